@@ -1,0 +1,73 @@
+"""Randomized benchmarking for noise with memory: a Qiskit Experiments plugin."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ._core.version import __version__
+
+if TYPE_CHECKING:
+    from . import groups, noise, report, theory
+    from ._core.errors import NMRBError, NMRBWarning
+    from .data import RBData
+    from .experiments import (
+        CharacterRB,
+        CharacterRBAnalysis,
+        NonMarkovianRB,
+        NonMarkovianRBAnalysis,
+        ProcessFidelityRB,
+        ProcessFidelityRBAnalysis,
+        QubitSurvey,
+        sweep,
+    )
+    from .inference import diagnose, fit_finite_memory, fit_noise, learn_noise, plan
+    from .noise import MemoryNoise
+    from .simulation import MemorySimulator
+
+__all__ = [
+    "CharacterRB",
+    "CharacterRBAnalysis",
+    "MemoryNoise",
+    "MemorySimulator",
+    "NMRBError",
+    "NMRBWarning",
+    "NonMarkovianRB",
+    "NonMarkovianRBAnalysis",
+    "ProcessFidelityRB",
+    "ProcessFidelityRBAnalysis",
+    "QubitSurvey",
+    "RBData",
+    "__version__",
+    "diagnose",
+    "fit_finite_memory",
+    "fit_noise",
+    "groups",
+    "learn_noise",
+    "noise",
+    "plan",
+    "report",
+    "sweep",
+    "theory",
+]
+
+# Names load on first use: Qiskit takes seconds to import, and `qiskit-nmrb --help` must not wait.
+_MODULES = ("groups", "noise", "report", "theory")
+_HOMES = {
+    "_core.errors": ("NMRBError", "NMRBWarning"),
+    "noise": ("MemoryNoise",),
+    "simulation": ("MemorySimulator",),
+    "data": ("RBData",),
+    "inference": ("diagnose", "fit_finite_memory", "fit_noise", "learn_noise", "plan"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name in _MODULES:
+        return import_module(f".{name}", __name__)
+    home = next((home for home, names in _HOMES.items() if name in names), "experiments")
+    return getattr(import_module(f".{home}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

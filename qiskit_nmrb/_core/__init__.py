@@ -1,0 +1,1 @@
+"""Errors, checks, limits and linear algebra that every layer shares."""

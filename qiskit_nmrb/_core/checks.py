@@ -1,0 +1,109 @@
+"""Argument checks whose errors name the argument, the need and the value received."""
+
+import reprlib
+from collections.abc import Iterable, Sequence
+from numbers import Integral, Real
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .errors import NMRBError
+
+T = TypeVar("T")
+
+
+def show(value: Any) -> str:
+    """Return a short one-line form of ``value`` for a message."""
+    if isinstance(value, np.generic | np.ndarray) and np.size(value) <= 1000:
+        value = value.tolist()
+    return " ".join(reprlib.repr(value).split())
+
+
+def _is_real(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def integer(name: str, value: Any, low: int = 1, high: int | None = None) -> int:
+    """Return ``value`` as a Python integer within ``[low, high]``."""
+    whole = _is_real(value) and (isinstance(value, Integral) or float(value).is_integer())
+    if not whole or value < low or (high is not None and value > high):
+        need = f"of at least {low}" if high is None else f"from {low} to {high:,}"
+        raise NMRBError(f"{name} must be a whole number {need}; got {show(value)}.")
+    return int(value)
+
+
+def number(name: str, value: Any, low: float = -np.inf, high: float = np.inf) -> float:
+    """Return ``value`` as a finite float within ``[low, high]``."""
+    if not _is_real(value) or not low <= value <= high or abs(value) == np.inf:
+        need = "" if low == -np.inf else f" of at least {low:g}"
+        need = need if high == np.inf else f" from {low:g} to {high:g}"
+        raise NMRBError(f"{name} must be a finite number{need}; got {show(value)}.")
+    return float(value)
+
+
+def positive(name: str, value: Any) -> float:
+    """Return ``value`` as a finite float above zero."""
+    if number(name, value) <= 0:
+        raise NMRBError(f"{name} must be above zero; got {show(value)}.")
+    return float(value)
+
+
+def listed(name: str, values: Any) -> list[Any]:
+    """Return the items of a non-empty list, array, range or other iterable."""
+    scalar_array = isinstance(values, np.ndarray) and values.ndim == 0
+    if scalar_array or isinstance(values, str | bytes) or not isinstance(values, Iterable):
+        raise NMRBError(f"{name} must be a list; got {show(values)}.")
+    items = list(values)
+    if not items:
+        raise NMRBError(f"{name} must not be empty.")
+    return items
+
+
+def integers(
+    name: str, values: Any, low: int, high: int | None = None, *, distinct: bool = False
+) -> list[int]:
+    """Return a non-empty list of Python integers within ``[low, high]``."""
+    items = [integer(f"each of {name}", item, low, high) for item in listed(name, values)]
+    if distinct and len(set(items)) < len(items):
+        found, counts = np.unique(items, return_counts=True)
+        raise NMRBError(f"{name} must not repeat a value; got {found[counts > 1][0]} repeated.")
+    return items
+
+
+def choice(name: str, value: Any, options: Sequence[str]) -> str:
+    """Return ``value`` if it is one of ``options``."""
+    if not isinstance(value, str) or value not in options:
+        shown = ", ".join(map(repr, options[:20])) + (", ..." if len(options) > 20 else "")
+        raise NMRBError(f"{name} must be one of {shown}; got {show(value)}.")
+    return value
+
+
+def instance(name: str, value: Any, kind: type[T], hint: str = "") -> T:
+    """Return ``value`` if it is a ``kind``."""
+    if not isinstance(value, kind):
+        raise NMRBError(f"{name} must be a {kind.__name__}{hint}; got {show(value)}.")
+    return value
+
+
+def seed(value: Any) -> int:
+    """Return an integer seed: the one given, one drawn from a generator, or a fresh one."""
+    generators = np.random.Generator | np.random.BitGenerator | np.random.SeedSequence
+    if value is None or isinstance(value, generators):
+        return int(np.random.default_rng(value).integers(2**53))
+    return integer("seed", value, 0)
+
+
+def qubit_count(name: str, dim: int) -> int:
+    """Return n for a dimension 2^n."""
+    if dim < 2 or dim & (dim - 1):
+        raise NMRBError(f"{name} must act on qubits, with dimension 2, 4, 8, ...; got {dim}.")
+    return int(dim).bit_length() - 1
+
+
+def format_version(name: str, version: Any, newest: int) -> None:
+    """Refuse stored data that a later release wrote."""
+    if integer(f"{name}'s version", version) > newest:
+        raise NMRBError(
+            f"{name} has format version {version}, but this release reads up to version {newest}. "
+            "Upgrade qiskit-nmrb."
+        )

@@ -1,0 +1,108 @@
+"""Groups small enough to list."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._core import pauli
+from .._core.operators import dagger
+from ._enumeration import MatrixIndex, enumerate_group
+from ._group import Group
+from ._irreps import Irrep, decompose
+
+_TABLE_ENTRIES = 2**22
+_MIXING_TURNS = 500
+_TWIRL_STEPS = 160
+
+
+class ListedGroup(Group):
+    """A group that holds each element's matrix."""
+
+    def __init__(self, name: str, recipe: dict[str, Any], generators: np.ndarray) -> None:
+        self._generators = generators
+        self._unitaries = enumerate_group(generators)
+        self._unitaries.flags.writeable = False
+        super().__init__(name, recipe, generators.shape[-1].bit_length() - 1, len(self._unitaries))
+        self._index = MatrixIndex(self._unitaries)
+        self._dtype = np.min_scalar_type(self.order - 1)
+        self._bytes = self._dtype.itemsize
+
+    def _sample(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> np.ndarray:
+        return rng.integers(self.order, size=size, dtype=self._dtype)
+
+    def _lookup(self, unitaries: np.ndarray) -> np.ndarray:
+        return self._index.find(unitaries, np.inf).astype(self._dtype)
+
+    @cached_property
+    def _multiplier(self) -> tuple[np.ndarray, np.ndarray]:
+        """Rows of the multiplication table for a few elements, and each element as a word in them.
+
+        Small groups get every row, and words of one letter. A few hundred well-mixed rows spell
+        each two-qubit Clifford in two or three letters, with 3% of the full table's memory.
+        Column g of the words holds where g's rows start, with the first to act on top.
+        """
+        rng = np.random.default_rng(0)
+        rows = [np.arange(self.order, dtype=self._dtype)]
+        rows += [self._lookup(generator @ self._unitaries) for generator in self._generators]
+        wanted = max(32, min(_TABLE_ENTRIES // self.order, int(4 * np.sqrt(self.order))))
+        walkers = rows[1:] * 4  # product replacement mixes these into near-uniform elements
+        for turn in range(-_MIXING_TURNS, wanted):
+            a, b = rng.choice(len(walkers), 2, replace=False)
+            walkers[a] = walkers[a].take(walkers[b])
+            if turn >= 0:
+                rows.append(walkers[a])
+        table = np.array(rows)
+        words = np.zeros((0, self.order), np.int32)
+        frontier, seen = np.zeros(1, int), np.arange(self.order) == 0
+        while not seen.all():
+            source = np.full(self.order, -1)
+            source[table[:, frontier].ravel()] = np.arange(len(table) * len(frontier))
+            fresh = np.flatnonzero((source >= 0) & ~seen)
+            letters, parents = np.divmod(source[fresh], len(frontier))
+            words[:, fresh] = words[:, frontier[parents]]
+            frontier = fresh
+            words = np.vstack([words, np.zeros(self.order, np.int32)])
+            words[-1, frontier] = letters * self.order
+            seen[frontier] = True
+        flat = table.ravel()
+        if self.order**2 > _TABLE_ENTRIES:
+            return flat, words
+        everything = np.arange(self.order, dtype=np.int32)
+        full = _spell(flat, words, *np.broadcast_arrays(everything[:, None], rows[0]))
+        return full.ravel(), everything[None] * self.order
+
+    def _compose(self, later: np.ndarray, earlier: np.ndarray) -> np.ndarray:
+        return _spell(*self._multiplier, later, earlier)
+
+    @cached_property
+    def _inverses(self) -> np.ndarray:
+        return self._lookup(dagger(self._unitaries))
+
+    def _inverse(self, elements: np.ndarray) -> np.ndarray:
+        return self._inverses[elements]
+
+    def _unitary(self, elements: np.ndarray) -> np.ndarray:
+        return self._unitaries[elements]
+
+    def _find(self, unitary: np.ndarray) -> int | None:
+        nearest = int(self._lookup(unitary)[0])
+        overlap = np.vdot(self._unitaries[nearest], unitary) / len(unitary)
+        close = np.abs(unitary - overlap * self._unitaries[nearest]).max() < 1e-6
+        return nearest if close else None
+
+    def _paulis(self) -> tuple[np.ndarray, np.ndarray]:
+        found = self._index.find(np.array([*map(pauli.matrix, pauli.labels(self.num_qubits))]))
+        return np.flatnonzero(found >= 0), found[found >= 0].astype(self._dtype)
+
+    def _find_irreps(self) -> tuple[Irrep, ...]:
+        rng = np.random.default_rng(0)
+        return decompose(self._unitaries[self._sample(rng, _TWIRL_STEPS)], rng)
+
+
+def _spell(
+    table: np.ndarray, words: np.ndarray, later: np.ndarray, earlier: np.ndarray
+) -> np.ndarray:
+    for starts in words:
+        earlier = table.take(starts.take(later) + earlier)
+    return earlier

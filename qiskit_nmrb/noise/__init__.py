@@ -1,0 +1,23 @@
+"""Noise on a system and its environment, and models in physical parameters."""
+
+from ._library import (
+    exchange_defect,
+    finite_memory,
+    hamiltonian,
+    lindbladian,
+    quasi_static,
+    telegraph,
+    zz_spectator,
+)
+from ._model import MemoryNoise
+
+__all__ = [
+    "MemoryNoise",
+    "exchange_defect",
+    "finite_memory",
+    "hamiltonian",
+    "lindbladian",
+    "quasi_static",
+    "telegraph",
+    "zz_spectator",
+]

@@ -1,0 +1,252 @@
+"""The noise model."""
+
+import copy
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from qiskit.quantum_info import DensityMatrix, Kraus
+
+from .._core import checks, limits, operators
+from .._core.errors import NMRBError
+from ._channel import Channel, to_channel
+
+_CACHED_GATES = 20_000
+
+
+class MemoryNoise:
+    """Noise that acts on the system S and an environment E after every step.
+
+    Joint matrices are ``kron(E, S)``: the system holds Qiskit's low-numbered qubits. The
+    environment is prepared once a shot and carries information from step to step.
+
+    Args:
+        step: A unitary matrix, circuit, ``quantum_info`` operator or channel, or Aer
+            ``QuantumError``, on ``kron(E, S)``.
+        num_env_qubits: How many of its qubits are the environment. 0 is memoryless noise.
+        env_state: The environment's first state: anything ``DensityMatrix`` takes, or a label such
+            as ``"+"``. The default is ``|0…0⟩``.
+        preparation: A joint channel that follows state preparation, and may correlate S with E.
+
+    Raises:
+        NMRBError: If a map is not completely positive, not trace-preserving, or of the wrong size.
+
+    Example:
+        >>> from qiskit.circuit.library import RZZGate
+        >>> MemoryNoise(RZZGate(0.1), env_state="+")
+        <MemoryNoise: constant, 1 system and 1 environment qubit(s)>
+    """
+
+    def __init__(
+        self, step: Any, num_env_qubits: int = 1, env_state: Any = None, preparation: Any = None
+    ) -> None:
+        first = to_channel("step", step)
+        self._env_qubits = checks.integer("num_env_qubits", num_env_qubits, 0, limits.JOINT_QUBITS)
+        self._qubits = first.num_qubits - self._env_qubits
+        if self._qubits < 1:
+            raise NMRBError(
+                f"step has the wrong size: it acts on {first.num_qubits} qubit(s), which leaves no "
+                f"system beside num_env_qubits={self._env_qubits}. For noise on the system alone, "
+                "pass num_env_qubits=0."
+            )
+        self._steps = [first]
+        self._env_state = operators.density_matrix("env_state", env_state, self._env_qubits)
+        self._preparation = None if preparation is None else self._joint("preparation", preparation)
+        self._function: Callable[[np.ndarray], Any] | None = None
+        self._by_gate: dict[bytes, Channel] = {}
+
+    @classmethod
+    def time_dependent(
+        cls,
+        steps: Iterable[Any],
+        num_env_qubits: int = 1,
+        env_state: Any = None,
+        preparation: Any = None,
+    ) -> "MemoryNoise":
+        """Return noise whose i-th channel follows step i. The list repeats when it runs out."""
+        first, *rest = checks.listed("steps", steps)
+        model = cls(to_channel("steps[0]", first), num_env_qubits, env_state, preparation)
+        model._steps += [model._joint(f"steps[{i}]", step) for i, step in enumerate(rest, 1)]
+        return model
+
+    @classmethod
+    def gate_dependent(
+        cls,
+        function: Callable[[np.ndarray], Any],
+        num_env_qubits: int = 1,
+        env_state: Any = None,
+        preparation: Any = None,
+        *,
+        num_qubits: int | None = None,
+    ) -> "MemoryNoise":
+        """Return noise that depends on the group element that it follows.
+
+        Args:
+            function: Maps the element's unitary matrix to its step. The matrix's phase is fixed so
+                that the top row's first non-zero entry is positive.
+            num_env_qubits: As for :class:`MemoryNoise`.
+            env_state: As for :class:`MemoryNoise`.
+            preparation: As for :class:`MemoryNoise`.
+            num_qubits: The system's size. By default it is found by calling ``function`` on
+                identity matrices.
+        """
+        if not callable(function):
+            raise NMRBError(f"function must be callable; got {checks.show(function)}.")
+        env = checks.integer("num_env_qubits", num_env_qubits, 0, limits.JOINT_QUBITS)
+        sizes = [1, 2, 3, 4, 5]
+        if num_qubits is not None:
+            sizes = [checks.integer("num_qubits", num_qubits, 1, limits.GROUP_QUBITS)]
+        model = cls(_step_after_identity(function, sizes, env), env, env_state, preparation)
+        model._function = function
+        return model
+
+    @property
+    def num_qubits(self) -> int:
+        """The number of system qubits."""
+        return self._qubits
+
+    @property
+    def num_env_qubits(self) -> int:
+        """The number of environment qubits."""
+        return self._env_qubits
+
+    @property
+    def env_state(self) -> DensityMatrix:
+        """The environment's first state."""
+        return DensityMatrix(self._env_state.copy())
+
+    @property
+    def preparation(self) -> Kraus | None:
+        """The joint channel after state preparation, if there is one."""
+        return None if self._preparation is None else Kraus(list(self._preparation.kraus.copy()))
+
+    @property
+    def steps(self) -> list[Kraus]:
+        """The joint channels of one period: a single one for constant noise."""
+        return [Kraus(list(step.kraus.copy())) for step in self._period("steps")]
+
+    def markovianized(self) -> "MemoryNoise":
+        """Return the memoryless noise that results from resetting E after every step."""
+        reduce = partial(Channel.reduced, env_state=self._env_state)
+        model = self._mapped(reduce)
+        model._env_qubits, model._env_state = 0, np.ones((1, 1), complex)
+        model._preparation = self._preparation and reduce(self._preparation)
+        return model
+
+    def with_local_noise(self, channel: Any) -> "MemoryNoise":
+        """Return this noise with a memoryless channel on the system added after every step.
+
+        Example:
+            >>> from qiskit_aer.noise import depolarizing_error
+            >>> from qiskit_nmrb import noise
+            >>> model = noise.zz_spectator(50e3, 1e-7).with_local_noise(depolarizing_error(1e-3, 1))
+        """
+        local = to_channel("channel", channel)
+        if local.num_qubits != self._qubits:
+            raise NMRBError(
+                f"channel has the wrong size: it acts on {local.num_qubits} qubit(s), "
+                f"but the system has {self._qubits}."
+            )
+        return self._mapped(partial(Channel.then, other=local.with_environment(self._env_qubits)))
+
+    def _mapped(self, change: Callable[[Channel], Channel]) -> "MemoryNoise":
+        model = copy.copy(self)
+        model._steps, model._by_gate = [change(step) for step in self._steps], {}
+        if self._function is not None:
+            model._function = partial(_changed_step, self, change)
+        return model
+
+    def _joint(self, name: str, value: Any) -> Channel:
+        channel = to_channel(name, value)
+        if channel.num_qubits != self._qubits + self._env_qubits:
+            raise NMRBError(
+                f"{name} has the wrong size: it acts on {channel.num_qubits} qubit(s), but system "
+                f"and environment have {self._qubits} + {self._env_qubits}."
+            )
+        return channel
+
+    def _period(self, purpose: str) -> list[Channel]:
+        if self._function is not None:
+            raise NMRBError(
+                f"{purpose} needs gate-independent noise; this noise is gate-dependent."
+            )
+        return self._steps
+
+    def _after_gate(self, unitary: np.ndarray) -> Channel:
+        """Return the step of gate-dependent noise that follows ``unitary``."""
+        assert self._function is not None
+        key = operators.fingerprint(unitary)
+        channel = self._by_gate.get(key)
+        if channel is None:
+            step = self._function(operators.without_phase(unitary))
+            channel = self._joint("The step that function returned", step)
+            if len(self._by_gate) < _CACHED_GATES:
+                self._by_gate[key] = channel
+        return channel
+
+    def _prepared(self, states: np.ndarray) -> np.ndarray:
+        """Return the joint operators that follow the preparation of system operators."""
+        joint = np.kron(self._env_state, states)
+        return joint if self._preparation is None else self._preparation.apply(joint)
+
+    def __repr__(self) -> str:
+        kind = "constant" if len(self._steps) == 1 else f"period {len(self._steps)}"
+        kind = kind if self._function is None else "gate-dependent"
+        sizes = f"{self._qubits} system and {self._env_qubits} environment qubit(s)"
+        return f"<MemoryNoise: {kind}, {sizes}>"
+
+    def __json_encode__(self) -> dict[str, Any]:
+        preparation = self._preparation and operators.to_json(self._preparation.kraus)
+        return {
+            "version": 1,
+            "steps": [operators.to_json(step.kraus) for step in self._period("Saving as JSON")],
+            "num_env_qubits": self._env_qubits,
+            "env_state": operators.to_json(self._env_state),
+            "preparation": preparation,
+        }
+
+    @classmethod
+    def __json_decode__(cls, value: dict[str, Any]) -> "MemoryNoise":
+        def channel(kraus: Any) -> Kraus:
+            return Kraus(list(operators.from_json("A stored channel", kraus, 3)))
+
+        checks.format_version("The stored noise", value.get("version"), 1)
+        return cls.time_dependent(
+            map(channel, value["steps"]),
+            value["num_env_qubits"],
+            operators.from_json("env_state", value["env_state"], 2),
+            value["preparation"] and channel(value["preparation"]),
+        )
+
+
+def _changed_step(
+    model: MemoryNoise, change: Callable[[Channel], Channel], gate: np.ndarray
+) -> Channel:
+    return change(model._after_gate(gate))
+
+
+def _step_after_identity(
+    function: Callable[[np.ndarray], Any], sizes: list[int], env: int
+) -> Channel:
+    """Return the step after the identity, for the first system size that the function fits."""
+    failures = []
+    for size in sizes:
+        try:
+            step = to_channel("The step that function returned", function(np.eye(2**size) + 0j))
+        except Exception as error:  # a function for two qubits may fail in any way on one
+            failures.append(f"{type(error).__name__}: {error}")
+            continue
+        if step.num_qubits == size + env:
+            return step
+        failures.append(
+            f"it returned a step of the wrong size, on {step.num_qubits} qubit(s) "
+            f"instead of {size} + {env}"
+        )
+    raise NMRBError(f"function gave no step for the identity on {sizes[0]} qubit(s): {failures[0]}")
+
+
+def checked(model: Any, name: str = "noise") -> MemoryNoise:
+    """Return ``model`` if it is a :class:`MemoryNoise`."""
+    hint = " (wrap a plain channel as MemoryNoise(channel, num_env_qubits=0))"
+    return checks.instance(name, model, MemoryNoise, hint)

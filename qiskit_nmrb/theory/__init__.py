@@ -1,0 +1,42 @@
+"""Exact results of arXiv:2202.11338, as pure functions of a noise model and a group.
+
+A sequence of length m has m random steps and one undo step, and the joint channel Λ_i follows step
+i. Matrices on operator space are in the orthonormal Pauli basis of ``qiskit.quantum_info.PTM``.
+"""
+
+from ._curves import asf, character_signal, memory_distance, process_fidelity, spam_averaged_asf
+from ._finite_memory import finite_memory_expansion
+from ._markovian import (
+    average_gate_fidelity,
+    interval_error_rate,
+    markovian_process_fidelity,
+    quality_factors,
+    spam_strength,
+)
+from ._monotonicity import monotonicity, rises, spam_bound
+from ._quality import quality_maps, two_design_maps
+from ._spectrum import spectrum
+from ._stability import stability
+from ._variance import sequence_variance
+
+__all__ = [
+    "asf",
+    "average_gate_fidelity",
+    "character_signal",
+    "finite_memory_expansion",
+    "interval_error_rate",
+    "markovian_process_fidelity",
+    "memory_distance",
+    "monotonicity",
+    "process_fidelity",
+    "quality_factors",
+    "quality_maps",
+    "rises",
+    "sequence_variance",
+    "spam_averaged_asf",
+    "spam_bound",
+    "spam_strength",
+    "spectrum",
+    "stability",
+    "two_design_maps",
+]

@@ -1,0 +1,101 @@
+"""A curve as a sum of terms, one for each irrep."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._core import limits, pauli
+from .._core.errors import NMRBError
+from ..groups import Group, Irrep
+from ..groups._fourier import all_irreps
+from ..groups._listed import ListedGroup
+from ..noise import MemoryNoise
+from ._chain import Term, check_size
+from ._ends import Ends, Fold
+from ._quality import quality_map
+
+
+def curve(model: MemoryNoise, group: Group, ends: Ends, lengths: np.ndarray) -> np.ndarray:
+    """Return the exact, complex mean over sequences at each length."""
+    if model._function is None:
+        terms = twirl_terms(model, group, ends)
+    else:
+        inputs, outputs = ends.inputs(model), ends.outputs(model, None)
+        terms = fourier_terms(group, noisy_gates(model, group), inputs, outputs, ends.fold)
+    return sum((term.values(lengths) for term in terms), np.zeros(len(lengths), complex))
+
+
+def _columns(irrep: Irrep, vectors: np.ndarray) -> np.ndarray:
+    """Return coordinates ``(c, d_E², d_S²)`` as the matrix on which the quality map acts."""
+    count, env, system = vectors.shape
+    components = irrep._components(vectors.reshape(-1, system).T)
+    by_copy = components.reshape(irrep.multiplicity, irrep.dim, count, env).transpose(0, 3, 1, 2)
+    return by_copy.reshape(irrep.multiplicity * env, -1)
+
+
+def twirl_terms(
+    model: MemoryNoise, group: Group, ends: Ends, *, keep_empty: bool = False
+) -> Iterator[Term]:
+    """Yield ⟨⟨M| tr_E Λ_{m+1} (Q_{m,π} ⊗ P_π) |ρ⟩⟩ for each irrep π that the state reaches."""
+    steps = model._period("This result")
+    inputs = ends.inputs(model)
+    if ends.fold is not None:
+        inputs = ends.fold.filter(group, inputs)
+    outputs = [ends.outputs(model, step) for step in steps]
+    for irrep in group.irreps:
+        right = _columns(irrep, inputs)
+        if keep_empty or np.abs(right).max() > 1e-15:
+            lefts = [_columns(irrep, output).conj().T for output in outputs]
+            maps = [quality_map(step, irrep) for step in steps]
+            yield Term(irrep.label, maps, lefts, right).narrowed()
+
+
+def listed(group: Group, purpose: str, most: int = limits.GROUP_ORDER) -> ListedGroup:
+    """Return the group if a result that visits each element can handle it."""
+    if not isinstance(group, ListedGroup) or group.order > most:
+        raise NMRBError(
+            f"{purpose} needs a listed group of at most {most:,} elements; {group.name} has "
+            f"{group.order:,}{'' if group.order > most else ' and is not listed'}. "
+            "Sample with simulate() instead."
+        )
+    return group
+
+
+def gate_channels(model: MemoryNoise, group: ListedGroup) -> np.ndarray:
+    """Return the transfer matrix of the noise after each element."""
+    size = 4 ** (model.num_qubits + model.num_env_qubits)
+    check_size("Gate-dependent noise on this group", int(size * (group.order / 8) ** 0.5))
+    return np.array([model._after_gate(unitary).transfer for unitary in group._unitaries])
+
+
+def noisy_gates(model: MemoryNoise, group: Group) -> np.ndarray:
+    """Return Λ_g ∘ G for each element g."""
+    group = listed(group, "An exact result for gate-dependent noise", limits.FOURIER_GROUP_ORDER)
+    channels, gates = gate_channels(model, group), pauli.transfer_of_unitaries(group._unitaries)
+    return (channels.reshape(group.order, -1, gates.shape[-1]) @ gates).reshape(channels.shape)
+
+
+def fourier_terms(
+    group: Group, gates: np.ndarray, inputs: np.ndarray, outputs: np.ndarray, fold: Fold | None
+) -> Iterator[Term]:
+    """Yield the terms of the mean over all sequences of m + 1 gates whose product is the identity.
+
+    That mean is an (m + 1)-fold convolution on the group, evaluated at the identity (or at the
+    folded element). The Fourier transform J(σ) = mean_g σ(g) ⊗ J_g turns it into
+    Σ_σ dim σ · tr_σ J(σ)^{m+1}, over all irreps σ of the group.
+    """
+    irreps = all_irreps(group)
+    size = gates.shape[-1]
+    check_size("Gate-dependent noise on this group", size * max(s.shape[-1] for s in irreps))
+    for sigma in irreps:
+        dim = sigma.shape[-1]
+        flat, wide = sigma.reshape(group.order, -1).T / group.order, gates.reshape(group.order, -1)
+        blocks = (flat.real @ wide + 1j * (flat.imag @ wide)).reshape(dim, dim, size, size)
+        transform = blocks.swapaxes(1, 2).reshape(dim * size, dim * size)
+        product = np.eye(dim)
+        if fold is not None:
+            product = np.tensordot(fold.weights, sigma[fold.elements].conj(), 1).T / len(
+                fold.weights
+            )
+        left = dim * np.kron(np.eye(dim), outputs.reshape(len(outputs), size)) @ transform
+        yield Term("", [transform], [left], np.kron(product, inputs.reshape(len(inputs), size).T))

@@ -1,0 +1,91 @@
+"""Noise models and brute-force references that tests and benchmarks share."""
+
+from itertools import product
+
+import numpy as np
+from qiskit.circuit.library import RXGate
+from qiskit.quantum_info import Kraus, SparsePauliOp, random_density_matrix, random_quantum_channel
+from qiskit_aer.noise import depolarizing_error
+from scipy.linalg import expm
+
+from qiskit_nmrb import MemoryNoise, noise
+
+STANDARD_LENGTHS = [1, 5, 10, 20, 35, 50, 75, 100, 150, 200]
+
+
+def evolution(**terms):
+    return expm(-1j * SparsePauliOp.from_list(list(terms.items())).to_matrix())
+
+
+SPIN = evolution(XX=0.03 * 1.7, XI=0.03 * 1.47, IX=0.03 * 1.47, YI=-0.03 * 1.05, IY=-0.03 * 1.05)
+KICK = evolution(XI=0.4, IX=0.375, ZX=-0.375)
+EXCHANGE = evolution(XX=0.06, YY=0.06)
+BLIND_SPOT = evolution(XZ=0.05)
+
+
+def memoryless(channel):
+    return MemoryNoise(channel, num_env_qubits=0)
+
+
+def depolarizing(strength, num_qubits=1):
+    return memoryless(depolarizing_error(strength, num_qubits))
+
+
+def coherent():
+    return memoryless(RXGate(0.12)).with_local_noise(depolarizing_error(0.002, 1))
+
+
+def static_mix(weak, strong):
+    return noise.quasi_static([depolarizing_error(weak, 1), depolarizing_error(strong, 1)])
+
+
+def random_channel(num_qubits, seed, rank=2):
+    return Kraus(random_quantum_channel(2**num_qubits, rank=rank, seed=seed))
+
+
+def random_model(num_qubits, num_env_qubits, seed, period=1):
+    """Strong noise with a mixed environment and correlated preparation."""
+    total = num_qubits + num_env_qubits
+    return MemoryNoise.time_dependent(
+        [random_channel(total, seed + step) for step in range(period)],
+        num_env_qubits,
+        env_state=random_density_matrix(2**num_env_qubits, seed=seed) if num_env_qubits else None,
+        preparation=random_channel(total, seed + 99),
+    )
+
+
+def kraus_operators(channel):
+    return np.array((channel if isinstance(channel, Kraus) else Kraus(channel)).data)
+
+
+def run_sequences(model, gates, state, measurement, function=None):
+    """Survival of each row of unitaries, by plain density-matrix algebra on public attributes."""
+
+    def apply(kraus, rho):
+        return sum(op @ rho @ op.conj().swapaxes(-1, -2) for op in kraus)
+
+    identity = np.eye(2**model.num_env_qubits)
+    rho = np.kron(model.env_state.data, state)
+    if model.preparation is not None:
+        rho = apply(kraus_operators(model.preparation), rho)
+    for step, column in enumerate(np.swapaxes(gates, 0, 1)):
+        rho = apply([np.kron(identity, column)], rho)
+        if function is None:
+            rho = apply(kraus_operators(model.steps[step % len(model.steps)]), rho)
+        else:
+            rho = np.array([apply(kraus_operators(function(g)), r) for g, r in zip(column, rho)])
+    return np.einsum("ij,sji->s", np.kron(identity, measurement), rho).real
+
+
+def all_sequences(group, length):
+    """The unitaries of every sequence, with the undo step found by matrix algebra."""
+    rows = np.array(list(product(range(group.order), repeat=length)))
+    gates = group.unitary(rows)
+    total = gates[:, 0]
+    for step in range(1, length):
+        total = gates[:, step] @ total
+    return np.concatenate([gates, total.conj().swapaxes(1, 2)[:, None]], axis=1)
+
+
+def projector(index, dim=2):
+    return np.diag(np.eye(dim)[index])
