@@ -1,5 +1,6 @@
 """Noise models and brute-force references that tests and benchmarks share."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -8,7 +9,10 @@ from qiskit.quantum_info import Kraus, SparsePauliOp, random_density_matrix, ran
 from qiskit_aer.noise import depolarizing_error
 from scipy.linalg import expm
 
-from qiskit_nmrb import MemoryNoise, noise
+from qiskit_nmrb import MemoryNoise, groups, noise
+from qiskit_nmrb.inference._synthetic import simulated_data
+from qiskit_nmrb.sequences._design import standard_design
+from qiskit_nmrb.sequences._sequences import sample
 
 STANDARD_LENGTHS = [1, 5, 10, 20, 35, 50, 75, 100, 150, 200]
 
@@ -89,3 +93,28 @@ def all_sequences(group, length):
 
 def projector(index, dim=2):
     return np.diag(np.eye(dim)[index])
+
+
+def with_shared_prefixes(sequences, num_samples):
+    """Rewrite sampled sequences as StandardRB draws them: each sample extends one sequence."""
+    group, steps = sequences.design.group, sequences.steps.copy()
+    longest = np.array([sequences[i] for i in range(len(sequences) - num_samples, len(sequences))])
+    for first in range(0, len(sequences), num_samples):
+        rows = steps[sequences.starts[first] : sequences.starts[first + num_samples]]
+        rows = rows.reshape(num_samples, -1)
+        rows[:, :-1] = longest[:, : rows.shape[1] - 1]
+        rows[:, -1] = group.inverse(group._product(rows[:, :-1]))
+    return replace(sequences, steps=steps)
+
+
+def trial(
+    model, seed, design=None, lengths=STANDARD_LENGTHS, samples=30, shared=False, readout=0.0
+):
+    """The data of one simulated experiment with 1000 shots; by default, the standard design."""
+    rng = np.random.default_rng(seed)
+    design = design or standard_design(groups.clifford(model.num_qubits))
+    sequences = sample(design, lengths, samples, rng)
+    if not shared:
+        return simulated_data(sequences, model, 1000, rng, readout)
+    data = simulated_data(with_shared_prefixes(sequences, samples), model, 1000, rng, readout)
+    return replace(data, runs=np.arange(len(data)) % samples)

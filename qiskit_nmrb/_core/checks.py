@@ -70,6 +70,28 @@ def integers(
     return items
 
 
+def number_array(name: str, values: Any, low: float, high: float) -> np.ndarray:
+    """Return a one-dimensional float array within ``[low, high]``, without a loop in Python."""
+    try:
+        array = np.asarray(values)
+        array = np.array(array.tolist()) if array.dtype == object else array
+    except ValueError:
+        array = np.array(None)
+    if array.ndim != 1 or array.dtype.kind not in "iuf" or not len(array):
+        raise NMRBError(f"{name} must be a non-empty, flat list of numbers; got {show(values)}.")
+    for wrong in array[~((array >= low) & (array <= high))][:1]:
+        number(f"each of {name}", wrong, low, high)
+    return array.astype(float)
+
+
+def integer_array(name: str, values: Any, low: int, high: int) -> np.ndarray:
+    """Return a one-dimensional integer array within ``[low, high]``."""
+    array = number_array(name, values, -(2.0**62), 2.0**62)
+    for wrong in array[(array != np.floor(array)) | (array < low) | (array > high)][:1]:
+        integer(f"each of {name}", int(wrong) if wrong.is_integer() else wrong, low, high)
+    return array.astype(np.int64)
+
+
 def choice(name: str, value: Any, options: Sequence[str]) -> str:
     """Return ``value`` if it is one of ``options``."""
     if not isinstance(value, str) or value not in options:

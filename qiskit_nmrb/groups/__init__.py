@@ -12,6 +12,10 @@ from ._library import (
     real_clifford,
 )
 
+# Saved groups name these classes, so they must stay reachable here. They are not public.
+from ._listed import ListedGroup  # noqa: F401
+from ._scalable import ProductGroup, TableauGroup  # noqa: F401
+
 __all__ = [
     "Group",
     "Irrep",

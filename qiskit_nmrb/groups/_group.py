@@ -1,7 +1,10 @@
 """What every group offers."""
 
 from abc import ABC, abstractmethod
+from binascii import a2b_base64, b2a_base64
+from collections.abc import Iterable
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -121,6 +124,36 @@ class Group(ABC):
             pairs = self._compose(rows[:, 1::2], rows[:, :-1:2])
             rows = np.hstack([pairs, rows[:, -1:]]) if rows.shape[1] % 2 else pairs
         return rows[:, 0] if rows.shape[1] else np.zeros(len(rows), self._dtype)
+
+    def _encode_pieces(self, elements: np.ndarray, starts: np.ndarray) -> list[str]:
+        """Return each stretch of elements as Base64 of fixed-width, little-endian integers."""
+        if self._dtype == object:
+            raw = memoryview(b"".join(int(e).to_bytes(self._bytes, "little") for e in elements))
+        else:
+            raw = np.ascontiguousarray(elements, self._dtype.newbyteorder("<")).data.cast("B")
+        edges = (starts * self._bytes).tolist()
+        return [b2a_base64(raw[a:b], newline=False).decode() for a, b in pairwise(edges)]
+
+    def _encode(self, elements: np.ndarray) -> str:
+        return self._encode_pieces(elements, np.array([0, len(elements)]))[0]
+
+    def _decode(self, pieces: Iterable[Any], counts: Iterable[int]) -> np.ndarray:
+        """Return the elements of encoded stretches, each of which must hold its count."""
+        raw = bytearray()
+        for piece, count in zip(pieces, counts):
+            try:
+                chunk = a2b_base64(piece, strict_mode=True)
+            except (TypeError, ValueError):
+                chunk = b""
+            if len(chunk) != count * self._bytes:
+                raise NMRBError(
+                    f"{checks.show(piece)} does not hold {count} elements of {self.name}."
+                )
+            raw += chunk
+        if self._dtype != object:
+            return self._checked(np.frombuffer(raw, self._dtype.newbyteorder("<")))
+        places = range(0, len(raw), self._bytes)
+        return self._checked([int.from_bytes(raw[i : i + self._bytes], "little") for i in places])
 
     @cached_property
     def irreps(self) -> tuple[Irrep, ...]:

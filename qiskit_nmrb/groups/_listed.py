@@ -19,6 +19,8 @@ _TWIRL_STEPS = 160
 class ListedGroup(Group):
     """A group that holds each element's matrix."""
 
+    __module__ = "qiskit_nmrb.groups"
+
     def __init__(self, name: str, recipe: dict[str, Any], generators: np.ndarray) -> None:
         self._generators = generators
         self._unitaries = enumerate_group(generators)

@@ -23,6 +23,8 @@ def _digits(numbers: np.ndarray, base: int, count: int) -> np.ndarray:
 class ProductGroup(Group):
     """One copy of a one-qubit group on each qubit. Digit q of an element acts on qubit q."""
 
+    __module__ = "qiskit_nmrb.groups"
+
     def __init__(self, name: str, recipe: dict[str, Any], factor: ListedGroup, count: int) -> None:
         super().__init__(name, recipe, count, factor.order**count)
         self._factor = factor
@@ -71,6 +73,8 @@ def _each(function: Callable[..., int], *elements: np.ndarray) -> np.ndarray:
 
 class TableauGroup(Group):
     """The Clifford group. An element's bits are its tableau's, XOR the identity's, row by row."""
+
+    __module__ = "qiskit_nmrb.groups"
 
     def __init__(self, name: str, recipe: dict[str, Any], num_qubits: int) -> None:
         n = num_qubits

@@ -38,6 +38,8 @@ class MemoryNoise:
         <MemoryNoise: constant, 1 system and 1 environment qubit(s)>
     """
 
+    __module__ = "qiskit_nmrb"  # saved results name the class, so its home must never move
+
     def __init__(
         self, step: Any, num_env_qubits: int = 1, env_state: Any = None, preparation: Any = None
     ) -> None:

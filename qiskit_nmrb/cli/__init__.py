@@ -1,0 +1,58 @@
+"""The ``qiskit-nmrb`` command. Subcommands import the library only when they run."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from .._core.version import __version__
+from . import _analyze, _demo, _plan
+
+_BAD_INPUT, _INTERRUPTED = 2, 130
+
+
+def _complain(message: str) -> None:
+    line = "".join(ch if ch.isprintable() else " " for ch in message)
+    print(f"qiskit-nmrb: {line}", file=sys.stderr)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        _complain(f"{message} (see {self.prog} --help)")
+        sys.exit(_BAD_INPUT)
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    from .._core.errors import NMRBError
+
+    try:
+        arguments.run(arguments)
+        sys.stdout.flush()
+    except NMRBError as error:
+        _complain(str(error))
+        return _BAD_INPUT
+    return 0
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status."""
+    parser = _Parser(
+        prog="qiskit-nmrb", description="Randomized benchmarking for noise with memory."
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for module in (_analyze, _demo, _plan):
+        module.register(commands)
+    arguments = parser.parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        return _run(arguments)
+    except KeyboardInterrupt:
+        _complain("interrupted")
+        return _INTERRUPTED
+    except BrokenPipeError:  # the reader, such as head, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0

@@ -1,0 +1,89 @@
+"""``qiskit-nmrb demo``."""
+
+import argparse
+from typing import Any
+
+_LENGTHS = [1, 3, 6, 10, 16, 24, 35, 50, 70, 100]
+_SAMPLES = 50
+
+
+def register(commands: Any) -> None:
+    """Add the subcommand."""
+    about = "run the three protocols on Aer, with memory and without"
+    parser = commands.add_parser("demo", help=about, description=about[0].upper() + about[1:] + ".")
+    parser.set_defaults(run=run)
+    parser.add_argument(
+        "--out",
+        default="demo-output",
+        metavar="FOLDER",
+        help="where to save the figure, report and data (default: demo-output)",
+    )
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """Run the experiments, print the findings and save the files."""
+    import numpy as np
+    from qiskit.quantum_info import SparsePauliOp
+    from qiskit_aer.noise import depolarizing_error
+
+    from .. import groups, noise, report
+    from .._core.errors import NMRBError
+    from .._core.files import as_path
+    from ..data import RBData
+    from ..experiments import CharacterRB, NonMarkovianRB, ProcessFidelityRB
+    from ..inference import diagnose
+    from ..report._figures import draw_curve, new_figure
+    from ..simulation import MemorySimulator
+
+    folder = as_path(arguments.out)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise NMRBError(f"Cannot make the folder {folder}: {error.strerror}.") from error
+
+    # A neighbour flips slowly, and turns the qubit while it is excited.
+    energy = SparsePauliOp(["XI", "IX", "ZX"], [0.004, 0.12, -0.12])
+    memory = noise.hamiltonian(energy, env_state=np.diag([0.5, 0.5])).with_local_noise(
+        depolarizing_error(0.004, 1)
+    )
+    models = {"With memory": memory, "Memoryless control": memory.markovianized()}
+    protocols = [
+        (NonMarkovianRB, groups.clifford(1)),
+        (CharacterRB, groups.dihedral(8)),
+        (ProcessFidelityRB, groups.clifford(1)),
+    ]
+    print(
+        "A qubit with a noisy neighbour, on Aer. The control resets the neighbour after every step.\n"
+    )
+    print(f"{'Noise':20}{'Protocol':19}{'Verdict':17}{'p (shape)':11}Error per step")
+    drawn = new_figure(13, 7.4)
+    panels, findings = drawn.subplots(2, 3), []
+    for row, (name, model) in zip(panels, models.items()):
+        for axes, (protocol, group) in zip(row, protocols):
+            experiment = protocol([0], _LENGTHS, group, num_samples=_SAMPLES, seed=len(findings))
+            data = RBData.from_experiment(
+                experiment.run(MemorySimulator(model), shots=1000, analysis=None)
+            )
+            findings.append(found := diagnose(data))
+            print(
+                f"{name:20}{protocol.__name__:19}{found.verdict:17}{found.p_non_exponential:<11.2g}{found.error_per_step:.3g}",
+                flush=True,
+            )
+            draw_curve(axes, data, found.curves[-1], model, modes=False)
+            axes.set_xlabel("sequence length m")
+            axes.set_title(
+                f"{name}: {protocol.__name__}, {group.name}\nverdict: {found.verdict.replace('_', '-')}",
+                fontsize="medium",
+            )
+    drawn.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    findings[0]._data.write(folder / "data.json")
+    report.write_html(
+        findings[0],
+        folder / "report.html",
+        title="Demo: a qubit with a noisy neighbour",
+        noise=memory,
+    )
+    drawn.savefig(folder / "demo.png", dpi=110)
+    print(
+        f"\nThe first row in full:\n{report.text(findings[0])}\n\nWrote demo.png, report.html and data.json in {folder}"
+    )

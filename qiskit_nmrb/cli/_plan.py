@@ -1,0 +1,123 @@
+"""``qiskit-nmrb plan``."""
+
+import argparse
+import inspect
+import json
+from typing import Any
+
+from ._arguments import assignment
+
+_MODELS = """\
+models and their parameters (frequencies in cycles a unit of time; duration is one step's, default 1):
+  zz_spectator     zz_rate [duration t1 t2]
+  exchange_defect  coupling [duration detuning t1 t2]
+  telegraph        amplitude switching_rate [duration]
+  quasi_static     depolarizing=P1,P2,... [weights=W1,W2,...]
+
+examples:
+  qiskit-nmrb plan quasi_static depolarizing=0.005,0.02 --circuits 300
+  qiskit-nmrb plan exchange_defect coupling=3e5 detuning=1e5 duration=1e-7 --depolarizing 0.002
+"""
+_GROUPS = ("clifford", "pauli", "real_clifford", "cnot_dihedral")
+
+
+def register(commands: Any) -> None:
+    """Add the subcommand."""
+    about = "recommend lengths and samples that would show a suspected memory"
+    parser = commands.add_parser(
+        "plan",
+        help=about,
+        description=about.capitalize() + ".",
+        epilog=_MODELS,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.set_defaults(run=run)
+    add = parser.add_argument
+    add(
+        "model",
+        metavar="MODEL",
+        choices=["zz_spectator", "exchange_defect", "telegraph", "quasi_static"],
+        help="the suspected noise on one qubit",
+    )
+    add("parameters", nargs="*", type=assignment, metavar="NAME=VALUE", help="its parameters")
+    add("--circuits", type=int, default=300, metavar="N", help="the most circuits (default: 300)")
+    add(
+        "--shots", type=int, default=1000, metavar="N", help="shots of each circuit (default: 1000)"
+    )
+    add(
+        "--depolarizing",
+        type=float,
+        default=0.0,
+        metavar="P",
+        help="ordinary noise to add to each step",
+    )
+    add(
+        "--readout-error",
+        type=float,
+        default=0.0,
+        metavar="P",
+        help="the chance that a measured bit flips",
+    )
+    add("--group", choices=_GROUPS, default="clifford", help="the group to benchmark")
+    add("--protocol", choices=["standard", "process_fidelity"], default="standard")
+    add(
+        "--max-length",
+        type=int,
+        default=2000,
+        metavar="M",
+        help="the longest sequence (default: 2000)",
+    )
+    add(
+        "--trials",
+        type=int,
+        default=400,
+        metavar="N",
+        help="simulated trials behind the power (default: 400)",
+    )
+    add("--seed", type=int, metavar="N", help="makes the result reproducible")
+    add("--json", action="store_true", help="print one JSON object")
+
+
+def _model(arguments: argparse.Namespace) -> Any:
+    from qiskit_aer.noise import depolarizing_error
+
+    from .. import noise
+    from .._core import checks
+    from .._core.errors import NMRBError
+
+    def depolarize(strength: float) -> Any:
+        return depolarizing_error(checks.number("depolarizing", strength, 0, 1), 1)
+
+    def quasi_static(depolarizing: list[float], weights: list[float] | None = None) -> Any:
+        return noise.quasi_static(map(depolarize, depolarizing), weights)
+
+    mixture = arguments.model == "quasi_static"
+    build = quasi_static if mixture else getattr(noise, arguments.model)
+    try:
+        values = {
+            name: [*map(float, text.split(","))] if mixture else float(text)
+            for name, text in arguments.parameters
+        }
+        inspect.signature(build).bind(**values)
+    except (TypeError, ValueError) as error:
+        raise NMRBError(f"{arguments.model}: {error} (see qiskit-nmrb plan --help)") from error
+    model = build(**values)  # type: ignore[arg-type]
+    return (
+        model.with_local_noise(depolarize(arguments.depolarizing))
+        if arguments.depolarizing
+        else model
+    )
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """Plan and print."""
+    from .. import groups, report
+    from ..inference import plan
+
+    options = {
+        name: getattr(arguments, name)
+        for name in ("protocol", "max_length", "readout_error", "trials", "seed")
+    }
+    group = getattr(groups, arguments.group)(1)
+    found = plan(_model(arguments), arguments.circuits, arguments.shots, group=group, **options)
+    print(json.dumps(found.to_dict(), indent=2) if arguments.json else report.text(found))

@@ -1,0 +1,81 @@
+"""The independent observations at each length."""
+
+import numpy as np
+
+
+def _sums(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
+    if np.iscomplexobj(values):
+        return np.bincount(groups, values.real) + 1j * np.bincount(groups, values.imag)
+    return np.bincount(groups, values)
+
+
+class Cells:
+    """One curve's entries, with those of one run and one length averaged into a cell.
+
+    Attributes:
+        lengths: The distinct lengths.
+        column: Each cell's index into ``lengths``.
+        run: Each cell's run, numbered from 0.
+        entry_cell: Each entry's cell.
+        counts: The cells at each length.
+        means: The mean over cells at each length.
+        influences: Each cell's deviation, scaled so that the squares sum to the mean's variance.
+        shot_variances: The variance that shot noise alone gives each mean; 0 if shots are unknown.
+        shot_evenness: From 0 to 1: how evenly the cells of a length share that variance.
+    """
+
+    def __init__(
+        self,
+        lengths: np.ndarray,
+        signal: np.ndarray,
+        survival: np.ndarray,
+        gain: np.ndarray,
+        shots: np.ndarray | None,
+        runs: np.ndarray | None,
+    ) -> None:
+        self.lengths, entry_column = np.unique(lengths, return_inverse=True)
+        if runs is None or runs.min() == runs.max():  # a single label sets no entries apart
+            runs = np.arange(len(lengths))
+        keys, self.entry_cell = np.unique(
+            runs * len(self.lengths) + entry_column, return_inverse=True
+        )
+        self.run = np.unique(keys // len(self.lengths), return_inverse=True)[1]
+        self.column = keys % len(self.lengths)
+        self.counts = np.bincount(self.column)
+        values = self.per_cell(signal)
+        self.means = self.per_length(values) / self.counts
+        scale = np.sqrt(self.counts * np.maximum(self.counts - 1, 1))
+        self.influences = (values - self.means[self.column]) / scale[self.column]
+        self.shot_variances, self.shot_evenness = (
+            np.zeros(len(self.lengths)),
+            np.ones(len(self.lengths)),
+        )
+        if shots is not None:
+            self._add_shot_noise(entry_column, np.clip(survival, 0, 1), gain, shots)
+
+    def _add_shot_noise(
+        self, column: np.ndarray, p: np.ndarray, gain: np.ndarray, shots: np.ndarray
+    ) -> None:
+        # Estimate the mean of p(1 − p) from pairs of shots of one sequence. Half a failure is
+        # added, so that a length at which every shot survived still has a variance.
+        total, pairs = np.bincount(column, shots), np.bincount(column, shots - 1)
+        pooled = np.bincount(column, p * shots) / total
+        within = np.bincount(column, p * (1 - p) * shots) / np.maximum(pairs, 1)
+        binomial = np.where(pairs > 0, within, pooled * (1 - pooled)) + 0.5 / (total + 1)
+        shares = self.per_cell(gain**2 / shots) / np.bincount(self.entry_cell)
+        self.shot_variances = np.minimum(binomial, 0.25) * self.per_length(shares) / self.counts**2
+        squares = self.counts * self.per_length(shares**2)
+        np.divide(self.per_length(shares) ** 2, squares, out=self.shot_evenness, where=squares > 0)
+
+    def per_cell(self, values: np.ndarray) -> np.ndarray:
+        """Return the mean over each cell's entries."""
+        return _sums(self.entry_cell, values) / np.bincount(self.entry_cell)
+
+    def per_length(self, values: np.ndarray) -> np.ndarray:
+        """Return the sum over each length's cells."""
+        return _sums(self.column, values)
+
+    @property
+    def correlated(self) -> bool:
+        """Whether some run spans more than one length."""
+        return bool(self.run.max() + 1 < len(self.run))

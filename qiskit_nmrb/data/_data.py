@@ -1,0 +1,330 @@
+"""The outcomes of an RB experiment."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core import checks, limits
+from .._core.errors import NMRBError
+from ..groups import Group
+from ..groups._library import checked as checked_group
+from ..sequences._design import CHARACTER, STANDARD
+from ..sequences._pulses import PulseTable
+from ..sequences._sequences import Sequences
+from ._cells import Cells
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+CALIBRATION_MARGIN = 0.25
+MOST_QUBITS = 30
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RBData:
+    """The outcomes of an RB experiment, one entry a sequence.
+
+    Build it with :meth:`from_experiment`, :meth:`from_arrays`, :meth:`from_dataframe` or
+    :meth:`read`.
+
+    Attributes:
+        sequence_lengths: Each entry's length.
+        survival: Each entry's share of shots that survived.
+        shots: Each entry's number of shots, or ``None`` if unknown.
+        runs: A number for each entry, equal among correlated entries, or ``None``.
+        order: Each entry's place in the order of acquisition, or ``None`` if unknown.
+        num_qubits: The number of benchmarked qubits.
+        group: The benchmarked group. ``None`` stands for any 2-design, such as the Cliffords.
+        provenance: Where the data came from and how it was read, as plain JSON.
+        warnings: What was missing or skipped.
+
+    Example:
+        >>> data = RBData.from_arrays([1, 1, 10, 10], [0.99, 0.97, 0.90, 0.86], shots=100)
+        >>> data.lengths, data.means, data.standard_errors
+        (array([ 1, 10]), array([0.98, 0.88]), array([0.01, 0.02]))
+    """
+
+    sequence_lengths: np.ndarray
+    survival: np.ndarray
+    shots: np.ndarray | None
+    runs: np.ndarray | None
+    order: np.ndarray | None
+    num_qubits: int
+    group: Group | None
+    provenance: dict[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    _sequences: Sequences | None = None
+    _pulses: PulseTable | None = None
+
+    @classmethod
+    def from_arrays(
+        cls,
+        lengths: ArrayLike,
+        survival: ArrayLike,
+        shots: ArrayLike | None = None,
+        num_qubits: int = 1,
+        runs: ArrayLike | None = None,
+        *,
+        order: ArrayLike | None = None,
+        group: Group | None = None,
+    ) -> "RBData":
+        """Return data of standard RB from arrays with one entry a sequence.
+
+        Args:
+            lengths: The sequence lengths.
+            survival: The fractions that survived. Calibrated values may stray outside [0, 1].
+            shots: The number of shots, for all entries or for each.
+            num_qubits: The number of benchmarked qubits.
+            runs: Labels that are equal among correlated entries, such as sequences that share a
+                prefix.
+            order: When each entry was taken, as a time or a rank. It enables the drift check.
+            group: The benchmarked group, if it is no 2-design.
+        """
+        each_length = checks.integer_array("lengths", _unpacked(lengths), 0, limits.SEQUENCE_LENGTH)
+        count = checks.integer("The number of sequences", len(each_length), 1, limits.SEQUENCES)
+        num_qubits = checks.integer("num_qubits", num_qubits, 1, MOST_QUBITS)
+        fractions = checks.number_array(
+            "survival, a fraction,",
+            _unpacked(survival),
+            -CALIBRATION_MARGIN,
+            1 + CALIBRATION_MARGIN,
+        )
+        if shots is not None:
+            each = (
+                _unpacked(shots) if np.iterable(shots) else [checks.integer("shots", shots)] * count
+            )
+            shots = checks.integer_array("shots", each, 1, 10**12)
+        if order is not None:
+            times = checks.number_array("order", _unpacked(order), -1e300, 1e300)
+            order = np.unique(times, return_inverse=True)[1]
+        columns = {
+            "survival": fractions,
+            "shots": shots,
+            "runs": _run_numbers(runs),
+            "order": order,
+        }
+        for name, column in columns.items():
+            if column is not None and np.size(column) != count:
+                raise NMRBError(
+                    f"{name} must have one entry for each of the {count} in lengths; "
+                    f"got {np.size(column)}."
+                )
+        group = None if group is None else checked_group(group, num_qubits, "num_qubits")
+        return cls(each_length, num_qubits=num_qubits, group=group, **columns)  # type: ignore[arg-type]
+
+    @classmethod
+    def from_experiment(
+        cls, result: Any, *, circuits: Iterable[Any] | None = None, interleaved: bool | None = None
+    ) -> "RBData":
+        """Return the data of an ``ExperimentData``, waiting for its jobs if need be.
+
+        Args:
+            result: The result of one of this package's experiments, or of stock ``StandardRB`` or
+                ``InterleavedRB``. Shared prefixes in a stock result are detected.
+            circuits: The circuits of a stock result, in its order, which give the sequences that
+                :func:`learn_noise` needs.
+            interleaved: Which of ``InterleavedRB``'s two curves to take.
+        """
+        from ._experiment import from_experiment_data
+
+        return from_experiment_data(result, circuits, interleaved)
+
+    @classmethod
+    def from_dataframe(cls, frame: "pd.DataFrame", **options: Any) -> "RBData":
+        """Return the data of a long or wide table. The options are those of :meth:`read`."""
+        from ._reading import from_dataframe
+
+        return from_dataframe(frame, options)
+
+    @classmethod
+    def read(
+        cls,
+        path: str | PathLike[str],
+        *,
+        num_qubits: int | None = None,
+        shots: int | None = None,
+        values: str | None = None,
+        outcome: str | None = None,
+        columns: Mapping[str, str | None] | None = None,
+        where: Mapping[str, Any] | None = None,
+        layout: str | None = None,
+        sheet: str | None = None,
+        zone: str | None = None,
+        interleaved: bool | None = None,
+        decimal: str | None = None,
+        encoding: str | None = None,
+    ) -> "RBData":
+        """Read a CSV, TSV or xlsx table, Quantinuum's JSON, a saved ``ExperimentData``, or our JSON.
+
+        Nothing that the file names is imported or run. ``provenance["read_as"]`` says how the file
+        was understood. The options override a guess or settle an ambiguity.
+
+        Args:
+            path: The file.
+            num_qubits: The number of benchmarked qubits; 1 for tables by default.
+            shots: The shots of each entry.
+            values: ``"probability"``, ``"percent"`` or ``"counts"``.
+            outcome: ``"survival"``, or ``"failure"`` for the excited population or failures.
+            columns: Column names for the roles ``"length"``, ``"value"``, ``"shots"``, ``"run"`` and
+                ``"order"``. ``None`` or ``"none"`` turns the guess for a role off.
+            where: Keeps the rows whose named columns have these values, such as one qubit's.
+            layout: ``"long"``, ``"wide"`` (a column a length) or ``"runs"`` (a column a run).
+            sheet: The sheet of a workbook.
+            zone: One zone of a Quantinuum file; all are pooled by default.
+            interleaved: Which of ``InterleavedRB``'s two curves to take.
+            decimal: ``"."`` or ``","``.
+            encoding: The text encoding.
+        """
+        options = {name: value for name, value in locals().items() if name not in ("cls", "path")}
+        from ._reading import read
+
+        return read(path, options)
+
+    def write(self, path: str | PathLike[str]) -> None:
+        """Write the data, whole, as versioned JSON. The file is replaced in one step."""
+        from ._format import write
+
+        write(self, path)
+
+    def to_dataframe(self) -> "pd.DataFrame":
+        """Return a long table with one row a sequence. It leaves out the gates."""
+        import pandas as pd
+
+        columns = {"length": self.sequence_lengths, "survival": self.survival, "shots": self.shots}
+        columns |= {"run": self.runs, "order": self.order}
+        if self._sequences is not None and self.protocol != STANDARD:
+            labels = np.array([setting.label for setting in self._sequences.design.settings])
+            columns["curve"] = labels[self._sequences.settings]
+            columns["signal"] = self._signal
+        frame = pd.DataFrame(
+            {name: values for name, values in columns.items() if values is not None}
+        )
+        frame.attrs["num_qubits"] = self.num_qubits
+        if self.group is not None:
+            frame.attrs["group"] = self.group.__json_encode__()
+        return frame
+
+    @property
+    def protocol(self) -> str:
+        """``"standard"``, ``"character"`` or ``"process_fidelity"``."""
+        return STANDARD if self._sequences is None else self._sequences.design.protocol
+
+    @property
+    def sequences(self) -> list[np.ndarray] | None:
+        """Each entry's m + 1 elements of ``group``, in time order, or ``None`` if unknown."""
+        found = self._sequences
+        return None if found is None else [found[index] for index in range(len(found))]
+
+    @property
+    def irreps(self) -> tuple[str, ...]:
+        """The labels of the irreps that character RB measured; empty for other protocols."""
+        if self._sequences is None or self.protocol != CHARACTER:
+            return ()
+        settings = self._sequences.design.settings
+        return tuple(settings[index].label for index in np.unique(self._sequences.settings))
+
+    def select(self, irrep: str) -> "RBData":
+        """Return the entries of one irrep of character RB."""
+        if self._sequences is None or not self.irreps:
+            raise NMRBError(f"select needs data of character RB; this is {self.protocol} RB.")
+        labels = [setting.label for setting in self._sequences.design.settings]
+        wanted = labels.index(checks.choice("irrep", irrep, self.irreps))
+        return self._take(np.flatnonzero(self._sequences.settings == wanted))
+
+    def _take(self, indices: np.ndarray) -> "RBData":
+        names = ("sequence_lengths", "survival", "shots", "runs", "order")
+        columns = {n: getattr(self, n)[indices] for n in names if getattr(self, n) is not None}
+        return replace(
+            self, _sequences=self._sequences and self._sequences.take(indices), **columns
+        )
+
+    def _signal_of(self, survival: np.ndarray) -> np.ndarray:
+        if self._sequences is None:
+            return survival
+        design, folds = self._sequences.design, self._sequences.folds
+        signal = np.zeros(len(survival), complex)
+        for index in np.unique(self._sequences.settings):
+            rows = self._sequences.settings == index
+            signal[rows] = design.signal(
+                design.settings[index], survival[rows], None if folds is None else folds[rows]
+            )
+        weights = (design.settings[index].fold for index in np.unique(self._sequences.settings))
+        return signal if any(f and np.iscomplexobj(f.weights) for f in weights) else signal.real
+
+    @property
+    def _signal(self) -> np.ndarray:
+        return self._signal_of(self.survival)
+
+    @cached_property
+    def _cells(self) -> Cells:
+        if len(self.irreps) > 1:
+            raise NMRBError(
+                f"This data holds a curve for each of the irreps {list(self.irreps)}. "
+                f"Choose one with data.select({self.irreps[0]!r})."
+            )
+        gain = np.abs(self._signal_of(self.survival + 1) - self._signal)
+        return Cells(
+            self.sequence_lengths, self._signal, self.survival, gain, self.shots, self.runs
+        )
+
+    @property
+    def lengths(self) -> np.ndarray:
+        """The distinct lengths, ascending."""
+        return np.unique(self.sequence_lengths)
+
+    @property
+    def means(self) -> np.ndarray:
+        """The mean survival, character signal or process fidelity at each of ``lengths``."""
+        return self._cells.means.copy()
+
+    @property
+    def standard_errors(self) -> np.ndarray:
+        """The standard errors of ``means``, from the spread between sequences or runs.
+
+        A length with one entry has only its shot noise, or NaN if the shots are unknown.
+        """
+        cells = self._cells
+        alone = np.nan if self.shots is None else cells.shot_variances
+        return np.sqrt(
+            np.where(cells.counts > 1, cells.per_length(np.abs(cells.influences) ** 2), alone)
+        )
+
+    def __len__(self) -> int:
+        return len(self.survival)
+
+    def __repr__(self) -> str:
+        return (
+            f"<RBData: {self.protocol} RB on {self.num_qubits} qubit(s), "
+            f"{len(self)} sequences at {len(self.lengths)} lengths>"
+        )
+
+
+def _unpacked(values: Any) -> Any:
+    """Return generators and the like as lists, and arrays as they are."""
+    return (
+        list(values)
+        if isinstance(values, Iterable) and not hasattr(values, "__getitem__")
+        else values
+    )
+
+
+def _run_numbers(runs: Any) -> np.ndarray | None:
+    if runs is None:
+        return None
+    import pandas as pd
+
+    labels = (
+        runs if isinstance(runs, np.ndarray) and runs.ndim == 1 else checks.listed("runs", runs)
+    )
+    try:
+        numbers = pd.factorize(pd.Series(labels))[0]
+    except TypeError as error:
+        raise NMRBError(f"runs must be a flat list of labels; got {checks.show(runs)}.") from error
+    if numbers.min(initial=0) < 0:
+        raise NMRBError("runs must have a label for every entry; one is None or NaN.")
+    return numbers

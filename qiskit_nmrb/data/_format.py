@@ -1,0 +1,100 @@
+"""Our own file format, which docs/formats.md describes."""
+
+import json
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._core import checks
+from .._core.errors import NMRBError
+from .._core.files import write_atomically
+from .._core.version import __version__
+from ..groups._library import from_recipe
+from ..sequences._design import Design
+from ..sequences._pulses import PulseTable
+from ..sequences._sequences import Sequences
+from ._data import RBData
+
+NAME, VERSION = "qiskit-nmrb", 1
+
+
+def write(data: RBData, path: Any) -> None:
+    """Write ``data`` in the current version."""
+    checks.instance("data", data, RBData)
+    columns = {
+        "length": data.sequence_lengths,
+        "shots": data.shots,
+        "run": data.runs,
+        "order": data.order,
+    }
+    counts = None if data.shots is None else np.round(data.survival * data.shots).astype(np.int64)
+    if counts is not None and np.array_equal(counts / data.shots, data.survival):
+        columns["counts"] = counts
+    else:
+        columns["survival"] = data.survival
+    entries = {name: values.tolist() for name, values in columns.items() if values is not None}
+    document: dict[str, Any] = {
+        "format": NAME,
+        "version": VERSION,
+        "written_by": f"qiskit-nmrb {__version__}",
+        "num_qubits": data.num_qubits,
+        "provenance": data.provenance,
+        "warnings": list(data.warnings),
+    }
+    if data._sequences is not None:
+        document["design"] = data._sequences.design.to_json()
+        entries |= data._sequences.to_json()
+    elif data.group is not None:
+        document["group"] = data.group.__json_encode__()
+    if data._pulses is not None:
+        document["pulses"] = data._pulses.to_json()
+    try:
+        text = json.dumps(document | {"entries": entries}, allow_nan=False)
+    except (TypeError, ValueError) as error:
+        raise NMRBError(f"provenance must be plain JSON: {error}.") from error
+    write_atomically(path, text + "\n")
+
+
+def with_sequences(data: RBData, design: Design, columns: dict[str, Any], pulses: Any) -> RBData:
+    """Return ``data`` with the stored sequences and pulses attached."""
+    if design.group.num_qubits != data.num_qubits:
+        raise NMRBError(
+            f"The group {design.group.name} does not act on {data.num_qubits} qubit(s)."
+        )
+    sequences = Sequences.from_json(design, data.sequence_lengths, columns)
+    table = None if pulses is None else PulseTable.from_json(pulses, sequences)
+    return replace(data, group=design.group, _sequences=sequences, _pulses=table)
+
+
+def from_document(document: dict[str, Any]) -> RBData:
+    """Return the data of a parsed file."""
+    checks.format_version("The file", document.get("version"), VERSION)
+    entries = checks.instance("'entries'", document.get("entries"), dict)
+    survival = entries.get("survival")
+    if survival is None:
+        counts = checks.integer_array("counts", entries.get("counts"), -(10**12), 10**13)
+        shots = checks.integer_array("shots", entries.get("shots"), 1, 10**12)
+        if len(counts) != len(shots):
+            raise NMRBError(f"There are {len(counts)} counts but {len(shots)} numbers of shots.")
+        survival = counts / shots
+    data = RBData.from_arrays(
+        entries.get("length"),
+        survival,
+        entries.get("shots"),
+        document.get("num_qubits"),  # type: ignore[arg-type]
+        entries.get("run"),
+        order=entries.get("order"),
+        group=from_recipe(document["group"]) if "group" in document else None,
+    )
+    warnings = checks.instance("'warnings'", document.get("warnings", []), list)
+    data = replace(
+        data,
+        provenance=checks.instance("'provenance'", document.get("provenance", {}), dict),
+        warnings=tuple(checks.instance("A warning", warning, str) for warning in warnings),
+    )
+    if "design" in document:
+        return with_sequences(
+            data, Design.from_json(document["design"]), entries, document.get("pulses")
+        )
+    return data

@@ -1,0 +1,152 @@
+"""Bytes, workbooks and DataFrames as grids of text cells, one row a line."""
+
+import codecs
+import csv
+import io
+import re
+import warnings
+import zipfile
+from itertools import islice
+from numbers import Real
+from typing import Any
+
+from .._core import checks, limits
+from .._core.errors import NMRBError
+from ._numbers import looks_numeric
+
+Grid = list[list[str]]
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
+_COMMENT = ("#", "//", "%")
+
+
+def decoded(content: bytes, encoding: str | None) -> tuple[str, str]:
+    """Return the text, with plain line ends, and the name of its encoding."""
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise NMRBError(
+            "This is an old .xls or a password-protected workbook. Save it as xlsx or CSV."
+        )
+    guesses = [name for mark, name in _MARKS.items() if content.startswith(mark)][:1]
+    even, odd = (content[start:2000:2].count(0) for start in (0, 1))
+    if not guesses and max(even, odd) > len(content[:2000]) / 8:
+        guesses = ["utf-16-be" if even > odd else "utf-16-le"]
+    # Numbers are the same in all legacy code pages, so a wrong guess can only garble a label.
+    for name in [encoding] if encoding else guesses or ["utf-8", "cp1252", "latin-1"]:
+        try:
+            text = content.decode(name)
+        except (LookupError, TypeError) as error:
+            raise NMRBError(f"The encoding {checks.show(name)} is unknown.") from error
+        except ValueError:
+            continue
+        text = text.rstrip("\x00\x1a").replace("\ufeff", "")
+        if "\x00" not in text:
+            return re.sub(r"\r\n?", "\n", text), name
+    raise NMRBError(
+        "The file is no text in a known encoding, and no xlsx workbook. Try --encoding."
+    )
+
+
+def _check_cells(count: int) -> None:
+    if count > limits.TABLE_CELLS:
+        raise NMRBError(f"The table has more than the limit of {limits.TABLE_CELLS:,} cells.")
+
+
+def is_comment(row: list[str]) -> bool:
+    """Return whether a row's first text marks it as a comment."""
+    return next((cell for cell in row if cell), "").startswith(_COMMENT)
+
+
+def _split(line: str, separator: str) -> list[str]:
+    """Split one line. A stray quote, as in a title, must not swallow the lines after it."""
+    if separator == " ":
+        line = " ".join(line.split())
+    cells = line.split(separator)
+    if '"' in line:
+        try:
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        except csv.Error as error:
+            raise NMRBError(f"A line cannot be split into cells: {error}.") from error
+    return [cell.strip() for cell in cells]
+
+
+def of_text(text: str) -> tuple[Grid, str]:
+    """Return the cells, and the name of the separator that gives the most rows of numbers."""
+    _check_cells(text.count("\n") + max(map(text.count, "\t;|,")))
+    lines = text.split("\n")
+    sample = [line[:2000] for line in islice((x for x in lines if re.search(r"\d", x)), 300)]
+
+    def score(separator: str) -> int:
+        return sum(sum(map(looks_numeric, _split(line, separator))) >= 2 for line in sample)
+
+    scores = {separator: score(separator) for separator in _SEPARATORS}
+    # Decimal commas can pass for separators, so the comma needs a clear lead.
+    separator = next(s for s, found in scores.items() if 2 * found > max(scores.values()) - 1)
+    if separator == " ":
+        _check_cells(len(lines) + text.count(" "))
+    return [_split(line, separator) for line in lines], _SEPARATORS[separator]
+
+
+def _text(value: Any) -> str:
+    """Return a typed cell as text that no guess of the decimal mark can misread."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return (
+            str(int(value)) if abs(value) < 1e18 and value == int(value) else f"{float(value):.17e}"
+        )
+    return "" if value is None else str(value).strip()
+
+
+def of_dataframe(frame: Any) -> Grid:
+    """Return a DataFrame's header and rows. An index that has a name is a column too."""
+    _check_cells(frame.size)
+    if any(name is not None and name not in frame.columns for name in frame.index.names):
+        frame = frame.reset_index()
+    rows = frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None)
+    return [[*map(_text, row)] for row in (frame.columns, *rows)]
+
+
+def _cell(cell: Any) -> str:
+    if isinstance(cell.value, int | float) and "%" in (cell.number_format or ""):
+        return _text(100.0 * cell.value) + "%"
+    return _text(cell.value)
+
+
+def of_workbook(content: bytes, sheet: str | None) -> dict[str, Grid]:
+    """Return the non-empty sheets of an xlsx workbook, or the one named."""
+    import openpyxl
+
+    grids: dict[str, Grid] = {}
+    try:
+        if (
+            sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(content)).infolist())
+            > limits.FILE_BYTES
+        ):
+            raise NMRBError(
+                f"The workbook unpacks to more than the limit of {limits.FILE_BYTES // 2**20} MiB."
+            )
+        with warnings.catch_warnings(action="ignore"):  # about styles and extensions
+            book = openpyxl.load_workbook(
+                io.BytesIO(content), read_only=True, data_only=True, keep_links=False
+            )
+            names, count = [page.title for page in book.worksheets], 0
+            for name in names if sheet is None else [checks.choice("--sheet", sheet, names)]:
+                book[name].reset_dimensions()  # some programs record a wrong size
+                grids[name] = []
+                for row in book[name].iter_rows():
+                    _check_cells(count := count + 1 + len(row))
+                    grids[name].append([*map(_cell, row)])
+    except NMRBError:
+        raise
+    except (
+        Exception
+    ) as error:  # a damaged archive fails in zipfile, zlib, the XML parser or openpyxl
+        raise NMRBError(
+            f"The file is no readable xlsx workbook ({type(error).__name__})."
+        ) from error
+    return {name: grid for name, grid in grids.items() if any(map(any, grid))}

@@ -1,0 +1,148 @@
+"""Opening a user's file: telling its format, and handing it to the right reader."""
+
+import json
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._core import checks, limits
+from .._core.errors import NMRBError
+from .._core.files import as_path
+from . import _experiment, _format, _grids, _quantinuum
+from ._data import RBData
+from ._table import TableOptions, from_grid
+
+_JSON_STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
+
+
+def _content(path: Any) -> bytes:
+    file = as_path(path)
+    try:
+        if file.stat().st_size <= limits.FILE_BYTES:
+            with file.open("rb") as stream:
+                content = stream.read(file.stat().st_size or limits.FILE_BYTES + 1)
+            if len(content) <= limits.FILE_BYTES:
+                return content
+    except (OSError, ValueError) as error:
+        raise NMRBError(f"The file cannot be read: {getattr(error, 'strerror', error)}.") from error
+    raise NMRBError(f"The file is larger than the limit of {limits.FILE_BYTES // 2**20} MiB.")
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found = dict(pairs)
+    if len(found) < len(pairs):
+        keys = sorted(key for key, _ in pairs)
+        repeated = next(a for a, b in zip(keys, keys[1:]) if a == b)  # noqa: RUF007
+        raise NMRBError(f"The JSON repeats the key {checks.show(repeated)}, so data would be lost.")
+    return found
+
+
+def _parse_json(text: str) -> Any:
+    bare = np.frombuffer(re.sub(r"[^\[\]{}]+", "", _JSON_STRING.sub("", text)).encode(), np.uint8)
+    depth = np.cumsum(np.where(np.isin(bare, list(b"[{")), np.int8(1), np.int8(-1)), dtype=np.int32)
+    if depth.max(initial=0) > limits.FILE_NESTING:
+        raise NMRBError(
+            f"The JSON is nested deeper than the limit of {limits.FILE_NESTING} levels."
+        )
+    try:
+        return json.loads(text, object_pairs_hook=_without_repeats)
+    except ValueError as error:
+        raise NMRBError(f"The JSON is damaged: {error}.") from error
+
+
+def _only(given: Mapping[str, Any], allowed: tuple[str, ...], kind: str) -> None:
+    for name in sorted(set(given) - set(allowed)):
+        raise NMRBError(f"The option {name} does not apply to {kind}.")
+
+
+def _from_json(text: str, given: dict[str, Any]) -> tuple[RBData, str]:
+    document, common = _parse_json(text), ("num_qubits", "shots", "encoding")
+    if isinstance(document, dict) and document.get("format") == _format.NAME:
+        _only(given, common, "a qiskit-nmrb file")
+        data = _format.from_document(document)
+        how = f"qiskit-nmrb JSON, version {document['version']}"
+    elif _experiment.is_saved_experiment(document):
+        _only(given, (*common, "interleaved"), "a saved ExperimentData")
+        data = _experiment.from_saved_experiment(document, given.get("interleaved"))
+        how = f"saved ExperimentData of {checks.show(data.provenance['experiment'])}"
+    elif _quantinuum.recognises(document):
+        _only(given, (*common, "zone"), "Quantinuum's JSON")
+        data, how = _quantinuum.from_document(document, given.get("zone"), given.get("shots"))
+    else:
+        raise NMRBError(
+            "The JSON is not a qiskit-nmrb file, a saved ExperimentData, or Quantinuum's "
+            "survival[zone][length][repetition]."
+        )
+    if given.get("num_qubits", data.num_qubits) != data.num_qubits:
+        raise NMRBError(
+            f"The file is for {data.num_qubits} qubit(s), but --qubits is {given['num_qubits']}."
+        )
+    if "shots" in given and (data.shots is None or np.any(data.shots != given["shots"])):
+        raise NMRBError(f"--shots {given['shots']} differs from what the file records.")
+    return data, how
+
+
+def _from_workbook(content: bytes, given: dict[str, Any]) -> tuple[RBData, str]:
+    sheet = given.pop("sheet", None)
+    _only(given, TableOptions.names(), "a workbook")
+    options, sheets = TableOptions(**given), _grids.of_workbook(content, sheet)
+    found, failures = {}, []
+    for name, grid in sheets.items():
+        try:
+            found[name] = from_grid(grid, options)
+        except NMRBError as error:
+            failures.append((len(grid), f"Sheet {checks.show(name)}: {error}"))
+    if len(found) > 1:
+        raise NMRBError(
+            f"Several sheets hold data: {checks.show([*found])}. Choose one with --sheet."
+        )
+    if not found:
+        raise NMRBError(max(failures)[1] if failures else "The workbook is empty.")
+    ((name, (data, how)),) = found.items()
+    others = f" ({len(failures)} other sheet(s) could not be read as RB data)" if failures else ""
+    return data, f"sheet {checks.show(name)}{others}; {how}"
+
+
+def read(path: Any, options: Mapping[str, Any]) -> RBData:
+    """Return the data of a file of any supported format."""
+    given, name = {k: v for k, v in options.items() if v is not None}, as_path(path).name
+    try:
+        content = _content(path)
+        if content.startswith(b"PK\x03\x04"):
+            data, how = _from_workbook(content, given)
+        else:
+            text, encoding = _grids.decoded(content, given.get("encoding"))
+            if re.match(r'\s*(\{\s*["}]|\[\s*[\[{"\d\]])', text) or name.lower().endswith(".json"):
+                data, how = _from_json(text, given)
+            else:
+                given.pop("encoding", None)
+                _only(given, TableOptions.names(), "a text table")
+                grid, separator = _grids.of_text(text)
+                data, how = from_grid(grid, TableOptions(**given))
+                how = f"{separator}-separated {encoding} text; {how}"
+    except NMRBError as error:
+        raise NMRBError(f"{name}: {error}") from error
+    return replace(data, provenance=data.provenance | {"file": name, "read_as": how})
+
+
+def from_dataframe(frame: Any, options: Mapping[str, Any]) -> RBData:
+    """Return the data of a pandas table."""
+    import pandas as pd
+
+    from ..groups._library import from_recipe
+
+    checks.instance("frame", frame, pd.DataFrame)
+    given = {"num_qubits": frame.attrs.get("num_qubits")} | {
+        k: v for k, v in options.items() if v is not None
+    }
+    _only(given, TableOptions.names(), "a DataFrame")
+    data, how = from_grid(_grids.of_dataframe(frame), TableOptions(**given), keep_order=True)
+    group = from_recipe(frame.attrs["group"]) if "group" in frame.attrs else None
+    if group is not None and group.num_qubits != data.num_qubits:
+        raise NMRBError(
+            f"The table's group {group.name} does not act on {data.num_qubits} qubit(s)."
+        )
+    return replace(data, group=group, provenance={"read_as": f"DataFrame; {how}"})

@@ -1,0 +1,127 @@
+"""Submitting jobs so that limits hold, seeds work, and a failure loses nothing."""
+
+import warnings
+from functools import partial
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit_experiments.framework import BaseExperiment, ExperimentData
+
+from .._core import checks, limits
+from .._core.errors import NMRBError, NMRBWarning
+from ..simulation._engine import checked_shots
+
+SAMPLER_SHOTS = 4096  # what IBM's sampler takes by default
+
+
+def warn(message: str) -> None:
+    """Issue the package's warning."""
+    warnings.warn(message, NMRBWarning, stacklevel=3)
+
+
+def _option(sampler: Any, *path: str) -> Any:
+    value = getattr(sampler, "options", None)
+    for name in path:
+        value = getattr(value, name, None)
+    return value
+
+
+def _check_sampler(sampler: Any) -> None:
+    changes = {
+        "gate twirling": ("twirling", "enable_gates"),
+        "measurement twirling": ("twirling", "enable_measure"),
+        "dynamical decoupling": ("dynamical_decoupling", "enable"),
+    }
+    if active := [name for name, path in changes.items() if _option(sampler, *path) is True]:
+        warn(f"The sampler has {' and '.join(active)} on, which changes the noise being measured.")
+    if isinstance(_option(sampler, "simulator", "seed_simulator"), int) and not hasattr(
+        sampler._backend, "_model_for"
+    ):
+        warn(
+            "A local sampler gives every circuit the same seed_simulator, so their shot noise is "
+            "correlated. Use run(backend, seed_simulator=...) instead."
+        )
+
+
+def _keep_going(data: ExperimentData, job: Any) -> tuple[str, bool]:
+    """Add a job's outcomes, and report success regardless: a failure would cancel the analysis."""
+    try:
+        _, added = ExperimentData._add_job_data(data, job)
+    except Exception as error:  # a job can fail in any way that its provider can
+        added, reason = False, f" ({error})"
+    else:
+        reason = ""
+    if not added:
+        warn(
+            f"Job {job.job_id()} gave no outcomes{reason}. The other jobs' data is kept and analysed."
+        )
+    return job.job_id(), True
+
+
+class CarefulJobs(BaseExperiment):
+    """The job handling that our experiments share."""
+
+    _shot_seed: int | None = None
+
+    def _circuits_per_job(self, backend: Any, shots: int) -> int:
+        if shots > limits.JOB_EXECUTIONS:
+            raise NMRBError(
+                f"shots={shots:,} is past the limit of {limits.JOB_EXECUTIONS:,} executions a job."
+            )
+        stated = None if backend is None else BaseExperiment._max_circuits(self, backend)
+        stated = stated or self.experiment_options.max_circuits or limits.JOB_EXECUTIONS
+        return min(checks.integer("max_circuits", stated), limits.JOB_EXECUTIONS // shots)
+
+    def _shots(self, sampler: Any = None) -> int:
+        given = self.run_options.get("shots")
+        return checked_shots(
+            _option(sampler, "default_shots") or SAMPLER_SHOTS if given is None else given
+        )
+
+    def _max_circuits(self, backend: Any = None) -> int:
+        return self._circuits_per_job(backend or self.backend, self._shots())
+
+    def _initialize_experiment_data(self) -> ExperimentData:
+        data = super()._initialize_experiment_data()
+        data._add_job_data = partial(_keep_going, data)
+        return data
+
+    def _run_jobs(
+        self, circuits: list[QuantumCircuit], sampler: Any = None, **options: Any
+    ) -> list[Any]:
+        from qiskit_aer import AerSimulator
+
+        shots, submitter = self._shots(sampler), self.copy()
+        if "shots" in options:
+            options["shots"] = shots
+        seed = options.pop("seed_simulator", None)
+        if sampler is not None:
+            _check_sampler(sampler)
+            if seed is not None:
+                warn("seed_simulator has no effect beside a sampler of your own.")
+        elif isinstance(self.backend, AerSimulator) or (
+            seed is not None and not hasattr(self.backend, "service")
+        ):
+            # The local sampler is slower than the backend, and seeds all circuits alike.
+            submitter._backend_run = True
+            own = getattr(self.backend, "_seed", None), self.backend.options.get("seed_simulator")
+            seed = next((s for s in (seed, *own, self._shot_seed) if s is not None), None)
+
+        size, jobs = self._circuits_per_job(self.backend, shots), []
+        submitter._max_circuits = lambda backend: size
+        for start in range(0, len(circuits), size):
+            if seed is not None and submitter._backend_run:
+                options["seed_simulator"] = checks.seed(
+                    np.random.default_rng([checks.seed(seed), start])
+                )
+            try:
+                jobs += BaseExperiment._run_jobs(
+                    submitter, circuits[start : start + size], sampler, **options
+                )
+            except Exception as error:
+                if not jobs:
+                    raise
+                warn(f"Submission stopped after {len(jobs)} job(s), which are kept: {error}")
+                break
+        return jobs

@@ -1,0 +1,162 @@
+"""The three experiments."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from qiskit.providers import Backend
+
+from .._core import checks, operators
+from ..groups import Group
+from ..sequences._character import character_design
+from ..sequences._design import Design, averaged_design, standard_design
+from ._analysis import CharacterRBAnalysis, NonMarkovianRBAnalysis, ProcessFidelityRBAnalysis
+from ._base import RBExperiment
+from ._jobs import warn
+
+
+def _as_matrices(group: Group, options: dict[str, Any], *names: str) -> list[Any]:
+    for name in names:
+        if options[name] is not None:
+            options[name] = operators.density_matrix(name, options[name], group.num_qubits)
+    return [options[name] for name in names]
+
+
+class NonMarkovianRB(RBExperiment):
+    """Randomized benchmarking over any finite group, analysed for memory.
+
+    A sequence of length m has m random elements and one that undoes them. Sequences are independent
+    across lengths, the circuits are shuffled, and the seed is fixed at construction.
+
+    Args:
+        physical_qubits: The qubits to benchmark.
+        lengths: Distinct, positive sequence lengths.
+        group: The group to benchmark; the Cliffords by default.
+        backend: The backend to run on.
+        num_samples: The sequences at each length.
+        seed: Fixes the sequences, and on a simulator the shots too.
+        state: The pure state to prepare and measure; ``|0…0⟩`` by default.
+        options: Any of the following.
+
+    Keyword Args:
+        idle: A wait after each step's gates, rounded to the device's timing grid.
+        idle_unit: ``"s"`` or ``"dt"``.
+        environment: A circuit on the system and then ``environment_qubits``, run after each step.
+        environment_qubits: The physical ancillas of that circuit.
+        spectators: Maps other physical qubits, or ancillas, to ``"0"``, ``"1"`` or ``"+"``.
+        element_circuits: Your own circuits for some or all elements, which are kept as given: a
+            list, or a mapping from ``group.element(matrix)``.
+        max_circuits: The most circuits in one job.
+
+    Example:
+        >>> from qiskit_nmrb import noise
+        >>> experiment = NonMarkovianRB([0], [1, 10, 30, 60, 100], seed=1)
+        >>> result = experiment.simulate(noise.zz_spectator(0.03))
+        >>> list(result.analysis_results(dataframe=True).name)
+        ['verdict', 'p_non_exponential', 'p_revival', 'alpha', 'EPC']
+    """
+
+    __module__ = "qiskit_nmrb"  # saved results name the class, so its home must never move
+    _design_options = ("state",)
+
+    def __init__(
+        self,
+        physical_qubits: Sequence[int],
+        lengths: Iterable[int],
+        group: Group | None = None,
+        backend: Backend | None = None,
+        num_samples: int = 30,
+        seed: Any = None,
+        *,
+        state: Any = None,
+        **options: Any,
+    ) -> None:
+        options.update(lengths=lengths, group=group, num_samples=num_samples, seed=seed)
+        super().__init__(physical_qubits, NonMarkovianRBAnalysis(), backend, state=state, **options)
+
+    def _make_design(self, group: Group, options: dict[str, Any]) -> Design:
+        return standard_design(group, *_as_matrices(group, options, "state"))
+
+
+class CharacterRB(RBExperiment):
+    """Character randomized benchmarking: one curve, and one quality factor, for each irrep.
+
+    A random element of a subgroup joins the first step and is not undone, and each outcome is
+    weighted by its character. The subgroup, the state and the measurement are chosen for each irrep.
+    Irreps that cannot be measured are left out with a warning that says why.
+
+    The arguments are those of :class:`NonMarkovianRB`, with ``num_samples`` for each irrep.
+    ``irreps`` lists the labels of the irreps to measure; the default is all of them.
+
+    Example:
+        >>> from qiskit_nmrb import groups
+        >>> experiment = CharacterRB([0], [1, 10, 30], groups.dihedral(8), num_samples=5)
+        >>> experiment.irreps, len(experiment.circuits())
+        (('Z', 'X,Y'), 30)
+    """
+
+    __module__ = "qiskit_nmrb"
+    _design_options = ("irreps",)
+
+    def __init__(
+        self,
+        physical_qubits: Sequence[int],
+        lengths: Iterable[int],
+        group: Group | None = None,
+        backend: Backend | None = None,
+        num_samples: int = 30,
+        seed: Any = None,
+        *,
+        irreps: Iterable[str] | None = None,
+        **options: Any,
+    ) -> None:
+        options.update(lengths=lengths, group=group, num_samples=num_samples, seed=seed)
+        super().__init__(physical_qubits, CharacterRBAnalysis(), backend, irreps=irreps, **options)
+
+    @property
+    def irreps(self) -> tuple[str, ...]:
+        """The labels of the irreps that are measured."""
+        return tuple(setting.label for setting in self._design.settings)
+
+    def _make_design(self, group: Group, options: dict[str, Any]) -> Design:
+        if options["irreps"] is not None:
+            options["irreps"] = checks.listed("irreps", options["irreps"])
+        design, reasons = character_design(group, options["irreps"])
+        if reasons:
+            warn(f"{' '.join(reasons[:3])} The result will have no average gate fidelity.")
+        return design
+
+
+class ProcessFidelityRB(RBExperiment):
+    """Randomized benchmarking averaged over states and measurements, for the process fidelity.
+
+    Each sequence prepares ``U|ψ⟩`` and measures ``U|r⟩``, for a random Clifford U whatever the
+    group. A rise in this curve is the cleanest witness of quantum memory.
+
+    The arguments are those of :class:`NonMarkovianRB`. ``state`` is ψ, and ``measurement`` is r,
+    which defaults to ψ. An overlap ``|⟨r|ψ⟩|²`` of 1/d carries no information and is refused.
+    """
+
+    __module__ = "qiskit_nmrb"
+    _design_options = ("state", "measurement")
+
+    def __init__(
+        self,
+        physical_qubits: Sequence[int],
+        lengths: Iterable[int],
+        group: Group | None = None,
+        backend: Backend | None = None,
+        num_samples: int = 30,
+        seed: Any = None,
+        *,
+        state: Any = None,
+        measurement: Any = None,
+        **options: Any,
+    ) -> None:
+        options.update(lengths=lengths, group=group, num_samples=num_samples, seed=seed)
+        analysis = ProcessFidelityRBAnalysis()
+        super().__init__(
+            physical_qubits, analysis, backend, state=state, measurement=measurement, **options
+        )
+
+    def _make_design(self, group: Group, options: dict[str, Any]) -> Design:
+        return averaged_design(group, *_as_matrices(group, options, "state", "measurement"))

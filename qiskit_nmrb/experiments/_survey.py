@@ -1,0 +1,117 @@
+"""Many qubits at once, with one table of verdicts."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from qiskit.providers import Backend
+from qiskit_experiments.framework import ExperimentData, ParallelExperiment
+
+from .._core import checks
+from .._core.errors import NMRBError
+from ..groups import Group
+from ._jobs import CarefulJobs
+from ._protocols import NonMarkovianRB
+
+_LEVEL = 0.05
+
+
+def _diagnoses(result: ExperimentData) -> Iterator[tuple[tuple[int, ...], dict[str, Any]]]:
+    for artifact in result.artifacts():
+        if artifact.name == "diagnosis":
+            yield tuple(qubit.index for qubit in artifact.device_components), artifact.data
+    for child in result.child_data():
+        yield from _diagnoses(child)
+
+
+class QubitSurvey(CarefulJobs, ParallelExperiment):
+    """:class:`NonMarkovianRB` on many qubits or pairs at once.
+
+    Each is tested at 5% divided by their number, so that the whole survey raises a false alarm at
+    most 5% of the time. Each has a result of its own in ``child_data()``.
+
+    Args:
+        physical_qubits: The qubits, or tuples of qubits, to benchmark.
+        lengths: As for :class:`NonMarkovianRB`, like the remaining arguments.
+
+    Example:
+        >>> from qiskit_nmrb import MemorySimulator, noise
+        >>> survey = QubitSurvey([0, 1], [1, 5, 10], num_samples=3, seed=1)
+        >>> result = survey.run(MemorySimulator(noise.zz_spectator(0.02)), shots=100)
+        >>> list(QubitSurvey.table(result).qubits)
+        [(0,), (1,)]
+    """
+
+    __module__ = "qiskit_nmrb"  # saved results name the class, so its home must never move
+
+    def __init__(
+        self,
+        physical_qubits: Iterable[int | Sequence[int]],
+        lengths: Iterable[int],
+        group: Group | None = None,
+        backend: Backend | None = None,
+        num_samples: int = 30,
+        seed: Any = None,
+        **options: Any,
+    ) -> None:
+        sets = [
+            np.atleast_1d(qubits) for qubits in checks.listed("physical_qubits", physical_qubits)
+        ]
+        checks.integers("physical_qubits", np.concatenate(sets), 0, distinct=True)
+        if {"environment", "spectators"} & set(options):
+            raise NMRBError("A survey has no room for environments or spectators; run those alone.")
+        lengths, fixed = checks.listed("lengths", lengths), checks.seed(seed)
+        seeds = np.random.default_rng(fixed).integers(2**53, size=len(sets))
+        children = [
+            NonMarkovianRB(q, lengths, group, None, num_samples, s, **options)
+            for q, s in zip(sets, seeds)
+        ]
+        for child in children:
+            child.analysis.set_options(
+                significance=_LEVEL / len(children), plot=len(children) <= 16
+            )
+        super().__init__(children, backend, flatten_results=False)
+        self.set_experiment_options(max_circuits=children[0].experiment_options.max_circuits)
+        self._shot_seed = None if seed is None else fixed
+        first = children[0].experiment_options
+        self.__init_args__ = {
+            "qubits": [list(c.physical_qubits) for c in children],
+            "lengths": first.lengths,
+        }
+        self.__init_kwargs__ = {name: first[name] for name in ("num_samples", *options)}
+        self.__init_kwargs__ |= {"group": group, "backend": backend, "seed": fixed}
+
+    @staticmethod
+    def table(result: ExperimentData) -> pd.DataFrame:
+        """Return a row for each benchmarked qubit or pair, corrected for their number.
+
+        ``result`` may come from any parallel or batch experiment of this package's experiments. The
+        p-values are multiplied by the number of rows, and a deviation stands only below 5%.
+        """
+        found, rows = (
+            list(_diagnoses(checks.instance("result", result, ExperimentData).block_for_results())),
+            [],
+        )
+        if not found:
+            raise NMRBError("The result holds no analysis of qiskit_nmrb. See result.errors().")
+        for qubits, one in found:
+            p = {
+                n: None if one[n] is None else min(1.0, len(found) * one[n])
+                for n in ("p_non_exponential", "p_revival")
+            }
+            bent, rises = (value is not None and value < _LEVEL for value in p.values())
+            verdict = one["verdict"]
+            if verdict in ("non_exponential", "revival") and not (verdict == "revival" and rises):
+                verdict = (
+                    "non_exponential"
+                    if bent
+                    else "inconclusive"
+                    if p["p_non_exponential"] is None
+                    else "exponential"
+                )
+            error = dict(zip(("EPC", "EPC_low", "EPC_high"), one["error_per_step"].values()))
+            rows.append(
+                {"qubits": qubits, "verdict": verdict, **p, **error, "warnings": one["warnings"]}
+            )
+        return pd.DataFrame(rows)

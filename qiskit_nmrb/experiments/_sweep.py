@@ -1,0 +1,103 @@
+"""Sweeps over noise parameters."""
+
+from collections.abc import Callable, Iterable, Mapping
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._core import checks
+from .._core.errors import NMRBError
+from .._core.tasks import run_all, single_blas_thread
+from ..inference import diagnose
+from ..inference._synthetic import simulated_data
+from ..noise import MemoryNoise
+from ..noise._model import checked as checked_noise
+from ..sequences._design import Design
+from ..sequences._sequences import sample
+from ..simulation._engine import checked_shots
+from ._base import RBExperiment
+
+_COLUMNS = ("repeat", "verdict", "p_non_exponential", "p_revival", "EPC", "EPC_low", "EPC_high")
+
+
+def _point(
+    model: Callable[..., MemoryNoise],
+    values: dict[str, Any],
+    design: tuple[Design, list[int], int],
+    shots: int,
+    readout_error: Any,
+    seed: list[int],
+) -> dict[str, Any]:
+    rng = np.random.default_rng(seed)
+    with single_blas_thread():
+        noise = checked_noise(model(**values), "What model returns")
+        found = diagnose(simulated_data(sample(*design, rng), noise, shots, rng, readout_error))
+    error = found.error_per_step
+    row = (
+        seed[-1],
+        found.verdict,
+        found.p_non_exponential,
+        found.p_revival,
+        error.value,
+        error.low,
+        error.high,
+    )
+    return values | dict(zip(_COLUMNS, row))
+
+
+def sweep(
+    experiment: RBExperiment,
+    model: Callable[..., MemoryNoise],
+    grid: Mapping[str, Iterable[Any]],
+    *,
+    shots: int = 1000,
+    repeats: int = 1,
+    readout_error: Any = 0.0,
+    seed: Any = None,
+    executor: Any = None,
+) -> pd.DataFrame:
+    """Simulate and diagnose an experiment's design at every point of a grid of noise parameters.
+
+    Args:
+        experiment: Gives the protocol, group, lengths and samples. Each run draws new sequences.
+        model: Returns the noise from keyword arguments.
+        grid: The values of each argument.
+        shots: The shots of each sequence.
+        repeats: The independent runs at each point.
+        readout_error: The probability that a measured bit flips, or the pair P(1|0), P(0|1).
+        seed: Makes the result reproducible, whatever the executor. By default the experiment's
+            seed does, if it was given one.
+        executor: A ``concurrent.futures`` executor or Dask client on which to run the points.
+
+    Returns:
+        A row for each run, with its parameters, verdict, p-values, and EPC with its interval.
+
+    Example:
+        >>> from qiskit_nmrb import NonMarkovianRB, noise
+        >>> experiment = NonMarkovianRB([0], [1, 10, 30, 60, 100], seed=1)
+        >>> sweep(experiment, noise.zz_spectator, {"zz_rate": [0.01, 0.02]}, repeats=3).shape
+        (6, 8)
+    """
+    options = checks.instance("experiment", experiment, RBExperiment).experiment_options  # type: ignore[type-abstract]
+    if not callable(model):
+        raise NMRBError(f"model must be a function that returns noise; got {checks.show(model)}.")
+    checks.instance("grid", grid, Mapping)  # type: ignore[type-abstract]
+    for name in sorted(set(grid) & set(_COLUMNS)):
+        raise NMRBError(
+            f"The parameter {name!r} has the name of a column of the result; rename it."
+        )
+    points = product(*(checks.listed(f"grid[{name!r}]", values) for name, values in grid.items()))
+    fixed = checks.seed(experiment._shot_seed if seed is None else seed)
+    common = (
+        (experiment._design, options.lengths, options.num_samples),
+        checked_shots(shots),
+        readout_error,
+    )
+    tasks = [
+        (model, dict(zip(grid, point)), *common, [fixed, index, repeat])
+        for index, point in enumerate(points)
+        for repeat in range(checks.integer("repeats", repeats))
+    ]
+    return pd.DataFrame(run_all(_point, tasks, executor, "Sweeping"))

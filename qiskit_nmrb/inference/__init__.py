@@ -1,0 +1,31 @@
+"""``RBData`` to fits, tests and learned models."""
+
+from ._diagnose import Diagnosis, diagnose
+from ._estimate import Estimate
+from ._findings import FittedCurve
+from ._finite_memory import FiniteMemoryFit, fit_finite_memory
+from ._learning._invariants import Eigenvalue
+from ._learning._learn import Candidate, LearnedNoise, learn_noise
+from ._learning._parametric import FittedNoise, fit_noise
+from ._modes import Mode
+from ._plan import Plan, plan
+from ._revival import Revival
+
+__all__ = [
+    "Candidate",
+    "Diagnosis",
+    "Eigenvalue",
+    "Estimate",
+    "FiniteMemoryFit",
+    "FittedCurve",
+    "FittedNoise",
+    "LearnedNoise",
+    "Mode",
+    "Plan",
+    "Revival",
+    "diagnose",
+    "fit_finite_memory",
+    "fit_noise",
+    "learn_noise",
+    "plan",
+]

@@ -1,0 +1,111 @@
+"""One mean curve, and what memoryless noise would allow it to be."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._core import limits, pauli
+from .._core.errors import NMRBError
+from ..data import RBData
+from ..data._cells import Cells
+from ..sequences._design import PROCESS_FIDELITY, Setting
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """The means of one curve as real rows. A complex curve has its imaginary parts as further rows.
+
+    Attributes:
+        label: The irrep in character RB; otherwise the name of what is measured.
+        cells: The observations behind the means.
+        times: When each cell was taken, if known.
+        asymptote: Where the curve ends under ideal readout.
+        exact_asymptote: Whether it ends there whatever the readout, as a character signal does.
+        amplitude: The height above the asymptote under no noise.
+        reached: How many exponentials memoryless noise gives with perfect preparation.
+        allowed: How many it can give at all.
+        oscillating: Whether they may be complex.
+        lowest_decay: The least decay factor that a channel can have.
+        unknown_asymptote: Whether the group leaves the asymptote to the noise.
+    """
+
+    label: str
+    cells: Cells
+    times: np.ndarray | None
+    asymptote: float
+    amplitude: float
+    exact_asymptote: bool = False
+    reached: int = 1
+    allowed: int = 1
+    oscillating: bool = False
+    lowest_decay: float = -1.0
+    unknown_asymptote: bool = False
+
+    @property
+    def is_complex(self) -> bool:
+        """Whether the signal is complex."""
+        return np.iscomplexobj(self.cells.means)
+
+    def stacked(self, values: np.ndarray) -> np.ndarray:
+        """Return values that have a leading axis of lengths as real rows."""
+        return np.concatenate([values.real, values.imag]) if self.is_complex else values.real
+
+    def repeated(self, values: np.ndarray) -> np.ndarray:
+        """Return a value for each row, from one for each length."""
+        return np.tile(values, 1 + self.is_complex)
+
+    @property
+    def rows(self) -> np.ndarray:
+        """The means."""
+        return self.stacked(self.cells.means)
+
+
+def setting_of(data: RBData) -> Setting | None:
+    """Return the setting of data that holds one curve, if it is known."""
+    sequences = data._sequences
+    return None if sequences is None else sequences.design.settings[sequences.settings[0]]
+
+
+def curves_of(data: RBData) -> list[Curve]:
+    """Return the curves in the data: one for each irrep of character RB, otherwise one."""
+    if len(data.lengths) > limits.DISTINCT_LENGTHS:
+        raise NMRBError(
+            f"The data has {len(data.lengths):,} distinct lengths; the limit is {limits.DISTINCT_LENGTHS:,}."
+        )
+    return [_curve(part) for part in [*map(data.select, data.irreps)] or [data]]
+
+
+def _curve(data: RBData) -> Curve:
+    dim, group, setting, cells = 2**data.num_qubits, data.group, setting_of(data), data._cells
+    times = None if data.order is None else cells.per_cell(data.order)
+    label = "survival" if setting is None else setting.label
+    two_design = group is None or group._is_two_design
+    lowest = -1 / (dim**2 - 1) if two_design else -1.0
+    if group is not None and setting is not None and setting.fold is not None:
+        state, effect = (
+            pauli.coordinates(ops[0]).real for ops in (setting.ends.states, setting.ends.effects)
+        )
+        height = float((setting.fold.filter(group, state) @ effect).real)
+        return Curve(label, cells, times, 0.0, height, exact_asymptote=True, lowest_decay=lowest)
+    if group is None or two_design:
+        return Curve(label, cells, times, 1 / dim, 1 - 1 / dim, lowest_decay=lowest)
+
+    state = np.diag(np.eye(1, dim)[0]) if setting is None else setting.ends.states[0]
+    traceless = pauli.coordinates(state - np.eye(dim) / dim).real[:, None]
+    counts = np.array([irrep.multiplicity for irrep in group.irreps])
+    counts[0] -= 1  # the identity gives the constant
+    touched = [
+        data.protocol == PROCESS_FIDELITY or np.abs(irrep._components(traceless)).max() > 1e-9
+        for irrep in group.irreps
+    ]
+    return Curve(
+        label,
+        cells,
+        times,
+        1 / dim,
+        1 - 1 / dim,
+        reached=int(counts[touched].sum()),
+        allowed=int(counts.sum()),
+        oscillating=bool(counts.max() > 1) or not all(irrep._is_real for irrep in group.irreps),
+        unknown_asymptote=bool(counts[0]),
+    )

@@ -1,0 +1,191 @@
+"""``diagnose``: can this error rate be trusted, and does the curve show memory?"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._core import checks
+from ..data import RBData
+from ..sequences._character import conjugate_of
+from ._curve import curves_of
+from ._estimate import Estimate, mapped, plain
+from ._findings import Findings, FittedCurve
+from ._modes import Mode
+from ._revival import Revival
+from ._verdict import Judgement
+
+ASYMPTOTES = ("auto", "free", "fixed")
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnosis:
+    """What :func:`diagnose` found.
+
+    Attributes:
+        verdict: ``"exponential"``, ``"non_exponential"``, ``"revival"`` or ``"inconclusive"``.
+        summary: The verdict in one sentence, with what it does not prove.
+        p_non_exponential: The p-value of the memoryless model of this group and protocol.
+        p_revival: The p-value of "no rise between any two lengths".
+        p_drift: The p-value of a steady error rate. Each p-value is ``None`` where the data cannot
+            say.
+        error_per_step: (d − 1)/d · (1 − decay).
+        decay: The decay factor; in character RB, the mean over irreps, weighted by dimension.
+        asymptote: Where the curve ends.
+        asymptote_choice: ``"free"`` or ``"fixed"``: what the fit did.
+        detectable_deviation: For ``"exponential"``, the height of a smooth bend that the test
+            would have found four times in five.
+        revival: The clearest rise, if one is significant.
+        modes: The fewest modes that describe each curve.
+        min_env_dimension: The least dimension of an environment that gives as many modes under
+            constant noise. 1 means that none is needed.
+        quality_factors: In character RB, each irrep's factor; the real part for a complex one.
+        average_gate_fidelity: In character RB over all irreps, the fidelity that they imply.
+        warnings: What limits the result.
+        curves: The means and fits, for figures.
+    """
+
+    verdict: str
+    summary: str
+    p_non_exponential: float | None
+    p_revival: float | None
+    p_drift: float | None
+    error_per_step: Estimate
+    decay: Estimate
+    asymptote: Estimate
+    asymptote_choice: str
+    detectable_deviation: float | None
+    revival: Revival | None
+    modes: tuple[Mode, ...]
+    min_env_dimension: int
+    quality_factors: dict[str, Estimate]
+    average_gate_fidelity: Estimate | None
+    warnings: tuple[str, ...]
+    curves: tuple[FittedCurve, ...] = field(repr=False)
+    _data: RBData = field(repr=False)
+    _complex_factors: dict[str, complex] = field(repr=False)
+
+    def error_per_gate(self, gates_per_step: float) -> Estimate:
+        """Return (d − 1)/d · (1 − decay^(1/gates_per_step)): each gate's equal share of the error."""
+        root, scale = (
+            1 / checks.positive("gates_per_step", gates_per_step),
+            1 - 2.0**-self._data.num_qubits,
+        )
+        return mapped(self.decay, lambda decay: scale * (1 - max(decay, 0) ** root))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fields, but for ``curves``, as plain JSON."""
+        return plain(self)
+
+
+def judge(data: RBData, asymptote: str = "auto", significance: float = 0.05) -> Judgement:
+    """Return the verdict alone, without the search for modes."""
+    curves = curves_of(data)
+    return Judgement(
+        [Findings(curve, asymptote, significance / len(curves)) for curve in curves], significance
+    )
+
+
+def _by_irrep(
+    data: RBData, findings: list[Findings]
+) -> tuple[dict[str, Estimate], dict[str, complex], Estimate, bool]:
+    """Return character RB's quality factors, their weighted mean, and whether no irrep is missing."""
+    group = data.group
+    assert group is not None
+    factors, exact, weights = {}, {}, []
+    for found in findings:
+        irrep = group._irrep(found.curve.label)
+        factors[irrep.label], exact[irrep.label] = found.decay, found.quality_factor
+        twin = conjugate_of(group, irrep).label
+        if twin not in data.irreps:
+            factors[twin], exact[twin] = found.decay, found.quality_factor.conjugate()
+        weights.append(irrep.dim * (1 if twin in data.irreps else 2))
+    shares = np.array(weights) / sum(weights)
+    values, lows, highs = np.array([[f.decay.value, f.decay.low, f.decay.high] for f in findings]).T
+    mean = shares @ values
+    low, high = (np.linalg.norm(shares * (ends - values)) for ends in (lows, highs))
+    return (
+        factors,
+        exact,
+        Estimate(mean, mean - low, mean + high),
+        sum(weights) == 4**group.num_qubits - 1,
+    )
+
+
+def diagnose(
+    data: RBData, asymptote: str = "auto", seed: Any = None, *, significance: float = 0.05
+) -> Diagnosis:
+    """Fit RB data, and test whether memoryless noise explains it.
+
+    All uncertainty comes from the spread between whole sequences, or whole runs where lengths are
+    correlated. docs/statistics.md gives the method and its calibration.
+
+    Args:
+        data: The outcomes.
+        asymptote: ``"free"``; ``"fixed"`` at 1/d; or ``"auto"``, which frees it where the data
+            constrains it. The test of the shape always frees it, since readout error moves it.
+            Character signals always end at 0.
+        seed: Has no effect on the result: the method draws no random numbers.
+        significance: The rate of false alarms to accept.
+
+    Example:
+        >>> from qiskit_aer.noise import depolarizing_error
+        >>> from qiskit_nmrb import NonMarkovianRB, RBData, noise
+        >>> model = noise.quasi_static([depolarizing_error(0.002, 1), depolarizing_error(0.04, 1)])
+        >>> experiment = NonMarkovianRB([0], [1, 5, 10, 20, 50, 100, 200], seed=1)
+        >>> found = diagnose(RBData.from_experiment(experiment.simulate(model, analysis=None)))
+        >>> found.verdict, len(found.modes), found.min_env_dimension
+        ('non_exponential', 2, 2)
+    """
+    checks.instance("data", data, RBData, " (see RBData.from_experiment)")
+    checks.choice("asymptote", asymptote, ASYMPTOTES)
+    checks.seed(seed)
+    judgement = judge(data, asymptote, checks.number("significance", significance, 1e-12, 0.5))
+    findings, first = list(judgement.findings), judgement.findings[0]
+    warnings = [*data.warnings, *judgement.warnings(asymptote)]
+    if (
+        data.runs is not None
+        and len(data) > len(data.lengths)
+        and data.runs.min() == data.runs.max()
+    ):
+        warnings.append("All entries have the same run label, so they were treated as independent.")
+
+    decay, factors, exact, complete = first.decay, {}, {}, False
+    if data.irreps:
+        factors, exact, decay, complete = _by_irrep(data, findings)
+        if not complete:
+            warnings.append(
+                "Not every irrep was measured, so there is no average gate fidelity, and the error per step covers the measured ones only."
+            )
+    error = mapped(decay, lambda value: (1 - 2.0**-data.num_qubits) * (1 - value))
+    fit = first.memoryless_fit
+    if first.exponential is not None and fit is first.exponential.fit:
+        end = first.exponential.asymptote
+    else:
+        value = fit.parameters[-1] if fit.shape.asymptote is None else fit.shape.asymptote
+        margin = min(fit.margin(np.eye(fit.shape.size)[-1]), 1) * (fit.shape.asymptote is None)
+        end = Estimate(value, value - margin, value + margin)
+    found_memory = judgement.verdict in ("non_exponential", "revival")
+    return Diagnosis(
+        verdict=judgement.verdict,
+        summary=judgement.summary(data.protocol),
+        p_non_exponential=judgement.p_shape,
+        p_revival=judgement.p_revival,
+        p_drift=judgement.p_drift,
+        error_per_step=error,
+        decay=decay,
+        asymptote=end,
+        asymptote_choice="free" if fit.shape.asymptote is None else "fixed",
+        detectable_deviation=judgement.detectable,
+        revival=judgement.revival,
+        modes=tuple(mode for found in findings for mode in found.modes),
+        min_env_dimension=max(found.min_env_dimension for found in findings) if found_memory else 1,
+        quality_factors=factors,
+        average_gate_fidelity=mapped(error, lambda value: 1 - value) if complete else None,
+        warnings=tuple(warnings),
+        curves=tuple(found.fitted_curve() for found in findings),
+        _data=data,
+        _complex_factors={
+            label: value for label, value in exact.items() if isinstance(value, complex)
+        },
+    )

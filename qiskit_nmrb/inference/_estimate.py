@@ -1,0 +1,49 @@
+"""A number with its interval, and results as plain JSON."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields, is_dataclass
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value and its 95% interval, from ``low`` to ``high``."""
+
+    value: float
+    low: float
+    high: float
+
+    def __post_init__(self) -> None:
+        for name in ("value", "low", "high"):
+            object.__setattr__(self, name, float(getattr(self, name)))
+
+    def __format__(self, spec: str) -> str:
+        value, low, high = (format(x, spec or ".4g") for x in (self.value, self.low, self.high))
+        return f"{value} (95%: {low} to {high})"
+
+    def __str__(self) -> str:
+        return format(self)
+
+
+def around(value: float, margin: float, low: float = -np.inf, high: float = np.inf) -> Estimate:
+    """Return value ± margin, cut to the range that the quantity can have."""
+    return Estimate(*np.clip([value, value - margin, value + margin], low, high))
+
+
+def mapped(estimate: Estimate, function: Callable[[float], float]) -> Estimate:
+    """Return the estimate of a monotonic function of the quantity."""
+    ends = sorted([function(estimate.low), function(estimate.high)])
+    return Estimate(function(estimate.value), *ends)
+
+
+def plain(value: Any) -> Any:
+    """Return results as dictionaries, lists and scalars."""
+    if is_dataclass(value):
+        return {f.name: plain(getattr(value, f.name)) for f in fields(value) if f.repr}
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and np.isinf(value) else value

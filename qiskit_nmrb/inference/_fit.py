@@ -1,0 +1,193 @@
+"""Sums of modes fitted to a curve: F_m = B + Σ_k Re(a_k λ_k^m)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import stats
+
+from ._curve import Curve
+from ._uncertainty import Uncertainty
+
+# Amplitudes and the asymptote are probabilities. Priors this wide keep them near [0, 1] where the
+# data says nothing, and move them by far less than their error where it does.
+AMPLITUDE_PRIOR, ASYMPTOTE_PRIOR = 1.0, 0.5
+
+
+@dataclass(frozen=True)
+class Shape:
+    """How many real modes and complex ones a fit has, and its asymptote (``None`` if free).
+
+    The parameters are (λ, a) for each real mode, (|λ|, arg λ, Re a, Im a) for each complex one, and
+    then B if it is free. On a real curve a complex mode stands for a conjugate pair.
+    """
+
+    reals: int
+    pairs: int
+    asymptote: float | None
+
+    @property
+    def size(self) -> int:
+        """The number of parameters."""
+        return 2 * self.reals + 4 * self.pairs + (self.asymptote is None)
+
+    def split(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return views ``(reals, 2)`` and ``(pairs, 4)`` of the modes' parameters."""
+        cut = 2 * self.reals
+        return parameters[:cut].reshape(-1, 2), parameters[cut : cut + 4 * self.pairs].reshape(
+            -1, 4
+        )
+
+    def layout(
+        self, real: tuple[float, ...], pair: tuple[float, ...], asymptote: float
+    ) -> np.ndarray:
+        """Return an array over the parameters, from its values for each kind of mode."""
+        return np.array(
+            [*real * self.reals, *pair * self.pairs, *[asymptote] * (self.asymptote is None)], float
+        )
+
+    def evaluate(
+        self, parameters: np.ndarray, lengths: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the complex curve and its derivatives ``(length, parameter)``."""
+        reals, pairs = self.split(parameters)
+        values = np.full(
+            len(lengths), parameters[-1] if self.asymptote is None else self.asymptote, complex
+        )
+        columns, less = [], np.maximum(lengths - 1, 0)
+        for decay, amplitude in reals:
+            columns += [amplitude * lengths * decay**less, decay**lengths]
+            values += amplitude * columns[-1]
+        for decay, angle, re, im in pairs:
+            turn, amplitude = np.exp(1j * angle * lengths), complex(re, im)
+            wave = decay**lengths * turn
+            columns += [
+                amplitude * lengths * decay**less * turn,
+                1j * lengths * amplitude * wave,
+                wave,
+                1j * wave,
+            ]
+            values += amplitude * wave
+        columns += [np.ones(len(lengths))] * (self.asymptote is None)
+        return values, np.array(columns, complex).reshape(-1, len(lengths)).T
+
+    def prior(self, curve: Curve) -> tuple[np.ndarray, np.ndarray]:
+        """Return each parameter's prior mean, and one over its prior width."""
+        alone = curve.amplitude if (self.reals, self.pairs) == (1, 0) else 0.0
+        weight = 1 / AMPLITUDE_PRIOR
+        return (
+            self.layout((0, alone), (0, 0, 0, 0), curve.asymptote),
+            self.layout((0, weight), (0, 0, weight, weight), 1 / ASYMPTOTE_PRIOR),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A shape with its best parameters, and the linear error theory around them."""
+
+    curve: Curve
+    uncertainty: Uncertainty
+    shape: Shape
+    parameters: np.ndarray
+
+    @cached_property
+    def _evaluated(self) -> tuple[np.ndarray, np.ndarray]:
+        values, slopes = self.shape.evaluate(self.parameters, self.curve.cells.lengths)
+        return self.curve.stacked(values), self.curve.stacked(slopes)
+
+    @property
+    def residuals(self) -> np.ndarray:
+        """The rows less the fit."""
+        return self.curve.rows - self._evaluated[0]
+
+    @cached_property
+    def misfit(self) -> float:
+        """The weighted sum of squared residuals."""
+        return float(np.sum(self.uncertainty.whiten(self.residuals) ** 2))
+
+    @property
+    def cost(self) -> float:
+        """What the fit minimised: the misfit and the priors."""
+        mean, weight = self.shape.prior(self.curve)
+        return self.misfit + float(np.sum((weight * (self.parameters - mean)) ** 2))
+
+    def _solve(self, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return how the parameters respond to the whitened rows, and to their priors' widths."""
+        weight = self.shape.prior(self.curve)[1] + self.shape.layout((1, 0), (1, 0.5, 0, 0), 0)
+        design = np.vstack([slopes, np.diag(weight)])
+        norms = np.linalg.norm(design, axis=0)
+        response = np.linalg.pinv(design / norms, rcond=1e-15) / norms[:, None]
+        return response[:, : len(slopes)], response[:, len(slopes) :]
+
+    @cached_property
+    def _response(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._solve(self.uncertainty.whiten(self._evaluated[1]))
+
+    @cached_property
+    def _spread(self) -> Uncertainty:
+        if self.uncertainty.measured:
+            return self.uncertainty
+        leverage = np.sum(self.uncertainty.whiten(self._evaluated[1]) * self._response[0].T, axis=1)
+        return self.uncertainty.from_residuals(self.residuals, leverage)
+
+    @property
+    def has_errors(self) -> bool:
+        """Whether anything tells how large the errors are: a spread, or scatter about the fit."""
+        return self.uncertainty.measured or len(self.curve.rows) > self.shape.size
+
+    def margin(self, gradient: np.ndarray) -> float:
+        """Return the 95% half-width of a function of the parameters, from its gradient."""
+        if not self.has_errors:
+            return np.inf
+        from_data, from_prior = (gradient @ part for part in self._response)
+        sampled = self._spread.margin(self.uncertainty.whiten(from_data, transpose=True))
+        return float(np.hypot(sampled, 1.96 * np.linalg.norm(from_prior)))
+
+    def threshold(self, index: int) -> float:
+        """Return the rise in cost that bounds one parameter's 95% profile interval."""
+        if not self.has_errors:
+            return np.inf
+        variance = sum(np.sum(part[index] ** 2) for part in self._response)
+        return float(self.margin(np.eye(self.shape.size)[index]) ** 2 / variance)
+
+    @cached_property
+    def leftover(self) -> np.ndarray:
+        """The matrix that takes whitened errors to whitened residuals."""
+        slopes = self.uncertainty.whiten(self._evaluated[1])
+        is_decay = self.shape.layout((1, 0), (1, 0, 0, 0), 0) > 0
+        slopes = slopes * ~(is_decay & (np.abs(self.parameters) > 1 - 1e-13))  # held by its bound
+        return np.eye(len(slopes)) - slopes @ self._solve(slopes)[0]
+
+    @cached_property
+    def bend(self) -> np.ndarray:
+        """The unit residual that a spread of decay rates would leave: m² λ^m, less the fit's part."""
+        lengths = self.curve.cells.lengths
+        shape = (lengths / lengths.max()) ** 2 * max(abs(self.parameters[0]), 0.5) ** (
+            lengths - lengths.min()
+        )
+        left = self.leftover @ self.leftover @ self.uncertainty.whiten(self.curve.repeated(shape))
+        return left / (np.linalg.norm(left) + 1e-300)
+
+    @cached_property
+    def bend_law(self) -> tuple[float, float, float]:
+        """The scale and the degrees of freedom of the F law of the squared residual along it."""
+        return self.uncertainty.misfit_test(self.leftover @ self.bend[:, None])
+
+    @cached_property
+    def p_value(self) -> float:
+        """The probability of so large a misfit if this shape is right.
+
+        A single exponential faces two tests, each at half the level: one of the whole misfit, and a
+        sharper one of the bend that most memory gives.
+        """
+        tests = [(self.misfit, *self.uncertainty.misfit_test(self.leftover))]
+        if (self.shape.reals, self.shape.pairs) == (1, 0) and len(
+            self.curve.rows
+        ) > self.shape.size + 1:
+            tests.append(
+                (float(self.bend @ self.uncertainty.whiten(self.residuals)) ** 2, *self.bend_law)
+            )
+        tails = [
+            stats.f.sf(size / max(scale, 1e-300), top, bottom) for size, scale, top, bottom in tests
+        ]
+        return min(1.0, len(tails) * float(min(tails)))

@@ -1,0 +1,1 @@
+"""Learning a physical noise model from the outcomes of single sequences."""

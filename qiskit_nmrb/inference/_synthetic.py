@@ -1,0 +1,32 @@
+"""Simulated data, straight from the engine."""
+
+from typing import Any
+
+import numpy as np
+
+from ..data import RBData
+from ..noise import MemoryNoise
+from ..sequences._sequences import Sequences
+from ..simulation._engine import survival
+
+
+def simulated_data(
+    sequences: Sequences,
+    model: MemoryNoise,
+    shots: int,
+    rng: np.random.Generator,
+    readout_error: Any = 0.0,
+) -> RBData:
+    """Return the outcomes of sequences under a model."""
+    group, each = sequences.design.group, np.full(len(sequences), shots)
+    fractions = rng.binomial(each, survival(sequences, model, readout_error)) / shots
+    return RBData(
+        sequences.lengths,
+        fractions,
+        each,
+        None,
+        None,
+        group.num_qubits,
+        group,
+        _sequences=sequences,
+    )

@@ -1,0 +1,198 @@
+"""The uncertainty of a curve's means, with the sequence or the run as the unit of sampling.
+
+Two covariances are kept apart. The *working* one is smooth in the length, and only sets the
+weights. The *sample* one comes from the spread of whole sequences or runs, and sets every interval
+and p-value, so a poor working model costs precision but not validity.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg, optimize, sparse, stats
+
+from ._curve import Curve
+
+_ROUNDING = 1e-18
+_MODEL_WORTH = (
+    60  # the degrees of freedom at which a length's own spread counts as much as the model
+)
+_MOST_CORRELATED_LENGTHS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertainty:
+    """Covariances of a curve's rows.
+
+    Attributes:
+        working: The working covariance: a matrix, or a vector if it is diagonal.
+        influences: Each run's deviations ``(run, row)``, for rows that are correlated.
+        variances: The rest of the sample covariance, which is diagonal.
+        floor: The variances from shot noise alone.
+        freedom: The degrees of freedom of each row's spread.
+        measured: Whether the data has a spread at all.
+    """
+
+    working: np.ndarray
+    influences: np.ndarray | None
+    variances: np.ndarray
+    floor: np.ndarray
+    freedom: np.ndarray
+    measured: bool = True
+
+    @cached_property
+    def whitener(self) -> np.ndarray:
+        """The inverse root of the working covariance."""
+        if self.working.ndim == 1:
+            return self.working**-0.5
+        return linalg.solve_triangular(
+            np.linalg.cholesky(self.working), np.eye(len(self.working)), lower=True
+        )
+
+    def whiten(self, columns: np.ndarray, *, transpose: bool = False) -> np.ndarray:
+        """Return columns ``(row, ...)`` in units of their working uncertainty."""
+        if self.working.ndim == 1:
+            return (columns.T * self.whitener).T
+        return np.tensordot(self.whitener.T if transpose else self.whitener, columns, 1)
+
+    @cached_property
+    def sample(self) -> np.ndarray:
+        """The sample covariance."""
+        shared = 0 if self.influences is None else self.influences.T @ self.influences
+        return np.diag(self.variances) + shared
+
+    @property
+    def working_variances(self) -> np.ndarray:
+        """The diagonal of the working covariance."""
+        return self.working if self.working.ndim == 1 else self.working.diagonal()
+
+    def _pooled_freedom(self, shares: np.ndarray) -> float:
+        """Return the degrees of freedom of a variance to which rows contribute these shares."""
+        if not shares.sum() > 0:
+            return float(self.freedom.min())
+        if self.influences is not None or not self.measured:
+            return float(shares.sum() / np.sum(shares / self.freedom))
+        return float(shares.sum() ** 2 / np.sum(shares**2 / self.freedom))
+
+    def margin(self, weights: np.ndarray) -> float:
+        """Return the 95% half-width of ``weights @ rows``."""
+        variance = weights**2 @ self.variances
+        if self.influences is not None:
+            variance += np.sum((self.influences @ weights) ** 2)
+        freedom = self._pooled_freedom(weights**2 * self.working_variances)
+        return float(stats.t.isf(0.025, freedom) * np.sqrt(max(variance, weights**2 @ self.floor)))
+
+    def misfit_test(self, leftover: np.ndarray) -> tuple[float, float, float]:
+        """Return the scale and the two degrees of freedom of the F law of a misfit.
+
+        The misfit is ‖whitened errors @ leftover‖². Its mean and variance are estimated from the
+        sample covariance, as in Box's approximation with the Huynh–Feldt correction.
+        """
+        maker = self.whiten(leftover, transpose=True)  # (row, residual)
+        shares = np.sum(maker**2, axis=1)
+        most = np.sum(leftover**2) ** 2 / max(np.sum((leftover.T @ leftover) ** 2), 1e-300)
+        freedom = self._pooled_freedom(shares * self.working_variances)
+        spread = maker.T @ self.sample @ maker
+        mean, square = np.trace(spread), np.sum(spread**2)
+        if self.influences is None:
+            square -= np.sum((shares * self.variances) ** 2 * 2 / (self.freedom + 2))
+            top = mean**2 / max(square, _ROUNDING)
+        else:
+            top = ((freedom + 1) * mean**2 - 2 * square) / max(
+                freedom * square - mean**2, _ROUNDING
+            )
+        top = float(np.clip(top, 1, max(most, 1)))
+        bottom = freedom if self.influences is None else freedom * top
+        return max(mean, shares @ self.floor), top, bottom
+
+    def from_residuals(self, residuals: np.ndarray, leverage: np.ndarray) -> "Uncertainty":
+        """Return the uncertainty that the scatter about a fit suggests, for data with no spread."""
+        freedom = len(residuals) - leverage.sum()
+        scale = max(np.sum(residuals**2 / self.working) / freedom, float(self.floor.any()))
+        robust = residuals**2 / np.maximum(1 - leverage, 0.1)
+        variances = np.maximum(scale * self.working, robust) + _ROUNDING
+        return replace(self, variances=variances, freedom=np.full(len(residuals), freedom))
+
+
+def _spread_shapes(lengths: np.ndarray, decay: float, correlated: bool) -> list[np.ndarray]:
+    """Return the shapes that the covariance of single sequences can take, beyond shot noise.
+
+    Incoherent errors add a variance in proportion to the loss so far, coherent ones to its square.
+    A shared prefix carries either kind on to longer sequences, and runs may differ in their rate or
+    their readout.
+    """
+    rate = -np.log(np.clip(abs(decay), 1e-3, 1 - 1e-3 / (lengths.max() + 1)))
+    left = np.exp(-rate * (lengths + 1))
+    loss = 1 - left
+    alone = [np.ones(len(lengths)), loss, loss**2]
+    if not correlated:
+        return alone
+    prefix = np.minimum.outer(loss, loss)
+    carried = np.exp(-2 * rate * np.abs(np.subtract.outer(lengths, lengths)))
+    drifts = [np.outer(shape, shape) for shape in (left * (lengths + 1), left)]
+    return [*map(np.diag, alone), prefix * carried, prefix**2 * carried, *drifts]
+
+
+def _fit_working(
+    sample: np.ndarray, base: Uncertainty, shapes: np.ndarray, used: np.ndarray
+) -> np.ndarray:
+    """Return shot noise plus the mix of shapes that is likeliest to have given ``sample``."""
+    block = np.ix_(used, used) if sample.ndim == 2 else used
+    floor = np.diag(base.floor) if sample.ndim == 2 else base.floor
+    roughly = np.diag(base.working) if sample.ndim == 2 else base.working
+    worth = np.sqrt(base.freedom[used])
+    working = roughly
+    for _ in range(4):
+        parts = np.array([shape[block] for shape in (*shapes, sample - floor)])
+        if sample.ndim == 2:
+            root = replace(base, working=working[block]).whitener
+            parts = root @ parts @ root.T
+        else:
+            parts = parts * worth / working[block]
+        columns = parts.reshape(len(parts), -1).T
+        norms = np.linalg.norm(columns[:, :-1], axis=0) + 1e-300
+        mix = optimize.nnls(columns[:, :-1] / norms, columns[:, -1], maxiter=1000)[0] / norms
+        working = floor + np.tensordot(mix, shapes, 1) + 1e-3 * roughly
+    return working
+
+
+def rough_uncertainty(curve: Curve) -> Uncertainty:
+    """Return the sample covariance, with working weights that need no fit."""
+    cells = curve.cells
+    floor = curve.repeated(cells.shot_variances) / (1 + curve.is_complex)
+    parts = [cells.influences.real, cells.influences.imag][: 1 + curve.is_complex]
+    variances = np.concatenate([cells.per_length(part**2) for part in parts])
+    counts = curve.repeated(cells.counts)
+    freedom = np.maximum((counts - 1) * curve.repeated(cells.shot_evenness), 1)
+    if np.mean(counts > 1) < 0.5 or max(variances.max(), floor.max()) < _ROUNDING:
+        working = floor + 0.1 * floor.mean() if floor.any() else 1e-8 / counts
+        return Uncertainty(working, None, working, floor, freedom, measured=False)
+    working = np.maximum(variances, floor) + np.mean((variances * counts)[counts > 1]) / counts / 10
+    influences = None
+    if cells.correlated:
+        tables = [sparse.coo_array((part, (cells.run, cells.column))).toarray() for part in parts]
+        influences, variances = np.hstack(tables), np.zeros(len(counts))
+    return Uncertainty(working + _ROUNDING, influences, variances, floor, freedom)
+
+
+def refined_uncertainty(curve: Curve, rough: Uncertainty, decay: float) -> Uncertainty:
+    """Return ``rough`` with a working covariance fitted to the spread, given a first decay."""
+    if not rough.measured:
+        return rough
+    cells, counts = curve.cells, curve.repeated(curve.cells.counts)
+    correlated = cells.correlated and len(counts) <= _MOST_CORRELATED_LENGTHS
+    shapes = np.array(_spread_shapes(curve.repeated(cells.lengths), decay, correlated))
+    own = rough.variances if rough.influences is None else np.sum(rough.influences**2, axis=0)
+    if correlated:
+        present = sparse.csr_array((np.ones(len(cells.run)), (cells.run, cells.column)))
+        together = (present.T @ present).toarray()
+        shapes = shapes * together / np.outer(counts, counts)
+    else:
+        shapes = shapes / counts
+    working = _fit_working(rough.sample if correlated else own, rough, shapes, counts > 1)
+    modelled = working.diagonal() if correlated else working
+    if not correlated:
+        trust = (counts - 1) / (counts - 1 + _MODEL_WORTH)
+        working = (1 - trust) * working + trust * np.maximum(own, rough.floor)
+    variances = np.where(counts > 1, rough.variances, modelled)
+    return replace(rough, working=working, variances=variances)

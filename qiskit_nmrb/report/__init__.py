@@ -1,0 +1,7 @@
+"""Figures, text and HTML for what :func:`diagnose` and :func:`learn_noise` found."""
+
+from ._figures import figure
+from ._html import write_html
+from ._text import text
+
+__all__ = ["figure", "text", "write_html"]

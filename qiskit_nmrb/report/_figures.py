@@ -1,0 +1,192 @@
+"""Figures. They never touch pyplot, so they are safe in threads and need no screen."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._core import checks
+from .._core.errors import NMRBError
+from ..data import RBData
+from ..inference import Diagnosis, FittedCurve, LearnedNoise
+from ..noise import MemoryNoise
+from ..theory import asf
+from ..theory._ends import checked_pair
+from ._text import printable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which stay distinct under colour blindness. Line styles differ too.
+BLACK, BLUE, VERMILION, GREEN, GREY = "#000000", "#0072B2", "#D55E00", "#009E73", "#666666"
+_MOST_PANELS = 16
+
+
+def new_figure(width: float, height: float) -> "Figure":
+    """Return an empty figure of this size in inches."""
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def exact_curve(data: RBData, label: str, model: MemoryNoise, lengths: np.ndarray) -> np.ndarray:
+    """Return the exact mean of one of the data's curves under a model."""
+    if data._sequences is None:
+        return asf(model, checked_pair(model, data.group), lengths)
+    design = data._sequences.design
+    checked_pair(model, design.group)
+    return design.exact(next(s for s in design.settings if s.label == label), model, lengths)
+
+
+def _is_crowded_low(lengths: np.ndarray) -> bool:
+    return len(lengths) > 4 and lengths[-1] > 12 * np.median(lengths)
+
+
+def draw_curve(
+    axes: Any, data: RBData, curve: FittedCurve, noise: MemoryNoise | None, *, modes: bool = True
+) -> None:
+    """Draw a curve's means, its memoryless fit with a band, and the exact curve of a model."""
+    first, last = curve.lengths[0], curve.lengths[-1]
+    spaced = [np.linspace(first, last, 200), np.geomspace(max(first, 1), max(last, 1), 80)]
+    grid = np.unique(np.concatenate(spaced).round().astype(int))
+    fitted, band = curve.memoryless(grid), curve.band(grid)
+    axes.errorbar(
+        curve.lengths,
+        curve.means.real,
+        curve.standard_errors.real,
+        fmt="o",
+        ms=4,
+        color=BLACK,
+        label="data ± standard error",
+        zorder=5,
+    )
+    single = curve._memoryless.shape.reals + curve._memoryless.shape.pairs == 1
+    axes.plot(
+        grid,
+        fitted.real,
+        "--",
+        color=VERMILION,
+        label="best single exponential" if single else "memoryless fit",
+    )
+    if np.iscomplexobj(curve.means):
+        axes.errorbar(
+            curve.lengths,
+            curve.means.imag,
+            curve.standard_errors.imag,
+            fmt="s",
+            ms=4,
+            mfc="white",
+            color=GREY,
+            label="imaginary part",
+        )
+        axes.plot(grid, fitted.imag, "--", color=VERMILION, lw=1)
+    if modes and (summed := curve.mode_fit(grid)) is not None:
+        axes.plot(grid, summed.real, ":", color=GREEN, lw=2, label="sum of modes")
+    if noise is not None:
+        axes.plot(
+            grid, exact_curve(data, curve.label, noise, grid).real, color=BLUE, label="exact curve"
+        )
+    low, high = axes.get_ylim()
+    axes.fill_between(
+        grid,
+        fitted.real - band,
+        fitted.real + band,
+        color=VERMILION,
+        alpha=0.18,
+        lw=0,
+        label="95% band of the fit",
+    )
+    axes.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
+    axes.set_ylabel(
+        f"character signal {curve.label}"
+        if data.irreps
+        else curve.label.replace("survival", "survival probability")
+    )
+    if _is_crowded_low(curve.lengths):
+        axes.set_xscale("log" if first > 0 else "symlog")
+    axes.grid(alpha=0.25)
+
+
+def _draw_residuals(axes: Any, curve: FittedCurve) -> None:
+    residuals = curve.means - curve.memoryless(curve.lengths)
+    axes.axhline(0, color=VERMILION, ls="--")
+    axes.errorbar(
+        curve.lengths, residuals.real, curve.standard_errors.real, fmt="o", ms=4, color=BLACK
+    )
+    if np.iscomplexobj(residuals):
+        axes.errorbar(
+            curve.lengths,
+            residuals.imag,
+            curve.standard_errors.imag,
+            fmt="s",
+            ms=4,
+            mfc="white",
+            color=GREY,
+        )
+    axes.set(xlabel="sequence length m", ylabel="data − fit")
+    axes.grid(alpha=0.25)
+
+
+def _diagnosis_figure(found: Diagnosis, noise: MemoryNoise | None) -> "Figure":
+    curves = found.curves[:_MOST_PANELS]
+    columns = min(len(curves), 4 if len(curves) > 4 else 3 if len(curves) == 3 else 2)
+    rows = -(-len(curves) // columns)
+    drawn = new_figure(6.4 if columns == 1 else 4.6 * columns, 4.8 * rows)
+    cells = drawn.add_gridspec(2 * rows, columns, height_ratios=[3, 1] * rows)
+    for index, curve in enumerate(curves):
+        row, column = divmod(index, columns)
+        top = drawn.add_subplot(cells[2 * row, column])
+        draw_curve(top, found._data, curve, noise)
+        _draw_residuals(drawn.add_subplot(cells[2 * row + 1, column], sharex=top), curve)
+        top.tick_params(labelbottom=False)
+        top.legend(fontsize="small")
+    return drawn
+
+
+def _learned_figure(learned: LearnedNoise) -> "Figure":
+    drawn, measured = new_figure(9, 4.8), learned._data.survival[learned.held_out]
+    panels = drawn.subplots(1, 2, sharex=True, sharey=True)
+    for axes, memory, colour, marker in zip(panels, (False, True), (VERMILION, BLUE), "so"):
+        best = min(
+            (c for c in learned.candidates if bool(c.num_env_qubits) == memory),
+            key=lambda c: c.misfit,
+        )
+        axes.scatter(
+            best.predicted, measured, s=14, color=colour, marker=marker, label="held-out sequence"
+        )
+        axes.axline((measured.max(),) * 2, slope=1, color=GREY, lw=1, label="perfect prediction")
+        side = "With memory" if memory else "Best memoryless"
+        axes.set(xlabel="predicted survival", ylabel="measured survival")
+        axes.set_title(
+            f"{side}: {best.name}\nmisfit {best.misfit:.3g} (shot noise alone: 1)",
+            fontsize="medium",
+        )
+        axes.grid(alpha=0.25)
+        axes.legend(fontsize="small", loc="upper left")
+    return drawn
+
+
+def figure(
+    found: Diagnosis | LearnedNoise, *, noise: MemoryNoise | None = None, title: str | None = None
+) -> "Figure":
+    """Return a Matplotlib figure of a result.
+
+    A diagnosis shows each curve's data, its fit with a band, and the residuals, for up to 16
+    curves. Learned noise shows predicted against measured outcomes of the held-out sequences, for
+    the best model with memory and the best without.
+
+    Args:
+        found: The result of :func:`diagnose` or :func:`learn_noise`.
+        noise: A model whose exact curve to add to a diagnosis.
+        title: The title, shown as plain text; the verdict by default.
+    """
+    if isinstance(found, Diagnosis):
+        drawn = _diagnosis_figure(found, noise)
+    elif isinstance(found, LearnedNoise):
+        drawn = _learned_figure(found)
+    else:
+        raise NMRBError(f"found must come from diagnose or learn_noise; got {checks.show(found)}.")
+    heading = (
+        f"Verdict: {found.verdict.replace('_', '-')}" if title is None else printable(str(title))
+    )
+    drawn.suptitle(heading, parse_math=False, usetex=False)
+    return drawn

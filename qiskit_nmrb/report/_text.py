@@ -1,0 +1,138 @@
+"""Findings as short, plain text."""
+
+import textwrap
+from collections.abc import Iterable, Iterator
+
+from .._core import checks
+from .._core.errors import NMRBError
+from ..data import RBData
+from ..inference import Diagnosis, Estimate, LearnedNoise, Plan
+
+_WIDTH = 100
+Row = tuple[str, str]
+
+
+def _p(value: float | None) -> str:
+    return "not testable" if value is None else "p < 1e-06" if value < 1e-6 else f"p = {value:.2g}"
+
+
+def near_one(estimate: Estimate) -> str:
+    """Return a decay factor or fidelity with enough digits to show its interval."""
+    width = estimate.high - estimate.low
+    return format(estimate, f".{next((d for d in range(3, 10) if width > 10.0 ** (1 - d)), 10)}f")
+
+
+def describe(data: RBData) -> str:
+    """Return what the data holds, in a line."""
+    group = "" if data.group is None else f", {data.group.name}"
+    runs = ""
+    if data.runs is not None and 1 < data.runs.max() + 1 < len(data):
+        runs = f" in {len(set(data.runs.tolist()))} correlated runs"
+    return (
+        f"{len(data):,} sequences{runs} at {len(data.lengths)} lengths ({data.lengths[0]} to {data.lengths[-1]}); "
+        f"{data.protocol.replace('_', '-')} RB, {data.num_qubits} qubit(s){group}"
+    )
+
+
+def rate_rows(found: Diagnosis, gates_per_step: float | None) -> Iterator[Row]:
+    """Yield the headline numbers, each with its name."""
+    if found.decay.high >= 1 and found.decay.low <= 0:
+        yield "Error per step", "not determined"
+    else:
+        yield "Error per step", format(found.error_per_step, ".2e")
+        if gates_per_step is not None:
+            yield (
+                "Error per gate",
+                f"{found.error_per_gate(gates_per_step):.2e} at {gates_per_step:g} gates a step",
+            )
+        yield "Decay", near_one(found.decay)
+    for label, factor in found.quality_factors.items():
+        yield f"Quality factor {label}", near_one(factor)
+    if found.average_gate_fidelity is not None:
+        yield "Gate fidelity", near_one(found.average_gate_fidelity)
+    free = found.asymptote_choice == "free"
+    yield (
+        "Asymptote",
+        f"free, {found.asymptote:.3f}" if free else f"fixed at {found.asymptote.value:.3g}",
+    )
+    drift = "" if found.p_drift is None else f"; drift: {_p(found.p_drift)}"
+    yield "Tests", f"shape: {_p(found.p_non_exponential)}; revival: {_p(found.p_revival)}{drift}"
+
+
+def _diagnosis_rows(found: Diagnosis, gates_per_step: float | None) -> Iterator[Row]:
+    if "read_as" in found._data.provenance:
+        yield "Read as", str(found._data.provenance["read_as"])
+    yield "Data", describe(found._data)
+    yield "Verdict", f"{found.verdict}. {found.summary}"
+    yield from rate_rows(found, gates_per_step)
+    if found.min_env_dimension > 1:
+        for mode in found.modes:
+            turn = f", frequency {mode.frequency:.3g}" if mode.frequency.high else ""
+            doubt = "" if mode.identified else "; not identified"
+            yield (
+                "Mode",
+                f"{mode.curve}: decay {near_one(mode.decay)}{turn}, amplitude {mode.amplitude:.2g}{doubt}",
+            )
+        yield (
+            "Environment",
+            f"dimension at least {found.min_env_dimension}, if constant noise with memory is the cause",
+        )
+
+
+def _learned_rows(learned: LearnedNoise) -> Iterator[Row]:
+    yield "Data", describe(learned._data)
+    yield "Verdict", f"{learned.verdict}. {learned.summary}"
+    for candidate in learned.candidates:
+        yield "Held-out misfit", f"{candidate.misfit:.3g} with {candidate.name}"
+    yield "Error per step", format(learned.error_per_step, ".2e")
+    if learned.noise.num_env_qubits:
+        yield "Without memory", format(learned.error_without_memory, ".2e")
+        yield "Coupling", f"{learned.coupling:.3g} radians a step"
+        yield "Memory time", f"{learned.memory_time:.0f} steps"
+
+
+def _plan_rows(plan: Plan) -> Iterator[Row]:
+    yield "Lengths", ", ".join(map(str, plan.lengths))
+    yield (
+        "Samples",
+        f"{plan.num_samples} a length: {plan.num_samples * len(plan.lengths)} circuits of {plan.shots} shots",
+    )
+    yield "Power", f"{plan.power:.0%} in {plan.trials} simulated trials"
+
+
+def printable(line: str) -> str:
+    """Return a line in which no character can steer a terminal."""
+    return "".join(ch if ch.isprintable() else repr(ch)[1:-1] for ch in line)
+
+
+def _aligned(rows: Iterable[Row]) -> str:
+    rows = list(rows)
+    indent = 2 + max(len(name) for name, _ in rows)
+    return "\n".join(
+        textwrap.fill(
+            printable(value),
+            _WIDTH,
+            initial_indent=name.ljust(indent),
+            subsequent_indent=" " * indent,
+            break_on_hyphens=False,
+        )
+        for name, value in rows
+    )
+
+
+def text(found: Diagnosis | LearnedNoise | Plan, *, gates_per_step: float | None = None) -> str:
+    """Return the result of :func:`diagnose`, :func:`learn_noise` or :func:`plan` as a few lines.
+
+    With ``gates_per_step``, a diagnosis also gives the error per gate.
+    """
+    if isinstance(found, Diagnosis):
+        rows = _diagnosis_rows(found, gates_per_step)
+    elif isinstance(found, LearnedNoise):
+        rows = _learned_rows(found)
+    elif isinstance(found, Plan):
+        rows = _plan_rows(found)
+    else:
+        raise NMRBError(
+            f"found must come from diagnose, learn_noise or plan; got {checks.show(found)}."
+        )
+    return _aligned([*rows, *(("Warning", warning) for warning in found.warnings)])

@@ -1,0 +1,1 @@
+"""Random sequences as arrays of integers, and their circuits."""

@@ -1,0 +1,170 @@
+"""The native pulses behind each group element, which the memoryless rivals of learning need."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from qiskit.circuit import CircuitInstruction, QuantumCircuit, Qubit
+from qiskit.quantum_info import Operator
+
+from .._core import checks, operators
+from .._core.errors import NMRBError
+from ..groups import Group, clifford
+from ._design import standard_design
+from ._native import NativeGates
+from ._sequences import Sequences
+from ._synthesis import synthesiser
+
+
+class Pulse(NamedTuple):
+    """A native gate: its name, its qubits among the system's, and its matrix on those."""
+
+    name: str
+    qubits: tuple[int, ...]
+    matrix: np.ndarray
+
+    def on_system(self, num_qubits: int) -> np.ndarray:
+        """Return the matrix on the whole system."""
+        return (
+            Operator(np.eye(2**num_qubits)).compose(Operator(self.matrix), list(self.qubits)).data
+        )
+
+
+class _Catalogue:
+    """Numbers the distinct gates of instructions on some qubits."""
+
+    def __init__(self, qubits: Sequence[Qubit]) -> None:
+        self._places = {qubit: place for place, qubit in enumerate(qubits)}
+        self._numbers: dict[tuple[Any, ...], int] = {}
+        self.pulses: list[Pulse] = []
+
+    def word(self, items: Iterable[CircuitInstruction]) -> tuple[int, ...]:
+        word = []
+        for item in items:
+            if item.name == "delay":
+                continue
+            plain = item.is_standard_gate()
+            matrix = None if plain else operators.unitary(f"The gate {item.name!r}", item.operation)
+            key = (item.name, item.qubits, *(item.params if matrix is None else [matrix.tobytes()]))
+            if key not in self._numbers:
+                if not set(item.qubits) <= set(self._places):
+                    raise NMRBError(f"The gate {item.name!r} acts outside the benchmarked qubits.")
+                self._numbers[key] = len(self.pulses)
+                qubits = tuple(self._places[qubit] for qubit in item.qubits)
+                self.pulses.append(Pulse(item.name, qubits, item.matrix if plain else matrix))
+            word.append(self._numbers[key])
+        return tuple(word)
+
+
+@dataclass(frozen=True, eq=False)
+class PulseTable:
+    """Distinct native gates, and each element as a list of their numbers, in time order."""
+
+    pulses: tuple[Pulse, ...]
+    words: dict[int, tuple[int, ...]]
+
+    @classmethod
+    def of(
+        cls, gates: Mapping[int, Any], elements: np.ndarray, qubits: Sequence[Qubit]
+    ) -> "PulseTable":
+        """Return the table of the given elements, from each one's instructions."""
+        catalogue = _Catalogue(qubits)
+        words = {g: catalogue.word(gates[g]) for g in np.unique(elements).tolist()}
+        return cls(tuple(catalogue.pulses), words)
+
+    @classmethod
+    def default(cls, sequences: Sequences) -> "PulseTable":
+        """Return the table for rz, sx, x and cx, for data that did not record its own."""
+        group = sequences.design.group
+        native = NativeGates.of(None, range(group.num_qubits), logical=True)
+        return cls.of(synthesiser(group, native), sequences.steps, native.qubits)
+
+    def to_json(self) -> dict[str, Any]:
+        """Return the table as plain JSON."""
+        return {
+            "gates": [
+                {"name": p.name, "qubits": list(p.qubits), "matrix": operators.to_json(p.matrix)}
+                for p in self.pulses
+            ],
+            "elements": {str(g): " ".join(map(str, word)) for g, word in self.words.items()},
+        }
+
+    @classmethod
+    def from_json(cls, value: Any, sequences: Sequences) -> "PulseTable":
+        """Invert :meth:`to_json`, checking everything."""
+        checks.instance("pulses", value, dict)
+        last, pulses = sequences.design.group.num_qubits - 1, []
+        for gate in checks.instance("The pulses' gates", value.get("gates"), list):
+            checks.instance("A pulse", gate, dict)
+            qubits = checks.integers("A pulse's qubits", gate.get("qubits"), 0, last, distinct=True)
+            matrix = operators.unitary(
+                "A pulse", operators.from_json("A pulse", gate.get("matrix"), 2)
+            )
+            if len(matrix) != 2 ** len(qubits):
+                raise NMRBError("A pulse's matrix does not fit its qubits.")
+            pulses.append(
+                Pulse(
+                    checks.instance("A pulse's name", gate.get("name"), str), tuple(qubits), matrix
+                )
+            )
+        stored = checks.instance("The pulses' elements", value.get("elements"), dict)
+        numbers = {str(number): number for number in range(len(pulses))}
+        try:
+            used = np.unique(sequences.steps).tolist()
+            return cls(
+                tuple(pulses), {g: tuple(numbers[n] for n in stored[str(g)].split()) for g in used}
+            )
+        except (KeyError, AttributeError) as error:
+            raise NMRBError("The pulses do not spell every element of the sequences.") from error
+
+
+def _flattened(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Return the circuit with StandardRB's Clifford instructions replaced by their gates."""
+    wrapped = [i.name for i in circuit.data if i.name.startswith("Clifford")]
+    return circuit.decompose(sorted(set(wrapped))) if wrapped else circuit
+
+
+def read_circuits(
+    circuits: Sequence[QuantumCircuit], num_qubits: int
+) -> tuple[Sequences, PulseTable]:
+    """Return the Clifford sequences, and their pulses, of circuits whose barriers end steps."""
+    group: Group = clifford(num_qubits)
+    steps, lengths, element_of = [], [], {}
+    catalogue, matrices = None, []
+    for circuit in circuits:
+        circuit = _flattened(checks.instance("Each of circuits", circuit, QuantumCircuit))
+        measures = sorted(
+            circuit.get_instructions("measure"), key=lambda i: circuit.find_bit(i.clbits[0]).index
+        )
+        if len(measures) != num_qubits:
+            raise NMRBError(
+                f"Each circuit must measure {num_qubits} qubit(s); one measures {len(measures)}."
+            )
+        catalogue = catalogue or _Catalogue([item.qubits[0] for item in measures])
+        first, stretch = len(steps), []
+        for item in circuit.data:
+            if item.name != "barrier":
+                stretch.append(item)
+                continue
+            word, stretch = catalogue.word(stretch), []
+            if word not in element_of:
+                matrices += [
+                    pulse.on_system(num_qubits) for pulse in catalogue.pulses[len(matrices) :]
+                ]
+                product = np.eye(2**num_qubits)
+                for number in word:
+                    product = matrices[number] @ product
+                element_of[word] = group.element(product)
+            steps.append(element_of[word])
+        lengths.append(len(steps) - first - 1)
+    assert catalogue is not None
+    sequences = Sequences(
+        standard_design(group),
+        np.array(lengths),
+        np.zeros(len(lengths), int),
+        np.array(steps, group._dtype),
+    )
+    return sequences, PulseTable(
+        tuple(catalogue.pulses), {g: word for word, g in element_of.items()}
+    )

@@ -1,0 +1,157 @@
+"""Sequences, and the one sampler that all protocols share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._core import checks, limits
+from .._core.errors import NMRBError
+from .._core.operators import dagger
+from ..groups import clifford
+from ._design import CHARACTER, PROCESS_FIDELITY, Design, joined
+
+_CHUNK_STEPS = 2**18
+
+
+@dataclass(frozen=True, eq=False)
+class Sequences:
+    """Sequences of one design. Every array but ``steps`` has one entry a sequence.
+
+    Attributes:
+        design: The protocol, group and settings.
+        lengths: The number m of random steps.
+        settings: The index of the setting.
+        steps: The m + 1 elements of each sequence as they are applied, one sequence after another.
+        folds: In character RB, which of the setting's elements joined step 1.
+        frames: In the averaged protocol, the Clifford that turns state and measurement.
+    """
+
+    design: Design
+    lengths: np.ndarray
+    settings: np.ndarray
+    steps: np.ndarray
+    folds: np.ndarray | None = None
+    frames: np.ndarray | None = None
+
+    def __len__(self) -> int:
+        return len(self.lengths)
+
+    def __getitem__(self, index: int) -> np.ndarray:
+        return self.steps[self.starts[index] : self.starts[index + 1]]
+
+    @cached_property
+    def starts(self) -> np.ndarray:
+        """Where each sequence begins in ``steps``, and then where the last one ends."""
+        return np.concatenate([[0], np.cumsum(self.lengths + 1)])
+
+    def take(self, indices: np.ndarray) -> "Sequences":
+        """Return the sequences at these indices."""
+        steps = np.concatenate([self.steps[:0], *(self[index] for index in indices)])
+        folds, frames = (None if a is None else a[indices] for a in (self.folds, self.frames))
+        return Sequences(
+            self.design, self.lengths[indices], self.settings[indices], steps, folds, frames
+        )
+
+    def ends(self, indices: Any = slice(None)) -> tuple[np.ndarray, np.ndarray]:
+        """Return the prepared states ``(n, d)``, and the last rotations ``(n, d, d)``."""
+        used, which = np.unique(self.settings[indices], return_inverse=True)
+        settings = [self.design.settings[index] for index in used]
+        states = np.array([joined(setting.preparation)[:, 0] for setting in settings])[which]
+        bases = np.array([joined(setting.basis) for setting in settings])[which]
+        if self.frames is not None:
+            frames = clifford(self.design.group.num_qubits)._unitary(self.frames[indices])
+            states, bases = np.einsum("nij,nj->ni", frames, states), frames @ bases
+        return states, dagger(bases)
+
+    def counted(self) -> np.ndarray:
+        """Return a mask ``(n, d)`` of the outcomes that count as survival."""
+        mask = np.zeros((len(self.design.settings), 2**self.design.group.num_qubits), bool)
+        for row, setting in zip(mask, self.design.settings):
+            row[list(setting.outcomes)] = True
+        return mask[self.settings]
+
+    def to_json(self) -> dict[str, list[Any]]:
+        """Return plain JSON columns with one entry a sequence."""
+        group = self.design.group
+        columns = {
+            "setting": self.settings.tolist(),
+            "sequence": group._encode_pieces(self.steps, self.starts),
+        }
+        if self.folds is not None:
+            columns["fold"] = self.folds.tolist()
+        if self.frames is not None:
+            frames = clifford(group.num_qubits)
+            columns["frame"] = frames._encode_pieces(self.frames, np.arange(len(self) + 1))
+        return columns
+
+    @classmethod
+    def from_json(cls, design: Design, lengths: np.ndarray, columns: dict[str, Any]) -> "Sequences":
+        """Invert :meth:`to_json`, checking everything."""
+
+        def column(name: str) -> list[Any]:
+            values = checks.listed(f"The column {name!r}", columns.get(name))
+            if len(values) != len(lengths):
+                raise NMRBError(f"The column {name!r} must have {len(lengths)} entries.")
+            return values
+
+        check_total(int(np.sum(lengths + 1)), len(lengths))
+        settings = checks.integer_array("setting", column("setting"), 0, len(design.settings) - 1)
+        steps = design.group._decode(column("sequence"), lengths + 1)
+        folds = frames = None
+        if design.protocol == CHARACTER:
+            folds = checks.integer_array("fold", column("fold"), 0, limits.GROUP_ORDER)
+            sizes = np.array([len(s.fold.weights) for s in design.settings if s.fold])
+            if np.any(folds >= sizes[settings]):
+                raise NMRBError("A sequence's fold is not among its setting's elements.")
+        if design.protocol == PROCESS_FIDELITY:
+            frames = clifford(design.group.num_qubits)._decode(column("frame"), [1] * len(lengths))
+        return cls(design, lengths, settings, steps, folds, frames)
+
+
+def check_total(steps: int, count: int) -> None:
+    """Refuse more sequences or steps than memory should hold."""
+    if steps > limits.TOTAL_STEPS or count > limits.SEQUENCES:
+        raise NMRBError(
+            f"{count:,} sequences with {steps:,} steps in all are past the limits of "
+            f"{limits.SEQUENCES:,} sequences and {limits.TOTAL_STEPS:,} steps."
+        )
+
+
+def sample(design: Design, lengths: Sequence[int], num_samples: int, seed: Any) -> Sequences:
+    """Return independent sequences, ordered by setting, then length, then sample."""
+    group, rng, curves = design.group, np.random.default_rng(seed), len(design.settings)
+    total = curves * num_samples * sum(length + 1 for length in lengths)
+    check_total(total, curves * num_samples * len(lengths))
+    steps, filled, folds = group._sample(rng, total), 0, []
+    for setting in design.settings:
+        for length in lengths:
+            block = steps[filled : filled + num_samples * (length + 1)].reshape(num_samples, -1)
+            filled += block.size
+            for rows in np.array_split(block, min(num_samples, 1 + block.size // _CHUNK_STEPS)):
+                rows[:, -1] = group._inverse(group._product(rows[:, :-1]))
+            if setting.fold is not None:
+                folds.append(rng.integers(len(setting.fold.elements), size=num_samples))
+                block[:, 0] = group._compose(block[:, 0], setting.fold.elements[folds[-1]])
+    each_length = np.tile(np.repeat(lengths, num_samples), curves)
+    averaged = design.protocol == PROCESS_FIDELITY
+    return Sequences(
+        design,
+        each_length,
+        np.repeat(np.arange(curves), len(lengths) * num_samples),
+        steps,
+        np.concatenate(folds) if folds else None,
+        clifford(group.num_qubits)._sample(rng, len(each_length)) if averaged else None,
+    )
+
+
+def running_order(count: int, num_samples: int) -> np.ndarray:
+    """Return the shuffled order in which to run what :func:`sample` returned.
+
+    Each round holds every length and setting once, so any job and any stretch of time sees them
+    all. The shuffle ignores the seed, so that experiments run in parallel line their lengths up.
+    """
+    rounds = np.arange(count).reshape(-1, num_samples).T
+    return np.random.default_rng(count).permuted(rounds, axis=1).ravel()

@@ -1,0 +1,190 @@
+"""Aer with an environment that the circuit never sees."""
+
+import copy
+import uuid
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.providers import BackendV2
+from qiskit.result import Result
+from qiskit_aer import AerJob, AerSimulator
+from qiskit_aer.library import SaveProbabilities
+
+from .._core import checks, limits
+from .._core.errors import NMRBError
+from ..noise import MemoryNoise
+from ..noise._model import checked as checked_noise
+from ._embedding import Embedder
+from ._readout import flip_probabilities
+
+
+class MemorySimulator(AerSimulator):
+    """An Aer backend that applies joint noise, on hidden ancilla qubits, after every step.
+
+    A barrier ends a step, as in ``StandardRB`` and ``InterleavedRB``, which run here unchanged. The
+    system is the measured qubits that the barrier spans. Each child of a ``ParallelExperiment``
+    gets an environment of its own.
+
+    Args:
+        noise: The model, or a mapping from physical qubits (a tuple, or one integer) to models.
+        backend: A device whose target and own noise model to add the memory to.
+        readout_error: The probability that a measured bit flips, or the pair P(1|0), P(0|1).
+        seed: Makes the shots reproducible. Each circuit still gets shot noise of its own.
+        options: Options of ``AerSimulator``.
+
+    Example:
+        >>> from qiskit_nmrb import NonMarkovianRB, noise
+        >>> backend = MemorySimulator(noise.zz_spectator(0.02))
+        >>> experiment = NonMarkovianRB([0], [1, 5], num_samples=3, seed=1)
+        >>> len(experiment.run(backend, shots=100, analysis=None).block_for_results().data())
+        6
+    """
+
+    def __init__(
+        self,
+        noise: MemoryNoise | Mapping[Any, MemoryNoise],
+        backend: BackendV2 | None = None,
+        *,
+        readout_error: Any = 0.0,
+        seed: int | None = None,
+        **options: Any,
+    ) -> None:
+        self._noise: MemoryNoise | dict[tuple[int, ...], MemoryNoise]
+        if isinstance(noise, Mapping):
+            self._noise = {
+                tuple(checks.integers("noise's keys", np.atleast_1d(key), 0)): checked_noise(model)
+                for key, model in noise.items()
+            }
+        else:
+            self._noise = checked_noise(noise)
+        self._flips = flip_probabilities(readout_error)
+        seed = options.pop("seed_simulator", seed)
+        self._seed = None if seed is None else checks.seed(seed)
+        self._calls: int | None = None
+        if backend is None:
+            super().__init__(**options)
+            self.name = "memory_simulator"
+            return
+        from qiskit_aer.noise import NoiseModel
+
+        checks.instance("backend", backend, BackendV2)
+        if "noise_model" not in options:
+            is_aer = isinstance(backend, AerSimulator)
+            options["noise_model"] = (
+                backend.options.noise_model if is_aer else NoiseModel.from_backend(backend)
+            )
+        super().__init__(target=backend.target, **options)
+        # StandardRB ignores the couplings of a backend with "simulator" in its name.
+        self.name = f"memory({backend.name.replace('simulator', 'model')})"
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "MemorySimulator":
+        # The runtime's local sampler copies the backend, then gives each circuit the same seed in a
+        # call of its own. A copy therefore numbers its calls, and mixes the number into the seed.
+        twin = copy.copy(self)
+        for name in ("_options", "_configuration", "_options_configuration"):
+            setattr(twin, name, copy.deepcopy(getattr(self, name), memo))
+        twin._calls = 0
+        return twin
+
+    def _model_for(self, qubits: tuple[int, ...]) -> MemoryNoise:
+        model = self._noise.get(qubits) if isinstance(self._noise, dict) else self._noise
+        if model is None:
+            raise NMRBError(f"The MemorySimulator has no noise for the qubits {qubits}.")
+        if model.num_qubits != len(qubits):
+            raise NMRBError(
+                f"The MemorySimulator's noise is for {model.num_qubits} system qubit(s), but the "
+                f"circuits benchmark {len(qubits)}."
+            )
+        return model
+
+    def _embed(
+        self, circuits: Iterable[QuantumCircuit], *, split: bool
+    ) -> list[list[QuantumCircuit]]:
+        known = {*self._BASIS_GATES["density_matrix"]} & {*self._BASIS_GATES["statevector"]}
+        embedder = Embedder(self._model_for, self._flips, known)
+        embedded = [embedder.embed(circuit, split=split) for circuit in circuits]
+        width = max((width for parts in embedded for _, width in parts), default=0)
+        if width > limits.AER_QUBITS:
+            raise NMRBError(f"A circuit couples {width} qubits; the limit is {limits.AER_QUBITS}.")
+        return [[part for part, _ in parts] for parts in embedded]
+
+    def _submit(self, circuits: list[QuantumCircuit], options: dict[str, Any]) -> AerJob:
+        own = {name: value for name, value in self.options.items() if value is not None}
+        options = own | {name: value for name, value in options.items() if value is not None}
+        if options.get("method", "automatic") == "automatic":
+            # A mixed state is evolved once and then sampled, instead of once for each shot.
+            mixed = "noise_model" in options or any(
+                {"kraus", "reset", "quantum_channel"} & circuit.count_ops().keys()
+                for circuit in circuits
+            )
+            options["method"] = "density_matrix" if mixed else "statevector"
+        settings = {name: options.pop(name, None) for name in ("method", "noise_model")}
+        return AerSimulator(**settings).run(circuits, **options)
+
+    def run(self, circuits: Any, parameter_binds: Any = None, **run_options: Any) -> AerJob:
+        """Run circuits with the noise added. The options are those of ``AerSimulator.run``."""
+        circuits = [circuits] if isinstance(circuits, QuantumCircuit) else list(circuits)
+        if any(circuit.parameters for circuit in circuits):
+            raise NMRBError("MemorySimulator needs circuits whose parameters are all assigned.")
+        seeds = (run_options.get("seed_simulator"), self.options.seed_simulator, self._seed)
+        seed = next((seed for seed in seeds if seed is not None), None)
+        if seed is not None and self._calls is not None:
+            self._calls += 1
+            seed = checks.seed(np.random.default_rng([seed, self._calls, len(circuits[0])]))
+        parts = self._embed(circuits, split=True)
+        keep_memory = run_options.get("memory", self.options.memory)
+        extra = {"seed_simulator": seed, "memory": keep_memory or max(map(len, parts)) > 1}
+        inner = self._submit([part for group in parts for part in group], run_options | extra)
+
+        def finish(*args: Any) -> Result:
+            result = _merged(inner.result(), [len(group) for group in parts], keep_memory)
+            result.job_id, result.backend_name = job.job_id(), self.name
+            return result
+
+        job = AerJob(self, str(uuid.uuid4()), finish, circuits=circuits, run_options=run_options)
+        job.submit()
+        return job
+
+    def probabilities(self, circuits: Iterable[QuantumCircuit]) -> np.ndarray:
+        """Return Aer's exact outcome probabilities ``(circuit, outcome)``.
+
+        They include ``readout_error``, but not a device's own readout error.
+        """
+        exact = []
+        for (circuit,) in self._embed(circuits, split=False):
+            measured = {
+                circuit.find_bit(i.clbits[0]).index: i.qubits[0]
+                for i in circuit.get_instructions("measure")
+            }
+            circuit.data = [item for item in circuit.data if item.name != "measure"]
+            circuit.append(
+                SaveProbabilities(len(measured)), [measured[bit] for bit in sorted(measured)]
+            )
+            exact.append(circuit)
+        result = self._submit(exact, {"shots": 1}).result()
+        return np.array([result.data(index)["probabilities"] for index in range(len(exact))])
+
+    def __repr__(self) -> str:
+        return f"MemorySimulator({self._noise!r})"
+
+
+def _merged(result: Result, sizes: list[int], keep_memory: bool) -> Result:
+    """Join the shots of the independent parts of each circuit. Each part fills its own bits."""
+    if not result.success:
+        raise NMRBError(f"Aer failed: {result.status}")
+    remaining, merged = iter(result.results), []
+    for size in sizes:
+        first, *others = parts = list(islice(remaining, size))
+        if others:
+            columns = [part.data.memory for part in parts if getattr(part.data, "memory", None)]
+            shots = [hex(sum(int(value, 16) for value in shot)) for shot in zip(*columns)]
+            first.data = type(first.data)(
+                counts=dict(Counter(shots)), memory=shots if keep_memory else None
+            )
+        merged.append(first)
+    result.results = merged
+    return result

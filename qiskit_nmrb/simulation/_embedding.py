@@ -1,0 +1,166 @@
+"""Rewriting a circuit so that Aer applies the joint noise, on ancillas, at each barrier."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+from qiskit.circuit import CircuitInstruction, Gate, Instruction, QuantumCircuit, Qubit
+from qiskit.circuit.library import UnitaryGate
+from qiskit.quantum_info import Operator
+from scipy.cluster.hierarchy import DisjointSet
+
+from .._core import operators
+from .._core.errors import NMRBError
+from ..noise import MemoryNoise
+from ..noise._channel import Channel
+from ..sequences._circuits import PREPARED
+from ._readout import confusion
+
+
+def _instruction(kraus: np.ndarray) -> Instruction:
+    if len(kraus) == 1:
+        return UnitaryGate(kraus[0], check_input=False)
+    return Instruction("kraus", kraus.shape[-1].bit_length() - 1, 0, list(kraus))
+
+
+def _preparing(state: np.ndarray) -> np.ndarray:
+    """Return Kraus operators that turn |0…0⟩ into ``state``."""
+    weights, vectors = np.linalg.eigh(state)
+    return np.array(
+        [np.sqrt(w) * np.roll(vectors, -k, axis=1) for k, w in enumerate(weights) if w > 1e-15]
+    )
+
+
+@dataclass
+class _System:
+    """Benchmarked qubits, their private ancillas, and how far their sequence has got."""
+
+    model: MemoryNoise
+    qubits: tuple[Qubit, ...]
+    ancillas: tuple[Qubit, ...]
+    steps_done: int = 0
+    gates: list[CircuitInstruction] = field(default_factory=list)
+
+    def step_unitary(self) -> np.ndarray:
+        stretch = QuantumCircuit(list(self.qubits))
+        for item in self.gates:
+            if not set(item.qubits) <= set(self.qubits):
+                raise NMRBError("Gate-dependent noise needs steps that act on the system alone.")
+            stretch._append(item)
+        return operators.unitary("A step of the circuit", stretch)
+
+
+class Embedder:
+    """Adds a hidden environment to each set of measured qubits that barriers span.
+
+    Args:
+        model_for: Gives the noise of a system from its physical qubits.
+        flips: P(1|0) and P(0|1) of the readout.
+        known: The names of the instructions that Aer runs itself.
+    """
+
+    def __init__(
+        self,
+        model_for: Callable[[tuple[int, ...]], MemoryNoise],
+        flips: tuple[float, float],
+        known: set[str],
+    ) -> None:
+        self._model_for, self._known = model_for, known
+        self._instructions: dict[Channel, Instruction] = {}
+        self._readout = None
+        if any(flips):
+            roots = np.sqrt(confusion(*flips, 1).T).ravel()
+            self._readout = _instruction(np.diag(roots).reshape(4, 2, 2) + 0j)
+
+    def _noise(self, channel: Channel | None, system: _System) -> Iterator[CircuitInstruction]:
+        if channel is not None:
+            if channel not in self._instructions:
+                self._instructions[channel] = _instruction(channel.kraus)
+            yield CircuitInstruction(self._instructions[channel], system.qubits + system.ancillas)
+
+    def _systems(self, circuit: QuantumCircuit) -> dict[tuple[Qubit, ...], _System]:
+        """Return the system of each barrier's qubits. Its qubits are in the order of their bits."""
+        bits = {
+            item.qubits[0]: circuit.find_bit(item.clbits[0]).index
+            for item in circuit.get_instructions("measure")
+        }
+        systems: dict[tuple[Qubit, ...], _System] = {}
+        by_span = {}
+        for span in dict.fromkeys(item.qubits for item in circuit.data if item.name == "barrier"):
+            qubits = tuple(sorted(set(span) & set(bits), key=bits.__getitem__)) or span
+            if qubits not in systems:
+                model = self._model_for(tuple(circuit.find_bit(qubit).index for qubit in qubits))
+                ancillas = tuple(Qubit() for _ in range(model.num_env_qubits))
+                systems[qubits] = _System(model, qubits, ancillas)
+            by_span[span] = systems[qubits]
+        if not systems:
+            raise NMRBError("The circuit has no barrier, so no step ends and no noise would act.")
+        return by_span
+
+    def _items(
+        self, circuit: QuantumCircuit, by_span: dict[tuple[Qubit, ...], _System]
+    ) -> Iterator[CircuitInstruction]:
+        systems = {system.qubits: system for system in by_span.values()}.values()
+        waiting = {
+            by_span[i.qubits].qubits
+            for i in circuit.data
+            if i.name == "barrier" and i.label == PREPARED
+        }
+        for system in systems:
+            if abs(system.model._env_state[0, 0] - 1) > 1e-15:
+                yield CircuitInstruction(
+                    _instruction(_preparing(system.model._env_state)), system.ancillas
+                )
+            if system.qubits not in waiting:
+                yield from self._noise(system.model._preparation, system)
+        watched = {q: s for s in systems if s.model._function is not None for q in s.qubits}
+        for item in circuit.data:
+            if item.name == "barrier":
+                system = by_span[item.qubits]
+                yield from self._noise(self._after_barrier(system, item.label), system)
+                system.gates.clear()
+                continue
+            if item.name == "measure" and self._readout is not None:
+                yield CircuitInstruction(self._readout, item.qubits)
+            for system in {
+                watched[q].qubits: watched[q] for q in item.qubits if q in watched
+            }.values():
+                system.gates.append(item)
+            if item.name not in self._known and isinstance(item.operation, Gate):
+                matrix = Operator(item.operation).data
+                item = item.replace(operation=UnitaryGate(matrix, label=item.name))
+            yield item
+
+    @staticmethod
+    def _after_barrier(system: _System, label: str | None) -> Channel | None:
+        model = system.model
+        if label == PREPARED:
+            return model._preparation
+        if model._function is not None:
+            return model._after_gate(system.step_unitary())
+        system.steps_done += 1
+        return model._steps[(system.steps_done - 1) % len(model._steps)]
+
+    def embed(self, circuit: QuantumCircuit, *, split: bool) -> list[tuple[QuantumCircuit, int]]:
+        """Return noisy circuits, each with the number of qubits that it really uses.
+
+        With ``split``, parts that never interact are separate circuits with the same bits, so that
+        parallel experiments cost the sum of their parts.
+        """
+        by_span = self._systems(circuit)
+        items = list(self._items(circuit, by_span))
+        spans = dict.fromkeys(item.qubits for item in items)
+        parts = DisjointSet(qubit for span in spans for qubit in span)
+        for span in spans if split else [tuple(parts)]:
+            for qubit in span[1:]:
+                parts.merge(span[0], qubit)
+        template = circuit.copy_empty_like()
+        template.add_bits(
+            [*dict.fromkeys(q for system in by_span.values() for q in system.ancillas)]
+        )
+        circuits = {root: template.copy() for root in dict.fromkeys(parts[q] for q in parts)}
+        home = {span: circuits[parts[span[0]]] for span in spans if span}
+        for item in items:
+            if item.qubits:
+                home[item.qubits]._append(item)
+        return [(part, parts.subset_size(root)) for root, part in circuits.items()]

@@ -1,0 +1,189 @@
+"""Three ways to hold a batch of joint states, each the cheapest for some noise."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from .._core import pauli
+from .._core.operators import dagger
+from ..groups import Group
+from ..groups._listed import ListedGroup
+from ..noise import MemoryNoise
+from ..noise._channel import Channel
+
+_TABLE_ENTRIES = 2**24
+_BATCH_ENTRIES = 2**15
+
+
+def _outer(vectors: np.ndarray) -> np.ndarray:
+    return vectors[:, :, None] * vectors[:, None, :].conj()
+
+
+class Batch(ABC):
+    """Advances many sequences together. A state has the sequences along its first axis."""
+
+    entries: int  # the numbers in one sequence's state
+
+    def __init__(self, model: MemoryNoise, group: Group) -> None:
+        self.model, self.group = model, group
+        self.dim, self.env_dim = 2**model.num_qubits, 2**model.num_env_qubits
+
+    @property
+    def size(self) -> int:
+        """How many sequences to advance at once, so that their states stay in the cache."""
+        return max(_BATCH_ENTRIES // self.entries, 256 if self.entries <= 4096 else 4)
+
+    @abstractmethod
+    def start(self, vectors: np.ndarray) -> np.ndarray:
+        """Return the joint states after preparing the system in ``vectors``."""
+
+    @abstractmethod
+    def advance(self, state: np.ndarray, elements: np.ndarray, first_step: int) -> np.ndarray:
+        """Return the state after the steps ``(time, sequence)``, each with its noise."""
+
+    @abstractmethod
+    def system(self, state: np.ndarray) -> np.ndarray:
+        """Return the system's density matrices."""
+
+
+@lru_cache(maxsize=8)
+def _gate_table(group: ListedGroup, convert: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    return np.ascontiguousarray(convert(group._unitaries).swapaxes(1, 2))
+
+
+class _Linear(Batch):
+    """States ``(sequence, rest, system)`` on which gates and noise are matrices."""
+
+    def __init__(
+        self,
+        model: MemoryNoise,
+        group: Group,
+        of_gates: Callable[[np.ndarray], np.ndarray],
+        of_channel: Callable[[Channel], np.ndarray],
+    ) -> None:
+        super().__init__(model, group)
+        self._of_gates, self._table = of_gates, None
+        self._noise = [of_channel(step) for step in model._steps]
+        if isinstance(group, ListedGroup) and group.order * self.dim**2 <= _TABLE_ENTRIES:
+            self._table = _gate_table(group, of_gates)
+            if model._function is not None:  # each gate and its own noise become one matrix
+                noise = np.array([of_channel(model._after_gate(u)) for u in group._unitaries])
+                gates = np.kron(np.eye(noise.shape[1] // self._table.shape[1]), self._table)
+                self._table, self._noise = gates @ noise.swapaxes(1, 2), []
+
+    def advance(self, state: np.ndarray, elements: np.ndarray, first_step: int) -> np.ndarray:
+        if self._table is not None and self._noise and self._table[0].nbytes <= 128:
+            if state[0].nbytes <= 512 and len(state) >= 16:
+                return self._advance_transposed(state, elements, first_step, self._table)
+        shape = state.shape
+        for time, row in enumerate(elements, first_step):
+            if self._table is None:
+                gates = self._of_gates(self.group._unitary(row)).swapaxes(1, 2)
+            else:
+                gates = self._table.take(row, axis=0)
+            state = state.reshape(len(row), -1, gates.shape[1]) @ gates
+            if self._noise:
+                noise = self._noise[time % len(self._noise)]
+                state = state.reshape(-1, len(noise)) @ noise.T
+        return state.reshape(shape)
+
+    def _advance_transposed(
+        self, state: np.ndarray, elements: np.ndarray, first_step: int, table: np.ndarray
+    ) -> np.ndarray:
+        """Advance tiny states with the sequences along the last axis, where NumPy vectorises."""
+        state, table = (np.ascontiguousarray(a.transpose(1, 2, 0)) for a in (state, table))
+        turned = np.empty_like(state)
+        joint = (-1, len(self._noise[0]), state.shape[-1])
+        source, destination = turned.reshape(joint), state.reshape(joint)
+        for time, row in enumerate(elements, first_step):
+            np.einsum("jib,ejb->eib", table.take(row, axis=2), state, out=turned)
+            np.matmul(self._noise[time % len(self._noise)], source, out=destination)
+        return state.transpose(2, 0, 1)
+
+
+class Vectors(_Linear):
+    """State vectors, for unitary steps. A mixed start is a few vectors side by side."""
+
+    def __init__(self, model: MemoryNoise, group: Group) -> None:
+        super().__init__(model, group, np.asarray, lambda channel: channel.kraus[0])
+        weights, vectors = np.linalg.eigh(model._env_state)
+        kept = weights > 1e-15
+        starts = np.kron(
+            (vectors[:, kept] * np.sqrt(weights[kept])).T[:, :, None], np.eye(self.dim)
+        )
+        if model._preparation is not None:
+            starts = model._preparation.kraus[:, None] @ starts
+        self._starts = starts.reshape(-1, self.dim)
+        self.entries = 2 * len(self._starts)
+
+    def start(self, vectors: np.ndarray) -> np.ndarray:
+        return (vectors @ self._starts.T).reshape(len(vectors), -1, self.dim)
+
+    def system(self, state: np.ndarray) -> np.ndarray:
+        return np.einsum("nri,nrj->nij", state, state.conj())
+
+
+class Coordinates(_Linear):
+    """Real Pauli coordinates, on which a dissipative step is one real matrix."""
+
+    def __init__(self, model: MemoryNoise, group: Group) -> None:
+        super().__init__(
+            model, group, pauli.transfer_of_unitaries, lambda channel: channel.transfer
+        )
+        basis = pauli.operators(np.eye(self.dim**2))
+        self._starts = pauli.coordinates(model._prepared(basis)).real
+        self.entries = self._starts.shape[1]
+
+    def start(self, vectors: np.ndarray) -> np.ndarray:
+        joint = pauli.coordinates(_outer(vectors)).real @ self._starts
+        return joint.reshape(len(vectors), -1, self.dim**2)
+
+    def system(self, state: np.ndarray) -> np.ndarray:
+        return pauli.operators(state[:, 0] * np.sqrt(self.env_dim))
+
+
+class DensityMatrices(Batch):
+    """Density matrices, for wide systems and for noise with few Kraus operators."""
+
+    def __init__(self, model: MemoryNoise, group: Group) -> None:
+        super().__init__(model, group)
+        self.entries = 2 * (self.dim * self.env_dim) ** 2
+
+    def start(self, vectors: np.ndarray) -> np.ndarray:
+        return self.model._prepared(_outer(vectors))
+
+    def advance(self, state: np.ndarray, elements: np.ndarray, first_step: int) -> np.ndarray:
+        steps = self.model._steps
+        for time, row in enumerate(elements, first_step):
+            gates = self.group._unitary(row)
+            for _ in range(2):  # ρ ↦ (ρG†)†, twice
+                half = state.reshape(len(row), -1, self.dim) @ dagger(gates)
+                state = dagger(half.reshape(state.shape))
+            if self.model._function is None:
+                state = steps[time % len(steps)].apply(state)
+            else:
+                state = np.array([self.model._after_gate(g).apply(s) for g, s in zip(gates, state)])
+        return state
+
+    def system(self, state: np.ndarray) -> np.ndarray:
+        return np.einsum("neiej->nij", state.reshape(-1, *[self.env_dim, self.dim] * 2))
+
+
+def cheapest_batch(model: MemoryNoise, group: Group) -> Batch:
+    """Return the representation that suits the noise."""
+    steps, joint = model._steps, 2 ** (model.num_qubits + model.num_env_qubits)
+    room = np.inf  # for one matrix of noise
+    if model._function is not None:
+        room = _TABLE_ENTRIES / group.order if isinstance(group, ListedGroup) else 0
+        if joint**2 <= room:
+            steps = [
+                model._after_gate(unitary) for unitary in group._unitary(np.arange(group.order))
+            ]
+    mild_start = model._preparation is None or len(model._preparation.kraus) <= joint
+    if joint**2 <= room and mild_start and all(step.is_unitary for step in steps):
+        return Vectors(model, group)
+    if joint**4 <= room and model.num_qubits <= 2 and not all(s.prefers_kraus for s in steps):
+        return Coordinates(model, group)
+    return DensityMatrices(model, group)
