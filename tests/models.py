@@ -118,3 +118,9 @@ def trial(
         return simulated_data(sequences, model, 1000, rng, readout)
     data = simulated_data(with_shared_prefixes(sequences, samples), model, 1000, rng, readout)
     return replace(data, runs=np.arange(len(data)) % samples)
+
+
+def value_of(result, name):
+    result.block_for_results()
+    assert not result.errors()
+    return result.analysis_results(name, dataframe=True).iloc[0].value

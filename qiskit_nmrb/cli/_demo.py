@@ -3,8 +3,9 @@
 import argparse
 from typing import Any
 
-_LENGTHS = [1, 3, 6, 10, 16, 24, 35, 50, 70, 100]
-_SAMPLES = 50
+_LENGTHS = [1, 4, 8, 14, 22, 34, 50, 75, 110, 150]
+_SAMPLES = 20
+_SIGNIFICANCE = 0.001  # six tests at 5% would often show a false alarm
 
 
 def register(commands: Any) -> None:
@@ -23,7 +24,7 @@ def register(commands: Any) -> None:
 def run(arguments: argparse.Namespace) -> None:
     """Run the experiments, print the findings and save the files."""
     import numpy as np
-    from qiskit.quantum_info import SparsePauliOp
+    from qiskit.quantum_info import Pauli
     from qiskit_aer.noise import depolarizing_error
 
     from .. import groups, noise, report
@@ -41,20 +42,19 @@ def run(arguments: argparse.Namespace) -> None:
     except OSError as error:
         raise NMRBError(f"Cannot make the folder {folder}: {error.strerror}.") from error
 
-    # A neighbour flips slowly, and turns the qubit while it is excited.
-    energy = SparsePauliOp(["XI", "IX", "ZX"], [0.004, 0.12, -0.12])
-    memory = noise.hamiltonian(energy, env_state=np.diag([0.5, 0.5])).with_local_noise(
-        depolarizing_error(0.004, 1)
-    )
+    # A defect hops slowly between two levels, and depolarises the qubit while it is excited.
+    excited, lower = np.diag([0, 1]), np.array([[0, 1], [0, 0]])
+    jumps = [np.sqrt(0.001) * np.kron(hop, np.eye(2)) for hop in (lower, lower.T)]
+    jumps += [np.sqrt(0.025) * np.kron(excited, Pauli(axis).to_matrix()) for axis in "XYZ"]
+    defect = noise.lindbladian(np.zeros((4, 4)), jumps, env_state=np.eye(2) / 2)
+    memory = defect.with_local_noise(depolarizing_error(0.008, 1))
     models = {"With memory": memory, "Memoryless control": memory.markovianized()}
     protocols = [
         (NonMarkovianRB, groups.clifford(1)),
         (CharacterRB, groups.dihedral(8)),
         (ProcessFidelityRB, groups.clifford(1)),
     ]
-    print(
-        "A qubit with a noisy neighbour, on Aer. The control resets the neighbour after every step.\n"
-    )
+    print("A qubit with a slow defect, on Aer. The control resets the defect after every step.\n")
     print(f"{'Noise':20}{'Protocol':19}{'Verdict':17}{'p (shape)':11}Error per step")
     drawn = new_figure(13, 7.4)
     panels, findings = drawn.subplots(2, 3), []
@@ -64,7 +64,7 @@ def run(arguments: argparse.Namespace) -> None:
             data = RBData.from_experiment(
                 experiment.run(MemorySimulator(model), shots=1000, analysis=None)
             )
-            findings.append(found := diagnose(data))
+            findings.append(found := diagnose(data, significance=_SIGNIFICANCE))
             print(
                 f"{name:20}{protocol.__name__:19}{found.verdict:17}{found.p_non_exponential:<11.2g}{found.error_per_step:.3g}",
                 flush=True,
@@ -80,7 +80,7 @@ def run(arguments: argparse.Namespace) -> None:
     report.write_html(
         findings[0],
         folder / "report.html",
-        title="Demo: a qubit with a noisy neighbour",
+        title="Demo: a qubit with a slow defect",
         noise=memory,
     )
     drawn.savefig(folder / "demo.png", dpi=110)

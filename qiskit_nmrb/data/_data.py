@@ -200,7 +200,7 @@ class RBData:
         if self._sequences is not None and self.protocol != STANDARD:
             labels = np.array([setting.label for setting in self._sequences.design.settings])
             columns["curve"] = labels[self._sequences.settings]
-            columns["signal"] = self._signal
+            columns["signal"] = self._signal_and_gain()[0]
         frame = pd.DataFrame(
             {name: values for name, values in columns.items() if values is not None}
         )
@@ -243,22 +243,19 @@ class RBData:
             self, _sequences=self._sequences and self._sequences.take(indices), **columns
         )
 
-    def _signal_of(self, survival: np.ndarray) -> np.ndarray:
-        if self._sequences is None:
-            return survival
-        design, folds = self._sequences.design, self._sequences.folds
-        signal = np.zeros(len(survival), complex)
-        for index in np.unique(self._sequences.settings):
-            rows = self._sequences.settings == index
-            signal[rows] = design.signal(
-                design.settings[index], survival[rows], None if folds is None else folds[rows]
-            )
-        weights = (design.settings[index].fold for index in np.unique(self._sequences.settings))
-        return signal if any(f and np.iscomplexobj(f.weights) for f in weights) else signal.real
-
-    @property
-    def _signal(self) -> np.ndarray:
-        return self._signal_of(self.survival)
+    def _signal_and_gain(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return what each entry contributes to its curve, and how its survival scales in that."""
+        signal, gain, sequences = self.survival, np.ones(len(self)), self._sequences
+        if sequences is not None:
+            for index in np.unique(sequences.settings):
+                rows, setting = sequences.settings == index, sequences.design.settings[index]
+                folds = None if sequences.folds is None else sequences.folds[rows]
+                part = sequences.design.signal(
+                    setting, self.survival[rows], folds, self.sequence_lengths[rows]
+                )
+                signal = signal.astype(np.result_type(signal, part))
+                signal[rows], gain[rows] = part, np.abs(sequences.design.gain(setting, folds))
+        return signal, gain
 
     @cached_property
     def _cells(self) -> Cells:
@@ -267,10 +264,8 @@ class RBData:
                 f"This data holds a curve for each of the irreps {list(self.irreps)}. "
                 f"Choose one with data.select({self.irreps[0]!r})."
             )
-        gain = np.abs(self._signal_of(self.survival + 1) - self._signal)
-        return Cells(
-            self.sequence_lengths, self._signal, self.survival, gain, self.shots, self.runs
-        )
+        signal, gain = self._signal_and_gain()
+        return Cells(self.sequence_lengths, signal, self.survival, gain, self.shots, self.runs)
 
     @property
     def lengths(self) -> np.ndarray:

@@ -16,6 +16,7 @@ from ._revival import Revival, find_revival
 from ._uncertainty import refined_uncertainty, rough_uncertainty
 
 FEWEST_SEQUENCES = 3
+_FARTHEST_ASYMPTOTE = 0.15
 _LEAKED_AMPLITUDE = 0.08  # the most that errors of preparation and measurement give another irrep
 
 
@@ -67,7 +68,11 @@ class Findings:
         self.curve, self._significance = curve, significance
         rough = rough_uncertainty(curve)
         end = curve.asymptote if curve.exact_asymptote else None
-        first = ModeSearch(curve, rough, None).fits(0, 1)[0] if curve.is_complex else Profile(curve, rough, end).fit
+        first = (
+            ModeSearch(curve, rough, None).fits(0, 1)[0]
+            if curve.is_complex
+            else Profile(curve, rough, end).fit
+        )
         self.uncertainty = refined_uncertainty(curve, rough, first.parameters[0])
         self.exponential: Exponential | None = None
         tested = None
@@ -156,6 +161,16 @@ class Findings:
     def determined(self) -> bool:
         """Whether the data says anything reliable about the decay."""
         return self.decay.low > self.curve.lowest_decay or self.decay.high < 1
+
+    @property
+    def implausible_asymptote(self) -> float | None:
+        """Where the curve ends, if that is clearly further from ideal than readout error explains."""
+        fit = self._null[0]
+        if fit.shape.asymptote is not None or self.curve.unknown_asymptote:
+            return None
+        margin = fit.margin(np.eye(fit.shape.size)[-1])
+        far = abs(fit.parameters[-1] - self.curve.asymptote) - margin > _FARTHEST_ASYMPTOTE
+        return float(fit.parameters[-1]) if far and margin < _FARTHEST_ASYMPTOTE else None
 
     @cached_property
     def p_drift(self) -> float | None:

@@ -70,6 +70,7 @@ class Uncertainty:
         """Return the degrees of freedom of a variance to which rows contribute these shares."""
         if not shares.sum() > 0:
             return float(self.freedom.min())
+        shares = shares / shares.max()
         if self.influences is not None or not self.measured:
             return float(shares.sum() / np.sum(shares / self.freedom))
         return float(shares.sum() ** 2 / np.sum(shares**2 / self.freedom))

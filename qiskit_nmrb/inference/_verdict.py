@@ -62,7 +62,9 @@ class Judgement:
         )
 
     def _decide(self) -> tuple[str, str]:
-        bent = self.p_shape is not None and self.p_shape < self._level
+        # A curve with no measurable decay is mostly noise, so it must deviate far more clearly.
+        level = self._level if any(f.determined for f in self.findings) else self._level / 100
+        bent = self.p_shape is not None and self.p_shape < level
         untested = [found for found in self.findings if found.p_shape is None]
         if self._wrong_outcome:
             return (
@@ -70,7 +72,10 @@ class Judgement:
                 "the curve only rises, which suggests that the wrong outcome was recorded",
             )
         # A rise that the memoryless fit accounts for, as with a negative decay factor, is no revival.
-        risen = self._rises and (bent or any(found.curve.allowed == 1 for found in untested))
+        alone = any(found.curve.allowed == 1 for found in untested)
+        risen = self.p_revival is not None and (
+            self._rises if bent else alone and self.p_revival < level
+        )
         if (bent or risen) and self._drifts:
             return (
                 INCONCLUSIVE,
@@ -87,6 +92,12 @@ class Judgement:
             return INCONCLUSIVE, "the curve shows no decay that can be measured at these lengths"
         if all(found.decay.high >= 1 for found in self.findings):
             return INCONCLUSIVE, "the curve does not decay measurably at these lengths"
+        for found in self.findings:
+            if (level_off := found.implausible_asymptote) is not None:
+                return INCONCLUSIVE, (
+                    f"the curve levels off at {level_off:.2f}, far from {found.curve.asymptote:.3g}, which "
+                    "very uneven readout, a wrong number of qubits, leakage or a slow memory can each cause"
+                )
         return EXPONENTIAL, ""
 
     @property
@@ -179,7 +190,7 @@ class Judgement:
             if asymptote == "fixed":
                 yield f"The data contradicts the fixed asymptote {curve.asymptote:.3g} and suggests {seen:.3g}."
             elif abs(seen - curve.asymptote) > 2.5 * READOUT_SHIFT:
-                yield f"The curve ends at {seen:.3g}, not {curve.asymptote:.3g}. Check the number of qubits, the readout and leakage."
+                yield f"The curve ends at {seen:.3g}, not {curve.asymptote:.3g}. Check the number of qubits and the readout; leakage, or a slow second mode from memory, does this too."
         if (
             exponential is not None
             and asymptote == "free"

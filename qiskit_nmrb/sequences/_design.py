@@ -63,15 +63,25 @@ class Design:
     group: Group
     settings: tuple[Setting, ...]
 
-    def signal(self, setting: Setting, survival: np.ndarray, folds: Any) -> np.ndarray:
+    def gain(self, setting: Setting, folds: Any) -> Any:
+        """Return the factor by which a sequence's survival enters its signal."""
+        if setting.fold is not None:
+            return setting.fold.weights[folds]
+        if self.protocol == PROCESS_FIDELITY:
+            return 1 / overlap_line(setting.overlap, 2**self.group.num_qubits)[0]
+        return 1.0
+
+    def signal(
+        self, setting: Setting, survival: np.ndarray, folds: Any, lengths: np.ndarray
+    ) -> np.ndarray:
         """Return what each sequence contributes to its curve's mean."""
-        dim = 2**self.group.num_qubits
+        dim, gain = 2**self.group.num_qubits, self.gain(setting, folds)
         if setting.fold is not None:
             # The weights average to zero, so removing the baseline leaves the mean alone.
-            return setting.fold.weights[folds] * (survival - len(setting.outcomes) / dim)
+            centred = survival - len(setting.outcomes) / dim
+            return gain * centred - _luck_of_the_draw(setting.fold.weights, gain, centred, lengths)
         if self.protocol == PROCESS_FIDELITY:
-            slope, offset = overlap_line(setting.overlap, dim)
-            return (survival - offset) / slope
+            return gain * (survival - overlap_line(setting.overlap, dim)[1])
         return survival
 
     def exact(self, setting: Setting, model: MemoryNoise, lengths: np.ndarray) -> np.ndarray:
@@ -116,6 +126,29 @@ class Design:
         if protocol == PROCESS_FIDELITY:
             _check_overlap(settings[0], group)
         return cls(protocol, group, settings)
+
+
+def _luck_of_the_draw(
+    population: np.ndarray, weights: np.ndarray, centred: np.ndarray, lengths: np.ndarray
+) -> np.ndarray:
+    """Return the part of each weighted outcome that only reflects which element was folded in.
+
+    It vanishes for weights of ±1, and otherwise dwarfs the noise. Each outcome is regressed on its
+    weight using the *other* sequences of its length, so the correction has mean zero exactly.
+    """
+    features, everyone = (np.stack([w.real, w.imag], axis=1) for w in (weights, population))
+    excess = weights[:, None] * features - population @ everyone / len(population)
+    column = np.unique(lengths, return_inverse=True)[1]
+    others = []
+    for terms in (
+        features[:, :, None] * features[:, None, :],
+        features[:, :, None] * centred[:, None, None],
+    ):
+        totals = np.zeros((column.max() + 1, *terms.shape[1:]))
+        np.add.at(totals, column, terms)
+        others.append(totals[column] - terms)
+    slopes = np.linalg.solve(others[0] + 0.05 * np.eye(2), others[1])[:, :, 0]
+    return np.sum(slopes * excess, axis=1)
 
 
 def _read_setting(value: Any, group: Group, protocol: str) -> Setting:

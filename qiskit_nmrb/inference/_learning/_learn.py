@@ -1,6 +1,6 @@
 """``learn_noise``: does an environment predict unseen sequences better than any memoryless model?"""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from ._tape import Alphabet, Tape
 
 _HELD_OUT = 1 / 3
 _SIGNIFICANCE = 0.05
+_ELEMENT_SIZES = (0.002, 0.007, 0.02)
 _BENT_CURVE = 1e-4
 _LEAST_GAIN = 2 * np.log(1000)  # a likelihood ratio of 1000 on the held-out sequences
 
@@ -111,29 +112,20 @@ class _Contest:
         self.training, self.held_out = np.flatnonzero(~held), np.flatnonzero(held)
         self.candidates: list[Candidate] = []
 
-    def enter(self, name: str, model: Model, parameters: np.ndarray) -> Candidate:
+    def scored(self, name: str, model: Model, parameters: np.ndarray) -> Candidate:
         predicted = np.clip(np.nan_to_num(model.predict(parameters, self.held_out)), 0, 1)
         deviances = self.counts.deviances(predicted, self.held_out)
         # A right model leaves 1, plus the error of its fitted parameters, plus chance.
         fits = deviances.mean() <= 1.4 + 4 * np.sqrt(2 / len(deviances))
         env = getattr(model, "num_env_qubits", 0)
-        self.candidates.append(
-            Candidate(
-                name,
-                env,
-                float(deviances.mean()),
-                bool(fits),
-                predicted,
-                deviances,
-                model,
-                parameters,
-            )
+        return Candidate(
+            name, env, float(deviances.mean()), bool(fits), predicted, deviances, model, parameters
         )
-        return self.candidates[-1]
 
     def fit(self, name: str, model: PhysicalModel, starts: list[np.ndarray]) -> Candidate:
         best = search(model, self.counts, starts, self.training, self._executor, name)
-        return self.enter(name, model, best.parameters)
+        self.candidates.append(self.scored(name, model, best.parameters))
+        return self.candidates[-1]
 
     def random_starts(self, model: PhysicalModel, count: int) -> list[np.ndarray]:
         # Coherent errors of this size would explain the loss of the sequences.
@@ -169,18 +161,20 @@ def _fit_rivals(contest: _Contest, by_element: Tape, by_pulse: Tape) -> tuple[Ca
     starts = contest.random_starts(model, 4)
     starts[0] = _with_pulses(model, plain_fit, model.random_start(contest.rng, 0))
     pulse_fit = contest.fit("a channel for each pulse", model, starts)
-    base = min(plain_fit, pulse_fit, key=lambda c: _training_deviance(contest, c))
-    assert isinstance(base._model, PhysicalModel)
-    flexible = ElementModel(by_element, base._model, base._parameters)
-    contest.enter(
-        "a channel for each element", flexible, flexible.fit(contest.counts, contest.training)
-    )
+    # The held-out sequences choose how much the elements may differ, which can only help the rival.
+    tried = []
+    for size in _ELEMENT_SIZES[: 1 if min(plain_fit.misfit, pulse_fit.misfit) < 1.4 else None]:
+        flexible = ElementModel(by_element, size)
+        point = flexible.random_start(contest.rng, plain_fit._parameters)
+        # With fewer sequences than elements, no patience can pin each element down.
+        patient = len(contest.training) > len(by_element.alphabet.gates)
+        for stage in contest.counts.stages(contest.training)[0 if patient else -1 :]:
+            point = maximise(
+                flexible, contest.counts, point, stage, 20 if patient else 2
+            ).parameters
+        tried.append(contest.scored("a channel for each element", flexible, point))
+    contest.candidates.append(min(tried, key=lambda candidate: candidate.misfit))
     return plain_fit, pulse_fit
-
-
-def _training_deviance(contest: _Contest, candidate: Candidate) -> float:
-    predicted = candidate._model.predict(candidate._parameters, contest.training)
-    return float(contest.counts.deviances(predicted, contest.training).sum())
 
 
 def _with_pulses(model: PhysicalModel, simpler: Candidate, start: np.ndarray) -> np.ndarray:
@@ -281,6 +275,13 @@ def learn_noise(
     if not reported.fits:
         warnings.append(
             "The reported model does not fit the data, so its figures are only indicative."
+        )
+    if wins and rival.fits:
+        # Memory that shows in the mean alone can come from quite different environments.
+        described["coupling"] = replace(described["coupling"], low=0)
+        described["memory_time"] = replace(described["memory_time"], low=0, high=np.inf)
+        warnings.append(
+            "The memory is faint or incoherent, so the data does not determine its coupling, its time or its hidden modes."
         )
     if model.tape.alphabet.pulses:
         warnings.append(

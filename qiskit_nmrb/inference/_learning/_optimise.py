@@ -62,7 +62,7 @@ class Optimum:
     cost: float
 
 
-def gram(jacobian: Any) -> np.ndarray:
+def _gram(jacobian: Any) -> np.ndarray:
     """Return the smaller of JᵀJ and JJᵀ."""
     product = (
         jacobian.T @ jacobian if jacobian.shape[1] <= jacobian.shape[0] else jacobian @ jacobian.T
@@ -94,7 +94,7 @@ def maximise(
     cost, predicted = score(start)
     for _ in range(iterations):
         jacobian, residuals = counts.linearised(model, parameters, predicted, rows)
-        square, pull = gram(jacobian), jacobian.T @ residuals - parameters / model.widths
+        square, pull = _gram(jacobian), jacobian.T @ residuals - parameters / model.widths
         least = 1 + 1e-12 * np.trace(square)
         damping = 1e-4 * np.trace(square) if damping is None else damping / 5
         for _ in range(10):

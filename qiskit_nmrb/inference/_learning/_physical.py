@@ -105,25 +105,41 @@ class PhysicalModel:
             self.tape, self._env_dim, readout
         )
 
-    def predict(self, parameters: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """Return the survival of the sequences ``rows``."""
-        starts, measured = self.ends(parameters)
-        passes = self.tape.passes(
-            rows, self.tape.alphabet.gates, self.channels(parameters), starts, None
+    def _passes(
+        self, parameters: np.ndarray, rows: np.ndarray, gates: np.ndarray | None, *, back: bool
+    ) -> Iterator[Pass]:
+        gates, (starts, measured) = (
+            self.tape.alphabet.gates if gates is None else gates,
+            self.ends(parameters),
         )
-        return survival_of(passes, measured[rows])
+        return self.tape.passes(
+            rows, gates, self.channels(parameters), starts, measured if back else None
+        )
 
-    def jacobian(self, parameters: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """Return the survival's derivatives ``(sequence, parameter)``."""
+    def predict(
+        self, parameters: np.ndarray, rows: np.ndarray, gates: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Return the survival of the sequences ``rows``, with the ideal gates or with others."""
+        measured = effects(self.tape, self._env_dim, parameters[-2:])
+        return survival_of(self._passes(parameters, rows, gates, back=False), measured[rows])
+
+    def jacobian(
+        self,
+        parameters: np.ndarray,
+        rows: np.ndarray,
+        gates: np.ndarray | None = None,
+        visit: Callable[[Pass], None] | None = None,
+    ) -> np.ndarray:
+        """Return the survival's derivatives ``(sequence, parameter)``. ``visit`` sees each pass."""
         tape, parts, env = self.tape, self.split(parameters), self._env_dim**2
         step, *pulses, preparation = (g.slopes(own) for g, own in zip(self.generators, parts))
         prepared = tape.states @ self.generators[-1].channel(parts[-3]).T
         by_level = complex_step(self._environment, parts[-2]).reshape(-1, env)
         by_readout = complex_step(partial(effects, tape, self._env_dim), parts[-1])
         found, system = np.empty((len(rows), len(parameters))), tape.states.shape[1]
-        for part in tape.passes(
-            rows, tape.alphabet.gates, self.channels(parameters), *self.ends(parameters)
-        ):
+        for part in self._passes(parameters, rows, gates, back=True):
+            if visit is not None:
+                visit(part)
             own, kinds = rows[part.rows], tape.alphabet.channels[part.symbols]
             columns = [part.by_channel(kinds == 0 if pulses else None) @ step.T]
             for kind, slopes in enumerate(pulses, 1):

@@ -1,0 +1,56 @@
+"""What the benchmarks share."""
+
+import argparse
+import os
+import subprocess
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+
+from threadpoolctl import threadpool_limits
+
+
+def print_table(title, header, rows):
+    """Print a Markdown table, a row at a time."""
+    print(f"\n### {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def trials_argument(description, default):
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--trials", type=int, default=default, help=f"a cell (default: {default})")
+    return parser.parse_args().trials
+
+
+def workers():
+    """Return a pool of one single-threaded process a core."""
+    return ProcessPoolExecutor(os.cpu_count(), initializer=threadpool_limits, initargs=(1,))
+
+
+def seconds(function, repeats=3):
+    """Return the least time that a call takes."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def in_new_process(setup, work):
+    """Return the seconds of the set-up and of the work, and the process's peak megabytes."""
+    code = f"""
+import time
+start = time.perf_counter()
+{setup}
+middle = time.perf_counter()
+{work}
+end = time.perf_counter()
+peak = next(line for line in open("/proc/self/status") if line.startswith("VmHWM"))
+print(middle - start, end - middle, int(peak.split()[1]) / 1000)
+"""
+    output = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    )
+    return [*map(float, output.stdout.split()[-3:])]

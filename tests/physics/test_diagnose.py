@@ -1,0 +1,303 @@
+"""Verdicts and intervals. benchmarks/calibration.py is the full study."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from qiskit.circuit.library import RYGate, RZGate, TGate, XGate
+from qiskit_aer.noise import depolarizing_error, pauli_error
+from scipy import stats
+
+from qiskit_nmrb import (
+    MemoryNoise,
+    NMRBError,
+    RBData,
+    diagnose,
+    fit_finite_memory,
+    groups,
+    noise,
+    plan,
+    report,
+    theory,
+)
+from qiskit_nmrb.inference._diagnose import judge
+from qiskit_nmrb.sequences._design import averaged_design, standard_design
+from tests.models import (
+    KICK,
+    SPIN,
+    STANDARD_LENGTHS,
+    coherent,
+    depolarizing,
+    memoryless,
+    static_mix,
+    trial,
+)
+
+C1, D8 = groups.clifford(1), groups.dihedral(8)
+ALARMS = ("non_exponential", "revival")
+M = np.repeat(STANDARD_LENGTHS, 30)
+
+
+def at_most(rate, trials):
+    return stats.binom.isf(0.002, trials, rate)
+
+
+def sampled(curve, seed, lengths=M, shots=1000, **options):
+    survival = np.random.default_rng(seed).binomial(shots, curve) / shots
+    return RBData.from_arrays(lengths, survival, shots, **options)
+
+
+def near(estimate, truth):
+    """Within twice the 95% interval: four standard errors."""
+    return 2 * estimate.low - estimate.value <= truth <= 2 * estimate.high - estimate.value
+
+
+@pytest.mark.parametrize(("samples", "shared"), [(5, True), (30, False)])
+def test_coherent_noise_raises_no_more_alarms_than_stated(samples, shared):
+    truth = theory.quality_factors(coherent(), C1)["traceless"]
+    runs = [
+        judge(trial(coherent(), s, samples=samples, shared=shared, readout=(0.01, 0.04)))
+        for s in range(150)
+    ]
+    assert sum(run.verdict in ALARMS for run in runs) <= at_most(0.05, 150)
+    decays = [run.findings[0].decay for run in runs]
+    assert sum(not decay.low <= truth <= decay.high for decay in decays) <= at_most(0.05, 150)
+
+
+def test_unequal_samples_and_shots():
+    alarms = misses = 0
+    for seed in range(100):
+        rng = np.random.default_rng([seed, 1])
+        m = np.repeat(STANDARD_LENGTHS, rng.integers(1, 20, size=10))
+        found = judge(
+            sampled(0.5 + 0.48 * 0.99**m, seed, m, rng.choice([20, 100, 5000], size=len(m)))
+        )
+        alarms += found.verdict in ALARMS
+        misses += not found.findings[0].decay.low <= 0.99 <= found.findings[0].decay.high
+    assert max(alarms, misses) <= at_most(0.05, 100)
+
+
+def test_a_static_mixture_shows_its_two_modes():
+    found = diagnose(trial(static_mix(0.002, 0.04), 1, lengths=[*STANDARD_LENGTHS, 400, 800, 1500]))
+    assert (found.verdict, found.min_env_dimension) == ("non_exponential", 2)
+    assert "no longer a sound summary" in found.summary
+    for mode, decay in zip(found.modes, [0.998, 0.96], strict=True):
+        assert mode.identified
+        assert near(mode.decay, decay)
+        assert near(mode.amplitude, 0.25 * decay)
+
+
+@pytest.mark.parametrize(
+    ("second", "frequency"),
+    [
+        (lambda m: 0.1 * 0.95**m * np.cos(0.6 * m + 1), 0.6 / (2 * np.pi)),
+        (lambda m: 0.1 * (-0.9) ** m, 0.5),
+    ],
+)
+def test_oscillating_modes_on_uneven_lengths(second, frequency):
+    m = np.repeat([1, 2, 3, 4, 6, 7, 9, 12, 15, 19, 24, 30, 37, 45, 60, 90, 150], 30)
+    found = diagnose(sampled(0.5 + 0.35 * 0.98**m + second(m), 1, m), significance=0.001)
+    assert found.verdict == "revival"
+    slow, turning = found.modes
+    assert near(slow.decay, 0.98)
+    assert near(turning.frequency, frequency)
+    assert near(turning.amplitude, 0.1)
+
+
+def test_the_revival_of_the_process_fidelity():
+    model = MemoryNoise(KICK)
+    found = diagnose(trial(model, 1, averaged_design(C1), range(1, 13), 2000))
+    start, stop = theory.process_fidelity(model, C1, [found.revival.start, found.revival.stop])
+    assert found.verdict == "revival"
+    assert near(found.revival.size, stop - start)
+    assert "witnesses quantum memory only if" in found.summary
+    assert "does not prove" in diagnose(trial(model, 1, lengths=range(1, 13), samples=2000)).summary
+
+
+def test_a_negative_decay_factor_is_no_revival():
+    found = diagnose(
+        trial(memoryless(XGate()), 1, lengths=range(1, 8), samples=2000), significance=0.001
+    )
+    assert found.verdict == "exponential"
+    assert near(found.decay, -1 / 3)
+    assert any("negative decay factor" in warning for warning in found.warnings)
+
+
+@pytest.mark.parametrize("samples", [1, 30])
+def test_a_curve_that_only_rises(samples):
+    m = np.repeat(STANDARD_LENGTHS, samples)
+    found = diagnose(sampled(0.5 - 0.48 * 0.98**m, 1, m))
+    assert (found.verdict, found.p_revival) == ("inconclusive", None)
+    assert "wrong outcome" in found.summary
+    assert near(found.decay, 0.98)
+
+
+UNEVEN = pauli_error([("Z", 0.02), ("X", 0.001), ("I", 0.979)])
+SEVERAL = {
+    "averaged dihedral": (memoryless(UNEVEN), averaged_design(D8)),
+    "tilted state": (memoryless(UNEVEN), standard_design(D8, [0.9, 0.19**0.5])),
+    "local Cliffords": (
+        memoryless(depolarizing_error(0.05, 1).tensor(depolarizing_error(0.003, 1))),
+        standard_design(groups.local_clifford(2)),
+    ),
+    "complex factors": (
+        memoryless(RZGate(0.1)).with_local_noise(UNEVEN),
+        standard_design(groups.from_generators([TGate()]), "+"),
+    ),
+    "leaking preparation": (
+        MemoryNoise(RYGate(0.2), 0, preparation=RYGate(0.4)).with_local_noise(
+            pauli_error([("Z", 0.1), ("I", 0.9)])
+        ),
+        standard_design(D8),
+    ),
+}
+
+
+@pytest.mark.parametrize("case", SEVERAL)
+def test_several_exponentials_of_the_group_are_no_memory(case):
+    model, design = SEVERAL[case]
+    lengths, samples = [1, 2, 4, 7, 12, 20, 35, 50, 75, 100, 150, 200], 1000
+    runs = [trial(model, seed, design, lengths, samples) for seed in range(6)]
+    assert sum(diagnose(data).verdict in ALARMS for data in runs) <= at_most(0.05, 6)
+    as_two_design = replace(runs[0], group=None, _sequences=None)
+    assert diagnose(as_two_design).p_non_exponential < 0.01
+
+
+def test_memory_still_shows_under_the_dihedral_group():
+    assert (
+        diagnose(trial(static_mix(0.002, 0.04), 1, standard_design(D8))).verdict
+        == "non_exponential"
+    )
+
+
+@pytest.mark.parametrize("shuffled", [True, False])
+def test_drift_is_not_reported_as_memory(shuffled):
+    order = np.random.default_rng(0).permutation(len(M)) if shuffled else np.arange(len(M))
+    curve = 0.5 + 0.5 * (1 - 0.001 - 0.05 * (order / len(M)) ** 2) ** M
+    found = diagnose(sampled(curve, 1, order=order))
+    assert found.verdict not in ALARMS if shuffled else "drifted" in found.summary
+    assert found.p_drift < 1e-3
+    assert any("drifted" in warning for warning in found.warnings)
+    assert diagnose(sampled(curve, 1)).p_drift is None
+
+
+def test_steady_data_rarely_looks_like_drift():
+    order = np.random.default_rng(0).permutation(len(M))
+    values = [judge(replace(trial(coherent(), seed), order=order)).p_drift for seed in range(100)]
+    assert np.sum(np.array(values) < 0.05) <= at_most(0.05, 100)
+
+
+def test_the_asymptote_is_freed_only_where_the_data_allows():
+    long, short = (sampled(0.53 + 0.45 * decay**M, 1) for decay in (0.97, 0.999))
+    assert [diagnose(data).asymptote_choice for data in (long, short)] == ["free", "fixed"]
+    assert near(diagnose(long).asymptote, 0.53)
+    assert near(diagnose(short).decay, 0.999)
+    forced = diagnose(long, "fixed", significance=0.001)
+    assert forced.verdict == "exponential"
+    assert any("contradicts the fixed asymptote" in warning for warning in forced.warnings)
+
+
+def test_a_slow_mode_that_passes_for_an_asymptote_is_not_called_exponential():
+    found = diagnose(sampled(0.72 + 0.25 * 0.9**M, 1), significance=0.001)
+    assert (found.verdict, "levels off at 0.72" in found.summary) == ("inconclusive", True)
+
+
+def test_a_bend_of_the_stated_size_is_found_four_times_in_five():
+    base = 0.5 + 0.48 * 0.98**M
+    first = judge(sampled(base, 0)).findings[0]
+    bend = first._single.bend / first.uncertainty.whitener
+    bend = np.repeat(bend / np.abs(bend).max() * first.detectable, 30)
+    found = sum(judge(sampled(base + bend, seed)).verdict in ALARMS for seed in range(100))
+    assert 1e-3 < stats.binom.cdf(found, 100, 0.8) < 1 - 1e-3
+
+
+def is_sane(found):
+    json.dumps(found.to_dict(), allow_nan=False)
+    report.text(found, gates_per_step=1.5)
+    return 0 <= found.error_per_step.low <= found.error_per_step.value <= found.error_per_step.high
+
+
+DEGENERATE = {
+    "all survive": (M, np.ones(300), 0.0),
+    "one length, no spread": ([5] * 10, [0.9] * 10, None),
+    "all below 1/d": (M, sampled(np.full(300, 0.2), 1).survival, None),
+    "flat from the start": (M, sampled(np.full(300, 0.5), 1).survival, None),
+    "flat, uneven readout": (M, sampled(np.full(300, 0.53), 1).survival, None),
+    "one length": (M[-30:], sampled(np.full(300, 0.7), 1).survival[:30], None),
+    "two lengths": (M[-60:], sampled(0.5 + 0.5 * 0.99**M, 1).survival[-60:], 0.005),
+    "one sequence a length": (M[::30], sampled(0.5 + 0.5 * 0.99**M, 1).survival[::30], 0.005),
+    "one entry": ([3], [0.9], None),
+}
+
+
+@pytest.mark.parametrize("asymptote", ["auto", "free", "fixed"])
+@pytest.mark.parametrize("shots", [None, 1000])
+@pytest.mark.parametrize("case", DEGENERATE)
+def test_degenerate_data(case, shots, asymptote):
+    lengths, survival, truth = DEGENERATE[case]
+    found = diagnose(RBData.from_arrays(lengths, survival, shots), asymptote)
+    assert found.verdict == "inconclusive"
+    assert is_sane(found)
+    error = found.error_per_step
+    assert near(error, truth) if truth is not None else error.high - error.low > 0.4
+
+
+@settings(max_examples=150)
+@given(st.data())
+def test_any_data_gives_a_sane_answer(draw):
+    rng = np.random.default_rng(draw.draw(st.integers(0, 10**6)))
+    lengths = draw.draw(
+        st.lists(st.integers(0, 12) | st.integers(0, 10**6), min_size=1, max_size=8)
+    )
+    m = np.repeat(lengths, rng.integers(1, draw.draw(st.integers(2, 8)), size=len(lengths)))
+    level = (
+        draw.draw(st.sampled_from([0.0, 0.5, 1.0])) + draw.draw(st.sampled_from([0, 0.5])) * 0.9**m
+    )
+    survival = np.clip(
+        level + draw.draw(st.sampled_from([0, 1e-9, 0.01, 1])) * rng.normal(size=len(m)),
+        -0.05,
+        1.05,
+    )
+    runs = draw.draw(st.sampled_from([None, rng.integers(4, size=len(m))]))
+    shots, group = (
+        draw.draw(st.sampled_from([None, 1, 100])),
+        draw.draw(st.sampled_from([None, D8])),
+    )
+    data = RBData.from_arrays(
+        m, survival, shots, runs=runs, order=rng.permutation(len(m)), group=group
+    )
+    assert is_sane(diagnose(data, draw.draw(st.sampled_from(["auto", "free", "fixed"]))))
+
+
+def test_the_fit_of_q():
+    parts = MemoryNoise(KICK), depolarizing_error(0.002, 1)
+    runs = [trial(noise.finite_memory(*parts, 0.03), seed, readout=0.02) for seed in range(12)]
+    fits = [fit_finite_memory(data, *parts) for data in runs]
+    assert sum(
+        not fit.q.low <= 0.03 <= fit.q.high or fit.p_value < 0.01 for fit in fits
+    ) <= at_most(0.06, 12)
+    assert max(fit.q.high - fit.q.low for fit in fits) < 0.01
+    assert (
+        fit_finite_memory(trial(static_mix(0.002, 0.04), 1), MemoryNoise(SPIN), parts[1]).p_value
+        < 1e-3
+    )
+
+
+def test_the_planners_power_repeats():
+    model = static_mix(0.007, 0.015)
+    found = plan(model, 120, trials=100, max_length=600, seed=1)
+    assert found.num_samples * len(found.lengths) <= 120
+    again = sum(
+        judge(trial(model, s, None, found.lengths, found.num_samples)).verdict in ALARMS
+        for s in range(100)
+    )
+    assert abs(again / 100 - found.power.value) < 3.5 * np.sqrt(2 * 0.25 / 100)
+    assert (
+        "learn_noise"
+        in plan(depolarizing(0.01), 40, lengths=[1, 5, 20, 80], trials=20, seed=1).warnings[0]
+    )
+    with pytest.raises(NMRBError, match="circuits"):
+        plan(model, 5)
