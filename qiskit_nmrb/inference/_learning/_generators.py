@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from functools import cache
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from ..._core import pauli
 from ...noise._library import commutator, dissipator
@@ -24,10 +24,15 @@ def _hermitian_basis(size: int) -> np.ndarray:
 
 
 @cache
-def _triangular_basis(size: int) -> np.ndarray:
-    """Return ``size²`` real directions of a lower-triangular matrix with a real diagonal."""
+def _rate_form(size: int) -> sparse.coo_array:
+    """Return the tensor Q[c, p, q] for which T T† has the coefficients Σ Q[c, p, q] t_p t_q / 2."""
     units = np.eye(size * size).reshape(-1, size, size)
-    return np.tril(units) + 1j * np.triu(units, 1).swapaxes(1, 2)
+    directions = np.tril(units) + 1j * np.triu(units, 1).swapaxes(1, 2)  # of a triangular T
+    products = np.einsum("pij,qkj->ikpq", directions, directions.conj(), optimize=True).reshape(
+        size**2, -1
+    )
+    basis = sparse.csr_array(_hermitian_basis(size).reshape(size**2, -1).conj())
+    return sparse.coo_array(2 * (basis @ sparse.csr_array(products)).real)
 
 
 class Generator:
@@ -43,7 +48,7 @@ class Generator:
     def __init__(
         self, terms: dict[str, float], blocks: Sequence[tuple[Sequence[np.ndarray], float]]
     ) -> None:
-        self.terms, self._sizes = list(terms), [len(jumps) for jumps, _ in blocks]
+        self.terms, sizes = list(terms), [len(jumps) for jumps, _ in blocks]
         parts = [commutator(pauli.matrix(label))[None] for label in terms]
         for jumps, _ in blocks:
             pairs = np.array([dissipator(left, right) for left in jumps for right in jumps])
@@ -56,27 +61,23 @@ class Generator:
         )
         # Where a rate is zero so is its gradient, so a fit must start with every rate a little on.
         self.diagonal = np.concatenate(
-            [np.zeros(len(terms)), *(np.eye(size).ravel() for size in self._sizes)]
+            [np.zeros(len(terms)), *(np.eye(size).ravel() for size in sizes)]
         )
+        count, first, entries = len(self.widths), len(terms), []
+        for size in sizes:
+            form = _rate_form(size)
+            p, q = np.divmod(form.col, size**2)
+            entries.append((form.data, (first + form.row) * count + first + p, first + q))
+            first += size**2
+        values, rows, columns = map(np.concatenate, zip(*entries))
+        self._form = sparse.csr_array((values, (rows, columns)), (count * count, count))
 
     def _coefficients(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return L's coefficients in the basis, and their derivatives by the parameters."""
-        start = len(self.terms)
-        values, slopes = [parameters[:start]], [np.eye(start)]
-        for size in self._sizes:
-            own, start = parameters[start : start + size**2], start + size**2
-            directions = _triangular_basis(size)
-            moved = directions @ np.tensordot(own, directions, 1).conj().T
-            slope = (
-                2
-                * (
-                    _hermitian_basis(size).reshape(size**2, -1).conj()
-                    @ moved.reshape(size**2, -1).T
-                ).real
-            )
-            values.append(slope @ own / 2)
-            slopes.append(slope)
-        return np.concatenate(values), linalg.block_diag(*slopes)
+        slopes, linear = (self._form @ parameters).reshape(len(parameters), -1), len(self.terms)
+        values = slopes @ parameters / 2
+        values[:linear], slopes[:linear, :linear] = parameters[:linear], np.eye(linear)
+        return values, slopes
 
     def channel(self, parameters: np.ndarray) -> np.ndarray:
         """Return the transfer matrix of exp(L)."""

@@ -96,7 +96,9 @@ def invariants(
             found += np.column_stack([np.abs(matched), turn / (2 * np.pi)]).ravel().tolist()
         return np.array(found)
 
-    pairs = zip(quantities(parameters), margins(quantities, parameters, root))
+    pairs = zip(
+        quantities(parameters), margins(quantities, model.off_the_boundary(parameters), root)
+    )
     error, without, coupling, memory, up, down = (
         around(*next(pairs), 0, top) for top in (1, 1, np.inf, 1, 1, 1)
     )

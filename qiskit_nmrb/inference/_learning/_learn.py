@@ -14,7 +14,7 @@ from ...sequences._pulses import PulseTable
 from .._diagnose import judge
 from .._estimate import Estimate, plain
 from ._invariants import Eigenvalue, invariants
-from ._optimise import Counts, Model, covariance, maximise
+from ._optimise import Counts, Model, Optimum, covariance, maximise
 from ._per_element import ElementModel
 from ._physical import PhysicalModel
 from ._search import learnable, search
@@ -22,7 +22,8 @@ from ._tape import Alphabet, Tape
 
 _HELD_OUT = 1 / 3
 _SIGNIFICANCE = 0.05
-_ELEMENT_SIZES = (0.002, 0.007, 0.02)
+_ELEMENT_SIZES = (0.003, 0.012)
+_RETRIES = 2
 _BENT_CURVE = 1e-4
 _LEAST_GAIN = 2 * np.log(1000)  # a likelihood ratio of 1000 on the held-out sequences
 
@@ -47,6 +48,7 @@ class Candidate:
     _deviances: np.ndarray = field(repr=False)
     _model: Model = field(repr=False)
     _parameters: np.ndarray = field(repr=False)
+    _cost: float = field(repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,19 +114,27 @@ class _Contest:
         self.training, self.held_out = np.flatnonzero(~held), np.flatnonzero(held)
         self.candidates: list[Candidate] = []
 
-    def scored(self, name: str, model: Model, parameters: np.ndarray) -> Candidate:
-        predicted = np.clip(np.nan_to_num(model.predict(parameters, self.held_out)), 0, 1)
+    def scored(self, name: str, model: Model, best: Optimum) -> Candidate:
+        predicted = np.clip(np.nan_to_num(model.predict(best.parameters, self.held_out)), 0, 1)
         deviances = self.counts.deviances(predicted, self.held_out)
         # A right model leaves 1, plus the error of its fitted parameters, plus chance.
         fits = deviances.mean() <= 1.4 + 4 * np.sqrt(2 / len(deviances))
         env = getattr(model, "num_env_qubits", 0)
         return Candidate(
-            name, env, float(deviances.mean()), bool(fits), predicted, deviances, model, parameters
+            name,
+            env,
+            float(deviances.mean()),
+            bool(fits),
+            predicted,
+            deviances,
+            model,
+            best.parameters,
+            best.cost,
         )
 
     def fit(self, name: str, model: PhysicalModel, starts: list[np.ndarray]) -> Candidate:
         best = search(model, self.counts, starts, self.training, self._executor, name)
-        self.candidates.append(self.scored(name, model, best.parameters))
+        self.candidates.append(self.scored(name, model, best))
         return self.candidates[-1]
 
     def random_starts(self, model: PhysicalModel, count: int) -> list[np.ndarray]:
@@ -158,21 +168,19 @@ def _fit_rivals(contest: _Contest, by_element: Tape, by_pulse: Tape) -> tuple[Ca
     model = PhysicalModel(by_element, 0)
     plain_fit = contest.fit("one channel", model, contest.random_starts(model, 4))
     model = PhysicalModel(by_pulse, 0)
-    starts = contest.random_starts(model, 4)
+    starts = contest.random_starts(model, 3)
     starts[0] = _with_pulses(model, plain_fit, model.random_start(contest.rng, 0))
     pulse_fit = contest.fit("a channel for each pulse", model, starts)
     # The held-out sequences choose how much the elements may differ, which can only help the rival.
     tried = []
     for size in _ELEMENT_SIZES[: 1 if min(plain_fit.misfit, pulse_fit.misfit) < 1.4 else None]:
         flexible = ElementModel(by_element, size)
-        point = flexible.random_start(contest.rng, plain_fit._parameters)
+        best = Optimum(flexible.random_start(contest.rng, plain_fit._parameters), np.inf)
         # With fewer sequences than elements, no patience can pin each element down.
         patient = len(contest.training) > len(by_element.alphabet.gates)
         for stage in contest.counts.stages(contest.training)[0 if patient else -1 :]:
-            point = maximise(
-                flexible, contest.counts, point, stage, 20 if patient else 2
-            ).parameters
-        tried.append(contest.scored("a channel for each element", flexible, point))
+            best = maximise(flexible, contest.counts, best.parameters, stage, 15 if patient else 2)
+        tried.append(contest.scored("a channel for each element", flexible, best))
     contest.candidates.append(min(tried, key=lambda candidate: candidate.misfit))
     return plain_fit, pulse_fit
 
@@ -195,12 +203,17 @@ def _fit_environments(
             PhysicalModel(tapes[0], count),
         )
         found = [contest.fit(name, model, contest.random_starts(model, starts))]
+        for _ in range(_RETRIES):
+            if not any(candidate.fits for candidate in contest.candidates):  # a local optimum?
+                again = contest.fit(name, model, contest.random_starts(model, starts))
+                worse, found[0] = sorted([found[0], again], key=lambda candidate: -candidate._cost)
+                contest.candidates.remove(worse)
         if not any(candidate.fits for candidate in contest.candidates):
-            # Nothing fits yet, so try harder, and let the pulses have errors of their own too.
+            # Nothing fits yet, so let the pulses have errors of their own too.
             model = PhysicalModel(tapes[1], count)
-            again = contest.random_starts(model, starts)
-            again[0] = _with_pulses(model, found[0], model.random_start(contest.rng, 0))
-            found.append(contest.fit(f"{name} and a channel for each pulse", model, again))
+            points = contest.random_starts(model, -(-starts // 2))
+            points[0] = _with_pulses(model, found[0], model.random_start(contest.rng, 0))
+            found.append(contest.fit(f"{name} and a channel for each pulse", model, points))
         for candidate in found:
             if (
                 chosen is None
@@ -264,7 +277,9 @@ def learn_noise(
         model, everything = reported._model, np.arange(len(data))
         assert isinstance(model, PhysicalModel)
         parameters = maximise(model, counts, reported._parameters, everything, 60).parameters
-        root = covariance(model, counts, parameters, everything)[0]
+        root = covariance(
+            model, counts, parameters, everything, model.off_the_boundary(parameters)
+        )[0]
         described = invariants(model, parameters, root, sequences.design.group)
 
     warnings = list(data.warnings)

@@ -50,7 +50,7 @@ class Counts:
     def stages(self, rows: np.ndarray) -> list[np.ndarray]:
         """Return growing parts of ``rows``, short sequences first, whose likelihood is smoother."""
         distinct = np.unique(self.lengths[rows])
-        ends = np.unique(np.quantile(distinct, [0.35, 0.6, 0.8, 1], method="higher"))
+        ends = np.unique(np.quantile(distinct, [0.3, 0.5, 0.7, 1], method="higher"))
         return [rows[self.lengths[rows] <= end] for end in ends]
 
 
@@ -113,11 +113,11 @@ def maximise(
 
 
 def covariance(
-    model: Model, counts: Counts, parameters: np.ndarray, rows: np.ndarray
+    model: Model, counts: Counts, parameters: np.ndarray, rows: np.ndarray, linearise_at: np.ndarray
 ) -> tuple[np.ndarray, float]:
     """Return a root R of the covariance R Rᵀ, widened by any misfit, and the misfit per freedom."""
     predicted = model.predict(parameters, rows)
-    jacobian = counts.linearised(model, parameters, predicted, rows)[0]
+    jacobian = counts.linearised(model, linearise_at, predicted, rows)[0]
     values, vectors = np.linalg.eigh(jacobian.T @ jacobian)
     values = np.maximum(values, 0)
     misfit = counts.deviances(predicted, rows).sum() / max(

@@ -17,7 +17,15 @@ from ...noise._model import checked as checked_noise
 from .._estimate import Estimate, around
 from ._invariants import margins
 from ._optimise import covariance
-from ._physical import READOUT_START, READOUT_WIDTHS, complex_step, effects, flip_rates, survival_of
+from ._physical import (
+    READOUT_START,
+    READOUT_WIDTHS,
+    complex_step,
+    effects,
+    flip_rates,
+    raised,
+    survival_of,
+)
 from ._search import learnable, search
 from ._tape import Alphabet, Tape
 
@@ -159,13 +167,14 @@ def fit_noise(
         best = search(
             fitted, counts, [*filter(fitted.accepts, starts)], rows, executor, "the model"
         ).parameters
-        root, misfit = covariance(fitted, counts, best, rows)
+        inside = raised(best, np.append(np.zeros(len(first)), READOUT_START))
+        root, misfit = covariance(fitted, counts, best, rows, inside)
     reach, parameters = 1.96 * np.linalg.norm(root, axis=1), {}
     for (name, value), x, margin in zip(first.items(), best, reach):
         parameters[name] = Estimate(
             value * np.exp(x), *sorted(value * np.exp([x - margin, x + margin]))
         )
-    widths = margins(lambda point: flip_rates(point[-2:]), best, root)
+    widths = margins(lambda point: flip_rates(point[-2:]), inside, root)
     up, down = (around(rate, width, 0, 1) for rate, width in zip(flip_rates(best[-2:]), widths))
     warnings = list(data.warnings)
     if misfit > 1.1 + 4 * np.sqrt(2 / len(rows)):

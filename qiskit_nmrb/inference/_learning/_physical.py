@@ -21,6 +21,15 @@ def complex_step(function: Callable[[np.ndarray], np.ndarray], point: np.ndarray
     return np.array([function(point + 1e-30j * unit).imag / 1e-30 for unit in np.eye(len(point))])
 
 
+def raised(parameters: np.ndarray, floors: np.ndarray) -> np.ndarray:
+    """Return parameters of at least these sizes, at which to work out intervals.
+
+    A rate is the square of a parameter. Where it is fitted as zero it has no slope, and its
+    uncertainty would be left out.
+    """
+    return np.copysign(np.maximum(np.abs(parameters), floors), parameters)
+
+
 def flip_rates(parameters: np.ndarray) -> np.ndarray:
     """Return P(1|0) and P(0|1), each in [0, 1/2)."""
     return parameters**2 / (1 + 2 * parameters**2)
@@ -85,6 +94,13 @@ class PhysicalModel:
         step[-per_level * self._env_dim :][:per_level] = np.sqrt(loss / self.num_qubits)
         self.split(start)[-2][:] = 1
         return start
+
+    def off_the_boundary(self, parameters: np.ndarray) -> np.ndarray:
+        """Return nearby parameters at which no rate or population is zero."""
+        floors = [0.05 * g.widths * g.diagonal for g in self.generators]
+        return raised(
+            parameters, np.concatenate([*floors, np.full(self._env_dim - 1, 0.1), READOUT_START])
+        )
 
     def _environment(self, parameters: np.ndarray) -> np.ndarray:
         weights = np.append(1, parameters**2)

@@ -157,6 +157,8 @@ class Tape:
 
         def turned(table: np.ndarray, vectors: np.ndarray, time: int) -> np.ndarray:
             matrices = table.take(symbols[time, : len(vectors)], axis=0)
+            if size == 4:  # too small for BLAS to pay
+                return np.einsum("nj,nji->ni", vectors, matrices)
             return (vectors.reshape(len(vectors), -1, system) @ matrices).reshape(-1, size)
 
         before, after = np.zeros((2, 0 if effects is None else len(symbols), len(rows), size))
