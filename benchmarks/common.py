@@ -1,13 +1,12 @@
 """What the benchmarks share."""
 
 import argparse
+import multiprocessing
 import os
 import subprocess
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
-
-from threadpoolctl import threadpool_limits
 
 
 def print_table(title, header, rows):
@@ -25,7 +24,9 @@ def trials_argument(description, default):
 
 def workers():
     """Return a pool of one single-threaded process a core."""
-    return ProcessPoolExecutor(os.cpu_count(), initializer=threadpool_limits, initargs=(1,))
+    os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
+    # A forked child can hang in Qiskit's thread pool.
+    return ProcessPoolExecutor(os.cpu_count(), multiprocessing.get_context("spawn"))
 
 
 def seconds(function, repeats=3):

@@ -23,7 +23,7 @@ _COLUMNS = ("repeat", "verdict", "p_non_exponential", "p_revival", "EPC", "EPC_l
 
 
 def _point(
-    model: Callable[..., MemoryNoise],
+    noise: MemoryNoise,
     values: dict[str, Any],
     design: tuple[Design, list[int], int],
     shots: int,
@@ -32,7 +32,6 @@ def _point(
 ) -> dict[str, Any]:
     rng = np.random.default_rng(seed)
     with single_blas_thread():
-        noise = checked_noise(model(**values), "What model returns")
         found = diagnose(simulated_data(sample(*design, rng), noise, shots, rng, readout_error))
     error = found.error_per_step
     row = (
@@ -95,9 +94,10 @@ def sweep(
         checked_shots(shots),
         readout_error,
     )
-    tasks = [
-        (model, dict(zip(grid, point)), *common, [fixed, index, repeat])
-        for index, point in enumerate(points)
-        for repeat in range(checks.integer("repeats", repeats))
-    ]
+    repeats, tasks = checks.integer("repeats", repeats), []
+    for index, point in enumerate(points):
+        # Models are built here, so a bad point fails at once and the function need not pickle.
+        values = dict(zip(grid, point))
+        noise = checked_noise(model(**values), "What model returns")
+        tasks += [(noise, values, *common, [fixed, index, repeat]) for repeat in range(repeats)]
     return pd.DataFrame(run_all(_point, tasks, executor, "Sweeping"))
