@@ -1,1 +1,1 @@
-"""Studies and benchmarks. Run them from the repository's root, as in `python -m benchmarks.speed`."""
+"""Studies and benchmarks. Run them from the root, as in `python -m benchmarks.speed`."""

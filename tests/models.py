@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 from qiskit.circuit.library import RXGate
@@ -14,6 +15,7 @@ from qiskit_nmrb.inference._synthetic import simulated_data
 from qiskit_nmrb.sequences._design import standard_design
 from qiskit_nmrb.sequences._sequences import sample
 
+STORED = Path(__file__).parent / "stored"
 STANDARD_LENGTHS = [1, 5, 10, 20, 35, 50, 75, 100, 150, 200]
 
 

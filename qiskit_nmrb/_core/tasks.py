@@ -17,7 +17,7 @@ PROGRESS_DELAY = 2.0
 
 
 def progress(total: int | None, description: str, unit: str = "task") -> Any:
-    """Return a bar that appears after two seconds in a terminal or notebook, and never in a pipe."""
+    """Return a bar that appears after two seconds in a terminal or notebook, never in a pipe."""
     from tqdm import tqdm
 
     return tqdm(

@@ -32,7 +32,7 @@ def run(arguments: argparse.Namespace) -> None:
     from .._core.files import as_path
     from ..data import RBData
     from ..experiments import CharacterRB, NonMarkovianRB, ProcessFidelityRB
-    from ..inference import diagnose
+    from ..inference import Diagnosis, diagnose
     from ..report._figures import draw_curve, new_figure
     from ..simulation import MemorySimulator
 
@@ -57,7 +57,7 @@ def run(arguments: argparse.Namespace) -> None:
     print("A qubit with a slow defect, on Aer. The control resets the defect after every step.\n")
     print(f"{'Noise':20}{'Protocol':19}{'Verdict':17}{'p (shape)':11}Error per step")
     drawn = new_figure(13, 7.4)
-    panels, findings = drawn.subplots(2, 3), []
+    panels, findings = drawn.subplots(2, 3), list[Diagnosis]()
     for row, (name, model) in zip(panels, models.items()):
         for axes, (protocol, group) in zip(row, protocols):
             experiment = protocol([0], _LENGTHS, group, num_samples=_SAMPLES, seed=len(findings))
@@ -65,14 +65,13 @@ def run(arguments: argparse.Namespace) -> None:
                 experiment.run(MemorySimulator(model), shots=1000, analysis=None)
             )
             findings.append(found := diagnose(data, significance=_SIGNIFICANCE))
-            print(
-                f"{name:20}{protocol.__name__:19}{found.verdict:17}{found.p_non_exponential:<11.2g}{found.error_per_step:.3g}",
-                flush=True,
-            )
+            tests = f"{found.verdict:17}{found.p_non_exponential:<11.2g}"
+            print(f"{name:20}{protocol.__name__:19}{tests}{found.error_per_step:.3g}", flush=True)
             draw_curve(axes, data, found.curves[-1], model, modes=False)
             axes.set_xlabel("sequence length m")
             axes.set_title(
-                f"{name}: {protocol.__name__}, {group.name}\nverdict: {found.verdict.replace('_', '-')}",
+                f"{name}: {protocol.__name__}, {group.name}\nverdict: "
+                f"{found.verdict.replace('_', '-')}",
                 fontsize="medium",
             )
     drawn.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
@@ -85,5 +84,6 @@ def run(arguments: argparse.Namespace) -> None:
     )
     drawn.savefig(folder / "demo.png", dpi=110)
     print(
-        f"\nThe first row in full:\n{report.text(findings[0])}\n\nWrote demo.png, report.html and data.json in {folder}"
+        f"\nThe first row in full:\n{report.text(findings[0])}\n\nWrote demo.png, report.html and "
+        f"data.json in {folder}"
     )

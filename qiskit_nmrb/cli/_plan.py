@@ -8,7 +8,8 @@ from typing import Any
 from ._arguments import assignment
 
 _MODELS = """\
-models and their parameters (frequencies in cycles a unit of time; duration is one step's, default 1):
+models and their parameters (frequencies in cycles a unit of time; duration is one step's, default
+1):
   zz_spectator     zz_rate [duration t1 t2]
   exchange_defect  coupling [duration detuning t1 t2]
   telegraph        amplitude switching_rate [duration]

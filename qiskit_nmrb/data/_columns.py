@@ -18,9 +18,12 @@ _NAMES = {
     SHOTS: "shots totalshots totalcounts samplesize",
     RUN: "seed run sample repetition rep trial randomization randomisation sequence seq",
     ORDER: "order acquisitionorder acquired timestamp datetime",
-    SURVIVAL: "survival survivalprobability survivalprob survivalrate survivalfraction psurvival psurv "
-    "p0 p00 prob0 probability0 pg groundpopulation groundstatepopulation groundstateprobability "
-    "successprobability successrate returnprobability fidelity sequencefidelity asf",
+    SURVIVAL: (
+        "survival survivalprobability survivalprob survivalrate survivalfraction psurvival psurv "
+        "p0 p00 prob0 probability0 pg groundpopulation groundstatepopulation "
+        "groundstateprobability successprobability successrate returnprobability fidelity "
+        "sequencefidelity asf"
+    ),
     SUCCESSES: "counts successes survived survivalcounts successcounts counts0 counts00 n0 zeros",
     FAILURE: "excited excitedpopulation excitedstatepopulation excitedprobability "
     "excitedstateprobability p1 prob1 probability1 pe failureprobability failurerate",

@@ -102,7 +102,7 @@ class RBData:
         if order is not None:
             times = checks.number_array("order", _unpacked(order), -1e300, 1e300)
             order = np.unique(times, return_inverse=True)[1]
-        columns = {
+        columns: dict[str, Any] = {
             "survival": fractions,
             "shots": shots,
             "runs": _run_numbers(runs),
@@ -115,7 +115,7 @@ class RBData:
                     f"got {np.size(column)}."
                 )
         group = None if group is None else checked_group(group, num_qubits, "num_qubits")
-        return cls(each_length, num_qubits=num_qubits, group=group, **columns)  # type: ignore[arg-type]
+        return cls(each_length, num_qubits=num_qubits, group=group, **columns)
 
     @classmethod
     def from_experiment(
@@ -159,7 +159,7 @@ class RBData:
         decimal: str | None = None,
         encoding: str | None = None,
     ) -> "RBData":
-        """Read a CSV, TSV or xlsx table, Quantinuum's JSON, a saved ``ExperimentData``, or our JSON.
+        """Read a CSV, TSV or xlsx table, or JSON: Quantinuum's, an ``ExperimentData``, or ours.
 
         Nothing that the file names is imported or run. ``provenance["read_as"]`` says how the file
         was understood. The options override a guess or settle an ambiguity.
@@ -170,8 +170,8 @@ class RBData:
             shots: The shots of each entry.
             values: ``"probability"``, ``"percent"`` or ``"counts"``.
             outcome: ``"survival"``, or ``"failure"`` for the excited population or failures.
-            columns: Column names for the roles ``"length"``, ``"value"``, ``"shots"``, ``"run"`` and
-                ``"order"``. ``None`` or ``"none"`` turns the guess for a role off.
+            columns: Column names for the roles ``"length"``, ``"value"``, ``"shots"``, ``"run"``
+                and ``"order"``. ``None`` or ``"none"`` turns the guess for a role off.
             where: Keeps the rows whose named columns have these values, such as one qubit's.
             layout: ``"long"``, ``"wide"`` (a column a length) or ``"runs"`` (a column a run).
             sheet: The sheet of a workbook.

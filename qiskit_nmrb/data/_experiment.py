@@ -96,8 +96,8 @@ def _convert(record: _Record, circuits: Iterable[Any] | None, interleaved: bool 
             raise NMRBError("The result holds an outcome with no circuit metadata.")
         if "composite_index" in item["metadata"]:
             raise NMRBError(
-                "The result is of a parallel or batch experiment. Run it with flatten_results=False, "
-                "and pass one of result.child_data()."
+                "The result is of a parallel or batch experiment. Run it with "
+                "flatten_results=False, and pass one of result.child_data()."
             )
     qubits = checks.integers("physical_qubits", record.metadata.get("physical_qubits"), 0)
     if METADATA_KEY in record.metadata:
@@ -215,8 +215,9 @@ def _stock(
     warnings = []
     if not isinstance(record.options.get("seed", 0), int | np.integer):
         warnings.append(
-            "The experiment has no integer seed, so each call of its circuits() gives new sequences. "
-            "Learning is meaningless unless the circuits given are the very ones that ran."
+            "The experiment has no integer seed, so each call of its circuits() gives new "
+            "sequences. Learning is meaningless unless the circuits given are the very ones that "
+            "ran."
         )
     return replace(
         data,

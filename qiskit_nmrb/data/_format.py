@@ -79,7 +79,7 @@ def from_document(document: dict[str, Any]) -> RBData:
             raise NMRBError(f"There are {len(counts)} counts but {len(shots)} numbers of shots.")
         survival = counts / shots
     data = RBData.from_arrays(
-        entries.get("length"),
+        entries.get("length", []),
         survival,
         entries.get("shots"),
         document.get("num_qubits"),  # type: ignore[arg-type]

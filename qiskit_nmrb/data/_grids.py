@@ -24,7 +24,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
-_COMMENT = ("#", "//", "%")
+_COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)|//|%")  # #DIV/0! and the like are values
 
 
 def decoded(content: bytes, encoding: str | None) -> tuple[str, str]:
@@ -60,7 +60,7 @@ def _check_cells(count: int) -> None:
 
 def is_comment(row: list[str]) -> bool:
     """Return whether a row's first text marks it as a comment."""
-    return next((cell for cell in row if cell), "").startswith(_COMMENT)
+    return _COMMENT.match(next(filter(None, row), "")) is not None
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -95,10 +95,8 @@ def of_text(text: str) -> tuple[Grid, str]:
 
 def _text(value: Any) -> str:
     """Return a typed cell as text that no guess of the decimal mark can misread."""
-    if isinstance(value, Real) and not isinstance(value, bool):
-        return (
-            str(int(value)) if abs(value) < 1e18 and value == int(value) else f"{float(value):.17e}"
-        )
+    if isinstance(value, Real) and not isinstance(value, bool) and -1e18 < float(value) < 1e18:
+        return f"{float(value):.0f}" if float(value).is_integer() else f"{float(value):.17e}"
     return "" if value is None else str(value).strip()
 
 

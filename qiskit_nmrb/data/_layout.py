@@ -32,19 +32,18 @@ class Table:
         found = [i for i, cell in enumerate(self.header) if names.key(cell) == names.key(str(name))]
         if len(found) != 1:
             raise NMRBError(
-                f"The table has {len(found)} columns named {checks.show(name)}; its columns are {checks.show(self.header)}."
+                f"The table has {len(found)} columns named {checks.show(name)}; its columns are "
+                f"{checks.show(self.header)}."
             )
         return found[0]
 
 
 def length_in(cell: str) -> str | None:
     """Return the length that a cell of a wide header names, as in "50" or "m=50"."""
-    if looks_numeric(cell):
-        return (
-            cell
-            if re.fullmatch(r"\d+([.,]0+)?|[1-9]\d{0,2}(\D\d{3})+|\d[.,]\d+[eE]\+\d+", cell)
-            else None
-        )
+    if re.fullmatch(r"\d+([.,]0+)?|[1-9]\d{0,2}([., '\u00a0\u202f]\d{3})+", cell, re.ASCII):
+        return cell
+    if re.fullmatch(r"\d+([.,]\d+)?[eE]\+?\d{1,2}", cell, re.ASCII):
+        return cell if float(cell.replace(",", ".")).is_integer() else None
     found = names.numbered(cell)
     return found[1] if found and found[0] == names.LENGTH else None
 
@@ -121,11 +120,15 @@ def _find_header(
             and (found[2] == LONG or _numbers(row) + 2 >= _numbers(found[1]))
         ):
             break
-        header = (
-            row
-            if not is_comment(row)
-            else [c for i, c in enumerate([row[0].lstrip("#/% "), *row[1:]]) if c or i]
-        )
+        header = row
+        if is_comment(row):  # numpy.savetxt comments its header out; people do so with data
+            header = [c for i, c in enumerate([row[0].lstrip("#/% "), *row[1:]]) if c or i]
+            if (
+                not header
+                or names.role_of(header[0]) is None
+                or (found and not is_comment(grid[found[0] - 1]))
+            ):
+                continue
         if kind := _layout_under(header, below, length_name):
             found = (index + 1, header, kind)
         elif is_data and _numbers(row) == len(row) and not (found and found[2] == LONG):
@@ -154,7 +157,8 @@ def _unnamed_header(
         return index + 1, row, WIDE
     if above or length_name is not None:
         raise NMRBError(
-            f"No column of lengths was found among {checks.show(above[-1] if above else row)}. Name it with --length-column."
+            f"No column of lengths was found among {checks.show(above[-1] if above else row)}. "
+            "Name it with --length-column."
         )
     fractions = len(row) == 2 and any(not length_in(other[1]) for _, other in numeric)
     if layout == RUNS or (len(row) == 2 and (layout == LONG or fractions)):
@@ -170,26 +174,27 @@ def _unnamed_header(
     )
 
 
+def _is_remark(row: list[str], *, keep_means: bool) -> bool:
+    """Return whether a row below the header holds only words, or a summary of the others."""
+    label = next(filter(None, row))
+    if looks_numeric(label):
+        return False
+    if names.role_of(label) == names.SUMMARY or (names.key(label) == "mean" and not keep_means):
+        return True
+    return not _numbers(row) and not all(map(is_missing, row))
+
+
 def find_table(grid: Grid, layout: str | None, length_name: str | None) -> Table:
     """Return the table in a grid, without titles, comments, repeated headers and summary rows."""
     start, header, layout = _find_header(grid, layout, length_name)
     table, width, skipped = Table(layout, header), len(header), []
-    numeric: dict[str, bool] = {}
     for line, row in enumerate(grid[start:], start + 1):
         if not any(row) or is_comment(row) or (row[:width] == header and not any(row[width:])):
             continue
-        for cell in row[:2]:
-            if cell not in numeric:
-                numeric[cell] = looks_numeric(cell)
-        if not numeric[row[0]]:
-            label = next(cell for cell in row if cell)
-            is_summary = names.role_of(label) == names.SUMMARY or names.key(label) == "mean"
-            lone_mean = layout == WIDE and names.key(label) == "mean" and not table.rows
-            if (is_summary and not lone_mean) or not (
-                _numbers(row) or all(map(is_missing, row[1:])) and is_missing(row[0])
-            ):
-                skipped.append(line)
-                continue
+        # In a wide table, a first row of means is the data itself.
+        if not row[0].isdigit() and _is_remark(row, keep_means=layout == WIDE and not table.rows):
+            skipped.append(line)
+            continue
         if any(row[width:]):
             raise NMRBError(
                 f"Line {line} has {len(_trimmed(row))} cells under a header of {width}. "

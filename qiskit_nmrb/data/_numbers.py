@@ -1,7 +1,7 @@
 """Numbers as people write them: either decimal mark, grouped digits, a percent sign."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -11,9 +11,10 @@ from .._core.errors import NMRBError
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "–", "—", "<na>", "nat"}
 _NUMERIC = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)(e[+-]?\d{1,3})?%?", re.ASCII)
 _SPACED_GROUPS = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’_](?=\d{3}(?!\d))|\s+(?=%)")
+_OTHER = {".": ",", ",": "."}
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?")
-    for mark, other in (".,", ",.")
+    for mark, other in _OTHER.items()
 }
 
 
@@ -31,23 +32,34 @@ def looks_numeric(cell: str) -> bool:
     return _NUMERIC.fullmatch(_tidy(cell)) is not None
 
 
-def _decimal_mark(cells: list[str], whole: bool | None, given: str | None, name: str) -> str:
+def proven_mark(cells: Iterable[str]) -> str | None:
+    """Return the decimal mark, if the cells show exactly one that cannot be grouping digits."""
+    numbers = [_tidy(cell).rstrip("%") for cell in cells if looks_numeric(cell)]
+    marks = [
+        m
+        for m in ".,"
+        if any(
+            n.count(m) == 1 and n.rfind(m) > n.rfind(_OTHER[m]) and not _GROUPED[m].fullmatch(n)
+            for n in numbers
+        )
+    ]
+    return marks[0] if len(marks) == 1 else None
+
+
+def _decimal_mark(cells: list[str], whole: bool | None, hint: str | None, name: str) -> str:
     """Return the decimal mark of a column. Only forms such as 1,000 leave any doubt."""
-    if whole and all(re.fullmatch(r"\d+[.,]0+", cell) for cell in cells) and given is None:
-        return "," if "," in cells[0] else "."
-    marked = {mark: [cell for cell in cells if mark in cell] for mark in ".,"}
-    for mark, found in marked.items():
-        if any(not _GROUPED[mark].fullmatch(cell) for cell in found):
-            return mark if given is None or any("e" in cell for cell in found) else given
-    doubtful = next((mark for mark, found in marked.items() if found), None)
-    if given is not None or doubtful is None:
-        return given or "."
-    if whole is None:
+    marked = [cell for cell in cells if "." in cell or "," in cell]
+    if mark := proven_mark(marked) or hint:
+        return mark
+    if not marked:
+        return "."
+    seen = "," if "," in marked[0] else "."
+    if whole is None or (whole and all(re.fullmatch(r"\d+[.,]000", cell) for cell in cells)):
         raise NMRBError(
-            f"In {name}, {checks.show(marked[doubtful][0])} may have a decimal mark or grouped digits. "
+            f"In {name}, {checks.show(marked[0])} may have a decimal mark or grouped digits. "
             "Give the decimal mark with --decimal."
         )
-    return {".": ",", ",": "."}[doubtful] if whole else doubtful
+    return _OTHER[seen] if whole else seen
 
 
 def parse(
@@ -60,7 +72,8 @@ def parse(
 ) -> np.ndarray:
     """Return a column's numbers, with NaN for empty cells. A percent sign is dropped.
 
-    ``whole`` says whether they should be whole numbers, if that is known.
+    ``whole`` says whether they should be whole numbers, if that is known, and ``decimal`` is
+    the mark to assume where the cells leave it open.
     """
 
     def refuse(cell: str) -> NMRBError:
@@ -74,11 +87,12 @@ def parse(
             raise refuse(cell)
         tidied[cell] = text.rstrip("%")
     mark = _decimal_mark(list(tidied.values()), whole, decimal, name) if tidied else "."
-    group, values = "," if mark == "." else ".", {}
+    group, values = _OTHER[mark], {}
     for cell, text in tidied.items():
         if text.count(mark) > 1 or (group in text and not _GROUPED[group].fullmatch(text)):
             raise NMRBError(
-                f"{refuse(cell)} The decimal mark was taken to be {mark!r}; see --decimal."
+                f"{refuse(cell)} The decimal mark was taken to be {mark!r}. Use one mark "
+                "throughout; see --decimal."
             )
         values[cell] = float(text.replace(group, "").replace(mark, "."))
         if not abs(values[cell]) < 1e18:

@@ -27,7 +27,8 @@ def from_document(document: dict[str, Any], zone: Any, shots: Any) -> tuple[RBDa
     sizes = {len(_qubits(name)) for name in chosen}
     if len(sizes) > 1 or sizes == {0}:
         raise NMRBError(
-            f"The zones {checks.show(chosen)} do not all name the same number of qubits. Choose one with --zone."
+            f"The zones {checks.show(chosen)} do not all name the same number of qubits. Choose "
+            "one with --zone."
         )
     if document.get("shots", shots) is None:
         raise NMRBError("The file has counts but no number of shots. Give it with --shots.")
@@ -56,9 +57,12 @@ def from_document(document: dict[str, Any], zone: Any, shots: Any) -> tuple[RBDa
     warnings = [f"{empty} empty value(s) were skipped."] if empty else []
     if len(chosen) > 1:
         warnings.append(
-            f"{len(chosen)} zones were pooled. Zones with different error rates bend the pooled curve "
-            "with no memory; --zone reads one."
+            f"{len(chosen)} zones were pooled. Zones with different error rates bend the pooled "
+            "curve with no memory; --zone reads one."
         )
     data = RBData.from_arrays(lengths, survival, shots, sizes.pop())
-    how = f"Quantinuum JSON; zone(s) {', '.join(map(checks.show, chosen[:16]))}; counts of {shots} shots"
+    how = (
+        f"Quantinuum JSON; zone(s) {', '.join(map(checks.show, chosen[:16]))}; counts of {shots} "
+        "shots"
+    )
     return replace(data, warnings=tuple(warnings)), how

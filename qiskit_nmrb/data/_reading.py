@@ -13,7 +13,8 @@ from .._core.errors import NMRBError
 from .._core.files import as_path
 from . import _experiment, _format, _grids, _quantinuum
 from ._data import RBData
-from ._table import TableOptions, from_grid
+from ._roles import TableOptions
+from ._table import from_grid
 
 _JSON_STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 

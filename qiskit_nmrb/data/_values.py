@@ -1,7 +1,5 @@
 """Deciding whether a table's values are probabilities, percentages or counts."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from .._core.errors import NMRBError
@@ -28,7 +26,8 @@ def guess_kind(values: np.ndarray, shots: np.ndarray | None, named: str | None) 
     if whole and shots is None:
         also = ", or pass --values percent" if could_be_percent else ""
         raise NMRBError(
-            f"The values look like counts, but the number of shots is unknown. Give it with --shots{also}."
+            "The values look like counts, but the number of shots is unknown. Give it with "
+            f"--shots{also}."
         )
     if whole and shots is not None:
         # Percentages can pass for counts of a survival that is far too low, or of too few shots.
@@ -43,7 +42,7 @@ def guess_kind(values: np.ndarray, shots: np.ndarray | None, named: str | None) 
 
 
 def as_fractions(
-    values: np.ndarray, shots: np.ndarray | None, kind: str, lines: Sequence[int]
+    values: np.ndarray, shots: np.ndarray | None, kind: str, lines: np.ndarray
 ) -> np.ndarray:
     """Return the values as fractions, refusing any that cannot be one."""
     if kind == COUNTS and shots is None:

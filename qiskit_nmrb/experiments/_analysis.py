@@ -25,6 +25,7 @@ from ..inference._estimate import around, plain
 from ..noise import MemoryNoise
 from ..noise._model import checked as checked_noise
 from ..sequences._design import PROCESS_FIDELITY
+from ..theory._ends import checked_pair
 from ._jobs import warn
 
 _QUALITY = {"exponential": "good", "inconclusive": "unknown"}
@@ -40,19 +41,20 @@ def _number(name: str, estimate: Estimate, quality: str, **extra: Any) -> Analys
 
 
 def _paper_conditions(found: Diagnosis, model: MemoryNoise) -> AnalysisResultData:
-    """Return the paper's conditions at the observed rise, or else where the exact ASF gains most."""
+    """Return the paper's conditions at the observed rise, or where the exact ASF gains most."""
     data = found._data
     setting = setting_of(data)
     ends = (None, None) if setting is None else (setting.ends.states[0], setting.ends.effects[0])
     try:
+        group = checked_pair(model, data.group)
         if found.revival is not None:
             m, n = found.revival.start, found.revival.stop
         else:
             lengths = np.union1d(data.lengths, data.lengths[:1] + (len(data.lengths) == 1))
-            exact = theory.asf(model, data.group, lengths, *ends)  # type: ignore[arg-type]
+            exact = theory.asf(model, group, lengths, *ends)
             late = 1 + np.argmax(exact[1:] - np.minimum.accumulate(exact)[:-1])
             m, n = int(lengths[np.argmin(exact[:late])]), int(lengths[late])
-        value = {"m": m, "n": n} | plain(theory.monotonicity(model, data.group, m, n, *ends))  # type: ignore[arg-type]
+        value = {"m": m, "n": n} | plain(theory.monotonicity(model, group, m, n, *ends))
     except NMRBError as error:
         return AnalysisResultData("monotonicity", None, extra={"summary": str(error)})
     return AnalysisResultData(

@@ -3,14 +3,19 @@
 import hashlib
 import json
 from abc import abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.providers import Backend, Options
-from qiskit_experiments.framework import BaseAnalysis, ExperimentConfig, ExperimentData
+from qiskit_experiments.framework import (
+    BaseAnalysis,
+    BaseExperiment,
+    ExperimentConfig,
+    ExperimentData,
+)
 
 from .._core import checks, limits
 from .._core.errors import NMRBError
@@ -38,7 +43,7 @@ class RBExperiment(CarefulJobs):
 
     def __init__(
         self,
-        physical_qubits: Sequence[int],
+        physical_qubits: Iterable[int],
         analysis: BaseAnalysis,
         backend: Backend | None,
         **options: Any,
@@ -131,7 +136,7 @@ class RBExperiment(CarefulJobs):
         return hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:12]
 
     def _circuit_metadata(self) -> tuple[np.ndarray, list[dict[str, Any]]]:
-        """Return the running order of the sequences, and each circuit's plain JSON in that order."""
+        """Return the sequences' running order, and each circuit's plain JSON in that order."""
         sequences, tag = self._sequences, self._tag()
         order, columns = (
             running_order(len(sequences), self.experiment_options.num_samples),
@@ -157,7 +162,8 @@ class RBExperiment(CarefulJobs):
     def _transpiled_circuits(self) -> list[QuantumCircuit]:
         if self._set_transpile_options:
             warn(
-                "Transpile options are ignored: each element is synthesised once for the backend's target."
+                "Transpile options are ignored: each element is synthesised once for the "
+                "backend's target."
             )
         return self._build(self._builder(self.backend))
 
@@ -182,7 +188,7 @@ class RBExperiment(CarefulJobs):
         }
 
     def cost(self, backend: Backend | None = None, shots: int | None = None) -> Cost:
-        """Return the circuits, shots, jobs, native gates a step and device time that a run takes."""
+        """Return the circuits, shots, jobs, native gates a step and device time of a run."""
         backend = backend or self.backend
         shots = self._shots() if shots is None else checks.integer("shots", shots)
         builder = self._builder(backend)
@@ -216,8 +222,8 @@ class RBExperiment(CarefulJobs):
         """
         if self._extras.environment is not None:
             raise NMRBError(
-                "simulate runs no circuits, so it cannot apply the environment circuit. Pass that as "
-                "the noise, MemoryNoise(circuit), to an experiment without one."
+                "simulate runs no circuits, so it cannot apply the environment circuit. Pass "
+                "that as the noise, MemoryNoise(circuit), to an experiment without one."
             )
         rng = np.random.default_rng([checks.seed(self._shot_seed if seed is None else seed), 1])
         outcomes = simulated_outcomes(
@@ -242,7 +248,8 @@ class RBExperiment(CarefulJobs):
         outcomes = outcomes_of_jobs(jobs)
         if any(outcome.get("metadata", {}).get("tag") != self._tag() for outcome in outcomes):
             raise NMRBError(
-                "The jobs hold circuits of another experiment: their qubits, lengths or seed differ."
+                "The jobs hold circuits of another experiment: their qubits, lengths or seed "
+                "differ."
             )
         return finished(self, outcomes, analysis)
 
@@ -271,7 +278,7 @@ class RBExperiment(CarefulJobs):
         saved, experiment = stored.kwargs["saved"], cls.__new__(cls)
         checks.format_version("The saved experiment", saved["version"], CONFIG_VERSION)
         analysis = saved["analysis"] and saved["analysis"].copy()
-        CarefulJobs.__init__(experiment, list(stored.args[0]), analysis=analysis)
+        BaseExperiment.__init__(experiment, list(stored.args[0]), analysis=analysis)
         experiment._configure(dict(stored.experiment_options), Design.from_json(saved["design"]))
         experiment._shot_seed = experiment._shot_seed if saved["seeded"] else None
         experiment.set_transpile_options(**stored.transpile_options)

@@ -32,7 +32,10 @@ class Cost:
     def __str__(self) -> str:
         gates = ", ".join(f"{count:.3g} {name}" for name, count in self.gates_per_step.items())
         time = "unknown" if self.device_seconds is None else f"about {self.device_seconds:.3g} s"
-        return f"{self.circuits} circuits of {self.shots} shots in {self.jobs} job(s); a step has {gates}; device time {time}"
+        return (
+            f"{self.circuits} circuits of {self.shots} shots in {self.jobs} job(s); a step has "
+            f"{gates}; device time {time}"
+        )
 
 
 def device_seconds(

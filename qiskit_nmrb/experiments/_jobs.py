@@ -54,7 +54,8 @@ def _keep_going(data: ExperimentData, job: Any) -> tuple[str, bool]:
         reason = ""
     if not added:
         warn(
-            f"Job {job.job_id()} gave no outcomes{reason}. The other jobs' data is kept and analysed."
+            f"Job {job.job_id()} gave no outcomes{reason}. The other jobs' data is kept and "
+            "analysed."
         )
     return job.job_id(), True
 

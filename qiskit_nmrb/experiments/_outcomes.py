@@ -1,6 +1,5 @@
 """Finished results from outcomes that did not come through ``run``."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -40,7 +39,7 @@ def simulated_outcomes(
     ]
 
 
-def outcomes_of_jobs(jobs: Iterable[Any]) -> list[dict[str, Any]]:
+def outcomes_of_jobs(jobs: Any) -> list[dict[str, Any]]:
     """Return the entries of ``ExperimentData.data()`` for jobs or their results."""
     single = isinstance(jobs, PrimitiveResult | Result) or hasattr(jobs, "result")
     holder = ExperimentData()

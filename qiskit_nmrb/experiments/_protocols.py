@@ -1,6 +1,6 @@
 """The three experiments."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 from qiskit.providers import Backend
@@ -60,7 +60,7 @@ class NonMarkovianRB(RBExperiment):
 
     def __init__(
         self,
-        physical_qubits: Sequence[int],
+        physical_qubits: Iterable[int],
         lengths: Iterable[int],
         group: Group | None = None,
         backend: Backend | None = None,
@@ -81,8 +81,8 @@ class CharacterRB(RBExperiment):
     """Character randomized benchmarking: one curve, and one quality factor, for each irrep.
 
     A random element of a subgroup joins the first step and is not undone, and each outcome is
-    weighted by its character. The subgroup, the state and the measurement are chosen for each irrep.
-    Irreps that cannot be measured are left out with a warning that says why.
+    weighted by its character. The subgroup, the state and the measurement are chosen for each
+    irrep. Irreps that cannot be measured are left out with a warning that says why.
 
     The arguments are those of :class:`NonMarkovianRB`, with ``num_samples`` for each irrep.
     ``irreps`` lists the labels of the irreps to measure; the default is all of them.
@@ -99,7 +99,7 @@ class CharacterRB(RBExperiment):
 
     def __init__(
         self,
-        physical_qubits: Sequence[int],
+        physical_qubits: Iterable[int],
         lengths: Iterable[int],
         group: Group | None = None,
         backend: Backend | None = None,
@@ -141,7 +141,7 @@ class ProcessFidelityRB(RBExperiment):
 
     def __init__(
         self,
-        physical_qubits: Sequence[int],
+        physical_qubits: Iterable[int],
         lengths: Iterable[int],
         group: Group | None = None,
         backend: Backend | None = None,

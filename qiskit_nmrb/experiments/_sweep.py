@@ -79,10 +79,10 @@ def sweep(
         >>> sweep(experiment, noise.zz_spectator, {"zz_rate": [0.01, 0.02]}, repeats=3).shape
         (6, 8)
     """
-    options = checks.instance("experiment", experiment, RBExperiment).experiment_options  # type: ignore[type-abstract]
+    options = checks.instance("experiment", experiment, RBExperiment).experiment_options
     if not callable(model):
         raise NMRBError(f"model must be a function that returns noise; got {checks.show(model)}.")
-    checks.instance("grid", grid, Mapping)  # type: ignore[type-abstract]
+    checks.instance("grid", grid, Mapping)
     for name in sorted(set(grid) & set(_COLUMNS)):
         raise NMRBError(
             f"The parameter {name!r} has the name of a column of the result; rename it."

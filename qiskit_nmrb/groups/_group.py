@@ -72,7 +72,7 @@ class Group(ABC):
         return bool(elements.min(initial=0) >= 0 and elements.max(initial=0) < self.order)
 
     def _checked(self, elements: ArrayLike) -> np.ndarray:
-        array = np.asarray(elements, dtype=object if self._dtype == object else None)
+        array = np.asarray(elements, dtype=object if self._dtype.hasobject else None)
         whole = array.dtype.kind in "iu" or all(isinstance(x, int | np.integer) for x in array.flat)
         if not whole or not self._holds(array):
             raise NMRBError(f"{checks.show(elements)} are not all elements of {self.name}.")
@@ -96,7 +96,6 @@ class Group(ABC):
 
     def element(self, gate: Any) -> int:
         """Return the element that equals a matrix, gate or circuit up to phase."""
-
         matrix = operators.unitary("gate", gate)
         found = self._find(matrix) if len(matrix) == 2**self.num_qubits else None
         if found is None:
@@ -127,7 +126,7 @@ class Group(ABC):
 
     def _encode_pieces(self, elements: np.ndarray, starts: np.ndarray) -> list[str]:
         """Return each stretch of elements as Base64 of fixed-width, little-endian integers."""
-        if self._dtype == object:
+        if self._dtype.hasobject:
             raw = memoryview(b"".join(int(e).to_bytes(self._bytes, "little") for e in elements))
         else:
             raw = np.ascontiguousarray(elements, self._dtype.newbyteorder("<")).data.cast("B")
@@ -150,7 +149,7 @@ class Group(ABC):
                     f"{checks.show(piece)} does not hold {count} elements of {self.name}."
                 )
             raw += chunk
-        if self._dtype != object:
+        if not self._dtype.hasobject:
             return self._checked(np.frombuffer(raw, self._dtype.newbyteorder("<")))
         places = range(0, len(raw), self._bytes)
         return self._checked([int.from_bytes(raw[i : i + self._bytes], "little") for i in places])

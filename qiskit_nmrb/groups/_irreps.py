@@ -34,7 +34,8 @@ class Irrep:
     @property
     def projector(self) -> np.ndarray:
         """The d²×d² projector onto all copies, in the basis of ``qiskit.quantum_info.PTM``."""
-        return sum((copy @ copy.conj().T).toarray() for copy in self._copies)  # type: ignore[return-value]
+        basis = sparse.hstack(self._copies)
+        return (basis @ basis.conj().T).toarray()
 
     @property
     def _is_real(self) -> bool:
@@ -107,7 +108,7 @@ def decompose(random_unitaries: np.ndarray, rng: np.random.Generator) -> tuple[I
 
 def _tidy(copies: Sequence[np.ndarray]) -> tuple[sparse.csc_array, ...]:
     """Prefer real bases, and single Paulis where they span the irrep."""
-    projector = sum(copy @ dagger(copy) for copy in copies)
+    projector = np.sum([copy @ dagger(copy) for copy in copies], axis=0)
     if np.abs(np.imag(projector)).max() < 1e-9 and 1 in (len(copies), copies[0].shape[1]):
         real = np.real(projector)
         columns = []

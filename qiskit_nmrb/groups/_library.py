@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 
-from .._core import checks, limits, operators, pauli as paulis
+from .._core import checks, limits, operators
+from .._core import pauli as paulis
 from .._core.errors import NMRBError
 from ._group import FORMAT_VERSION, Group
 from ._listed import ListedGroup

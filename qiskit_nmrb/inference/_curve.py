@@ -70,7 +70,8 @@ def curves_of(data: RBData) -> list[Curve]:
     """Return the curves in the data: one for each irrep of character RB, otherwise one."""
     if len(data.lengths) > limits.DISTINCT_LENGTHS:
         raise NMRBError(
-            f"The data has {len(data.lengths):,} distinct lengths; the limit is {limits.DISTINCT_LENGTHS:,}."
+            f"The data has {len(data.lengths):,} distinct lengths; the limit is "
+            f"{limits.DISTINCT_LENGTHS:,}."
         )
     return [_curve(part) for part in [*map(data.select, data.irreps)] or [data]]
 

@@ -66,7 +66,7 @@ class Diagnosis:
     _complex_factors: dict[str, complex] = field(repr=False)
 
     def error_per_gate(self, gates_per_step: float) -> Estimate:
-        """Return (d − 1)/d · (1 − decay^(1/gates_per_step)): each gate's equal share of the error."""
+        """Return (d − 1)/d · (1 − decay^(1/gates_per_step)): each gate's share of the error."""
         root, scale = (
             1 / checks.positive("gates_per_step", gates_per_step),
             1 - 2.0**-self._data.num_qubits,
@@ -89,7 +89,7 @@ def judge(data: RBData, asymptote: str = "auto", significance: float = 0.05) -> 
 def _by_irrep(
     data: RBData, findings: list[Findings]
 ) -> tuple[dict[str, Estimate], dict[str, complex], Estimate, bool]:
-    """Return character RB's quality factors, their weighted mean, and whether no irrep is missing."""
+    """Return character RB's quality factors, their weighted mean, and whether all are there."""
     group = data.group
     assert group is not None
     factors, exact, weights = {}, {}, []
@@ -150,12 +150,14 @@ def diagnose(
     ):
         warnings.append("All entries have the same run label, so they were treated as independent.")
 
-    decay, factors, exact, complete = first.decay, {}, {}, False
+    decay, complete = first.decay, False
+    factors, exact = dict[str, Estimate](), dict[str, complex]()
     if data.irreps:
         factors, exact, decay, complete = _by_irrep(data, findings)
         if not complete:
             warnings.append(
-                "Not every irrep was measured, so there is no average gate fidelity, and the error per step covers the measured ones only."
+                "Not every irrep was measured, so there is no average gate fidelity, and the "
+                "error per step covers the measured ones only."
             )
     error = mapped(decay, lambda value: (1 - 2.0**-data.num_qubits) * (1 - value))
     fit = first.memoryless_fit

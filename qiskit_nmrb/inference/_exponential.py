@@ -36,11 +36,11 @@ class Profile:
         self._costs = self._at(self._grid)[0]
         grid, costs = self._grid, self._costs
         for _ in range(8):
-            best = len(costs) - 1 - np.argmin(costs[::-1])
+            best = len(costs) - 1 - int(np.argmin(costs[::-1]))
             low, high = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
             grid = low + (high - low) * _ZOOM
             costs, amplitudes, asymptotes = self._at(grid)
-        best = np.argmin(costs)
+        best = int(np.argmin(costs))
         parameters = np.array([grid[best], amplitudes[best], asymptotes[best]])
         self.fit = Fit(curve, uncertainty, Shape(1, 0, asymptote), parameters[: 2 + self._free])
 

@@ -12,7 +12,7 @@ from ._estimate import Estimate, around, mapped
 from ._exponential import Exponential, Profile, fit_exponential
 from ._fit import Fit
 from ._modes import MOST_EIGENVALUES, Mode, ModeSearch, eigenvalue_count, mean_decay, mode_of
-from ._revival import Revival, find_revival
+from ._revival import find_revival
 from ._uncertainty import refined_uncertainty, rough_uncertainty
 
 FEWEST_SEQUENCES = 3
@@ -81,9 +81,7 @@ class Findings:
             tested = Profile(curve, self.uncertainty, end).fit
         self._search = ModeSearch(curve, self.uncertainty, tested)
         self._single = self._search.fits(*((0, 1) if curve.is_complex else (1, 0)))[0]
-        found = find_revival(curve, self.uncertainty)
-        self.p_rise, self.p_fall = (None, None) if found is None else found[:2]
-        self.revival: Revival | None = found and found[2]  # type: ignore[assignment]
+        self.rise = find_revival(curve, self.uncertainty)
 
     @property
     def obstacle(self) -> str | None:
@@ -91,9 +89,15 @@ class Findings:
         rows, size = len(self.curve.rows), self._single.shape.size
         if rows <= size:
             need = size // (1 + self.curve.is_complex) + 1
-            return f"a test of the shape needs at least {need} lengths, and the data has {len(self.curve.cells.lengths)}"
+            return (
+                f"a test of the shape needs at least {need} lengths, and the data has "
+                f"{len(self.curve.cells.lengths)}"
+            )
         if not self.uncertainty.measured or np.median(self.curve.cells.counts) < FEWEST_SEQUENCES:
-            return f"a test of the shape needs the spread of at least {FEWEST_SEQUENCES} independent sequences or runs a length"
+            return (
+                f"a test of the shape needs the spread of at least {FEWEST_SEQUENCES} independent "
+                "sequences or runs a length"
+            )
         return None
 
     def _is_memoryless(self, fit: Fit) -> bool:
@@ -144,7 +148,12 @@ class Findings:
     def decay(self) -> Estimate:
         """The decay factor; for several modes, their amplitude-weighted mean."""
         if self.exponential is not None and self.memoryless_fit is self.exponential.fit:
-            return self.exponential.decay
+            decay = self.exponential.decay
+            if self.curve.reached == 1 or self.obstacle is not None:
+                return decay
+            # One exponential stands for several here, whose mean it misses if they differ.
+            bent = around(*self.exponential.fit.decay_beside_bend(), -1, 1)
+            return Estimate(decay.value, min(decay.low, bent.low), max(decay.high, bent.high))
         return mean_decay(self.memoryless_fit)
 
     @property
@@ -164,7 +173,7 @@ class Findings:
 
     @property
     def implausible_asymptote(self) -> float | None:
-        """Where the curve ends, if that is clearly further from ideal than readout error explains."""
+        """Where the curve ends, if that is clearly too far from ideal for readout error."""
         fit = self._null[0]
         if fit.shape.asymptote is not None or self.curve.unknown_asymptote:
             return None
@@ -220,7 +229,7 @@ class Findings:
 
     @property
     def detectable(self) -> float:
-        """The height of a smooth bend, about the fit, that the test would find four times in five."""
+        """The height of a smooth bend that the test would find four times in five."""
         fit, whitener = self._null[0], self.uncertainty.whitener
         scale, _, freedom = fit.bend_law
         errors = stats.t.isf(self._significance / 4, freedom) + stats.t.isf(0.2, freedom)

@@ -56,7 +56,8 @@ def fit_finite_memory(
     uncertainty = Findings(curve, "auto", 0.05).uncertainty
     if not uncertainty.measured or len(lengths) < 2 + 2 * fit_readout:
         raise NMRBError(
-            f"fit_finite_memory needs several sequences at each of at least {2 + 2 * fit_readout} lengths."
+            f"fit_finite_memory needs several sequences at each of at least {2 + 2 * fit_readout} "
+            "lengths."
         )
 
     def exact(q: float) -> np.ndarray:

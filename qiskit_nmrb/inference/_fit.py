@@ -158,14 +158,26 @@ class Fit:
         slopes = slopes * ~(is_decay & (np.abs(self.parameters) > 1 - 1e-13))  # held by its bound
         return np.eye(len(slopes)) - slopes @ self._solve(slopes)[0]
 
-    @cached_property
-    def bend(self) -> np.ndarray:
-        """The unit residual that a spread of decay rates would leave: m² λ^m, less the fit's part."""
+    def _bend_shape(self) -> np.ndarray:
+        """Return m² λ^m, whitened: what a spread of decay rates adds to one exponential."""
         lengths = self.curve.cells.lengths
         shape = (lengths / lengths.max()) ** 2 * max(abs(self.parameters[0]), 0.5) ** (
             lengths - lengths.min()
         )
-        left = self.leftover @ self.leftover @ self.uncertainty.whiten(self.curve.repeated(shape))
+        return self.uncertainty.whiten(self.curve.repeated(shape))
+
+    def decay_beside_bend(self) -> tuple[float, float]:
+        """Return one exponential's first decay factor, and its margin, if it may bend as well."""
+        shape, response = self._bend_shape(), self._response[0][0]
+        left = self.leftover @ shape
+        weights = -(response @ shape) * left / max(left @ shape, 1e-300)
+        margin = self._spread.margin(self.uncertainty.whiten(response + weights, transpose=True))
+        return self.parameters[0] + weights @ self.uncertainty.whiten(self.residuals), margin
+
+    @cached_property
+    def bend(self) -> np.ndarray:
+        """The unit residual that such a spread would leave, after the fit has taken its part."""
+        left = self.leftover @ self.leftover @ self._bend_shape()
         return left / (np.linalg.norm(left) + 1e-300)
 
     @cached_property

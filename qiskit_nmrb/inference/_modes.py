@@ -212,15 +212,15 @@ def _local_modes(fit: Fit) -> list[tuple[Estimate, Estimate, Estimate]]:
                 around(amplitude, min(fit.margin(unit[j]), 2)),
             )
         )
-    for (decay, angle, re, im), (i, j, k, l) in sorted(
+    for (decay, angle, re, im), (i, j, re_at, im_at) in sorted(
         zip(pairs, pair_at), key=lambda mode: mode[0][1]
-    ):  # noqa: E741
+    ):
         size, turn = max(np.hypot(re, im), 1e-300), 2 * np.pi
         found.append(
             (
                 around(decay, fit.margin(unit[i]), 0, 1),
                 around(angle / turn, fit.margin(unit[j]) / turn, -0.5 * fit.curve.is_complex, 0.5),
-                around(size, min(fit.margin((re * unit[k] + im * unit[l]) / size), 2), 0),
+                around(size, min(fit.margin((re * unit[re_at] + im * unit[im_at]) / size), 2), 0),
             )
         )
     return found

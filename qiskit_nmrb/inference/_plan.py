@@ -35,7 +35,8 @@ class Plan:
         lengths: The sequence lengths.
         num_samples: The sequences at each length.
         shots: The shots of each circuit.
-        power: How often :func:`diagnose` found a deviation, in trials that had no part in the choice.
+        power: How often :func:`diagnose` found a deviation, in trials that had no part in the
+            choice.
         trials: The number of those trials.
         warnings: What limits the plan.
     """
@@ -94,7 +95,7 @@ def _candidates(study: _Study, longest: int) -> Iterator[tuple[int, ...]]:
     grid = np.unique(np.geomspace(1, longest, 60).round().astype(int))
     ideal = 2.0**-study.model.num_qubits
     alive = np.abs(study.exact(grid) - ideal) > (1 - ideal) / np.e
-    scale = grid[min(np.argmin(np.append(alive, False)), len(grid) - 1)]
+    scale = grid[min(int(np.argmin(np.append(alive, False))), len(grid) - 1)]
     for reach, count, power in product([0.5, 1, 2, 4, 8], [4, 5, 7, 10, 14], [1, 2, 3]):
         last = int(np.clip(reach * scale, min(count, longest), longest))
         lengths = np.unique(
@@ -105,7 +106,7 @@ def _candidates(study: _Study, longest: int) -> Iterator[tuple[int, ...]]:
 
 
 def _finalists(study: _Study, longest: int, rng: np.random.Generator) -> list[tuple[int, ...]]:
-    """Rank the candidates by how far the exact curve is from one exponential, in standard errors."""
+    """Rank the candidates by the exact curve's distance from one exponential, in errors."""
     designs = sorted(set(_candidates(study, longest)))
     grid = np.unique(np.geomspace(1, max(map(max, designs)), 16).round().astype(int))
     pilot = study.data(grid.tolist(), 200, rng)

@@ -14,7 +14,8 @@ from ._uncertainty import Uncertainty
 class Revival:
     """The most significant rise: on which curve, between which lengths, and how large.
 
-    The size's interval holds for all pairs of lengths at once, since the pair was chosen by the data.
+    The size's interval holds for all pairs of lengths at once, since the pair was chosen by the
+    data.
     """
 
     curve: str
@@ -23,8 +24,17 @@ class Revival:
     size: Estimate
 
 
-def find_revival(curve: Curve, uncertainty: Uncertainty) -> tuple[float, float, Revival] | None:
-    """Return Bonferroni p-values for any rise and for any fall, and the clearest rise."""
+@dataclass(frozen=True)
+class RiseTest:
+    """Bonferroni p-values for any rise and for any fall, and the clearest rise."""
+
+    p_rise: float
+    p_fall: float
+    clearest: Revival
+
+
+def find_revival(curve: Curve, uncertainty: Uncertainty) -> RiseTest | None:
+    """Test every pair of lengths, if the data allows."""
     usable = np.flatnonzero(curve.cells.counts >= 3)
     if curve.is_complex or not uncertainty.measured or len(usable) < 2:
         return None
@@ -50,4 +60,5 @@ def find_revival(curve: Curve, uncertainty: Uncertainty) -> tuple[float, float, 
     size = around(rises[best], stats.t.isf(0.025 / pairs, freedom[best]) * errors[best])
     lengths = curve.cells.lengths
     revival = Revival(curve.label, int(lengths[early[best]]), int(lengths[late[best]]), size)
-    return min(1.0, pairs * float(tails[best])), min(1.0, pairs * float(1 - tails.max())), revival
+    p_rise, p_fall = (min(1.0, pairs * float(tail)) for tail in (tails[best], 1 - tails.max()))
+    return RiseTest(p_rise, p_fall, revival)

@@ -31,35 +31,25 @@ class Judgement:
         self.findings, self._level = findings, significance
         self._wrong_outcome = [found for found in findings if self._only_rises(found)]
         self.p_shape = _combined([found.p_shape for found in findings])
-        self.p_revival = _combined(
-            [None if f in self._wrong_outcome else f.p_rise for f in findings]
-        )
+        rises = [None if found in self._wrong_outcome else found.rise for found in findings]
+        self.p_revival = _combined([rise.p_rise if rise else None for rise in rises])
         self.p_drift = _combined([found.p_drift for found in findings])
         self._rises = self.p_revival is not None and self.p_revival < significance
-        self.revival = (
-            min(findings, key=lambda f: 1 if f.p_rise is None else f.p_rise).revival
-            if self._rises
-            else None
-        )
+        self.revival = None
+        if self._rises:
+            self.revival = min(filter(None, rises), key=lambda rise: rise.p_rise).clearest
         # A stricter level: this check can only take a finding away.
         self._drifts = self.p_drift is not None and self.p_drift < significance / 5
         self.verdict, self._reason = self._decide()
 
     def _only_rises(self, found: Findings) -> bool:
-        rows = found.curve.rows
-        if found.p_rise is None or found.p_fall is None:
-            inverted = rows[0] < min(found.curve.asymptote, rows[-1])
-            return bool(
-                inverted
-                and not found.curve.is_complex
-                and np.argmin(rows) < len(rows) / 2
-                and found.decay.value > 0
-            )
-        return (
-            found.p_rise < self._level
-            and found.p_fall >= self._level
-            and rows[0] < min(rows[-1], found.curve.asymptote)
-        )
+        """Return whether the curve climbs towards its asymptote from below and never falls."""
+        rows, rise = found.curve.rows, found.rise
+        if found.curve.is_complex or rows[0] >= min(found.curve.asymptote, rows[-1]):
+            return False
+        if rise is None:
+            return found.determined and found.decay.value > 0
+        return rise.p_rise < self._level <= rise.p_fall
 
     def _decide(self) -> tuple[str, str]:
         # A curve with no measurable decay is mostly noise, so it must deviate far more clearly.
@@ -71,7 +61,7 @@ class Judgement:
                 INCONCLUSIVE,
                 "the curve only rises, which suggests that the wrong outcome was recorded",
             )
-        # A rise that the memoryless fit accounts for, as with a negative decay factor, is no revival.
+        # A rise that the memoryless fit explains, as by a negative decay factor, is no revival.
         alone = any(found.curve.allowed == 1 for found in untested)
         risen = self.p_revival is not None and (
             self._rises if bent else alone and self.p_revival < level
@@ -79,7 +69,8 @@ class Judgement:
         if (bent or risen) and self._drifts:
             return (
                 INCONCLUSIVE,
-                "the error rate drifted while the data was taken, which can bend the curve with no memory",
+                "the error rate drifted while the data was taken, which can bend the curve with "
+                "no memory",
             )
         if risen or bent:
             return (REVIVAL if risen else NON_EXPONENTIAL), ""
@@ -95,8 +86,9 @@ class Judgement:
         for found in self.findings:
             if (level_off := found.implausible_asymptote) is not None:
                 return INCONCLUSIVE, (
-                    f"the curve levels off at {level_off:.2f}, far from {found.curve.asymptote:.3g}, which "
-                    "very uneven readout, a wrong number of qubits, leakage or a slow memory can each cause"
+                    f"the curve levels off at {level_off:.2f}, far from "
+                    f"{found.curve.asymptote:.3g}, which very uneven readout, a wrong number of "
+                    "qubits, leakage or a slow memory can each cause"
                 )
         return EXPONENTIAL, ""
 
@@ -118,41 +110,54 @@ class Judgement:
         if self.verdict == EXPONENTIAL:
             return (
                 f"No deviation from {model} was found ({_p(self.p_shape)}), and a bend of about "
-                f"{self.detectable:.2g} would have shown; this does not prove that the noise has no "
-                "memory, since some couplings leave the mean curve exponential."
+                f"{self.detectable:.2g} would have shown; this does not prove that the noise has "
+                "no memory, since some couplings leave the mean curve exponential."
             )
         if self.revival is None or self.verdict == NON_EXPONENTIAL:
             return (
-                f"The curve deviates from {model} ({_p(self.p_shape)}), so one error rate is no longer "
-                "a sound summary; memory does this, but so can leakage or noise that changes in time."
+                f"The curve deviates from {model} ({_p(self.p_shape)}), so one error rate is no "
+                "longer a sound summary; memory does this, but so can leakage or noise that "
+                "changes in time."
             )
         rise = (
             f"rises by {self.revival.size.value:.2g} from length {self.revival.start} to "
-            f"{self.revival.stop} ({_p(self.p_revival)}), so one error rate is no longer a sound summary"
+            f"{self.revival.stop} ({_p(self.p_revival)}), so one error rate is no longer a sound "
+            "summary"
         )
         if protocol == PROCESS_FIDELITY:
             return (
                 f"The process fidelity {rise}; this witnesses quantum memory only if the noise is "
-                "gate-independent, preparation is noiseless, and the group's decay factors lie in [0, 1]."
+                "gate-independent, preparation is noiseless, and the group's decay factors lie "
+                "in [0, 1]."
             )
         return (
-            f"The curve {rise}; this suggests memory but does not prove it, since memoryless noise "
-            "that changes from step to step can do the same (ProcessFidelityRB is the cleaner witness)."
+            f"The curve {rise}; this suggests memory but does not prove it, since memoryless "
+            "noise that changes from step to step can do the same (ProcessFidelityRB is the "
+            "cleaner witness)."
         )
 
     def warnings(self, asymptote: str) -> Iterator[str]:
         """Yield what limits the result."""
         if self.verdict in (NON_EXPONENTIAL, REVIVAL):
-            yield "The error per step (EPC) comes from a model that does not fit. Do not quote it alone."
+            yield (
+                "The error per step (EPC) comes from a model that does not fit. Do not quote it "
+                "alone."
+            )
         elif self._rises:
-            yield "The curve rises between two lengths, but memoryless noise can account for that here."
+            yield (
+                "The curve rises between two lengths, but memoryless noise can account for that "
+                "here."
+            )
         if self._wrong_outcome:
             yield (
-                "The curve only rises: was the excited population recorded instead of the survival? "
-                "If so, pass 1 − value, or read the file with --outcome failure."
+                "The curve only rises: was the excited population recorded instead of the "
+                "survival? If so, pass 1 − value, or read the file with --outcome failure."
             )
         if self._drifts:
-            yield f"The error rate drifted during acquisition ({_p(self.p_drift)}); the result is an average over that time."
+            yield (
+                f"The error rate drifted during acquisition ({_p(self.p_drift)}); the result is "
+                "an average over that time."
+            )
         for found in self.findings:
             prefix = f"Irrep {found.curve.label}: " if found.curve.exact_asymptote else ""
             yield from (prefix + text for text in self._curve_warnings(found, asymptote))
@@ -161,18 +166,23 @@ class Judgement:
         curve, exponential = found.curve, found.exponential
         if not found.determined:
             yield (
-                "The decay is not determined, so the error per step is only a placeholder. It needs "
-                "several lengths, from before the curve has decayed to well into the decay."
+                "The decay is not determined, so the error per step is only a placeholder. It "
+                "needs several lengths, from before the curve has decayed to well into the decay."
             )
         elif not found.uncertainty.measured:
-            yield "With no spread between sequences, the interval rests on the scatter about the fit."
+            yield (
+                "With no spread between sequences, the interval rests on the scatter about the fit."
+            )
         if not curve.is_complex:
             below = (
                 curve.rows + 3 * np.sqrt(found.uncertainty.working_variances)
                 < curve.asymptote - READOUT_SHIFT
             )
             if np.all(curve.rows < curve.asymptote):
-                yield f"Every mean lies below {curve.asymptote:.3g}. Check the outcome and the number of qubits."
+                yield (
+                    f"Every mean lies below {curve.asymptote:.3g}. Check the outcome and the "
+                    "number of qubits."
+                )
             elif (found.determined and found.decay.value < 0) or (
                 self._rises and (below.any() or found.decay.low < 0)
             ):
@@ -188,26 +198,45 @@ class Judgement:
         ):
             seen = exponential.free_fit.parameters[2]
             if asymptote == "fixed":
-                yield f"The data contradicts the fixed asymptote {curve.asymptote:.3g} and suggests {seen:.3g}."
+                yield (
+                    f"The data contradicts the fixed asymptote {curve.asymptote:.3g} and suggests "
+                    f"{seen:.3g}."
+                )
             elif abs(seen - curve.asymptote) > 2.5 * READOUT_SHIFT:
-                yield f"The curve ends at {seen:.3g}, not {curve.asymptote:.3g}. Check the number of qubits and the readout; leakage, or a slow second mode from memory, does this too."
+                yield (
+                    f"The curve ends at {seen:.3g}, not {curve.asymptote:.3g}. Check the number "
+                    "of qubits and the readout; leakage, or a slow second mode from memory, does "
+                    "this too."
+                )
         if (
             exponential is not None
             and asymptote == "free"
             and exponential.asymptote.high - exponential.asymptote.low > 0.2
         ):
-            yield "The free asymptote is poorly constrained. Longer sequences would narrow the interval."
+            yield (
+                "The free asymptote is poorly constrained. Longer sequences would narrow the "
+                "interval."
+            )
         if curve.allowed > 1:
             yield (
-                "This group is no 2-design, so the error per step is that of the measured curve and "
-                "not the average gate infidelity. CharacterRB gives that."
+                "This group is no 2-design, so the error per step is that of the measured curve "
+                "and not the average gate infidelity. CharacterRB gives that."
             )
         if not found.rejected and eigenvalue_count(found.memoryless_fit) > curve.reached:
-            yield "A small extra exponential was needed, which coherent preparation error gives under this group."
+            yield (
+                "A small extra exponential was needed, which coherent preparation error gives "
+                "under this group."
+            )
         if found.rejected and found.mode_fit.p_value < self._level:
-            yield "No sum of modes that these lengths can test fits the curve. The modes are only the best attempt."
+            yield (
+                "No sum of modes that these lengths can test fits the curve. The modes are only "
+                "the best attempt."
+            )
         if self.verdict in (NON_EXPONENTIAL, REVIVAL) and taken_length_by_length(curve):
-            yield "The lengths were measured one after another, so drift cannot be told from memory. Shuffle them."
+            yield (
+                "The lengths were measured one after another, so drift cannot be told from "
+                "memory. Shuffle them."
+            )
 
 
 def _p(value: float | None) -> str:

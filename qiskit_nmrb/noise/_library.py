@@ -76,7 +76,7 @@ def lindbladian(
     """
     energy = operators.hermitian("hamiltonian", hamiltonian)
     time = checks.number("duration", duration, 0)
-    checks.instance("jumps", jumps, Iterable)  # type: ignore[type-abstract]
+    checks.instance("jumps", jumps, Iterable)
     matrices = [operators.matrix(f"jumps[{index}]", jump) for index, jump in enumerate(jumps)]
     if any(jump.shape != energy.shape for jump in matrices):
         raise NMRBError(f"jumps have the wrong size: each needs H's dimension, {len(energy)}.")

@@ -29,8 +29,9 @@ def describe(data: RBData) -> str:
     if data.runs is not None and 1 < data.runs.max() + 1 < len(data):
         runs = f" in {len(set(data.runs.tolist()))} correlated runs"
     return (
-        f"{len(data):,} sequences{runs} at {len(data.lengths)} lengths ({data.lengths[0]} to {data.lengths[-1]}); "
-        f"{data.protocol.replace('_', '-')} RB, {data.num_qubits} qubit(s){group}"
+        f"{len(data):,} sequences{runs} at {len(data.lengths)} lengths ({data.lengths[0]} to "
+        f"{data.lengths[-1]}); {data.protocol.replace('_', '-')} RB, {data.num_qubits} "
+        f"qubit(s){group}"
     )
 
 
@@ -71,11 +72,13 @@ def _diagnosis_rows(found: Diagnosis, gates_per_step: float | None) -> Iterator[
             doubt = "" if mode.identified else "; not identified"
             yield (
                 "Mode",
-                f"{mode.curve}: decay {near_one(mode.decay)}{turn}, amplitude {mode.amplitude:.2g}{doubt}",
+                f"{mode.curve}: decay {near_one(mode.decay)}{turn}, amplitude "
+                f"{mode.amplitude:.2g}{doubt}",
             )
         yield (
             "Environment",
-            f"dimension at least {found.min_env_dimension}, if constant noise with memory is the cause",
+            f"dimension at least {found.min_env_dimension}, if constant noise with memory is the "
+            "cause",
         )
 
 
@@ -95,7 +98,8 @@ def _plan_rows(plan: Plan) -> Iterator[Row]:
     yield "Lengths", ", ".join(map(str, plan.lengths))
     yield (
         "Samples",
-        f"{plan.num_samples} a length: {plan.num_samples * len(plan.lengths)} circuits of {plan.shots} shots",
+        f"{plan.num_samples} a length: {plan.num_samples * len(plan.lengths)} circuits of "
+        f"{plan.shots} shots",
     )
     yield "Power", f"{plan.power:.0%} in {plan.trials} simulated trials"
 

@@ -38,7 +38,8 @@ def _pauli_setting(group: Group, irrep: Irrep) -> Setting | None:
     n, (places, elements) = group.num_qubits, group._paulis()
     inside, labels = irrep._weights() > 1 - 1e-9, pauli.labels(n)
     cheapest = sorted(
-        np.flatnonzero(inside), key=lambda p: (-labels[p].count("I"), -labels[p].count("Z"), p)
+        np.flatnonzero(inside).tolist(),
+        key=lambda p: (-labels[p].count("I"), -labels[p].count("Z"), p),
     )
     for place in cheapest:
         fold = Fold(elements, commutation_signs(place, n)[places].astype(float))

@@ -46,7 +46,8 @@ class CircuitBuilder:
         physical, self._count = [*qubits, *options.extra_qubits], len(qubits)
         if target is not None and target.num_qubits and max(physical) >= target.num_qubits:
             raise NMRBError(
-                f"Qubit {max(physical)} does not exist: the backend has {target.num_qubits} qubit(s)."
+                f"Qubit {max(physical)} does not exist: the backend has {target.num_qubits} "
+                "qubit(s)."
             )
         self._design = design
         self.native = native = NativeGates.of(target, physical, logical=logical)
@@ -136,7 +137,7 @@ class CircuitBuilder:
             frames = synthesiser(clifford(self._count), self.native)
             unframes = clifford(self._count)._inverse(sequences.frames)
 
-        circuits = []
+        circuits: list[QuantumCircuit] = []
         with progress(len(sequences), "Building circuits", "circuit") as bar:
             for index in order:
                 head, tail = heads[sequences.settings[index]], tails[sequences.settings[index]]

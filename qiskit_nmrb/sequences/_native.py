@@ -140,7 +140,7 @@ class NativeGates:
     ) -> tuple[list[np.ndarray], Instructions, list[np.ndarray]]:
         """Return a program as each qubit's first unitary, native gates, and its last unitary."""
         first: dict[int, np.ndarray] = {}
-        pending, middle = [_I] * count, []
+        pending, middle = [_I] * count, list[CircuitInstruction]()
 
         def emit(operation: object, qubits: Sequence[int]) -> None:
             for qubit in qubits:

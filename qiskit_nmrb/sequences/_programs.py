@@ -104,7 +104,7 @@ class _Decoupler:
 
     def _decouple(self, root: int, tree: list[tuple[int, int]]) -> None:
         x, z = self._x[root], self._z[root]  # the image of X on the root becomes X on the root
-        for q in np.flatnonzero(z):
+        for q in np.flatnonzero(z).tolist():
             (self._s if x[q] else self._h)(q)
         for parent, child in tree:
             if x[child] and not x[parent]:
@@ -112,7 +112,7 @@ class _Decoupler:
             if x[child]:
                 self._cx(parent, child)
         x, z = self._x[self._n + root], self._z[self._n + root]  # then Z, which leaves that X alone
-        for q in np.flatnonzero(x):
+        for q in np.flatnonzero(x).tolist():
             if z[q]:
                 for gate in (self._h, self._s, self._h):
                     gate(q)

@@ -52,7 +52,9 @@ class _Catalogue:
                     raise NMRBError(f"The gate {item.name!r} acts outside the benchmarked qubits.")
                 self._numbers[key] = len(self.pulses)
                 qubits = tuple(self._places[qubit] for qubit in item.qubits)
-                self.pulses.append(Pulse(item.name, qubits, item.matrix if plain else matrix))
+                self.pulses.append(
+                    Pulse(item.name, qubits, item.matrix if matrix is None else matrix)
+                )
             word.append(self._numbers[key])
         return tuple(word)
 
@@ -130,8 +132,8 @@ def read_circuits(
 ) -> tuple[Sequences, PulseTable]:
     """Return the Clifford sequences, and their pulses, of circuits whose barriers end steps."""
     group: Group = clifford(num_qubits)
-    steps, lengths, element_of = [], [], {}
-    catalogue, matrices = None, []
+    steps, lengths, element_of = list[int](), [], {}
+    catalogue, matrices = None, list[np.ndarray]()
     for circuit in circuits:
         circuit = _flattened(checks.instance("Each of circuits", circuit, QuantumCircuit))
         measures = sorted(

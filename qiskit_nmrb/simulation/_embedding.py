@@ -69,7 +69,7 @@ class Embedder:
         self._instructions: dict[Channel, Instruction] = {}
         self._readout = None
         if any(flips):
-            roots = np.sqrt(confusion(*flips, 1).T).ravel()
+            roots = np.sqrt(confusion(flips, 1).T).ravel()
             self._readout = _instruction(np.diag(roots).reshape(4, 2, 2) + 0j)
 
     def _noise(self, channel: Channel | None, system: _System) -> Iterator[CircuitInstruction]:

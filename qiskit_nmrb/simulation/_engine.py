@@ -48,7 +48,7 @@ def _run_batch(
 def probabilities(sequences: Sequences, model: MemoryNoise, readout_error: Any = 0.0) -> np.ndarray:
     """Return the exact probabilities ``(sequence, outcome)``."""
     group = checked_pair(model, sequences.design.group)
-    readout = confusion(*flip_probabilities(readout_error), group.num_qubits)
+    readout = confusion(flip_probabilities(readout_error), group.num_qubits)
     order, stop = np.argsort(-sequences.lengths, kind="stable"), Event()
     with (
         single_blas_thread() as threads,

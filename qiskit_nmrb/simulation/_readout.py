@@ -1,5 +1,6 @@
 """Readout error."""
 
+from collections.abc import Iterable
 from functools import reduce
 from typing import Any
 
@@ -21,6 +22,7 @@ def flip_probabilities(readout_error: Any) -> tuple[float, float]:
     return up, down
 
 
-def confusion(up: float, down: float, num_qubits: int) -> np.ndarray:
+def confusion(flips: Iterable[Any], num_qubits: int) -> np.ndarray:
     """Return the matrix of P(recorded column | true row) for independent flips."""
+    up, down = flips
     return reduce(np.kron, [np.array([[1 - up, up], [down, 1 - down]])] * num_qubits)

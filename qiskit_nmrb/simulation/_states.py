@@ -74,9 +74,9 @@ class _Linear(Batch):
                 self._table, self._noise = gates @ noise.swapaxes(1, 2), []
 
     def advance(self, state: np.ndarray, elements: np.ndarray, first_step: int) -> np.ndarray:
-        if self._table is not None and self._noise and self._table[0].nbytes <= 128:
-            if state[0].nbytes <= 512 and len(state) >= 16:
-                return self._advance_transposed(state, elements, first_step, self._table)
+        tiny = bool(self._noise) and state[0].nbytes <= 512 and len(state) >= 16
+        if tiny and self._table is not None and self._table[0].nbytes <= 128:
+            return self._advance_transposed(state, elements, first_step, self._table)
         shape = state.shape
         for time, row in enumerate(elements, first_step):
             if self._table is None:

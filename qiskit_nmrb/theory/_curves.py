@@ -58,7 +58,7 @@ def _fold(group: Group, irrep: str) -> Fold:
         everything = np.arange(group.order)
         weights = found.dim * group.character(irrep, everything).conj()
         return Fold(everything, weights.real if found._is_real else weights)
-    spanning = np.flatnonzero(found._weights())
+    spanning = np.flatnonzero(found._weights()).tolist()
     return Fold(paulis, sum((commutation_signs(place, n) for place in spanning), np.zeros(4**n)))
 
 

@@ -95,7 +95,7 @@ def monotonicity(
         gap = gap - last_m @ np.kron(maps_m[label], np.eye(dim**2))
         sufficient[label] = _exceeds(np.linalg.eigvalsh((gap + gap.conj().T) / 2)[0], 0)
     uses = [len(range(m + (phase - m) % len(steps), n, len(steps))) for phase in range(len(steps))]
-    growth = np.exp(min(np.log([np.linalg.norm(step, 2) for step in steps]) @ uses, 600))
+    growth = np.exp(np.minimum(np.log([np.linalg.norm(step, 2) for step in steps]) @ uses, 600))
     necessary = _exceeds(np.trace(last_n) * growth, dim * np.trace(last_m))
     bound = _exceeds(2**model.num_env_qubits, dim ** (2 / (n - m) - 1))
 

@@ -119,8 +119,8 @@ def environment_decay(model: MemoryNoise, tolerance: float = 1e-9) -> float:
     felt = new = np.eye(1, len(theta))
     while len(new) and len(felt) < len(theta):
         images = step.apply(pauli.operators(np.kron(new, np.eye(system))), adjoint=True)
-        parts = pauli.coordinates(images).real.reshape(-1, len(theta), system).swapaxes(1, 2)
-        parts = parts.reshape(-1, len(theta))
+        by_pauli = pauli.coordinates(images).real.reshape(-1, len(theta), system).swapaxes(1, 2)
+        parts = by_pauli.reshape(-1, len(theta))
         _, sizes, directions = np.linalg.svd(parts - parts @ felt.T @ felt, full_matrices=False)
         new = directions[sizes > tolerance]
         felt = np.vstack([felt, new])

@@ -1,7 +1,6 @@
 import json
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -25,9 +24,8 @@ from qiskit_nmrb import (
     theory,
 )
 from qiskit_nmrb.simulation._engine import survival
-from tests.models import SPIN, depolarizing, random_model, value_of
+from tests.models import SPIN, STORED, depolarizing, random_model, value_of
 
-STORED = Path(__file__).parents[1] / "stored"
 M = [1, 3, 6, 10]
 
 

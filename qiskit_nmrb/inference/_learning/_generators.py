@@ -84,7 +84,7 @@ class Generator:
         return linalg.expm(np.tensordot(self._coefficients(parameters)[0], self._basis, 1))
 
     def slopes(self, parameters: np.ndarray) -> np.ndarray:
-        """Return its derivatives ``(parameter, entry)``: ∫ e^{sL} dL e^{(1−s)L} ds, by quadrature."""
+        """Return its derivatives ``(parameter, entry)``: ∫ e^{sL} dL e^{(1−s)L} ds."""
         values, chain = self._coefficients(parameters)
         generator, total = np.tensordot(values, self._basis, 1), np.zeros_like(self._basis)
         nodes, weights = np.polynomial.legendre.leggauss(

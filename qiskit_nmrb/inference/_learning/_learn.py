@@ -1,4 +1,4 @@
-"""``learn_noise``: does an environment predict unseen sequences better than any memoryless model?"""
+"""``learn_noise``: does an environment predict unseen sequences better than models without?"""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -285,7 +285,8 @@ def learn_noise(
     warnings = list(data.warnings)
     if bent:
         warnings.append(
-            "The mean curve rules out memoryless noise, though no environment was clearly better. See diagnose."
+            "The mean curve rules out memoryless noise, though no environment was clearly "
+            "better. See diagnose."
         )
     if not reported.fits:
         warnings.append(
@@ -296,7 +297,8 @@ def learn_noise(
         described["coupling"] = replace(described["coupling"], low=0)
         described["memory_time"] = replace(described["memory_time"], low=0, high=np.inf)
         warnings.append(
-            "The memory is faint or incoherent, so the data does not determine its coupling, its time or its hidden modes."
+            "The memory is faint or incoherent, so the data does not determine its coupling, its "
+            "time or its hidden modes."
         )
     if model.tape.alphabet.pulses:
         warnings.append(
@@ -318,13 +320,13 @@ def learn_noise(
 
 def _summary(verdict: str, environment: Candidate, rival: Candidate, p_memory: float) -> str:
     scores = (
-        f"misfit {environment.misfit:.3g} with {environment.name}, against {rival.misfit:.3g} for the "
-        "best memoryless model; shot noise alone gives 1"
+        f"misfit {environment.misfit:.3g} with {environment.name}, against {rival.misfit:.3g} for "
+        "the best memoryless model; shot noise alone gives 1"
     )
     if verdict == "memory":
         return (
-            f"An environment predicts held-out sequences better than every memoryless rival ({scores}); "
-            "this does not say what the environment is."
+            "An environment predicts held-out sequences better than every memoryless rival "
+            f"({scores}); this does not say what the environment is."
         )
     if verdict == "memoryless":
         return (
@@ -332,4 +334,7 @@ def _summary(verdict: str, environment: Candidate, rival: Candidate, p_memory: f
             "memory is not ruled out."
         )
     hint = "a larger environment" if p_memory < _SIGNIFICANCE else "more sequences"
-    return f"No model explains the sequences ({scores}); drift, leakage or wrong sequences do this, or it may take {hint}."
+    return (
+        f"No model explains the sequences ({scores}); drift, leakage or wrong sequences do this, "
+        f"or it may take {hint}."
+    )

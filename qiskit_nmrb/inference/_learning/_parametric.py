@@ -59,7 +59,7 @@ class _ParametricModel:
         self, tape: Tape, build: Callable[..., MemoryNoise], guess: dict[str, float]
     ) -> None:
         self._tape, self._build, self._guess = tape, build, guess
-        self.widths = np.array([5.0] * len(guess) + READOUT_WIDTHS)
+        self.widths = np.append(np.full(len(guess), 5.0), READOUT_WIDTHS)
         first = self.noise(np.zeros(len(self.widths)))
         if len(first._period("fit_noise")) > 1 or 4**first.num_qubits != tape.states.shape[1]:
             raise NMRBError(f"model must return constant noise on the data's qubits; got {first}.")
@@ -146,14 +146,15 @@ def fit_noise(
     Example:
         >>> from qiskit_nmrb import NonMarkovianRB, RBData, noise
         >>> result = NonMarkovianRB([0], [2, 10, 40], seed=1).simulate(noise.zz_spectator(0.02))
-        >>> fitted = fit_noise(RBData.from_experiment(result), noise.zz_spectator, {"zz_rate": 0.01}, seed=1)
+        >>> data = RBData.from_experiment(result)
+        >>> fitted = fit_noise(data, noise.zz_spectator, {"zz_rate": 0.01}, seed=1)
         >>> round(fitted.parameters["zz_rate"].value, 3)
         0.02
     """
     sequences, counts = learnable(data)
     if not callable(model):
         raise NMRBError(f"model must be a function that returns noise; got {checks.show(model)}.")
-    checks.listed("guess", checks.instance("guess", guess, Mapping))  # type: ignore[type-abstract]
+    checks.listed("guess", checks.instance("guess", guess, Mapping))
     first = {name: checks.number(f"guess[{name!r}]", value) for name, value in guess.items()}
     if 0 in first.values():
         raise NMRBError(

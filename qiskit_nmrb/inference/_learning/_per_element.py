@@ -75,7 +75,7 @@ class ElementModel:
             by_generator = (
                 outer[elements] @ summed.reshape(-1, *self._identity.shape) @ inner[elements]
             )
-            slopes = np.tensordot(by_generator, self._basis, [(1, 2), (1, 2)])[:, None]
+            slopes = np.tensordot(by_generator, self._basis, ((1, 2), (1, 2)))[:, None]
             starts = np.searchsorted(owners, np.arange(len(part.rows) + 1))
             blocks.append(
                 sparse.bsr_array(

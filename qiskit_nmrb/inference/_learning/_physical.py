@@ -12,7 +12,7 @@ from ...simulation._readout import confusion
 from ._generators import joint_generator, local_generator, preparation_generator
 from ._tape import Pass, Tape
 
-READOUT_WIDTHS = [0.2, 0.2]
+READOUT_WIDTHS = np.array([0.2, 0.2])
 READOUT_START = [0.1, 0.1]
 
 
@@ -38,7 +38,7 @@ def flip_rates(parameters: np.ndarray) -> np.ndarray:
 def effects(tape: Tape, env_dim: int, readout: np.ndarray) -> np.ndarray:
     """Return the joint coordinates of each sequence's survival, as the faulty readout sees it."""
     num_qubits = tape.counted.shape[1].bit_length() - 1
-    weights = tape.counted @ confusion(*flip_rates(readout), num_qubits).T
+    weights = tape.counted @ confusion(flip_rates(readout), num_qubits).T
     system = np.einsum("nk,nks->ns", weights, tape.outcomes) * np.sqrt(env_dim)
     return np.pad(system, [(0, 0), (0, (env_dim**2 - 1) * system.shape[1])])
 
@@ -88,7 +88,7 @@ class PhysicalModel:
         return np.concatenate([*parts, rng.uniform(0.1, 0.7, self._env_dim - 1), READOUT_START])
 
     def classical_start(self, rng: np.random.Generator, loss: float) -> np.ndarray:
-        """Return parameters in which the environment's first level makes the system much noisier."""
+        """Return parameters in which the environment's first level makes the system noisy."""
         start = self.random_start(rng, 1e-3)
         step, per_level = self.split(start)[0], 3 * self.num_qubits
         step[-per_level * self._env_dim :][:per_level] = np.sqrt(loss / self.num_qubits)

@@ -21,9 +21,9 @@ def learnable(data: Any) -> tuple[Sequences, Counts]:
         raise NMRBError("data must be an RBData; see RBData.from_experiment.")
     if data._sequences is None:
         raise NMRBError(
-            "Learning needs the gates of each sequence, and this data has only their outcomes. Use "
-            "a result of NonMarkovianRB, a file that RBData.write made from one, or for StandardRB, "
-            "RBData.from_experiment(result, circuits=...)."
+            "Learning needs the gates of each sequence, and this data has only their outcomes. "
+            "Use a result of NonMarkovianRB, a file that RBData.write made from one, or for "
+            "StandardRB, RBData.from_experiment(result, circuits=...)."
         )
     if data.shots is None:
         raise NMRBError("Learning needs counts, and this data has no number of shots.")
@@ -36,8 +36,9 @@ def learnable(data: Any) -> tuple[Sequences, Counts]:
         or len(data._sequences.steps) > limits.LEARNING_STEPS
     ):
         raise NMRBError(
-            f"Learning needs {_FEWEST_SEQUENCES} to {limits.LEARNING_SEQUENCES:,} sequences with at most "
-            f"{limits.LEARNING_STEPS:,} steps in all; this data has {len(data):,} with {len(data._sequences.steps):,}."
+            f"Learning needs {_FEWEST_SEQUENCES} to {limits.LEARNING_SEQUENCES:,} sequences with "
+            f"at most {limits.LEARNING_STEPS:,} steps in all; this data has {len(data):,} with "
+            f"{len(data._sequences.steps):,}."
         )
     return data._sequences, Counts(np.clip(data.survival, 0, 1), data.shots, data.sequence_lengths)
 

@@ -60,7 +60,7 @@ class Alphabet:
         return cls(pauli.transfer_of_unitaries(unitaries), channels, words, tuple(kinds))
 
     def noisy_elements(self, channels: np.ndarray) -> np.ndarray:
-        """Return each element's noisy transfer matrix under memoryless channels, in sorted order."""
+        """Return each element's noisy transfer matrix under memoryless channels, in order."""
         noisy = channels[self.channels] @ self.gates
         products = np.tile(np.eye(noisy.shape[-1]), (len(self.words), 1, 1))
         for product, element in zip(products, sorted(self.words)):

@@ -1,0 +1,40 @@
+# Each target sets up its own environment. Needs Python 3.11 or newer.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint docs bench studies tutorials
+
+demo: $(VENV)/has-package
+	$(BIN)/qiskit-nmrb demo
+
+test: lint docs
+	$(BIN)/pytest -n 2
+
+lint: $(VENV)/has-extras
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+docs: $(VENV)/has-extras
+	$(BIN)/sphinx-build -q -W --keep-going docs build/docs
+
+bench: $(VENV)/has-package
+	$(BIN)/python -m benchmarks.speed
+
+studies: $(VENV)/has-package
+	$(BIN)/python -m benchmarks.calibration
+	$(BIN)/python -m benchmarks.learning
+
+tutorials: $(VENV)/has-extras
+	PATH="$(abspath $(BIN)):$$PATH" jupyter-execute --inplace tutorials/*.ipynb
+
+$(VENV)/has-package: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+$(VENV)/has-extras: $(VENV)/has-package
+	$(BIN)/pip install --quiet --editable ".[test,docs,dask]"
+	touch $@
