@@ -31,6 +31,7 @@ class Uncertainty:
         floor: The variances from shot noise alone.
         freedom: The degrees of freedom of each row's spread.
         measured: Whether the data has a spread at all.
+        kurtosis: The sequences' excess kurtosis, which makes their spread less certain.
     """
 
     working: np.ndarray
@@ -39,6 +40,7 @@ class Uncertainty:
     floor: np.ndarray
     freedom: np.ndarray
     measured: bool = True
+    kurtosis: float = 0.0
 
     @cached_property
     def whitener(self) -> np.ndarray:
@@ -103,7 +105,7 @@ class Uncertainty:
                 freedom * square - mean**2, _ROUNDING
             )
         top = float(np.clip(top, 1, max(most, 1)))
-        bottom = freedom if self.influences is None else freedom * top
+        bottom = freedom / (1 + self.kurtosis / 2) if self.influences is None else freedom * top
         return max(mean, shares @ self.floor), top, bottom
 
     def from_residuals(self, residuals: np.ndarray, leverage: np.ndarray) -> "Uncertainty":
@@ -196,4 +198,10 @@ def refined_uncertainty(curve: Curve, rough: Uncertainty, decay: float) -> Uncer
         trust = (counts - 1) / (counts - 1 + _MODEL_WORTH)
         working = (1 - trust) * working + trust * np.maximum(own, rough.floor)
     variances = np.where(counts > 1, rough.variances, modelled)
-    return replace(rough, working=working, variances=variances)
+    scaled = (
+        cells.influences.real * np.sqrt(cells.counts / modelled[: len(cells.counts)])[cells.column]
+    ) ** 2
+    kurtosis = np.mean(scaled**2) / max(np.mean(scaled) ** 2, _ROUNDING) - 3
+    return replace(
+        rough, working=working, variances=variances, kurtosis=float(np.clip(kurtosis, 0, 6))
+    )

@@ -15,6 +15,7 @@ from ..theory import process_fidelity
 from ..theory._curves import overlap_line
 from ..theory._ends import Ends, Fold
 from ..theory._terms import curve
+from ._weighting import steadied
 
 STANDARD, CHARACTER, PROCESS_FIDELITY = PROTOCOLS = ("standard", "character", "process_fidelity")
 Factors = tuple[np.ndarray, ...]
@@ -79,7 +80,7 @@ class Design:
         if setting.fold is not None:
             # The weights average to zero, so removing the baseline leaves the mean alone.
             centred = survival - len(setting.outcomes) / dim
-            return gain * centred - _luck_of_the_draw(setting.fold.weights, gain, centred, lengths)
+            return steadied(setting.fold.weights, gain, centred, lengths)
         if self.protocol == PROCESS_FIDELITY:
             return gain * (survival - overlap_line(setting.overlap, dim)[1])
         return survival
@@ -126,29 +127,6 @@ class Design:
         if protocol == PROCESS_FIDELITY:
             _check_overlap(settings[0], group)
         return cls(protocol, group, settings)
-
-
-def _luck_of_the_draw(
-    population: np.ndarray, weights: np.ndarray, centred: np.ndarray, lengths: np.ndarray
-) -> np.ndarray:
-    """Return the part of each weighted outcome that only reflects which element was folded in.
-
-    It vanishes for weights of ±1, and otherwise dwarfs the noise. Each outcome is regressed on its
-    weight using the *other* sequences of its length, so the correction has mean zero exactly.
-    """
-    features, everyone = (np.stack([w.real, w.imag], axis=1) for w in (weights, population))
-    excess = weights[:, None] * features - population @ everyone / len(population)
-    column = np.unique(lengths, return_inverse=True)[1]
-    others = []
-    for terms in (
-        features[:, :, None] * features[:, None, :],
-        features[:, :, None] * centred[:, None, None],
-    ):
-        totals = np.zeros((column.max() + 1, *terms.shape[1:]))
-        np.add.at(totals, column, terms)
-        others.append(totals[column] - terms)
-    slopes = np.linalg.solve(others[0] + 0.05 * np.eye(2), others[1])[:, :, 0]
-    return np.sum(slopes * excess, axis=1)
 
 
 def _read_setting(value: Any, group: Group, protocol: str) -> Setting:
