@@ -160,6 +160,7 @@ def main():
             "Power", ["Noise", "Found"], pool.map(partial(power_cell, trials), power_cells())
         )
         cells = [
+            (0.005, 0.02, STANDARD_LENGTHS),
             (0.002, 0.04, STANDARD_LENGTHS),
             (0.002, 0.04, [*STANDARD_LENGTHS, 400, 800, 1500]),
         ]

@@ -1,5 +1,6 @@
 """Argument checks whose errors name the argument, the need and the value received."""
 
+import inspect
 import reprlib
 from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
@@ -105,6 +106,16 @@ def instance(name: str, value: Any, kind: type[T], hint: str = "") -> T:
     if not isinstance(value, kind):
         raise NMRBError(f"{name} must be a {kind.__name__}{hint}; got {show(value)}.")
     return value
+
+
+def noise_function(model: Any, names: Iterable[str]) -> None:
+    """Refuse a ``model`` that cannot be called with exactly these keyword arguments."""
+    if not callable(model):
+        raise NMRBError(f"model must be a function that returns noise; got {show(model)}.")
+    try:
+        inspect.signature(model).bind(**dict.fromkeys(names))
+    except TypeError as error:
+        raise NMRBError(f"model does not take the parameters {show([*names])}: {error}.") from error
 
 
 def seed(value: Any) -> int:

@@ -1,5 +1,7 @@
 """The package's exception and warning."""
 
+import warnings
+
 from qiskit.exceptions import QiskitError
 
 
@@ -12,3 +14,8 @@ class NMRBError(QiskitError):
 
 class NMRBWarning(UserWarning):
     """Something that changes what an experiment measures, or how far its result holds."""
+
+
+def warn(message: str) -> None:
+    """Issue the package's warning."""
+    warnings.warn(message, NMRBWarning, stacklevel=3)

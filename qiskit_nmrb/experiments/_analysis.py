@@ -16,7 +16,7 @@ from uncertainties.core import Variable
 
 from .. import report, theory
 from .._core import checks
-from .._core.errors import NMRBError
+from .._core.errors import NMRBError, warn
 from ..data import RBData
 from ..inference import Diagnosis, Estimate, diagnose, learn_noise
 from ..inference._curve import setting_of
@@ -26,7 +26,6 @@ from ..noise import MemoryNoise
 from ..noise._model import checked as checked_noise
 from ..sequences._design import PROCESS_FIDELITY
 from ..theory._ends import checked_pair
-from ._jobs import warn
 
 _QUALITY = {"exponential": "good", "inconclusive": "unknown"}
 

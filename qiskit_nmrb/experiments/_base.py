@@ -18,7 +18,7 @@ from qiskit_experiments.framework import (
 )
 
 from .._core import checks, limits
-from .._core.errors import NMRBError
+from .._core.errors import NMRBError, warn
 from ..data._experiment import METADATA_KEY, METADATA_VERSION
 from ..groups import Group
 from ..groups._library import checked as checked_group
@@ -28,9 +28,8 @@ from ..sequences._circuits import CircuitBuilder
 from ..sequences._design import Design
 from ..sequences._options import CircuitOptions
 from ..sequences._sequences import Sequences, check_total, running_order, sample
-from ._cost import Cost, device_seconds
-from ._jobs import CarefulJobs, warn
-from ._outcomes import finished, outcomes_of_jobs, simulated_outcomes
+from ._jobs import CarefulJobs
+from ._outcomes import finished, simulated_outcomes
 
 CONFIG_VERSION = 1
 _CIRCUIT_OPTIONS = {option.name: option.default for option in fields(CircuitOptions)}
@@ -97,11 +96,13 @@ class RBExperiment(CarefulJobs):
         super().set_experiment_options(**given)
         self._design: Design = design
         self._extras, self._sampled = extras, list[Sequences]()
+        self._applied, self._tag = dict(self.experiment_options.items()), self._digest()
         if "seed" in changes:  # only a seed of the user's own also fixes the shots
             self._shot_seed = None if changes["seed"] is None else given["seed"]
 
     @property
     def _sequences(self) -> Sequences:
+        self._catch_up()
         if not self._sampled:  # a list, so that the copies that run() makes share the sample
             options = self.experiment_options
             self._sampled.append(
@@ -117,27 +118,40 @@ class RBExperiment(CarefulJobs):
         super()._set_backend(backend)
 
     def _builder(self, backend: Backend | None, *, logical: bool = False) -> CircuitBuilder:
-        target = None if backend is None else backend.target
+        self._catch_up()
+        target = None if backend is None else checks.instance("backend", backend, Backend).target
         return CircuitBuilder(
             self._design, self.physical_qubits, self._extras, target, logical=logical
         )
 
-    def _tag(self) -> str:
-        """Return a short digest that tells this experiment's circuits from any other's."""
-        options = self.experiment_options
+    def _digest(self) -> str:
+        """Return a short tag that tells this experiment's circuits from any other's."""
+        options, extras = self.experiment_options, self._extras
+        circuits = [extras.environment, *(circuit for _, circuit in extras.element_circuits)]
         identity = [
-            self._design.protocol,
-            options.group.name,
-            self.physical_qubits,
-            options.lengths,
-            options.num_samples,
-            options.seed,
+            [self.physical_qubits, options.lengths, options.num_samples, options.seed],
+            self._design.to_json(),
+            [extras.idle, extras.idle_unit, extras.environment_qubits, extras.spectators],
+            [
+                [(item.name, item.params) for item in circuit.data]
+                for circuit in circuits
+                if circuit
+            ],
         ]
-        return hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:12]
+        return hashlib.sha256(json.dumps(identity, default=str).encode()).hexdigest()[:12]
+
+    def _catch_up(self) -> None:
+        """Apply options that were assigned directly, as in ``experiment_options.idle = 1e-6``."""
+        items = self.experiment_options.items()
+        if changed := {name: value for name, value in items if value is not self._applied[name]}:
+            self._configure(changed, None)
+
+    def _submitted(self, metadata: dict[str, Any]) -> bool:
+        return bool(metadata.get("tag") == self._tag)
 
     def _circuit_metadata(self) -> tuple[np.ndarray, list[dict[str, Any]]]:
         """Return the sequences' running order, and each circuit's plain JSON in that order."""
-        sequences, tag = self._sequences, self._tag()
+        sequences, tag = self._sequences, self._tag
         order, columns = (
             running_order(len(sequences), self.experiment_options.num_samples),
             sequences.to_json(),
@@ -187,19 +201,8 @@ class RBExperiment(CarefulJobs):
             METADATA_KEY: header,
         }
 
-    def cost(self, backend: Backend | None = None, shots: int | None = None) -> Cost:
-        """Return the circuits, shots, jobs, native gates a step and device time of a run."""
-        backend = backend or self.backend
-        shots = self._shots() if shots is None else checks.integer("shots", shots)
-        builder = self._builder(backend)
-        circuits = self._build(builder)
-        return Cost(
-            len(circuits),
-            shots,
-            -(-len(circuits) // self._circuits_per_job(backend, shots)),
-            builder.gates_per_step(self._sequences),
-            device_seconds(circuits, backend, shots, self.run_options.get("rep_delay")),
-        )
+    def _gates_per_step(self) -> dict[str, float]:
+        return self._builder(self.backend).gates_per_step(self._sequences)
 
     def simulate(
         self,
@@ -220,6 +223,7 @@ class RBExperiment(CarefulJobs):
             analysis: An analysis to run in place of the default, or ``None`` for none.
             readout_error: The probability that a measured bit flips, or the pair P(1|0), P(0|1).
         """
+        self._catch_up()
         if self._extras.environment is not None:
             raise NMRBError(
                 "simulate runs no circuits, so it cannot apply the environment circuit. Pass "
@@ -238,27 +242,14 @@ class RBExperiment(CarefulJobs):
         twin._backend = None
         return finished(twin, outcomes, analysis)
 
-    def rebuild(self, jobs: Iterable[Any], analysis: Any = "default") -> ExperimentData:
-        """Return the analysed result of jobs that this experiment submitted, in any process.
-
-        Args:
-            jobs: The jobs or their results, in any order. Failed ones are skipped with a warning.
-            analysis: An analysis to run in place of the default, or ``None`` for none.
-        """
-        outcomes = outcomes_of_jobs(jobs)
-        if any(outcome.get("metadata", {}).get("tag") != self._tag() for outcome in outcomes):
-            raise NMRBError(
-                "The jobs hold circuits of another experiment: their qubits, lengths or seed "
-                "differ."
-            )
-        return finished(self, outcomes, analysis)
-
     def config(self) -> ExperimentConfig:
         """Return what ``from_config`` needs, with the seed that was drawn and the design."""
+        self._catch_up()
         stock = super().config()
         saved = {
             "version": CONFIG_VERSION,
             "design": self._design.to_json(),
+            "tag": self._tag,
             "seeded": self._shot_seed is not None,
             "analysis": self.analysis,
         }
@@ -280,6 +271,7 @@ class RBExperiment(CarefulJobs):
         analysis = saved["analysis"] and saved["analysis"].copy()
         BaseExperiment.__init__(experiment, list(stored.args[0]), analysis=analysis)
         experiment._configure(dict(stored.experiment_options), Design.from_json(saved["design"]))
+        experiment._tag = saved["tag"]
         experiment._shot_seed = experiment._shot_seed if saved["seeded"] else None
         experiment.set_transpile_options(**stored.transpile_options)
         experiment.set_run_options(**stored.run_options)

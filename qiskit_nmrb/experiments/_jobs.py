@@ -1,23 +1,22 @@
 """Submitting jobs so that limits hold, seeds work, and a failure loses nothing."""
 
-import warnings
+from abc import abstractmethod
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.providers import Backend
 from qiskit_experiments.framework import BaseExperiment, ExperimentData
 
 from .._core import checks, limits
-from .._core.errors import NMRBError, NMRBWarning
+from .._core.errors import NMRBError, warn
 from ..simulation._engine import checked_shots
+from ._cost import Cost, device_seconds
+from ._outcomes import finished, outcomes_of_jobs
 
 SAMPLER_SHOTS = 4096  # what IBM's sampler takes by default
-
-
-def warn(message: str) -> None:
-    """Issue the package's warning."""
-    warnings.warn(message, NMRBWarning, stacklevel=3)
 
 
 def _option(sampler: Any, *path: str) -> Any:
@@ -64,6 +63,39 @@ class CarefulJobs(BaseExperiment):
     """The job handling that our experiments share."""
 
     _shot_seed: int | None = None
+
+    @abstractmethod
+    def _submitted(self, metadata: dict[str, Any]) -> bool:
+        """Return whether a circuit with this metadata is one of this experiment's."""
+
+    @abstractmethod
+    def _gates_per_step(self) -> dict[str, float]:
+        """Return the mean number of each native instruction in a step."""
+
+    def cost(self, backend: Backend | None = None, shots: int | None = None) -> Cost:
+        """Return the circuits, shots, jobs, native gates a step and device time of a run."""
+        shots, twin = self._shots() if shots is None else checked_shots(shots), self.copy()
+        if backend is not None:
+            twin._set_backend(checks.instance("backend", backend, Backend))
+        circuits = twin._transpiled_circuits()
+        jobs = -(-len(circuits) // self._circuits_per_job(twin.backend, shots))
+        seconds = device_seconds(circuits, twin.backend, shots, self.run_options.get("rep_delay"))
+        return Cost(len(circuits), shots, jobs, twin._gates_per_step(), seconds)
+
+    def rebuild(self, jobs: Iterable[Any], analysis: Any = "default") -> ExperimentData:
+        """Return the analysed result of jobs that this experiment submitted, in any process.
+
+        Args:
+            jobs: The jobs or their results, in any order. Failed ones are skipped with a warning.
+            analysis: An analysis to run in place of the default, or ``None`` for none.
+        """
+        outcomes = outcomes_of_jobs(jobs)
+        if not all(self._submitted(outcome.get("metadata", {})) for outcome in outcomes):
+            raise NMRBError(
+                "The jobs hold circuits of another experiment: their seed or another option "
+                "differs."
+            )
+        return finished(self, outcomes, analysis)
 
     def _circuits_per_job(self, backend: Any, shots: int) -> int:
         if shots > limits.JOB_EXECUTIONS:

@@ -8,11 +8,10 @@ from qiskit.result import Result
 from qiskit_experiments.framework import BaseAnalysis, BaseExperiment, ExperimentData
 
 from .._core import checks
-from .._core.errors import NMRBError
+from .._core.errors import NMRBError, warn
 from ..noise import MemoryNoise
 from ..sequences._sequences import Sequences
 from ..simulation._engine import checked_shots, probabilities
-from ._jobs import warn
 
 
 def simulated_outcomes(

@@ -6,12 +6,12 @@ from typing import Any
 from qiskit.providers import Backend
 
 from .._core import checks, operators
+from .._core.errors import warn
 from ..groups import Group
 from ..sequences._character import character_design
 from ..sequences._design import Design, averaged_design, standard_design
 from ._analysis import CharacterRBAnalysis, NonMarkovianRBAnalysis, ProcessFidelityRBAnalysis
 from ._base import RBExperiment
-from ._jobs import warn
 
 
 def _as_matrices(group: Group, options: dict[str, Any], *names: str) -> list[Any]:

@@ -11,10 +11,12 @@ from qiskit_experiments.framework import ExperimentData, ParallelExperiment
 from .._core import checks
 from .._core.errors import NMRBError
 from ..groups import Group
+from ..inference._verdict import UNSOUND_RATE
 from ._jobs import CarefulJobs
 from ._protocols import NonMarkovianRB
 
 _LEVEL = 0.05
+_CORRECTED = "The curve deviates, but not significantly among this many qubits."
 
 
 def _diagnoses(result: ExperimentData) -> Iterator[tuple[tuple[int, ...], dict[str, Any]]]:
@@ -82,6 +84,16 @@ class QubitSurvey(CarefulJobs, ParallelExperiment):
         self.__init_kwargs__ = {name: first[name] for name in ("num_samples", *options)}
         self.__init_kwargs__ |= {"group": group, "backend": backend, "seed": fixed}
 
+    def _submitted(self, metadata: dict[str, Any]) -> bool:
+        parts, children = metadata.get("composite_metadata", []), self.component_experiment()
+        return len(parts) == len(children) and all(
+            c._submitted(part) for c, part in zip(children, parts)
+        )
+
+    def _gates_per_step(self) -> dict[str, float]:
+        each = pd.DataFrame(child._gates_per_step() for child in self.component_experiment())
+        return dict(each.fillna(0).mean().items())
+
     @staticmethod
     def table(result: ExperimentData) -> pd.DataFrame:
         """Return a row for each benchmarked qubit or pair, corrected for their number.
@@ -101,7 +113,7 @@ class QubitSurvey(CarefulJobs, ParallelExperiment):
                 for n in ("p_non_exponential", "p_revival")
             }
             bent, rises = (value is not None and value < _LEVEL for value in p.values())
-            verdict = one["verdict"]
+            verdict, warnings = one["verdict"], one["warnings"]
             if verdict in ("non_exponential", "revival") and not (verdict == "revival" and rises):
                 verdict = (
                     "non_exponential"
@@ -110,8 +122,8 @@ class QubitSurvey(CarefulJobs, ParallelExperiment):
                     if p["p_non_exponential"] is None
                     else "exponential"
                 )
+            if verdict == "exponential":
+                warnings = [_CORRECTED if text == UNSOUND_RATE else text for text in warnings]
             error = dict(zip(("EPC", "EPC_low", "EPC_high"), one["error_per_step"].values()))
-            rows.append(
-                {"qubits": qubits, "verdict": verdict, **p, **error, "warnings": one["warnings"]}
-            )
+            rows.append({"qubits": qubits, "verdict": verdict, **p, **error, "warnings": warnings})
         return pd.DataFrame(rows)

@@ -80,9 +80,7 @@ def sweep(
         (6, 8)
     """
     options = checks.instance("experiment", experiment, RBExperiment).experiment_options
-    if not callable(model):
-        raise NMRBError(f"model must be a function that returns noise; got {checks.show(model)}.")
-    checks.instance("grid", grid, Mapping)
+    checks.noise_function(model, checks.instance("grid", grid, Mapping))
     for name in sorted(set(grid) & set(_COLUMNS)):
         raise NMRBError(
             f"The parameter {name!r} has the name of a column of the result; rename it."

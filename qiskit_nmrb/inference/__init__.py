@@ -7,7 +7,7 @@ from ._finite_memory import FiniteMemoryFit, fit_finite_memory
 from ._learning._invariants import Eigenvalue
 from ._learning._learn import Candidate, LearnedNoise, learn_noise
 from ._learning._parametric import FittedNoise, fit_noise
-from ._modes import Mode
+from ._mode_intervals import Mode
 from ._plan import Plan, plan
 from ._revival import Revival
 

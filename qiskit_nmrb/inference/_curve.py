@@ -27,6 +27,7 @@ class Curve:
         oscillating: Whether they may be complex.
         lowest_decay: The least decay factor that a channel can have.
         unknown_asymptote: Whether the group leaves the asymptote to the noise.
+        gain: How much a shift of the survival moves the curve.
     """
 
     label: str
@@ -40,6 +41,7 @@ class Curve:
     oscillating: bool = False
     lowest_decay: float = -1.0
     unknown_asymptote: bool = False
+    gain: float = 1.0
 
     @property
     def is_complex(self) -> bool:
@@ -88,8 +90,9 @@ def _curve(data: RBData) -> Curve:
         )
         height = float((setting.fold.filter(group, state) @ effect).real)
         return Curve(label, cells, times, 0.0, height, exact_asymptote=True, lowest_decay=lowest)
+    gain = float(data._signal_and_gain()[1][0])
     if group is None or two_design:
-        return Curve(label, cells, times, 1 / dim, 1 - 1 / dim, lowest_decay=lowest)
+        return Curve(label, cells, times, 1 / dim, 1 - 1 / dim, lowest_decay=lowest, gain=gain)
 
     state = np.diag(np.eye(1, dim)[0]) if setting is None else setting.ends.states[0]
     traceless = pauli.coordinates(state - np.eye(dim) / dim).real[:, None]
@@ -109,4 +112,5 @@ def _curve(data: RBData) -> Curve:
         allowed=int(counts.sum()),
         oscillating=bool(counts.max() > 1) or not all(irrep._is_real for irrep in group.irreps),
         unknown_asymptote=bool(counts[0]),
+        gain=gain,
     )

@@ -31,7 +31,7 @@ class Diagnosis:
             say.
         error_per_step: (d − 1)/d · (1 − decay).
         decay: The decay factor; in character RB, the mean over irreps, weighted by dimension.
-        asymptote: Where the curve ends.
+        asymptote: Where the curve ends. If ``"auto"`` fixed it, the range that was allowed for.
         asymptote_choice: ``"free"`` or ``"fixed"``: what the fit did.
         detectable_deviation: For ``"exponential"``, the height of a smooth bend that the test
             would have found four times in five.

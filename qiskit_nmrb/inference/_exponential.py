@@ -6,10 +6,9 @@ import numpy as np
 
 from ._curve import Curve
 from ._estimate import Estimate
-from ._fit import AMPLITUDE_PRIOR, ASYMPTOTE_PRIOR, Fit, Shape
+from ._fit import AMPLITUDE_PRIOR, ASYMPTOTE_PRIOR, READOUT_SHIFT, Fit, Shape
 from ._uncertainty import Uncertainty
 
-READOUT_SHIFT = 0.03  # how far uneven readout may move an asymptote that the data cannot see
 _WELL_CONSTRAINED = 0.05
 _ZOOM = np.linspace(0, 1, 33)
 
@@ -140,7 +139,9 @@ def fit_exponential(curve: Curve, uncertainty: Uncertainty, choice: str) -> Expo
     decay = chosen.interval()
     asymptote = chosen.asymptote(decay)
     if chosen is not free and choice == "auto":
-        shifts = (curve.asymptote + sign * READOUT_SHIFT for sign in (-1, 1))
+        ideal, reach = curve.asymptote, READOUT_SHIFT * curve.gain
+        shifts = np.clip([seen.low, seen.high], [ideal - reach, ideal], [ideal, ideal + reach])
+        asymptote = Estimate(ideal, *shifts)
         moved = [
             Profile(curve, uncertainty, shift).fit.parameters[0] - decay.value for shift in shifts
         ]

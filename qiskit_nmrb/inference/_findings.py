@@ -1,6 +1,6 @@
 """All that one curve says: its fits and its tests."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,10 +8,11 @@ from scipy import stats
 
 from ._curve import Curve
 from ._drift import drift_p_value
-from ._estimate import Estimate, around, mapped
+from ._estimate import Estimate, around
 from ._exponential import Exponential, Profile, fit_exponential
-from ._fit import Fit
-from ._modes import MOST_EIGENVALUES, Mode, ModeSearch, eigenvalue_count, mean_decay, mode_of
+from ._fit import READOUT_SHIFT, Fit
+from ._mode_intervals import Mode, mean_decay, real_mode
+from ._modes import MOST_EIGENVALUES, ModeSearch, eigenvalue_count
 from ._revival import find_revival
 from ._uncertainty import refined_uncertainty, rough_uncertainty
 
@@ -112,15 +113,26 @@ class Findings:
         """The memoryless fit that does best, and the most eigenvalues that were tried."""
         best, tried = self._single, 1
         if self.obstacle is None:
-            # Where several exponentials are expected, a single one must fit well to stand for them.
-            enough = self._significance if self.curve.reached == 1 else max(0.2, self._significance)
             for fit in self._search.ladder(self.curve.allowed, oscillating=self.curve.oscillating):
                 tried = eigenvalue_count(fit)
-                if fit.p_value > best.p_value and self._is_memoryless(fit):
-                    best = fit
-                if best.p_value >= enough:
-                    break
+                if self._is_memoryless(fit):
+                    if self._suffices(fit):
+                        return fit, tried
+                    best = max(best, fit, key=lambda candidate: candidate.p_value)
         return best, tried
+
+    def _suffices(self, fit: Fit) -> bool:
+        """Return whether no further mode is needed.
+
+        Where more exponentials are expected, fewer must fit well to stand for them, and must not
+        hide a slow one in their asymptote.
+        """
+        if eigenvalue_count(fit) >= self.curve.reached:
+            return fit.p_value >= self._significance
+        hidden = abs(fit.parameters[-1] - self.curve.asymptote) > READOUT_SHIFT * self.curve.gain
+        return fit.p_value >= max(0.2, self._significance) and (
+            self.curve.unknown_asymptote or not hidden
+        )
 
     @property
     def memoryless_fit(self) -> Fit:
@@ -209,13 +221,12 @@ class Findings:
         if not self.rejected and not self.determined:
             return ()
         if self.exponential is None or fit is not self.exponential.fit:
-            return self._search.modes(fit)
-        decay, sign = self.decay, 0.5 * (self.decay.value < 0)
-        size, frequency = mapped(decay, abs), Estimate(sign, sign, sign)
-        if decay.low < 0 < decay.high:
-            size, frequency = Estimate(size.value, 0, size.high), Estimate(sign, 0, 0.5)
-        amplitude = around(fit.parameters[1], min(fit.margin(np.eye(fit.shape.size)[1]), 2))
-        return (mode_of(self.curve, size, frequency, amplitude),)
+            found = self._search.modes(fit)
+        else:
+            margin = min(fit.margin(np.eye(fit.shape.size)[1]), 2)
+            found = (real_mode(self.curve, self.decay, around(fit.parameters[1], margin)),)
+        wrong = self.rejected and fit.p_value < self._significance
+        return tuple(replace(mode, identified=False) for mode in found) if wrong else found
 
     @property
     def min_env_dimension(self) -> int:

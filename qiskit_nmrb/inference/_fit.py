@@ -12,6 +12,7 @@ from ._uncertainty import Uncertainty
 # Amplitudes and the asymptote are probabilities. Priors this wide keep them near [0, 1] where the
 # data says nothing, and move them by far less than their error where it does.
 AMPLITUDE_PRIOR, ASYMPTOTE_PRIOR = 1.0, 0.5
+READOUT_SHIFT = 0.05  # how far uneven readout may move an asymptote that the data cannot see
 
 
 @dataclass(frozen=True)
@@ -73,11 +74,14 @@ class Shape:
 
     def prior(self, curve: Curve) -> tuple[np.ndarray, np.ndarray]:
         """Return each parameter's prior mean, and one over its prior width."""
-        alone = curve.amplitude if (self.reals, self.pairs) == (1, 0) else 0.0
-        weight = 1 / AMPLITUDE_PRIOR
+        single, weight = (self.reals, self.pairs) == (1, 0), 1 / AMPLITUDE_PRIOR
+        alone = curve.amplitude if single else 0.0
+        # Among several expected exponentials, a free asymptote would trade with the slowest.
+        held = curve.reached > 1 and not single and not curve.unknown_asymptote
+        width = READOUT_SHIFT * curve.gain / 2 if held else ASYMPTOTE_PRIOR
         return (
             self.layout((0, alone), (0, 0, 0, 0), curve.asymptote),
-            self.layout((0, weight), (0, 0, weight, weight), 1 / ASYMPTOTE_PRIOR),
+            self.layout((0, weight), (0, 0, weight, weight), 1 / width),
         )
 
 

@@ -1,41 +1,19 @@
 """The quality-map fit: several modes, found with no starting values."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage, optimize
 
 from ._curve import Curve
-from ._estimate import Estimate, around
 from ._exponential import decay_grid
 from ._fit import Fit, Shape
+from ._mode_intervals import Mode, modes_of
 from ._uncertainty import Uncertainty
 
 MOST_EIGENVALUES = 6
 _STARTS = 4
 _GRID_ENTRIES = 2**20
-
-
-@dataclass(frozen=True)
-class Mode:
-    """One term of a curve: amplitude · decay^m · cos(2π · frequency · m + phase).
-
-    Attributes:
-        curve: The irrep in character RB; otherwise the name of what was measured.
-        decay: The eigenvalue's modulus.
-        frequency: In cycles a step: 0 for a positive eigenvalue, 1/2 for a negative one, and
-            between for a conjugate pair. A complex signal has single eigenvalues, of either sign.
-        amplitude: The term's size at length 0.
-        identified: Whether the curve pins the mode down. If not, its amplitude may be zero, or
-            quite different values fit as well, and only the intervals should be quoted.
-    """
-
-    curve: str
-    decay: Estimate
-    frequency: Estimate
-    amplitude: Estimate
-    identified: bool
 
 
 def eigenvalue_count(fit: Fit) -> int:
@@ -165,75 +143,11 @@ class ModeSearch:
         return Fit(curve, self._uncertainty, shape, np.where(found.active_mask > 0, high, found.x))
 
     def modes(self, fit: Fit) -> tuple[Mode, ...]:
-        """Return a fit's modes, slowest first, with intervals that also cover rival optima."""
-        slack = max(fit.threshold(index) for index in range(fit.shape.size))
-        rivals = [
-            other
-            for other in self.fits(fit.shape.reals, fit.shape.pairs)
-            if other.cost <= fit.cost + slack
-        ]
-        modes = []
-        for versions in zip(*map(_local_modes, [fit, *rivals])):
-            decay, frequency, amplitude = (
-                Estimate(found[0].value, min(e.low for e in found), max(e.high for e in found))
-                for found in zip(*versions)
-            )
-            modes.append(mode_of(fit.curve, decay, frequency, amplitude))
-        return tuple(sorted(modes, key=lambda mode: -mode.decay.value))
-
-
-def mode_of(curve: Curve, decay: Estimate, frequency: Estimate, amplitude: Estimate) -> Mode:
-    """Return a mode, judging whether the curve identifies it."""
-    sharp = decay.low > 0 and frequency.high - frequency.low < max(abs(frequency.value), 0.01)
-    return Mode(
-        curve.label, decay, frequency, amplitude, bool(sharp and amplitude.low * amplitude.high > 0)
-    )
+        """Return the modes of the best fit of a shape, slowest first."""
+        return modes_of(self.fits(fit.shape.reals, fit.shape.pairs), self._fastest)
 
 
 def _peaks(gains: np.ndarray) -> list[tuple[int, ...]]:
     """Return the indices of the local maxima, highest first."""
     places = np.argwhere(gains >= ndimage.maximum_filter(gains, 3, mode="nearest"))
     return sorted(map(tuple, places), key=lambda place: -gains[place])
-
-
-def _local_modes(fit: Fit) -> list[tuple[Estimate, Estimate, Estimate]]:
-    """Return the decay, frequency and amplitude of each mode, with linearised intervals."""
-    unit, found = np.eye(fit.shape.size), []
-    (reals, pairs), (real_at, pair_at) = map(
-        fit.shape.split, (fit.parameters, np.arange(fit.shape.size))
-    )
-    for (decay, amplitude), (i, j) in sorted(zip(reals, real_at), key=lambda mode: mode[0][0]):
-        sign, margin = 0.5 * (decay < 0), fit.margin(unit[i])
-        frequency = Estimate(sign, sign, sign) if margin < abs(decay) else Estimate(sign, 0, 0.5)
-        found.append(
-            (
-                around(abs(decay), margin, 0, 1),
-                frequency,
-                around(amplitude, min(fit.margin(unit[j]), 2)),
-            )
-        )
-    for (decay, angle, re, im), (i, j, re_at, im_at) in sorted(
-        zip(pairs, pair_at), key=lambda mode: mode[0][1]
-    ):
-        size, turn = max(np.hypot(re, im), 1e-300), 2 * np.pi
-        found.append(
-            (
-                around(decay, fit.margin(unit[i]), 0, 1),
-                around(angle / turn, fit.margin(unit[j]) / turn, -0.5 * fit.curve.is_complex, 0.5),
-                around(size, min(fit.margin((re * unit[re_at] + im * unit[im_at]) / size), 2), 0),
-            )
-        )
-    return found
-
-
-def mean_decay(fit: Fit) -> Estimate:
-    """Return the real part of the amplitude-weighted mean eigenvalue: the curve's first slope."""
-    values, slopes = fit.shape.evaluate(fit.parameters, np.array([0, 1]))
-    if fit.shape.asymptote is None:
-        values, slopes[:, -1] = values - fit.parameters[-1], 0
-    if not fit.curve.is_complex:
-        values, slopes = values.real, slopes.real
-    if abs(values[0]) < 0.2 * abs(fit.curve.amplitude):
-        return Estimate(0, -1, 1)
-    ratio = values[1] / values[0]
-    return around(ratio.real, fit.margin(((slopes[1] - ratio * slopes[0]) / values[0]).real), -1, 1)

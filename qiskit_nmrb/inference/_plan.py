@@ -189,7 +189,14 @@ def plan(
     found = int(study.run([chosen], trials, [seed, 2], executor, "Measuring power")[0])
     power = Estimate(found / trials, *stats.binomtest(found, trials).proportion_ci(method="wilson"))
     warnings = []
-    if power.value < 0.8:
+    if len(chosen) < _FEWEST_LENGTHS or circuits // len(chosen) < _FEWEST_SAMPLES:
+        warnings.append(
+            f"The test of the shape needs {_FEWEST_LENGTHS} lengths with {_FEWEST_SAMPLES} "
+            "sequences each."
+        )
+    elif not model.num_env_qubits and len(model._steps) == 1:
+        warnings.append("This noise has no memory, so the power is only the rate of false alarms.")
+    elif power.value < 0.8:
         warnings.append(
             "The mean curve will often miss this noise at this budget. Use more circuits, or "
             "learn_noise, which reads the single sequences and sees far more."

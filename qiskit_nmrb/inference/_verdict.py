@@ -6,8 +6,8 @@ import numpy as np
 
 from ..sequences._design import PROCESS_FIDELITY
 from ._drift import taken_length_by_length
-from ._exponential import READOUT_SHIFT
 from ._findings import Findings
+from ._fit import READOUT_SHIFT
 from ._modes import eigenvalue_count
 
 EXPONENTIAL, NON_EXPONENTIAL, REVIVAL, INCONCLUSIVE = (
@@ -15,6 +15,9 @@ EXPONENTIAL, NON_EXPONENTIAL, REVIVAL, INCONCLUSIVE = (
     "non_exponential",
     "revival",
     "inconclusive",
+)
+UNSOUND_RATE = (
+    "The error per step (EPC) comes from a model that does not fit. Do not quote it alone."
 )
 
 
@@ -71,6 +74,12 @@ class Judgement:
                 INCONCLUSIVE,
                 "the error rate drifted while the data was taken, which can bend the curve with "
                 "no memory",
+            )
+        if (risen or bent) and any(taken_length_by_length(f.curve) for f in self.findings):
+            return (
+                INCONCLUSIVE,
+                "the curve deviates, but its lengths were measured one after another, so drift "
+                "cannot be told from memory (shuffle them)",
             )
         if risen or bent:
             return (REVIVAL if risen else NON_EXPONENTIAL), ""
@@ -138,11 +147,10 @@ class Judgement:
 
     def warnings(self, asymptote: str) -> Iterator[str]:
         """Yield what limits the result."""
-        if self.verdict in (NON_EXPONENTIAL, REVIVAL):
-            yield (
-                "The error per step (EPC) comes from a model that does not fit. Do not quote it "
-                "alone."
-            )
+        if self.verdict in (NON_EXPONENTIAL, REVIVAL) or (
+            self.p_shape is not None and self.p_shape < self._level
+        ):
+            yield UNSOUND_RATE
         elif self._rises:
             yield (
                 "The curve rises between two lengths, but memoryless noise can account for that "
@@ -176,7 +184,7 @@ class Judgement:
         if not curve.is_complex:
             below = (
                 curve.rows + 3 * np.sqrt(found.uncertainty.working_variances)
-                < curve.asymptote - READOUT_SHIFT
+                < curve.asymptote - READOUT_SHIFT * curve.gain
             )
             if np.all(curve.rows < curve.asymptote):
                 yield (
@@ -184,7 +192,7 @@ class Judgement:
                     "number of qubits."
                 )
             elif (found.determined and found.decay.value < 0) or (
-                self._rises and (below.any() or found.decay.low < 0)
+                self._rises and not curve.oscillating and (below.any() or found.decay.low < 0)
             ):
                 yield (
                     "The noise is strong enough for a negative decay factor, which makes a curve "
@@ -194,6 +202,7 @@ class Judgement:
             exponential is not None
             and exponential.contradicts_fixed
             and not found.rejected
+            and found.memoryless_fit is exponential.fit
             and not curve.unknown_asymptote
         ):
             seen = exponential.free_fit.parameters[2]
@@ -202,7 +211,7 @@ class Judgement:
                     f"The data contradicts the fixed asymptote {curve.asymptote:.3g} and suggests "
                     f"{seen:.3g}."
                 )
-            elif abs(seen - curve.asymptote) > 2.5 * READOUT_SHIFT:
+            elif abs(seen - curve.asymptote) > 1.5 * READOUT_SHIFT * curve.gain:
                 yield (
                     f"The curve ends at {seen:.3g}, not {curve.asymptote:.3g}. Check the number "
                     "of qubits and the readout; leakage, or a slow second mode from memory, does "
@@ -231,11 +240,6 @@ class Judgement:
             yield (
                 "No sum of modes that these lengths can test fits the curve. The modes are only "
                 "the best attempt."
-            )
-        if self.verdict in (NON_EXPONENTIAL, REVIVAL) and taken_length_by_length(curve):
-            yield (
-                "The lengths were measured one after another, so drift cannot be told from "
-                "memory. Shuffle them."
             )
 
 

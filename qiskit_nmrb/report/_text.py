@@ -52,10 +52,9 @@ def rate_rows(found: Diagnosis, gates_per_step: float | None) -> Iterator[Row]:
     if found.average_gate_fidelity is not None:
         yield "Gate fidelity", near_one(found.average_gate_fidelity)
     free = found.asymptote_choice == "free"
-    yield (
-        "Asymptote",
-        f"free, {found.asymptote:.3f}" if free else f"fixed at {found.asymptote.value:.3g}",
-    )
+    end = found.asymptote
+    allowed = f"; the intervals allow for {end.low:.2f} to {end.high:.2f}" * (end.low < end.high)
+    yield "Asymptote", f"free, {end:.3f}" if free else f"fixed at {end.value:.3g}{allowed}"
     drift = "" if found.p_drift is None else f"; drift: {_p(found.p_drift)}"
     yield "Tests", f"shape: {_p(found.p_non_exponential)}; revival: {_p(found.p_revival)}{drift}"
 
@@ -88,7 +87,7 @@ def _learned_rows(learned: LearnedNoise) -> Iterator[Row]:
     for candidate in learned.candidates:
         yield "Held-out misfit", f"{candidate.misfit:.3g} with {candidate.name}"
     yield "Error per step", format(learned.error_per_step, ".2e")
-    if learned.noise.num_env_qubits:
+    if learned.coupling is not None:
         yield "Without memory", format(learned.error_without_memory, ".2e")
         yield "Coupling", f"{learned.coupling:.3g} radians a step"
         yield "Memory time", f"{learned.memory_time:.0f} steps"

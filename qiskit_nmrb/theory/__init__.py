@@ -5,7 +5,7 @@ i. Matrices on operator space are in the orthonormal Pauli basis of ``qiskit.qua
 """
 
 from ._curves import asf, character_signal, memory_distance, process_fidelity, spam_averaged_asf
-from ._finite_memory import finite_memory_expansion
+from ._finite_memory import FiniteMemoryExpansion, finite_memory_expansion
 from ._markovian import (
     average_gate_fidelity,
     interval_error_rate,
@@ -13,13 +13,20 @@ from ._markovian import (
     quality_factors,
     spam_strength,
 )
-from ._monotonicity import monotonicity, rises, spam_bound
+from ._monotonicity import Inequality, Monotonicity, Rise, monotonicity, rises, spam_bound
 from ._quality import quality_maps, two_design_maps
-from ._spectrum import spectrum
-from ._stability import stability
+from ._spectrum import ExactMode, Spectrum, spectrum
+from ._stability import Stability, stability
 from ._variance import sequence_variance
 
 __all__ = [
+    "ExactMode",
+    "FiniteMemoryExpansion",
+    "Inequality",
+    "Monotonicity",
+    "Rise",
+    "Spectrum",
+    "Stability",
     "asf",
     "average_gate_fidelity",
     "character_signal",

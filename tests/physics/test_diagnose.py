@@ -68,7 +68,7 @@ def test_coherent_noise_raises_no_more_alarms_than_stated(samples, shared):
 
 
 def test_unequal_samples_and_shots():
-    alarms = misses = 0
+    alarms = missed = 0
     for seed in range(100):
         rng = np.random.default_rng([seed, 1])
         m = np.repeat(STANDARD_LENGTHS, rng.integers(1, 20, size=10))
@@ -76,8 +76,8 @@ def test_unequal_samples_and_shots():
             sampled(0.5 + 0.48 * 0.99**m, seed, m, rng.choice([20, 100, 5000], size=len(m)))
         )
         alarms += found.verdict in ALARMS
-        misses += not found.findings[0].decay.low <= 0.99 <= found.findings[0].decay.high
-    assert max(alarms, misses) <= at_most(0.05, 100)
+        missed += not found.findings[0].decay.low <= 0.99 <= found.findings[0].decay.high
+    assert max(alarms, missed) <= at_most(0.05, 100)
 
 
 def test_a_static_mixture_shows_its_two_modes():
@@ -272,6 +272,38 @@ def test_any_data_gives_a_sane_answer(draw):
     assert is_sane(diagnose(data, draw.draw(st.sampled_from(["auto", "free", "fixed"]))))
 
 
+def misses(estimates, truth):
+    return sum(not estimate.low <= truth <= estimate.high for estimate in estimates)
+
+
+def test_very_uneven_readout_is_allowed_for():
+    found = [diagnose(trial(depolarizing(0.001), s, readout=(0.01, 0.1))) for s in range(40)]
+    assert misses([one.error_per_step for one in found], 5e-4) <= at_most(0.05, 40)
+    assert "the intervals allow for" in report.text(found[0])
+
+
+@pytest.mark.parametrize(
+    ("case", "truth"),
+    [("averaged dihedral", 0.014), ("complex factors", (1 - 0.959 * np.cos(0.1)) / 2)],
+)
+def test_the_mean_decay_of_several_exponentials(case, truth):
+    found = [diagnose(trial(SEVERAL[case][0], s, SEVERAL[case][1])) for s in range(30)]
+    assert misses([one.error_per_step for one in found], truth) <= at_most(0.05, 30)
+
+
+def test_modes_that_the_curve_barely_shows():
+    found = [diagnose(trial(static_mix(0.005, 0.02), seed)).modes for seed in range(40)]
+    slow = [modes[0].decay for modes in found if len(modes) == 2]
+    assert misses(slow, 0.995) <= at_most(0.05, len(slow)) < len(slow) / 2
+    too_few = diagnose(trial(static_mix(0.002, 0.04), 1, lengths=[1, 10, 50, 100, 200]))
+    assert [mode.identified for mode in too_few.modes] == [False]
+
+
+def test_lengths_taken_in_turn_cannot_tell_drift_from_memory():
+    bent = sampled(0.5 + 0.25 * (0.998**M + 0.96**M), 1, order=M)
+    assert "one after another" in diagnose(bent).summary
+
+
 def test_the_fit_of_q():
     parts = MemoryNoise(KICK), depolarizing_error(0.002, 1)
     runs = [trial(noise.finite_memory(*parts, 0.03), seed, readout=0.02) for seed in range(12)]
@@ -296,7 +328,7 @@ def test_the_planners_power_repeats():
     )
     assert abs(again / 100 - found.power.value) < 3.5 * np.sqrt(2 * 0.25 / 100)
     assert (
-        "learn_noise"
+        "false alarms"
         in plan(depolarizing(0.01), 40, lengths=[1, 5, 20, 80], trials=20, seed=1).warnings[0]
     )
     with pytest.raises(NMRBError, match="circuits"):

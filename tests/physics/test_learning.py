@@ -118,6 +118,7 @@ def test_over_rotated_pulses_are_no_memory():
     )
     learned = learn_noise(RBData.from_experiment(result), seed=1)
     assert learned.verdict == "memoryless"
+    assert learned.coupling is None
     assert [candidate.fits for candidate in learned.candidates[:2]] == [False, True]
 
 
@@ -165,3 +166,14 @@ def test_a_library_model_in_its_own_parameters():
         assert estimate.high - estimate.low < 0.2 * truth[name]
     wrong = fit_noise(data, lambda angle: MemoryNoise(RZGate(angle), 0), {"angle": 0.1}, seed=1)
     assert "does not fit" in wrong.warnings[0]
+
+
+def test_a_coupling_that_is_not_there_is_only_bounded():
+    def model(zz, p):
+        return noise.zz_spectator(zz).with_local_noise(depolarizing_error(p, 1))
+
+    runs = [trial(model(0, 0.005), seed, lengths=[2, 10, 40, 80]) for seed in range(5)]
+    fits = [fit_noise(data, model, {"zz": 0.005, "p": 0.005}, seed=1) for data in runs]
+    assert sum(fit.parameters["zz"].low > 0 for fit in fits) <= 1
+    with pytest.raises(NMRBError, match="does not take"):
+        fit_noise(runs[0], model, {"zz": 0.005})

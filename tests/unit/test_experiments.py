@@ -101,6 +101,13 @@ def test_a_refused_option_changes_nothing_and_an_accepted_one_resamples():
     assert [circuit.count_ops()["barrier"] for circuit in experiment.circuits()] == [6, 6]
 
 
+def test_an_option_that_is_assigned_directly_takes_effect():
+    experiment = NonMarkovianRB([0], [1], num_samples=2)
+    experiment.circuits()
+    experiment.experiment_options.idle, experiment.experiment_options.num_samples = 1e-6, 3
+    assert [circuit.count_ops()["delay"] for circuit in experiment.circuits()] == [2, 2, 2]
+
+
 def test_sequences_are_shuffled_and_independent_across_lengths():
     experiment = NonMarkovianRB([0], [20, 30, 40, 50], num_samples=5, seed=1)
     lengths = [circuit.metadata["xval"] for circuit in experiment.circuits()]

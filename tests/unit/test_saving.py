@@ -110,6 +110,10 @@ def test_groups_noise_and_surveys_survive_json():
         c.metadata for c in survey.circuits()
     ]
     result = survey.run(MemorySimulator(MemoryNoise(SPIN)), shots=10).block_for_results()
+    assert QubitSurvey.table(round_trip(survey).rebuild(result.jobs())).equals(
+        QubitSurvey.table(result)
+    )
+    assert survey.cost().gates_per_step["delay"] == 1
     assert QubitSurvey.table(round_trip(result)).equals(QubitSurvey.table(result))
 
 
@@ -145,6 +149,14 @@ for result in rebuilt, json.load(open("result"), cls=ExperimentDecoder):
     assert [*map(float, run.stdout.split())] == pytest.approx([value_of(result, "EPC").n] * 2)
     with pytest.raises(NMRBError, match="another experiment"):
         CharacterRB([0], M, groups.dihedral(8), num_samples=3).rebuild(result.jobs())
+
+
+@pytest.mark.parametrize("change", [{"idle": 1e-6}, {"measurement": [0.96, 0.28]}])
+def test_jobs_of_a_twin_with_the_same_seed_are_refused(change):
+    mine, twin = (ProcessFidelityRB([0], [1], None, None, 2, 1, **c) for c in ({}, change))
+    jobs = twin.run(MemorySimulator(depolarizing(0.1)), analysis=None).jobs()
+    with pytest.raises(NMRBError, match="another experiment"):
+        mine.rebuild(jobs)
 
 
 def test_a_saved_stock_result_keeps_its_runs(tmp_path):

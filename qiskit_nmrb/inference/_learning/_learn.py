@@ -22,7 +22,7 @@ from ._tape import Alphabet, Tape
 
 _HELD_OUT = 1 / 3
 _SIGNIFICANCE = 0.05
-_ELEMENT_SIZES = (0.003, 0.012)
+_ELEMENT_SIZES = (0.003, 0.012, 0.03)
 _RETRIES = 2
 _BENT_CURVE = 1e-4
 _LEAST_GAIN = 2 * np.log(1000)  # a likelihood ratio of 1000 on the held-out sequences
@@ -66,7 +66,8 @@ class LearnedNoise:
         error_without_memory: The error rate if the environment were reset after every step.
         coupling: The root sum of squares of the Hamiltonian's Pauli terms that act on both system
             and environment, in radians a step.
-        memory_time: In steps, as in :func:`qiskit_nmrb.theory.spectrum`. It may be infinite.
+        memory_time: In steps, as in :func:`qiskit_nmrb.theory.spectrum`. It may be infinite. Like
+            ``coupling``, it is ``None`` if the model has no environment.
         readout_error: P(1|0) and P(0|1). Data barely tells them from preparation error.
         spectrum: The eigenvalues of each irrep's quality map.
         warnings: What limits the result.
@@ -82,8 +83,8 @@ class LearnedNoise:
     candidates: tuple[Candidate, ...]
     error_per_step: Estimate
     error_without_memory: Estimate
-    coupling: Estimate
-    memory_time: Estimate
+    coupling: Estimate | None
+    memory_time: Estimate | None
     readout_error: tuple[Estimate, Estimate]
     spectrum: dict[str, tuple[Eigenvalue, ...]]
     warnings: tuple[str, ...]
@@ -171,18 +172,30 @@ def _fit_rivals(contest: _Contest, by_element: Tape, by_pulse: Tape) -> tuple[Ca
     starts = contest.random_starts(model, 3)
     starts[0] = _with_pulses(model, plain_fit, model.random_start(contest.rng, 0))
     pulse_fit = contest.fit("a channel for each pulse", model, starts)
-    # The held-out sequences choose how much the elements may differ, which can only help the rival.
-    tried = []
-    for size in _ELEMENT_SIZES[: 1 if min(plain_fit.misfit, pulse_fit.misfit) < 1.4 else None]:
-        flexible = ElementModel(by_element, size)
-        best = Optimum(flexible.random_start(contest.rng, plain_fit._parameters), np.inf)
-        # With fewer sequences than elements, no patience can pin each element down.
-        patient = len(contest.training) > len(by_element.alphabet.gates)
-        for stage in contest.counts.stages(contest.training)[0 if patient else -1 :]:
-            best = maximise(flexible, contest.counts, best.parameters, stage, 15 if patient else 2)
-        tried.append(contest.scored("a channel for each element", flexible, best))
-    contest.candidates.append(min(tried, key=lambda candidate: candidate.misfit))
+    sizes = _ELEMENT_SIZES[: 1 if min(plain_fit.misfit, pulse_fit.misfit) < 1.4 else 2]
+    _fit_elements(contest, by_element, plain_fit, sizes, 15)
     return plain_fit, pulse_fit
+
+
+def _fit_elements(
+    contest: _Contest, tape: Tape, plain_fit: Candidate, sizes: tuple[float, ...], iterations: int
+) -> None:
+    """Fit the rival with a channel for each element, and keep its best version so far.
+
+    The held-out sequences choose how much the elements may differ, which can only help the rival.
+    """
+    name, patient = "a channel for each element", len(contest.training) > len(tape.alphabet.gates)
+    tried = [candidate for candidate in contest.candidates if candidate.name == name]
+    # With fewer sequences than elements, no patience can pin each element down.
+    for size in sizes if patient else sizes[: not tried]:
+        model = ElementModel(tape, size)
+        best = Optimum(model.random_start(contest.rng, plain_fit._parameters), np.inf)
+        for stage in contest.counts.stages(contest.training)[0 if patient else -1 :]:
+            best = maximise(
+                model, contest.counts, best.parameters, stage, iterations if patient else 2
+            )
+        tried.append(contest.scored(name, model, best))
+    contest.candidates[2:3] = [min(tried, key=lambda candidate: candidate.misfit)]
 
 
 def _with_pulses(model: PhysicalModel, simpler: Candidate, start: np.ndarray) -> np.ndarray:
@@ -259,8 +272,11 @@ def learn_noise(
         tapes = Tape(sequences, Alphabet.of_elements(sequences)), Tape(sequences, pulses)
         contest = _Contest(counts, _held_out(data, rng), rng, executor)
         plain_fit, pulse_fit = _fit_rivals(contest, *tapes)
-        rivals, rival = list(contest.candidates), contest.best(memory=False)
         environment = _fit_environments(contest, tapes, most, starts)
+        if not any(candidate.fits for candidate in contest.candidates):
+            _fit_elements(contest, tapes[0], plain_fit, _ELEMENT_SIZES, 60)
+        rivals = [candidate for candidate in contest.candidates if not candidate.num_env_qubits]
+        rival = contest.best(memory=False)
 
         p_memory = max(_advantage(environment, other) for other in rivals)
         wins = p_memory < _SIGNIFICANCE
@@ -292,7 +308,9 @@ def learn_noise(
         warnings.append(
             "The reported model does not fit the data, so its figures are only indicative."
         )
-    if wins and rival.fits:
+    if not wins:
+        described |= {"coupling": None, "memory_time": None}
+    elif rival.fits:
         # Memory that shows in the mean alone can come from quite different environments.
         described["coupling"] = replace(described["coupling"], low=0)
         described["memory_time"] = replace(described["memory_time"], low=0, high=np.inf)
@@ -335,6 +353,6 @@ def _summary(verdict: str, environment: Candidate, rival: Candidate, p_memory: f
         )
     hint = "a larger environment" if p_memory < _SIGNIFICANCE else "more sequences"
     return (
-        f"No model explains the sequences ({scores}); drift, leakage or wrong sequences do this, "
-        f"or it may take {hint}."
+        f"No model explains the sequences ({scores}); drift, leakage, errors that differ much "
+        f"between gates, or wrong sequences do this, or it may take {hint}."
     )

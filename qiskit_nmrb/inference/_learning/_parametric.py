@@ -1,5 +1,6 @@
 """Fitting a noise model in its own parameters."""
 
+import copy
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
@@ -16,7 +17,7 @@ from ...noise import MemoryNoise
 from ...noise._model import checked as checked_noise
 from .._estimate import Estimate, around
 from ._invariants import margins
-from ._optimise import covariance
+from ._optimise import Counts, covariance, maximise
 from ._physical import (
     READOUT_START,
     READOUT_WIDTHS,
@@ -116,6 +117,22 @@ class _ParametricModel:
             nudge, moved = -_NUDGE, self._parts(parameters - _NUDGE * unit)
         return (moved[0] - step) / nudge, (moved[1] - starts) / nudge
 
+    def least_cost(
+        self, counts: Counts, start: np.ndarray, pinned: int | None = None, shift: float = 0
+    ) -> float:
+        """Return the least deviance, perhaps with one argument held at e^shift times its value."""
+        model, start, rows = self, start.copy(), np.arange(len(counts.survival))
+        if pinned is not None:
+            name = [*self._guess][pinned]
+            model = copy.copy(self)
+            model._guess = self._guess | {name: self._guess[name] * np.exp(start[pinned] + shift)}
+            model.widths = self.widths.copy()
+            model.widths[pinned], start[pinned] = 1e-9, 0
+            if not model.accepts(start):
+                return np.inf
+            start = maximise(model, counts, start, rows, 12).parameters
+        return float(counts.deviances(model.predict(start, rows), rows).sum())
+
     def accepts(self, parameters: np.ndarray) -> bool:
         try:
             self.noise(parameters)
@@ -152,9 +169,8 @@ def fit_noise(
         0.02
     """
     sequences, counts = learnable(data)
-    if not callable(model):
-        raise NMRBError(f"model must be a function that returns noise; got {checks.show(model)}.")
     checks.listed("guess", checks.instance("guess", guess, Mapping))
+    checks.noise_function(model, guess)
     first = {name: checks.number(f"guess[{name!r}]", value) for name, value in guess.items()}
     if 0 in first.values():
         raise NMRBError(
@@ -170,11 +186,21 @@ def fit_noise(
         ).parameters
         inside = raised(best, np.append(np.zeros(len(first)), READOUT_START))
         root, misfit = covariance(fitted, counts, best, rows, inside)
-    reach, parameters = 1.96 * np.linalg.norm(root, axis=1), {}
-    for (name, value), x, margin in zip(first.items(), best, reach):
-        parameters[name] = Estimate(
-            value * np.exp(x), *sorted(value * np.exp([x - margin, x + margin]))
-        )
+        # An interval on a logarithmic scale never reaches zero, so the two extremes are tried too.
+        limit = fitted.least_cost(counts, best) + 3.84 * max(misfit, 1)
+        parameters, open_ended = {}, []
+        for index, (name, value) in enumerate(first.items()):
+            margin = 1.96 * np.linalg.norm(root[index])
+            ends = [
+                sign * np.inf
+                if fitted.least_cost(counts, best, index, 7 * sign) <= limit
+                else sign * margin
+                for sign in (-1, 1)
+            ]
+            value *= np.exp(best[index])
+            parameters[name] = Estimate(value, *sorted(value * np.exp(ends)))
+            if ends[1] - ends[0] > 4:
+                open_ended.append(name)
     widths = margins(lambda point: flip_rates(point[-2:]), inside, root)
     up, down = (around(rate, width, 0, 1) for rate, width in zip(flip_rates(best[-2:]), widths))
     warnings = list(data.warnings)
@@ -183,6 +209,6 @@ def fit_noise(
             f"The model does not fit (misfit {misfit:.3g}), so its parameters are only indicative."
         )
     warnings += [
-        f"The data does not determine {name}." for name, margin in zip(first, reach) if margin > 2
+        f"The data does not determine {name}; it may only bound it." for name in open_ended
     ]
     return FittedNoise(parameters, (up, down), misfit, tuple(warnings), fitted.noise(best))
