@@ -28,7 +28,7 @@ studies: $(VENV)/has-package
 	$(BIN)/python -m benchmarks.learning
 
 tutorials: $(VENV)/has-extras
-	PATH="$(abspath $(BIN)):$$PATH" jupyter-execute --inplace tutorials/*.ipynb
+	TQDM_DISABLE=1 PATH="$(abspath $(BIN)):$$PATH" jupyter-execute --inplace tutorials/*.ipynb
 
 $(VENV)/has-package: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

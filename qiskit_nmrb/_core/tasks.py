@@ -27,7 +27,7 @@ def progress(total: int | None, description: str, unit: str = "task") -> Any:
         unit_scale=(total or 0) > 9999,
         delay=PROGRESS_DELAY,
         leave=False,
-        disable=False if "ipykernel" in sys.modules else None,
+        **({} if "ipykernel" in sys.modules else {"disable": None}),
     )
 
 

@@ -4,8 +4,9 @@ from ._diagnose import Diagnosis, diagnose
 from ._estimate import Estimate
 from ._findings import FittedCurve
 from ._finite_memory import FiniteMemoryFit, fit_finite_memory
+from ._learning._contest import Candidate
 from ._learning._invariants import Eigenvalue
-from ._learning._learn import Candidate, LearnedNoise, learn_noise
+from ._learning._learn import LearnedNoise, learn_noise
 from ._learning._parametric import FittedNoise, fit_noise
 from ._mode_intervals import Mode
 from ._plan import Plan, plan

@@ -132,7 +132,7 @@ def exchange_defect(
     t2: float | None = None,
     env_state: Any = None,
 ) -> MemoryNoise:
-    """Return a qubit that swaps energy with a defect: H = 2π [g (XX + YY)/2 + Δ |1⟩⟨1|⊗1].
+    """Return a qubit that swaps energy with a defect: H = 2π [g (XX + YY) + Δ (II − ZI)]/2.
 
     Args:
         coupling: g. On resonance an excitation moves over in the time 1/(4g).

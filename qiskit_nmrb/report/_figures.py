@@ -176,7 +176,7 @@ def figure(
 
     Args:
         found: The result of :func:`diagnose` or :func:`learn_noise`.
-        noise: A model whose exact curve to add to a diagnosis.
+        noise: A model whose exact curve, without readout error, to add to a diagnosis.
         title: The title, shown as plain text; the verdict by default.
     """
     if isinstance(found, Diagnosis):

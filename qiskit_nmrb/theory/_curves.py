@@ -21,7 +21,9 @@ def asf(
     state: Any = None,
     measurement: Any = None,
 ) -> np.ndarray:
-    """Return the average sequence fidelity F_m = Σ_π ⟨⟨M| tr_E Λ_{m+1} (Q_{m,π} ⊗ P_π) |ρ⟩⟩.
+    """Return the average sequence fidelity (ASF) at each length.
+
+    ``F_m = Σ_π ⟨⟨M| tr_E Λ_{m+1} (Q_{m,π} ⊗ P_π) |ρ⟩⟩``
 
     The result is exact for groups with repeated irreps too, and for gate-dependent noise on groups
     of up to 2,048 elements. The cost grows with the logarithm of the length.

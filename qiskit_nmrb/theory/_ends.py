@@ -18,7 +18,8 @@ _COMMUTES = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 
 
 def checked_pair(model: Any, group: Any) -> Group:
     """Return the group, having checked it against the noise."""
-    return checked_group(group, checked_noise(model, "model").num_qubits, "the noise's system")
+    hint = " (see gate_dependent's num_qubits)" if checked_noise(model, "model")._function else ""
+    return checked_group(group, model.num_qubits, f"the noise's system{hint}")
 
 
 def checked_lengths(lengths: Any) -> np.ndarray:
