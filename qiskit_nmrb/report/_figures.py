@@ -83,7 +83,11 @@ def draw_curve(
         axes.plot(grid, summed.real, ":", color=GREEN, lw=2, label="sum of modes")
     if noise is not None:
         axes.plot(
-            grid, exact_curve(data, curve.label, noise, grid).real, color=BLUE, label="exact curve"
+            grid,
+            exact_curve(data, curve.label, noise, grid).real,
+            color=BLUE,
+            label="exact curve",
+            zorder=1.5,
         )
     low, high = axes.get_ylim()
     axes.fill_between(

@@ -108,7 +108,7 @@ class CircuitBuilder:
         for element, share in zip(elements.tolist(), (uses / uses.sum()).tolist()):
             for item in self.elements[element]:
                 means[item.name] += share
-        return dict(sorted(means.items()))
+        return {name: round(means[name], 4) for name in sorted(means)}
 
     def pulses(self, sequences: Sequences) -> PulseTable | None:
         """Return the pulses of the elements in these sequences, where learning could use them."""
