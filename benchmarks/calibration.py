@@ -148,7 +148,7 @@ def main():
     fewer = max(1, 2 * trials // 5)
     header = ["Noise", "Prefixes", "Sequences", "False alarms", "Coverage", "Width"]
     with workers() as pool:
-        for name in reversed(DESIGNS):
+        for name in DESIGNS:
             cells = enumerate(
                 product(NOISES, [False] if "RB" in name else [False, True], [5, 10, 30, 100])
             )
