@@ -1,5 +1,6 @@
 """Numbers as people write them: either decimal mark, grouped digits, a percent sign."""
 
+import contextlib
 import re
 from collections.abc import Iterable, Sequence
 
@@ -81,6 +82,9 @@ def parse(
             f"Line {lines[cells.index(cell)]}: {checks.show(cell)} in {name} is not a number."
         )
 
+    if decimal == "." and not re.search(r"[^\d.\n]|\d{18}", "\n".join(cells), re.ASCII):
+        with contextlib.suppress(ValueError):  # plain numbers need no look at each cell
+            return np.array([*map(float, cells)])
     tidied = {cell: _tidy(cell) for cell in dict.fromkeys(cells) if not is_missing(cell)}
     for cell, text in tidied.items():
         if not _NUMERIC.fullmatch(text):

@@ -57,12 +57,10 @@ def probabilities(sequences: Sequences, model: MemoryNoise, readout_error: Any =
         batch = cheapest_batch(model, group)
         large = len(sequences.steps) * batch.entries > _WORK_FOR_THREADS
         # The split ignores the number of threads, so rounding does not depend on it.
-        size = (
-            min(batch.size, max(16, len(order) // 8))
-            if large and batch.entries > 64
-            else batch.size
-        )
-        pieces = np.split(order, range(size, len(order), size))
+        by_size = np.arange(len(order)) // batch.size
+        work = np.cumsum(sequences.lengths[order] + 1)
+        by_work = (work - 1) * 4 // work[-1] * large
+        pieces = np.split(order, 1 + np.flatnonzero(np.diff(by_size + by_work)))
 
         def run(members: np.ndarray) -> np.ndarray:
             return _run_batch(batch, sequences, members, stop, bar.update)

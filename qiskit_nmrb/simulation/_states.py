@@ -14,7 +14,7 @@ from ..noise import MemoryNoise
 from ..noise._channel import Channel
 
 _TABLE_ENTRIES = 2**24
-_BATCH_ENTRIES = 2**15
+_BATCH_ENTRIES = 2**16
 
 
 def _outer(vectors: np.ndarray) -> np.ndarray:
@@ -75,7 +75,7 @@ class _Linear(Batch):
 
     def advance(self, state: np.ndarray, elements: np.ndarray, first_step: int) -> np.ndarray:
         tiny = bool(self._noise) and state[0].nbytes <= 512 and len(state) >= 16
-        if tiny and self._table is not None and self._table[0].nbytes <= 128:
+        if tiny and self._table is not None and self._table[0].nbytes <= 256:
             return self._advance_transposed(state, elements, first_step, self._table)
         shape = state.shape
         for time, row in enumerate(elements, first_step):
@@ -93,13 +93,22 @@ class _Linear(Batch):
         self, state: np.ndarray, elements: np.ndarray, first_step: int, table: np.ndarray
     ) -> np.ndarray:
         """Advance tiny states with the sequences along the last axis, where NumPy vectorises."""
-        state, table = (np.ascontiguousarray(a.transpose(1, 2, 0)) for a in (state, table))
-        turned = np.empty_like(state)
+        state = np.ascontiguousarray(state.transpose(1, 2, 0))
+        turned, spare = np.empty_like(state), np.empty_like(state)
         joint = (-1, len(self._noise[0]), state.shape[-1])
         source, destination = turned.reshape(joint), state.reshape(joint)
-        for time, row in enumerate(elements, first_step):
-            np.einsum("jib,ejb->eib", table.take(row, axis=2), state, out=turned)
-            np.matmul(self._noise[time % len(self._noise)], source, out=destination)
+        columns = [state[:, j, None] for j in range(state.shape[1])]
+        ahead = max(1, _BATCH_ENTRIES // (table[0].size * state.shape[-1]))
+        for start in range(0, len(elements), ahead):
+            gathered = table.take(elements[start : start + ahead], axis=0).transpose(0, 2, 3, 1)
+            for time, gates in enumerate(np.ascontiguousarray(gathered), first_step + start):
+                if np.iscomplexobj(state):  # einsum does not vectorise complex products
+                    np.multiply(gates[0], columns[0], out=turned)
+                    for j in range(1, len(columns)):
+                        turned += np.multiply(gates[j], columns[j], out=spare)
+                else:
+                    np.einsum("jib,ejb->eib", gates, state, out=turned)
+                np.matmul(self._noise[time % len(self._noise)], source, out=destination)
         return state.transpose(2, 0, 1)
 
 
