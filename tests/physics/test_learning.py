@@ -122,6 +122,17 @@ def test_over_rotated_pulses_are_no_memory():
     assert [candidate.fits for candidate in learned.candidates[:2]] == [False, True]
 
 
+def test_a_rival_that_missed_its_optimum_inherits_the_pulses_of_a_richer_model():
+    _, _, by_pulse = tapes(1)
+    richer, rival = PhysicalModel(by_pulse, 1), PhysicalModel(by_pulse, 0)
+    point = richer.random_start(np.random.default_rng(1), 0.1)
+    step, own = richer.split(point)[0], np.zeros(len(richer.generators[0].widths), bool)
+    own[:3] = own[15:24] = True  # the system's Hamiltonian and its dissipation
+    step[~own] = 0
+    stripped, rows = richer.without_environment(point), np.arange(6)
+    np.testing.assert_allclose(rival.predict(stripped, rows), richer.predict(point, rows))
+
+
 def test_an_error_for_each_element_is_no_memory():
     angles = np.random.default_rng(1).normal(0, 0.015, (24, 3))
     model = MemoryNoise.gate_dependent(

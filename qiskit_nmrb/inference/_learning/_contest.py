@@ -16,6 +16,7 @@ from ._tape import Tape
 _HELD_OUT = 1 / 3
 SIGNIFICANCE = 0.05
 ELEMENT_SIZES = (0.003, 0.012, 0.03)
+_PULSES = "a channel for each pulse"
 _RETRIES = 2
 _LEAST_GAIN = 2 * np.log(1000)  # a likelihood ratio of 1000 on the held-out sequences
 
@@ -86,15 +87,24 @@ class Contest:
         self.candidates.append(self.scored(name, model, best))
         return self.candidates[-1]
 
-    def random_starts(self, model: PhysicalModel, count: int) -> list[np.ndarray]:
-        # Coherent errors of this size would explain the loss of the sequences.
-        loss = np.clip(
-            np.median((1 - self.counts.survival) / (self.counts.lengths + 1)), 1e-6, 0.03
+    @property
+    def loss(self) -> float:
+        """The typical loss of survival a step."""
+        return float(
+            np.clip(np.median((1 - self.counts.survival) / (self.counts.lengths + 1)), 1e-6, 0.03)
         )
-        angle = np.sqrt(loss / len(model.generators[0].terms))
+
+    @property
+    def pulse_fit(self) -> Candidate:
+        """The memoryless rival with a channel for each pulse."""
+        return self.candidates[1]
+
+    def random_starts(self, model: PhysicalModel, count: int) -> list[np.ndarray]:
+        """Return starts whose coherent errors are about large enough to explain the loss."""
+        angle = np.sqrt(self.loss / len(model.generators[0].terms))
         starts = [model.random_start(self.rng, angle * 2 ** (index % 3)) for index in range(count)]
         if model.num_env_qubits and count > 1:
-            starts[-1] = model.classical_start(self.rng, loss)
+            starts[-1] = model.classical_start(self.rng, self.loss)
         return starts
 
     def best(self, *, memory: bool) -> Candidate:
@@ -112,17 +122,19 @@ def advantage(challenger: Candidate, rival: Candidate) -> float:
     return float(stats.t.sf(gaps.mean() / (stats.sem(gaps) + 1e-300), len(gaps) - 1))
 
 
-def fit_rivals(contest: Contest, by_element: Tape, by_pulse: Tape) -> tuple[Candidate, Candidate]:
-    """Fit the three memoryless models, and return the plain one and the one with pulses."""
+def fit_rivals(contest: Contest, by_element: Tape, by_pulse: Tape) -> Candidate:
+    """Fit the three memoryless models, and return the one with a single channel."""
     model = PhysicalModel(by_element, 0)
     plain_fit = contest.fit("one channel", model, contest.random_starts(model, 4))
     model = PhysicalModel(by_pulse, 0)
     starts = contest.random_starts(model, 3)
     starts[0] = _with_pulses(model, plain_fit, model.random_start(contest.rng, 0))
-    pulse_fit = contest.fit("a channel for each pulse", model, starts)
-    sizes = ELEMENT_SIZES[: 1 if min(plain_fit.misfit, pulse_fit.misfit) < 1.4 else 2]
+    angle = np.sqrt(contest.loss)
+    starts[:0] = [model.over_rotated(angle), model.over_rotated(-angle)]
+    contest.fit(_PULSES, model, starts)
+    sizes = ELEMENT_SIZES[: 1 if contest.best(memory=False).misfit < 1.4 else 2]
     fit_elements(contest, by_element, plain_fit, sizes, 15)
-    return plain_fit, pulse_fit
+    return plain_fit
 
 
 def fit_elements(
@@ -153,6 +165,22 @@ def _with_pulses(model: PhysicalModel, simpler: Candidate, start: np.ndarray) ->
     return np.concatenate([step, *model.split(start)[1 : -len(ends)], *ends])
 
 
+def _share_pulses(contest: Contest, richer: Candidate) -> None:
+    """Refit the rival from the pulse errors that a model with an environment found.
+
+    That model contains the rival, and must not win merely because its search was luckier.
+    """
+    rival, model = contest.pulse_fit._model, richer._model
+    assert isinstance(rival, PhysicalModel)
+    assert isinstance(model, PhysicalModel)
+    best = maximise(
+        rival, contest.counts, model.without_environment(richer._parameters), contest.training, 40
+    )
+    contest.candidates[1] = min(
+        contest.pulse_fit, contest.scored(_PULSES, rival, best), key=lambda c: c.misfit
+    )
+
+
 def fit_environments(
     contest: Contest, tapes: tuple[Tape, Tape], most: int, starts: int
 ) -> Candidate:
@@ -175,6 +203,7 @@ def fit_environments(
             points = contest.random_starts(model, -(-starts // 2))
             points[0] = _with_pulses(model, found[0], model.random_start(contest.rng, 0))
             found.append(contest.fit(f"{name} and a channel for each pulse", model, points))
+            _share_pulses(contest, found[-1])
         for candidate in found:
             if (
                 chosen is None

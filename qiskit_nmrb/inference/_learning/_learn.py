@@ -111,12 +111,12 @@ def learn_noise(
         pulses = Alphabet.of_pulses(data._pulses or PulseTable.default(sequences), data.num_qubits)
         tapes = Tape(sequences, Alphabet.of_elements(sequences)), Tape(sequences, pulses)
         contest = Contest(counts, held_out_mask(data, rng), rng, executor, bar)
-        plain_fit, pulse_fit = fit_rivals(contest, *tapes)
+        plain_fit = fit_rivals(contest, *tapes)
         environment = fit_environments(contest, tapes, most, starts)
         if not any(candidate.fits for candidate in contest.candidates):
             fit_elements(contest, tapes[0], plain_fit, ELEMENT_SIZES, 60)
         rivals = [candidate for candidate in contest.candidates if not candidate.num_env_qubits]
-        rival = contest.best(memory=False)
+        rival, pulse_fit = contest.best(memory=False), contest.pulse_fit
 
         p_memory = max(advantage(environment, other) for other in rivals)
         wins = p_memory < SIGNIFICANCE

@@ -95,6 +95,19 @@ class PhysicalModel:
         self.split(start)[-2][:] = 1
         return start
 
+    def over_rotated(self, angle: float) -> np.ndarray:
+        """Return parameters in which each one-qubit pulse turns too far about X: a common fault."""
+        start = self.off_the_boundary(np.zeros(len(self.widths)))
+        for part, (_, qubits) in zip(self.split(start)[1:], self.tape.alphabet.pulses):
+            part[0] = angle * (len(qubits) == 1)
+        return start
+
+    def without_environment(self, parameters: np.ndarray) -> np.ndarray:
+        """Return the parameters of the system's own errors, as the memoryless model lists them."""
+        step, *rest, _, readout = self.split(parameters)
+        own, first = 4**self.num_qubits - 1, len(self.generators[0].terms)
+        return np.concatenate([step[:own], step[first : first + own**2], *rest, readout])
+
     def off_the_boundary(self, parameters: np.ndarray) -> np.ndarray:
         """Return nearby parameters at which no rate or population is zero."""
         floors = [0.05 * g.widths * g.diagonal for g in self.generators]
