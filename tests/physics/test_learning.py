@@ -24,6 +24,7 @@ from qiskit_nmrb import (
     report,
     theory,
 )
+from qiskit_nmrb.inference import Estimate
 from qiskit_nmrb.inference._learning._per_element import ElementModel
 from qiskit_nmrb.inference._learning._physical import PhysicalModel, flip_rates
 from qiskit_nmrb.inference._learning._tape import Alphabet, Tape
@@ -94,7 +95,9 @@ def test_telegraph_noise_through_the_analysis_option():
     result = experiment.simulate(noise.telegraph(0.04, 0.02), shots=2000)
     assert value_of(result, "learned_verdict") == "memory"
     time = result.artifacts("learned").data["memory_time"]
-    assert abs(time["value"] - 25) < time["high"] - time["low"] < 15
+    # The rate is what is estimated. It must be near 1/25, and clearly not zero.
+    assert near(Estimate(1 / time["value"], 1 / time["high"], 1 / time["low"]), 1 / 25)
+    assert time["high"] < 10 * time["low"]
     assert value_of(result, "learned_noise").num_env_qubits == 1
 
 
