@@ -111,6 +111,8 @@ class Tape:
             rotations[:, :, :, None].conj() * rotations[:, :, None, :]
         ).real
         self.counted = sequences.counted().astype(float)
+        # A worker receives contiguous copies, and must round exactly as this process does.
+        self.states, self.outcomes = map(np.ascontiguousarray, (self.states, self.outcomes))
 
     def passes(
         self,
