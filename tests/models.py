@@ -8,15 +8,18 @@ import numpy as np
 from qiskit.circuit.library import RXGate
 from qiskit.quantum_info import Kraus, SparsePauliOp, random_density_matrix, random_quantum_channel
 from qiskit_aer.noise import depolarizing_error
+from scipy import stats
 from scipy.linalg import expm
 
-from qiskit_nmrb import MemoryNoise, groups, noise
+from qiskit_nmrb import MemoryNoise, RBData, groups, noise
 from qiskit_nmrb.inference._synthetic import simulated_data
 from qiskit_nmrb.sequences._design import standard_design
 from qiskit_nmrb.sequences._sequences import sample
 
+INPUTS = Path(__file__).parent / "inputs"
 STORED = Path(__file__).parent / "stored"
 STANDARD_LENGTHS = [1, 5, 10, 20, 35, 50, 75, 100, 150, 200]
+M = np.repeat(STANDARD_LENGTHS, 30)
 
 
 def evolution(**terms):
@@ -120,6 +123,20 @@ def trial(
         return simulated_data(sequences, model, 1000, rng, readout)
     data = simulated_data(with_shared_prefixes(sequences, samples), model, 1000, rng, readout)
     return replace(data, runs=np.arange(len(data)) % samples)
+
+
+def at_most(rate, trials):
+    return stats.binom.isf(0.002, trials, rate)
+
+
+def sampled(curve, seed, lengths=M, shots=1000, **options):
+    survival = np.random.default_rng(seed).binomial(shots, curve) / shots
+    return RBData.from_arrays(lengths, survival, shots, **options)
+
+
+def near(estimate, truth):
+    """Within twice the 95% interval: four standard errors."""
+    return 2 * estimate.low - estimate.value <= truth <= 2 * estimate.high - estimate.value
 
 
 def value_of(result, name):

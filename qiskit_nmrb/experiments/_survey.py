@@ -11,7 +11,7 @@ from qiskit_experiments.framework import ExperimentData, ParallelExperiment
 from .._core import checks
 from .._core.errors import NMRBError
 from ..groups import Group
-from ..inference._verdict import UNSOUND_RATE
+from ..inference._wording import UNSOUND_RATE
 from ._jobs import CarefulJobs
 from ._protocols import NonMarkovianRB
 

@@ -2,8 +2,8 @@
 
 from ._diagnose import Diagnosis, diagnose
 from ._estimate import Estimate
-from ._findings import FittedCurve
 from ._finite_memory import FiniteMemoryFit, fit_finite_memory
+from ._fitted_curve import FittedCurve
 from ._learning._contest import Candidate
 from ._learning._invariants import Eigenvalue
 from ._learning._learn import LearnedNoise, learn_noise

@@ -10,6 +10,8 @@ from ..data import RBData
 from ..data._cells import Cells
 from ..sequences._design import PROCESS_FIDELITY, Setting
 
+FEWEST_SEQUENCES = 3  # at a length, for its spread to be of use in a test
+
 
 @dataclass(frozen=True, eq=False)
 class Curve:
@@ -47,6 +49,16 @@ class Curve:
     def is_complex(self) -> bool:
         """Whether the signal is complex."""
         return np.iscomplexobj(self.cells.means)
+
+    @property
+    def shows_sign(self) -> bool:
+        """Whether there are even and odd lengths, so that a negative decay factor would show."""
+        return len(np.unique(self.cells.lengths % 2)) > 1
+
+    @property
+    def typical_count(self) -> float:
+        """The median number of independent sequences or runs at a length."""
+        return float(np.median(self.cells.counts))
 
     def stacked(self, values: np.ndarray) -> np.ndarray:
         """Return values that have a leading axis of lengths as real rows."""

@@ -8,10 +8,12 @@ import numpy as np
 from .._core import checks
 from ..data import RBData
 from ..sequences._character import conjugate_of
+from . import _wording
 from ._curve import curves_of
 from ._estimate import Estimate, mapped, plain
-from ._findings import Findings, FittedCurve
-from ._modes import Mode
+from ._findings import Findings
+from ._fitted_curve import FittedCurve
+from ._mode_intervals import Mode
 from ._revival import Revival
 from ._verdict import Judgement
 
@@ -27,14 +29,14 @@ class Diagnosis:
         summary: The verdict in one sentence, with what it does not prove.
         p_non_exponential: The p-value of the memoryless model of this group and protocol.
         p_revival: The p-value of "no rise between any two lengths".
-        p_drift: The p-value of a steady error rate. Each p-value is ``None`` where the data cannot
-            say.
+        p_drift: The p-value of steady noise, over time and between runs. Each p-value is ``None``
+            where the data cannot say.
         error_per_step: (d − 1)/d · (1 − decay).
         decay: The decay factor; in character RB, the mean over irreps, weighted by dimension.
         asymptote: Where the curve ends. If ``"auto"`` fixed it, the range that was allowed for.
         asymptote_choice: ``"free"`` or ``"fixed"``: what the fit did.
-        detectable_deviation: For ``"exponential"``, the height of a smooth bend that the test
-            would have found four times in five.
+        detectable_deviation: For ``"exponential"``, how far a second exponential or a cubic bend
+            must leave the fit for the test to find it at least four times in five.
         revival: The clearest rise, if one is significant.
         modes: The fewest modes that describe each curve.
         min_env_dimension: The least dimension of an environment that gives as many modes under
@@ -142,7 +144,7 @@ def diagnose(
     checks.seed(seed)
     judgement = judge(data, asymptote, checks.number("significance", significance, 1e-12, 0.5))
     findings, first = list(judgement.findings), judgement.findings[0]
-    warnings = [*data.warnings, *judgement.warnings(asymptote)]
+    warnings = [*data.warnings, *_wording.warnings(judgement)]
     if (
         data.runs is not None
         and len(data) > len(data.lengths)
@@ -160,28 +162,21 @@ def diagnose(
                 "error per step covers the measured ones only."
             )
     error = mapped(decay, lambda value: (1 - 2.0**-data.num_qubits) * (1 - value))
-    fit = first.memoryless_fit
-    if first.exponential is not None and fit is first.exponential.fit:
-        end = first.exponential.asymptote
-    else:
-        value = fit.parameters[-1] if fit.shape.asymptote is None else fit.shape.asymptote
-        margin = min(fit.margin(np.eye(fit.shape.size)[-1]), 1) * (fit.shape.asymptote is None)
-        end = Estimate(value, value - margin, value + margin)
-    found_memory = judgement.verdict in ("non_exponential", "revival")
+    dimensions = [found.min_env_dimension for found in findings] if judgement.is_alarm else [1]
     return Diagnosis(
         verdict=judgement.verdict,
-        summary=judgement.summary(data.protocol),
+        summary=_wording.summary(judgement, data.protocol),
         p_non_exponential=judgement.p_shape,
         p_revival=judgement.p_revival,
         p_drift=judgement.p_drift,
         error_per_step=error,
         decay=decay,
-        asymptote=end,
-        asymptote_choice="free" if fit.shape.asymptote is None else "fixed",
+        asymptote=first.asymptote,
+        asymptote_choice="free" if first.memoryless_fit.shape.asymptote is None else "fixed",
         detectable_deviation=judgement.detectable,
         revival=judgement.revival,
         modes=tuple(mode for found in findings for mode in found.modes),
-        min_env_dimension=max(found.min_env_dimension for found in findings) if found_memory else 1,
+        min_env_dimension=max(dimensions),
         quality_factors=factors,
         average_gate_fidelity=mapped(error, lambda value: 1 - value) if complete else None,
         warnings=tuple(warnings),

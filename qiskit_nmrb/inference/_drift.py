@@ -1,12 +1,67 @@
-"""The check for a change of the error rate while the data was taken."""
+"""The checks for a change of the noise while the data was taken."""
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
-from ._curve import Curve
+from ._curve import FEWEST_SEQUENCES, Curve
+from ._estimate import any_of
 
 
 def drift_p_value(curve: Curve, decay: float) -> float | None:
+    """Return the p-value of steady noise, from the tests that the order and the runs allow."""
+    found = [_over_time(curve, decay), _between_runs(curve, decay)]
+    return any_of([p_value for p_value in found if p_value is not None])
+
+
+def _between_runs(curve: Curve, decay: float) -> float | None:
+    """Test whether some runs keep doing better than others, in whatever order they were taken.
+
+    Runs that share a prefix differ under steady noise too, but only by carrying on what they have
+    gained or lost so far. What each further stretch adds is then uncorrelated with earlier ones,
+    whereas a run with its own rate or asymptote keeps adding the same sign. Neighbouring stretches
+    share a measurement, whose noise hides this, so the test is made with and without them.
+    """
+    cells = curve.cells
+    if not cells.correlated:
+        return None
+    deviations = cells.influences.real * np.sqrt(cells.counts * (cells.counts - 1))[cells.column]
+    ends = 1 + np.flatnonzero(np.diff(cells.run) == 0)  # cells are sorted by run, then length
+    run, column = cells.run[ends], cells.column[ends]
+    steps = cells.lengths[column] - cells.lengths[cells.column[ends - 1]]
+    added = deviations[ends] - decay**steps * deviations[ends - 1]
+    typical = np.sqrt(np.bincount(column, added**2) / np.maximum(np.bincount(column), 1))
+    added /= typical[column] + 1e-12
+
+    found = [_same_sign(added, run, neighbours) for neighbours in (True, False)]
+    return min((p_value for p_value in found if p_value is not None), default=None)
+
+
+def _same_sign(added: np.ndarray, run: np.ndarray, neighbours: bool) -> float | None:
+    """Test whether the products of each run's values are positive on average."""
+
+    def products(values: np.ndarray) -> np.ndarray:
+        pairs = (np.bincount(run, values) ** 2 - np.bincount(run, values**2)) / 2
+        beside = np.append(values[:-1] * values[1:] * (np.diff(run) == 0), 0)
+        return pairs if neighbours else pairs - np.bincount(run, beside)
+
+    variances = products(added**2)
+    usable = variances > 1e-9
+    sums, runs = products(added)[usable], np.count_nonzero(usable)
+    if runs < FEWEST_SEQUENCES:
+        return None
+    # Many runs show weak drift best by their own spread. A few runs need the variance that random
+    # signs would give, under which the score is at most as skewed as a χ². Both err on the safe
+    # side, by so much that the least of the p-values keeps its level in the study of designs.
+    freedom = runs - 1
+    by_spread = sums.mean() * np.sqrt(runs) / (sums.std(ddof=1) + 1e-300)
+    by_signs = sums.sum() / np.sqrt(variances.sum() * runs / freedom)
+    return min(
+        float(special.stdtr(freedom, -by_spread)),
+        float(special.chdtrc(freedom, max(freedom + by_signs * np.sqrt(2 * freedom), 0))),
+    )
+
+
+def _over_time(curve: Curve, decay: float) -> float | None:
     """Test whether sequences of one length did better at some times than at others.
 
     Deviations from each length's mean are correlated with slow cosines of time, weighted by how

@@ -1,6 +1,6 @@
 """A number with its interval, and results as plain JSON."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, is_dataclass
 from typing import Any
 
@@ -36,6 +36,19 @@ def mapped(estimate: Estimate, function: Callable[[float], float]) -> Estimate:
     """Return the estimate of a monotonic function of the quantity."""
     ends = sorted([function(estimate.low), function(estimate.high)])
     return Estimate(function(estimate.value), *ends)
+
+
+def any_of(p_values: Sequence[float | None]) -> float | None:
+    """Return the p-value of "any of these", by Bonferroni's rule."""
+    known = [value for value in p_values if value is not None]
+    return min(1.0, len(p_values) * min(known)) if known else None
+
+
+def shown_p(value: float | None) -> str:
+    """Return a p-value as text."""
+    if value is None:
+        return "not testable"
+    return "p < 1e-06" if value < 1e-6 else f"p = {value:.2g}"
 
 
 def plain(value: Any) -> Any:

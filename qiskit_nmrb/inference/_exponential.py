@@ -1,110 +1,18 @@
-"""The single exponential: its fit, the choice of asymptote, and the decay's interval."""
+"""The single exponential that is reported: the choice of asymptote, and the decay's interval."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from ._curve import Curve
 from ._estimate import Estimate
-from ._fit import AMPLITUDE_PRIOR, ASYMPTOTE_PRIOR, READOUT_SHIFT, Fit, Shape
-from ._uncertainty import Uncertainty
+from ._fit import READOUT_SHIFT, Fit
+from ._profile import Profile
 
-_WELL_CONSTRAINED = 0.05
-_ZOOM = np.linspace(0, 1, 33)
-
-
-def decay_grid(curve: Curve, points: int) -> np.ndarray:
-    """Return ascending decay factors that cover all that the lengths can tell apart."""
-    lengths = curve.cells.lengths
-    positive = np.exp(-np.geomspace(5, 1e-4 / max(lengths.max(), 1), points))
-    sign_shows = len(np.unique(lengths % 2)) > 1
-    negative = -positive[::-1] if sign_shows else positive[:0]
-    lowest = [curve.lowest_decay] if sign_shows else []
-    return np.concatenate([lowest, negative[negative > curve.lowest_decay], [0], positive, [1]])
-
-
-class Profile:
-    """The cost of B + A λ^m as a function of λ alone."""
-
-    def __init__(self, curve: Curve, uncertainty: Uncertainty, asymptote: float | None) -> None:
-        self._curve, self._uncertainty, self._free = curve, uncertainty, asymptote is None
-        self._base = curve.asymptote if asymptote is None else asymptote
-        self._rows = uncertainty.whiten(curve.rows - self._base)
-        self._ones = uncertainty.whiten(np.ones(len(self._rows)))
-        self._grid = decay_grid(curve, 120)
-        self._costs = self._at(self._grid)[0]
-        grid, costs = self._grid, self._costs
-        for _ in range(8):
-            best = len(costs) - 1 - int(np.argmin(costs[::-1]))
-            low, high = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
-            grid = low + (high - low) * _ZOOM
-            costs, amplitudes, asymptotes = self._at(grid)
-        best = int(np.argmin(costs))
-        parameters = np.array([grid[best], amplitudes[best], asymptotes[best]])
-        self.fit = Fit(curve, uncertainty, Shape(1, 0, asymptote), parameters[: 2 + self._free])
-
-    def _at(self, decays: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the least cost at each decay, and the amplitude and asymptote that give it."""
-        powers = self._uncertainty.whiten(decays ** self._curve.cells.lengths[:, None])
-        # The asymptote's prior is one more row, and the asymptote is projected out.
-        columns = np.vstack([powers, np.zeros(len(decays))])
-        target, ones = np.append(self._rows, 0), np.append(self._ones, 1 / ASYMPTOTE_PRIOR)
-        lever = ones / (ones @ ones) * self._free
-        across, left = columns - np.outer(ones, lever @ columns), target - ones * (lever @ target)
-        ideal, weight = self._curve.amplitude, AMPLITUDE_PRIOR**-2
-        amplitudes = (left @ across + weight * ideal) / (np.sum(across**2, axis=0) + weight)
-        costs = np.sum((left[:, None] - across * amplitudes) ** 2, axis=0)
-        asymptotes = self._base + lever @ target - amplitudes * (lever @ columns)
-        return costs + weight * (amplitudes - ideal) ** 2, amplitudes, asymptotes
-
-    def interval(self) -> Estimate:
-        """Return the decay, with the hull of all decays whose cost is not significantly higher."""
-        value, limit = self.fit.parameters[0], self.fit.cost + self.fit.threshold(0)
-        accepted = np.append(self._grid[self._costs <= limit], value)
-        ends = []
-        for inner, beyond in (
-            (accepted.min(), self._grid[self._grid < accepted.min()][::-1]),
-            (accepted.max(), self._grid[self._grid > accepted.max()]),
-        ):
-            for outer in beyond[:1]:
-                for _ in range(5):
-                    grid = inner + (outer - inner) * _ZOOM
-                    last = np.flatnonzero(np.append(True, self._at(grid[1:-1])[0] <= limit))[-1]
-                    inner, outer = grid[last], grid[last + 1]
-                inner = outer
-            ends.append(inner)
-        return Estimate(value, *ends)
-
-    def asymptote(self, decay: Estimate) -> Estimate:
-        """Return the asymptote, with its range over the decay's interval."""
-        if not self._free:
-            return Estimate(self._base, self._base, self._base)
-        value, margin = self.fit.parameters[2], min(self.fit.margin(np.eye(3)[2]), 1)
-        inside = self._grid[(self._grid > decay.low) & (self._grid < decay.high)]
-        seen = self._at(np.append(inside, [decay.low, decay.high]))[2]
-        low, high = min(seen.min(), value - margin), max(seen.max(), value + margin)
-        return Estimate(value, max(low, min(value, 0)), min(high, max(value, 1)))
-
-
-@dataclass(frozen=True, eq=False)
-class Exponential:
-    """The single exponential that is reported.
-
-    Attributes:
-        fit: The fit with the asymptote that was chosen.
-        free_fit: The fit with a free asymptote, unless that is known exactly.
-        decay: The decay factor.
-        asymptote: The asymptote.
-        determined: Whether the data says anything reliable about the decay.
-        contradicts_fixed: Whether the data rules out the ideal asymptote.
-    """
-
-    fit: Fit
-    free_fit: Fit
-    decay: Estimate
-    asymptote: Estimate
-    determined: bool
-    contradicts_fixed: bool
+_PINNED_ASYMPTOTE = 0.1  # the widest interval at which "auto" reports a free asymptote unforced
+_CONTRADICTION_LEVEL = 0.01  # for giving up 1/d, which can change the error rate severalfold
+_FAINT_ABOVE_FIXED, _FAINT_ABOVE_FREE = 0.2, 0.1  # amplitudes, as shares of the ideal one
+_CLEAR_OF_ASYMPTOTE = 3  # standard errors
 
 
 def _skewed(decay: Estimate, lowest: float) -> Estimate:
@@ -118,43 +26,107 @@ def _skewed(decay: Estimate, lowest: float) -> Estimate:
     return Estimate(decay.value, max(decay.value - reach * np.exp(ratio), lowest), decay.high)
 
 
-def fit_exponential(curve: Curve, uncertainty: Uncertainty, choice: str) -> Exponential:
-    """Fit one exponential to a real curve, with the asymptote "auto", "free" or "fixed".
+class Exponential:
+    """One exponential through a real curve, with the asymptote "auto", "free" or "fixed".
 
-    The weights ignore correlations between lengths, and only the interval uses them. Correlated
-    weights estimated from a few runs can pull a fit to one side of all its points.
+    ``tested`` is the fit of the shape's test, whose weights know the correlations between lengths.
+    It decides what the data rules out. The reported fit ignores them in its weights, though not in
+    its intervals: estimated from a few runs, they can pull a fit to one side of all its points.
     """
-    uncertainty = replace(uncertainty, working=uncertainty.working_variances)
-    chosen = fixed = Profile(curve, uncertainty, curve.asymptote)
-    free, contradicts = fixed, False
-    if not curve.exact_asymptote:
-        free = Profile(curve, uncertainty, None)
-        contradicts = fixed.fit.cost - free.fit.cost > 2.5 * free.fit.threshold(2)
-        seen = free.asymptote(free.interval())
-        constrained = seen.high - seen.low <= 2 * _WELL_CONSTRAINED
-        if choice == "free" or (
-            choice == "auto" and (constrained or contradicts or curve.unknown_asymptote)
-        ):
-            chosen = free
-    decay = chosen.interval()
-    asymptote = chosen.asymptote(decay)
-    if chosen is not free and choice == "auto":
-        ideal, reach = curve.asymptote, READOUT_SHIFT * curve.gain
-        shifts = np.clip([seen.low, seen.high], [ideal - reach, ideal], [ideal, ideal + reach])
-        asymptote = Estimate(ideal, *shifts)
-        moved = [
-            Profile(curve, uncertainty, shift).fit.parameters[0] - decay.value for shift in shifts
-        ]
-        decay = Estimate(
-            decay.value, decay.low + min(*moved, 0), min(decay.high + max(*moved, 0), 1)
-        )
-    decay = _skewed(decay, curve.lowest_decay)
 
-    # With no height above a fixed asymptote, or a negative one, a flat curve would read as perfect.
-    height = chosen.fit.parameters[1] / curve.amplitude
-    faint = abs(height) < 0.1 if chosen is free and free is not fixed else height < 0.2
-    unbounded = decay.high > 1 - 1e-9 and decay.low <= 0
-    determined = not (faint or unbounded) and len(curve.rows) >= chosen.fit.shape.size
-    if not determined:
-        decay = Estimate(decay.value, curve.lowest_decay, 1)
-    return Exponential(chosen.fit, free.fit, decay, asymptote, determined, bool(contradicts))
+    def __init__(self, tested: Profile, choice: str) -> None:
+        self._tested, self._curve = tested, tested.fit.curve
+        self.choice = "fixed" if self._curve.exact_asymptote else choice
+        uncertainty = tested.fit.uncertainty
+        self._uncertainty = replace(uncertainty, working=uncertainty.working_variances)
+
+    def _profile(self, asymptote: float | None) -> Profile:
+        tested = self._tested.fit
+        if asymptote == tested.shape.asymptote and tested.uncertainty.working.ndim == 1:
+            return self._tested
+        return Profile(self._curve, self._uncertainty, asymptote)
+
+    @cached_property
+    def free(self) -> Profile:
+        """The fit with a free asymptote."""
+        return self._profile(None)
+
+    @cached_property
+    def _fixed(self) -> Profile:
+        return self._profile(self._curve.asymptote)
+
+    @cached_property
+    def _allowance(self) -> Estimate:
+        """The ideal asymptote, with the shifts that uneven readout and the data both allow."""
+        ideal, seen = self._curve.asymptote, self.free.asymptote
+        reach = READOUT_SHIFT * self._curve.gain
+        low = np.clip(seen.low, ideal - reach, ideal)
+        return Estimate(ideal, low, np.clip(seen.high, ideal, ideal + reach))
+
+    @cached_property
+    def _decay_with_allowance(self) -> Estimate:
+        decay = self._fixed.decay
+        ends = (self._allowance.low, self._allowance.high)
+        moves = [0, *(self._profile(end).fit.parameters[0] - decay.value for end in ends)]
+        return Estimate(decay.value, decay.low + min(moves), min(decay.high + max(moves), 1))
+
+    @cached_property
+    def ends_elsewhere(self) -> bool:
+        """Whether the data rules out the decays that 1/d gives, even under uneven readout."""
+        if self._curve.exact_asymptote or self._curve.unknown_asymptote:
+            return False
+        return self._tested.rules_out(self._decay_with_allowance, _CONTRADICTION_LEVEL)
+
+    @property
+    def contradicts_choice(self) -> bool:
+        """Whether the user fixed the asymptote, and the data rules out the decays that follow."""
+        if self.choice != "fixed" or self._curve.exact_asymptote:
+            return False
+        return self._tested.rules_out(self._fixed.decay, _CONTRADICTION_LEVEL)
+
+    @cached_property
+    def _is_free(self) -> bool:
+        if self.choice != "auto":
+            return self.choice == "free"
+        pinned = self.free.asymptote.high - self.free.asymptote.low <= _PINNED_ASYMPTOTE
+        return pinned or self._curve.unknown_asymptote or self.ends_elsewhere
+
+    @property
+    def fit(self) -> Fit:
+        """The fit with the asymptote that was chosen."""
+        return self.free.fit if self._is_free else self._fixed.fit
+
+    @property
+    def asymptote(self) -> Estimate:
+        """The asymptote; if "auto" fixed it, with the range that is allowed for."""
+        if self._is_free:
+            return self.free.asymptote
+        return self._allowance if self.choice == "auto" else self._fixed.asymptote
+
+    @property
+    def is_over(self) -> bool:
+        """Whether the decay is over by the second length, so that no rate can be measured."""
+        decay, amplitude = self.fit.parameters[:2]
+        heights = amplitude * decay ** self._curve.cells.lengths[1:]
+        errors = self.fit.standard_errors[1:] + 1e-300
+        return len(heights) > 0 and bool(np.hypot.reduce(heights / errors) < _CLEAR_OF_ASYMPTOTE)
+
+    @property
+    def _is_faint(self) -> bool:
+        """Whether the amplitude is too small: a flat curve would then read as a perfect one."""
+        share = self.fit.parameters[1] / self._curve.amplitude
+        return abs(share) < _FAINT_ABOVE_FREE if self._is_free else share < _FAINT_ABOVE_FIXED
+
+    @cached_property
+    def decay(self) -> Estimate:
+        """The decay factor. Where the data does not determine it, the interval holds every one."""
+        if self._is_free:
+            decay = self.free.decay
+        else:
+            decay = self._decay_with_allowance if self.choice == "auto" else self._fixed.decay
+        decay = _skewed(decay, self._curve.lowest_decay)
+        unbounded = decay.high > 1 - 1e-9 and decay.low <= 0
+        too_few = len(self._curve.rows) < self.fit.shape.size
+        if unbounded or too_few or self._is_faint or self.is_over:
+            return Estimate(decay.value, self._curve.lowest_decay, 1)
+        return decay

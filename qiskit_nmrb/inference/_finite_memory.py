@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import linalg, optimize
 
 from .._core import checks
 from .._core.errors import NMRBError
@@ -15,6 +15,7 @@ from ..theory._ends import checked_pair
 from ._curve import curves_of, setting_of
 from ._estimate import Estimate
 from ._findings import Findings
+from ._misfit import misfit_law
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +92,7 @@ def fit_finite_memory(
     response = np.linalg.pinv(columns)
     direction = response[0] / (np.linalg.norm(response[0]) + 1e-300)
     limit = cost(q) + max(
-        uncertainty.margin(uncertainty.whiten(direction, transpose=True)) ** 2, 1e-6
+        float(uncertainty.margin(uncertainty.whiten(direction, transpose=True))) ** 2, 1e-6
     )
     accepted = np.append(grid[costs <= limit], q)
     ends = []
@@ -102,6 +103,5 @@ def fit_finite_memory(
         ends.append(
             optimize.brentq(lambda x: cost(x) - limit, inner, beyond[0]) if len(beyond) else inner
         )
-    scale, top, bottom = uncertainty.misfit_test(np.eye(len(lengths)) - columns @ response)
-    p_value = float(stats.f.sf(cost(q) / scale, top, bottom))
+    p_value = misfit_law(uncertainty, linalg.orth(columns)).p_value(cost(q))
     return FiniteMemoryFit(Estimate(q, *ends), p_value, finite_memory(memory, memoryless, q))

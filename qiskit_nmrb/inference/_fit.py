@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import stats
 
 from ._curve import Curve
+from ._estimate import Estimate, around
+from ._misfit import Law, direction_law, leftover, misfit_law
 from ._uncertainty import Uncertainty
 
 # Amplitudes and the asymptote are probabilities. Priors this wide keep them near [0, 1] where the
@@ -115,24 +116,35 @@ class Fit:
         mean, weight = self.shape.prior(self.curve)
         return self.misfit + float(np.sum((weight * (self.parameters - mean)) ** 2))
 
-    def _solve(self, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return how the parameters respond to the whitened rows, and to their priors' widths."""
+    @cached_property
+    def _slopes(self) -> np.ndarray:
+        return self.uncertainty.whiten(self._evaluated[1])
+
+    def _with_priors(self, slopes: np.ndarray) -> np.ndarray:
+        """Return the slopes with a row for each parameter's prior, or for its range."""
         weight = self.shape.prior(self.curve)[1] + self.shape.layout((1, 0), (1, 0.5, 0, 0), 0)
-        design = np.vstack([slopes, np.diag(weight)])
+        return np.vstack([slopes, np.diag(weight)])
+
+    @cached_property
+    def response(self) -> tuple[np.ndarray, np.ndarray]:
+        """How the parameters respond to the whitened rows, and to their priors' widths."""
+        design, rows = self._with_priors(self._slopes), len(self._slopes)
         norms = np.linalg.norm(design, axis=0)
         response = np.linalg.pinv(design / norms, rcond=1e-15) / norms[:, None]
-        return response[:, : len(slopes)], response[:, len(slopes) :]
+        return response[:, :rows], response[:, rows:]
 
     @cached_property
-    def _response(self) -> tuple[np.ndarray, np.ndarray]:
-        return self._solve(self.uncertainty.whiten(self._evaluated[1]))
-
-    @cached_property
-    def _spread(self) -> Uncertainty:
-        if self.uncertainty.measured:
+    def spread(self) -> Uncertainty:
+        """The measured uncertainty, or else what the scatter about this fit suggests."""
+        if self.uncertainty.measured or not self.has_errors:
             return self.uncertainty
-        leverage = np.sum(self.uncertainty.whiten(self._evaluated[1]) * self._response[0].T, axis=1)
+        leverage = np.sum(self._slopes * self.response[0].T, axis=1)
         return self.uncertainty.from_residuals(self.residuals, leverage)
+
+    @property
+    def standard_errors(self) -> np.ndarray:
+        """The standard error of each row."""
+        return np.sqrt(np.maximum(self.spread.sample_variances, self.spread.floor))
 
     @property
     def has_errors(self) -> bool:
@@ -143,51 +155,78 @@ class Fit:
         """Return the 95% half-width of a function of the parameters, from its gradient."""
         if not self.has_errors:
             return np.inf
-        from_data, from_prior = (gradient @ part for part in self._response)
-        sampled = self._spread.margin(self.uncertainty.whiten(from_data, transpose=True))
+        from_data, from_prior = (gradient @ part for part in self.response)
+        sampled = self.spread.margin(self.uncertainty.whiten(from_data, transpose=True))
         return float(np.hypot(sampled, 1.96 * np.linalg.norm(from_prior)))
+
+    @property
+    def decay_error(self) -> float:
+        """The standard error of the first decay factor."""
+        weights = self.uncertainty.whiten(self.response[0][0], transpose=True)
+        return float(np.sqrt(self.spread.variance(weights)))
+
+    @property
+    def asymptote(self) -> Estimate:
+        """The asymptote, with its linear margin."""
+        if self.shape.asymptote is not None:
+            return around(self.shape.asymptote, 0)
+        return around(self.parameters[-1], min(self.margin(np.eye(self.shape.size)[-1]), 1))
 
     def threshold(self, index: int) -> float:
         """Return the rise in cost that bounds one parameter's 95% profile interval."""
         if not self.has_errors:
             return np.inf
-        variance = sum(np.sum(part[index] ** 2) for part in self._response)
+        variance = sum(np.sum(part[index] ** 2) for part in self.response)
         return float(self.margin(np.eye(self.shape.size)[index]) ** 2 / variance)
 
     @cached_property
-    def leftover(self) -> np.ndarray:
-        """The matrix that takes whitened errors to whitened residuals."""
-        slopes = self.uncertainty.whiten(self._evaluated[1])
+    def absorbed(self) -> np.ndarray:
+        """U such that the fit takes UUᵀ of the whitened errors, and leaves the rest."""
         is_decay = self.shape.layout((1, 0), (1, 0, 0, 0), 0) > 0
-        slopes = slopes * ~(is_decay & (np.abs(self.parameters) > 1 - 1e-13))  # held by its bound
-        return np.eye(len(slopes)) - slopes @ self._solve(slopes)[0]
+        at_bound = is_decay & (np.abs(self.parameters) > 1 - 1e-13)
+        return np.linalg.qr(self._with_priors(self._slopes * ~at_bound))[0][: len(self._slopes)]
+
+    @cached_property
+    def tangent(self) -> np.ndarray:
+        """An orthonormal basis of all that the fit could absorb, if no prior or bound held it."""
+        norms = np.linalg.norm(self._slopes, axis=0) + 1e-300
+        basis, sizes, _ = np.linalg.svd(self._slopes / norms, full_matrices=False)
+        return basis[:, sizes > 1e-12]
 
     def _bend_shape(self) -> np.ndarray:
         """Return m² λ^m, whitened: what a spread of decay rates adds to one exponential."""
         lengths = self.curve.cells.lengths
-        shape = (lengths / lengths.max()) ** 2 * max(abs(self.parameters[0]), 0.5) ** (
-            lengths - lengths.min()
-        )
+        decay = max(abs(self.parameters[0]), 0.5)
+        shape = (lengths / lengths.max()) ** 2 * decay ** (lengths - lengths.min())
         return self.uncertainty.whiten(self.curve.repeated(shape))
 
     def decay_beside_bend(self) -> tuple[float, float]:
         """Return one exponential's first decay factor, and its margin, if it may bend as well."""
-        shape, response = self._bend_shape(), self._response[0][0]
-        left = self.leftover @ shape
+        shape, response = self._bend_shape(), self.response[0][0]
+        left = leftover(self.absorbed, shape)
         weights = -(response @ shape) * left / max(left @ shape, 1e-300)
-        margin = self._spread.margin(self.uncertainty.whiten(response + weights, transpose=True))
-        return self.parameters[0] + weights @ self.uncertainty.whiten(self.residuals), margin
+        margin = self.spread.margin(self.uncertainty.whiten(response + weights, transpose=True))
+        return self.parameters[0] + weights @ self.uncertainty.whiten(self.residuals), float(margin)
 
     @cached_property
-    def bend(self) -> np.ndarray:
-        """The unit residual that such a spread would leave, after the fit has taken its part."""
-        left = self.leftover @ self.leftover @ self._bend_shape()
+    def bend(self) -> np.ndarray | None:
+        """The unit residual that a spread of rates would leave, if that has its own test."""
+        single = (self.shape.reals, self.shape.pairs) == (1, 0)
+        if not single or len(self.curve.rows) <= self.shape.size + 1:
+            return None
+        left = leftover(self.tangent, leftover(self.tangent, self._bend_shape()))  # for rounding
         return left / (np.linalg.norm(left) + 1e-300)
 
     @cached_property
-    def bend_law(self) -> tuple[float, float, float]:
-        """The scale and the degrees of freedom of the F law of the squared residual along it."""
-        return self.uncertainty.misfit_test(self.leftover @ self.bend[:, None])
+    def bend_law(self) -> Law:
+        """The law of the squared residual along the bend."""
+        assert self.bend is not None
+        return direction_law(self.uncertainty, self.bend)
+
+    @cached_property
+    def misfit_law(self) -> Law:
+        """The law of the misfit."""
+        return misfit_law(self.uncertainty, self.absorbed)
 
     @cached_property
     def p_value(self) -> float:
@@ -196,14 +235,8 @@ class Fit:
         A single exponential faces two tests, each at half the level: one of the whole misfit, and a
         sharper one of the bend that most memory gives.
         """
-        tests = [(self.misfit, *self.uncertainty.misfit_test(self.leftover))]
-        if (self.shape.reals, self.shape.pairs) == (1, 0) and len(
-            self.curve.rows
-        ) > self.shape.size + 1:
-            tests.append(
-                (float(self.bend @ self.uncertainty.whiten(self.residuals)) ** 2, *self.bend_law)
-            )
-        tails = [
-            stats.f.sf(size / max(scale, 1e-300), top, bottom) for size, scale, top, bottom in tests
-        ]
-        return min(1.0, len(tails) * float(min(tails)))
+        whole = self.misfit_law.p_value(self.misfit)
+        if self.bend is None:
+            return whole
+        along = float(self.bend @ self.uncertainty.whiten(self.residuals))
+        return min(1.0, 2 * whole, 2 * self.bend_law.p_value(along**2))

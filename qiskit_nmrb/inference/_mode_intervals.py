@@ -13,6 +13,7 @@ from ._estimate import Estimate, around
 from ._fit import Fit
 
 _PROPOSALS, _ROUNDS = 600, 4
+_VALUES_AT_ONCE = 2**16
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ class _Region:
         self.fit, shape = fit, fit.shape
         self.nonlinear = shape.layout((1, 0), (1, 1, 0, 0), 0) > 0
         self.limit = fit.cost + min(max(map(fit.threshold, range(shape.size))), 1e12)
-        lowest = -1 if len(np.unique(fit.curve.cells.lengths % 2)) > 1 else 0
+        lowest = -1 if fit.curve.shows_sign else 0
         self._low = shape.layout((lowest, 0), (0, -fastest * fit.curve.is_complex, 0, 0), 0)[
             self.nonlinear
         ]
@@ -79,6 +80,12 @@ class _Region:
 
     def solve(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return each point's room below the limit, its best amplitudes, and their variances."""
+        blocks = 1 + len(points) * len(self.fit.curve.rows) // _VALUES_AT_ONCE
+        parts = map(self._solve_block, np.array_split(points, min(blocks, len(points))))
+        room, amplitudes, variances = map(np.concatenate, zip(*parts))
+        return room, amplitudes, variances
+
+    def _solve_block(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         shape, curve, whiten = self.fit.shape, self.fit.curve, self.fit.uncertainty.whiten
         m, pairs = curve.cells.lengths[:, None, None], points[:, shape.reals :]
         waves = pairs[:, ::2] ** m * np.exp(1j * pairs[:, 1::2] * m)
@@ -103,7 +110,7 @@ class _Region:
         found = np.array(
             [fit.parameters[self.nonlinear] for fit in optima if fit.cost <= self.limit]
         )
-        root = np.hstack(self.fit._response)[self.nonlinear] * np.sqrt(self.limit - self.fit.cost)
+        root = np.hstack(self.fit.response)[self.nonlinear] * np.sqrt(self.limit - self.fit.cost)
         for _ in range(_ROUNDS):
             ends = np.concatenate([found.argmin(axis=0), found.argmax(axis=0)])
             base, a, b = (

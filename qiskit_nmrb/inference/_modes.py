@@ -6,9 +6,10 @@ import numpy as np
 from scipy import ndimage, optimize
 
 from ._curve import Curve
-from ._exponential import decay_grid
 from ._fit import Fit, Shape
+from ._misfit import leftover
 from ._mode_intervals import Mode, modes_of
+from ._profile import decay_grid
 from ._uncertainty import Uncertainty
 
 MOST_EIGENVALUES = 6
@@ -77,7 +78,7 @@ class ModeSearch:
     def _across(self, parent: Fit, waves: np.ndarray) -> np.ndarray:
         """Return the part of candidate columns that the parent cannot absorb by moving."""
         columns = self._uncertainty.whiten(self._curve.stacked(waves))
-        return np.tensordot(parent.leftover, columns, 1) if parent.shape.size else columns
+        return leftover(parent.absorbed, columns) if parent.shape.size else columns
 
     def _scan_real(self, parent: Fit) -> list[list[float]]:
         decays = decay_grid(self._curve, 40)
@@ -128,7 +129,7 @@ class ModeSearch:
             )
 
         slowest = -self._fastest if curve.is_complex else 0
-        lowest = -1 if len(np.unique(self._lengths % 2)) > 1 else 0
+        lowest = -1 if curve.shows_sign else 0
         low = shape.layout((lowest, -np.inf), (0, slowest, -np.inf, -np.inf), -np.inf)
         high = shape.layout((1, np.inf), (1, self._fastest, np.inf, np.inf), np.inf)
         found = optimize.least_squares(

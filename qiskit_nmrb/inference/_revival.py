@@ -3,11 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
-from ._curve import Curve
+from ._curve import FEWEST_SEQUENCES, Curve
 from ._estimate import Estimate, around
 from ._uncertainty import Uncertainty
+
+_PAIRS_AT_ONCE = 2**19
+_CLEAREST_PAIRS = 1000  # of a block of pairs, only so many of each sign can decide the test
 
 
 @dataclass(frozen=True)
@@ -33,31 +36,55 @@ class RiseTest:
     clearest: Revival
 
 
+def _errors(uncertainty: Uncertainty, early: np.ndarray, late: np.ndarray) -> np.ndarray:
+    """Return the standard errors ``(early, late)`` of the differences between rows."""
+    sample, working = (
+        np.add.outer(variances[early], variances[late])
+        for variances in (uncertainty.sample_variances, uncertainty.working_variances)
+    )
+    if uncertainty.influences is not None:
+        sample -= 2 * uncertainty.influences[:, early].T @ uncertainty.influences[:, late]
+    if uncertainty.working.ndim == 2:
+        working -= 2 * uncertainty.working[np.ix_(early, late)]
+    # A few sequences can agree by chance, so the smooth model is a lower limit on their spread.
+    return np.sqrt(np.maximum(np.maximum(sample, working), 0))
+
+
+def _clearest_pairs(
+    rows: np.ndarray, uncertainty: Uncertainty, usable: np.ndarray
+) -> tuple[np.ndarray, ...]:
+    """Return the earlier row, the later row and the standard error of the clearest changes."""
+    found = []
+    for block in np.array_split(usable, 1 + len(usable) ** 2 // _PAIRS_AT_ONCE):
+        first, second = np.nonzero(block[:, None] < usable)
+        early, late = block[first], usable[second]
+        errors = _errors(uncertainty, block, usable)[first, second]
+        kept = np.arange(len(early))
+        if len(kept) > 2 * _CLEAREST_PAIRS:
+            ranks = [_CLEAREST_PAIRS, -_CLEAREST_PAIRS]
+            order = np.argpartition((rows[late] - rows[early]) / errors, ranks)
+            kept = np.append(order[:_CLEAREST_PAIRS], order[-_CLEAREST_PAIRS:])
+        found.append((early[kept], late[kept], errors[kept]))
+    return tuple(map(np.concatenate, zip(*found)))
+
+
 def find_revival(curve: Curve, uncertainty: Uncertainty) -> RiseTest | None:
     """Test every pair of lengths, if the data allows."""
-    usable = np.flatnonzero(curve.cells.counts >= 3)
+    usable = np.flatnonzero(curve.cells.counts >= FEWEST_SEQUENCES)
     if curve.is_complex or not uncertainty.measured or len(usable) < 2:
         return None
-    early, late = (usable[index] for index in np.triu_indices(len(usable), 1))
-
-    def of_differences(covariance: np.ndarray) -> np.ndarray:
-        if covariance.ndim == 1:
-            return covariance[early] + covariance[late]
-        return of_differences(covariance.diagonal()) - 2 * covariance[early, late]
-
-    # A few sequences can agree by chance, so the smooth model is a lower limit on their spread.
-    errors = np.sqrt(
-        np.maximum(of_differences(uncertainty.sample), of_differences(uncertainty.working))
-    )
+    early, late, errors = _clearest_pairs(curve.rows, uncertainty, usable)
     shares, own = uncertainty.working_variances, uncertainty.freedom
     if uncertainty.influences is None:
-        freedom = of_differences(shares) ** 2 / of_differences(shares**2 / own)
+        doubt = shares**2 / own
+        freedom = (shares[early] + shares[late]) ** 2 / (doubt[early] + doubt[late])
     else:
         freedom = np.minimum(own[early], own[late])
     rises = curve.rows[late] - curve.rows[early]
-    tails = stats.t.sf(rises / errors, freedom)
-    best, pairs = np.lexsort([-rises / errors, tails])[0], len(rises)
-    size = around(rises[best], stats.t.isf(0.025 / pairs, freedom[best]) * errors[best])
+    tails = special.stdtr(freedom, -rises / errors)
+    best = np.lexsort([-rises / errors, tails])[0]
+    pairs = len(usable) * (len(usable) - 1) // 2
+    size = around(rises[best], -special.stdtrit(freedom[best], 0.025 / pairs) * errors[best])
     lengths = curve.cells.lengths
     revival = Revival(curve.label, int(lengths[early[best]]), int(lengths[late[best]]), size)
     p_rise, p_fall = (min(1.0, pairs * float(tail)) for tail in (tails[best], 1 - tails.max()))

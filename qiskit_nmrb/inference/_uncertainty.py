@@ -9,14 +9,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, optimize, sparse, stats
+from scipy import linalg, optimize, sparse, special
 
 from ._curve import Curve
 
-_ROUNDING = 1e-18
-_MODEL_WORTH = (
-    60  # the degrees of freedom at which a length's own spread counts as much as the model
-)
+ROUNDING = 1e-18
+INTERVAL_LEVEL = 0.05
+_MODEL_WORTH = 60  # the degrees of freedom at which a length's own spread counts like the model
 _MOST_CORRELATED_LENGTHS = 200
 
 
@@ -57,63 +56,62 @@ class Uncertainty:
             return (columns.T * self.whitener).T
         return np.tensordot(self.whitener.T if transpose else self.whitener, columns, 1)
 
+    def unwhiten(self, columns: np.ndarray) -> np.ndarray:
+        """Invert :meth:`whiten`."""
+        if self.working.ndim == 1:
+            return (columns.T / self.whitener).T
+        return linalg.solve_triangular(self.whitener, columns, lower=True)
+
+    @property
+    def precisions(self) -> np.ndarray:
+        """The diagonal of the working covariance's inverse."""
+        return 1 / self.working if self.working.ndim == 1 else np.sum(self.whitener**2, axis=0)
+
     @cached_property
-    def sample(self) -> np.ndarray:
-        """The sample covariance."""
-        shared = 0 if self.influences is None else self.influences.T @ self.influences
-        return np.diag(self.variances) + shared
+    def sample_root(self) -> np.ndarray:
+        """For correlated rows, a matrix F such that FFᵀ is the sample covariance."""
+        assert self.influences is not None
+        alone = np.flatnonzero(self.variances)
+        own = np.zeros((len(self.variances), len(alone)))
+        own[alone, np.arange(len(alone))] = np.sqrt(self.variances[alone])
+        return np.hstack([self.influences.T, own])
+
+    @property
+    def sample_variances(self) -> np.ndarray:
+        """The diagonal of the sample covariance."""
+        shared = 0 if self.influences is None else np.sum(self.influences**2, axis=0)
+        return self.variances + shared
 
     @property
     def working_variances(self) -> np.ndarray:
         """The diagonal of the working covariance."""
         return self.working if self.working.ndim == 1 else self.working.diagonal()
 
-    def _pooled_freedom(self, shares: np.ndarray) -> float:
-        """Return the degrees of freedom of a variance to which rows contribute these shares."""
-        if not shares.sum() > 0:
-            return float(self.freedom.min())
-        shares = shares / shares.max()
-        if self.influences is not None or not self.measured:
-            return float(shares.sum() / np.sum(shares / self.freedom))
-        return float(shares.sum() ** 2 / np.sum(shares**2 / self.freedom))
+    def pooled_freedom(self, shares: np.ndarray) -> np.ndarray:
+        """Return the degrees of freedom of sums of the rows' variances, ``(row, ...)`` weighted."""
+        parts = shares.T * self.working_variances + 1e-300
+        parts = parts / parts.sum(axis=-1, keepdims=True)
+        independent = self.influences is None and self.measured
+        return 1 / ((parts**2 if independent else parts) @ (1 / self.freedom))
 
-    def margin(self, weights: np.ndarray) -> float:
-        """Return the 95% half-width of ``weights @ rows``."""
-        variance = weights**2 @ self.variances
+    def variance(self, weights: np.ndarray) -> np.ndarray:
+        """Return the variance of ``rows @ weights``, which is never below that of the shots."""
+        variance = self.variances @ weights**2
         if self.influences is not None:
-            variance += np.sum((self.influences @ weights) ** 2)
-        freedom = self._pooled_freedom(weights**2 * self.working_variances)
-        return float(stats.t.isf(0.025, freedom) * np.sqrt(max(variance, weights**2 @ self.floor)))
+            variance = variance + np.sum((self.influences @ weights) ** 2, axis=0)
+        return np.maximum(variance, self.floor @ weights**2)
 
-    def misfit_test(self, leftover: np.ndarray) -> tuple[float, float, float]:
-        """Return the scale and the two degrees of freedom of the F law of a misfit.
-
-        The misfit is ‖whitened errors @ leftover‖². Its mean and variance are estimated from the
-        sample covariance, as in Box's approximation with the Huynh–Feldt correction.
-        """
-        maker = self.whiten(leftover, transpose=True)  # (row, residual)
-        shares = np.sum(maker**2, axis=1)
-        most = np.sum(leftover**2) ** 2 / max(np.sum((leftover.T @ leftover) ** 2), 1e-300)
-        freedom = self._pooled_freedom(shares * self.working_variances)
-        spread = maker.T @ self.sample @ maker
-        mean, square = np.trace(spread), np.sum(spread**2)
-        if self.influences is None:
-            square -= np.sum((shares * self.variances) ** 2 * 2 / (self.freedom + 2))
-            top = mean**2 / max(square, _ROUNDING)
-        else:
-            top = ((freedom + 1) * mean**2 - 2 * square) / max(
-                freedom * square - mean**2, _ROUNDING
-            )
-        top = float(np.clip(top, 1, max(most, 1)))
-        bottom = freedom / (1 + self.kurtosis / 2) if self.influences is None else freedom * top
-        return max(mean, shares @ self.floor), top, bottom
+    def margin(self, weights: np.ndarray, level: float = INTERVAL_LEVEL) -> np.ndarray:
+        """Return the half-width of the interval of ``rows @ weights``."""
+        quantile = special.stdtrit(self.pooled_freedom(weights**2), 1 - level / 2)
+        return quantile * np.sqrt(self.variance(weights))
 
     def from_residuals(self, residuals: np.ndarray, leverage: np.ndarray) -> "Uncertainty":
         """Return the uncertainty that the scatter about a fit suggests, for data with no spread."""
         freedom = len(residuals) - leverage.sum()
         scale = max(np.sum(residuals**2 / self.working) / freedom, float(self.floor.any()))
         robust = residuals**2 / np.maximum(1 - leverage, 0.1)
-        variances = np.maximum(scale * self.working, robust) + _ROUNDING
+        variances = np.maximum(scale * self.working, robust) + ROUNDING
         return replace(self, variances=variances, freedom=np.full(len(residuals), freedom))
 
 
@@ -121,8 +119,8 @@ def _spread_shapes(lengths: np.ndarray, decay: float, correlated: bool) -> list[
     """Return the shapes that the covariance of single sequences can take, beyond shot noise.
 
     Incoherent errors add a variance in proportion to the loss so far, coherent ones to its square.
-    A shared prefix carries either kind on to longer sequences, and runs may differ in their rate or
-    their readout.
+    A shared prefix carries either kind on to longer sequences, and runs may differ in their rate,
+    their start or their end.
     """
     rate = -np.log(np.clip(abs(decay), 1e-3, 1 - 1e-3 / (lengths.max() + 1)))
     left = np.exp(-rate * (lengths + 1))
@@ -132,7 +130,7 @@ def _spread_shapes(lengths: np.ndarray, decay: float, correlated: bool) -> list[
         return alone
     prefix = np.minimum.outer(loss, loss)
     carried = np.exp(-2 * rate * np.abs(np.subtract.outer(lengths, lengths)))
-    drifts = [np.outer(shape, shape) for shape in (left * (lengths + 1), left)]
+    drifts = [np.outer(shape, shape) for shape in (left * (lengths + 1), left, loss)]
     return [*map(np.diag, alone), prefix * carried, prefix**2 * carried, *drifts]
 
 
@@ -167,7 +165,7 @@ def rough_uncertainty(curve: Curve) -> Uncertainty:
     variances = np.concatenate([cells.per_length(part**2) for part in parts])
     counts = curve.repeated(cells.counts)
     freedom = np.maximum((counts - 1) * curve.repeated(cells.shot_evenness), 1)
-    if np.mean(counts > 1) < 0.5 or max(variances.max(), floor.max()) < _ROUNDING:
+    if np.mean(counts > 1) < 0.5 or max(variances.max(), floor.max()) < ROUNDING:
         working = floor + 0.1 * floor.mean() if floor.any() else 1e-8 / counts
         return Uncertainty(working, None, working, floor, freedom, measured=False)
     working = np.maximum(variances, floor) + np.mean((variances * counts)[counts > 1]) / counts / 10
@@ -175,7 +173,7 @@ def rough_uncertainty(curve: Curve) -> Uncertainty:
     if cells.correlated:
         tables = [sparse.coo_array((part, (cells.run, cells.column))).toarray() for part in parts]
         influences, variances = np.hstack(tables), np.zeros(len(counts))
-    return Uncertainty(working + _ROUNDING, influences, variances, floor, freedom)
+    return Uncertainty(working + ROUNDING, influences, variances, floor, freedom)
 
 
 def refined_uncertainty(curve: Curve, rough: Uncertainty, decay: float) -> Uncertainty:
@@ -185,14 +183,15 @@ def refined_uncertainty(curve: Curve, rough: Uncertainty, decay: float) -> Uncer
     cells, counts = curve.cells, curve.repeated(curve.cells.counts)
     correlated = cells.correlated and len(counts) <= _MOST_CORRELATED_LENGTHS
     shapes = np.array(_spread_shapes(curve.repeated(cells.lengths), decay, correlated))
-    own = rough.variances if rough.influences is None else np.sum(rough.influences**2, axis=0)
+    sample = own = rough.sample_variances
     if correlated:
         present = sparse.csr_array((np.ones(len(cells.run)), (cells.run, cells.column)))
         together = (present.T @ present).toarray()
         shapes = shapes * together / np.outer(counts, counts)
+        sample = rough.sample_root @ rough.sample_root.T
     else:
         shapes = shapes / counts
-    working = _fit_working(rough.sample if correlated else own, rough, shapes, counts > 1)
+    working = _fit_working(sample, rough, shapes, counts > 1)
     modelled = working.diagonal() if correlated else working
     if not correlated:
         trust = (counts - 1) / (counts - 1 + _MODEL_WORTH)
@@ -201,7 +200,7 @@ def refined_uncertainty(curve: Curve, rough: Uncertainty, decay: float) -> Uncer
     scaled = (
         cells.influences.real * np.sqrt(cells.counts / modelled[: len(cells.counts)])[cells.column]
     ) ** 2
-    kurtosis = np.mean(scaled**2) / max(np.mean(scaled) ** 2, _ROUNDING) - 3
+    kurtosis = np.mean(scaled**2) / max(np.mean(scaled) ** 2, ROUNDING) - 3
     return replace(
         rough, working=working, variances=variances, kurtosis=float(np.clip(kurtosis, 0, 6))
     )

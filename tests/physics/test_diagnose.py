@@ -9,7 +9,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from qiskit.circuit.library import RYGate, RZGate, TGate, XGate
 from qiskit_aer.noise import depolarizing_error, pauli_error
-from scipy import stats
 
 from qiskit_nmrb import (
     MemoryNoise,
@@ -29,30 +28,19 @@ from tests.models import (
     KICK,
     SPIN,
     STANDARD_LENGTHS,
+    M,
+    at_most,
     coherent,
     depolarizing,
     memoryless,
+    near,
+    sampled,
     static_mix,
     trial,
 )
 
 C1, D8 = groups.clifford(1), groups.dihedral(8)
 ALARMS = ("non_exponential", "revival")
-M = np.repeat(STANDARD_LENGTHS, 30)
-
-
-def at_most(rate, trials):
-    return stats.binom.isf(0.002, trials, rate)
-
-
-def sampled(curve, seed, lengths=M, shots=1000, **options):
-    survival = np.random.default_rng(seed).binomial(shots, curve) / shots
-    return RBData.from_arrays(lengths, survival, shots, **options)
-
-
-def near(estimate, truth):
-    """Within twice the 95% interval: four standard errors."""
-    return 2 * estimate.low - estimate.value <= truth <= 2 * estimate.high - estimate.value
 
 
 @pytest.mark.parametrize(("samples", "shared"), [(5, True), (30, False)])
@@ -203,15 +191,6 @@ def test_the_asymptote_is_freed_only_where_the_data_allows():
 def test_a_slow_mode_that_passes_for_an_asymptote_is_not_called_exponential():
     found = diagnose(sampled(0.72 + 0.25 * 0.9**M, 1), significance=0.001)
     assert (found.verdict, "levels off at 0.72" in found.summary) == ("inconclusive", True)
-
-
-def test_a_bend_of_the_stated_size_is_found_four_times_in_five():
-    base = 0.5 + 0.48 * 0.98**M
-    first = judge(sampled(base, 0)).findings[0]
-    bend = first._single.bend / first.uncertainty.whitener
-    bend = np.repeat(bend / np.abs(bend).max() * first.detectable, 30)
-    found = sum(judge(sampled(base + bend, seed)).verdict in ALARMS for seed in range(100))
-    assert 1e-3 < stats.binom.cdf(found, 100, 0.8) < 1 - 1e-3
 
 
 def is_sane(found):

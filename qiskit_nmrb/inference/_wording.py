@@ -1,0 +1,143 @@
+"""A verdict's sentence and its warnings."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..sequences._design import PROCESS_FIDELITY
+from ._detectable import SHAPES
+from ._estimate import shown_p
+from ._findings import Findings
+from ._fit import READOUT_SHIFT
+from ._modes import eigenvalue_count
+from ._verdict import EXPONENTIAL, NON_EXPONENTIAL, Judgement
+
+UNSOUND_RATE = (
+    "The error per step (EPC) comes from a model that does not fit. Do not quote it alone."
+)
+_LOOSE_ASYMPTOTE = 0.2  # the width of its interval
+_CLEARLY = 3  # standard errors
+
+
+def summary(judgement: Judgement, protocol: str) -> str:
+    """Return the verdict in one sentence, with what it does not prove."""
+    if judgement.doubt is not None:
+        return f"The data cannot say whether the noise has memory: {judgement.doubt}."
+    several = any(found.curve.reached > 1 for found in judgement.findings)
+    model = "this group's memoryless sum of exponentials" if several else "a single exponential"
+    if judgement.verdict == EXPONENTIAL:
+        return (
+            f"No deviation from {model} was found ({shown_p(judgement.p_shape)}), and {SHAPES} "
+            f"that left the fit by {judgement.detectable:.2g} would have shown; this does not "
+            "prove that the noise has no memory, since some couplings leave the mean curve "
+            "exponential."
+        )
+    revival = judgement.revival
+    if revival is None or judgement.verdict == NON_EXPONENTIAL:
+        return (
+            f"The curve deviates from {model} ({shown_p(judgement.p_shape)}), so one error rate is "
+            "no longer a sound summary; memory does this, but so can leakage or noise that "
+            "changes in time."
+        )
+    rise = (
+        f"rises by {revival.size.value:.2g} from length {revival.start} to {revival.stop} "
+        f"({shown_p(judgement.p_revival)}), so one error rate is no longer a sound summary"
+    )
+    if protocol == PROCESS_FIDELITY:
+        return (
+            f"The process fidelity {rise}; this witnesses quantum memory only if the noise is "
+            "gate-independent, preparation is noiseless, and the group's decay factors lie "
+            "in [0, 1]."
+        )
+    return (
+        f"The curve {rise}; this suggests memory but does not prove it, since memoryless "
+        "noise that changes from step to step can do the same (ProcessFidelityRB is the "
+        "cleaner witness)."
+    )
+
+
+def warnings(judgement: Judgement) -> Iterator[str]:
+    """Yield what limits the result."""
+    p_shape, findings = judgement.p_shape, judgement.findings
+    if judgement.is_alarm or (p_shape is not None and p_shape < judgement.significance):
+        yield UNSOUND_RATE
+    elif judgement.revival is not None:
+        yield "The curve rises between two lengths, but memoryless noise can account for that here."
+    if any(found.is_flipped for found in findings):
+        yield (
+            "The curve only rises: was the excited population recorded instead of the "
+            "survival? If so, pass 1 − value, or read the file with --outcome failure."
+        )
+    if any(found.drifts for found in findings):
+        cause = "The error rate drifted during acquisition"
+        if findings[0].curve.cells.correlated:
+            cause = "The runs differ: the error rate or the readout drifted between them"
+        yield f"{cause} ({shown_p(judgement.p_drift)}). The result is an average over that time."
+    for found in findings:
+        prefix = f"Irrep {found.curve.label}: " if found.curve.exact_asymptote else ""
+        on_decay = _on_the_decay(found, rises=judgement.revival is not None)
+        for text in (*on_decay, *_on_the_asymptote(found), *_on_the_modes(found, judgement)):
+            yield prefix + text
+
+
+def _on_the_decay(found: Findings, *, rises: bool) -> Iterator[str]:
+    if not found.determined:
+        yield (
+            "The decay is not determined, so the error per step is only a placeholder. It "
+            "needs several lengths, from before the curve has decayed to well into the decay."
+        )
+    elif not found.uncertainty.measured:
+        yield "With no spread between sequences, the interval rests on the scatter about the fit."
+    curve = found.curve
+    if curve.is_complex or found.is_flipped:
+        return
+    lowest_end = curve.asymptote - READOUT_SHIFT * curve.gain
+    dips = np.any(curve.rows + _CLEARLY * found.memoryless_fit.standard_errors < lowest_end)
+    if np.all(curve.rows < lowest_end):
+        yield (
+            f"Every mean lies below {curve.asymptote:.3g}. Check the outcome and the number of "
+            "qubits."
+        )
+    elif (found.determined and found.decay.value < 0) or (rises and dips and not curve.oscillating):
+        yield (
+            "The noise is strong enough for a negative decay factor, which makes a curve rise "
+            "with no memory at all."
+        )
+
+
+def _on_the_asymptote(found: Findings) -> Iterator[str]:
+    exponential, ideal = found.reported, found.curve.asymptote
+    if exponential is None or found.rejected or found.is_flipped:
+        return
+    if exponential.contradicts_choice:
+        seen = exponential.free.asymptote.value
+        yield f"The data contradicts the fixed asymptote {ideal:.3g} and suggests {seen:.3g}."
+    elif exponential.ends_elsewhere:
+        yield (
+            f"The curve ends at {exponential.free.asymptote.value:.3g}, not {ideal:.3g}. Check the "
+            "number of qubits and the readout; leakage, or a slow second mode from memory, does "
+            "this too."
+        )
+    width = exponential.asymptote.high - exponential.asymptote.low
+    if exponential.choice == "free" and width > _LOOSE_ASYMPTOTE:
+        yield (
+            "The free asymptote is poorly constrained. Longer sequences would narrow the interval."
+        )
+
+
+def _on_the_modes(found: Findings, judgement: Judgement) -> Iterator[str]:
+    if found.curve.allowed > 1:
+        yield (
+            "This group is no 2-design, so the error per step is that of the measured curve "
+            "and not the average gate infidelity. CharacterRB gives that."
+        )
+    if not found.rejected and eigenvalue_count(found.memoryless_fit) > found.curve.reached:
+        yield (
+            "A small extra exponential was needed, which coherent preparation error gives "
+            "under this group."
+        )
+    if found.rejected and found.mode_fit.p_value < judgement.significance:
+        yield (
+            "No sum of modes that these lengths can test fits the curve. The modes are only "
+            "the best attempt."
+        )
