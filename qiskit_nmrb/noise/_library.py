@@ -1,7 +1,8 @@
 """Noise models in physical parameters.
 
 Frequencies are in cycles per unit of time (Hz, with ``duration`` in seconds). Only
-:func:`hamiltonian` and :func:`lindbladian` take angular units, with ħ = 1.
+:func:`hamiltonian` and :func:`lindbladian` take angular units, with ħ = 1. A model warns of a
+frequency above half a cycle a step, or a rate above π a step: the usual sign of mixed units.
 """
 
 from collections.abc import Iterable
@@ -15,6 +16,7 @@ from .._core.errors import NMRBError
 from .._core.operators import dagger
 from ._channel import Channel, to_channel
 from ._model import MemoryNoise, checked
+from ._units import warn_if_too_fast
 
 _LOWER = np.array([[0, 1], [0, 0]])
 
@@ -83,7 +85,22 @@ def lindbladian(
     if matrices:
         width = len(energy).bit_length() - 1
         operators.check_width("A Lindbladian", width, limits.SUPEROPERATOR_QUBITS)
-        generator = commutator(energy) + sum(dissipator(jump, jump).real for jump in matrices)
+    spread = np.ptp(np.linalg.eigvalsh(energy))
+    fastest_jump = max((np.linalg.norm(jump, 2) ** 2 for jump in matrices), default=0.0)
+    warn_if_too_fast(
+        time,
+        frequencies={"the spread of H's eigenvalues": spread / (2 * np.pi)},
+        rates={"the rate of the fastest jump": fastest_jump},
+    )
+    return _evolution(energy, matrices, time, num_env_qubits, env_state)
+
+
+def _evolution(
+    energy: np.ndarray, jumps: list[np.ndarray], time: float, num_env_qubits: int, env_state: Any
+) -> MemoryNoise:
+    """Return the noise of a Lindblad equation whose parts have been checked."""
+    if jumps:
+        generator = commutator(energy) + sum(dissipator(jump, jump).real for jump in jumps)
         step = Channel(transfer=expm(time * generator))
     else:
         values, vectors = np.linalg.eigh(energy)
@@ -99,6 +116,10 @@ def _relaxation(t1: float | None, t2: float | None) -> list[np.ndarray]:
         raise NMRBError(f"t2 must be at most 2·t1; got t1={t1:g} and t2={t2:g}.")
     jumps = [(decay, np.kron(_LOWER, np.eye(2))), (dephasing / 2, pauli.matrix("ZI"))]
     return [np.sqrt(rate) * jump for rate, jump in jumps if rate > 0]
+
+
+def _relaxation_rates(t1: float | None, t2: float | None) -> dict[str, float]:
+    return {f"1/{name}": 1 / time for name, time in (("t1", t1), ("t2", t2)) if time is not None}
 
 
 def zz_spectator(
@@ -120,7 +141,10 @@ def zz_spectator(
             no memory.
     """
     energy = np.pi / 2 * checks.number("zz_rate", zz_rate) * pauli.matrix("ZZ")
-    return lindbladian(energy, _relaxation(t1, t2), duration, env_state=env_state)
+    jumps = _relaxation(t1, t2)
+    time = checks.number("duration", duration, 0)
+    warn_if_too_fast(time, {"zz_rate": zz_rate}, _relaxation_rates(t1, t2))
+    return _evolution(energy, jumps, time, 1, env_state)
 
 
 def exchange_defect(
@@ -144,7 +168,10 @@ def exchange_defect(
     """
     swap = checks.number("coupling", coupling) * (pauli.matrix("XX") + pauli.matrix("YY"))
     offset = checks.number("detuning", detuning) * (np.eye(4) - pauli.matrix("ZI"))
-    return lindbladian(np.pi * (swap + offset), _relaxation(t1, t2), duration, env_state=env_state)
+    jumps = _relaxation(t1, t2)
+    time = checks.number("duration", duration, 0)
+    warn_if_too_fast(time, {"coupling": coupling, "detuning": detuning}, _relaxation_rates(t1, t2))
+    return _evolution(np.pi * (swap + offset), jumps, time, 1, env_state)
 
 
 def telegraph(amplitude: float, switching_rate: float, duration: float = 1.0) -> MemoryNoise:
@@ -158,7 +185,9 @@ def telegraph(amplitude: float, switching_rate: float, duration: float = 1.0) ->
     energy = np.pi * checks.number("amplitude", amplitude) * pauli.matrix("ZZ")
     root = np.sqrt(checks.number("switching_rate", switching_rate, 0))
     jumps = [root * np.kron(flip, np.eye(2)) for flip in (_LOWER, _LOWER.T)]
-    return lindbladian(energy, jumps, duration, env_state=np.eye(2) / 2)
+    time = checks.number("duration", duration, 0)
+    warn_if_too_fast(time, {"amplitude": amplitude}, {"switching_rate": switching_rate})
+    return _evolution(energy, jumps, time, 1, np.eye(2) / 2)
 
 
 def quasi_static(channels: Iterable[Any], weights: Iterable[float] | None = None) -> MemoryNoise:

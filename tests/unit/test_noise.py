@@ -1,11 +1,14 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import RXGate, RZGate
 from qiskit.quantum_info import PTM, Chi, Choi, DensityMatrix, Kraus, Operator, SuperOp
 from qiskit_aer.noise import amplitude_damping_error, depolarizing_error
 
-from qiskit_nmrb import MemoryNoise, NMRBError, groups, noise, theory
+from qiskit_nmrb import MemoryNoise, NMRBError, NMRBWarning, groups, noise, theory
+from qiskit_nmrb._core.errors import collected_warnings
 from tests.models import SPIN, random_channel
 
 TRANSPOSE = SuperOp(np.eye(4)[[0, 2, 1, 3]])
@@ -107,3 +110,46 @@ def test_gate_dependent_noise_finds_its_size_and_combines():
     assert model.num_qubits == 2
     for variant in (model, model.markovianized()):
         assert theory.asf(variant, groups.pauli(2), [2]) == pytest.approx(0.25 + 0.75 * 0.9**3)
+
+
+ZZ, LOWER = np.diag([1.0, -1, -1, 1]), np.kron([[0, 1], [0, 0]], np.eye(2))
+# Each model from a frequency in cycles a unit of time, or from a rate of 2π times as much.
+SPEEDS = {
+    "zz_rate": lambda f, t: noise.zz_spectator(-f, t),
+    "coupling": lambda f, t: noise.exchange_defect(f, t),
+    "detuning": lambda f, t: noise.exchange_defect(0, t, detuning=f),
+    "amplitude": lambda f, t: noise.telegraph(f, 0, t),
+    "eigenvalues": lambda f, t: noise.hamiltonian(np.pi * f * (ZZ + 40 * np.eye(4)), t),
+    "spread": lambda f, t: noise.lindbladian(np.pi * f * ZZ, [0.1 * LOWER], t),
+    "1/t1": lambda f, t: noise.zz_spectator(0, t, t1=1 / (2 * np.pi * f)),
+    "1/t2": lambda f, t: noise.exchange_defect(0, t, t2=1 / (2 * np.pi * f)),
+    "switching_rate": lambda f, t: noise.telegraph(0, 2 * np.pi * f, t),
+    "jump": lambda f, t: noise.lindbladian(0 * ZZ, [np.sqrt(2 * np.pi * f) * LOWER], t),
+}
+
+
+@pytest.mark.parametrize("name", SPEEDS)
+@pytest.mark.parametrize("duration", [1, 1e-7])
+def test_every_model_warns_above_half_a_cycle_a_step(name, duration):
+    SPEEDS[name](0.5 / duration, duration)  # a warning would be an error
+    with pytest.warns(NMRBWarning, match=name) as caught:
+        SPEEDS[name](0.51 / duration, duration)
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_hertz_and_seconds_without_a_duration_give_one_warning_with_the_cause():
+    with pytest.warns(NMRBWarning, match=r"5e\+04 cycles.*2e\+04 a step.*give duration") as caught:
+        noise.zz_spectator(50e3, t1=50e-6)
+    assert len(caught) == 1
+    with pytest.warns(NMRBWarning, match="alias"):
+        aliased = noise.zz_spectator(50e3)
+    assert theory.asf(aliased, groups.clifford(1), [100]) == pytest.approx(1)
+    with pytest.warns(NMRBWarning, match="same unit of time"):
+        noise.zz_spectator(50e3, 100)
+
+
+@given(st.floats(0, 0.49) | st.floats(0.51, 1e6), st.floats(1e-9, 1e3))
+def test_the_warning_does_not_depend_on_the_unit_of_time(cycles, duration):
+    with collected_warnings() as messages:
+        noise.zz_spectator(cycles / duration, duration)
+    assert len(messages) == (cycles > 0.5)
