@@ -11,13 +11,26 @@ import numpy as np
 from .errors import NMRBError
 
 T = TypeVar("T")
+_MOST_LISTED = 20
 
 
 def show(value: Any) -> str:
     """Return a short one-line form of ``value`` for a message."""
     if isinstance(value, np.generic | np.ndarray) and np.size(value) <= 1000:
         value = value.tolist()
-    return " ".join(reprlib.repr(value).split())
+    return printable(" ".join(reprlib.repr(value).split()))
+
+
+def show_each(labels: Sequence[str]) -> str:
+    """Return the first labels for a message, whole enough for a user to type one."""
+    shown = [repr(label[:100]) for label in labels[:_MOST_LISTED]]
+    rest = len(labels) - len(shown)
+    return ", ".join(shown) + (f" and {rest:,} more" if rest else "")
+
+
+def printable(line: str) -> str:
+    """Return a line in which no character can steer a terminal."""
+    return "".join(ch if ch.isprintable() else repr(ch)[1:-1] for ch in line)
 
 
 def _is_real(value: Any) -> bool:
@@ -96,8 +109,7 @@ def integer_array(name: str, values: Any, low: int, high: int) -> np.ndarray:
 def choice(name: str, value: Any, options: Sequence[str]) -> str:
     """Return ``value`` if it is one of ``options``."""
     if not isinstance(value, str) or value not in options:
-        shown = ", ".join(map(repr, options[:20])) + (", ..." if len(options) > 20 else "")
-        raise NMRBError(f"{name} must be one of {shown}; got {show(value)}.")
+        raise NMRBError(f"{name} must be one of {show_each(options)}; got {show(value)}.")
     return value
 
 

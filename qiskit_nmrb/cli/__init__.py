@@ -9,18 +9,14 @@ from typing import NoReturn
 
 from .._core.version import __version__
 from . import _analyze, _demo, _plan
+from ._messages import complain
 
 _BAD_INPUT, _INTERRUPTED = 2, 130
 
 
-def _complain(message: str) -> None:
-    line = "".join(ch if ch.isprintable() else " " for ch in message)
-    print(f"qiskit-nmrb: {line}", file=sys.stderr)
-
-
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        _complain(f"{message} (see {self.prog} --help)")
+        complain(f"{message} (see {self.prog} --help)")
         sys.exit(_BAD_INPUT)
 
 
@@ -31,7 +27,7 @@ def _run(arguments: argparse.Namespace) -> int:
         arguments.run(arguments)
         sys.stdout.flush()
     except NMRBError as error:
-        _complain(str(error))
+        complain(str(error))
         return _BAD_INPUT
     return 0
 
@@ -51,7 +47,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         return _run(arguments)
     except KeyboardInterrupt:
-        _complain("interrupted")
+        complain("interrupted")
         return _INTERRUPTED
     except BrokenPipeError:  # the reader, such as head, has had enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -4,7 +4,7 @@ import argparse
 import json
 from typing import Any
 
-from ._arguments import assignment
+from ._arguments import assignment, by_name
 
 _ROLES = ("length", "value", "shots", "run", "order")
 
@@ -66,21 +66,23 @@ def run(arguments: argparse.Namespace) -> None:
     """Read, diagnose and print."""
     from .. import report
     from .._core import checks
-    from .._core.errors import NMRBError
-    from .._core.files import as_path
+    from .._core.files import check_writable, shown
     from ..data import RBData
     from ..inference import diagnose
     from ..inference._estimate import plain
+    from ..report._html import check_is_report
 
     given, gates = vars(arguments), arguments.gates_per_step
     if gates is not None:
         checks.positive("--gates-per-step", gates)
+    if arguments.report is not None:
+        check_writable(arguments.report, check_is_report)
     data = RBData.read(
         arguments.file,
         num_qubits=arguments.qubits,
         columns={role: given[f"{role}_column"] for role in _ROLES if given[f"{role}_column"]}
         or None,
-        where=dict(arguments.where or []) or None,
+        where=by_name(arguments.where or [], "In --where, the column") or None,
         interleaved=arguments.interleaved and arguments.interleaved == "yes",
         **{
             name: given[name]
@@ -98,10 +100,7 @@ def run(arguments: argparse.Namespace) -> None:
     )
     found = diagnose(data, arguments.asymptote)
     if arguments.report is not None:
-        page = as_path(arguments.report)
-        if page.exists() and page.samefile(as_path(arguments.file)):
-            raise NMRBError("--report names the data file itself, which would be overwritten.")
-        report.write_html(found, page, title=arguments.title, gates_per_step=gates)
+        report.write_html(found, arguments.report, title=arguments.title, gates_per_step=gates)
     if arguments.json:
         per_gate = {} if gates is None else {"error_per_gate": plain(found.error_per_gate(gates))}
         print(
@@ -114,4 +113,4 @@ def run(arguments: argparse.Namespace) -> None:
     else:
         print(report.text(found, gates_per_step=gates))
         if arguments.report is not None:
-            print(f"Wrote {arguments.report}")
+            print(f"Wrote {shown(arguments.report)}")

@@ -1,11 +1,15 @@
 """``qiskit-nmrb demo``."""
 
 import argparse
+import io
+import struct
 from typing import Any
 
 _LENGTHS = [1, 4, 8, 14, 22, 34, 50, 75, 110, 150]
 _SAMPLES = 20
 _SIGNIFICANCE = 0.001  # six tests at 5% would often show a false alarm
+_PNG_TITLE = "qiskit-nmrb demo"
+_UNTITLED_SIZE = struct.pack(">II", 1430, 814)  # in pixels, of the figure before it had that title
 
 
 def register(commands: Any) -> None:
@@ -21,6 +25,17 @@ def register(commands: Any) -> None:
     )
 
 
+def _check_is_figure(content: bytes) -> None:
+    """Refuse to replace anything but the demo's own figure."""
+    from .._core.files import other_data
+
+    header = content[:1000]
+    titled = b"tEXtTitle\0" + _PNG_TITLE.encode() in header
+    untitled = b"IHDR" + _UNTITLED_SIZE in header and b"tEXtSoftware\0Matplotlib" in header
+    if not (header.startswith(b"\x89PNG") and (titled or untitled)):
+        raise other_data("the figure of an earlier demo")
+
+
 def run(arguments: argparse.Namespace) -> None:
     """Run the experiments, print the findings and save the files."""
     import numpy as np
@@ -28,19 +43,19 @@ def run(arguments: argparse.Namespace) -> None:
     from qiskit_aer.noise import depolarizing_error
 
     from .. import groups, noise, report
-    from .._core.errors import NMRBError
-    from .._core.files import as_path
+    from .._core.files import check_writable, make_folder, shown, write_atomically
     from ..data import RBData
+    from ..data._format import check_is_data
     from ..experiments import CharacterRB, NonMarkovianRB, ProcessFidelityRB
     from ..inference import Diagnosis, diagnose
     from ..report._figures import draw_curve, new_figure
+    from ..report._html import check_is_report
     from ..simulation import MemorySimulator
 
-    folder = as_path(arguments.out)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise NMRBError(f"Cannot make the folder {folder}: {error.strerror}.") from error
+    folder = make_folder(arguments.out)
+    check_writable(folder / "data.json", check_is_data)
+    check_writable(folder / "report.html", check_is_report)
+    check_writable(folder / "demo.png", _check_is_figure)
 
     # A defect hops slowly between two levels, and depolarises the qubit while it is excited.
     excited, lower = np.diag([0, 1]), np.array([[0, 1], [0, 0]])
@@ -82,8 +97,10 @@ def run(arguments: argparse.Namespace) -> None:
         title="Demo: a qubit with a slow defect",
         noise=memory,
     )
-    drawn.savefig(folder / "demo.png", dpi=110)
+    image = io.BytesIO()
+    drawn.savefig(image, format="png", dpi=110, metadata={"Title": _PNG_TITLE})
+    write_atomically(folder / "demo.png", image.getvalue(), _check_is_figure)
     print(
         f"\nThe first row in full:\n{report.text(findings[0])}\n\nWrote demo.png, report.html and "
-        f"data.json in {folder}"
+        f"data.json in {shown(folder)}"
     )

@@ -3,9 +3,11 @@
 import argparse
 import inspect
 import json
+from dataclasses import replace
 from typing import Any
 
-from ._arguments import assignment
+from ._arguments import assignment, by_name
+from ._messages import complain
 
 _MODELS = """\
 models and their parameters (frequencies in cycles a unit of time; duration is one step's, default
@@ -97,7 +99,7 @@ def _model(arguments: argparse.Namespace) -> Any:
     try:
         values = {
             name: [*map(float, text.split(","))] if mixture else float(text)
-            for name, text in arguments.parameters
+            for name, text in by_name(arguments.parameters, "The parameter").items()
         }
         inspect.signature(build).bind(**values)
     except (TypeError, ValueError) as error:
@@ -113,6 +115,7 @@ def _model(arguments: argparse.Namespace) -> Any:
 def run(arguments: argparse.Namespace) -> None:
     """Plan and print."""
     from .. import groups, report
+    from .._core.errors import collected_warnings
     from ..inference import plan
 
     options = {
@@ -120,5 +123,13 @@ def run(arguments: argparse.Namespace) -> None:
         for name in ("protocol", "max_length", "readout_error", "trials", "seed")
     }
     group = getattr(groups, arguments.group)(1)
-    found = plan(_model(arguments), arguments.circuits, arguments.shots, group=group, **options)
-    print(json.dumps(found.to_dict(), indent=2) if arguments.json else report.text(found))
+    with collected_warnings() as doubts:
+        model = _model(arguments)
+    found = plan(model, arguments.circuits, arguments.shots, group=group, **options)
+    for doubt in doubts:
+        complain(f"warning: {doubt}")
+    if arguments.json:
+        found = replace(found, warnings=(*doubts, *found.warnings))
+        print(json.dumps(found.to_dict(), indent=2))
+    else:
+        print(report.text(found))

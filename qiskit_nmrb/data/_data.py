@@ -173,6 +173,7 @@ class RBData:
             columns: Column names for the roles ``"length"``, ``"value"``, ``"shots"``, ``"run"``
                 and ``"order"``. ``None`` or ``"none"`` turns the guess for a role off.
             where: Keeps the rows whose named columns have these values, such as one qubit's.
+                Signs always count, and case does where two labels differ only in it.
             layout: ``"long"``, ``"wide"`` (a column a length) or ``"runs"`` (a column a run).
             sheet: The sheet of a workbook.
             zone: One zone of a Quantinuum file; all are pooled by default.
@@ -186,7 +187,11 @@ class RBData:
         return read(path, options)
 
     def write(self, path: str | PathLike[str]) -> None:
-        """Write the data, whole, as versioned JSON. The file is replaced in one step."""
+        """Write the data, whole, as versioned JSON.
+
+        An earlier file of this format is replaced in one step. Any other data at ``path``, such as
+        the table that was read, is left alone and raises :class:`NMRBError`.
+        """
         from ._format import write
 
         write(self, path)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._core import checks
 from .._core.errors import NMRBError
-from .._core.files import write_atomically
+from .._core.files import other_data, write_atomically
 from .._core.version import __version__
 from ..groups._library import from_recipe
 from ..sequences._design import Design
@@ -53,7 +53,24 @@ def write(data: RBData, path: Any) -> None:
         text = json.dumps(document | {"entries": entries}, allow_nan=False)
     except (TypeError, ValueError) as error:
         raise NMRBError(f"provenance must be plain JSON: {error}.") from error
-    write_atomically(path, text + "\n")
+    write_atomically(path, (text + "\n").encode(), check_is_data)
+
+
+def is_ours(document: Any) -> bool:
+    """Return whether parsed JSON says that it has this format."""
+    return isinstance(document, dict) and document.get("format") == NAME
+
+
+def check_is_data(content: bytes) -> None:
+    """Refuse to replace anything but a file of this format, in a version that we know."""
+    try:
+        text = content.decode(json.detect_encoding(content))
+        document: Any = json.loads(text) if f'"{NAME}"' in text else None
+    except (ValueError, RecursionError):
+        document = None
+    if not is_ours(document):
+        raise other_data("a qiskit-nmrb data file")
+    checks.format_version("The existing file", document.get("version"), VERSION)
 
 
 def with_sequences(data: RBData, design: Design, columns: dict[str, Any], pulses: Any) -> RBData:

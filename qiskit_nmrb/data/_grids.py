@@ -5,14 +5,15 @@ import csv
 import io
 import re
 import warnings
-import zipfile
+from collections.abc import Iterator
 from itertools import islice
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
-from .._core import checks, limits
+from .._core import checks
 from .._core.errors import NMRBError
 from ._numbers import looks_numeric
+from ._sizes import check_cells, check_workbook
 
 Grid = list[list[str]]
 
@@ -47,15 +48,16 @@ def decoded(content: bytes, encoding: str | None) -> tuple[str, str]:
             continue
         text = text.rstrip("\x00\x1a").replace("\ufeff", "")
         if "\x00" not in text:
-            return re.sub(r"\r\n?", "\n", text), name
+            return _with_plain_line_ends(text), name
     raise NMRBError(
         "The file is no text in a known encoding, and no xlsx workbook. Try --encoding."
     )
 
 
-def _check_cells(count: int) -> None:
-    if count > limits.TABLE_CELLS:
-        raise NMRBError(f"The table has more than the limit of {limits.TABLE_CELLS:,} cells.")
+def _with_plain_line_ends(text: str) -> str:
+    if "\r" not in text:
+        return text
+    return io.IncrementalNewlineDecoder(None, translate=True).decode(text, final=True)
 
 
 def is_comment(row: list[str]) -> bool:
@@ -76,11 +78,15 @@ def _split(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
+def _lines_with_digits(text: str) -> Iterator[str]:
+    """Yield them one by one: a text of too many cells must not be split as a whole."""
+    for found in re.finditer(r"\d.*", text):
+        yield text[text.rfind("\n", 0, found.start()) + 1 : found.end()]
+
+
 def of_text(text: str) -> tuple[Grid, str]:
     """Return the cells, and the name of the separator that gives the most rows of numbers."""
-    _check_cells(text.count("\n") + max(map(text.count, "\t;|,")))
-    lines = text.split("\n")
-    sample = [line[:2000] for line in islice((x for x in lines if re.search(r"\d", x)), 300)]
+    sample = [line[:2000] for line in islice(_lines_with_digits(text), 300)]
 
     def score(separator: str) -> int:
         return sum(sum(map(looks_numeric, _split(line, separator))) >= 2 for line in sample)
@@ -89,30 +95,35 @@ def of_text(text: str) -> tuple[Grid, str]:
     # Decimal commas can pass for separators, so the comma needs a clear lead.
     separator = next(s for s, found in scores.items() if 2 * found > max(scores.values()) - 1)
     if separator == " ":
-        _check_cells(len(lines) + text.count(" "))
-    return [_split(line, separator) for line in lines], _SEPARATORS[separator]
+        check_cells(text.count("\n") + text.count(" "))
+    return [_split(line, separator) for line in text.split("\n")], _SEPARATORS[separator]
 
 
-def _text(value: Any) -> str:
+def as_text(value: Any) -> str:
     """Return a typed cell as text that no guess of the decimal mark can misread."""
-    if isinstance(value, Real) and not isinstance(value, bool) and -1e18 < float(value) < 1e18:
+    if isinstance(value, Integral):  # a float would round a long seed or job number
+        return str(value)
+    if isinstance(value, Real) and -1e18 < float(value) < 1e18:
         return f"{float(value):.0f}" if float(value).is_integer() else f"{float(value):.17e}"
     return "" if value is None else str(value).strip()
 
 
 def of_dataframe(frame: Any) -> Grid:
     """Return a DataFrame's header and rows. An index that has a name is a column too."""
-    _check_cells(frame.size)
-    if any(name is not None and name not in frame.columns for name in frame.index.names):
+    has_named_index = any(
+        name is not None and name not in frame.columns for name in frame.index.names
+    )
+    check_cells(frame.size + has_named_index * frame.index.nlevels * len(frame))
+    if has_named_index:
         frame = frame.reset_index()
     rows = frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None)
-    return [[*map(_text, row)] for row in (frame.columns, *rows)]
+    return [[*map(as_text, row)] for row in (frame.columns, *rows)]
 
 
 def _cell(cell: Any) -> str:
     if isinstance(cell.value, int | float) and "%" in (cell.number_format or ""):
-        return _text(100.0 * cell.value) + "%"
-    return _text(cell.value)
+        return as_text(100.0 * cell.value) + "%"
+    return as_text(cell.value)
 
 
 def of_workbook(content: bytes, sheet: str | None) -> dict[str, Grid]:
@@ -121,14 +132,8 @@ def of_workbook(content: bytes, sheet: str | None) -> dict[str, Grid]:
 
     grids: dict[str, Grid] = {}
     try:
-        if (
-            sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(content)).infolist())
-            > limits.FILE_BYTES
-        ):
-            raise NMRBError(
-                f"The workbook unpacks to more than the limit of {limits.FILE_BYTES // 2**20} MiB."
-            )
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions
+            check_workbook(content, sheet)
             book = openpyxl.load_workbook(
                 io.BytesIO(content), read_only=True, data_only=True, keep_links=False
             )
@@ -137,9 +142,9 @@ def of_workbook(content: bytes, sheet: str | None) -> dict[str, Grid]:
                 book[name].reset_dimensions()  # some programs record a wrong size
                 grids[name] = []
                 for row in book[name].iter_rows():
-                    _check_cells(count := count + 1 + len(row))
+                    check_cells(count := count + 1 + len(row))
                     grids[name].append([*map(_cell, row)])
-    except NMRBError:
+    except (NMRBError, MemoryError):
         raise
     except (
         Exception

@@ -7,7 +7,9 @@ from .._core import checks
 from .._core.errors import NMRBError
 from . import _columns as names
 from ._grids import Grid, is_comment
+from ._labels import choose, label_of, spelled_like
 from ._numbers import is_missing, looks_numeric
+from ._sizes import check_cells
 
 LONG, WIDE, RUNS = LAYOUTS = ("long", "wide", "runs")
 _HEADER_WITHIN = 1000
@@ -28,12 +30,15 @@ class Table:
         return [row[index] for row in self.rows]
 
     def find(self, name: str) -> int:
-        """Return the index of the column with this name, in any case or spacing."""
-        found = [i for i, cell in enumerate(self.header) if names.key(cell) == names.key(str(name))]
+        """Return the index of the column with this name, or of the only one spelled like it."""
+        titles = [label_of(cell) for cell in self.header]
+        wanted = label_of(str(name).strip())
+        title = choose(wanted, spelled_like(wanted, dict.fromkeys(titles)), "columns")
+        found = [index for index, own in enumerate(titles) if own == title]
         if len(found) != 1:
             raise NMRBError(
                 f"The table has {len(found)} columns named {checks.show(name)}; its columns are "
-                f"{checks.show(self.header)}."
+                f"{checks.show_each(titles)}."
             )
         return found[0]
 
@@ -188,6 +193,7 @@ def find_table(grid: Grid, layout: str | None, length_name: str | None) -> Table
     """Return the table in a grid, without titles, comments, repeated headers and summary rows."""
     start, header, layout = _find_header(grid, layout, length_name)
     table, width, skipped = Table(layout, header), len(header), []
+    check_cells(width * sum(map(any, grid[start:])))  # short rows are filled up
     for line, row in enumerate(grid[start:], start + 1):
         if not any(row) or is_comment(row) or (row[:width] == header and not any(row[width:])):
             continue

@@ -33,6 +33,23 @@ def looks_numeric(cell: str) -> bool:
     return _NUMERIC.fullmatch(_tidy(cell)) is not None
 
 
+def number_in(cell: str, decimal: str | None) -> float | None:
+    """Return the number in one cell, to the 15 digits that a spreadsheet shows, if it has one.
+
+    A mark groups digits only if it can, and ``decimal`` is known to be the other one.
+    """
+    if not looks_numeric(cell):
+        return None
+    text = _tidy(cell).rstrip("%")
+    if decimal is not None and _GROUPED[_OTHER[decimal]].fullmatch(text):
+        text = text.replace(_OTHER[decimal], "")
+    try:
+        number = float(text.replace(",", "."))
+    except ValueError:
+        return None
+    return float(f"{number:.15g}") if abs(number) < 1e15 else None
+
+
 def proven_mark(cells: Iterable[str]) -> str | None:
     """Return the decimal mark, if the cells show exactly one that cannot be grouping digits."""
     numbers = [_tidy(cell).rstrip("%") for cell in cells if looks_numeric(cell)]

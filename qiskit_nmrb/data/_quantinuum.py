@@ -7,6 +7,10 @@ from typing import Any
 from .._core import checks
 from .._core.errors import NMRBError
 from ._data import RBData
+from ._labels import choose, spelled_like
+
+# A name that only lists qubits, such as "(2, 3)", "2-3" or "q2_q3".
+_QUBIT_LIST = re.compile(r"[(\[]?\s*q?\d+(?:(?:[\s,;_]+|-)q?\d+)*[\s,]*[)\]]?", re.IGNORECASE)
 
 
 def recognises(document: Any) -> bool:
@@ -18,12 +22,26 @@ def _qubits(zone: Any) -> list[str]:
     return re.findall(r"\d+", str(zone))
 
 
+def _zone_meant(zone: Any, names: list[str]) -> str:
+    wanted = str(zone).strip()
+    similar = spelled_like(wanted, names)
+    if not similar and _QUBIT_LIST.fullmatch(wanted):
+        unsigned = [name for name in names if not re.search(r"(?<!\w)-\d|\d\.\d", name)]
+        similar = [name for name in unsigned if _qubits(name) == _qubits(wanted)]
+    name = choose(wanted, similar, "zones")
+    if name is None:
+        raise NMRBError(
+            f"The file has no zone {checks.show(zone)}; it has {checks.show_each(names)}."
+        )
+    return name
+
+
 def from_document(document: dict[str, Any], zone: Any, shots: Any) -> tuple[RBData, str]:
     """Return the data of one zone or of all, and how it was read."""
     names = sorted(document["survival"])
-    chosen = [n for n in names if zone is None or n == zone or _qubits(n) == _qubits(zone) != []]
-    if not chosen:
-        raise NMRBError(f"The file has no zone {checks.show(zone)}; it has {checks.show(names)}.")
+    if not names:
+        raise NMRBError("The file holds no zones.")
+    chosen = names if zone is None else [_zone_meant(zone, names)]
     sizes = {len(_qubits(name)) for name in chosen}
     if len(sizes) > 1 or sizes == {0}:
         raise NMRBError(

@@ -8,28 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from .._core import checks, limits
+from .._core import checks
 from .._core.errors import NMRBError
-from .._core.files import as_path
+from .._core.files import as_path, read_bytes, shown
 from . import _experiment, _format, _grids, _quantinuum
 from ._data import RBData
 from ._roles import TableOptions
+from ._sizes import check_nesting, check_text_table
 from ._table import from_grid
 
-_JSON_STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
-
-
-def _content(path: Any) -> bytes:
-    file = as_path(path)
-    try:
-        if file.stat().st_size <= limits.FILE_BYTES:
-            with file.open("rb") as stream:
-                content = stream.read(file.stat().st_size or limits.FILE_BYTES + 1)
-            if len(content) <= limits.FILE_BYTES:
-                return content
-    except (OSError, ValueError) as error:
-        raise NMRBError(f"The file cannot be read: {getattr(error, 'strerror', error)}.") from error
-    raise NMRBError(f"The file is larger than the limit of {limits.FILE_BYTES // 2**20} MiB.")
+_ZIP_MARK = b"PK\x03\x04"
+_OPENING_BYTES = 2**16  # enough to tell JSON from a table, in UTF-8, UTF-16 or UTF-32
+_LOCK_FILE = re.compile(r"~\$.*\.xls[xmb]?", re.IGNORECASE)
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -42,12 +32,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _parse_json(text: str) -> Any:
-    bare = np.frombuffer(re.sub(r"[^\[\]{}]+", "", _JSON_STRING.sub("", text)).encode(), np.uint8)
-    depth = np.cumsum(np.where(np.isin(bare, list(b"[{")), np.int8(1), np.int8(-1)), dtype=np.int32)
-    if depth.max(initial=0) > limits.FILE_NESTING:
-        raise NMRBError(
-            f"The JSON is nested deeper than the limit of {limits.FILE_NESTING} levels."
-        )
+    check_nesting(text)
     try:
         return json.loads(text, object_pairs_hook=_without_repeats)
     except ValueError as error:
@@ -61,7 +46,7 @@ def _only(given: Mapping[str, Any], allowed: tuple[str, ...], kind: str) -> None
 
 def _from_json(text: str, given: dict[str, Any]) -> tuple[RBData, str]:
     document, common = _parse_json(text), ("num_qubits", "shots", "encoding")
-    if isinstance(document, dict) and document.get("format") == _format.NAME:
+    if _format.is_ours(document):
         _only(given, common, "a qiskit-nmrb file")
         data = _format.from_document(document)
         how = f"qiskit-nmrb JSON, version {document['version']}"
@@ -107,26 +92,50 @@ def _from_workbook(content: bytes, given: dict[str, Any]) -> tuple[RBData, str]:
     return data, f"sheet {checks.show(name)}{others}; {how}"
 
 
+def _is_json(text: str, name: str) -> bool:
+    return bool(re.match(r'\s*(\{\s*["}]|\[\s*[\[{"\d\]])', text)) or name.lower().endswith(".json")
+
+
+def _from_text(content: bytes, name: str, given: dict[str, Any]) -> tuple[RBData, str]:
+    opening = content[:_OPENING_BYTES].replace(b"\0", b"").decode("ascii", "ignore")
+    if not _is_json(opening, name):
+        check_text_table(content)
+    text, encoding = _grids.decoded(content, given.get("encoding"))
+    if _is_json(text, name):
+        return _from_json(text, given)
+    given.pop("encoding", None)
+    _only(given, TableOptions.names(), "a text table")
+    grid, separator = _grids.of_text(text)
+    data, how = from_grid(grid, TableOptions(**given))
+    return data, f"{separator}-separated {encoding} text; {how}"
+
+
+def _from_content(content: bytes, name: str, given: dict[str, Any]) -> tuple[RBData, str]:
+    if content.startswith(_ZIP_MARK):
+        return _from_workbook(content, given)
+    try:
+        return _from_text(content, name, given)
+    except NMRBError as error:
+        if not _LOCK_FILE.fullmatch(name):
+            raise
+        raise NMRBError(
+            "This is the lock file that Excel keeps beside an open workbook, and it holds no "
+            f"data. Read {shown(name.removeprefix('~$'))} instead."
+        ) from error
+
+
 def read(path: Any, options: Mapping[str, Any]) -> RBData:
     """Return the data of a file of any supported format."""
-    given, name = {k: v for k, v in options.items() if v is not None}, as_path(path).name
+    given = {name: value for name, value in options.items() if value is not None}
+    file = as_path(path)
+    name = shown(file.name or file)
     try:
-        content = _content(path)
-        if content.startswith(b"PK\x03\x04"):
-            data, how = _from_workbook(content, given)
-        else:
-            text, encoding = _grids.decoded(content, given.get("encoding"))
-            if re.match(r'\s*(\{\s*["}]|\[\s*[\[{"\d\]])', text) or name.lower().endswith(".json"):
-                data, how = _from_json(text, given)
-            else:
-                given.pop("encoding", None)
-                _only(given, TableOptions.names(), "a text table")
-                grid, separator = _grids.of_text(text)
-                data, how = from_grid(grid, TableOptions(**given))
-                how = f"{separator}-separated {encoding} text; {how}"
+        data, how = _from_content(read_bytes(file), file.name, given)
     except NMRBError as error:
         raise NMRBError(f"{name}: {error}") from error
-    return replace(data, provenance=data.provenance | {"file": name, "read_as": how})
+    except MemoryError:
+        raise NMRBError(f"{name}: There is not enough memory to read the file.") from None
+    return replace(data, provenance=data.provenance | {"file": file.name, "read_as": how})
 
 
 def from_dataframe(frame: Any, options: Mapping[str, Any]) -> RBData:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,15 @@ import numpy as np
 from .._core import checks
 from .._core.errors import NMRBError
 from . import _columns as names
+from ._labels import label_of
 from ._layout import LAYOUTS, LONG, RUNS, WIDE, Table, length_in
 from ._numbers import is_missing, looks_numeric, parse, proven_mark
 from ._values import KINDS
+from ._where import keep_rows
 
 _ROLES = (names.LENGTH, names.VALUE, names.SHOTS, names.RUN, names.ORDER)
+# No number, but a label like any other: the sign beside "+", or the reference beside a gate.
+_LABELS_OF_CURVES = ("-", "none")
 
 
 @dataclass(frozen=True)
@@ -62,19 +67,9 @@ class ColumnReader:
         self._decimal = options.decimal or proven_mark(
             cell for row in table.rows[:1000] for cell in row[:100]
         )
-        for name, wanted in (options.where or {}).items():
-            self._used.add(index := table.find(name))
-            kept = [
-                i
-                for i, row in enumerate(table.rows)
-                if names.key(row[index]) == names.key(str(wanted))
-            ]
-            if not kept:
-                raise NMRBError(
-                    f"No row has {checks.show(wanted)} in the column {checks.show(name)}."
-                )
-            table.rows, table.lines = [table.rows[i] for i in kept], [table.lines[i] for i in kept]
-            self.notes.append(f"rows with {self.name(index)} = {checks.show(wanted)}")
+        for index, label in keep_rows(table, options.where or {}, self._decimal).items():
+            self._used.add(index)
+            self.notes.append(f"rows with {self.name(index)} = {checks.show(label)}")
         given = options.columns or {}
         self._chosen = {
             r: None if str(n).lower() == "none" else table.find(str(n)) for r, n in given.items()
@@ -166,9 +161,18 @@ class ColumnReader:
                     f"Line {line} has no label in the column {self.name(index)}. Fill it in, or "
                     "pass --run-column none."
                 )
-        return np.unique(
-            np.array([cell.casefold() for cell in cells], object), return_inverse=True
-        )[1]
+        labels = {cell: label_of(cell) for cell in set(cells)}
+        runs = sorted(set(labels.values()), key=lambda label: (label.casefold(), label))
+        for first, second in pairwise(runs):
+            if first.casefold() == second.casefold():
+                self.table.warnings.append(
+                    f"Labels that differ only in case, such as {checks.show(first)} and "
+                    f"{checks.show(second)} in the column {self.name(index)}, were taken to be "
+                    "different runs."
+                )
+                break
+        numbers = {label: number for number, label in enumerate(runs)}
+        return np.array([numbers[labels[cell]] for cell in cells])
 
     def times(self, index: int) -> np.ndarray | None:
         import pandas as pd
@@ -188,14 +192,16 @@ class ColumnReader:
     def check_unused(self) -> None:
         """Refuse a table that seems to hold several curves, and note the columns left out."""
         for index in self.free(names.SERIES):
-            kinds = sorted(
-                {cell.casefold() for cell in self.table.column(index) if not is_missing(cell)}
-            )
+            kinds = {
+                label_of(cell)
+                for cell in set(self.table.column(index))
+                if not is_missing(cell) or cell.lower() in _LABELS_OF_CURVES
+            }
             if len(kinds) > 1:
                 raise NMRBError(
-                    f"The column {self.name(index)} has the values {checks.show(kinds)}, so the "
-                    "table holds several curves. Choose one with --where COLUMN=VALUE, or pool "
-                    "them with --run-column."
+                    f"The column {self.name(index)} has the values "
+                    f"{checks.show_each(sorted(kinds))}, so the table holds several curves. Choose "
+                    "one with --where COLUMN=VALUE, or pool them with --run-column."
                 )
         ignored = [
             self.name(i) for i, cell in enumerate(self.table.header) if cell and i not in self._used

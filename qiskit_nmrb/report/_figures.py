@@ -11,7 +11,6 @@ from ..inference import Diagnosis, FittedCurve, LearnedNoise
 from ..noise import MemoryNoise
 from ..theory import asf
 from ..theory._ends import checked_pair
-from ._text import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -19,6 +18,9 @@ if TYPE_CHECKING:
 # Okabe and Ito's colours, which stay distinct under colour blindness. Line styles differ too.
 BLACK, BLUE, VERMILION, GREEN, GREY = "#000000", "#0072B2", "#D55E00", "#009E73", "#666666"
 _MOST_PANELS = 16
+_LONGEST_LABEL = 40
+# For a user's text, in which Matplotlib would otherwise take $ for the start of mathematics.
+_AS_WRITTEN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
 def new_figure(width: float, height: float) -> "Figure":
@@ -39,6 +41,16 @@ def exact_curve(data: RBData, label: str, model: MemoryNoise, lengths: np.ndarra
 
 def _is_crowded_low(lengths: np.ndarray) -> bool:
     return len(lengths) > 4 and lengths[-1] > 12 * np.median(lengths)
+
+
+def _quantity(data: RBData, curve: FittedCurve) -> str:
+    """Return what a curve measures. Its label may come from a file."""
+    label = checks.printable(curve.label)
+    if len(label) > _LONGEST_LABEL:
+        label = label[:_LONGEST_LABEL] + "…"
+    if data.irreps:
+        return f"character signal {label}"
+    return label.replace("survival", "survival probability")
 
 
 def draw_curve(
@@ -100,11 +112,7 @@ def draw_curve(
         label="95% band of the fit",
     )
     axes.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
-    axes.set_ylabel(
-        f"character signal {curve.label}"
-        if data.irreps
-        else curve.label.replace("survival", "survival probability")
-    )
+    axes.set_ylabel(_quantity(data, curve), **_AS_WRITTEN)
     if _is_crowded_low(curve.lengths):
         axes.set_xscale("log" if first > 0 else "symlog")
     axes.grid(alpha=0.25)
@@ -189,8 +197,6 @@ def figure(
         drawn = _learned_figure(found)
     else:
         raise NMRBError(f"found must come from diagnose or learn_noise; got {checks.show(found)}.")
-    heading = (
-        f"Verdict: {found.verdict.replace('_', '-')}" if title is None else printable(str(title))
-    )
-    drawn.suptitle(heading, parse_math=False, usetex=False)
+    heading = f"Verdict: {found.verdict.replace('_', '-')}" if title is None else str(title)
+    drawn.suptitle(checks.printable(heading), **_AS_WRITTEN)
     return drawn

@@ -2,16 +2,29 @@
 
 import base64
 import io
+import re
 from importlib.metadata import version
 from os import PathLike
 
 from .._core import checks
-from .._core.files import write_atomically
+from .._core.files import check_writable, other_data, write_atomically
 from .._core.version import __version__
 from ..inference import Diagnosis
 from ..noise import MemoryNoise
 from ._figures import figure
 from ._text import describe, near_one, rate_rows
+
+# How the reports of every release begin and end. A new template must still match.
+_OPENING = re.compile(rb'<!DOCTYPE html>\s*<html lang="en">\s*<head>')
+_ENDING = re.compile(
+    rb"<th>software</th><td>qiskit-nmrb [^<]*</td></tr>\s*</table>\s*</body>\s*</html>\s*\Z"
+)
+
+
+def check_is_report(content: bytes) -> None:
+    """Refuse to replace anything but one of our reports."""
+    if not (_OPENING.match(content) and _ENDING.search(content)):
+        raise other_data("a qiskit-nmrb report")
 
 
 def write_html(
@@ -26,14 +39,16 @@ def write_html(
 
     Args:
         found: The result of :func:`diagnose`.
-        path: The page's file, which is replaced in one step.
+        path: The page's file. An earlier report is replaced in one step; other data never is.
         title: The title, shown as plain text; the data's file name by default.
         noise: A model whose exact curve to draw.
         gates_per_step: Adds the error per gate.
     """
     import jinja2
 
-    data, image = checks.instance("found", found, Diagnosis, ", from diagnose")._data, io.BytesIO()
+    data = checks.instance("found", found, Diagnosis, ", from diagnose")._data
+    check_writable(path, check_is_report)
+    image = io.BytesIO()
     figure(found, noise=noise).savefig(image, format="png", dpi=160)
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("qiskit_nmrb.report", "."),
@@ -51,4 +66,4 @@ def write_html(
         image=base64.b64encode(image.getvalue()).decode(),
         versions={"qiskit-nmrb": __version__} | libraries,
     )
-    write_atomically(path, page)
+    write_atomically(path, page.encode(errors="backslashreplace"), check_is_report)

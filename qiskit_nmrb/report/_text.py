@@ -103,17 +103,12 @@ def _plan_rows(plan: Plan) -> Iterator[Row]:
     yield "Power", f"{plan.power:.0%} in {plan.trials} simulated trials"
 
 
-def printable(line: str) -> str:
-    """Return a line in which no character can steer a terminal."""
-    return "".join(ch if ch.isprintable() else repr(ch)[1:-1] for ch in line)
-
-
 def _aligned(rows: Iterable[Row]) -> str:
-    rows = list(rows)
+    rows = [(checks.printable(name), checks.printable(value)) for name, value in rows]
     indent = 2 + max(len(name) for name, _ in rows)
     return "\n".join(
         textwrap.fill(
-            printable(value),
+            value,
             _WIDTH,
             initial_indent=name.ljust(indent),
             subsequent_indent=" " * indent,

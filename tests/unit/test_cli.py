@@ -5,10 +5,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
-from qiskit_nmrb import RBData, diagnose, report
+from qiskit_nmrb import NonMarkovianRB, RBData, diagnose, noise, report
 from qiskit_nmrb.cli import main
+from qiskit_nmrb.cli._demo import _check_is_figure
+from tests.models import STORED
 
+ROOT = Path(__file__).parents[2]
 MEASURED = Path(__file__).parents[3] / "shared" / "data"
 MARKUP = "<script>document.title='x'</script><b>$\\frac$ & co"
 
@@ -62,6 +66,7 @@ def test_bad_input_gives_one_line_and_status_2(run, file, tmp_path):
         ["analyze", file, "--shots", 500, "--report", tmp_path / "no" / "page.html"],
         ["plan", "telegraph", "amplitude=1"],
         ["plan", "quasi_static", "depolarizing=2"],
+        ["plan", "zz_spectator", "zz_rate=0.01", "zz_rate=0.02"],
         ["demo", "--out", file],
     ]:
         status, out, err = run(*words)
@@ -79,13 +84,70 @@ def test_plan(run):
     assert found["power"]["value"] > 0.7
 
 
+def test_plan_shows_the_warning_of_a_model(run):
+    words = "plan zz_spectator zz_rate=50e3 --circuits 12 --trials 10 --seed 1 --max-length 8"
+    status, _, err = run(*words.split())
+    assert (status, err.count("\n")) == (0, 1)
+    assert err.startswith("qiskit-nmrb: warning: With duration=1, zz_rate is 5e+04 cycles a step")
+    assert json.loads(run(*words.split(), "--json")[1])["warnings"][0] in err
+
+
+def test_where_keeps_the_sign(run):
+    words = ["analyze", ROOT / "tests" / "inputs" / "where_sign.csv", "--where", "gate=X/2"]
+    found = json.loads(run(*words, "--json")[1])
+    assert found["verdict"] == "exponential"
+    assert found["error_per_step"]["value"] == pytest.approx(9.7e-4, abs=1e-5)
+    assert "45 sequences" in run(*words)[1]
+    status, _, err = run(*words, "--where", "gate=-X/2")
+    assert (status, "given twice" in err) == (2, True)
+
+
+def test_a_report_is_refused_before_the_work_and_replaces_no_data(run, file, monkeypatch):
+    monkeypatch.delattr(RBData, "read")
+    monkeypatch.chdir(file.parent)
+    before = file.read_bytes()
+    shutil.copy(file, "other.csv")
+    for page in ["absent/../run.csv", "other.csv", "absent/page.html", "x" * 300, "a\0b", ""]:
+        status, out, err = run("analyze", "--report", page, file, "--shots", 500)
+        assert (status, out, err.count("\n")) == (2, "", 1), page
+    assert [path.read_bytes() for path in file.parent.iterdir()] == [before, before]
+
+
+def test_file_names_cannot_steer_the_terminal(run, file, tmp_path):
+    page = tmp_path / "\x1b[2J.html"
+    status, out, _ = run("analyze", file, "--shots", 500, "--report", page)
+    assert (status, page.exists()) == (0, True)
+    assert out.endswith("\\x1b[2J.html\n")
+    assert "\x1b" not in out + run("analyze", page)[2]
+
+
+@pytest.mark.parametrize("name", ["data.json", "report.html", "demo.png"])
+def test_the_demo_replaces_no_other_data(run, tmp_path, name):
+    Figure(figsize=(1, 1)).savefig(tmp_path / name, format="png")
+    before = (tmp_path / name).read_bytes()
+    status, out, err = run("demo", "--out", tmp_path / "absent" / "..")
+    assert (status, out, name in err) == (2, "", True)
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]
+
+
+def test_the_demo_leaves_no_folder_behind(run, tmp_path):
+    assert run("demo", "--out", tmp_path / "new" / ("x" * 300))[0] == 2
+    assert not list(tmp_path.iterdir())
+
+
 def test_demo(run, tmp_path):
-    status, out, _ = run("demo", "--out", tmp_path)
+    folder = tmp_path / "\x1b[2J"
+    folder.mkdir()
+    shutil.copy(STORED / "data-v1.json", folder / "data.json")
+    Figure(figsize=(13, 7.4)).savefig(folder / "demo.png", dpi=110)  # as release 0.1.0 saved it
+    status, out, _ = run("demo", "--out", folder)
+    assert "\x1b" not in out
     verdicts = [line[39:].split()[0] for line in out.splitlines()[3:9]]
     assert (status, verdicts) == (0, ["non_exponential"] * 3 + ["exponential"] * 3)
-    assert (tmp_path / "demo.png").read_bytes().startswith(b"\x89PNG")
-    assert "non-exponential" in (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert RBData.read(tmp_path / "data.json").sequences
+    assert b"qiskit-nmrb demo" in (folder / "demo.png").read_bytes()
+    _check_is_figure((folder / "demo.png").read_bytes())
+    assert "non-exponential" in (folder / "report.html").read_text(encoding="utf-8")
+    assert RBData.read(folder / "data.json").protocol == "standard"
 
 
 @pytest.mark.skipif(
@@ -158,3 +220,15 @@ def test_a_title_stays_text_in_a_figure(file, tmp_path):
     figure = report.figure(diagnose(RBData.read(file, shots=500)), title=MARKUP)
     figure.savefig(tmp_path / "figure.png")  # as mathematics, this title would not parse
     assert figure.get_suptitle() == MARKUP
+
+
+def test_a_stored_label_stays_text(run, tmp_path):
+    path, label = tmp_path / "data.json", "$\\frac$ \x1b[2J"
+    result = NonMarkovianRB([0], [1, 10, 30, 60], seed=1).simulate(noise.zz_spectator(0.02))
+    RBData.from_experiment(result).write(path)
+    document = json.loads(path.read_text())
+    document["design"]["settings"][0]["label"] = label
+    path.write_text(json.dumps(document))
+    status, out, err = run("analyze", path, "--report", tmp_path / "page.html")
+    assert (status, err, "\x1b" in out) == (0, "", False)
+    assert report.figure(diagnose(RBData.read(path))).axes[0].get_ylabel() == r"$\frac$ \x1b[2J"

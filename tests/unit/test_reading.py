@@ -3,6 +3,7 @@
 import io
 import json
 import zipfile
+from contextlib import nullcontext
 
 import numpy as np
 import openpyxl
@@ -13,6 +14,7 @@ from hypothesis import strategies as st
 
 from qiskit_nmrb import NMRBError, RBData, groups
 from qiskit_nmrb._core import limits
+from qiskit_nmrb.data import _sizes
 from tests.models import STORED
 
 LENGTHS, COUNTS = [1, 50, 1200], [[198, 180, 121], [200, 174, 110]]
@@ -229,11 +231,36 @@ def test_size_limits(read, monkeypatch, tmp_path):
         (packed.getvalue(), "unpacks"),
         ("1" * 2**21, "larger"),
         ("1,2\n" * 99, "cells"),
+        ("1,2\r" * 99, "cells"),
+        ("1 2\n" * 60, "cells"),
+        (("1\t2\n" * 60).encode("utf-16"), "cells"),
+        ("m,p0" + ",note" * 20 + "\n1,0.9" * 9, "cells"),
     ]:
         with pytest.raises(NMRBError, match=message):
             read(content)
     with pytest.raises(NMRBError, match="No such file"):
         RBData.read(tmp_path / "absent.csv")
+
+
+def test_cells_are_counted_before_a_workbook_or_frame_is_converted(read, monkeypatch):
+    monkeypatch.setattr(limits, "TABLE_CELLS", 100)
+    content = workbook(data=ROWS, sparse=[{60: 1}, {60: 1}])
+    assert len(read(content, sheet="data")) == 6
+    monkeypatch.delattr(openpyxl, "load_workbook")
+    with pytest.raises(NMRBError, match="100 cells"):
+        read(content)
+    with pytest.raises(NMRBError, match="100 cells"):
+        RBData.from_dataframe(pd.DataFrame({"p0": np.ones(60)}).rename_axis("length"))
+
+
+@given(st.text('[]{}"\\é', max_size=12), st.integers(1, 9), st.sampled_from([64, 65]))
+def test_nesting_is_measured_across_chunks_and_outside_strings(string, chunk, depth):
+    quoted = json.dumps(string, ensure_ascii=False)
+    text = f"[{quoted}, {'[' * (depth - 1)}{quoted}{']' * depth}"
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_sizes, "_CHUNK", chunk)
+        with pytest.raises(NMRBError, match="64 levels") if depth > 64 else nullcontext():
+            _sizes.check_nesting(text)
 
 
 def test_dataframes():

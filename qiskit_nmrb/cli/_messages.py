@@ -1,0 +1,9 @@
+"""What the command says on standard error."""
+
+import sys
+
+
+def complain(message: str) -> None:
+    """Print one line, in which no character can steer a terminal."""
+    line = "".join(ch if ch.isprintable() else " " for ch in message)
+    print(f"qiskit-nmrb: {line}", file=sys.stderr)
