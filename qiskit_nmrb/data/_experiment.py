@@ -1,6 +1,6 @@
 """Data from an ``ExperimentData``, live or saved as JSON."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,6 +14,7 @@ from ._data import RBData
 from ._format import with_sequences
 
 METADATA_KEY, METADATA_VERSION = "nmrb", 1
+_STOCK_KEYS = {"xval", "group", "interleaved", "count_ops"}
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class _Record:
     job_ids: list[Any]
     options: Mapping[str, Any]
     provenance: dict[str, Any]
+    classes: list[str]  # the names of the experiment's class and, where known, of its bases
 
 
 def from_experiment_data(
@@ -46,7 +48,10 @@ def from_experiment_data(
         "backend": result.backend_name,
         "started": str(result.start_datetime),
     }
-    record = _Record(result.data(), result.metadata, list(result.job_ids), options, provenance)
+    classes = [kind.__name__ for kind in type(result.experiment).__mro__]
+    record = _Record(
+        result.data(), result.metadata, list(result.job_ids), options, provenance, classes
+    )
     return _convert(record, circuits, interleaved)
 
 
@@ -84,6 +89,7 @@ def from_saved_experiment(document: Any, interleaved: bool | None) -> RBData:
         part(list, "_db_data", "job_ids"),
         part(dict, "_experiment", "experiment_options"),
         {name: part(str, "_db_data", key) for name, key in names.items()},
+        [part(str, "_experiment", "cls", "__value__", "name")],
     )
     return _convert(record, None, interleaved)
 
@@ -94,18 +100,63 @@ def _convert(record: _Record, circuits: Iterable[Any] | None, interleaved: bool 
     for item in record.items:
         if not isinstance(item, dict) or not isinstance(item.get("metadata"), dict):
             raise NMRBError("The result holds an outcome with no circuit metadata.")
-        if "composite_index" in item["metadata"]:
-            raise NMRBError(
-                "The result is of a parallel or batch experiment. Run it with "
-                "flatten_results=False, and pass one of result.child_data()."
-            )
+    is_ours = METADATA_KEY in record.metadata
+    _check_kind(record, is_ours)
     qubits = checks.integers("physical_qubits", record.metadata.get("physical_qubits"), 0)
-    if METADATA_KEY in record.metadata:
+    if is_ours:
         data = _ours(record, len(qubits))
     else:
         data = _stock(record, len(qubits), circuits, interleaved)
+    data = replace(data, warnings=(*_meanings(record, is_ours, interleaved), *data.warnings))
     origin = {"physical_qubits": qubits, "job_ids": [*map(str, record.job_ids)]}
     return replace(data, provenance=record.provenance | origin | data.provenance)
+
+
+def _check_kind(record: _Record, is_ours: bool) -> None:
+    """Refuse, by name, a result whose outcomes are not the survival of RB sequences."""
+    name = record.provenance["experiment"]
+    described = f"The result is of {checks.show(name) if name else 'an unnamed experiment'}"
+    names = [name, *record.classes]
+    circuits = [item["metadata"] for item in record.items]
+    if "PurityRB" in names or any("post_rotation_index" in circuit for circuit in circuits):
+        raise NMRBError(
+            f"{described}. Its circuits are PurityRB's, which measure in the X, Y and Z bases, so "
+            "they give no survival curve. Use stock PurityRBAnalysis."
+        )
+    is_composite = any("composite_index" in circuit for circuit in circuits)
+    if is_composite and "component_types" in record.metadata:
+        raise NMRBError(
+            f"{described}, a parallel or batch experiment. Run it with flatten_results=False, and "
+            "pass one of result.child_data()."
+        )
+    if not is_ours and any(circuit.get("group") != "Clifford" for circuit in circuits):
+        raise NMRBError(
+            f"{described}, which is neither an experiment of qiskit_nmrb nor StandardRB or "
+            "InterleavedRB."
+        )
+
+
+def _meanings(record: _Record, is_ours: bool, interleaved: bool | None) -> Iterator[str]:
+    """Yield a warning wherever EPC may not mean what a user of Qiskit Experiments expects."""
+    if is_ours:
+        if interleaved:
+            yield "The result holds no interleaved curve, so interleaved=True had no effect."
+        return
+    if interleaved:
+        yield (
+            "This is the interleaved curve: the error per step (EPC) and the decay (alpha) are "
+            "those of a Clifford and the interleaved gate together. They are not InterleavedRB's "
+            "EPC, which is the gate's alone, nor its alpha, which is the reference curve's."
+        )
+    circuits = [item["metadata"] for item in record.items]
+    foreign = {key for circuit in circuits for key in circuit} - _STOCK_KEYS
+    varying = [key for key in foreign if len({repr(c.get(key)) for c in circuits}) > 1]
+    if varying:
+        yield (
+            f"The circuits differ in the metadata {checks.show(sorted(map(str, varying)))}, which "
+            "StandardRB does not write. They were pooled as one curve of standard RB; if they "
+            "measure different things, the error per step (EPC) is meaningless."
+        )
 
 
 def _histograms(
@@ -173,11 +224,6 @@ def _ours(record: _Record, num_qubits: int) -> RBData:
 def _stock(
     record: _Record, num_qubits: int, circuits: Iterable[Any] | None, interleaved: bool | None
 ) -> RBData:
-    if any(item["metadata"].get("group") != "Clifford" for item in record.items):
-        raise NMRBError(
-            f"The result is of {checks.show(record.provenance['experiment'])}, which is neither an "
-            "experiment of qiskit_nmrb nor StandardRB or InterleavedRB."
-        )
     rank = {str(job): index for index, job in enumerate(record.job_ids)}  # jobs finish in any order
     items = sorted(record.items, key=lambda item: rank.get(str(item.get("job_id")), 0))
     kinds = np.array([bool(item["metadata"].get("interleaved")) for item in items])
