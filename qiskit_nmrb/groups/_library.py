@@ -118,10 +118,11 @@ def from_generators(generators: Iterable[Any]) -> Group:
     """
     if isinstance(generators, QuantumCircuit):
         raise NMRBError("generators must be a list; put a single circuit in brackets.")
-    matrices = [
-        operators.unitary(f"generators[{index}]", generator)
-        for index, generator in enumerate(checks.listed("generators", generators))
-    ]
+    given = checks.listed("generators", generators)
+    for generator in given:  # the matrix of a wide circuit takes long to find
+        width = getattr(generator, "num_qubits", None) or 0
+        operators.check_width("A generator", width, limits.GENERATED_GROUP_QUBITS)
+    matrices = [operators.unitary(f"generators[{i}]", item) for i, item in enumerate(given)]
     sizes = sorted({len(matrix) for matrix in matrices})
     if len(sizes) > 1:
         raise NMRBError(f"generators must all have one size; got dimensions {sizes}.")

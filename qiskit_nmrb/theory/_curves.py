@@ -11,7 +11,7 @@ from ..groups import Group
 from ..groups._listed import ListedGroup
 from ..noise import MemoryNoise
 from ._ends import Ends, Fold, checked_lengths, checked_pair, commutation_signs
-from ._terms import curve
+from ._terms import check_curve, curve
 
 
 def asf(
@@ -95,6 +95,7 @@ def character_signal(
         array([0.498, 0.41 ])
     """
     group = checked_pair(model, group)
+    check_curve(model, group)
     fold = _fold(group, irrep)
     ends = Ends.single(group.num_qubits, state, measurement, fold)
     values = curve(model, group, ends, checked_lengths(lengths))

@@ -84,8 +84,8 @@ def monotonicity(
     group = _paper_group(model, group, "monotonicity")
     m = checks.integer("m", m, 0, limits.THEORY_LENGTH)
     n = checks.integer("n", n, m + 1, limits.THEORY_LENGTH)
-    earlier, later = asf(model, group, [m, n], state, measurement)
     steps = [step.transfer for step in model._steps]
+    earlier, later = asf(model, group, [m, n], state, measurement)
     last_m, last_n = steps[m % len(steps)], steps[n % len(steps)]
     dim, maps_m, maps_n = 2**group.num_qubits, *(quality_maps(model, group, k) for k in (m, n))
 
@@ -144,7 +144,8 @@ def spam_bound(model: MemoryNoise, group: Group, length: int) -> dict[str, Inequ
     are compared by their real parts.
     """
     group = _paper_group(model, group, "spam_bound")
-    maps, ends = quality_maps(model, group, length), Ends.trace(group.num_qubits)
+    ends = Ends.trace(group.num_qubits)
+    maps = quality_maps(model, group, length)
     last = model._steps[int(length) % len(model._steps)]
     inputs, outputs = (
         v.reshape(len(v), -1) for v in (ends.inputs(model), ends.outputs(model, last))

@@ -1,5 +1,7 @@
 """Quality maps."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from .._core import checks, limits, pauli
@@ -29,10 +31,15 @@ def _trace_out_system(channel: Channel, right: np.ndarray, left: np.ndarray) -> 
     return pauli.transfer_of_map(total.reshape([d_e] * 4).swapaxes(1, 2))
 
 
+def check_maps(model: MemoryNoise, irreps: Iterable[Irrep] = ()) -> None:
+    """Refuse quality maps that are too large, for any irrep or for one of these."""
+    copies = max((irrep.multiplicity for irrep in irreps), default=1)
+    check_size("A quality map", copies * 4**model.num_env_qubits)
+
+
 def quality_map(channel: Channel, irrep: Irrep) -> np.ndarray:
     """Return one step's quality map, with a block for each pair of copies of the irrep."""
     copies = [copy.toarray() for copy in irrep._copies]
-    check_size("A quality map", len(copies) * channel.dim**2 // len(copies[0]))
     blocks = np.block([[_trace_out_system(channel, b, a) for b in copies] for a in copies])
     return np.ascontiguousarray(blocks.real if irrep._is_real else blocks) / irrep.dim
 
@@ -63,6 +70,7 @@ def quality_maps(model: MemoryNoise, group: Group, length: int = 1) -> dict[str,
     group = checked_pair(model, group)
     length = checks.integer("length", length, 0, limits.THEORY_LENGTH)
     steps = model._period("quality_maps")
+    check_maps(model, group.irreps)
     return {
         irrep.label: Chain([quality_map(step, irrep) for step in steps]).product(length)
         for irrep in group.irreps

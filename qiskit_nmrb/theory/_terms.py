@@ -1,22 +1,46 @@
 """A curve as a sum of terms, one for each irrep."""
 
 from collections.abc import Iterator
+from math import isqrt
 
 import numpy as np
 
 from .._core import limits, pauli
 from .._core.errors import NMRBError
 from ..groups import Group, Irrep
-from ..groups._fourier import all_irreps
+from ..groups._fourier import all_irreps, largest_irrep
 from ..groups._listed import ListedGroup
 from ..noise import MemoryNoise
 from ._chain import Term, check_size
 from ._ends import Ends, Fold
-from ._quality import quality_map
+from ._quality import check_maps, quality_map
+
+
+def check_curve(model: MemoryNoise, group: Group) -> None:
+    """Refuse a curve that is past a limit whatever the state, before any work on it."""
+    if model._function is None:
+        check_maps(model)
+    else:
+        check_fourier(group, 4 ** (model.num_qubits + model.num_env_qubits))
+
+
+def check_fourier(group: Group, size: int) -> ListedGroup:
+    """Return the group if the Fourier transform of matrices with ``size`` rows is within limits."""
+    group = listed(group, "An exact result for gate-dependent noise", limits.FOURIER_GROUP_ORDER)
+    _check_table(group, size)
+    if size * isqrt(group.order) > limits.THEORY_MATRIX_SIZE:  # no irrep is larger than √order
+        check_size("Gate-dependent noise on this group", size * largest_irrep(group))
+    return group
+
+
+def _check_table(group: Group, size: int) -> None:
+    """Refuse a matrix for each element if they take more room than eight of the largest."""
+    check_size("Gate-dependent noise on this group", int(size * (group.order / 8) ** 0.5))
 
 
 def curve(model: MemoryNoise, group: Group, ends: Ends, lengths: np.ndarray) -> np.ndarray:
     """Return the exact, complex mean over sequences at each length."""
+    check_curve(model, group)
     if model._function is None:
         terms = twirl_terms(model, group, ends)
     else:
@@ -38,16 +62,21 @@ def twirl_terms(
 ) -> Iterator[Term]:
     """Yield ⟨⟨M| tr_E Λ_{m+1} (Q_{m,π} ⊗ P_π) |ρ⟩⟩ for each irrep π that the state reaches."""
     steps = model._period("This result")
+    check_maps(model)
     inputs = ends.inputs(model)
     if ends.fold is not None:
         inputs = ends.fold.filter(group, inputs)
+    reached = [
+        irrep
+        for irrep in group.irreps
+        if keep_empty or np.abs(_columns(irrep, inputs)).max() > 1e-15
+    ]
+    check_maps(model, reached)
     outputs = [ends.outputs(model, step) for step in steps]
-    for irrep in group.irreps:
-        right = _columns(irrep, inputs)
-        if keep_empty or np.abs(right).max() > 1e-15:
-            lefts = [_columns(irrep, output).conj().T for output in outputs]
-            maps = [quality_map(step, irrep) for step in steps]
-            yield Term(irrep.label, maps, lefts, right).narrowed()
+    for irrep in reached:
+        lefts = [_columns(irrep, output).conj().T for output in outputs]
+        maps = [quality_map(step, irrep) for step in steps]
+        yield Term(irrep.label, maps, lefts, _columns(irrep, inputs)).narrowed()
 
 
 def listed(group: Group, purpose: str, most: int = limits.GROUP_ORDER) -> ListedGroup:
@@ -63,14 +92,13 @@ def listed(group: Group, purpose: str, most: int = limits.GROUP_ORDER) -> Listed
 
 def gate_channels(model: MemoryNoise, group: ListedGroup) -> np.ndarray:
     """Return the transfer matrix of the noise after each element."""
-    size = 4 ** (model.num_qubits + model.num_env_qubits)
-    check_size("Gate-dependent noise on this group", int(size * (group.order / 8) ** 0.5))
+    _check_table(group, 4 ** (model.num_qubits + model.num_env_qubits))
     return np.array([model._after_gate(unitary).transfer for unitary in group._unitaries])
 
 
 def noisy_gates(model: MemoryNoise, group: Group) -> np.ndarray:
     """Return Λ_g ∘ G for each element g."""
-    group = listed(group, "An exact result for gate-dependent noise", limits.FOURIER_GROUP_ORDER)
+    group = check_fourier(group, 4 ** (model.num_qubits + model.num_env_qubits))
     channels, gates = gate_channels(model, group), pauli.transfer_of_unitaries(group._unitaries)
     return (channels.reshape(group.order, -1, gates.shape[-1]) @ gates).reshape(channels.shape)
 
@@ -84,10 +112,8 @@ def fourier_terms(
     folded element). The Fourier transform J(σ) = mean_g σ(g) ⊗ J_g turns it into
     Σ_σ dim σ · tr_σ J(σ)^{m+1}, over all irreps σ of the group.
     """
-    irreps = all_irreps(group)
     size = gates.shape[-1]
-    check_size("Gate-dependent noise on this group", size * max(s.shape[-1] for s in irreps))
-    for sigma in irreps:
+    for sigma in all_irreps(group):
         dim = sigma.shape[-1]
         flat, wide = sigma.reshape(group.order, -1).T / group.order, gates.reshape(group.order, -1)
         blocks = (flat.real @ wide + 1j * (flat.imag @ wide)).reshape(dim, dim, size, size)

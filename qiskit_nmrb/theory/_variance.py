@@ -12,7 +12,7 @@ from ..noise import MemoryNoise
 from ..noise._channel import Channel
 from ._chain import Term, check_size
 from ._ends import Ends, checked_lengths, checked_pair
-from ._terms import curve, fourier_terms, listed, noisy_gates
+from ._terms import check_fourier, curve, fourier_terms, listed, noisy_gates
 
 
 def _two_copy_twirl(step: Channel, group: ListedGroup, num_env_qubits: int) -> np.ndarray:
@@ -40,9 +40,7 @@ def _second_moment(model: MemoryNoise, group: Group, ends: Ends) -> Iterator[Ter
             "", twirls, [twice(ends.outputs(model, step)) for step in model._steps], inputs.T
         )
     else:
-        check_size(
-            "The exact variance of gate-dependent noise", int(size * (group.order / 8) ** 0.5)
-        )
+        group = check_fourier(group, size)
         gates = np.array([np.kron(gate, gate) for gate in noisy_gates(model, group)])
         yield from fourier_terms(group, gates, inputs, twice(ends.outputs(model, None)), None)
 
