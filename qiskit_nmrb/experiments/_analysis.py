@@ -1,6 +1,6 @@
 """The analyses: ``diagnose`` and ``learn_noise``, reported as Qiskit Experiments results."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from scipy import stats
 from uncertainties.core import Variable
 
 from .. import report, theory
-from .._core import checks
+from .._core import checks, limits
 from .._core.errors import NMRBError, warn
 from ..data import RBData
 from ..inference import Diagnosis, Estimate, diagnose, learn_noise
@@ -64,9 +64,10 @@ def _paper_conditions(found: Diagnosis, model: MemoryNoise) -> AnalysisResultDat
 class NonMarkovianRBAnalysis(BaseAnalysis):
     """Runs :func:`diagnose`, on a result of ours or of stock ``StandardRB``.
 
-    The results are ``verdict`` (with the columns ``summary`` and ``warnings``),
-    ``p_non_exponential``, ``p_revival``, ``alpha`` and ``EPC``. Numbers have their 95% interval in
-    the columns ``low`` and ``high``. The artifact ``diagnosis`` holds every field of the diagnosis.
+    The results are ``verdict`` (with the column ``summary``), ``p_non_exponential``, ``p_revival``,
+    ``alpha`` and ``EPC``. The verdict, ``alpha`` and ``EPC`` have the column ``warnings``. Numbers
+    have their 95% interval in the columns ``low`` and ``high``. The artifact ``diagnosis`` holds
+    every field of the diagnosis.
 
     Options, for ``set_options`` or ``run``:
 
@@ -124,8 +125,8 @@ class NonMarkovianRBAnalysis(BaseAnalysis):
             AnalysisResultData("verdict", found.verdict, quality=quality, extra=words),
             AnalysisResultData("p_non_exponential", found.p_non_exponential, quality=quality),
             AnalysisResultData("p_revival", found.p_revival, quality=quality),
-            _number("alpha", found.decay, quality),
-            _number("EPC", found.error_per_step, quality),
+            _number("alpha", found.decay, quality, warnings=list(found.warnings)),
+            _number("EPC", found.error_per_step, quality, warnings=list(found.warnings)),
             *self._protocol_results(found, quality),
             ArtifactData("diagnosis", found.to_dict()),
         ]
@@ -156,6 +157,15 @@ class NonMarkovianRBAnalysis(BaseAnalysis):
             ]
             figures += [report.figure(learned)] if plot else []
         return results, figures
+
+
+def warn_of_refusal(analysis: Any, lengths: Sequence[int]) -> None:
+    """Say before a run that its analysis will fail, which would otherwise only be logged after."""
+    if isinstance(analysis, NonMarkovianRBAnalysis) and len(lengths) > limits.DISTINCT_LENGTHS:
+        warn(
+            f"The outcomes will be kept, but the analysis cannot take {len(lengths):,} distinct "
+            f"lengths; the limit is {limits.DISTINCT_LENGTHS:,}."
+        )
 
 
 class CharacterRBAnalysis(NonMarkovianRBAnalysis):

@@ -1,10 +1,9 @@
 """What the three experiments share."""
 
-import hashlib
-import json
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from qiskit_experiments.framework import (
     ExperimentData,
 )
 
-from .._core import checks, limits
+from .._core import checks
 from .._core.errors import NMRBError, warn
 from ..data._experiment import METADATA_KEY, METADATA_VERSION
 from ..groups import Group
@@ -27,9 +26,17 @@ from ..noise._model import checked as checked_noise
 from ..sequences._circuits import CircuitBuilder
 from ..sequences._design import Design
 from ..sequences._options import CircuitOptions
-from ..sequences._sequences import Sequences, check_total, running_order, sample
+from ..sequences._sequences import running_order, sample
+from ..sequences._size import check_circuits, check_sample, distinct_lengths
+from ..simulation._engine import checked_shots
+from ..simulation._readout import flip_probabilities
+from ..theory._ends import checked_pair
+from ._aer import gate_set
+from ._analysis import warn_of_refusal
 from ._jobs import CarefulJobs
 from ._outcomes import finished, simulated_outcomes
+from ._setup import Setup, digest
+from ._snapshots import CONTAINERS, copied, snapshot
 
 CONFIG_VERSION = 1
 _CIRCUIT_OPTIONS = {option.name: option.default for option in fields(CircuitOptions)}
@@ -39,6 +46,8 @@ class RBExperiment(CarefulJobs):
     """The base of the three protocols, which differ only in their design."""
 
     _design_options: tuple[str, ...] = ()
+    _applied: Setup | None = None
+    _snapshots: dict[str, Any]  # of experiment_options, when they were last applied
 
     def __init__(
         self,
@@ -71,44 +80,64 @@ class RBExperiment(CarefulJobs):
         """Change options. If one is refused, none changes."""
         self._configure(fields, None)
 
-    def _configure(self, changes: dict[str, Any], design: Design | None) -> None:
-        given = dict(self.experiment_options.items())
-        for name in sorted(set(changes) - set(given)):
+    def _changed_directly(self) -> dict[str, Any]:
+        """Return the options that were assigned, or changed in place, since they were applied."""
+        if self._applied is None:
+            return {}
+        return {
+            name: value
+            for name, value in self.experiment_options.items()
+            if snapshot(value) != self._snapshots.get(name)
+        }
+
+    def _configure(self, explicit: dict[str, Any], design: Design | None) -> None:
+        shown, applied = dict(self.experiment_options.items()), self._applied
+        known = shown if applied is None else applied.options
+        changes = self._changed_directly() | explicit
+        for name in sorted(set(changes) - set(known)):
             raise NMRBError(
-                f"{type(self).__name__} has no option {name!r}; it has {', '.join(sorted(given))}."
+                f"{type(self).__name__} has no option {name!r}; it has {', '.join(sorted(known))}."
             )
-        given |= changes
-        given["lengths"] = sorted(
-            checks.integers("lengths", given["lengths"], 1, limits.SEQUENCE_LENGTH, distinct=True)
+        if applied is not None and not {"group", *self._design_options} & set(changes):
+            design = applied.design
+        self._applied = setup = self._checked(copied(known | changes), design)
+        # A container that the user may hold stays in place, so that its next change counts too.
+        held = {name for name in shown if isinstance(shown[name], CONTAINERS)} - set(explicit)
+        super().set_experiment_options(
+            **{name: shown[name] if name in held else copied(setup.options[name]) for name in known}
         )
-        given["num_samples"] = samples = checks.integer("num_samples", given["num_samples"])
+        self._snapshots = {name: snapshot(value) for name, value in self.experiment_options.items()}
+        if "seed" in changes:  # only a seed of the user's own also fixes the shots
+            self._shot_seed = None if changes["seed"] is None else setup.options["seed"]
+
+    def _checked(self, given: dict[str, Any], design: Design | None) -> Setup:
+        given["lengths"] = distinct_lengths(given["lengths"])
+        given["num_samples"] = checks.integer("num_samples", given["num_samples"])
+        check_sample(given["lengths"], given["num_samples"])  # one curve, before the design is made
         given["group"] = group = checked_group(given["group"], self.num_qubits, "physical_qubits")
         given["seed"] = checks.seed(given["seed"])
         if given["max_circuits"] is not None:
             given["max_circuits"] = checks.integer("max_circuits", given["max_circuits"])
         extras = CircuitOptions.checked(group, self.physical_qubits, given)
-        if design is None:
-            anew = {"group", *self._design_options} & set(changes)
-            design = self._make_design(group, given) if anew else self._design
-        count = len(design.settings) * samples
-        check_total(count * sum(m + 1 for m in given["lengths"]), count * len(given["lengths"]))
-        given |= vars(extras)
-        super().set_experiment_options(**given)
-        self._design: Design = design
-        self._extras, self._sampled = extras, list[Sequences]()
-        self._applied, self._tag = dict(self.experiment_options.items()), self._digest()
-        if "seed" in changes:  # only a seed of the user's own also fixes the shots
-            self._shot_seed = None if changes["seed"] is None else given["seed"]
+        design = design or self._make_design(group, given)
+        check_sample(given["lengths"], len(design.settings) * given["num_samples"])
+        tag = digest(self.physical_qubits, given, design, extras)
+        return Setup(given | vars(extras), design, extras, tag)
 
     @property
-    def _sequences(self) -> Sequences:
-        self._catch_up()
-        if not self._sampled:  # a list, so that the copies that run() makes share the sample
-            options = self.experiment_options
-            self._sampled.append(
-                sample(self._design, options.lengths, options.num_samples, options.seed)
-            )
-        return self._sampled[0]
+    def _setup(self) -> Setup:
+        """The setup of the options as they are now, however they were changed."""
+        if self._changed_directly():
+            self._configure({}, None)
+        assert self._applied is not None
+        return self._applied
+
+    def copy(self) -> "RBExperiment":
+        """Return a copy whose options can be changed, even in place, apart from these."""
+        setup, twin = self._setup, super().copy()
+        twin.experiment_options.update_options(**copied(setup.options))
+        twin._snapshots = {name: snapshot(value) for name, value in twin.experiment_options.items()}
+        return twin
 
     def _set_backend(self, backend: Backend) -> None:
         checks.instance("backend", backend, Backend)
@@ -117,82 +146,92 @@ class RBExperiment(CarefulJobs):
         self._builder(backend)  # refuses missing or unconnected qubits now
         super()._set_backend(backend)
 
-    def _builder(self, backend: Backend | None, *, logical: bool = False) -> CircuitBuilder:
-        self._catch_up()
-        target = None if backend is None else checks.instance("backend", backend, Backend).target
-        return CircuitBuilder(
-            self._design, self.physical_qubits, self._extras, target, logical=logical
+    def _builder(
+        self, backend: Backend | None, *, logical: bool = False, warns: bool = False
+    ) -> CircuitBuilder:
+        setup = self._setup
+        options = {
+            "basis_gates": self.transpile_options.get("basis_gates"),
+            "noise_model": self._noise_model(),
+        }
+        gates = gate_set(backend, options)
+        build = partial(
+            CircuitBuilder, setup.design, self.physical_qubits, setup.extras, logical=logical
         )
+        try:
+            return build(gates)
+        except NMRBError as error:
+            if gates.basis is None:
+                raise
+            builder = build(replace(gates, basis=None))
+            if warns:
+                warn(f"basis_gates={sorted(gates.basis)} is ignored. With those alone: {error}")
+            return builder
 
-    def _digest(self) -> str:
-        """Return a short tag that tells this experiment's circuits from any other's."""
-        options, extras = self.experiment_options, self._extras
-        circuits = [extras.environment, *(circuit for _, circuit in extras.element_circuits)]
-        identity = [
-            [self.physical_qubits, options.lengths, options.num_samples, options.seed],
-            self._design.to_json(),
-            [extras.idle, extras.idle_unit, extras.environment_qubits, extras.spectators],
-            [
-                [(item.name, item.params) for item in circuit.data]
-                for circuit in circuits
-                if circuit
-            ],
-        ]
-        return hashlib.sha256(json.dumps(identity, default=str).encode()).hexdigest()[:12]
-
-    def _catch_up(self) -> None:
-        """Apply options that were assigned directly, as in ``experiment_options.idle = 1e-6``."""
-        items = self.experiment_options.items()
-        if changed := {name: value for name, value in items if value is not self._applied[name]}:
-            self._configure(changed, None)
-
-    def _submitted(self, metadata: dict[str, Any]) -> bool:
-        return bool(metadata.get("tag") == self._tag)
+    def _submitted(self, metadata: list[dict[str, Any]]) -> bool:
+        tag = self._setup.tag
+        return all(entry.get("tag") == tag for entry in metadata)
 
     def _circuit_metadata(self) -> tuple[np.ndarray, list[dict[str, Any]]]:
         """Return the sequences' running order, and each circuit's plain JSON in that order."""
-        sequences, tag = self._sequences, self._tag
-        order, columns = (
-            running_order(len(sequences), self.experiment_options.num_samples),
-            sequences.to_json(),
-        )
+        setup = self._setup
+        sequences, tag = setup.sequences, setup.tag
+        order = running_order(len(sequences), setup.options["num_samples"])
+        columns = sequences.to_json()
         names, rows = ["xval", *columns], list(zip(sequences.lengths.tolist(), *columns.values()))
         return order, [
             dict(zip(names, rows[index]), order=place, tag=tag)
             for place, index in enumerate(order.tolist())
         ]
 
-    def _build(self, builder: CircuitBuilder) -> list[QuantumCircuit]:
+    def _finalize(self) -> None:
+        """Refuse a run that is past a limit, before any sequence is drawn."""
+        super()._finalize()
+        setup = self._setup
+        check_circuits(setup.lengths, setup.each)
+        if hasattr(self.backend, "_check_width") and setup.extras.environment is not None:
+            # Every step has the environment circuit, so a short sequence couples as many qubits.
+            short = sample(setup.design, [1], 1, 0)
+            self.backend._check_width(self._builder(self.backend).circuits(short, [0]))
+        warn_of_refusal(self.analysis, setup.lengths)
+
+    def _build(self, *, logical: bool) -> list[QuantumCircuit]:
+        setup = self._setup
+        check_circuits(setup.lengths, setup.each)
+        builder = self._builder(self.backend, logical=logical, warns=True)
+        sequences = setup.sequences
+        if missed := builder.missed_noise(sequences):
+            warn(missed)
         order, metadata = self._circuit_metadata()
-        circuits = builder.circuits(self._sequences, order)
+        circuits = builder.circuits(sequences, order)
         for circuit, entry in zip(circuits, metadata):
             circuit.metadata = entry
         return circuits
 
     def circuits(self) -> list[QuantumCircuit]:
         """Return the shuffled circuits in the backend's native gates, on qubits 0, 1, …."""
-        return self._build(self._builder(self.backend, logical=True))
+        return self._build(logical=True)
 
     def _transpiled_circuits(self) -> list[QuantumCircuit]:
-        if self._set_transpile_options:
+        if ignored := sorted(self._set_transpile_options - {"basis_gates"}):
             warn(
-                "Transpile options are ignored: each element is synthesised once for the "
-                "backend's target."
+                f"Transpile options are ignored, but for basis_gates; got {ignored}. Each element "
+                "is synthesised once for the backend's target."
             )
-        return self._build(self._builder(self.backend))
+        return self._build(logical=False)
 
     def _metadata(self) -> dict[str, Any]:
-        options = self.experiment_options
+        setup = self._setup
         header = {
             "version": METADATA_VERSION,
-            "design": self._design.to_json(),
-            "seed": options.seed,
-            "num_circuits": len(self._design.settings) * len(options.lengths) * options.num_samples,
+            "design": setup.design.to_json(),
+            "seed": setup.options["seed"],
+            "num_circuits": setup.each * len(setup.lengths),
         }
         if self.backend is not None:
             builder = self._builder(self.backend)
-            header["gates_per_step"] = builder.gates_per_step(self._sequences)
-            if (pulses := builder.pulses(self._sequences)) is not None:
+            header["gates_per_step"] = builder.gates_per_step(setup.sequences)
+            if (pulses := builder.pulses(setup.sequences)) is not None:
                 header["pulses"] = pulses.to_json()
         qubits = list(self.physical_qubits)
         return {
@@ -202,7 +241,7 @@ class RBExperiment(CarefulJobs):
         }
 
     def _gates_per_step(self) -> dict[str, float]:
-        return self._builder(self.backend).gates_per_step(self._sequences)
+        return self._builder(self.backend).gates_per_step(self._setup.sequences)
 
     def simulate(
         self,
@@ -223,20 +262,19 @@ class RBExperiment(CarefulJobs):
             analysis: An analysis to run in place of the default, or ``None`` for none.
             readout_error: The probability that a measured bit flips, or the pair P(1|0), P(0|1).
         """
-        self._catch_up()
-        if self._extras.environment is not None:
+        setup = self._setup
+        if setup.extras.environment is not None:
             raise NMRBError(
                 "simulate runs no circuits, so it cannot apply the environment circuit. Pass "
                 "that as the noise, MemoryNoise(circuit), to an experiment without one."
             )
         rng = np.random.default_rng([checks.seed(self._shot_seed if seed is None else seed), 1])
+        checked_pair(checked_noise(noise), setup.design.group)
+        shots = None if shots is None else checked_shots(shots)
+        flips = flip_probabilities(readout_error)
+        warn_of_refusal(self.analysis if analysis == "default" else analysis, setup.lengths)
         outcomes = simulated_outcomes(
-            self._sequences,
-            checked_noise(noise),
-            shots,
-            rng,
-            readout_error,
-            *self._circuit_metadata(),
+            setup.sequences, noise, shots, rng, flips, *self._circuit_metadata()
         )
         twin = self.copy()
         twin._backend = None
@@ -244,12 +282,11 @@ class RBExperiment(CarefulJobs):
 
     def config(self) -> ExperimentConfig:
         """Return what ``from_config`` needs, with the seed that was drawn and the design."""
-        self._catch_up()
-        stock = super().config()
+        setup, stock = self._setup, super().config()
         saved = {
             "version": CONFIG_VERSION,
-            "design": self._design.to_json(),
-            "tag": self._tag,
+            "design": setup.design.to_json(),
+            "tag": setup.tag,
             "seeded": self._shot_seed is not None,
             "analysis": self.analysis,
         }
@@ -257,7 +294,7 @@ class RBExperiment(CarefulJobs):
             type(self),
             (list(self.physical_qubits),),
             {"saved": saved, "backend": self.backend},
-            stock.experiment_options,
+            copied(setup.options),
             stock.transpile_options,
             stock.run_options,
         )
@@ -271,7 +308,7 @@ class RBExperiment(CarefulJobs):
         analysis = saved["analysis"] and saved["analysis"].copy()
         BaseExperiment.__init__(experiment, list(stored.args[0]), analysis=analysis)
         experiment._configure(dict(stored.experiment_options), Design.from_json(saved["design"]))
-        experiment._tag = saved["tag"]
+        experiment._applied = replace(experiment._setup, tag=saved["tag"])
         experiment._shot_seed = experiment._shot_seed if saved["seeded"] else None
         experiment.set_transpile_options(**stored.transpile_options)
         experiment.set_run_options(**stored.run_options)

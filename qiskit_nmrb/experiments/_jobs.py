@@ -63,22 +63,49 @@ class CarefulJobs(BaseExperiment):
     """The job handling that our experiments share."""
 
     _shot_seed: int | None = None
+    _sampler: Any = None  # the user's own, while run() builds circuits for it
 
     @abstractmethod
-    def _submitted(self, metadata: dict[str, Any]) -> bool:
-        """Return whether a circuit with this metadata is one of this experiment's."""
+    def _submitted(self, metadata: list[dict[str, Any]]) -> bool:
+        """Return whether all circuits with this metadata are this experiment's."""
 
     @abstractmethod
     def _gates_per_step(self) -> dict[str, float]:
         """Return the mean number of each native instruction in a step."""
+
+    def run(
+        self, backend: Backend | None = None, sampler: Any = None, *args: Any, **options: Any
+    ) -> ExperimentData:
+        """Run the experiment and its analysis, as ``BaseExperiment.run`` does."""
+        if sampler is None:
+            return super().run(backend, None, *args, **options)
+        twin = self.copy()
+        twin._use_sampler(sampler)
+        result = BaseExperiment.run(twin, backend, sampler, *args, **options)
+        result.experiment._use_sampler(None)
+        return result
+
+    def _use_sampler(self, sampler: Any) -> None:
+        self._sampler = sampler
+
+    def _noise_model(self) -> Any:
+        """Return what replaces the backend's noise model. A user's sampler gets no run options."""
+        if self._sampler is None:
+            return self.run_options.get("noise_model")
+        return _option(self._sampler, "simulator", "noise_model") or None
+
+    def _finalize(self) -> None:
+        self._circuits_per_job(self.backend, self._shots(self._sampler))  # refuses too many shots
+        super()._finalize()
 
     def cost(self, backend: Backend | None = None, shots: int | None = None) -> Cost:
         """Return the circuits, shots, jobs, native gates a step and device time of a run."""
         shots, twin = self._shots() if shots is None else checked_shots(shots), self.copy()
         if backend is not None:
             twin._set_backend(checks.instance("backend", backend, Backend))
+        size = twin._circuits_per_job(twin.backend, shots)
         circuits = twin._transpiled_circuits()
-        jobs = -(-len(circuits) // self._circuits_per_job(twin.backend, shots))
+        jobs = -(-len(circuits) // size)
         seconds = device_seconds(circuits, twin.backend, shots, self.run_options.get("rep_delay"))
         return Cost(len(circuits), shots, jobs, twin._gates_per_step(), seconds)
 
@@ -90,7 +117,7 @@ class CarefulJobs(BaseExperiment):
             analysis: An analysis to run in place of the default, or ``None`` for none.
         """
         outcomes = outcomes_of_jobs(jobs)
-        if not all(self._submitted(outcome.get("metadata", {})) for outcome in outcomes):
+        if not self._submitted([outcome.get("metadata", {}) for outcome in outcomes]):
             raise NMRBError(
                 "The jobs hold circuits of another experiment: their seed or another option "
                 "differs."
@@ -133,6 +160,11 @@ class CarefulJobs(BaseExperiment):
             _check_sampler(sampler)
             if seed is not None:
                 warn("seed_simulator has no effect beside a sampler of your own.")
+            if options.get("noise_model") is not None:
+                warn(
+                    "The run option noise_model has no effect beside a sampler of your own. Set "
+                    "it on the sampler or its backend."
+                )
         elif isinstance(self.backend, AerSimulator) or (
             seed is not None and not hasattr(self.backend, "service")
         ):

@@ -11,7 +11,7 @@ from .._core import checks
 from .._core.errors import NMRBError, warn
 from ..noise import MemoryNoise
 from ..sequences._sequences import Sequences
-from ..simulation._engine import checked_shots, probabilities
+from ..simulation._engine import probabilities
 
 
 def simulated_outcomes(
@@ -24,7 +24,6 @@ def simulated_outcomes(
     metadata: list[dict[str, Any]],
 ) -> list[dict[str, Any]]:
     """Return the entries of ``ExperimentData.data()`` for sequences run in ``order``."""
-    shots = None if shots is None else checked_shots(shots)
     exact, n = probabilities(sequences, noise, readout_error)[order], noise.num_qubits
     keys = [format(outcome, f"0{n}b") for outcome in range(2**n)]
     if shots is None:

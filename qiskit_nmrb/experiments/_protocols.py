@@ -115,7 +115,7 @@ class CharacterRB(RBExperiment):
     @property
     def irreps(self) -> tuple[str, ...]:
         """The labels of the irreps that are measured."""
-        return tuple(setting.label for setting in self._design.settings)
+        return tuple(setting.label for setting in self._setup.design.settings)
 
     def _make_design(self, group: Group, options: dict[str, Any]) -> Design:
         if options["irreps"] is not None:

@@ -1,19 +1,23 @@
 """Many qubits at once, with one table of verdicts."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from qiskit import QuantumCircuit
 from qiskit.providers import Backend
-from qiskit_experiments.framework import ExperimentData, ParallelExperiment
+from qiskit_experiments.framework import ExperimentConfig, ExperimentData, ParallelExperiment
 
 from .._core import checks
 from .._core.errors import NMRBError
 from ..groups import Group
 from ..inference._wording import UNSOUND_RATE
+from ..sequences._size import check_circuits, distinct_lengths
 from ._jobs import CarefulJobs
 from ._protocols import NonMarkovianRB
+from ._snapshots import copied
 
 _LEVEL = 0.05
 _CORRECTED = "The curve deviates, but not significantly among this many qubits."
@@ -63,7 +67,7 @@ class QubitSurvey(CarefulJobs, ParallelExperiment):
         checks.integers("physical_qubits", np.concatenate(sets), 0, distinct=True)
         if {"environment", "spectators"} & set(options):
             raise NMRBError("A survey has no room for environments or spectators; run those alone.")
-        lengths, fixed = checks.listed("lengths", lengths), checks.seed(seed)
+        lengths, fixed = distinct_lengths(lengths), checks.seed(seed)
         seeds = np.random.default_rng(fixed).integers(2**53, size=len(sets))
         children = [
             NonMarkovianRB(q, lengths, group, None, num_samples, s, **options)
@@ -76,19 +80,58 @@ class QubitSurvey(CarefulJobs, ParallelExperiment):
         super().__init__(children, backend, flatten_results=False)
         self.set_experiment_options(max_circuits=children[0].experiment_options.max_circuits)
         self._shot_seed = None if seed is None else fixed
-        first = children[0].experiment_options
+        self._first_setups = [child._setup for child in children]
+        first = children[0]._setup.options
         self.__init_args__ = {
             "qubits": [list(c.physical_qubits) for c in children],
-            "lengths": first.lengths,
+            "lengths": first["lengths"],
         }
         self.__init_kwargs__ = {name: first[name] for name in ("num_samples", *options)}
         self.__init_kwargs__ |= {"group": group, "backend": backend, "seed": fixed}
 
-    def _submitted(self, metadata: dict[str, Any]) -> bool:
-        parts, children = metadata.get("composite_metadata", []), self.component_experiment()
-        return len(parts) == len(children) and all(
-            c._submitted(part) for c, part in zip(children, parts)
-        )
+    def config(self) -> ExperimentConfig:
+        """Return what ``from_config`` needs. It holds the components if they were changed."""
+        stock, children = super().config(), self.component_experiment()
+        kwargs = copied(stock.kwargs)
+        if any(child._setup is not first for child, first in zip(children, self._first_setups)):
+            kwargs["components"] = [copied(child._setup.options) for child in children]
+        return replace(stock, args=copied(stock.args), kwargs=kwargs)
+
+    @classmethod
+    def from_config(cls, config: ExperimentConfig | Mapping[str, Any]) -> "QubitSurvey":
+        """Return the survey of a config."""
+        stored = ExperimentConfig(**config) if isinstance(config, Mapping) else config
+        kwargs = dict(stored.kwargs)
+        components = kwargs.pop("components", [])
+        survey = super().from_config(replace(stored, kwargs=kwargs))
+        for child, options in zip(survey.component_experiment(), components):
+            child.set_experiment_options(**options)
+        return survey
+
+    def _combined_circuits(self, device_layout: bool) -> list[QuantumCircuit]:
+        for name in sorted(set(self.experiment_options) - set(self._default_experiment_options())):
+            raise NMRBError(
+                f"QubitSurvey has no option {name!r}. Set it on each of component_experiment()."
+            )
+        for child in self.component_experiment():  # all of them, before the first is built
+            check_circuits(child._setup.lengths, child._setup.each)
+        return super()._combined_circuits(device_layout)
+
+    def _use_sampler(self, sampler: Any) -> None:
+        super()._use_sampler(sampler)
+        for child in self.component_experiment():
+            child._use_sampler(sampler)
+
+    def _submitted(self, metadata: list[dict[str, Any]]) -> bool:
+        children = self.component_experiment()
+        parts: list[list[dict[str, Any]]] = [[] for _ in children]
+        for entry in metadata:
+            indices = entry.get("composite_index", [])
+            if not indices or max(indices) >= len(children):
+                return False
+            for index, part in zip(indices, entry["composite_metadata"]):
+                parts[index].append(part)
+        return all(part and child._submitted(part) for child, part in zip(children, parts))
 
     def _gates_per_step(self) -> dict[str, float]:
         each = pd.DataFrame(child._gates_per_step() for child in self.component_experiment())

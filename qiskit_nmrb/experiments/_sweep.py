@@ -8,15 +8,18 @@ import numpy as np
 import pandas as pd
 
 from .._core import checks
-from .._core.errors import NMRBError
+from .._core.errors import NMRBError, warn
 from .._core.tasks import run_all, single_blas_thread
 from ..inference import diagnose
 from ..inference._synthetic import simulated_data
 from ..noise import MemoryNoise
 from ..noise._model import checked as checked_noise
-from ..sequences._design import Design
+from ..sequences._character import conjugate_of
+from ..sequences._design import CHARACTER, Design
 from ..sequences._sequences import sample
+from ..sequences._size import check_diagnosable
 from ..simulation._engine import checked_shots
+from ..theory._ends import checked_pair
 from ._base import RBExperiment
 
 _COLUMNS = ("repeat", "verdict", "p_non_exponential", "p_revival", "EPC", "EPC_low", "EPC_high")
@@ -44,6 +47,16 @@ def _point(
         error.high,
     )
     return values | dict(zip(_COLUMNS, row))
+
+
+def _measures_every_irrep(design: Design) -> bool:
+    """Return whether the error per step is the average gate infidelity, as stock's EPC is."""
+    group = design.group
+    if design.protocol != CHARACTER:
+        return group._is_two_design
+    irreps = [group._irrep(setting.label) for setting in design.settings]
+    measured = {*irreps, *(conjugate_of(group, irrep) for irrep in irreps)}
+    return sum(irrep.dim for irrep in measured) == 4**group.num_qubits - 1
 
 
 def sweep(
@@ -79,7 +92,8 @@ def sweep(
         >>> sweep(experiment, noise.zz_spectator, {"zz_rate": [0.01, 0.02]}, repeats=3).shape
         (6, 8)
     """
-    options = checks.instance("experiment", experiment, RBExperiment).experiment_options
+    setup = checks.instance("experiment", experiment, RBExperiment)._setup
+    check_diagnosable(setup.lengths)
     checks.noise_function(model, checks.instance("grid", grid, Mapping))
     for name in sorted(set(grid) & set(_COLUMNS)):
         raise NMRBError(
@@ -88,7 +102,7 @@ def sweep(
     points = product(*(checks.listed(f"grid[{name!r}]", values) for name, values in grid.items()))
     fixed = checks.seed(experiment._shot_seed if seed is None else seed)
     common = (
-        (experiment._design, options.lengths, options.num_samples),
+        (setup.design, setup.lengths, setup.options["num_samples"]),
         checked_shots(shots),
         readout_error,
     )
@@ -97,5 +111,11 @@ def sweep(
         # Models are built here, so a bad point fails at once and the function need not pickle.
         values = dict(zip(grid, point))
         noise = checked_noise(model(**values), "What model returns")
+        checked_pair(noise, setup.design.group)
         tasks += [(noise, values, *common, [fixed, index, repeat]) for repeat in range(repeats)]
+    if not _measures_every_irrep(setup.design):
+        warn(
+            "EPC is the error per step of the measured curves, and not the average gate "
+            "infidelity. That needs a 2-design, or CharacterRB over all irreps."
+        )
     return pd.DataFrame(run_all(_point, tasks, executor, "Sweeping"))

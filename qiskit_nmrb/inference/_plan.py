@@ -16,6 +16,7 @@ from ..groups import Group
 from ..noise import MemoryNoise
 from ..sequences._design import PROCESS_FIDELITY, STANDARD, Design, averaged_design, standard_design
 from ..sequences._sequences import sample
+from ..sequences._size import check_diagnosable, check_sample, distinct_lengths, total_steps
 from ..simulation._engine import checked_shots
 from ..theory._ends import checked_pair
 from ._diagnose import judge
@@ -67,6 +68,9 @@ class _Study:
         sequences = sample(self.design, list(lengths), samples, rng)
         return simulated_data(sequences, self.model, self.shots, rng, self.readout_error)
 
+    def steps(self, lengths: tuple[int, ...]) -> int:
+        return total_steps(lengths, self.circuits // len(lengths))
+
     def detections(self, lengths: tuple[int, ...], seeds: list[list[int]]) -> int:
         samples = self.circuits // len(lengths)
         with single_blas_thread():
@@ -108,6 +112,8 @@ def _candidates(study: _Study, longest: int) -> Iterator[tuple[int, ...]]:
 def _finalists(study: _Study, longest: int, rng: np.random.Generator) -> list[tuple[int, ...]]:
     """Rank the candidates by the exact curve's distance from one exponential, in errors."""
     designs = sorted(set(_candidates(study, longest)))
+    smallest = min(designs, key=study.steps)
+    check_sample(smallest, study.circuits // len(smallest))
     grid = np.unique(np.geomspace(1, max(map(max, designs)), 16).round().astype(int))
     pilot = study.data(grid.tolist(), 200, rng)
     variances = np.maximum(
@@ -126,7 +132,8 @@ def _finalists(study: _Study, longest: int, rng: np.random.Generator) -> list[tu
         # More lengths cost little power and guard against a wrong guess of the model.
         return float(np.sqrt(max(gap, 0)) - stats.t.isf(0.0125, samples - 1) - 0.03 * len(m))
 
-    return sorted(designs, key=promise, reverse=True)
+    possible = [lengths for lengths in designs if study.steps(lengths) <= limits.TOTAL_STEPS]
+    return sorted(possible, key=promise, reverse=True)
 
 
 def plan(
@@ -181,11 +188,11 @@ def plan(
             )
         ]
     else:
-        chosen = tuple(
-            sorted(checks.integers("lengths", lengths, 1, limits.SEQUENCE_LENGTH, distinct=True))
-        )
+        chosen = tuple(distinct_lengths(lengths))
+        check_diagnosable(chosen)
         if len(chosen) > circuits:
             raise NMRBError(f"{len(chosen)} lengths need more than circuits={circuits}.")
+        check_sample(chosen, circuits // len(chosen))
     found = int(study.run([chosen], trials, [seed, 2], executor, "Measuring power")[0])
     power = Estimate(found / trials, *stats.binomtest(found, trials).proportion_ci(method="wilson"))
     warnings = []

@@ -7,12 +7,13 @@ import numpy as np
 from qiskit.circuit import Barrier, CircuitInstruction, ClassicalRegister, Measure, QuantumCircuit
 from qiskit.transpiler import Target
 
-from .._core import limits
 from .._core.errors import NMRBError
 from .._core.operators import dagger
 from .._core.tasks import progress
 from ..groups import clifford
 from ._design import Design, Factors
+from ._gate_set import GateSet, Site
+from ._missed_noise import missed_noise
 from ._native import Instructions, NativeGates
 from ._options import SPECTATOR_GATES, CircuitOptions
 from ._programs import from_circuit, from_factors, from_unitary
@@ -30,7 +31,7 @@ class CircuitBuilder:
         design: The protocol, group and settings.
         qubits: The benchmarked physical qubits.
         options: What the user adds to the circuits.
-        target: The device; ``None`` gives rz, sx, x and cx.
+        gates: What the backend offers.
         logical: Whether to number the qubits from 0, instead of by their place on the device.
     """
 
@@ -39,18 +40,20 @@ class CircuitBuilder:
         design: Design,
         qubits: Sequence[int],
         options: CircuitOptions,
-        target: Target | None,
+        gates: GateSet,
         *,
         logical: bool = False,
     ) -> None:
         physical, self._count = [*qubits, *options.extra_qubits], len(qubits)
+        target = gates.target
         if target is not None and target.num_qubits and max(physical) >= target.num_qubits:
             raise NMRBError(
                 f"Qubit {max(physical)} does not exist: the backend has {target.num_qubits} "
                 "qubit(s)."
             )
         self._design = design
-        self.native = native = NativeGates.of(target, physical, logical=logical)
+        self._gates = gates
+        self.native = native = NativeGates.of(gates, physical, logical=logical)
         supplied = {
             int(g): self._as_given(circuit, target) for g, circuit in options.element_circuits
         }
@@ -110,6 +113,19 @@ class CircuitBuilder:
                 means[item.name] += share
         return {name: round(means[name], 4) for name in sorted(means)}
 
+    def missed_noise(self, sequences: Sequences) -> str | None:
+        """Return a warning if these sequences avoid the errors of a simulator's noise model."""
+        if not self._gates.noisy:
+            return None
+        items = [*self._after_gates]
+        for element in np.unique(sequences.steps).tolist():
+            items += self.elements[element]
+        physical = dict(zip(self.native.qubits, self.native.physical))
+        # Aer looks a gate's error up by its label, if it has one.
+        placed = {(item.label or item.name, item.qubits) for item in items}
+        used = {Site(name, tuple(physical[q] for q in qubits)) for name, qubits in placed}
+        return missed_noise(self._gates, self.native.sites, used)
+
     def pulses(self, sequences: Sequences) -> PulseTable | None:
         """Return the pulses of the elements in these sequences, where learning could use them."""
         if self._count > 2:
@@ -121,11 +137,6 @@ class CircuitBuilder:
 
     def circuits(self, sequences: Sequences, order: Iterable[int]) -> list[QuantumCircuit]:
         """Return the circuits of the sequences at the given indices."""
-        if len(sequences.steps) > limits.CIRCUIT_STEPS:
-            raise NMRBError(
-                f"Circuits with {len(sequences.steps):,} steps in all are past the limit of "
-                f"{limits.CIRCUIT_STEPS:,}. simulate() needs no circuits."
-            )
         qubits, bits = self.native.qubits, ClassicalRegister(self._count, "meas")
         template = QuantumCircuit(self.native.register, bits)
         prepared = CircuitInstruction(Barrier(len(qubits), label=PREPARED), qubits)

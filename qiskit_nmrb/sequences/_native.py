@@ -4,16 +4,17 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import permutations
+from typing import NamedTuple
 
 import numpy as np
 import rustworkx as rx
 from qiskit.circuit import CircuitInstruction, QuantumRegister, Qubit
-from qiskit.circuit.library import CXGate, CZGate, ECRGate, RXXGate, RZZGate
+from qiskit.circuit.library import CXGate, CZGate, ECRGate, RXXGate, RZZGate, U3Gate
 from qiskit.synthesis import OneQubitEulerDecomposer
-from qiskit.transpiler import Target
 
 from .._core.errors import NMRBError
 from .._core.operators import fingerprint
+from ._gate_set import GateSet, Site
 from ._programs import CX, Op
 
 Instructions = tuple[CircuitInstruction, ...]
@@ -29,18 +30,76 @@ _ENTANGLERS = {
     "rzz": (RZZGate(np.pi / 2), (_SDG, _SDG), (_I, _I)),
     "rxx": (RXXGate(np.pi / 2), (_H @ _SDG, _H @ _SDG), (_H, _H)),
 }
-_EULER_BASES = {
-    "ZSXX": ("rz", "sx", "x"),
-    "ZSX": ("rz", "sx"),
-    "PSX": ("p", "sx"),
-    "ZXZ": ("rz", "rx"),
-    "ZYZ": ("rz", "ry"),
-    "XYX": ("rx", "ry"),
-    "U": ("u",),
-    "U3": ("u3",),
-    "RR": ("r",),
-}
 VIRTUAL = ("rz", "p", "u1")
+
+
+class _Basis(NamedTuple):
+    """Qiskit's name for an Euler basis, the pulses of a general rotation, and its other gates."""
+
+    euler: str
+    pulses: tuple[str, ...]
+    others: tuple[str, ...] = ()
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.pulses + self.others
+
+
+# In order of preference.
+_BASES = (
+    _Basis("ZSXX", ("sx",), ("rz", "x")),
+    _Basis("ZSX", ("sx",), ("rz",)),
+    _Basis("PSX", ("sx",), ("p",)),
+    _Basis("ZXZ", ("rx",), ("rz",)),
+    _Basis("ZYZ", ("ry",), ("rz",)),
+    _Basis("XYX", ("rx", "ry")),
+    _Basis("U", ("u",)),
+    _Basis("U321", ("u2", "u3"), ("u1",)),
+    _Basis("U321", ("u2", "u3")),
+    _Basis("U3", ("u3",)),
+    _Basis("RR", ("r",)),
+)
+
+
+def _basis_of(gates: GateSet, qubit: int) -> _Basis:
+    """Return the first of the allowed bases that best meet the noise."""
+
+    def noisy(name: str) -> bool:
+        return gates.is_noisy(name, qubit)
+
+    def merit(basis: _Basis) -> tuple[bool, ...]:
+        return (
+            all(map(noisy, basis.pulses)),
+            any(map(noisy, basis.pulses)),
+            any(map(noisy, basis.names)),
+            gates.preferred.issuperset(basis.names),
+        )
+
+    usable = [basis for basis in _BASES if all(gates.allows(name, qubit) for name in basis.names)]
+    if not (noisy("u1") or noisy("u2")):  # they are special cases of u3, which then serves alone
+        usable = [basis for basis in usable if basis.euler != "U321"]
+    if not usable:
+        raise NMRBError(f"The backend has no universal one-qubit gates on qubit {qubit}.")
+    return max(usable, key=merit)
+
+
+def _links_of(gates: GateSet, physical: Sequence[int]) -> tuple[tuple[str, int, int], ...]:
+    """Return the allowed two-qubit gates. A pair that has noisy ones gets only those."""
+    links = [
+        (name, a, b)
+        for name in _ENTANGLERS
+        for a, b in permutations(range(len(physical)), 2)
+        if gates.allows(name, physical[a], physical[b])
+    ]
+    merits = {
+        (name, a, b): (gates.is_noisy(name, physical[a], physical[b]), name in gates.preferred)
+        for name, a, b in links
+    }
+    return tuple(
+        link
+        for link in links
+        if merits[link] == max(merits[other] for other in links if {*other[1:]} == {*link[1:]})
+    )
 
 
 @dataclass(frozen=True)
@@ -56,30 +115,23 @@ class NativeGates:
 
     physical: tuple[int, ...]
     wires: tuple[int, ...]
-    bases: tuple[str, ...]
+    bases: tuple[_Basis, ...]
     links: tuple[tuple[str, int, int], ...]
 
     @classmethod
-    def of(cls, target: Target | None, physical: Sequence[int], *, logical: bool) -> "NativeGates":
-        """Read a target; ``None`` gives rz, sx, x, and cx between all qubits."""
-
-        def has(name: str, *qubits: int) -> bool:
-            return target is None or target.instruction_supported(name, qubits)
-
-        bases = []
-        for qubit in physical:
-            usable = [b for b, names in _EULER_BASES.items() if all(has(n, qubit) for n in names)]
-            if not usable:
-                raise NMRBError(f"The backend has no universal one-qubit gates on qubit {qubit}.")
-            bases.append(usable[0])
-        links = tuple(
-            (name, a, b)
-            for name in _ENTANGLERS
-            for a, b in permutations(range(len(physical)), 2)
-            if has(name, physical[a], physical[b])
-        )
+    def of(cls, gates: GateSet, physical: Sequence[int], *, logical: bool) -> "NativeGates":
+        """Choose among a backend's gates; ``GateSet()`` gives rz, sx, x, and cx on all pairs."""
+        bases = tuple(_basis_of(gates, qubit) for qubit in physical)
         wires = range(len(physical)) if logical else physical
-        return cls(tuple(physical), tuple(wires), tuple(bases), links)
+        return cls(tuple(physical), tuple(wires), bases, _links_of(gates, physical))
+
+    @property
+    def sites(self) -> set[Site]:
+        """The one-qubit gates and the links, on physical qubits."""
+        sites = {Site(name, (self.physical[a], self.physical[b])) for name, a, b in self.links}
+        for qubit, basis in zip(self.physical, self.bases):
+            sites |= {Site(name, (qubit,)) for name in basis.names}
+        return sites
 
     @cached_property
     def register(self) -> QuantumRegister:
@@ -117,9 +169,14 @@ class NativeGates:
         """Return the native gates of a one-qubit unitary."""
         key = (qubit, fingerprint(matrix))
         if key not in self._rotations:
-            circuit = OneQubitEulerDecomposer(self.bases[qubit])(matrix, atol=1e-10)
-            wire = self.qubits[qubit : qubit + 1]
-            self._rotations[key] = tuple(item.replace(qubits=wire) for item in circuit.data)
+            basis, wire = self.bases[qubit], self.qubits[qubit : qubit + 1]
+            items = OneQubitEulerDecomposer(basis.euler)(matrix, atol=1e-10).data
+            if "u1" not in basis.names:
+                items = [
+                    item.replace(U3Gate(0, 0, *item.params)) if item.name == "u1" else item
+                    for item in items
+                ]
+            self._rotations[key] = tuple(item.replace(qubits=wire) for item in items)
         return self._rotations[key]
 
     def _adjacent(self, control: int, target: int, count: int) -> Iterator[tuple[int, int]]:

@@ -12,6 +12,7 @@ from .._core import checks, operators
 from .._core.errors import NMRBError
 from ..groups import Group, clifford
 from ._design import standard_design
+from ._gate_set import GateSet
 from ._native import NativeGates
 from ._sequences import Sequences
 from ._synthesis import synthesiser
@@ -79,7 +80,7 @@ class PulseTable:
     def default(cls, sequences: Sequences) -> "PulseTable":
         """Return the table for rz, sx, x and cx, for data that did not record its own."""
         group = sequences.design.group
-        native = NativeGates.of(None, range(group.num_qubits), logical=True)
+        native = NativeGates.of(GateSet(), range(group.num_qubits), logical=True)
         return cls.of(synthesiser(group, native), sequences.steps, native.qubits)
 
     def to_json(self) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from .._core.errors import NMRBError
 from .._core.operators import dagger
 from ..groups import clifford
 from ._design import CHARACTER, PROCESS_FIDELITY, Design, joined
+from ._size import check_sample, check_total, total_steps
 
 _CHUNK_STEPS = 2**18
 
@@ -111,20 +112,11 @@ class Sequences:
         return cls(design, lengths, settings, steps, folds, frames)
 
 
-def check_total(steps: int, count: int) -> None:
-    """Refuse more sequences or steps than memory should hold."""
-    if steps > limits.TOTAL_STEPS or count > limits.SEQUENCES:
-        raise NMRBError(
-            f"{count:,} sequences with {steps:,} steps in all are past the limits of "
-            f"{limits.SEQUENCES:,} sequences and {limits.TOTAL_STEPS:,} steps."
-        )
-
-
 def sample(design: Design, lengths: Sequence[int], num_samples: int, seed: Any) -> Sequences:
     """Return independent sequences, ordered by setting, then length, then sample."""
     group, rng, curves = design.group, np.random.default_rng(seed), len(design.settings)
-    total = curves * num_samples * sum(length + 1 for length in lengths)
-    check_total(total, curves * num_samples * len(lengths))
+    check_sample(lengths, curves * num_samples)
+    total = total_steps(lengths, curves * num_samples)
     steps, filled, folds = group._sample(rng, total), 0, []
     for setting in design.settings:
         for length in lengths:

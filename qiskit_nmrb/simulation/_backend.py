@@ -106,11 +106,19 @@ class MemorySimulator(AerSimulator):
     ) -> list[list[QuantumCircuit]]:
         known = {*self._BASIS_GATES["density_matrix"]} & {*self._BASIS_GATES["statevector"]}
         embedder = Embedder(self._model_for, self._flips, known)
-        embedded = [embedder.embed(circuit, split=split) for circuit in circuits]
-        width = max((width for parts in embedded for _, width in parts), default=0)
-        if width > limits.AER_QUBITS:
-            raise NMRBError(f"A circuit couples {width} qubits; the limit is {limits.AER_QUBITS}.")
-        return [[part for part, _ in parts] for parts in embedded]
+        embedded = []
+        for circuit in circuits:
+            parts = embedder.embed(circuit, split=split)
+            if (width := max((width for _, width in parts), default=0)) > limits.AER_QUBITS:
+                raise NMRBError(
+                    f"A circuit couples {width} qubits; the limit is {limits.AER_QUBITS}."
+                )
+            embedded.append([part for part, _ in parts])
+        return embedded
+
+    def _check_width(self, circuits: Iterable[QuantumCircuit]) -> None:
+        """Refuse circuits in which too many qubits interact."""
+        self._embed(circuits, split=True)
 
     def _submit(self, circuits: list[QuantumCircuit], options: dict[str, Any]) -> AerJob:
         own = {name: value for name, value in self.options.items() if value is not None}

@@ -183,7 +183,7 @@ def test_supplied_circuits_are_kept_as_given():
         experiment.backend = backend
     backend.target.add_instruction(opaque, {(1,): None})
     experiment.backend = backend
-    (circuit,), elements = experiment._transpiled_circuits(), experiment._sequences.steps
+    (circuit,), elements = experiment._transpiled_circuits(), experiment._setup.sequences.steps
     assert circuit.count_ops()["tuned_h"] == np.sum(elements == group.element(HGate())) > 0
     text = " ".join(item.name for item in circuit.data)
     assert text.count("sx sx barrier") == np.sum(elements == group.element(XGate())) > 0

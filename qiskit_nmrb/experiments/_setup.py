@@ -1,0 +1,57 @@
+"""An experiment's options, once they are checked."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from ..sequences._design import Design
+from ..sequences._options import CircuitOptions
+from ..sequences._sequences import Sequences, sample
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """An experiment's checked options and what follows from them. Copies share it.
+
+    Attributes:
+        options: The options in a form that JSON keeps. The user holds none of these objects.
+        design: The protocol, group and settings.
+        extras: What the user adds to the circuits.
+        tag: Tells this experiment's circuits from any other's.
+    """
+
+    options: dict[str, Any]
+    design: Design
+    extras: CircuitOptions
+    tag: str
+
+    @property
+    def lengths(self) -> list[int]:
+        """The lengths, ascending."""
+        return self.options["lengths"]
+
+    @property
+    def each(self) -> int:
+        """The number of sequences at each length, over all curves."""
+        return len(self.design.settings) * self.options["num_samples"]
+
+    @cached_property
+    def sequences(self) -> Sequences:
+        """The sequences, drawn when they are first needed."""
+        return sample(self.design, self.lengths, self.options["num_samples"], self.options["seed"])
+
+
+def digest(
+    qubits: tuple[int, ...], options: dict[str, Any], design: Design, extras: CircuitOptions
+) -> str:
+    """Return the tag of a setup. Submitted jobs hold it, so the formula must never change."""
+    circuits = [extras.environment, *(circuit for _, circuit in extras.element_circuits)]
+    identity = [
+        [qubits, options["lengths"], options["num_samples"], options["seed"]],
+        design.to_json(),
+        [extras.idle, extras.idle_unit, extras.environment_qubits, extras.spectators],
+        [[(item.name, item.params) for item in circuit.data] for circuit in circuits if circuit],
+    ]
+    return hashlib.sha256(json.dumps(identity, default=str).encode()).hexdigest()[:12]
