@@ -117,6 +117,11 @@ class QubitSurvey(CarefulJobs, ParallelExperiment):
             check_circuits(child._setup.lengths, child._setup.each)
         return super()._combined_circuits(device_layout)
 
+    def _finalize(self) -> None:
+        if "noise_model" in self.run_options:  # the parts miss one that was assigned directly
+            self.set_run_options(noise_model=self.run_options.noise_model)
+        super()._finalize()
+
     def _use_sampler(self, sampler: Any) -> None:
         super()._use_sampler(sampler)
         for child in self.component_experiment():

@@ -49,7 +49,7 @@ def enumerate_group(generators: np.ndarray) -> np.ndarray:
     rng = np.random.default_rng(0)
     while len(frontier):
         index, new = MatrixIndex(known), known[:0]
-        for products in _products(frontier, generators, known, rng):
+        for products in _products(frontier, generators, known, rng, most - len(known)):
             new = _distinct(np.concatenate([new, products[index.find(products) < 0]]))
             if len(known) + len(new) > most:
                 raise NMRBError(
@@ -67,14 +67,21 @@ def enumerate_group(generators: np.ndarray) -> np.ndarray:
 
 
 def _products(
-    frontier: np.ndarray, generators: np.ndarray, known: np.ndarray, rng: np.random.Generator
+    frontier: np.ndarray,
+    generators: np.ndarray,
+    known: np.ndarray,
+    rng: np.random.Generator,
+    room: int,
 ) -> Iterator[np.ndarray]:
     """Yield the frontier's neighbours, then everything known shifted by a long random word.
 
     Neighbours alone would take as many rounds as a cyclic group has elements. The shift about
-    doubles what is known in each round.
+    doubles what is known in each round. They come in pieces little larger than the room that is
+    left, so that a group is refused soon after it passes the limit.
     """
     dim = generators.shape[-1]
+    size = max(room + 1, len(known) // 4)
     shift = reduce(np.matmul, known[rng.integers(len(known), size=rng.integers(3, 7))])
     for left, right in [*((frontier, generator) for generator in generators), (known, shift)]:
-        yield (left.reshape(-1, dim) @ right).reshape(-1, dim, dim)
+        for start in range(0, len(left), size):
+            yield (left[start : start + size].reshape(-1, dim) @ right).reshape(-1, dim, dim)

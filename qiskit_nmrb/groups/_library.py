@@ -96,6 +96,8 @@ def dihedral(rotations: int, *, num_qubits: int = 1) -> Group:
 @lru_cache(maxsize=8)
 def _dihedral(rotations: int, n: int) -> Group:
     name = f"dihedral({rotations})" if n == 1 else f"dihedral({rotations}, num_qubits={n})"
+    if (order := (2 * rotations) ** n) > limits.GROUP_ORDER:
+        raise NMRBError(f"{name} has {order:,} elements; the limit is {limits.GROUP_ORDER:,}.")
     recipe = {"family": "dihedral", "num_qubits": n, "rotations": rotations}
     turn = np.diag([1, np.exp(2j * np.pi / rotations)])
     return ListedGroup(name, recipe, _on_qubits([_X, turn], [], n))

@@ -32,15 +32,16 @@ def _second_moment(model: MemoryNoise, group: Group, ends: Ends) -> Iterator[Ter
 
     size = 16 ** (model.num_qubits + model.num_env_qubits)
     check_size("The exact variance", size)
-    inputs = twice(ends.inputs(model))
     if model._function is None:
         group = listed(group, "The exact variance")
+        inputs = twice(ends.inputs(model))
         twirls = [_two_copy_twirl(step, group, model.num_env_qubits) for step in model._steps]
         yield Term(
             "", twirls, [twice(ends.outputs(model, step)) for step in model._steps], inputs.T
         )
     else:
         group = check_fourier(group, size)
+        inputs = twice(ends.inputs(model))
         gates = np.array([np.kron(gate, gate) for gate in noisy_gates(model, group)])
         yield from fourier_terms(group, gates, inputs, twice(ends.outputs(model, None)), None)
 

@@ -15,6 +15,7 @@ from ..._core.tasks import single_blas_thread
 from ...data import RBData
 from ...noise import MemoryNoise
 from ...noise._model import checked as checked_noise
+from ...sequences._sequences import Sequences
 from .._estimate import Estimate, around
 from ._invariants import margins
 from ._optimise import Counts, covariance, maximise
@@ -57,15 +58,17 @@ class _ParametricModel:
     """A user's model. The parameters are logarithms of its arguments over their guesses."""
 
     def __init__(
-        self, tape: Tape, build: Callable[..., MemoryNoise], guess: dict[str, float]
+        self, sequences: Sequences, build: Callable[..., MemoryNoise], guess: dict[str, float]
     ) -> None:
-        self._tape, self._build, self._guess = tape, build, guess
+        self._build, self._guess = build, guess
         self.widths = np.append(np.full(len(guess), 5.0), READOUT_WIDTHS)
         first = self.noise(np.zeros(len(self.widths)))
-        if len(first._period("fit_noise")) > 1 or 4**first.num_qubits != tape.states.shape[1]:
+        num_qubits = sequences.design.group.num_qubits
+        if len(first._period("fit_noise")) > 1 or first.num_qubits != num_qubits:
             raise NMRBError(f"model must return constant noise on the data's qubits; got {first}.")
         operators.check_width("The model", first.num_qubits + first.num_env_qubits, 4)
         self._env_dim = 2**first.num_env_qubits
+        self._tape = Tape(sequences, Alphabet.of_elements(sequences))
 
     def noise(self, parameters: np.ndarray) -> MemoryNoise:
         values = {
@@ -178,7 +181,7 @@ def fit_noise(
         )
     rng, rows = np.random.default_rng(checks.seed(seed)), np.arange(len(data))
     with single_blas_thread():
-        fitted = _ParametricModel(Tape(sequences, Alphabet.of_elements(sequences)), model, first)
+        fitted = _ParametricModel(sequences, model, first)
         offsets = [np.zeros(len(first)), *rng.uniform(-1.4, 1.4, (7, len(first)))]
         starts = [np.append(offset, READOUT_START) for offset in offsets]
         best = search(
