@@ -22,6 +22,7 @@ docs: $(VENV)/has-extras
 
 bench: $(VENV)/has-package
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.limits
 
 studies: $(VENV)/has-package
 	$(BIN)/python -m benchmarks.calibration
