@@ -149,6 +149,7 @@ def of_curve(function, model, group, *arguments):
 CASES = {
     "Group: 200,000 elements, 1 qubit": lambda: partial(groups.from_generators, generic(1)),
     "Group: 200,000 elements, 3 qubits": lambda: partial(groups.from_generators, generic(3)),
+    "Group: 200,000 elements, cyclic": lambda: partial(groups.from_generators, generic(3)[:1]),
     "Group: 200,000 elements, dihedral": lambda: partial(groups.dihedral, 1000, num_qubits=2),
     "Group: matrix entries": lambda: partial(groups.from_generators, generic(5)),
     "Group: 5 qubits": lambda: partial(groups.from_generators, [chain(10, 200)]),
@@ -276,7 +277,9 @@ def measure(name):
         try:
             ours.recv()
             if ours.poll(PATIENCE_SECONDS):
-                return ours.recv()
+                report = ours.recv()
+                child.join(PATIENCE_SECONDS)
+                return report
             return PATIENCE_SECONDS, peak_megabytes(child.pid), "stopped, still at work"
         except EOFError:
             return np.nan, np.nan, "crashed"

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import reduce
+from math import isqrt
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -11,6 +12,7 @@ from .._core.errors import NMRBError
 from .._core.operators import dagger, without_phase
 
 _SAME = 1e-8
+_EXPECTED_REPEATS = 50
 
 
 def _keys(unitaries: np.ndarray) -> np.ndarray:
@@ -41,6 +43,27 @@ def _distinct(unitaries: np.ndarray) -> np.ndarray:
     return np.delete(unitaries, pairs[:, 1], axis=0)
 
 
+def _surely_larger(known: np.ndarray, most: int) -> bool:
+    """Return whether random products of these elements show a group of more than ``most``.
+
+    Among n independent draws from at most that many elements, n²/(2 most) pairs or more are equal
+    on average, however uneven the draw. With 50 expected, none has a chance of about e⁻⁵⁰.
+    """
+    draws = isqrt(2 * most * _EXPECTED_REPEATS)
+    if len(known) < draws:  # listing is still the cheaper way
+        return False
+    picks = np.random.default_rng(len(known)).integers(len(known), size=(4, draws))
+    tree = KDTree(_keys(reduce(np.matmul, known[picks])))
+    return tree.count_neighbors(tree, 100 * _SAME) == draws  # each is its own neighbour
+
+
+def _too_large(most: int) -> NMRBError:
+    return NMRBError(
+        f"The generators give an infinite group, or one of more than {most:,} elements, which is "
+        "the limit. Rounded entries make a finite group infinite: give them to full precision."
+    )
+
+
 def enumerate_group(generators: np.ndarray) -> np.ndarray:
     """Return all products of the generators, up to phase, with the identity first."""
     dim = generators.shape[-1]
@@ -48,15 +71,13 @@ def enumerate_group(generators: np.ndarray) -> np.ndarray:
     known = frontier = np.eye(dim, dtype=complex)[None]
     rng = np.random.default_rng(0)
     while len(frontier):
+        if _surely_larger(known, most):
+            raise _too_large(most)
         index, new = MatrixIndex(known), known[:0]
-        for products in _products(frontier, generators, known, rng, most - len(known)):
+        for products in _products(frontier, generators, known, rng):
             new = _distinct(np.concatenate([new, products[index.find(products) < 0]]))
             if len(known) + len(new) > most:
-                raise NMRBError(
-                    f"The generators give an infinite group, or one of more than {most:,} "
-                    "elements, which is the limit. Rounded entries make a finite group infinite: "
-                    "give them to full precision."
-                )
+                raise _too_large(most)
         frontier = new @ (1.5 * np.eye(dim) - 0.5 * dagger(new) @ new)  # back to unitary
         known = np.concatenate([known, frontier])
     order = 1 + np.argsort(_keys(known[1:])[:, 0])
@@ -67,21 +88,14 @@ def enumerate_group(generators: np.ndarray) -> np.ndarray:
 
 
 def _products(
-    frontier: np.ndarray,
-    generators: np.ndarray,
-    known: np.ndarray,
-    rng: np.random.Generator,
-    room: int,
+    frontier: np.ndarray, generators: np.ndarray, known: np.ndarray, rng: np.random.Generator
 ) -> Iterator[np.ndarray]:
     """Yield the frontier's neighbours, then everything known shifted by a long random word.
 
     Neighbours alone would take as many rounds as a cyclic group has elements. The shift about
-    doubles what is known in each round. They come in pieces little larger than the room that is
-    left, so that a group is refused soon after it passes the limit.
+    doubles what is known in each round.
     """
     dim = generators.shape[-1]
-    size = max(room + 1, len(known) // 4)
     shift = reduce(np.matmul, known[rng.integers(len(known), size=rng.integers(3, 7))])
     for left, right in [*((frontier, generator) for generator in generators), (known, shift)]:
-        for start in range(0, len(left), size):
-            yield (left[start : start + size].reshape(-1, dim) @ right).reshape(-1, dim, dim)
+        yield (left.reshape(-1, dim) @ right).reshape(-1, dim, dim)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import TGate
+from qiskit.quantum_info import random_unitary
 from qiskit_aer import AerSimulator
 from qiskit_experiments.framework import BatchExperiment
 
@@ -22,6 +23,7 @@ from qiskit_nmrb import (
     sweep,
     theory,
 )
+from qiskit_nmrb.groups._enumeration import MatrixIndex
 from qiskit_nmrb.groups._fourier import all_irreps, largest_irrep
 from tests.models import depolarizing
 
@@ -101,6 +103,16 @@ def test_fit_noise_refuses_a_wide_model_before_it_spells_the_sequences(monkeypat
     result = NonMarkovianRB([0], [1], seed=1).simulate(depolarizing(0.1), analysis=None)
     with pytest.raises(NMRBError, match="5 qubits"):
         fit_noise(RBData.from_experiment(result), lambda x: MemoryNoise(np.eye(32), 4), {"x": 1})
+
+
+def test_an_infinite_group_is_refused_long_before_the_limit_is_listed(monkeypatch):
+    def index(known):
+        assert len(known) < 20_000
+        return MatrixIndex(known)
+
+    monkeypatch.setattr("qiskit_nmrb.groups._enumeration.MatrixIndex", index)
+    with pytest.raises(NMRBError, match="more than 200,000"):
+        groups.from_generators([random_unitary(8, seed=seed) for seed in (1, 2)])
 
 
 def by_gate(environment):
