@@ -10,7 +10,7 @@ from collections.abc import Iterable
 
 from .._core import checks
 from .._core.errors import NMRBError
-from ._numbers import number_in
+from ._numbers import is_missing, number_in
 
 _FULL_PRECISION = re.compile(r"(-?\d\.\d{17,18}e[+-]\d+)(%?)")  # typed cells, and numpy.savetxt
 _WHOLE = re.compile(r"(-?\d+)\.00?")
@@ -32,6 +32,11 @@ def label_of(cell: str) -> str:
     if found := _WHOLE.fullmatch(cell):
         return found[1]
     return cell
+
+
+def is_blank(cell: str) -> bool:
+    """Return whether a cell has no label. "-" is one beside "+", and "none" beside a gate."""
+    return is_missing(cell) and cell.lower() not in ("-", "none")
 
 
 def _spelling(label: str) -> str:

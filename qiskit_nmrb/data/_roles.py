@@ -10,15 +10,13 @@ import numpy as np
 from .._core import checks
 from .._core.errors import NMRBError
 from . import _columns as names
-from ._labels import label_of
+from ._labels import is_blank, label_of
 from ._layout import LAYOUTS, LONG, RUNS, WIDE, Table, length_in
-from ._numbers import is_missing, looks_numeric, parse, proven_mark
+from ._numbers import looks_numeric, parse, proven_mark
 from ._values import KINDS
 from ._where import keep_rows
 
 _ROLES = (names.LENGTH, names.VALUE, names.SHOTS, names.RUN, names.ORDER)
-# No number, but a label like any other: the sign beside "+", or the reference beside a gate.
-_LABELS_OF_CURVES = ("-", "none")
 
 
 @dataclass(frozen=True)
@@ -192,11 +190,7 @@ class ColumnReader:
     def check_unused(self) -> None:
         """Refuse a table that seems to hold several curves, and note the columns left out."""
         for index in self.free(names.SERIES):
-            kinds = {
-                label_of(cell)
-                for cell in set(self.table.column(index))
-                if not is_missing(cell) or cell.lower() in _LABELS_OF_CURVES
-            }
+            kinds = {label_of(cell) for cell in set(self.table.column(index)) if not is_blank(cell)}
             if len(kinds) > 1:
                 raise NMRBError(
                     f"The column {self.name(index)} has the values "

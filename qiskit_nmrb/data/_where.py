@@ -7,8 +7,9 @@ from typing import Any
 from .._core import checks
 from .._core.errors import NMRBError
 from ._grids import as_text
-from ._labels import choose, equal_in_value, label_of, spelled_like
+from ._labels import choose, equal_in_value, is_blank, label_of, spelled_like
 from ._layout import Table
+from ._numbers import looks_numeric
 
 
 def keep_rows(table: Table, where: Mapping[str, Any], decimal: str | None) -> dict[int, str]:
@@ -33,6 +34,7 @@ def keep_rows(table: Table, where: Mapping[str, Any], decimal: str | None) -> di
                 f"{rows} has {checks.show(label_of(wanted))} in the column "
                 f"{checks.show(table.header[index])}; the values are {checks.show_each(existing)}."
             )
+        _warn_of_unreadable(table, index, labels, label)
         table.rows = [row for row, own in zip(table.rows, labels) if own == label]
         table.lines = [line for line, own in zip(table.lines, labels) if own == label]
         kept[index] = label
@@ -55,3 +57,17 @@ def _meant(
             f"{checks.show_each(others)}."
         )
     return label
+
+
+def _warn_of_unreadable(table: Table, index: int, labels: list[str], kept: str) -> None:
+    """Warn of rows that cannot be placed: those with no label, or with text among numbers."""
+    others = set(labels) - {kept}
+    unreadable = set(filter(is_blank, others))
+    if looks_numeric(kept):
+        unreadable |= {label for label in others if not looks_numeric(label)}
+    lines = [line for line, label in zip(table.lines, labels) if label in unreadable]
+    if lines:
+        table.warnings.append(
+            f"{len(lines)} row(s) with {checks.show_each(sorted(unreadable))} in the column "
+            f"{checks.show(table.header[index])} were left out, the first on line {lines[0]}."
+        )

@@ -74,6 +74,10 @@ def test_a_label_as_written_keeps_its_own_rows_only(labels):
 def test_rows_that_may_have_been_meant_too_are_reported():
     data = RBData.from_dataframe(frame(["Q1", "q1", "Q2"]), where={"gate": "Q1"})
     assert "not those with 'q1'" in data.warnings[0]
+    data = RBData.from_dataframe(frame([1.5, 15, None, "#DIV/0!"]), where={"gate": 1.5})
+    assert data.warnings == (
+        "2 row(s) with '', '#DIV/0!' in the column 'gate' were left out, the first on line 4.",
+    )
 
 
 @pytest.mark.parametrize("wanted", ["1,25", "1.250", 1.25])
