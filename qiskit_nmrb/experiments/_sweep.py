@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._core import checks
-from .._core.errors import NMRBError, warn
+from .._core.errors import NMRBError, collected_warnings, warn
 from .._core.tasks import run_all, single_blas_thread
 from ..inference import diagnose
 from ..inference._synthetic import simulated_data
@@ -107,10 +107,13 @@ def sweep(
         readout_error,
     )
     repeats, tasks = checks.integer("repeats", repeats), []
+    doubts = []
     for index, point in enumerate(points):
         # Models are built here, so a bad point fails at once and the function need not pickle.
         values = dict(zip(grid, point))
-        noise = checked_noise(model(**values), "What model returns")
+        with collected_warnings() as about_point:
+            noise = checked_noise(model(**values), "What model returns")
+        doubts += about_point[:1]
         checked_pair(noise, setup.design.group)
         tasks += [(noise, values, *common, [fixed, index, repeat]) for repeat in range(repeats)]
     if not _measures_every_irrep(setup.design):
@@ -118,4 +121,6 @@ def sweep(
             "EPC is the error per step of the measured curves, and not the average gate "
             "infidelity. That needs a 2-design, or CharacterRB over all irreps."
         )
+    if doubts:
+        warn(f"The model warns at {len(doubts)} point(s) of the grid. The first: {doubts[0]}")
     return pd.DataFrame(run_all(_point, tasks, executor, "Sweeping"))

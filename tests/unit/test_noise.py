@@ -7,7 +7,18 @@ from qiskit.circuit.library import RXGate, RZGate
 from qiskit.quantum_info import PTM, Chi, Choi, DensityMatrix, Kraus, Operator, SuperOp
 from qiskit_aer.noise import amplitude_damping_error, depolarizing_error
 
-from qiskit_nmrb import MemoryNoise, NMRBError, NMRBWarning, groups, noise, theory
+from qiskit_nmrb import (
+    MemoryNoise,
+    NMRBError,
+    NMRBWarning,
+    NonMarkovianRB,
+    RBData,
+    fit_noise,
+    groups,
+    noise,
+    sweep,
+    theory,
+)
 from qiskit_nmrb._core.errors import collected_warnings
 from tests.models import SPIN, random_channel
 
@@ -153,3 +164,13 @@ def test_the_warning_does_not_depend_on_the_unit_of_time(cycles, duration):
     with collected_warnings() as messages:
         noise.zz_spectator(cycles / duration, duration)
     assert len(messages) == (cycles > 0.5)
+
+
+def test_a_sweep_and_a_fit_report_mixed_units_once():
+    experiment = NonMarkovianRB([0], [2, 10, 40], seed=1)
+    with pytest.warns(NMRBWarning, match="at 2 point") as caught:
+        sweep(experiment, noise.zz_spectator, {"zz_rate": [0.01, 5e4, 6e4]})
+    assert len(caught) == 1
+    data = RBData.from_experiment(experiment.simulate(noise.zz_spectator(0.02)))
+    fitted = fit_noise(data, noise.zz_spectator, {"zz_rate": 1e4}, seed=1)
+    assert sum("alias" in warning for warning in fitted.warnings) == 1

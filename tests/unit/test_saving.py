@@ -180,7 +180,8 @@ def test_reading_never_imports_what_a_file_names(tmp_path):
 
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     data, path = RBData.from_arrays([1, 2], [0.9, 0.8]), tmp_path / "data.json"
-    path.write_text("old")
+    RBData.from_arrays([1], [0.5]).write(path)
+    old = path.read_text()
 
     def full(_):
         raise OSError(28, "No space left on device")
@@ -188,7 +189,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     monkeypatch.setattr("os.fsync", full)
     with pytest.raises(NMRBError, match="No space left"):
         data.write(path)
-    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+    assert [file.read_text() for file in tmp_path.iterdir()] == [old]
 
 
 @pytest.mark.parametrize("name", ["data-v1.json", "result-v1.json"])

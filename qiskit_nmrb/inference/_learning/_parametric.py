@@ -10,7 +10,7 @@ import numpy as np
 from qiskit.exceptions import QiskitError
 
 from ..._core import checks, operators, pauli
-from ..._core.errors import NMRBError
+from ..._core.errors import NMRBError, collected_warnings
 from ..._core.tasks import single_blas_thread
 from ...data import RBData
 from ...noise import MemoryNoise
@@ -74,7 +74,8 @@ class _ParametricModel:
         values = {
             name: guess * np.exp(x) for (name, guess), x in zip(self._guess.items(), parameters)
         }
-        return checked_noise(self._build(**values), "What model returns")
+        with collected_warnings():  # the search tries extreme values on purpose
+            return checked_noise(self._build(**values), "What model returns")
 
     def _parts(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the step's transfer matrix and each sequence's first joint state."""
@@ -206,7 +207,9 @@ def fit_noise(
                 open_ended.append(name)
     widths = margins(lambda point: flip_rates(point[-2:]), inside, root)
     up, down = (around(rate, width, 0, 1) for rate, width in zip(flip_rates(best[-2:]), widths))
-    warnings = list(data.warnings)
+    with collected_warnings() as about_model:
+        noise = model(**{name: estimate.value for name, estimate in parameters.items()})
+    warnings = [*data.warnings, *about_model]
     if misfit > 1.1 + 4 * np.sqrt(2 / len(rows)):
         warnings.append(
             f"The model does not fit (misfit {misfit:.3g}), so its parameters are only indicative."
@@ -214,4 +217,4 @@ def fit_noise(
     warnings += [
         f"The data does not determine {name}; it may only bound it." for name in open_ended
     ]
-    return FittedNoise(parameters, (up, down), misfit, tuple(warnings), fitted.noise(best))
+    return FittedNoise(parameters, (up, down), misfit, tuple(warnings), noise)
