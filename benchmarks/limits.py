@@ -202,6 +202,12 @@ CASES = {
     "Sequences: experiment": lambda: partial(NonMarkovianRB, [0], [1], num_samples=10**7 + 1),
     "Sequences: arrays": lambda: partial(RBData.from_arrays, *np.ones((2, 10**7 + 1))),
     "Sequences: CSV": lambda: text_file("a.csv", ("length,survival\n", 1), ("1,1\n", 10**7 + 1)),
+    "Sequences: wide CSV": lambda: text_file(
+        "a.csv", ("seed,1,10,50,100\n", 1), ("7,0.9,0.8,0.7,0.6\n", 3 * 10**6)
+    ),
+    "Sequences: DataFrame": lambda: partial(
+        RBData.from_dataframe, pd.DataFrame(np.ones((10**7 + 1, 2)), columns=["length", "survival"])
+    ),
     "Steps: experiment": lambda: partial(long_rb, 3, 1000),
     "Steps: a huge range": lambda: partial(QubitSurvey, [0, 1], range(1, 10**10)),
     "Steps: CharacterRB": lambda: partial(CharacterRB, range(5), [10**6], groups.pauli(5)),

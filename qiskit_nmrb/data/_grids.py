@@ -5,7 +5,7 @@ import csv
 import io
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice
 from numbers import Integral, Real
 from typing import Any
@@ -16,6 +16,10 @@ from ._numbers import looks_numeric
 from ._sizes import check_cells, check_workbook
 
 Grid = list[list[str]]
+# Sees a long table's first rows and its number of rows, and may refuse it before it is read.
+Preview = Callable[[Grid, int], None]
+
+_PREVIEW_CELLS = 50_000
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -84,7 +88,7 @@ def _lines_with_digits(text: str) -> Iterator[str]:
         yield text[text.rfind("\n", 0, found.start()) + 1 : found.end()]
 
 
-def of_text(text: str) -> tuple[Grid, str]:
+def of_text(text: str, preview: Preview) -> tuple[Grid, str]:
     """Return the cells, and the name of the separator that gives the most rows of numbers."""
     sample = [line[:2000] for line in islice(_lines_with_digits(text), 300)]
 
@@ -96,6 +100,9 @@ def of_text(text: str) -> tuple[Grid, str]:
     separator = next(s for s, found in scores.items() if 2 * found > max(scores.values()) - 1)
     if separator == " ":
         check_cells(text.count("\n") + text.count(" "))
+    if len(text) > 10 * _PREVIEW_CELLS:
+        opening = text[: 10 * _PREVIEW_CELLS].split("\n")[:-1]
+        preview([_split(line, separator) for line in opening], text.rstrip().count("\n") + 1)
     return [_split(line, separator) for line in text.split("\n")], _SEPARATORS[separator]
 
 
@@ -108,7 +115,7 @@ def as_text(value: Any) -> str:
     return "" if value is None else str(value).strip()
 
 
-def of_dataframe(frame: Any) -> Grid:
+def of_dataframe(frame: Any, preview: Preview) -> Grid:
     """Return a DataFrame's header and rows. An index that has a name is a column too."""
     has_named_index = any(
         name is not None and name not in frame.columns for name in frame.index.names
@@ -116,6 +123,12 @@ def of_dataframe(frame: Any) -> Grid:
     check_cells(frame.size + has_named_index * frame.index.nlevels * len(frame))
     if has_named_index:
         frame = frame.reset_index()
+    if frame.size > _PREVIEW_CELLS:
+        preview(_frame_rows(frame.head(_PREVIEW_CELLS // frame.shape[1])), 1 + len(frame))
+    return _frame_rows(frame)
+
+
+def _frame_rows(frame: Any) -> Grid:
     rows = frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None)
     return [[*map(as_text, row)] for row in (frame.columns, *rows)]
 
@@ -126,14 +139,14 @@ def _cell(cell: Any) -> str:
     return as_text(cell.value)
 
 
-def of_workbook(content: bytes, sheet: str | None) -> dict[str, Grid]:
+def of_workbook(content: bytes, sheet: str | None, preview: Preview) -> dict[str, Grid]:
     """Return the non-empty sheets of an xlsx workbook, or the one named."""
     import openpyxl
 
     grids: dict[str, Grid] = {}
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions
-            check_workbook(content, sheet)
+            heights = check_workbook(content, sheet)
             book = openpyxl.load_workbook(
                 io.BytesIO(content), read_only=True, data_only=True, keep_links=False
             )
@@ -141,9 +154,12 @@ def of_workbook(content: bytes, sheet: str | None) -> dict[str, Grid]:
             for name in names if sheet is None else [checks.choice("--sheet", sheet, names)]:
                 book[name].reset_dimensions()  # some programs record a wrong size
                 grids[name] = []
+                preview_at = count + _PREVIEW_CELLS
                 for row in book[name].iter_rows():
                     check_cells(count := count + 1 + len(row))
                     grids[name].append([*map(_cell, row)])
+                    if count - len(row) <= preview_at <= count:
+                        preview(grids[name], heights.get(name, 0))
     except (NMRBError, MemoryError):
         raise
     except (

@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from . import _experiment, _format, _grids, _quantinuum
 from ._data import RBData
 from ._roles import TableOptions
 from ._sizes import check_nesting, check_text_table
-from ._table import from_grid
+from ._table import check_sequences, from_grid
 
 _ZIP_MARK = b"PK\x03\x04"
 _OPENING_BYTES = 2**16  # enough to tell JSON from a table, in UTF-8, UTF-16 or UTF-32
@@ -74,7 +75,8 @@ def _from_json(text: str, given: dict[str, Any]) -> tuple[RBData, str]:
 def _from_workbook(content: bytes, given: dict[str, Any]) -> tuple[RBData, str]:
     sheet = given.pop("sheet", None)
     _only(given, TableOptions.names(), "a workbook")
-    options, sheets = TableOptions(**given), _grids.of_workbook(content, sheet)
+    options = TableOptions(**given)
+    sheets = _grids.of_workbook(content, sheet, partial(check_sequences, options))
     found, failures = {}, []
     for name, grid in sheets.items():
         try:
@@ -105,8 +107,9 @@ def _from_text(content: bytes, name: str, given: dict[str, Any]) -> tuple[RBData
         return _from_json(text, given)
     given.pop("encoding", None)
     _only(given, TableOptions.names(), "a text table")
-    grid, separator = _grids.of_text(text)
-    data, how = from_grid(grid, TableOptions(**given))
+    options = TableOptions(**given)
+    grid, separator = _grids.of_text(text, partial(check_sequences, options))
+    data, how = from_grid(grid, options)
     return data, f"{separator}-separated {encoding} text; {how}"
 
 
@@ -149,7 +152,9 @@ def from_dataframe(frame: Any, options: Mapping[str, Any]) -> RBData:
         k: v for k, v in options.items() if v is not None
     }
     _only(given, TableOptions.names(), "a DataFrame")
-    data, how = from_grid(_grids.of_dataframe(frame), TableOptions(**given), keep_order=True)
+    table_options = TableOptions(**given)
+    grid = _grids.of_dataframe(frame, partial(check_sequences, table_options))
+    data, how = from_grid(grid, table_options, keep_order=True)
     group = from_recipe(frame.attrs["group"]) if "group" in frame.attrs else None
     if group is not None and group.num_qubits != data.num_qubits:
         raise NMRBError(

@@ -58,8 +58,8 @@ def check_nesting(text: str) -> None:
         in_string = bool(quoted[-1])
 
 
-def check_workbook(content: bytes, sheet: str | None) -> None:
-    """Refuse a workbook that unpacks to too much, or has too many cells in the sheets wanted."""
+def check_workbook(content: bytes, sheet: str | None) -> dict[str, int]:
+    """Return the rows of each sheet wanted, unless the workbook has too many bytes or cells."""
     from openpyxl.reader.excel import ExcelReader
 
     archive = zipfile.ZipFile(io.BytesIO(content))
@@ -71,15 +71,18 @@ def check_workbook(content: bytes, sheet: str | None) -> None:
     reader.read_manifest()
     reader.read_workbook()
     count = 0
+    heights = {}
     for page, part in reader.parser.find_sheets():
         if sheet in (None, page.name) and part.target in archive.namelist():
             with archive.open(part.target) as xml:
-                count += _cells_in_sheet(xml)
+                cells, heights[page.name] = _size_of_sheet(xml)
+            count += cells + heights[page.name]
             check_cells(count)
+    return heights
 
 
-def _cells_in_sheet(xml: IO[bytes]) -> int:
-    """Return a lower bound on a sheet's cells and rows, with the empty ones that the XML omits."""
+def _size_of_sheet(xml: IO[bytes]) -> tuple[int, int]:
+    """Return lower bounds on a sheet's cells and rows, with the empty ones that the XML omits."""
     from openpyxl.utils import column_index_from_string
 
     written = spanned = rows = 0
@@ -92,4 +95,4 @@ def _cells_in_sheet(xml: IO[bytes]) -> int:
         for row in chunk.split(b"</row>")[:-1]:
             if last_cell := _CELL_REFERENCE.match(row, row.rfind(b' r="')):
                 spanned += column_index_from_string(last_cell[1].decode())
-    return max(written, spanned) + rows
+    return max(written, spanned), rows

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core import limits
 from .._core.errors import NMRBError
 from . import _columns as names
 from ._data import RBData
@@ -38,6 +39,23 @@ def _filled(table: Table, columns: dict[str, Any]) -> dict[str, np.ndarray]:
         for wrong in np.flatnonzero((column < least) | (column % 1 != 0))[:1]:
             raise NMRBError(f"Line {flat['line'][wrong]}: {column[wrong]:g} cannot be {what}.")
     return flat
+
+
+def check_sequences(options: TableOptions, opening: Grid, rows: int) -> None:
+    """Refuse a table that holds too many sequences, if all its rows are like its opening ones."""
+    half = len(opening) // 2
+    if options.where or not half or rows * max(map(len, opening)) <= limits.SEQUENCES:
+        return
+    try:
+        in_half, in_all = (len(from_grid(part, options)[0]) for part in (opening[:half], opening))
+    except NMRBError:
+        return  # the whole table decides what is wrong
+    each_row = (in_all - in_half) / (len(opening) - half)
+    expected = round(in_all + each_row * (rows - len(opening)))
+    if expected > limits.SEQUENCES:
+        raise NMRBError(
+            f"The table holds about {expected:,} sequences; the limit is {limits.SEQUENCES:,}."
+        )
 
 
 def from_grid(grid: Grid, options: TableOptions, *, keep_order: bool = False) -> tuple[RBData, str]:

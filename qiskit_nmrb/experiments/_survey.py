@@ -19,6 +19,7 @@ from ._jobs import CarefulJobs
 from ._protocols import NonMarkovianRB
 from ._snapshots import copied
 
+_CONFIG_VERSION = 2  # a survey that version 1 can hold is saved as that, which names no version
 _LEVEL = 0.05
 _CORRECTED = "The curve deviates, but not significantly among this many qubits."
 
@@ -94,6 +95,7 @@ class QubitSurvey(CarefulJobs, ParallelExperiment):
         stock, children = super().config(), self.component_experiment()
         kwargs = copied(stock.kwargs)
         if any(child._setup is not first for child, first in zip(children, self._first_setups)):
+            kwargs["version"] = _CONFIG_VERSION
             kwargs["components"] = [copied(child._setup.options) for child in children]
         return replace(stock, args=copied(stock.args), kwargs=kwargs)
 
@@ -102,6 +104,7 @@ class QubitSurvey(CarefulJobs, ParallelExperiment):
         """Return the survey of a config."""
         stored = ExperimentConfig(**config) if isinstance(config, Mapping) else config
         kwargs = dict(stored.kwargs)
+        checks.format_version("The saved survey", kwargs.pop("version", 1), _CONFIG_VERSION)
         components = kwargs.pop("components", [])
         survey = super().from_config(replace(stored, kwargs=kwargs))
         for child, options in zip(survey.component_experiment(), components):

@@ -7,13 +7,10 @@ from .._core import checks
 from .._core.errors import NMRBError
 from ..data import RBData
 from ..inference import Diagnosis, Estimate, LearnedNoise, Plan
+from ..inference._estimate import shown_p
 
 _WIDTH = 100
 Row = tuple[str, str]
-
-
-def _p(value: float | None) -> str:
-    return "not testable" if value is None else "p < 1e-06" if value < 1e-6 else f"p = {value:.2g}"
 
 
 def near_one(estimate: Estimate) -> str:
@@ -55,8 +52,11 @@ def rate_rows(found: Diagnosis, gates_per_step: float | None) -> Iterator[Row]:
     end = found.asymptote
     allowed = f"; the intervals allow for {end.low:.2f} to {end.high:.2f}" * (end.low < end.high)
     yield "Asymptote", f"free, {end:.3f}" if free else f"fixed at {end.value:.3g}{allowed}"
-    drift = "" if found.p_drift is None else f"; drift: {_p(found.p_drift)}"
-    yield "Tests", f"shape: {_p(found.p_non_exponential)}; revival: {_p(found.p_revival)}{drift}"
+    drift = "" if found.p_drift is None else f"; drift: {shown_p(found.p_drift)}"
+    yield (
+        "Tests",
+        f"shape: {shown_p(found.p_non_exponential)}; revival: {shown_p(found.p_revival)}{drift}",
+    )
 
 
 def _diagnosis_rows(found: Diagnosis, gates_per_step: float | None) -> Iterator[Row]:

@@ -1,6 +1,9 @@
 """Limits are checked before the work. benchmarks/limits.py measures time and memory."""
 
+from functools import partial
+
 import numpy as np
+import pandas as pd
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import TGate
@@ -23,6 +26,7 @@ from qiskit_nmrb import (
     sweep,
     theory,
 )
+from qiskit_nmrb._core import limits
 from qiskit_nmrb.groups._enumeration import MatrixIndex
 from qiskit_nmrb.groups._fourier import all_irreps, largest_irrep
 from tests.models import depolarizing
@@ -155,3 +159,17 @@ def test_theory_refuses_before_it_makes_a_matrix(monkeypatch, call):
 )
 def test_the_largest_irrep_is_known_without_its_matrices(group, dimension):
     assert largest_irrep(group) == dimension == max(m.shape[-1] for m in all_irreps(group))
+
+
+@pytest.mark.parametrize("kind", ["csv", "xlsx", "frame"])
+def test_a_tables_sequences_are_counted_before_it_is_read(kind, tmp_path, monkeypatch):
+    frame = pd.DataFrame(np.full((9000, 8), 0.912345), columns=[f"m={m}" for m in range(1, 9)])
+    path = tmp_path / f"wide.{kind}"
+    if kind != "frame":
+        (frame.to_csv if kind == "csv" else frame.to_excel)(path, index=False)
+    read = partial(RBData.from_dataframe, frame) if kind == "frame" else partial(RBData.read, path)
+    monkeypatch.setattr(limits, "SEQUENCES", 71_999)
+    with pytest.raises(NMRBError, match="holds about 72,000 sequences"):
+        read()
+    monkeypatch.setattr(limits, "SEQUENCES", 72_000)
+    assert len(read()) == 72_000

@@ -212,3 +212,9 @@ def test_the_decoder_still_loads_version_1():
         item["metadata"] for item in result.data()
     ]
     assert result.experiment.analysis.options.noise.num_env_qubits == 1
+
+
+def test_a_survey_of_version_2_still_opens():
+    text = (STORED / "survey-v2.json").read_text()
+    parts = json.loads(text, cls=ExperimentDecoder).component_experiment()
+    assert [part.experiment_options.lengths for part in parts] == [[1, 5], [2, 7, 9]]
