@@ -25,7 +25,8 @@ bench: $(VENV)/has-package
 	$(BIN)/python -m benchmarks.limits
 
 studies: $(VENV)/has-package
-	$(BIN)/python -m benchmarks.calibration
+	$(BIN)/python -m benchmarks.designs > benchmarks/results/designs.md
+	$(BIN)/python -m benchmarks.calibration > benchmarks/results/calibration.md
 	$(BIN)/python -m benchmarks.learning
 
 tutorials: $(VENV)/has-extras

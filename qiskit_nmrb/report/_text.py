@@ -53,10 +53,8 @@ def rate_rows(found: Diagnosis, gates_per_step: float | None) -> Iterator[Row]:
     allowed = f"; the intervals allow for {end.low:.2f} to {end.high:.2f}" * (end.low < end.high)
     yield "Asymptote", f"free, {end:.3f}" if free else f"fixed at {end.value:.3g}{allowed}"
     drift = "" if found.p_drift is None else f"; drift: {shown_p(found.p_drift)}"
-    yield (
-        "Tests",
-        f"shape: {shown_p(found.p_non_exponential)}; revival: {shown_p(found.p_revival)}{drift}",
-    )
+    shape, revival = shown_p(found.p_non_exponential), shown_p(found.p_revival)
+    yield "Tests", f"shape: {shape}; revival: {revival}{drift}"
 
 
 def _diagnosis_rows(found: Diagnosis, gates_per_step: float | None) -> Iterator[Row]:
