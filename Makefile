@@ -15,7 +15,7 @@ lint: $(VENV)/has-extras
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-cache
 
 docs: $(VENV)/has-extras
 	$(BIN)/sphinx-build -q -W --keep-going docs build/docs

@@ -13,6 +13,7 @@ from qiskit_experiments.library.randomized_benchmarking import RBAnalysis
 
 from benchmarks.common import print_table, trials_argument, workers
 from qiskit_nmrb import MemoryNoise, diagnose, groups, noise, plan, theory
+from qiskit_nmrb.groups.inner import algebra_of
 from qiskit_nmrb.inference._diagnose import _by_irrep, judge
 from qiskit_nmrb.sequences._character import character_design
 from qiskit_nmrb.sequences._design import averaged_design, standard_design
@@ -55,7 +56,7 @@ def model_of(kind, num_qubits):
 
 def true_decay(model, design):
     dim = 2**model.num_qubits
-    if design.protocol == "standard" and not design.group._is_two_design:
+    if design.protocol == "standard" and not algebra_of(design.group).is_two_design:
         return theory.quality_factors(model, design.group)["Z"]
     return (dim * average_gate_fidelity(model.steps[0]) - 1) / (dim - 1)
 
@@ -88,7 +89,7 @@ def memoryless_cell(name, trials, cell):
         decays.append(
             _by_irrep(data, found.findings)[2] if data.irreps else found.findings[0].decay
         )
-        if number < STOCK_TRIALS and design.group._is_two_design:
+        if number < STOCK_TRIALS and algebra_of(design.group).is_two_design:
             stock.append(stock_decay(data))
     row = [kind, "shared" if shared else "independent", samples, f"{alarms / trials:.1%}"]
     row.append(f"{np.mean([d.low <= truth <= d.high for d in decays]):.1%}")

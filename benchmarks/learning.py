@@ -27,7 +27,7 @@ from qiskit_nmrb import (
     noise,
     theory,
 )
-from qiskit_nmrb.inference._learning._invariants import _mean_rate
+from qiskit_nmrb.learning._invariants import _mean_rate
 from tests.models import BLIND_SPOT, EXCHANGE, SPIN, STANDARD_LENGTHS, coherent, memoryless
 
 READOUT, LOCAL = 0.02, depolarizing_error(0.002, 1)

@@ -19,8 +19,10 @@ if TYPE_CHECKING:
         QubitSurvey,
         sweep,
     )
-    from .inference import diagnose, fit_finite_memory, fit_noise, learn_noise, plan
+    from .inference import diagnose, fit_finite_memory
+    from .learning import fit_noise, learn_noise
     from .noise import MemoryNoise
+    from .planning import plan
     from .simulation import MemorySimulator
 
 __all__ = [
@@ -56,7 +58,9 @@ _HOMES = {
     "noise": ("MemoryNoise",),
     "simulation": ("MemorySimulator",),
     "data": ("RBData",),
-    "inference": ("diagnose", "fit_finite_memory", "fit_noise", "learn_noise", "plan"),
+    "inference": ("diagnose", "fit_finite_memory"),
+    "learning": ("fit_noise", "learn_noise"),
+    "planning": ("plan",),
 }
 
 

@@ -12,7 +12,8 @@ from scipy import stats
 from scipy.linalg import expm
 
 from qiskit_nmrb import MemoryNoise, RBData, groups, noise
-from qiskit_nmrb.inference._synthetic import simulated_data
+from qiskit_nmrb.groups.inner import algebra_of
+from qiskit_nmrb.planning._synthetic import simulated_data
 from qiskit_nmrb.sequences._design import standard_design
 from qiskit_nmrb.sequences._sequences import sample
 
@@ -108,7 +109,7 @@ def with_shared_prefixes(sequences, num_samples):
         rows = steps[sequences.starts[first] : sequences.starts[first + num_samples]]
         rows = rows.reshape(num_samples, -1)
         rows[:, :-1] = longest[:, : rows.shape[1] - 1]
-        rows[:, -1] = group.inverse(group._product(rows[:, :-1]))
+        rows[:, -1] = group.inverse(algebra_of(group).product(rows[:, :-1]))
     return replace(sequences, steps=steps)
 
 

@@ -69,8 +69,8 @@ def run(arguments: argparse.Namespace) -> None:
     from .._core.files import check_writable, shown
     from ..data import RBData
     from ..inference import diagnose
-    from ..inference._estimate import plain
-    from ..report._html import check_is_report
+    from ..inference.inner import plain
+    from ..report.inner import check_is_report
 
     given, gates = vars(arguments), arguments.gates_per_step
     if gates is not None:

@@ -45,11 +45,11 @@ def run(arguments: argparse.Namespace) -> None:
     from .. import groups, noise, report
     from .._core.files import check_writable, make_folder, shown, write_atomically
     from ..data import RBData
-    from ..data._format import check_is_data
+    from ..data.inner import check_is_data
     from ..experiments import CharacterRB, NonMarkovianRB, ProcessFidelityRB
     from ..inference import Diagnosis, diagnose
-    from ..report._figures import draw_curve, new_figure
-    from ..report._html import check_is_report
+    from ..inference.inner import diagnosed_data
+    from ..report.inner import check_is_report, draw_curve, new_figure
     from ..simulation import MemorySimulator
 
     folder = make_folder(arguments.out)
@@ -90,7 +90,7 @@ def run(arguments: argparse.Namespace) -> None:
                 fontsize="medium",
             )
     drawn.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
-    findings[0]._data.write(folder / "data.json")
+    diagnosed_data(findings[0]).write(folder / "data.json")
     report.write_html(
         findings[0],
         folder / "report.html",

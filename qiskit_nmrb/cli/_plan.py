@@ -116,7 +116,7 @@ def run(arguments: argparse.Namespace) -> None:
     """Plan and print."""
     from .. import groups, report
     from .._core.errors import collected_warnings
-    from ..inference import plan
+    from ..planning import plan
 
     options = {
         name: getattr(arguments, name)

@@ -1,4 +1,4 @@
-"""``RBData``, its file format, and readers of other formats."""
+"""``RBData`` and our own file format."""
 
 from ._data import RBData
 

@@ -12,10 +12,8 @@ from numpy.typing import ArrayLike
 from .._core import checks, limits
 from .._core.errors import NMRBError
 from ..groups import Group
-from ..groups._library import checked as checked_group
-from ..sequences._design import CHARACTER, STANDARD
-from ..sequences._pulses import PulseTable
-from ..sequences._sequences import Sequences
+from ..groups.inner import checked_group
+from ..sequences.inner import CHARACTER, STANDARD, PulseTable, Sequences
 from ._cells import Cells
 
 if TYPE_CHECKING:
@@ -130,14 +128,14 @@ class RBData:
                 :func:`learn_noise` needs.
             interleaved: Which of ``InterleavedRB``'s two curves to take.
         """
-        from ._experiment import from_experiment_data
+        from ..readers.inner import from_experiment_data
 
         return from_experiment_data(result, circuits, interleaved)
 
     @classmethod
     def from_dataframe(cls, frame: "pd.DataFrame", **options: Any) -> "RBData":
         """Return the data of a long or wide table. The options are those of :meth:`read`."""
-        from ._reading import from_dataframe
+        from ..readers.inner import from_dataframe
 
         return from_dataframe(frame, options)
 
@@ -182,7 +180,7 @@ class RBData:
             encoding: The text encoding.
         """
         options = {name: value for name, value in locals().items() if name not in ("cls", "path")}
-        from ._reading import read
+        from ..readers.inner import read
 
         return read(path, options)
 
@@ -192,9 +190,9 @@ class RBData:
         An earlier file of this format is replaced in one step. Any other data at ``path``, such as
         the table that was read, is left alone and raises :class:`NMRBError`.
         """
-        from ._format import write
+        from ._format import write_data
 
-        write(self, path)
+        write_data(self, path)
 
     def to_dataframe(self) -> "pd.DataFrame":
         """Return a long table with one row a sequence. It leaves out the gates."""
@@ -302,6 +300,32 @@ class RBData:
             f"<RBData: {self.protocol} RB on {self.num_qubits} qubit(s), "
             f"{len(self)} sequences at {len(self.lengths)} lengths>"
         )
+
+
+def sequences_of(data: RBData) -> Sequences | None:
+    """Return the data's sequences, if they are known."""
+    return data._sequences
+
+
+def pulses_of(data: RBData) -> PulseTable | None:
+    """Return the pulses of the data's group elements, if they are known."""
+    return data._pulses
+
+
+def with_gates(data: RBData, sequences: Sequences, pulses: PulseTable | None = None) -> RBData:
+    """Return the data with its sequences and their group."""
+    return replace(data, group=sequences.design.group, _sequences=sequences, _pulses=pulses)
+
+
+def cells_of(data: RBData) -> Cells:
+    """Return the independent observations of data that holds one curve."""
+    return data._cells
+
+
+def gain_of(data: RBData) -> float:
+    """Return how much a shift of the survival moves the data's one curve."""
+    _, gains = data._signal_and_gain()
+    return float(gains[0])
 
 
 def _unpacked(values: Any) -> Any:

@@ -10,16 +10,14 @@ from .._core import checks
 from .._core.errors import NMRBError
 from .._core.files import other_data, write_atomically
 from .._core.version import __version__
-from ..groups._library import from_recipe
-from ..sequences._design import Design
-from ..sequences._pulses import PulseTable
-from ..sequences._sequences import Sequences
-from ._data import RBData
+from ..groups.inner import from_recipe
+from ..sequences.inner import Design, PulseTable, Sequences
+from ._data import RBData, with_gates
 
 NAME, VERSION = "qiskit-nmrb", 1
 
 
-def write(data: RBData, path: Any) -> None:
+def write_data(data: RBData, path: Any) -> None:
     """Write ``data`` in the current version."""
     checks.instance("data", data, RBData)
     columns = {
@@ -81,7 +79,7 @@ def with_sequences(data: RBData, design: Design, columns: dict[str, Any], pulses
         )
     sequences = Sequences.from_json(design, data.sequence_lengths, columns)
     table = None if pulses is None else PulseTable.from_json(pulses, sequences)
-    return replace(data, group=design.group, _sequences=sequences, _pulses=table)
+    return with_gates(data, sequences, table)
 
 
 def from_document(document: dict[str, Any]) -> RBData:

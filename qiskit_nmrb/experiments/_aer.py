@@ -7,7 +7,7 @@ import numpy as np
 from qiskit.providers import Backend
 
 from .._core import checks
-from ..sequences._gate_set import GateSet, Site
+from ..sequences.inner import GateSet, Site
 
 _NOT_IN_STEPS = ("measure", "reset")
 

@@ -15,17 +15,17 @@ from scipy import stats
 from uncertainties.core import Variable
 
 from .. import report, theory
-from .._core import checks, limits
+from .._core import checks, limits, private_parts
 from .._core.errors import NMRBError, warn
 from ..data import RBData
-from ..inference import Diagnosis, Estimate, diagnose, learn_noise
-from ..inference._curve import setting_of
-from ..inference._diagnose import ASYMPTOTES
-from ..inference._estimate import around, plain
+from ..data.inner import cells_of
+from ..inference import Diagnosis, Estimate, diagnose
+from ..inference.inner import ASYMPTOTES, around, diagnosed_data, imaginary_part, plain, setting_of
+from ..learning import learn_noise
 from ..noise import MemoryNoise
-from ..noise._model import checked as checked_noise
-from ..sequences._design import PROCESS_FIDELITY
-from ..theory._ends import checked_pair
+from ..noise.inner import checked_noise
+from ..sequences.inner import PROCESS_FIDELITY
+from ..theory.inner import checked_pair
 
 _QUALITY = {"exponential": "good", "inconclusive": "unknown"}
 
@@ -41,7 +41,7 @@ def _number(name: str, estimate: Estimate, quality: str, **extra: Any) -> Analys
 
 def _paper_conditions(found: Diagnosis, model: MemoryNoise) -> AnalysisResultData:
     """Return the paper's conditions at the observed rise, or where the exact ASF gains most."""
-    data = found._data
+    data = diagnosed_data(found)
     setting = setting_of(data)
     ends = (None, None) if setting is None else (setting.ends.states[0], setting.ends.effects[0])
     try:
@@ -130,7 +130,7 @@ class NonMarkovianRBAnalysis(BaseAnalysis):
             *self._protocol_results(found, quality),
             ArtifactData("diagnosis", found.to_dict()),
         ]
-        plot = options.plot and getattr(self, "_generate_figures", "always") != "never"
+        plot = options.plot and private_parts.may_draw(self)
         figures = []
         if options.noise is not None:
             results.append(_paper_conditions(found, options.noise))
@@ -180,7 +180,7 @@ class CharacterRBAnalysis(NonMarkovianRBAnalysis):
         if found.average_gate_fidelity is not None:
             yield _number("average_gate_fidelity", found.average_gate_fidelity, quality)
         for label, factor in found.quality_factors.items():
-            imaginary = found._complex_factors.get(label, 0j).imag
+            imaginary = imaginary_part(found, label)
             yield _number(f"quality_factor_{label}", factor, quality, imaginary=imaginary)
 
 
@@ -190,11 +190,11 @@ class ProcessFidelityRBAnalysis(NonMarkovianRBAnalysis):
     __module__ = "qiskit_nmrb"
 
     def _protocol_results(self, found: Diagnosis, quality: str) -> Iterator[AnalysisResultData]:
-        if found._data.protocol != PROCESS_FIDELITY:
+        if diagnosed_data(found).protocol != PROCESS_FIDELITY:
             return  # a plain survival is no process fidelity
         (curve,) = found.curves
         margins = curve.standard_errors * stats.t.isf(
-            0.025, np.maximum(found._data._cells.counts - 1, 1)
+            0.025, np.maximum(cells_of(diagnosed_data(found)).counts - 1, 1)
         )
         for length, mean, margin in zip(curve.lengths.tolist(), curve.means, margins):
             yield _number("process_fidelity", around(mean, margin), quality, length=length)

@@ -16,21 +16,31 @@ from qiskit_experiments.framework import (
     ExperimentData,
 )
 
-from .._core import checks
+from .._core import checks, private_parts
 from .._core.errors import NMRBError, warn
-from ..data._experiment import METADATA_KEY, METADATA_VERSION
 from ..groups import Group
-from ..groups._library import checked as checked_group
+from ..groups.inner import checked_group
 from ..noise import MemoryNoise
-from ..noise._model import checked as checked_noise
-from ..sequences._circuits import CircuitBuilder
-from ..sequences._design import Design
-from ..sequences._options import CircuitOptions
-from ..sequences._sequences import running_order, sample
-from ..sequences._size import check_circuits, check_sample, distinct_lengths
-from ..simulation._engine import checked_shots
-from ..simulation._readout import flip_probabilities
-from ..theory._ends import checked_pair
+from ..noise.inner import checked_noise
+from ..readers.inner import METADATA_KEY, METADATA_VERSION
+from ..sequences.inner import (
+    CircuitBuilder,
+    CircuitOptions,
+    Design,
+    check_circuits,
+    check_sample,
+    distinct_lengths,
+    running_order,
+    sample,
+)
+from ..simulation.inner import (
+    check_circuit_width,
+    check_noise_fits,
+    checked_shots,
+    flip_probabilities,
+    is_memory_simulator,
+)
+from ..theory.inner import checked_pair
 from ._aer import gate_set
 from ._analysis import warn_of_refusal
 from ._jobs import CarefulJobs
@@ -141,8 +151,7 @@ class RBExperiment(CarefulJobs):
 
     def _set_backend(self, backend: Backend) -> None:
         checks.instance("backend", backend, Backend)
-        if hasattr(backend, "_model_for"):
-            backend._model_for(self.physical_qubits)
+        check_noise_fits(backend, self.physical_qubits)
         self._builder(backend)  # refuses missing or unconnected qubits now
         super()._set_backend(backend)
 
@@ -189,10 +198,10 @@ class RBExperiment(CarefulJobs):
         super()._finalize()
         setup = self._setup
         check_circuits(setup.lengths, setup.each)
-        if hasattr(self.backend, "_check_width") and setup.extras.environment is not None:
+        if is_memory_simulator(self.backend) and setup.extras.environment is not None:
             # Every step has the environment circuit, so a short sequence couples as many qubits.
             short = sample(setup.design, [1], 1, 0)
-            self.backend._check_width(self._builder(self.backend).circuits(short, [0]))
+            check_circuit_width(self.backend, self._builder(self.backend).circuits(short, [0]))
         warn_of_refusal(self.analysis, setup.lengths)
 
     def _build(self, *, logical: bool) -> list[QuantumCircuit]:
@@ -213,7 +222,7 @@ class RBExperiment(CarefulJobs):
         return self._build(logical=True)
 
     def _transpiled_circuits(self) -> list[QuantumCircuit]:
-        if ignored := sorted(self._set_transpile_options - {"basis_gates"}):
+        if ignored := sorted(private_parts.changed_transpile_options(self) - {"basis_gates"}):
             warn(
                 f"Transpile options are ignored, but for basis_gates; got {ignored}. Each element "
                 "is synthesised once for the backend's target."
@@ -277,7 +286,7 @@ class RBExperiment(CarefulJobs):
             setup.sequences, noise, shots, rng, flips, *self._circuit_metadata()
         )
         twin = self.copy()
-        twin._backend = None
+        private_parts.forget_backend(twin)
         return finished(twin, outcomes, analysis)
 
     def config(self) -> ExperimentConfig:

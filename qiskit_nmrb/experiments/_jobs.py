@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,9 +9,9 @@ from qiskit import QuantumCircuit
 from qiskit.providers import Backend
 from qiskit_experiments.framework import BaseExperiment, ExperimentData
 
-from .._core import checks, limits
+from .._core import checks, limits, private_parts
 from .._core.errors import NMRBError, warn
-from ..simulation._engine import checked_shots
+from ..simulation.inner import checked_shots, is_memory_simulator, seed_of
 from ._cost import Cost, device_seconds
 from ._outcomes import finished, outcomes_of_jobs
 
@@ -34,19 +33,18 @@ def _check_sampler(sampler: Any) -> None:
     }
     if active := [name for name, path in changes.items() if _option(sampler, *path) is True]:
         warn(f"The sampler has {' and '.join(active)} on, which changes the noise being measured.")
-    if isinstance(_option(sampler, "simulator", "seed_simulator"), int) and not hasattr(
-        sampler._backend, "_model_for"
-    ):
+    is_seeded = isinstance(_option(sampler, "simulator", "seed_simulator"), int)
+    if is_seeded and not is_memory_simulator(private_parts.backend_of(sampler)):
         warn(
             "A local sampler gives every circuit the same seed_simulator, so their shot noise is "
             "correlated. Use run(backend, seed_simulator=...) instead."
         )
 
 
-def _keep_going(data: ExperimentData, job: Any) -> tuple[str, bool]:
+def _keep_going(data: ExperimentData, job: Any) -> bool:
     """Add a job's outcomes, and report success regardless: a failure would cancel the analysis."""
     try:
-        _, added = ExperimentData._add_job_data(data, job)
+        added = private_parts.fetch_job(data, job)
     except Exception as error:  # a job can fail in any way that its provider can
         added, reason = False, f" ({error})"
     else:
@@ -56,7 +54,7 @@ def _keep_going(data: ExperimentData, job: Any) -> tuple[str, bool]:
             f"Job {job.job_id()} gave no outcomes{reason}. The other jobs' data is kept and "
             "analysed."
         )
-    return job.job_id(), True
+    return True
 
 
 class CarefulJobs(BaseExperiment):
@@ -129,7 +127,7 @@ class CarefulJobs(BaseExperiment):
             raise NMRBError(
                 f"shots={shots:,} is past the limit of {limits.JOB_EXECUTIONS:,} executions a job."
             )
-        stated = None if backend is None else BaseExperiment._max_circuits(self, backend)
+        stated = None if backend is None else super()._max_circuits(backend)
         stated = stated or self.experiment_options.max_circuits or limits.JOB_EXECUTIONS
         return min(checks.integer("max_circuits", stated), limits.JOB_EXECUTIONS // shots)
 
@@ -144,7 +142,7 @@ class CarefulJobs(BaseExperiment):
 
     def _initialize_experiment_data(self) -> ExperimentData:
         data = super()._initialize_experiment_data()
-        data._add_job_data = partial(_keep_going, data)
+        private_parts.fetch_jobs_with(data, _keep_going)
         return data
 
     def _run_jobs(
@@ -169,20 +167,20 @@ class CarefulJobs(BaseExperiment):
             seed is not None and not hasattr(self.backend, "service")
         ):
             # The local sampler is slower than the backend, and seeds all circuits alike.
-            submitter._backend_run = True
-            own = getattr(self.backend, "_seed", None), self.backend.options.get("seed_simulator")
-            seed = next((s for s in (seed, *own, self._shot_seed) if s is not None), None)
+            private_parts.bypass_sampler(submitter)
+            seeds = (seed, seed_of(self.backend), self._shot_seed)
+            seed = next((given for given in seeds if given is not None), None)
 
         size, jobs = self._circuits_per_job(self.backend, shots), []
-        submitter._max_circuits = lambda backend: size
+        private_parts.fix_job_size(submitter, size)
         for start in range(0, len(circuits), size):
-            if seed is not None and submitter._backend_run:
+            if seed is not None and private_parts.bypasses_sampler(submitter):
                 options["seed_simulator"] = checks.seed(
                     np.random.default_rng([checks.seed(seed), start])
                 )
             try:
-                jobs += BaseExperiment._run_jobs(
-                    submitter, circuits[start : start + size], sampler, **options
+                jobs += super(CarefulJobs, submitter)._run_jobs(
+                    circuits[start : start + size], sampler, **options
                 )
             except Exception as error:
                 if not jobs:

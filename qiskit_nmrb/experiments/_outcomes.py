@@ -7,11 +7,11 @@ from qiskit.primitives import PrimitiveResult
 from qiskit.result import Result
 from qiskit_experiments.framework import BaseAnalysis, BaseExperiment, ExperimentData
 
-from .._core import checks
+from .._core import checks, private_parts
 from .._core.errors import NMRBError, warn
 from ..noise import MemoryNoise
-from ..sequences._sequences import Sequences
-from ..simulation._engine import probabilities
+from ..sequences.inner import Sequences
+from ..simulation.inner import probabilities
 
 
 def simulated_outcomes(
@@ -43,12 +43,12 @@ def outcomes_of_jobs(jobs: Any) -> list[dict[str, Any]]:
     holder = ExperimentData()
     for index, job in enumerate([jobs] if single else checks.listed("jobs", jobs)):
         if isinstance(job, PrimitiveResult | Result):
-            holder._add_result_data(job, getattr(job, "job_id", f"result-{index}"))
+            private_parts.add_job_result(holder, job, getattr(job, "job_id", f"result-{index}"))
             continue
         if not hasattr(job, "result"):
             raise NMRBError(f"jobs must hold jobs or their results; got {checks.show(job)}.")
         try:
-            holder._add_result_data(job.result(), job.job_id())
+            private_parts.add_job_result(holder, job.result(), job.job_id())
         except Exception as error:  # a job can fail in any way that its provider can
             warn(
                 f"Job {job.job_id()} gave no outcomes ({error}). The other jobs' data is analysed."

@@ -8,8 +8,7 @@ from qiskit.providers import Backend
 from .._core import checks, operators
 from .._core.errors import warn
 from ..groups import Group
-from ..sequences._character import character_design
-from ..sequences._design import Design, averaged_design, standard_design
+from ..sequences.inner import Design, averaged_design, character_design, standard_design
 from ._analysis import CharacterRBAnalysis, NonMarkovianRBAnalysis, ProcessFidelityRBAnalysis
 from ._base import RBExperiment
 

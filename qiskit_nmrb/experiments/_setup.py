@@ -6,9 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from ..sequences._design import Design
-from ..sequences._options import CircuitOptions
-from ..sequences._sequences import Sequences, sample
+from ..sequences.inner import CircuitOptions, Design, Sequences, sample
 
 
 @dataclass(frozen=True, eq=False)

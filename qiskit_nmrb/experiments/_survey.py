@@ -10,11 +10,11 @@ from qiskit import QuantumCircuit
 from qiskit.providers import Backend
 from qiskit_experiments.framework import ExperimentConfig, ExperimentData, ParallelExperiment
 
-from .._core import checks
+from .._core import checks, private_parts
 from .._core.errors import NMRBError
 from ..groups import Group
-from ..inference._wording import UNSOUND_RATE
-from ..sequences._size import check_circuits, distinct_lengths
+from ..inference.inner import UNSOUND_RATE
+from ..sequences.inner import check_circuits, distinct_lengths
 from ._jobs import CarefulJobs
 from ._protocols import NonMarkovianRB
 from ._snapshots import copied
@@ -83,12 +83,13 @@ class QubitSurvey(CarefulJobs, ParallelExperiment):
         self._shot_seed = None if seed is None else fixed
         self._first_setups = [child._setup for child in children]
         first = children[0]._setup.options
-        self.__init_args__ = {
-            "qubits": [list(c.physical_qubits) for c in children],
+        positional = {
+            "qubits": [list(child.physical_qubits) for child in children],
             "lengths": first["lengths"],
         }
-        self.__init_kwargs__ = {name: first[name] for name in ("num_samples", *options)}
-        self.__init_kwargs__ |= {"group": group, "backend": backend, "seed": fixed}
+        keywords = {name: first[name] for name in ("num_samples", *options)}
+        keywords |= {"group": group, "backend": backend, "seed": fixed}
+        private_parts.save_arguments(self, positional, keywords)
 
     def config(self) -> ExperimentConfig:
         """Return what ``from_config`` needs. It holds the components if they were changed."""

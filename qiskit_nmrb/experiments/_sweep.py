@@ -10,16 +10,14 @@ import pandas as pd
 from .._core import checks
 from .._core.errors import NMRBError, collected_warnings, warn
 from .._core.tasks import run_all, single_blas_thread
+from ..groups.inner import algebra_of
 from ..inference import diagnose
-from ..inference._synthetic import simulated_data
 from ..noise import MemoryNoise
-from ..noise._model import checked as checked_noise
-from ..sequences._character import conjugate_of
-from ..sequences._design import CHARACTER, Design
-from ..sequences._sequences import sample
-from ..sequences._size import check_diagnosable
-from ..simulation._engine import checked_shots
-from ..theory._ends import checked_pair
+from ..noise.inner import checked_noise
+from ..planning.inner import simulated_data
+from ..sequences.inner import CHARACTER, Design, check_diagnosable, conjugate_of, sample
+from ..simulation.inner import checked_shots
+from ..theory.inner import checked_pair
 from ._base import RBExperiment
 
 _COLUMNS = ("repeat", "verdict", "p_non_exponential", "p_revival", "EPC", "EPC_low", "EPC_high")
@@ -53,8 +51,8 @@ def _measures_every_irrep(design: Design) -> bool:
     """Return whether the error per step is the average gate infidelity, as stock's EPC is."""
     group = design.group
     if design.protocol != CHARACTER:
-        return group._is_two_design
-    irreps = [group._irrep(setting.label) for setting in design.settings]
+        return algebra_of(group).is_two_design
+    irreps = [algebra_of(group).irrep(setting.label) for setting in design.settings]
     measured = {*irreps, *(conjugate_of(group, irrep) for irrep in irreps)}
     return sum(irrep.dim for irrep in measured) == 4**group.num_qubits - 1
 

@@ -1,6 +1,7 @@
 """Finite groups of gates, taken modulo global phase."""
 
-from ._group import Group
+# Saved groups name the last three classes, so they must stay reachable here. They are not public.
+from ._group import Group, ListedGroup, ProductGroup, TableauGroup  # noqa: F401
 from ._irreps import Irrep
 from ._library import (
     clifford,
@@ -11,10 +12,6 @@ from ._library import (
     pauli,
     real_clifford,
 )
-
-# Saved groups name these classes, so they must stay reachable here. They are not public.
-from ._listed import ListedGroup  # noqa: F401
-from ._scalable import ProductGroup, TableauGroup  # noqa: F401
 
 __all__ = [
     "Group",

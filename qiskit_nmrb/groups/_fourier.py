@@ -5,18 +5,18 @@ from functools import lru_cache
 import numpy as np
 
 from ._irreps import eigenspaces
-from ._listed import ListedGroup
+from ._listed import ListedAlgebra
 
 
-def _quotients(group: ListedGroup) -> tuple[np.ndarray, np.ndarray]:
+def _quotients(group: ListedAlgebra) -> tuple[np.ndarray, np.ndarray]:
     """Return a⁻¹b at ``[a, b]``, and the least element of each element's conjugacy class."""
     everything = np.arange(group.order)
-    quotients = group._compose(group._inverse(everything)[:, None], everything[None, :])
-    return quotients, group._compose(quotients, everything[:, None]).min(axis=0)
+    quotients = group.compose(group.inverse(everything)[:, None], everything[None, :])
+    return quotients, group.compose(quotients, everything[:, None]).min(axis=0)
 
 
 @lru_cache(maxsize=4)
-def largest_irrep(group: ListedGroup) -> int:
+def largest_irrep(group: ListedAlgebra) -> int:
     """Return the largest dimension of an irrep, from a matrix with one row a conjugacy class.
 
     The eigenvectors of a random central convolution, among class functions, are the characters.
@@ -33,7 +33,7 @@ def largest_irrep(group: ListedGroup) -> int:
 
 
 @lru_cache(maxsize=4)
-def all_irreps(group: ListedGroup) -> list[np.ndarray]:
+def all_irreps(group: ListedAlgebra) -> list[np.ndarray]:
     """Return the matrices ``(order, k, k)`` of each irrep, including those absent on operators.
 
     A random Hermitian right convolution commutes with left multiplication, so each of its
@@ -41,7 +41,7 @@ def all_irreps(group: ListedGroup) -> list[np.ndarray]:
     which picks one eigenspace for each.
     """
     rng = np.random.default_rng(0)
-    inverses = group._inverse(np.arange(group.order))
+    inverses = group.inverse(np.arange(group.order))
     quotients, classes = _quotients(group)
     generic, central = rng.normal(size=(2, group.order)) + 1j * rng.normal(size=(2, group.order))
     spaces = eigenspaces((generic + generic[inverses].conj())[quotients])

@@ -28,7 +28,6 @@ class Irrep:
     label: str
     dim: int
     multiplicity: int
-    # Orthonormal columns for each copy, in which all copies have the same matrices.
     _copies: tuple[sparse.csc_array, ...] = field(repr=False)
 
     @property
@@ -37,17 +36,31 @@ class Irrep:
         basis = sparse.hstack(self._copies)
         return (basis @ basis.conj().T).toarray()
 
+
+@dataclass(frozen=True)
+class IrrepBasis:
+    """Orthonormal columns for each copy of an irrep, in which all copies have the same matrices."""
+
+    copies: tuple[sparse.csc_array, ...]
+
     @property
-    def _is_real(self) -> bool:
-        return not np.iscomplexobj(self._copies[0])
+    def is_real(self) -> bool:
+        """Whether the columns are real."""
+        return not np.iscomplexobj(self.copies[0])
 
-    def _components(self, vectors: np.ndarray) -> np.ndarray:
+    @property
+    def weights(self) -> np.ndarray:
+        """The diagonal of the projector."""
+        return np.sum([(abs(copy) ** 2).sum(axis=1) for copy in self.copies], axis=0)
+
+    def components(self, vectors: np.ndarray) -> np.ndarray:
         """Return ``(multiplicity, dim, k)`` components of the columns ``(d², k)``."""
-        return np.array([copy.conj().T @ vectors for copy in self._copies])
+        return np.array([copy.conj().T @ vectors for copy in self.copies])
 
-    def _weights(self) -> np.ndarray:
-        """Return the diagonal of the projector."""
-        return np.sum([(abs(copy) ** 2).sum(axis=1) for copy in self._copies], axis=0)
+
+def basis_of(irrep: Irrep) -> IrrepBasis:
+    """Return an irrep's basis."""
+    return IrrepBasis(irrep._copies)
 
 
 def _label(places: np.ndarray, dim: int, num_qubits: int) -> str:
@@ -124,7 +137,7 @@ def _named(families: list[tuple[sparse.csc_array, ...]], num_qubits: int) -> tup
     irreps = []
     for copies in families:
         irrep = Irrep("", copies[0].shape[1], len(copies), copies)
-        places = np.flatnonzero(irrep._weights() > 1e-9)
+        places = np.flatnonzero(basis_of(irrep).weights > 1e-9)
         irreps.append(replace(irrep, label=_label(places, irrep.dim, num_qubits)))
     irreps.sort(key=lambda irrep: _tie_break(irrep.projector))
     repeats, seen = Counter(irrep.label for irrep in irreps), Counter[str]()

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._core import pauli
 from .._core.operators import dagger
+from ._algebra import Algebra
 from ._enumeration import MatrixIndex, enumerate_group
-from ._group import Group
 from ._irreps import Irrep, decompose
 
 _TABLE_ENTRIES = 2**22
@@ -16,25 +16,23 @@ _MIXING_TURNS = 500
 _TWIRL_STEPS = 160
 
 
-class ListedGroup(Group):
+class ListedAlgebra(Algebra):
     """A group that holds each element's matrix."""
 
-    __module__ = "qiskit_nmrb.groups"
-
     def __init__(self, name: str, recipe: dict[str, Any], generators: np.ndarray) -> None:
-        self._generators = generators
-        self._unitaries = enumerate_group(generators)
-        self._unitaries.flags.writeable = False
-        super().__init__(name, recipe, generators.shape[-1].bit_length() - 1, len(self._unitaries))
-        self._index = MatrixIndex(self._unitaries)
-        self._dtype = np.min_scalar_type(self.order - 1)
-        self._bytes = self._dtype.itemsize
+        self.generators = generators
+        self.unitaries = enumerate_group(generators)
+        self.unitaries.flags.writeable = False
+        super().__init__(name, recipe, generators.shape[-1].bit_length() - 1, len(self.unitaries))
+        self._index = MatrixIndex(self.unitaries)
+        self.dtype = np.min_scalar_type(self.order - 1)
+        self._bytes = self.dtype.itemsize
 
-    def _sample(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> np.ndarray:
-        return rng.integers(self.order, size=size, dtype=self._dtype)
+    def sample(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> np.ndarray:
+        return rng.integers(self.order, size=size, dtype=self.dtype)
 
     def _lookup(self, unitaries: np.ndarray) -> np.ndarray:
-        return self._index.find(unitaries, np.inf).astype(self._dtype)
+        return self._index.find(unitaries, np.inf).astype(self.dtype)
 
     @cached_property
     def _multiplier(self) -> tuple[np.ndarray, np.ndarray]:
@@ -45,8 +43,8 @@ class ListedGroup(Group):
         Column g of the words holds where g's rows start, with the first to act on top.
         """
         rng = np.random.default_rng(0)
-        rows = [np.arange(self.order, dtype=self._dtype)]
-        rows += [self._lookup(generator @ self._unitaries) for generator in self._generators]
+        rows = [np.arange(self.order, dtype=self.dtype)]
+        rows += [self._lookup(generator @ self.unitaries) for generator in self.generators]
         wanted = max(32, min(_TABLE_ENTRIES // self.order, int(4 * np.sqrt(self.order))))
         walkers = rows[1:] * 4  # product replacement mixes these into near-uniform elements
         for turn in range(-_MIXING_TURNS, wanted):
@@ -74,32 +72,32 @@ class ListedGroup(Group):
         full = _spell(flat, words, *np.broadcast_arrays(everything[:, None], rows[0]))
         return full.ravel(), everything[None] * self.order
 
-    def _compose(self, later: np.ndarray, earlier: np.ndarray) -> np.ndarray:
+    def compose(self, later: np.ndarray, earlier: np.ndarray) -> np.ndarray:
         return _spell(*self._multiplier, later, earlier)
 
     @cached_property
     def _inverses(self) -> np.ndarray:
-        return self._lookup(dagger(self._unitaries))
+        return self._lookup(dagger(self.unitaries))
 
-    def _inverse(self, elements: np.ndarray) -> np.ndarray:
+    def inverse(self, elements: np.ndarray) -> np.ndarray:
         return self._inverses[elements]
 
-    def _unitary(self, elements: np.ndarray) -> np.ndarray:
-        return self._unitaries[elements]
+    def unitary(self, elements: np.ndarray) -> np.ndarray:
+        return self.unitaries[elements]
 
-    def _find(self, unitary: np.ndarray) -> int | None:
+    def find(self, unitary: np.ndarray) -> int | None:
         nearest = int(self._lookup(unitary)[0])
-        overlap = np.vdot(self._unitaries[nearest], unitary) / len(unitary)
-        close = np.abs(unitary - overlap * self._unitaries[nearest]).max() < 1e-6
+        overlap = np.vdot(self.unitaries[nearest], unitary) / len(unitary)
+        close = np.abs(unitary - overlap * self.unitaries[nearest]).max() < 1e-6
         return nearest if close else None
 
-    def _paulis(self) -> tuple[np.ndarray, np.ndarray]:
+    def paulis(self) -> tuple[np.ndarray, np.ndarray]:
         found = self._index.find(np.array([*map(pauli.matrix, pauli.labels(self.num_qubits))]))
-        return np.flatnonzero(found >= 0), found[found >= 0].astype(self._dtype)
+        return np.flatnonzero(found >= 0), found[found >= 0].astype(self.dtype)
 
     def _find_irreps(self) -> tuple[Irrep, ...]:
         rng = np.random.default_rng(0)
-        return decompose(self._unitaries[self._sample(rng, _TWIRL_STEPS)], rng)
+        return decompose(self.unitaries[self.sample(rng, _TWIRL_STEPS)], rng)
 
 
 def _spell(

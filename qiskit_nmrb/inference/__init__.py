@@ -1,16 +1,18 @@
-"""``RBData`` to fits, tests and learned models."""
+"""Mean curves: fits, tests and the verdict. Learning and planning are reached from here too."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from ._diagnose import Diagnosis, diagnose
 from ._estimate import Estimate
 from ._finite_memory import FiniteMemoryFit, fit_finite_memory
 from ._fitted_curve import FittedCurve
-from ._learning._contest import Candidate
-from ._learning._invariants import Eigenvalue
-from ._learning._learn import LearnedNoise, learn_noise
-from ._learning._parametric import FittedNoise, fit_noise
 from ._mode_intervals import Mode
-from ._plan import Plan, plan
 from ._revival import Revival
+
+if TYPE_CHECKING:
+    from ..learning import Candidate, Eigenvalue, FittedNoise, LearnedNoise, fit_noise, learn_noise
+    from ..planning import Plan, plan
 
 __all__ = [
     "Candidate",
@@ -30,3 +32,14 @@ __all__ = [
     "learn_noise",
     "plan",
 ]
+
+
+def __getattr__(name: str) -> Any:  # the folders that build on this one load on first use
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    home = "planning" if name in ("Plan", "plan") else "learning"
+    return getattr(import_module(f"..{home}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

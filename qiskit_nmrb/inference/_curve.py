@@ -7,8 +7,9 @@ import numpy as np
 from .._core import limits, pauli
 from .._core.errors import NMRBError
 from ..data import RBData
-from ..data._cells import Cells
-from ..sequences._design import PROCESS_FIDELITY, Setting
+from ..data.inner import Cells, cells_of, gain_of, sequences_of
+from ..groups.inner import algebra_of, basis_of
+from ..sequences.inner import PROCESS_FIDELITY, Setting
 
 FEWEST_SEQUENCES = 3  # at a length, for its spread to be of use in a test
 
@@ -76,7 +77,7 @@ class Curve:
 
 def setting_of(data: RBData) -> Setting | None:
     """Return the setting of data that holds one curve, if it is known."""
-    sequences = data._sequences
+    sequences = sequences_of(data)
     return None if sequences is None else sequences.design.settings[sequences.settings[0]]
 
 
@@ -91,10 +92,10 @@ def curves_of(data: RBData) -> list[Curve]:
 
 
 def _curve(data: RBData) -> Curve:
-    dim, group, setting, cells = 2**data.num_qubits, data.group, setting_of(data), data._cells
+    dim, group, setting, cells = 2**data.num_qubits, data.group, setting_of(data), cells_of(data)
     times = None if data.order is None else cells.per_cell(data.order)
     label = "survival" if setting is None else setting.label
-    two_design = group is None or group._is_two_design
+    two_design = group is None or algebra_of(group).is_two_design
     lowest = -1 / (dim**2 - 1) if two_design else -1.0
     if group is not None and setting is not None and setting.fold is not None:
         state, effect = (
@@ -102,7 +103,7 @@ def _curve(data: RBData) -> Curve:
         )
         height = float((setting.fold.filter(group, state) @ effect).real)
         return Curve(label, cells, times, 0.0, height, exact_asymptote=True, lowest_decay=lowest)
-    gain = float(data._signal_and_gain()[1][0])
+    gain = gain_of(data)
     if group is None or two_design:
         return Curve(label, cells, times, 1 / dim, 1 - 1 / dim, lowest_decay=lowest, gain=gain)
 
@@ -111,7 +112,8 @@ def _curve(data: RBData) -> Curve:
     counts = np.array([irrep.multiplicity for irrep in group.irreps])
     counts[0] -= 1  # the identity gives the constant
     touched = [
-        data.protocol == PROCESS_FIDELITY or np.abs(irrep._components(traceless)).max() > 1e-9
+        data.protocol == PROCESS_FIDELITY
+        or np.abs(basis_of(irrep).components(traceless)).max() > 1e-9
         for irrep in group.irreps
     ]
     return Curve(
@@ -122,7 +124,8 @@ def _curve(data: RBData) -> Curve:
         1 - 1 / dim,
         reached=int(counts[touched].sum()),
         allowed=int(counts.sum()),
-        oscillating=bool(counts.max() > 1) or not all(irrep._is_real for irrep in group.irreps),
+        oscillating=bool(counts.max() > 1)
+        or not all(basis_of(irrep).is_real for irrep in group.irreps),
         unknown_asymptote=bool(counts[0]),
         gain=gain,
     )

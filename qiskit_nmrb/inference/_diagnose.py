@@ -7,7 +7,8 @@ import numpy as np
 
 from .._core import checks
 from ..data import RBData
-from ..sequences._character import conjugate_of
+from ..groups.inner import algebra_of
+from ..sequences.inner import conjugate_of
 from . import _wording
 from ._curve import curves_of
 from ._estimate import Estimate, mapped, plain
@@ -80,6 +81,16 @@ class Diagnosis:
         return plain(self)
 
 
+def diagnosed_data(found: Diagnosis) -> RBData:
+    """Return the data that a diagnosis is of."""
+    return found._data
+
+
+def imaginary_part(found: Diagnosis, irrep: str) -> float:
+    """Return the part of an irrep's quality factor that ``quality_factors`` leaves out."""
+    return found._complex_factors.get(irrep, 0j).imag
+
+
 def judge(data: RBData, asymptote: str = "auto", significance: float = 0.05) -> Judgement:
     """Return the verdict alone, without the search for modes."""
     curves = curves_of(data)
@@ -96,7 +107,7 @@ def _by_irrep(
     assert group is not None
     factors, exact, weights = {}, {}, []
     for found in findings:
-        irrep = group._irrep(found.curve.label)
+        irrep = algebra_of(group).irrep(found.curve.label)
         factors[irrep.label], exact[irrep.label] = found.decay, found.quality_factor
         twin = conjugate_of(group, irrep).label
         if twin not in data.irreps:

@@ -9,9 +9,10 @@ from scipy import linalg, optimize
 from .._core import checks
 from .._core.errors import NMRBError
 from ..data import RBData
+from ..data.inner import sequences_of
 from ..noise import MemoryNoise, finite_memory
 from ..theory import asf
-from ..theory._ends import checked_pair
+from ..theory.inner import checked_pair
 from ._curve import curves_of, setting_of
 from ._estimate import Estimate
 from ._findings import Findings
@@ -61,11 +62,13 @@ def fit_finite_memory(
             "lengths."
         )
 
+    sequences = sequences_of(data)
+
     def exact(q: float) -> np.ndarray:
         model = finite_memory(memory, memoryless, q)
-        if data._sequences is None or setting is None:
+        if sequences is None or setting is None:
             return asf(model, group, lengths)
-        return data._sequences.design.exact(setting, model, lengths)
+        return sequences.design.exact(setting, model, lengths)
 
     def nuisances(values: np.ndarray) -> np.ndarray:
         return uncertainty.whiten(np.column_stack([values, np.ones(len(values))]))[

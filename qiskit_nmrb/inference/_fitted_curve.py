@@ -43,6 +43,12 @@ class FittedCurve:
         return None if self._modes is None else _values(self._modes, lengths)
 
 
+def is_single_exponential(curve: FittedCurve) -> bool:
+    """Return whether the memoryless fit has one mode."""
+    shape = curve._memoryless.shape
+    return shape.reals + shape.pairs == 1
+
+
 def _values(fit: Fit, lengths: np.ndarray) -> np.ndarray:
     values = fit.shape.evaluate(fit.parameters, np.asarray(lengths))[0]
     return values if fit.curve.is_complex else values.real

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..sequences._design import PROCESS_FIDELITY
+from ..sequences.inner import PROCESS_FIDELITY
 from ._detectable import SHAPES
 from ._estimate import shown_p
 from ._findings import Findings

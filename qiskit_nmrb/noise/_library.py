@@ -15,7 +15,7 @@ from .._core import checks, limits, operators, pauli
 from .._core.errors import NMRBError
 from .._core.operators import dagger
 from ._channel import Channel, to_channel
-from ._model import MemoryNoise, checked
+from ._model import MemoryNoise, checked_noise, dynamics_of
 from ._units import warn_if_too_fast
 
 _LOWER = np.array([[0, 1], [0, 0]])
@@ -224,7 +224,7 @@ def mixture_parts(
     memory: MemoryNoise, memoryless: Any, q: float | Iterable[float]
 ) -> list[tuple[float, Channel, Channel]]:
     """Return q_i, Γ_i and 1⊗Φ_i over one common period."""
-    gammas = checked(memory, "memory")._period("A finite-memory mixture")
+    gammas = dynamics_of(checked_noise(memory, "memory")).period("A finite-memory mixture")
     if not isinstance(memoryless, MemoryNoise):
         memoryless = MemoryNoise(to_channel("memoryless", memoryless), 0)
     if memoryless.num_env_qubits or memoryless.num_qubits != memory.num_qubits:
@@ -232,7 +232,7 @@ def mixture_parts(
             f"memoryless must act on the {memory.num_qubits} system qubit(s) alone; "
             f"got {memoryless}."
         )
-    phis = memoryless._period("A finite-memory mixture")
+    phis = dynamics_of(memoryless).period("A finite-memory mixture")
     phis = [phi.with_environment(memory.num_env_qubits) for phi in phis]
     shares = checks.listed("q", q) if np.iterable(q) else [q]
     shares = [checks.number("q", share, 0, 1) for share in shares]

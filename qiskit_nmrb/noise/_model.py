@@ -11,8 +11,7 @@ from qiskit.quantum_info import DensityMatrix, Kraus
 from .._core import checks, limits, operators
 from .._core.errors import NMRBError
 from ._channel import Channel, to_channel
-
-_CACHED_GATES = 20_000
+from ._dynamics import Dynamics
 
 
 class MemoryNoise:
@@ -54,9 +53,11 @@ class MemoryNoise:
             )
         self._steps = [first]
         self._env_state = operators.density_matrix("env_state", env_state, self._env_qubits)
-        self._preparation = None if preparation is None else self._joint("preparation", preparation)
+        self._preparation: Channel | None = None
         self._function: Callable[[np.ndarray], Any] | None = None
         self._by_gate: dict[bytes, Channel] = {}
+        if preparation is not None:
+            self._preparation = dynamics_of(self).joint("preparation", preparation)
 
     @classmethod
     def time_dependent(
@@ -69,7 +70,8 @@ class MemoryNoise:
         """Return noise whose i-th channel follows step i. The list repeats when it runs out."""
         first, *rest = checks.listed("steps", steps)
         model = cls(to_channel("steps[0]", first), num_env_qubits, env_state, preparation)
-        model._steps += [model._joint(f"steps[{i}]", step) for i, step in enumerate(rest, 1)]
+        joint = dynamics_of(model).joint
+        model._steps += [joint(f"steps[{i}]", step) for i, step in enumerate(rest, 1)]
         return model
 
     @classmethod
@@ -126,7 +128,7 @@ class MemoryNoise:
     @property
     def steps(self) -> list[Kraus]:
         """The joint channels of one period: a single one for constant noise."""
-        return [Kraus(list(step.kraus.copy())) for step in self._period("steps")]
+        return [Kraus(list(step.kraus.copy())) for step in dynamics_of(self).period("steps")]
 
     def markovianized(self) -> "MemoryNoise":
         """Return the memoryless noise that results from resetting E after every step."""
@@ -159,39 +161,6 @@ class MemoryNoise:
             model._function = partial(_changed_step, self, change)
         return model
 
-    def _joint(self, name: str, value: Any) -> Channel:
-        channel = to_channel(name, value)
-        if channel.num_qubits != self._qubits + self._env_qubits:
-            raise NMRBError(
-                f"{name} has the wrong size: it acts on {channel.num_qubits} qubit(s), but system "
-                f"and environment have {self._qubits} + {self._env_qubits}."
-            )
-        return channel
-
-    def _period(self, purpose: str) -> list[Channel]:
-        if self._function is not None:
-            raise NMRBError(
-                f"{purpose} needs gate-independent noise; this noise is gate-dependent."
-            )
-        return self._steps
-
-    def _after_gate(self, unitary: np.ndarray) -> Channel:
-        """Return the step of gate-dependent noise that follows ``unitary``."""
-        assert self._function is not None
-        key = operators.fingerprint(unitary)
-        channel = self._by_gate.get(key)
-        if channel is None:
-            step = self._function(operators.without_phase(unitary))
-            channel = self._joint("The step that function returned", step)
-            if len(self._by_gate) < _CACHED_GATES:
-                self._by_gate[key] = channel
-        return channel
-
-    def _prepared(self, states: np.ndarray) -> np.ndarray:
-        """Return the joint operators that follow the preparation of system operators."""
-        joint = np.kron(self._env_state, states)
-        return joint if self._preparation is None else self._preparation.apply(joint)
-
     def __repr__(self) -> str:
         kind = "constant" if len(self._steps) == 1 else f"period {len(self._steps)}"
         kind = kind if self._function is None else "gate-dependent"
@@ -202,7 +171,9 @@ class MemoryNoise:
         preparation = self._preparation and operators.to_json(self._preparation.kraus)
         return {
             "version": 1,
-            "steps": [operators.to_json(step.kraus) for step in self._period("Saving as JSON")],
+            "steps": [
+                operators.to_json(step.kraus) for step in dynamics_of(self).period("Saving as JSON")
+            ],
             "num_env_qubits": self._env_qubits,
             "env_state": operators.to_json(self._env_state),
             "preparation": preparation,
@@ -225,7 +196,7 @@ class MemoryNoise:
 def _changed_step(
     model: MemoryNoise, change: Callable[[Channel], Channel], gate: np.ndarray
 ) -> Channel:
-    return change(model._after_gate(gate))
+    return change(dynamics_of(model).after_gate(gate))
 
 
 def _step_after_identity(
@@ -248,7 +219,20 @@ def _step_after_identity(
     raise NMRBError(f"function gave no step for the identity on {sizes[0]} qubit(s): {failures[0]}")
 
 
-def checked(model: Any, name: str = "noise") -> MemoryNoise:
+def dynamics_of(model: MemoryNoise) -> Dynamics:
+    """Return a model's parts."""
+    return Dynamics(
+        model._qubits,
+        model._env_qubits,
+        model._steps,
+        model._env_state,
+        model._preparation,
+        model._function,
+        model._by_gate,
+    )
+
+
+def checked_noise(model: Any, name: str = "noise") -> MemoryNoise:
     """Return ``model`` if it is a :class:`MemoryNoise`."""
     hint = " (wrap a plain channel as MemoryNoise(channel, num_env_qubits=0))"
     return checks.instance(name, model, MemoryNoise, hint)

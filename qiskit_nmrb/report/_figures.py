@@ -7,10 +7,14 @@ import numpy as np
 from .._core import checks
 from .._core.errors import NMRBError
 from ..data import RBData
-from ..inference import Diagnosis, FittedCurve, LearnedNoise
+from ..data.inner import sequences_of
+from ..inference import Diagnosis, FittedCurve
+from ..inference.inner import diagnosed_data, is_single_exponential
+from ..learning import LearnedNoise
+from ..learning.inner import learned_data
 from ..noise import MemoryNoise
 from ..theory import asf
-from ..theory._ends import checked_pair
+from ..theory.inner import checked_pair
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,9 +36,10 @@ def new_figure(width: float, height: float) -> "Figure":
 
 def exact_curve(data: RBData, label: str, model: MemoryNoise, lengths: np.ndarray) -> np.ndarray:
     """Return the exact mean of one of the data's curves under a model."""
-    if data._sequences is None:
+    sequences = sequences_of(data)
+    if sequences is None:
         return asf(model, checked_pair(model, data.group), lengths)
-    design = data._sequences.design
+    design = sequences.design
     checked_pair(model, design.group)
     return design.exact(next(s for s in design.settings if s.label == label), model, lengths)
 
@@ -71,7 +76,7 @@ def draw_curve(
         label="data ± standard error",
         zorder=5,
     )
-    single = curve._memoryless.shape.reals + curve._memoryless.shape.pairs == 1
+    single = is_single_exponential(curve)
     axes.plot(
         grid,
         fitted.real,
@@ -147,7 +152,7 @@ def _diagnosis_figure(found: Diagnosis, noise: MemoryNoise | None) -> "Figure":
     for index, curve in enumerate(curves):
         row, column = divmod(index, columns)
         top = drawn.add_subplot(cells[2 * row, column])
-        draw_curve(top, found._data, curve, noise)
+        draw_curve(top, diagnosed_data(found), curve, noise)
         _draw_residuals(drawn.add_subplot(cells[2 * row + 1, column], sharex=top), curve)
         top.tick_params(labelbottom=False)
         top.legend(fontsize="small")
@@ -155,7 +160,7 @@ def _diagnosis_figure(found: Diagnosis, noise: MemoryNoise | None) -> "Figure":
 
 
 def _learned_figure(learned: LearnedNoise) -> "Figure":
-    drawn, measured = new_figure(9, 4.8), learned._data.survival[learned.held_out]
+    drawn, measured = new_figure(9, 4.8), learned_data(learned).survival[learned.held_out]
     panels = drawn.subplots(1, 2, sharex=True, sharey=True)
     for axes, memory, colour, marker in zip(panels, (False, True), (VERMILION, BLUE), "so"):
         best = min(

@@ -10,6 +10,7 @@ from .._core import checks
 from .._core.files import check_writable, other_data, write_atomically
 from .._core.version import __version__
 from ..inference import Diagnosis
+from ..inference.inner import diagnosed_data
 from ..noise import MemoryNoise
 from ._figures import figure
 from ._text import describe, near_one, rate_rows
@@ -46,7 +47,7 @@ def write_html(
     """
     import jinja2
 
-    data = checks.instance("found", found, Diagnosis, ", from diagnose")._data
+    data = diagnosed_data(checks.instance("found", found, Diagnosis, ", from diagnose"))
     check_writable(path, check_is_report)
     image = io.BytesIO()
     figure(found, noise=noise).savefig(image, format="png", dpi=160)

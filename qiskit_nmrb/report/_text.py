@@ -6,8 +6,11 @@ from collections.abc import Iterable, Iterator
 from .._core import checks
 from .._core.errors import NMRBError
 from ..data import RBData
-from ..inference import Diagnosis, Estimate, LearnedNoise, Plan
-from ..inference._estimate import shown_p
+from ..inference import Diagnosis, Estimate
+from ..inference.inner import diagnosed_data, shown_p
+from ..learning import LearnedNoise
+from ..learning.inner import learned_data
+from ..planning import Plan
 
 _WIDTH = 100
 Row = tuple[str, str]
@@ -58,9 +61,10 @@ def rate_rows(found: Diagnosis, gates_per_step: float | None) -> Iterator[Row]:
 
 
 def _diagnosis_rows(found: Diagnosis, gates_per_step: float | None) -> Iterator[Row]:
-    if "read_as" in found._data.provenance:
-        yield "Read as", str(found._data.provenance["read_as"])
-    yield "Data", describe(found._data)
+    data = diagnosed_data(found)
+    if "read_as" in data.provenance:
+        yield "Read as", str(data.provenance["read_as"])
+    yield "Data", describe(data)
     yield "Verdict", f"{found.verdict}. {found.summary}"
     yield from rate_rows(found, gates_per_step)
     if found.min_env_dimension > 1:
@@ -80,7 +84,7 @@ def _diagnosis_rows(found: Diagnosis, gates_per_step: float | None) -> Iterator[
 
 
 def _learned_rows(learned: LearnedNoise) -> Iterator[Row]:
-    yield "Data", describe(learned._data)
+    yield "Data", describe(learned_data(learned))
     yield "Verdict", f"{learned.verdict}. {learned.summary}"
     for candidate in learned.candidates:
         yield "Held-out misfit", f"{candidate.misfit:.3g} with {candidate.name}"

@@ -13,12 +13,13 @@ import numpy as np
 from .._core import checks, limits, pauli
 from .._core.errors import NMRBError
 from ..groups import Group, Irrep
-from ..theory._ends import Fold, commutation_signs
+from ..groups.inner import algebra_of, basis_of
+from ..theory.inner import Fold, commutation_signs
 from ._design import CHARACTER, Design, Setting, joined
 
 _EIGENBASES = {
     "I": np.eye(2) + 0j,
-    "X": np.array([[1, 1], [1, -1]]) / np.sqrt(2 + 0j),
+    "X": pauli.HADAMARD,
     "Y": np.array([[1, 1], [1j, -1j]]) / np.sqrt(2),
     "Z": np.eye(2) + 0j,
 }
@@ -28,15 +29,17 @@ _LONGEST_CYCLE = 64
 
 def conjugate_of(group: Group, irrep: Irrep) -> Irrep:
     """Return the irrep whose character is the complex conjugate."""
-    if irrep._is_real:
+    if basis_of(irrep).is_real:
         return irrep
-    mirrored = irrep._copies[0].toarray().conj()
-    return max(group.irreps, key=lambda other: float(np.linalg.norm(other._components(mirrored))))
+    mirrored = basis_of(irrep).copies[0].toarray().conj()
+    return max(
+        group.irreps, key=lambda other: float(np.linalg.norm(basis_of(other).components(mirrored)))
+    )
 
 
 def _pauli_setting(group: Group, irrep: Irrep) -> Setting | None:
-    n, (places, elements) = group.num_qubits, group._paulis()
-    inside, labels = irrep._weights() > 1 - 1e-9, pauli.labels(n)
+    n, (places, elements) = group.num_qubits, algebra_of(group).paulis()
+    inside, labels = basis_of(irrep).weights > 1 - 1e-9, pauli.labels(n)
     cheapest = sorted(
         np.flatnonzero(inside).tolist(),
         key=lambda p: (-labels[p].count("I"), -labels[p].count("Z"), p),
@@ -55,7 +58,7 @@ def _pauli_setting(group: Group, irrep: Irrep) -> Setting | None:
 
 def _folds(group: Group, irrep: Irrep) -> Iterator[Fold]:
     """Yield the characters of some cyclic subgroups, then the irrep's own on the whole group."""
-    basis = irrep._copies[0].toarray()
+    basis = basis_of(irrep).copies[0].toarray()
     for generator in np.unique(np.linspace(0, group.order - 1, _CYCLES_TRIED).astype(int)):
         powers = [0]
         while len(powers) <= _LONGEST_CYCLE and (
@@ -75,7 +78,7 @@ def _general_setting(group: Group, irrep: Irrep) -> Setting | None:
     best, least = None, np.inf
     projector = irrep.projector
     for fold in _folds(group, irrep):
-        fold = replace(fold, weights=fold.weights.real) if irrep._is_real else fold
+        fold = replace(fold, weights=fold.weights.real) if basis_of(irrep).is_real else fold
         images = fold.filter(group, np.eye(len(projector)))
         if np.abs(images - images @ projector.T).max() > 1e-9:
             continue
@@ -83,7 +86,7 @@ def _general_setting(group: Group, irrep: Irrep) -> Setting | None:
         values, vectors = np.linalg.eigh(-pauli.operators(image))
         outcomes = tuple(range(np.count_nonzero(values < -1e-9)))
         setting = Setting(irrep.label, (vectors,), (vectors,), outcomes, fold)
-        moved = group._unitary(fold.elements) @ joined(setting.preparation)[:, 0]
+        moved = algebra_of(group).unitary(fold.elements) @ joined(setting.preparation)[:, 0]
         survival = np.sum(np.abs(moved @ vectors[:, outcomes].conj()) ** 2, axis=1)
         signal = fold.weights * (survival - len(outcomes) / len(vectors))
         if abs(signal.mean()) > 1e-3:
@@ -100,7 +103,11 @@ def character_design(group: Group, irreps: Iterable[str] | None = None) -> tuple
     Of a conjugate pair only one is measured by default: the other's signal is its conjugate.
     """
     if irreps is not None:
-        wanted = [*dict.fromkeys(group._irrep(label) for label in checks.listed("irreps", irreps))]
+        wanted = [
+            *dict.fromkeys(
+                algebra_of(group).irrep(label) for label in checks.listed("irreps", irreps)
+            )
+        ]
     else:
         wanted = [
             irrep

@@ -11,6 +11,7 @@ from .._core.errors import NMRBError
 from .._core.operators import dagger
 from .._core.tasks import progress
 from ..groups import clifford
+from ..groups.inner import algebra_of
 from ._design import Design, Factors
 from ._gate_set import GateSet, Site
 from ._missed_noise import missed_noise
@@ -146,7 +147,7 @@ class CircuitBuilder:
         tails = [self._end(tuple(map(dagger, s.basis))) + measure for s in self._design.settings]
         if sequences.frames is not None:
             frames = synthesiser(clifford(self._count), self.native)
-            unframes = clifford(self._count)._inverse(sequences.frames)
+            unframes = algebra_of(clifford(self._count)).inverse(sequences.frames)
 
         circuits: list[QuantumCircuit] = []
         with progress(len(sequences), "Building circuits", "circuit") as bar:

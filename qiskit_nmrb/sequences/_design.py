@@ -9,12 +9,10 @@ import numpy as np
 from .._core import checks, operators
 from .._core.errors import NMRBError
 from ..groups import Group
-from ..groups._library import from_recipe
+from ..groups.inner import algebra_of, from_recipe
 from ..noise import MemoryNoise
 from ..theory import process_fidelity
-from ..theory._curves import overlap_line
-from ..theory._ends import Ends, Fold
-from ..theory._terms import curve
+from ..theory.inner import Ends, Fold, curve, overlap_line
 from ._weighting import steadied
 
 STANDARD, CHARACTER, PROCESS_FIDELITY = PROTOCOLS = ("standard", "character", "process_fidelity")
@@ -102,7 +100,7 @@ class Design:
                 "outcomes": list(setting.outcomes),
                 "fold": setting.fold
                 and {
-                    "elements": self.group._encode(setting.fold.elements),
+                    "elements": algebra_of(self.group).encode(setting.fold.elements),
                     "weights": operators.to_json(setting.fold.weights),
                 },
             }
@@ -140,10 +138,10 @@ def _read_setting(value: Any, group: Group, protocol: str) -> Setting:
         ends.append(factors)
     label, fold = checks.instance("A setting's label", value.get("label"), str), None
     if protocol == CHARACTER:
-        group._irrep(label)
+        algebra_of(group).irrep(label)
         stored_fold = checks.instance("A setting's fold", value.get("fold"), dict)
         weights = operators.from_json("weights", stored_fold.get("weights"), 1)
-        elements = group._decode([stored_fold.get("elements")], [len(weights)])
+        elements = algebra_of(group).decode([stored_fold.get("elements")], [len(weights)])
         fold = Fold(elements, weights if weights.imag.any() else weights.real)
     outcomes = checks.integers("outcomes", value.get("outcomes"), 0, dim - 1, distinct=True)
     return Setting(label, ends[0], ends[1], tuple(outcomes), fold)

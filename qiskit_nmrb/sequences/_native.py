@@ -14,13 +14,14 @@ from qiskit.synthesis import OneQubitEulerDecomposer
 
 from .._core.errors import NMRBError
 from .._core.operators import fingerprint
+from .._core.pauli import HADAMARD
 from ._gate_set import GateSet, Site
 from ._programs import CX, Op
 
 Instructions = tuple[CircuitInstruction, ...]
 
 _I, _X = np.eye(2, dtype=complex), np.array([[0, 1], [1, 0]], complex)
-_H, _SDG = np.array([[1, 1], [1, -1]], complex) / np.sqrt(2), np.diag([1, -1j])
+_H, _SDG = HADAMARD, np.diag([1, -1j])
 
 # CZ = (after[0] ⊗ after[1]) · gate · (before[0] ⊗ before[1]), in order of preference.
 _ENTANGLERS = {

@@ -11,15 +11,16 @@ from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator
 from qiskit.transpiler import Target
 
-from .._core import checks
+from .._core import checks, pauli
 from .._core.errors import NMRBError
 from ..groups import Group
+from ..groups.inner import algebra_of
 from ._programs import from_circuit
 
 SPECTATOR_GATES = {
     "0": np.eye(2) + 0j,
     "1": np.array([[0, 1], [1, 0]]) + 0j,
-    "+": np.array([[1, 1], [1, -1]]) / np.sqrt(2 + 0j),
+    "+": pauli.HADAMARD,
 }
 
 
@@ -145,7 +146,7 @@ def _supplied(group: Group, value: Any) -> tuple[tuple[str, QuantumCircuit], ...
                     "A circuit in element_circuits has no matrix, so name its element: "
                     "pass {group.element(matrix): circuit}."
                 ) from error
-            element = int(group._checked(int(key) if str(key).isdigit() else key))
+            element = int(algebra_of(group).checked(int(key) if str(key).isdigit() else key))
         if key is not None and str(key) != str(element):
             raise NMRBError(f"The circuit given for element {key} implements element {element}.")
         if found.setdefault(str(element), circuit) is not circuit:

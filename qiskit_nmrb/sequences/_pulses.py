@@ -11,6 +11,7 @@ from qiskit.quantum_info import Operator
 from .._core import checks, operators
 from .._core.errors import NMRBError
 from ..groups import Group, clifford
+from ..groups.inner import algebra_of
 from ._design import standard_design
 from ._gate_set import GateSet
 from ._native import NativeGates
@@ -166,7 +167,7 @@ def read_circuits(
         standard_design(group),
         np.array(lengths),
         np.zeros(len(lengths), int),
-        np.array(steps, group._dtype),
+        np.array(steps, algebra_of(group).dtype),
     )
     return sequences, PulseTable(
         tuple(catalogue.pulses), {g: word for word, g in element_of.items()}

@@ -11,10 +11,16 @@ from .._core import checks, limits
 from .._core.errors import NMRBError
 from .._core.operators import dagger
 from ..groups import clifford
+from ..groups.inner import Algebra, algebra_of
 from ._design import CHARACTER, PROCESS_FIDELITY, Design, joined
 from ._size import check_sample, check_total, total_steps
 
 _CHUNK_STEPS = 2**18
+
+
+def _frames(design: Design) -> Algebra:
+    """Return the group whose elements turn the state and the measurement."""
+    return algebra_of(clifford(design.group.num_qubits))
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +69,7 @@ class Sequences:
         states = np.array([joined(setting.preparation)[:, 0] for setting in settings])[which]
         bases = np.array([joined(setting.basis) for setting in settings])[which]
         if self.frames is not None:
-            frames = clifford(self.design.group.num_qubits)._unitary(self.frames[indices])
+            frames = _frames(self.design).unitary(self.frames[indices])
             states, bases = np.einsum("nij,nj->ni", frames, states), frames @ bases
         return states, dagger(bases)
 
@@ -79,13 +85,13 @@ class Sequences:
         group = self.design.group
         columns = {
             "setting": self.settings.tolist(),
-            "sequence": group._encode_pieces(self.steps, self.starts),
+            "sequence": algebra_of(group).encode_pieces(self.steps, self.starts),
         }
         if self.folds is not None:
             columns["fold"] = self.folds.tolist()
         if self.frames is not None:
-            frames = clifford(group.num_qubits)
-            columns["frame"] = frames._encode_pieces(self.frames, np.arange(len(self) + 1))
+            frames = _frames(self.design)
+            columns["frame"] = frames.encode_pieces(self.frames, np.arange(len(self) + 1))
         return columns
 
     @classmethod
@@ -100,7 +106,7 @@ class Sequences:
 
         check_total(int(np.sum(lengths + 1)), len(lengths))
         settings = checks.integer_array("setting", column("setting"), 0, len(design.settings) - 1)
-        steps = design.group._decode(column("sequence"), lengths + 1)
+        steps = algebra_of(design.group).decode(column("sequence"), lengths + 1)
         folds = frames = None
         if design.protocol == CHARACTER:
             folds = checks.integer_array("fold", column("fold"), 0, limits.GROUP_ORDER)
@@ -108,25 +114,27 @@ class Sequences:
             if np.any(folds >= sizes[settings]):
                 raise NMRBError("A sequence's fold is not among its setting's elements.")
         if design.protocol == PROCESS_FIDELITY:
-            frames = clifford(design.group.num_qubits)._decode(column("frame"), [1] * len(lengths))
+            frames = _frames(design).decode(column("frame"), [1] * len(lengths))
         return cls(design, lengths, settings, steps, folds, frames)
 
 
 def sample(design: Design, lengths: Sequence[int], num_samples: int, seed: Any) -> Sequences:
     """Return independent sequences, ordered by setting, then length, then sample."""
-    group, rng, curves = design.group, np.random.default_rng(seed), len(design.settings)
+    group = algebra_of(design.group)
+    rng = np.random.default_rng(seed)
+    curves = len(design.settings)
     check_sample(lengths, curves * num_samples)
     total = total_steps(lengths, curves * num_samples)
-    steps, filled, folds = group._sample(rng, total), 0, []
+    steps, filled, folds = group.sample(rng, total), 0, []
     for setting in design.settings:
         for length in lengths:
             block = steps[filled : filled + num_samples * (length + 1)].reshape(num_samples, -1)
             filled += block.size
             for rows in np.array_split(block, min(num_samples, 1 + block.size // _CHUNK_STEPS)):
-                rows[:, -1] = group._inverse(group._product(rows[:, :-1]))
+                rows[:, -1] = group.inverse(group.product(rows[:, :-1]))
             if setting.fold is not None:
                 folds.append(rng.integers(len(setting.fold.elements), size=num_samples))
-                block[:, 0] = group._compose(block[:, 0], setting.fold.elements[folds[-1]])
+                block[:, 0] = group.compose(block[:, 0], setting.fold.elements[folds[-1]])
     each_length = np.tile(np.repeat(lengths, num_samples), curves)
     averaged = design.protocol == PROCESS_FIDELITY
     return Sequences(
@@ -135,7 +143,7 @@ def sample(design: Design, lengths: Sequence[int], num_samples: int, seed: Any) 
         np.repeat(np.arange(curves), len(lengths) * num_samples),
         steps,
         np.concatenate(folds) if folds else None,
-        clifford(group.num_qubits)._sample(rng, len(each_length)) if averaged else None,
+        _frames(design).sample(rng, len(each_length)) if averaged else None,
     )
 
 

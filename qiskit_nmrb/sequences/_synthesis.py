@@ -6,8 +6,7 @@ import numpy as np
 
 from .._core.operators import dagger, tensor_factors
 from ..groups import Group
-from ..groups._listed import ListedGroup
-from ..groups._scalable import TableauGroup
+from ..groups.inner import Algebra, ListedAlgebra, TableauAlgebra, algebra_of
 from ._native import VIRTUAL, Instructions, NativeGates
 from ._programs import from_clifford, from_unitary
 
@@ -17,7 +16,7 @@ _MOST_LOCAL_ELEMENTS = 1024
 class Synthesiser(dict[int, Instructions]):
     """Maps an element to its native gates, and works each one out when it is first asked for."""
 
-    def __init__(self, group: Group, native: NativeGates) -> None:
+    def __init__(self, group: Algebra, native: NativeGates) -> None:
         super().__init__()
         self._group, self._native, self._count = group, native, group.num_qubits
         self._graph = native.graph(self._count)
@@ -25,31 +24,31 @@ class Synthesiser(dict[int, Instructions]):
             native.check_connected(self._count)
 
     def _entangles(self) -> bool:
-        if isinstance(self._group, ListedGroup):
-            return any(len(tensor_factors(g)) == 1 for g in self._group._generators)
-        return isinstance(self._group, TableauGroup)
+        if isinstance(self._group, ListedAlgebra):
+            return any(len(tensor_factors(g)) == 1 for g in self._group.generators)
+        return isinstance(self._group, TableauAlgebra)
 
     @cached_property
     def _local(self) -> np.ndarray:
         """The elements of a two-qubit group that are products of one-qubit gates."""
-        if not isinstance(self._group, ListedGroup) or self._count != 2:
+        if not isinstance(self._group, ListedAlgebra) or self._count != 2:
             return np.zeros(0, int)
-        split = self._group._unitaries.reshape(-1, 2, 2, 2, 2).swapaxes(2, 3).reshape(-1, 4, 4)
+        split = self._group.unitaries.reshape(-1, 2, 2, 2, 2).swapaxes(2, 3).reshape(-1, 4, 4)
         purity = np.sum(np.abs(split @ dagger(split)) ** 2, axis=(1, 2))
         return np.flatnonzero(purity > 16 - 1e-11)
 
     @cached_property
     def _local_factors(self) -> np.ndarray:
-        return np.array([tensor_factors(u) for u in self._group._unitary(self._local)])
+        return np.array([tensor_factors(u) for u in self._group.unitary(self._local)])
 
     def __missing__(self, element: int) -> Instructions:
-        if isinstance(self._group, TableauGroup):
-            program = from_clifford(self._group._clifford(element), self._graph)
+        if isinstance(self._group, TableauAlgebra):
+            program = from_clifford(self._group.clifford(element), self._graph)
         elif 1 < len(self._local) <= _MOST_LOCAL_ELEMENTS and element not in self._local:
             self._fill_double_coset(element)
             return self[element]
         else:
-            program = from_unitary(self._group._unitary(np.array(element)), self._graph)
+            program = from_unitary(self._group.unitary(np.array(element)), self._graph)
         self[element] = self._native.lower(program, self._count)
         return self[element]
 
@@ -61,8 +60,8 @@ class Synthesiser(dict[int, Instructions]):
         """
 
         def around(core: int) -> np.ndarray:
-            after = self._group._compose(self._local, np.array(core))
-            return self._group._compose(after[:, None], self._local[None, :]).ravel()
+            after = self._group.compose(self._local, np.array(core))
+            return self._group.compose(after[:, None], self._local[None, :]).ravel()
 
         def pulses(layers: list[Instructions]) -> np.ndarray:
             return np.array(
@@ -70,7 +69,7 @@ class Synthesiser(dict[int, Instructions]):
             )
 
         core = int(around(element).min())
-        program = from_unitary(self._group._unitary(np.array(core)), self._graph)
+        program = from_unitary(self._group.unitary(np.array(core)), self._graph)
         first, middle, last = self._native.core(program, 2)
         heads = [self._native.layer(pair) for pair in np.array(first) @ self._local_factors]
         tails = [self._native.layer(pair) for pair in self._local_factors @ np.array(last)]
@@ -85,4 +84,5 @@ _shared = lru_cache(maxsize=256)(Synthesiser)
 
 def synthesiser(group: Group, native: NativeGates) -> Synthesiser:
     """Return a synthesiser, shared between experiments if the group is listed."""
-    return (_shared if isinstance(group, ListedGroup) else Synthesiser)(group, native)
+    algebra = algebra_of(group)
+    return (_shared if isinstance(algebra, ListedAlgebra) else Synthesiser)(algebra, native)

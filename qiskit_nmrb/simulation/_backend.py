@@ -17,7 +17,7 @@ from qiskit_aer.library import SaveProbabilities
 from .._core import checks, limits
 from .._core.errors import NMRBError
 from ..noise import MemoryNoise
-from ..noise._model import checked as checked_noise
+from ..noise.inner import checked_noise
 from ._embedding import Embedder
 from ._readout import flip_probabilities
 
@@ -115,10 +115,6 @@ class MemorySimulator(AerSimulator):
                 )
             embedded.append([part for part, _ in parts])
         return embedded
-
-    def _check_width(self, circuits: Iterable[QuantumCircuit]) -> None:
-        """Refuse circuits in which too many qubits interact."""
-        self._embed(circuits, split=True)
 
     def _submit(self, circuits: list[QuantumCircuit], options: dict[str, Any]) -> AerJob:
         own = {name: value for name, value in self.options.items() if value is not None}

@@ -12,8 +12,8 @@ from scipy.cluster.hierarchy import DisjointSet
 from .._core import operators
 from .._core.errors import NMRBError
 from ..noise import MemoryNoise
-from ..noise._channel import Channel
-from ..sequences._circuits import PREPARED
+from ..noise.inner import Channel, dynamics_of
+from ..sequences.inner import PREPARED
 from ._readout import confusion
 
 
@@ -107,13 +107,15 @@ class Embedder:
             if i.name == "barrier" and i.label == PREPARED
         }
         for system in systems:
-            if abs(system.model._env_state[0, 0] - 1) > 1e-15:
-                yield CircuitInstruction(
-                    _instruction(_preparing(system.model._env_state)), system.ancillas
-                )
+            dynamics = dynamics_of(system.model)
+            if abs(dynamics.env_state[0, 0] - 1) > 1e-15:
+                start = _instruction(_preparing(dynamics.env_state))
+                yield CircuitInstruction(start, system.ancillas)
             if system.qubits not in waiting:
-                yield from self._noise(system.model._preparation, system)
-        watched = {q: s for s in systems if s.model._function is not None for q in s.qubits}
+                yield from self._noise(dynamics.preparation, system)
+        watched = {
+            q: s for s in systems if dynamics_of(s.model).is_gate_dependent for q in s.qubits
+        }
         for item in circuit.data:
             if item.name == "barrier":
                 system = by_span[item.qubits]
@@ -134,12 +136,13 @@ class Embedder:
     @staticmethod
     def _after_barrier(system: _System, label: str | None) -> Channel | None:
         model = system.model
+        dynamics = dynamics_of(model)
         if label == PREPARED:
-            return model._preparation
-        if model._function is not None:
-            return model._after_gate(system.step_unitary())
+            return dynamics.preparation
+        if dynamics.is_gate_dependent:
+            return dynamics.after_gate(system.step_unitary())
         system.steps_done += 1
-        return model._steps[(system.steps_done - 1) % len(model._steps)]
+        return dynamics.step(system.steps_done - 1)
 
     def embed(self, circuit: QuantumCircuit, *, split: bool) -> list[tuple[QuantumCircuit, int]]:
         """Return noisy circuits, each with the number of qubits that it really uses.

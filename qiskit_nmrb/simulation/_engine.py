@@ -10,8 +10,8 @@ import numpy as np
 from .._core import checks
 from .._core.tasks import progress, single_blas_thread
 from ..noise import MemoryNoise
-from ..sequences._sequences import Sequences
-from ..theory._ends import checked_pair
+from ..sequences.inner import Sequences
+from ..theory.inner import checked_pair
 from ._readout import confusion, flip_probabilities
 from ._states import Batch, cheapest_batch
 

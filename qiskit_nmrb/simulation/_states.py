@@ -9,9 +9,9 @@ import numpy as np
 from .._core import pauli
 from .._core.operators import dagger
 from ..groups import Group
-from ..groups._listed import ListedGroup
+from ..groups.inner import ListedAlgebra, algebra_of
 from ..noise import MemoryNoise
-from ..noise._channel import Channel
+from ..noise.inner import Channel, dynamics_of
 
 _TABLE_ENTRIES = 2**24
 _BATCH_ENTRIES = 2**16
@@ -49,8 +49,8 @@ class Batch(ABC):
 
 
 @lru_cache(maxsize=8)
-def _gate_table(group: ListedGroup, convert: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-    return np.ascontiguousarray(convert(group._unitaries).swapaxes(1, 2))
+def _gate_table(group: ListedAlgebra, convert: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    return np.ascontiguousarray(convert(group.unitaries).swapaxes(1, 2))
 
 
 class _Linear(Batch):
@@ -65,11 +65,21 @@ class _Linear(Batch):
     ) -> None:
         super().__init__(model, group)
         self._of_gates, self._table = of_gates, None
-        self._noise = [of_channel(step) for step in model._steps]
-        if isinstance(group, ListedGroup) and group.order * self.dim**2 <= _TABLE_ENTRIES:
-            self._table = _gate_table(group, of_gates)
-            if model._function is not None:  # each gate and its own noise become one matrix
-                noise = np.array([of_channel(model._after_gate(u)) for u in group._unitaries])
+        self._noise = [of_channel(step) for step in dynamics_of(model).steps]
+        if (
+            isinstance(algebra_of(group), ListedAlgebra)
+            and group.order * self.dim**2 <= _TABLE_ENTRIES
+        ):
+            self._table = _gate_table(algebra_of(group), of_gates)
+            if dynamics_of(
+                model
+            ).is_gate_dependent:  # each gate and its own noise become one matrix
+                noise = np.array(
+                    [
+                        of_channel(dynamics_of(model).after_gate(u))
+                        for u in algebra_of(group).unitaries
+                    ]
+                )
                 gates = np.kron(np.eye(noise.shape[1] // self._table.shape[1]), self._table)
                 self._table, self._noise = gates @ noise.swapaxes(1, 2), []
 
@@ -80,7 +90,7 @@ class _Linear(Batch):
         shape = state.shape
         for time, row in enumerate(elements, first_step):
             if self._table is None:
-                gates = self._of_gates(self.group._unitary(row)).swapaxes(1, 2)
+                gates = self._of_gates(algebra_of(self.group).unitary(row)).swapaxes(1, 2)
             else:
                 gates = self._table.take(row, axis=0)
             state = state.reshape(len(row), -1, gates.shape[1]) @ gates
@@ -117,13 +127,13 @@ class Vectors(_Linear):
 
     def __init__(self, model: MemoryNoise, group: Group) -> None:
         super().__init__(model, group, np.asarray, lambda channel: channel.kraus[0])
-        weights, vectors = np.linalg.eigh(model._env_state)
+        weights, vectors = np.linalg.eigh(dynamics_of(model).env_state)
         kept = weights > 1e-15
         starts = np.kron(
             (vectors[:, kept] * np.sqrt(weights[kept])).T[:, :, None], np.eye(self.dim)
         )
-        if model._preparation is not None:
-            starts = model._preparation.kraus[:, None] @ starts
+        if dynamics_of(model).preparation is not None:
+            starts = dynamics_of(model).preparation.kraus[:, None] @ starts
         self._starts = starts.reshape(-1, self.dim)
         self.entries = 2 * len(self._starts)
 
@@ -142,7 +152,7 @@ class Coordinates(_Linear):
             model, group, pauli.transfer_of_unitaries, lambda channel: channel.transfer
         )
         basis = pauli.operators(np.eye(self.dim**2))
-        self._starts = pauli.coordinates(model._prepared(basis)).real
+        self._starts = pauli.coordinates(dynamics_of(model).prepared(basis)).real
         self.entries = self._starts.shape[1]
 
     def start(self, vectors: np.ndarray) -> np.ndarray:
@@ -161,19 +171,21 @@ class DensityMatrices(Batch):
         self.entries = 2 * (self.dim * self.env_dim) ** 2
 
     def start(self, vectors: np.ndarray) -> np.ndarray:
-        return self.model._prepared(_outer(vectors))
+        return dynamics_of(self.model).prepared(_outer(vectors))
 
     def advance(self, state: np.ndarray, elements: np.ndarray, first_step: int) -> np.ndarray:
-        steps = self.model._steps
+        steps = dynamics_of(self.model).steps
         for time, row in enumerate(elements, first_step):
-            gates = self.group._unitary(row)
+            gates = algebra_of(self.group).unitary(row)
             for _ in range(2):  # ρ ↦ (ρG†)†, twice
                 half = state.reshape(len(row), -1, self.dim) @ dagger(gates)
                 state = dagger(half.reshape(state.shape))
-            if self.model._function is None:
+            if not dynamics_of(self.model).is_gate_dependent:
                 state = steps[time % len(steps)].apply(state)
             else:
-                state = np.array([self.model._after_gate(g).apply(s) for g, s in zip(gates, state)])
+                state = np.array(
+                    [dynamics_of(self.model).after_gate(g).apply(s) for g, s in zip(gates, state)]
+                )
         return state
 
     def system(self, state: np.ndarray) -> np.ndarray:
@@ -182,15 +194,18 @@ class DensityMatrices(Batch):
 
 def cheapest_batch(model: MemoryNoise, group: Group) -> Batch:
     """Return the representation that suits the noise."""
-    steps, joint = model._steps, 2 ** (model.num_qubits + model.num_env_qubits)
+    steps, joint = dynamics_of(model).steps, 2 ** (model.num_qubits + model.num_env_qubits)
     room = np.inf  # for one matrix of noise
-    if model._function is not None:
-        room = _TABLE_ENTRIES / group.order if isinstance(group, ListedGroup) else 0
+    if dynamics_of(model).is_gate_dependent:
+        room = _TABLE_ENTRIES / group.order if isinstance(algebra_of(group), ListedAlgebra) else 0
         if joint**2 <= room:
             steps = [
-                model._after_gate(unitary) for unitary in group._unitary(np.arange(group.order))
+                dynamics_of(model).after_gate(unitary)
+                for unitary in algebra_of(group).unitary(np.arange(group.order))
             ]
-    mild_start = model._preparation is None or len(model._preparation.kraus) <= joint
+    mild_start = (
+        dynamics_of(model).preparation is None or len(dynamics_of(model).preparation.kraus) <= joint
+    )
     if joint**2 <= room and mild_start and all(step.is_unitary for step in steps):
         return Vectors(model, group)
     if joint**4 <= room and model.num_qubits <= 2 and not all(s.prefers_kraus for s in steps):

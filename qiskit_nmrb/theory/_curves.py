@@ -8,7 +8,7 @@ import numpy as np
 from .._core import checks, pauli
 from .._core.errors import NMRBError
 from ..groups import Group
-from ..groups._listed import ListedGroup
+from ..groups.inner import ListedAlgebra, algebra_of, basis_of
 from ..noise import MemoryNoise
 from ._ends import Ends, Fold, checked_lengths, checked_pair, commutation_signs
 from ._terms import check_curve, curve
@@ -51,16 +51,16 @@ def asf(
 
 
 def _fold(group: Group, irrep: str) -> Fold:
-    places, paulis = group._paulis()
+    places, paulis = algebra_of(group).paulis()
     n = group.num_qubits
     if len(places) == 4**n and isinstance(irrep, str) and irrep in pauli.labels(n):
         return Fold(paulis, commutation_signs(pauli.labels(n).index(irrep), n))
-    found = group._irrep(irrep)
-    if isinstance(group, ListedGroup):
+    found = algebra_of(group).irrep(irrep)
+    if isinstance(algebra_of(group), ListedAlgebra):
         everything = np.arange(group.order)
         weights = found.dim * group.character(irrep, everything).conj()
-        return Fold(everything, weights.real if found._is_real else weights)
-    spanning = np.flatnonzero(found._weights()).tolist()
+        return Fold(everything, weights.real if basis_of(found).is_real else weights)
+    spanning = np.flatnonzero(basis_of(found).weights).tolist()
     return Fold(paulis, sum((commutation_signs(place, n) for place in spanning), np.zeros(4**n)))
 
 

@@ -8,17 +8,17 @@ import numpy as np
 
 from .._core import checks, limits, operators, pauli
 from ..groups import Group
-from ..groups._library import checked as checked_group
+from ..groups.inner import algebra_of, checked_group
 from ..noise import MemoryNoise
-from ..noise._channel import Channel
-from ..noise._model import checked as checked_noise
+from ..noise.inner import Channel, checked_noise, dynamics_of
 
 _COMMUTES = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]], np.int8)
 
 
 def checked_pair(model: Any, group: Any) -> Group:
     """Return the group, having checked it against the noise."""
-    hint = " (see gate_dependent's num_qubits)" if checked_noise(model, "model")._function else ""
+    by_gate = dynamics_of(checked_noise(model, "model")).is_gate_dependent
+    hint = " (see gate_dependent's num_qubits)" if by_gate else ""
     return checked_group(group, model.num_qubits, f"the noise's system{hint}")
 
 
@@ -41,7 +41,7 @@ class Fold:
 
     def filter(self, group: Group, vectors: np.ndarray) -> np.ndarray:
         """Return the weighted mean of h applied to the coordinates ``(..., d²)``."""
-        places, paulis = group._paulis()
+        places, paulis = algebra_of(group).paulis()
         place_of = dict(zip(paulis.tolist(), places))
         if all(element in place_of for element in self.elements.tolist()):
             signs = (
@@ -50,7 +50,9 @@ class Fold:
             return vectors * sum(w * s for w, s in zip(self.weights, signs)) / len(self.weights)
         pieces = 1 + len(self.elements) * vectors.shape[-1] ** 2 // 2**22
         total = sum(
-            np.tensordot(weights, pauli.transfer_of_unitaries(group._unitary(elements)), 1)
+            np.tensordot(
+                weights, pauli.transfer_of_unitaries(algebra_of(group).unitary(elements)), 1
+            )
             for elements, weights in zip(
                 np.array_split(self.elements, pieces), np.array_split(self.weights, pieces)
             )
@@ -83,7 +85,7 @@ class Ends:
 
     def inputs(self, model: MemoryNoise) -> np.ndarray:
         """Return the coordinates ``(c, d_E², d_S²)`` after the preparation channel."""
-        return self._split(model._prepared(self.states))
+        return self._split(dynamics_of(model).prepared(self.states))
 
     def outputs(self, model: MemoryNoise, last: Channel | None) -> np.ndarray:
         """Return the coordinates ``(c, d_E², d_S²)`` of the effects before the last channel."""

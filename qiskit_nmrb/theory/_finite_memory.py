@@ -10,8 +10,9 @@ from scipy.linalg import block_diag
 from .._core import checks
 from .._core.errors import NMRBError
 from ..groups import Group
+from ..groups.inner import algebra_of
 from ..noise import MemoryNoise, finite_memory
-from ..noise._library import mixture_parts
+from ..noise.inner import mixture_parts
 from ._ends import Ends, checked_lengths, checked_pair
 from ._quality import quality_map
 from ._terms import twirl_terms
@@ -75,7 +76,7 @@ def finite_memory_expansion(
 
     # All irreps advance together, beside a last 1×1 block that carries the probability.
     terms = list(twirl_terms(mixed, group, Ends.single(group.num_qubits, state, measurement)))
-    irreps = [group._irrep(term.label) for term in terms]
+    irreps = [algebra_of(group).irrep(term.label) for term in terms]
     raising, keeping, lefts = [], [], []
     for phase, (share, gamma, phi) in enumerate(parts):
         raising.append(share * block_diag(*(quality_map(gamma, pi) for pi in irreps), 1).T)

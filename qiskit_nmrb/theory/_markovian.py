@@ -8,8 +8,7 @@ from .._core import checks, limits
 from .._core.errors import NMRBError
 from ..groups import Group
 from ..noise import MemoryNoise
-from ..noise._channel import Channel
-from ..noise._model import checked as checked_noise
+from ..noise.inner import Channel, checked_noise, dynamics_of
 from ._ends import checked_lengths, checked_pair
 from ._quality import quality_map, quality_maps
 
@@ -19,13 +18,14 @@ def _memoryless_steps(model: MemoryNoise, purpose: str) -> list[Channel]:
         raise NMRBError(
             f"{purpose} needs noise with num_env_qubits=0; model.markovianized() gives that limit."
         )
-    return model._period(purpose)
+    return dynamics_of(model).period(purpose)
 
 
 def _spam_channel(model: MemoryNoise, length: int, purpose: str) -> Channel:
     steps = _memoryless_steps(model, purpose)
     last = steps[length % len(steps)]
-    return last if model._preparation is None else last.then(model._preparation)
+    preparation = dynamics_of(model).preparation
+    return last if preparation is None else last.then(preparation)
 
 
 def quality_factors(model: MemoryNoise, group: Group, length: int = 1) -> dict[str, complex]:

@@ -9,6 +9,7 @@ from .._core import checks, limits
 from .._core.errors import NMRBError
 from ..groups import Group
 from ..noise import MemoryNoise
+from ..noise.inner import dynamics_of
 from ._curves import asf
 from ._ends import Ends, checked_pair
 from ._quality import quality_maps
@@ -67,7 +68,7 @@ def _exceeds(left: float, right: float) -> Inequality:
 
 def _paper_group(model: MemoryNoise, group: Group, purpose: str) -> Group:
     group = checked_pair(model, group)
-    model._period(purpose)
+    dynamics_of(model).period(purpose)
     if not group.is_multiplicity_free:
         raise NMRBError(f"{purpose} needs a multiplicity-free group, as the paper assumes.")
     return group
@@ -84,7 +85,7 @@ def monotonicity(
     group = _paper_group(model, group, "monotonicity")
     m = checks.integer("m", m, 0, limits.THEORY_LENGTH)
     n = checks.integer("n", n, m + 1, limits.THEORY_LENGTH)
-    steps = [step.transfer for step in model._steps]
+    steps = [step.transfer for step in dynamics_of(model).steps]
     earlier, later = asf(model, group, [m, n], state, measurement)
     last_m, last_n = steps[m % len(steps)], steps[n % len(steps)]
     dim, maps_m, maps_n = 2**group.num_qubits, *(quality_maps(model, group, k) for k in (m, n))
@@ -146,7 +147,7 @@ def spam_bound(model: MemoryNoise, group: Group, length: int) -> dict[str, Inequ
     group = _paper_group(model, group, "spam_bound")
     ends = Ends.trace(group.num_qubits)
     maps = quality_maps(model, group, length)
-    last = model._steps[int(length) % len(model._steps)]
+    last = dynamics_of(model).step(int(length))
     inputs, outputs = (
         v.reshape(len(v), -1) for v in (ends.inputs(model), ends.outputs(model, last))
     )

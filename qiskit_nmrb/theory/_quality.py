@@ -6,9 +6,9 @@ import numpy as np
 
 from .._core import checks, limits, pauli
 from ..groups import Group, Irrep
+from ..groups.inner import basis_of
 from ..noise import MemoryNoise
-from ..noise._channel import Channel
-from ..noise._model import checked as checked_noise
+from ..noise.inner import Channel, checked_noise, dynamics_of
 from ._chain import Chain, check_size
 from ._ends import checked_pair
 
@@ -39,9 +39,9 @@ def check_maps(model: MemoryNoise, irreps: Iterable[Irrep] = ()) -> None:
 
 def quality_map(channel: Channel, irrep: Irrep) -> np.ndarray:
     """Return one step's quality map, with a block for each pair of copies of the irrep."""
-    copies = [copy.toarray() for copy in irrep._copies]
+    copies = [copy.toarray() for copy in basis_of(irrep).copies]
     blocks = np.block([[_trace_out_system(channel, b, a) for b in copies] for a in copies])
-    return np.ascontiguousarray(blocks.real if irrep._is_real else blocks) / irrep.dim
+    return np.ascontiguousarray(blocks.real if basis_of(irrep).is_real else blocks) / irrep.dim
 
 
 def environment_map(channel: Channel, num_qubits: int) -> np.ndarray:
@@ -69,7 +69,7 @@ def quality_maps(model: MemoryNoise, group: Group, length: int = 1) -> dict[str,
     """
     group = checked_pair(model, group)
     length = checks.integer("length", length, 0, limits.THEORY_LENGTH)
-    steps = model._period("quality_maps")
+    steps = dynamics_of(model).period("quality_maps")
     check_maps(model, group.irreps)
     return {
         irrep.label: Chain([quality_map(step, irrep) for step in steps]).product(length)
@@ -83,7 +83,7 @@ def two_design_maps(model: MemoryNoise, step: int = 1) -> tuple[np.ndarray, np.n
     Θ(x) = tr_S Λ(x ⊗ 1/d_S), and $(x) = Σ_μ tr_S(λ_μ) x tr_S(λ_μ)† over Kraus operators λ_μ. The
     two quality maps of any 2-design are Θ and ($ − Θ)/(d_S² − 1).
     """
-    steps = checked_noise(model, "model")._period("two_design_maps")
+    steps = dynamics_of(checked_noise(model, "model")).period("two_design_maps")
     channel = steps[(checks.integer("step", step) - 1) % len(steps)]
     theta = environment_map(channel, model.num_qubits)
     shape = (2**model.num_env_qubits, 2**model.num_qubits)

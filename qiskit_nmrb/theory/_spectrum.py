@@ -12,6 +12,7 @@ from .._core import pauli
 from .._core.errors import NMRBError
 from ..groups import Group
 from ..noise import MemoryNoise
+from ..noise.inner import dynamics_of
 from ._chain import Term
 from ._ends import Ends, checked_pair
 from ._quality import environment_map
@@ -114,7 +115,7 @@ def environment_decay(model: MemoryNoise, tolerance: float = 1e-9) -> float:
     Those are what the adjoint channel can build from the identity, through matrix elements above
     ``tolerance``. The identity itself, which never decays, is left out.
     """
-    step, system = model._steps[0], 4**model.num_qubits
+    step, system = dynamics_of(model).steps[0], 4**model.num_qubits
     theta = environment_map(step, model.num_qubits)
     felt = new = np.eye(1, len(theta))
     while len(new) and len(felt) < len(theta):
@@ -146,7 +147,7 @@ def spectrum(
         (100, True)
     """
     group = checked_pair(model, group)
-    if len(model._period("spectrum")) > 1:
+    if len(dynamics_of(model).period("spectrum")) > 1:
         raise NMRBError("spectrum needs constant noise; this noise is time-dependent.")
     ends = Ends.single(group.num_qubits, state, measurement)
     modes = [

@@ -9,7 +9,7 @@ from .._core import checks
 from .._core.errors import NMRBError
 from ..groups import Group
 from ..noise import MemoryNoise
-from ..noise._channel import Channel, to_channel
+from ..noise.inner import Channel, dynamics_of, to_channel
 from ._ends import checked_lengths, checked_pair
 from ._terms import gate_channels, listed
 
@@ -59,19 +59,20 @@ def stability(
             of the model's channels over the group.
     """
     group, lengths = listed(checked_pair(model, group), "stability"), checked_lengths(lengths)
-    if model._function is None:
+    if not dynamics_of(model).is_gate_dependent:
         raise NMRBError("stability needs noise from MemoryNoise.gate_dependent.")
     channels = gate_channels(model, group)
     if isinstance(reference, MemoryNoise):
-        if len(reference._period("reference")) > 1:
+        if len(dynamics_of(reference).period("reference")) > 1:
             raise NMRBError("reference must be constant noise; it is time-dependent.")
-        reference = reference._steps[0]
+        reference = dynamics_of(reference).steps[0]
     if reference is None:
         reference = Channel(transfer=channels.mean(axis=0))
-    step = model._joint("reference", to_channel("reference", reference))
+    step = dynamics_of(model).joint("reference", to_channel("reference", reference))
     epsilon = float(np.linalg.norm(channels - step.transfer, 2, axis=(1, 2)).max())
     root = np.sqrt(step.dim)
     rigorous = root * np.expm1(np.minimum((lengths + 1) * np.log1p(epsilon * root), 600))
     linear = epsilon * (lengths + 1) * step.dim
-    constant = MemoryNoise(step, model.num_env_qubits, model._env_state, model._preparation)
+    dynamics = dynamics_of(model)
+    constant = MemoryNoise(step, model.num_env_qubits, dynamics.env_state, dynamics.preparation)
     return Stability(epsilon, constant, lengths, rigorous, 4 * rigorous, linear, 4 * linear)

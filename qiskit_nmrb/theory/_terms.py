@@ -8,9 +8,9 @@ import numpy as np
 from .._core import limits, pauli
 from .._core.errors import NMRBError
 from ..groups import Group, Irrep
-from ..groups._fourier import all_irreps, largest_irrep
-from ..groups._listed import ListedGroup
+from ..groups.inner import ListedAlgebra, algebra_of, all_irreps, basis_of, largest_irrep
 from ..noise import MemoryNoise
+from ..noise.inner import dynamics_of
 from ._chain import Term, check_size
 from ._ends import Ends, Fold
 from ._quality import check_maps, quality_map
@@ -18,30 +18,30 @@ from ._quality import check_maps, quality_map
 
 def check_curve(model: MemoryNoise, group: Group) -> None:
     """Refuse a curve that is past a limit whatever the state, before any work on it."""
-    if model._function is None:
+    if not dynamics_of(model).is_gate_dependent:
         check_maps(model)
     else:
         check_fourier(group, 4 ** (model.num_qubits + model.num_env_qubits))
 
 
-def check_fourier(group: Group, size: int) -> ListedGroup:
-    """Return the group if the Fourier transform of matrices with ``size`` rows is within limits."""
-    group = listed(group, "An exact result for gate-dependent noise", limits.FOURIER_GROUP_ORDER)
-    _check_table(group, size)
+def check_fourier(group: Group, size: int) -> ListedAlgebra:
+    """Return the listed group, if matrices with ``size`` rows have a transform within limits."""
+    algebra = listed(group, "An exact result for gate-dependent noise", limits.FOURIER_GROUP_ORDER)
+    _check_table(group.order, size)
     if size * isqrt(group.order) > limits.THEORY_MATRIX_SIZE:  # no irrep is larger than √order
-        check_size("Gate-dependent noise on this group", size * largest_irrep(group))
-    return group
+        check_size("Gate-dependent noise on this group", size * largest_irrep(algebra))
+    return algebra
 
 
-def _check_table(group: Group, size: int) -> None:
+def _check_table(order: int, size: int) -> None:
     """Refuse a matrix for each element if they take more room than eight of the largest."""
-    check_size("Gate-dependent noise on this group", int(size * (group.order / 8) ** 0.5))
+    check_size("Gate-dependent noise on this group", int(size * (order / 8) ** 0.5))
 
 
 def curve(model: MemoryNoise, group: Group, ends: Ends, lengths: np.ndarray) -> np.ndarray:
     """Return the exact, complex mean over sequences at each length."""
     check_curve(model, group)
-    if model._function is None:
+    if not dynamics_of(model).is_gate_dependent:
         terms = twirl_terms(model, group, ends)
     else:
         inputs, outputs = ends.inputs(model), ends.outputs(model, None)
@@ -52,7 +52,7 @@ def curve(model: MemoryNoise, group: Group, ends: Ends, lengths: np.ndarray) -> 
 def _columns(irrep: Irrep, vectors: np.ndarray) -> np.ndarray:
     """Return coordinates ``(c, d_E², d_S²)`` as the matrix on which the quality map acts."""
     count, env, system = vectors.shape
-    components = irrep._components(vectors.reshape(-1, system).T)
+    components = basis_of(irrep).components(vectors.reshape(-1, system).T)
     by_copy = components.reshape(irrep.multiplicity, irrep.dim, count, env).transpose(0, 3, 1, 2)
     return by_copy.reshape(irrep.multiplicity * env, -1)
 
@@ -61,7 +61,7 @@ def twirl_terms(
     model: MemoryNoise, group: Group, ends: Ends, *, keep_empty: bool = False
 ) -> Iterator[Term]:
     """Yield ⟨⟨M| tr_E Λ_{m+1} (Q_{m,π} ⊗ P_π) |ρ⟩⟩ for each irrep π that the state reaches."""
-    steps = model._period("This result")
+    steps = dynamics_of(model).period("This result")
     check_maps(model)
     inputs = ends.inputs(model)
     if ends.fold is not None:
@@ -79,27 +79,30 @@ def twirl_terms(
         yield Term(irrep.label, maps, lefts, _columns(irrep, inputs)).narrowed()
 
 
-def listed(group: Group, purpose: str, most: int = limits.GROUP_ORDER) -> ListedGroup:
+def listed(group: Group, purpose: str, most: int = limits.GROUP_ORDER) -> ListedAlgebra:
     """Return the group if a result that visits each element can handle it."""
-    if not isinstance(group, ListedGroup) or group.order > most:
+    algebra = algebra_of(group)
+    if not isinstance(algebra, ListedAlgebra) or group.order > most:
         raise NMRBError(
             f"{purpose} needs a listed group of at most {most:,} elements; {group.name} has "
             f"{group.order:,}{'' if group.order > most else ' and is not listed'}. "
             "Sample with simulate() instead."
         )
-    return group
+    return algebra
 
 
-def gate_channels(model: MemoryNoise, group: ListedGroup) -> np.ndarray:
+def gate_channels(model: MemoryNoise, group: ListedAlgebra) -> np.ndarray:
     """Return the transfer matrix of the noise after each element."""
-    _check_table(group, 4 ** (model.num_qubits + model.num_env_qubits))
-    return np.array([model._after_gate(unitary).transfer for unitary in group._unitaries])
+    _check_table(group.order, 4 ** (model.num_qubits + model.num_env_qubits))
+    after_gate = dynamics_of(model).after_gate
+    return np.array([after_gate(unitary).transfer for unitary in group.unitaries])
 
 
 def noisy_gates(model: MemoryNoise, group: Group) -> np.ndarray:
     """Return Λ_g ∘ G for each element g."""
-    group = check_fourier(group, 4 ** (model.num_qubits + model.num_env_qubits))
-    channels, gates = gate_channels(model, group), pauli.transfer_of_unitaries(group._unitaries)
+    algebra = check_fourier(group, 4 ** (model.num_qubits + model.num_env_qubits))
+    channels = gate_channels(model, algebra)
+    gates = pauli.transfer_of_unitaries(algebra.unitaries)
     return (channels.reshape(group.order, -1, gates.shape[-1]) @ gates).reshape(channels.shape)
 
 
@@ -113,7 +116,7 @@ def fourier_terms(
     Σ_σ dim σ · tr_σ J(σ)^{m+1}, over all irreps σ of the group.
     """
     size = gates.shape[-1]
-    for sigma in all_irreps(group):
+    for sigma in all_irreps(algebra_of(group)):
         dim = sigma.shape[-1]
         flat, wide = sigma.reshape(group.order, -1).T / group.order, gates.reshape(group.order, -1)
         blocks = (flat.real @ wide + 1j * (flat.imag @ wide)).reshape(dim, dim, size, size)

@@ -7,19 +7,19 @@ import numpy as np
 
 from .._core import pauli
 from ..groups import Group
-from ..groups._listed import ListedGroup
+from ..groups.inner import ListedAlgebra
 from ..noise import MemoryNoise
-from ..noise._channel import Channel
+from ..noise.inner import Channel, dynamics_of
 from ._chain import Term, check_size
 from ._ends import Ends, checked_lengths, checked_pair
 from ._terms import check_fourier, curve, fourier_terms, listed, noisy_gates
 
 
-def _two_copy_twirl(step: Channel, group: ListedGroup, num_env_qubits: int) -> np.ndarray:
+def _two_copy_twirl(step: Channel, group: ListedAlgebra, num_env_qubits: int) -> np.ndarray:
     """Return the mean over g of (G†ΛG) ⊗ (G†ΛG)."""
     size = step.dim**2
     total = np.zeros((size * size, size * size))
-    for unitaries in np.array_split(group._unitaries, 1 + group.order // 2048):
+    for unitaries in np.array_split(group.unitaries, 1 + group.order // 2048):
         gates = pauli.on_system(pauli.transfer_of_unitaries(unitaries), num_env_qubits)
         flat = (gates.swapaxes(1, 2) @ step.transfer @ gates).reshape(len(gates), -1)
         total += flat.T @ flat
@@ -32,15 +32,16 @@ def _second_moment(model: MemoryNoise, group: Group, ends: Ends) -> Iterator[Ter
 
     size = 16 ** (model.num_qubits + model.num_env_qubits)
     check_size("The exact variance", size)
-    if model._function is None:
-        group = listed(group, "The exact variance")
+    dynamics = dynamics_of(model)
+    if not dynamics.is_gate_dependent:
+        algebra = listed(group, "The exact variance")
         inputs = twice(ends.inputs(model))
-        twirls = [_two_copy_twirl(step, group, model.num_env_qubits) for step in model._steps]
+        twirls = [_two_copy_twirl(step, algebra, model.num_env_qubits) for step in dynamics.steps]
         yield Term(
-            "", twirls, [twice(ends.outputs(model, step)) for step in model._steps], inputs.T
+            "", twirls, [twice(ends.outputs(model, step)) for step in dynamics.steps], inputs.T
         )
     else:
-        group = check_fourier(group, size)
+        check_fourier(group, size)
         inputs = twice(ends.inputs(model))
         gates = np.array([np.kron(gate, gate) for gate in noisy_gates(model, group)])
         yield from fourier_terms(group, gates, inputs, twice(ends.outputs(model, None)), None)

@@ -25,9 +25,9 @@ from qiskit_nmrb import (
     theory,
 )
 from qiskit_nmrb.inference import Estimate
-from qiskit_nmrb.inference._learning._per_element import ElementModel
-from qiskit_nmrb.inference._learning._physical import PhysicalModel, flip_rates
-from qiskit_nmrb.inference._learning._tape import Alphabet, Tape
+from qiskit_nmrb.learning._per_element import ElementModel
+from qiskit_nmrb.learning._physical import PhysicalModel, flip_rates
+from qiskit_nmrb.learning._tape import Alphabet, Tape
 from qiskit_nmrb.sequences._design import averaged_design
 from qiskit_nmrb.sequences._pulses import PulseTable
 from qiskit_nmrb.sequences._sequences import sample

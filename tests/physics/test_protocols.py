@@ -22,6 +22,7 @@ from qiskit_nmrb import (
     groups,
     theory,
 )
+from qiskit_nmrb.noise.inner import dynamics_of
 from qiskit_nmrb.simulation import _states
 from tests.models import (
     KICK,
@@ -92,7 +93,9 @@ def test_every_representation_equals_the_untuned_path(case, monkeypatch):
     for length in data.lengths:
         rows = np.flatnonzero(data.sequence_lengths == length)
         gates = group.unitary(np.array([data.sequences[row] for row in rows]))
-        function = model._function and (lambda gate: Kraus(list(model._after_gate(gate).kraus)))
+        function = model._function and (
+            lambda gate: Kraus(list(dynamics_of(model).after_gate(gate).kraus))
+        )
         plain = run_sequences(model, gates, zero, zero, function)
         np.testing.assert_allclose(data.survival[rows], plain, atol=1e-10)
     monkeypatch.setattr("qiskit_nmrb.simulation._engine.cheapest_batch", _states.DensityMatrices)

@@ -14,6 +14,7 @@ from qiskit.quantum_info import PTM, Operator, random_unitary
 from scipy import stats
 
 from qiskit_nmrb import NMRBError, groups
+from qiskit_nmrb.groups.inner import algebra_of
 
 TABLE = [
     (groups.pauli, 1, 4, [1, 1, 1, 1]),
@@ -97,7 +98,7 @@ def test_element_numbers_never_change():
     digest = hashlib.sha256()
     for make, size in ALL:
         group = make(size)
-        elements = np.arange(group.order) if group.order < 20_000 else group._paulis()[1]
+        elements = np.arange(group.order) if group.order < 20_000 else algebra_of(group).paulis()[1]
         digest.update((np.round(group.unitary(elements), 6) + (0.0 + 0.0j)).tobytes())
     assert digest.hexdigest()[:16] == "4b521285eaa6689a"
 

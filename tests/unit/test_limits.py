@@ -29,6 +29,7 @@ from qiskit_nmrb import (
 from qiskit_nmrb._core import limits
 from qiskit_nmrb.groups._enumeration import MatrixIndex
 from qiskit_nmrb.groups._fourier import all_irreps, largest_irrep
+from qiskit_nmrb.groups.inner import algebra_of
 from tests.models import depolarizing
 
 
@@ -43,8 +44,8 @@ def begin(*args):
 @pytest.fixture
 def no_sampling(monkeypatch):
     assert groups.clifford(1).irreps  # finding them, once, draws elements too
-    monkeypatch.setattr("qiskit_nmrb.groups._listed.ListedGroup._sample", begin)
-    monkeypatch.setattr("qiskit_nmrb.groups._scalable.TableauGroup._sample", begin)
+    monkeypatch.setattr("qiskit_nmrb.groups._listed.ListedAlgebra.sample", begin)
+    monkeypatch.setattr("qiskit_nmrb.groups._scalable.TableauAlgebra.sample", begin)
 
 
 def long_rb(qubits, samples):
@@ -103,7 +104,7 @@ def test_too_many_interacting_qubits_are_refused_before_the_circuits(monkeypatch
 
 
 def test_fit_noise_refuses_a_wide_model_before_it_spells_the_sequences(monkeypatch):
-    monkeypatch.setattr("qiskit_nmrb.inference._learning._parametric.Tape", begin)
+    monkeypatch.setattr("qiskit_nmrb.learning._parametric.Tape", begin)
     result = NonMarkovianRB([0], [1], seed=1).simulate(depolarizing(0.1), analysis=None)
     with pytest.raises(NMRBError, match="5 qubits"):
         fit_noise(RBData.from_experiment(result), lambda x: MemoryNoise(np.eye(32), 4), {"x": 1})
@@ -140,8 +141,8 @@ def by_gate(environment):
     ],
 )
 def test_theory_refuses_before_it_makes_a_matrix(monkeypatch, call):
-    monkeypatch.setattr("qiskit_nmrb.MemoryNoise._after_gate", begin)
-    monkeypatch.setattr("qiskit_nmrb.MemoryNoise._prepared", begin)
+    monkeypatch.setattr("qiskit_nmrb.noise._dynamics.Dynamics.after_gate", begin)
+    monkeypatch.setattr("qiskit_nmrb.noise._dynamics.Dynamics.prepared", begin)
     monkeypatch.setattr("qiskit_nmrb.theory._quality._trace_out_system", begin)
     with pytest.raises(NMRBError, match="limit|at most"):
         call()
@@ -158,7 +159,11 @@ def test_theory_refuses_before_it_makes_a_matrix(monkeypatch, call):
     ],
 )
 def test_the_largest_irrep_is_known_without_its_matrices(group, dimension):
-    assert largest_irrep(group) == dimension == max(m.shape[-1] for m in all_irreps(group))
+    assert (
+        largest_irrep(algebra_of(group))
+        == dimension
+        == max(m.shape[-1] for m in all_irreps(algebra_of(group)))
+    )
 
 
 @pytest.mark.parametrize("kind", ["csv", "xlsx", "frame"])

@@ -1,0 +1,77 @@
+"""Every use of a private attribute of Qiskit Experiments or the IBM runtime, each with a test.
+
+A new release of either can change these without notice. Methods that they offer for subclasses to
+override, such as ``_metadata``, stay with our subclasses. Nothing here imports either package.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+
+def wait_for_jobs(result: Any) -> None:
+    """Wait for an ``ExperimentData``'s jobs, and not for its analysis, which may be the caller."""
+    for future in result._job_futures.values():
+        if not future.cancelled():
+            future.exception()
+
+
+def add_job_result(result: Any, job_result: Any, job_id: str) -> None:
+    """Add the outcomes of a backend's or a sampler's result to an ``ExperimentData``."""
+    result._add_result_data(job_result, job_id)
+
+
+def fetch_job(result: Any, job: Any) -> bool:
+    """Wait for a job, add its outcomes to an ``ExperimentData``, and return whether it had any."""
+    _, added = type(result)._add_job_data(result, job)
+    return bool(added)
+
+
+def fetch_jobs_with(result: Any, fetch: Callable[[Any, Any], bool]) -> None:
+    """Make an ``ExperimentData`` call ``fetch`` in place of :func:`fetch_job`."""
+    result._add_job_data = partial(_fetched, fetch, result)
+
+
+def _fetched(fetch: Callable[[Any, Any], bool], result: Any, job: Any) -> tuple[str, bool]:
+    return job.job_id(), fetch(result, job)
+
+
+def bypass_sampler(experiment: Any) -> None:
+    """Make an experiment submit through ``backend.run``."""
+    experiment._backend_run = True
+
+
+def bypasses_sampler(experiment: Any) -> bool:
+    """Return whether an experiment submits through ``backend.run``."""
+    return bool(experiment._backend_run)
+
+
+def fix_job_size(experiment: Any, circuits: int) -> None:
+    """Make an experiment put so many circuits in a job, whatever its backend."""
+    experiment._max_circuits = lambda backend: circuits
+
+
+def forget_backend(experiment: Any) -> None:
+    """Take an experiment's backend away, which its own setter refuses to do."""
+    experiment._backend = None
+
+
+def changed_transpile_options(experiment: Any) -> set[str]:
+    """Return the names of the transpile options that the user has set."""
+    return set(experiment._set_transpile_options)
+
+
+def save_arguments(experiment: Any, positional: dict[str, Any], keywords: dict[str, Any]) -> None:
+    """Replace the constructor's arguments that ``config()`` will give."""
+    experiment.__init_args__ = positional
+    experiment.__init_kwargs__ = keywords
+
+
+def may_draw(analysis: Any) -> bool:
+    """Return whether a composite analysis lets this part of it make figures."""
+    return bool(getattr(analysis, "_generate_figures", "always") != "never")
+
+
+def backend_of(sampler: Any) -> Any:
+    """Return the backend of a runtime sampler."""
+    return sampler._backend

@@ -1,0 +1,19 @@
+"""What other folders may use of ``data/``, beyond its public names. None of it is public."""
+
+from ._cells import Cells
+from ._data import CALIBRATION_MARGIN, cells_of, gain_of, pulses_of, sequences_of, with_gates
+from ._format import check_is_data, from_document, is_ours, with_sequences
+
+__all__ = [
+    "CALIBRATION_MARGIN",
+    "Cells",
+    "cells_of",
+    "check_is_data",
+    "from_document",
+    "gain_of",
+    "is_ours",
+    "pulses_of",
+    "sequences_of",
+    "with_gates",
+    "with_sequences",
+]

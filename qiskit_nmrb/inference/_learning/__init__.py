@@ -1,1 +1,0 @@
-"""Learning a physical noise model from the outcomes of single sequences."""

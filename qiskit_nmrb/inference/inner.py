@@ -1,0 +1,22 @@
+"""What other folders may use of ``inference/``, beyond its public names. None of it is public."""
+
+from ._curve import FEWEST_SEQUENCES, setting_of
+from ._diagnose import ASYMPTOTES, diagnosed_data, imaginary_part, judge
+from ._estimate import around, mapped, plain, shown_p
+from ._fitted_curve import is_single_exponential
+from ._wording import UNSOUND_RATE
+
+__all__ = [
+    "ASYMPTOTES",
+    "FEWEST_SEQUENCES",
+    "UNSOUND_RATE",
+    "around",
+    "diagnosed_data",
+    "imaginary_part",
+    "is_single_exponential",
+    "judge",
+    "mapped",
+    "plain",
+    "setting_of",
+    "shown_p",
+]

@@ -1,0 +1,8 @@
+"""Single sequences: models, their search and their comparison."""
+
+from ._contest import Candidate
+from ._invariants import Eigenvalue
+from ._learn import LearnedNoise, learn_noise
+from ._parametric import FittedNoise, fit_noise
+
+__all__ = ["Candidate", "Eigenvalue", "FittedNoise", "LearnedNoise", "fit_noise", "learn_noise"]

@@ -1,0 +1,143 @@
+"""Channels exp(L) that are completely positive for all values of their parameters."""
+
+from collections.abc import Iterable, Sequence
+from functools import cache
+
+import numpy as np
+from scipy import linalg, sparse
+
+from .._core import pauli
+from ..noise.inner import commutator, dissipator
+
+
+def paulis_on(qubits: Iterable[int], num_qubits: int) -> list[str]:
+    """Return the labels of the Paulis that act on some of ``qubits`` and on no others."""
+    idle = [num_qubits - 1 - qubit for qubit in set(range(num_qubits)) - set(qubits)]
+    return [label for label in pauli.labels(num_qubits)[1:] if all(label[i] == "I" for i in idle)]
+
+
+@cache
+def _hermitian_basis(size: int) -> np.ndarray:
+    """Return orthonormal Hermitian matrices ``(size², size, size)``."""
+    units = np.eye(size * size).reshape(-1, size, size)
+    return ((1 + 1j) * units + (1 - 1j) * units.swapaxes(1, 2)) / 2
+
+
+@cache
+def _rate_form(size: int) -> sparse.coo_array:
+    """Return the tensor Q[c, p, q] for which T T† has the coefficients Σ Q[c, p, q] t_p t_q / 2."""
+    units = np.eye(size * size).reshape(-1, size, size)
+    directions = np.tril(units) + 1j * np.triu(units, 1).swapaxes(1, 2)  # of a triangular T
+    products = np.einsum("pij,qkj->ikpq", directions, directions.conj(), optimize=True).reshape(
+        size**2, -1
+    )
+    basis = sparse.csr_array(_hermitian_basis(size).reshape(size**2, -1).conj())
+    return sparse.coo_array(2 * (basis @ sparse.csr_array(products)).real)
+
+
+class Generator:
+    """A Lindbladian: Hamiltonian terms, then blocks of jumps with a positive matrix of rates.
+
+    A block's rates are T T† for a triangular T, whose entries are the parameters.
+
+    Args:
+        terms: The Hamiltonian's Pauli labels, each with the width of its coefficient's prior.
+        blocks: Lists of jump operators, each with the width of the prior on its entries of T.
+    """
+
+    def __init__(
+        self, terms: dict[str, float], blocks: Sequence[tuple[Sequence[np.ndarray], float]]
+    ) -> None:
+        self.terms, sizes = list(terms), [len(jumps) for jumps, _ in blocks]
+        parts = [commutator(pauli.matrix(label))[None] for label in terms]
+        for jumps, _ in blocks:
+            pairs = np.array([dissipator(left, right) for left in jumps for right in jumps])
+            parts.append(
+                np.tensordot(_hermitian_basis(len(jumps)).reshape(len(pairs), -1), pairs, 1).real
+            )
+        self._basis = np.concatenate(parts)
+        self.widths = np.array(
+            [*terms.values(), *(w for jumps, w in blocks for _ in range(len(jumps) ** 2))]
+        )
+        # Where a rate is zero so is its gradient, so a fit must start with every rate a little on.
+        self.diagonal = np.concatenate(
+            [np.zeros(len(terms)), *(np.eye(size).ravel() for size in sizes)]
+        )
+        count, first, entries = len(self.widths), len(terms), []
+        for size in sizes:
+            form = _rate_form(size)
+            p, q = np.divmod(form.col, size**2)
+            entries.append((form.data, (first + form.row) * count + first + p, first + q))
+            first += size**2
+        values, rows, columns = map(np.concatenate, zip(*entries))
+        self._form = sparse.csr_array((values, (rows, columns)), (count * count, count))
+
+    def _coefficients(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return L's coefficients in the basis, and their derivatives by the parameters."""
+        slopes, linear = (self._form @ parameters).reshape(len(parameters), -1), len(self.terms)
+        values = slopes @ parameters / 2
+        values[:linear], slopes[:linear, :linear] = parameters[:linear], np.eye(linear)
+        return values, slopes
+
+    def channel(self, parameters: np.ndarray) -> np.ndarray:
+        """Return the transfer matrix of exp(L)."""
+        return linalg.expm(np.tensordot(self._coefficients(parameters)[0], self._basis, 1))
+
+    def slopes(self, parameters: np.ndarray) -> np.ndarray:
+        """Return its derivatives ``(parameter, entry)``: ∫ e^{sL} dL e^{(1−s)L} ds."""
+        values, chain = self._coefficients(parameters)
+        generator, total = np.tensordot(values, self._basis, 1), np.zeros_like(self._basis)
+        nodes, weights = np.polynomial.legendre.leggauss(
+            min(4 + int(np.abs(generator).sum(axis=0).max()), 40)
+        )
+        flows = linalg.expm((nodes[:, None, None] + 1) / 2 * generator)
+        for weight, left, right in zip(weights, flows, flows[::-1]):
+            total += (
+                weight
+                / 2
+                * left
+                @ (self._basis.reshape(-1, len(right)) @ right).reshape(total.shape)
+            )
+        return chain.T @ total.reshape(len(total), -1)
+
+
+def _jumps(labels: Iterable[str]) -> list[np.ndarray]:
+    return [pauli.matrix(label) for label in labels]
+
+
+@cache
+def local_generator(qubits: tuple[int, ...], num_qubits: int) -> Generator:
+    """Return the general Lindbladian on some of the system's qubits."""
+    labels = paulis_on(qubits, num_qubits)
+    return Generator(dict.fromkeys(labels, 0.1), [(_jumps(labels), 0.1 / len(qubits) ** 2)])
+
+
+@cache
+def preparation_generator(num_qubits: int) -> Generator:
+    """Return small rotations and depolarisation of each prepared qubit."""
+    labels = [label for qubit in range(num_qubits) for label in paulis_on([qubit], num_qubits)]
+    return Generator(dict.fromkeys(labels, 0.03), [(_jumps([label]), 0.03) for label in labels])
+
+
+@cache
+def joint_generator(num_qubits: int, num_env_qubits: int) -> Generator:
+    """Return the Lindbladian of a system and its environment.
+
+    It has any joint Hamiltonian, any dissipation of the system and of each environment qubit, and
+    Pauli errors of the system whose rates depend on the environment's level.
+    """
+    total = num_qubits + num_env_qubits
+    system = paulis_on(range(num_qubits), total)
+    terms = {
+        label: 0.1 if label[num_env_qubits:].strip("I") else 0.5
+        for label in pauli.labels(total)[1:]
+    }
+    blocks = [(_jumps(system), 0.1 / num_qubits**2)]
+    blocks += [(_jumps(paulis_on([qubit], total)), 0.3) for qubit in range(num_qubits, total)]
+    blocks += [
+        ([np.kron(np.diag(level), pauli.matrix(label))], 0.1)
+        for level in np.eye(2**num_env_qubits)
+        for qubit in range(num_qubits)
+        for label in paulis_on([qubit], num_qubits)
+    ]
+    return Generator(terms, blocks)

@@ -1,0 +1,5 @@
+"""What other folders may use of ``learning/``, beyond its public names. None of it is public."""
+
+from ._learn import learned_data
+
+__all__ = ["learned_data"]

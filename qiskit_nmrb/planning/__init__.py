@@ -1,0 +1,5 @@
+"""Which experiment to run."""
+
+from ._plan import Plan, plan
+
+__all__ = ["Plan", "plan"]

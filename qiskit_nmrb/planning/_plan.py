@@ -1,0 +1,216 @@
+"""The planner: which lengths and how many samples would show a suspected memory."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from .._core import checks, limits
+from .._core.errors import NMRBError
+from .._core.tasks import run_all, single_blas_thread
+from ..data import RBData
+from ..groups import Group
+from ..inference import Estimate
+from ..inference.inner import FEWEST_SEQUENCES, judge, plain
+from ..noise import MemoryNoise
+from ..noise.inner import dynamics_of
+from ..sequences.inner import (
+    PROCESS_FIDELITY,
+    STANDARD,
+    Design,
+    averaged_design,
+    check_diagnosable,
+    check_sample,
+    distinct_lengths,
+    sample,
+    standard_design,
+    total_steps,
+)
+from ..simulation.inner import checked_shots
+from ..theory.inner import checked_pair
+from ._synthetic import simulated_data
+
+_FEWEST_LENGTHS = 4  # one more than an exponential has parameters
+_FINALISTS, _TRIALS_A_TASK = 4, 20
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What :func:`plan` recommends.
+
+    Attributes:
+        lengths: The sequence lengths.
+        num_samples: The sequences at each length.
+        shots: The shots of each circuit.
+        power: How often :func:`diagnose` found a deviation, in trials that had no part in the
+            choice.
+        trials: The number of those trials.
+        warnings: What limits the plan.
+    """
+
+    lengths: tuple[int, ...]
+    num_samples: int
+    shots: int
+    power: Estimate
+    trials: int
+    warnings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the plan as plain JSON."""
+        return plain(self)
+
+
+@dataclass(frozen=True)
+class _Study:
+    """Everything about a simulated experiment but its lengths."""
+
+    model: MemoryNoise
+    design: Design
+    circuits: int
+    shots: int
+    readout_error: Any
+
+    def data(self, lengths: Iterable[int], samples: int, rng: np.random.Generator) -> RBData:
+        sequences = sample(self.design, list(lengths), samples, rng)
+        return simulated_data(sequences, self.model, self.shots, rng, self.readout_error)
+
+    def steps(self, lengths: tuple[int, ...]) -> int:
+        return total_steps(lengths, self.circuits // len(lengths))
+
+    def detections(self, lengths: tuple[int, ...], seeds: list[list[int]]) -> int:
+        samples = self.circuits // len(lengths)
+        with single_blas_thread():
+            trials = (self.data(lengths, samples, np.random.default_rng(seed)) for seed in seeds)
+            return sum(judge(data).is_alarm for data in trials)
+
+    def run(
+        self, designs: list[tuple[int, ...]], trials: int, key: list[int], executor: Any, name: str
+    ) -> np.ndarray:
+        """Return how many of the trials of each design found a deviation."""
+        seeds = [[*key, trial] for trial in range(trials)]
+        pieces = [
+            seeds[start : start + _TRIALS_A_TASK] for start in range(0, trials, _TRIALS_A_TASK)
+        ]
+        found = run_all(self.detections, list(product(designs, pieces)), executor, name)
+        return np.reshape(found, (len(designs), -1)).sum(axis=1)
+
+    def exact(self, lengths: Iterable[int]) -> np.ndarray:
+        return self.design.exact(self.design.settings[0], self.model, np.array(lengths))
+
+
+def _candidates(study: _Study, longest: int) -> Iterator[tuple[int, ...]]:
+    """Yield designs of several spacings that reach from half a decay length to eight."""
+    grid = np.unique(np.geomspace(1, longest, 60).round().astype(int))
+    ideal = 2.0**-study.model.num_qubits
+    alive = np.abs(study.exact(grid) - ideal) > (1 - ideal) / np.e
+    scale = grid[min(int(np.argmin(np.append(alive, False))), len(grid) - 1)]
+    for reach, count, power in product([0.5, 1, 2, 4, 8], [4, 5, 7, 10, 14], [1, 2, 3]):
+        last = int(np.clip(reach * scale, min(count, longest), longest))
+        lengths = np.unique(
+            (1 + (last - 1) * np.linspace(0, 1, count) ** power).round().astype(int)
+        )
+        if _FEWEST_LENGTHS <= len(lengths) <= study.circuits // FEWEST_SEQUENCES:
+            yield tuple(lengths.tolist())
+
+
+def _finalists(study: _Study, longest: int, rng: np.random.Generator) -> list[tuple[int, ...]]:
+    """Rank the candidates by the exact curve's distance from one exponential, in errors."""
+    designs = sorted(set(_candidates(study, longest)))
+    smallest = min(designs, key=study.steps)
+    check_sample(smallest, study.circuits // len(smallest))
+    grid = np.unique(np.geomspace(1, max(map(max, designs)), 16).round().astype(int))
+    pilot = study.data(grid.tolist(), 200, rng)
+    variances = np.maximum(pilot.standard_errors**2 * 200, 0.1 / study.shots**2)
+
+    def promise(lengths: tuple[int, ...]) -> float:
+        m, samples = np.array(lengths), study.circuits // len(lengths)
+        weights = np.sqrt(samples / np.exp(np.interp(np.log(m), np.log(grid), np.log(variances))))
+        decays = np.exp(-np.geomspace(3, 0.01 / m.max(), 600))
+        columns = (
+            np.stack(np.broadcast_arrays(decays[:, None] ** m, 1.0), axis=-1) * weights[:, None]
+        )
+        target = study.exact(lengths) * weights
+        gap = np.min(target @ target - np.sum((target @ np.linalg.qr(columns)[0]) ** 2, axis=1))
+        # More lengths cost little power and guard against a wrong guess of the model.
+        return float(np.sqrt(max(gap, 0)) - stats.t.isf(0.0125, samples - 1) - 0.03 * len(m))
+
+    possible = [lengths for lengths in designs if study.steps(lengths) <= limits.TOTAL_STEPS]
+    return sorted(possible, key=promise, reverse=True)
+
+
+def plan(
+    model: MemoryNoise,
+    circuits: int = 300,
+    shots: int = 1000,
+    *,
+    group: Group | None = None,
+    protocol: str = STANDARD,
+    lengths: Iterable[int] | None = None,
+    max_length: int = 2000,
+    readout_error: Any = 0.0,
+    trials: int = 400,
+    seed: Any = None,
+    executor: Any = None,
+) -> Plan:
+    """Recommend lengths and samples that would show a suspected noise model's memory.
+
+    Designs are ranked by the exact curve, the best are compared by simulation, and the winner's
+    power is measured in fresh trials.
+
+    Args:
+        model: The suspected noise.
+        circuits: The most circuits to run.
+        shots: The shots of each circuit.
+        group: The group to benchmark; the Cliffords by default.
+        protocol: ``"standard"`` or ``"process_fidelity"``.
+        lengths: Lengths of your own, whose power to measure.
+        max_length: The longest sequence to consider.
+        readout_error: The probability that a measured bit flips, or the pair P(1|0), P(0|1).
+        trials: The simulated experiments behind the stated power.
+        seed: Makes the result reproducible, whatever the executor.
+        executor: A ``concurrent.futures`` executor or Dask client on which to run the trials.
+    """
+    group = checked_pair(model, group)
+    averaged = checks.choice("protocol", protocol, (STANDARD, PROCESS_FIDELITY)) == PROCESS_FIDELITY
+    circuits = checks.integer(
+        "circuits", circuits, _FEWEST_LENGTHS * FEWEST_SEQUENCES, limits.SEQUENCES
+    )
+    trials, seed = checks.integer("trials", trials), checks.seed(seed)
+    design = averaged_design(group) if averaged else standard_design(group)
+    study = _Study(model, design, circuits, checked_shots(shots), readout_error)
+    if lengths is None:
+        longest = checks.integer("max_length", max_length, _FEWEST_LENGTHS, limits.SEQUENCE_LENGTH)
+        ranked = _finalists(study, longest, np.random.default_rng([seed, 0]))
+        # The best of each size competes, and a tie goes to more lengths, which can show more.
+        by_size = list({len(d): d for d in reversed(ranked)}.values())
+        finalists = sorted(sorted(by_size, key=ranked.index)[:_FINALISTS], key=len, reverse=True)
+        chosen = finalists[
+            np.argmax(
+                study.run(finalists, max(trials // 5, 1), [seed, 1], executor, "Comparing designs")
+            )
+        ]
+    else:
+        chosen = tuple(distinct_lengths(lengths))
+        check_diagnosable(chosen)
+        if len(chosen) > circuits:
+            raise NMRBError(f"{len(chosen)} lengths need more than circuits={circuits}.")
+        check_sample(chosen, circuits // len(chosen))
+    found = int(study.run([chosen], trials, [seed, 2], executor, "Measuring power")[0])
+    power = Estimate(found / trials, *stats.binomtest(found, trials).proportion_ci(method="wilson"))
+    warnings = []
+    if len(chosen) < _FEWEST_LENGTHS or circuits // len(chosen) < FEWEST_SEQUENCES:
+        warnings.append(
+            f"The test of the shape needs {_FEWEST_LENGTHS} lengths with {FEWEST_SEQUENCES} "
+            "sequences each."
+        )
+    elif not model.num_env_qubits and len(dynamics_of(model).steps) == 1:
+        warnings.append("This noise has no memory, so the power is only the rate of false alarms.")
+    elif power.value < 0.8:
+        warnings.append(
+            "The mean curve will often miss this noise at this budget. Use more circuits, or "
+            "learn_noise, which reads the single sequences and sees far more."
+        )
+    return Plan(chosen, circuits // len(chosen), study.shots, power, trials, tuple(warnings))

@@ -1,0 +1,164 @@
+"""Opening a user's file: telling its format, and handing it to the right reader."""
+
+import json
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._core import checks
+from .._core.errors import NMRBError
+from .._core.files import as_path, read_bytes, shown
+from ..data import RBData
+from ..data.inner import from_document, is_ours
+from ..groups.inner import from_recipe
+from . import _experiment, _quantinuum
+from .tables import _grids
+from .tables._roles import TableOptions
+from .tables._sizes import check_nesting, check_text_table
+from .tables._table import check_sequences, from_grid
+
+_ZIP_MARK = b"PK\x03\x04"
+_OPENING_BYTES = 2**16  # enough to tell JSON from a table, in UTF-8, UTF-16 or UTF-32
+_LOCK_FILE = re.compile(r"~\$.*\.xls[xmb]?", re.IGNORECASE)
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found = dict(pairs)
+    if len(found) < len(pairs):
+        keys = sorted(key for key, _ in pairs)
+        repeated = next(a for a, b in zip(keys, keys[1:]) if a == b)  # noqa: RUF007
+        raise NMRBError(f"The JSON repeats the key {checks.show(repeated)}, so data would be lost.")
+    return found
+
+
+def _parse_json(text: str) -> Any:
+    check_nesting(text)
+    try:
+        return json.loads(text, object_pairs_hook=_without_repeats)
+    except ValueError as error:
+        raise NMRBError(f"The JSON is damaged: {error}.") from error
+
+
+def _only(given: Mapping[str, Any], allowed: tuple[str, ...], kind: str) -> None:
+    for name in sorted(set(given) - set(allowed)):
+        raise NMRBError(f"The option {name} does not apply to {kind}.")
+
+
+def _from_json(text: str, given: dict[str, Any]) -> tuple[RBData, str]:
+    document, common = _parse_json(text), ("num_qubits", "shots", "encoding")
+    if is_ours(document):
+        _only(given, common, "a qiskit-nmrb file")
+        data = from_document(document)
+        how = f"qiskit-nmrb JSON, version {document['version']}"
+    elif _experiment.is_saved_experiment(document):
+        _only(given, (*common, "interleaved"), "a saved ExperimentData")
+        data = _experiment.from_saved_experiment(document, given.get("interleaved"))
+        how = f"saved ExperimentData of {checks.show(data.provenance['experiment'])}"
+    elif _quantinuum.recognises(document):
+        _only(given, (*common, "zone"), "Quantinuum's JSON")
+        data, how = _quantinuum.from_document(document, given.get("zone"), given.get("shots"))
+    else:
+        raise NMRBError(
+            "The JSON is not a qiskit-nmrb file, a saved ExperimentData, or Quantinuum's "
+            "survival[zone][length][repetition]."
+        )
+    if given.get("num_qubits", data.num_qubits) != data.num_qubits:
+        raise NMRBError(
+            f"The file is for {data.num_qubits} qubit(s), but --qubits is {given['num_qubits']}."
+        )
+    if "shots" in given and (data.shots is None or np.any(data.shots != given["shots"])):
+        raise NMRBError(f"--shots {given['shots']} differs from what the file records.")
+    return data, how
+
+
+def _from_workbook(content: bytes, given: dict[str, Any]) -> tuple[RBData, str]:
+    sheet = given.pop("sheet", None)
+    _only(given, TableOptions.names(), "a workbook")
+    options = TableOptions(**given)
+    sheets = _grids.of_workbook(content, sheet, partial(check_sequences, options))
+    found, failures = {}, []
+    for name, grid in sheets.items():
+        try:
+            found[name] = from_grid(grid, options)
+        except NMRBError as error:
+            failures.append((len(grid), f"Sheet {checks.show(name)}: {error}"))
+    if len(found) > 1:
+        raise NMRBError(
+            f"Several sheets hold data: {checks.show([*found])}. Choose one with --sheet."
+        )
+    if not found:
+        raise NMRBError(max(failures)[1] if failures else "The workbook is empty.")
+    ((name, (data, how)),) = found.items()
+    others = f" ({len(failures)} other sheet(s) could not be read as RB data)" if failures else ""
+    return data, f"sheet {checks.show(name)}{others}; {how}"
+
+
+def _is_json(text: str, name: str) -> bool:
+    return bool(re.match(r'\s*(\{\s*["}]|\[\s*[\[{"\d\]])', text)) or name.lower().endswith(".json")
+
+
+def _from_text(content: bytes, name: str, given: dict[str, Any]) -> tuple[RBData, str]:
+    opening = content[:_OPENING_BYTES].replace(b"\0", b"").decode("ascii", "ignore")
+    if not _is_json(opening, name):
+        check_text_table(content)
+    text, encoding = _grids.decoded(content, given.get("encoding"))
+    if _is_json(text, name):
+        return _from_json(text, given)
+    given.pop("encoding", None)
+    _only(given, TableOptions.names(), "a text table")
+    options = TableOptions(**given)
+    grid, separator = _grids.of_text(text, partial(check_sequences, options))
+    data, how = from_grid(grid, options)
+    return data, f"{separator}-separated {encoding} text; {how}"
+
+
+def _from_content(content: bytes, name: str, given: dict[str, Any]) -> tuple[RBData, str]:
+    if content.startswith(_ZIP_MARK):
+        return _from_workbook(content, given)
+    try:
+        return _from_text(content, name, given)
+    except NMRBError as error:
+        if not _LOCK_FILE.fullmatch(name):
+            raise
+        raise NMRBError(
+            "This is the lock file that Excel keeps beside an open workbook, and it holds no "
+            f"data. Read {shown(name.removeprefix('~$'))} instead."
+        ) from error
+
+
+def read(path: Any, options: Mapping[str, Any]) -> RBData:
+    """Return the data of a file of any supported format."""
+    given = {name: value for name, value in options.items() if value is not None}
+    file = as_path(path)
+    name = shown(file.name or file)
+    try:
+        data, how = _from_content(read_bytes(file), file.name, given)
+    except NMRBError as error:
+        raise NMRBError(f"{name}: {error}") from error
+    except MemoryError:
+        raise NMRBError(f"{name}: There is not enough memory to read the file.") from None
+    return replace(data, provenance=data.provenance | {"file": file.name, "read_as": how})
+
+
+def from_dataframe(frame: Any, options: Mapping[str, Any]) -> RBData:
+    """Return the data of a pandas table."""
+    import pandas as pd
+
+    checks.instance("frame", frame, pd.DataFrame)
+    given = {"num_qubits": frame.attrs.get("num_qubits")} | {
+        k: v for k, v in options.items() if v is not None
+    }
+    _only(given, TableOptions.names(), "a DataFrame")
+    table_options = TableOptions(**given)
+    grid = _grids.of_dataframe(frame, partial(check_sequences, table_options))
+    data, how = from_grid(grid, table_options, keep_order=True)
+    group = from_recipe(frame.attrs["group"]) if "group" in frame.attrs else None
+    if group is not None and group.num_qubits != data.num_qubits:
+        raise NMRBError(
+            f"The table's group {group.name} does not act on {data.num_qubits} qubit(s)."
+        )
+    return replace(data, group=group, provenance={"read_as": f"DataFrame; {how}"})

@@ -1,0 +1,1 @@
+"""Tables in text, workbooks and DataFrames: their cells, layout, columns and numbers."""

@@ -1,0 +1,171 @@
+"""Bytes, workbooks and DataFrames as grids of text cells, one row a line."""
+
+import codecs
+import csv
+import io
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from itertools import islice
+from numbers import Integral, Real
+from typing import Any
+
+from ..._core import checks
+from ..._core.errors import NMRBError
+from ._numbers import looks_numeric
+from ._sizes import check_cells, check_workbook
+
+Grid = list[list[str]]
+# Sees a long table's first rows and its number of rows, and may refuse it before it is read.
+Preview = Callable[[Grid, int], None]
+
+_PREVIEW_CELLS = 50_000
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
+_COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)|//|%")  # #DIV/0! and the like are values
+
+
+def decoded(content: bytes, encoding: str | None) -> tuple[str, str]:
+    """Return the text, with plain line ends, and the name of its encoding."""
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise NMRBError(
+            "This is an old .xls or a password-protected workbook. Save it as xlsx or CSV."
+        )
+    guesses = [name for mark, name in _MARKS.items() if content.startswith(mark)][:1]
+    even, odd = (content[start:2000:2].count(0) for start in (0, 1))
+    if not guesses and max(even, odd) > len(content[:2000]) / 8:
+        guesses = ["utf-16-be" if even > odd else "utf-16-le"]
+    # Numbers are the same in all legacy code pages, so a wrong guess can only garble a label.
+    for name in [encoding] if encoding else guesses or ["utf-8", "cp1252", "latin-1"]:
+        try:
+            text = content.decode(name)
+        except (LookupError, TypeError) as error:
+            raise NMRBError(f"The encoding {checks.show(name)} is unknown.") from error
+        except ValueError:
+            continue
+        text = text.rstrip("\x00\x1a").replace("\ufeff", "")
+        if "\x00" not in text:
+            return _with_plain_line_ends(text), name
+    raise NMRBError(
+        "The file is no text in a known encoding, and no xlsx workbook. Try --encoding."
+    )
+
+
+def _with_plain_line_ends(text: str) -> str:
+    if "\r" not in text:
+        return text
+    return io.IncrementalNewlineDecoder(None, translate=True).decode(text, final=True)
+
+
+def is_comment(row: list[str]) -> bool:
+    """Return whether a row's first text marks it as a comment."""
+    return _COMMENT.match(next(filter(None, row), "")) is not None
+
+
+def _split(line: str, separator: str) -> list[str]:
+    """Split one line. A stray quote, as in a title, must not swallow the lines after it."""
+    if separator == " ":
+        line = " ".join(line.split())
+    cells = line.split(separator)
+    if '"' in line:
+        try:
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        except csv.Error as error:
+            raise NMRBError(f"A line cannot be split into cells: {error}.") from error
+    return [cell.strip() for cell in cells]
+
+
+def _lines_with_digits(text: str) -> Iterator[str]:
+    """Yield them one by one: a text of too many cells must not be split as a whole."""
+    for found in re.finditer(r"\d.*", text):
+        yield text[text.rfind("\n", 0, found.start()) + 1 : found.end()]
+
+
+def of_text(text: str, preview: Preview) -> tuple[Grid, str]:
+    """Return the cells, and the name of the separator that gives the most rows of numbers."""
+    sample = [line[:2000] for line in islice(_lines_with_digits(text), 300)]
+
+    def score(separator: str) -> int:
+        return sum(sum(map(looks_numeric, _split(line, separator))) >= 2 for line in sample)
+
+    scores = {separator: score(separator) for separator in _SEPARATORS}
+    # Decimal commas can pass for separators, so the comma needs a clear lead.
+    separator = next(s for s, found in scores.items() if 2 * found > max(scores.values()) - 1)
+    if separator == " ":
+        check_cells(text.count("\n") + text.count(" "))
+    if len(text) > 10 * _PREVIEW_CELLS:
+        opening = text[: 10 * _PREVIEW_CELLS].split("\n")[:-1]
+        preview([_split(line, separator) for line in opening], text.rstrip().count("\n") + 1)
+    return [_split(line, separator) for line in text.split("\n")], _SEPARATORS[separator]
+
+
+def as_text(value: Any) -> str:
+    """Return a typed cell as text that no guess of the decimal mark can misread."""
+    if isinstance(value, Integral):  # a float would round a long seed or job number
+        return str(value)
+    if isinstance(value, Real) and -1e18 < float(value) < 1e18:
+        return f"{float(value):.0f}" if float(value).is_integer() else f"{float(value):.17e}"
+    return "" if value is None else str(value).strip()
+
+
+def of_dataframe(frame: Any, preview: Preview) -> Grid:
+    """Return a DataFrame's header and rows. An index that has a name is a column too."""
+    has_named_index = any(
+        name is not None and name not in frame.columns for name in frame.index.names
+    )
+    check_cells(frame.size + has_named_index * frame.index.nlevels * len(frame))
+    if has_named_index:
+        frame = frame.reset_index()
+    if frame.size > _PREVIEW_CELLS:
+        preview(_frame_rows(frame.head(_PREVIEW_CELLS // frame.shape[1])), 1 + len(frame))
+    return _frame_rows(frame)
+
+
+def _frame_rows(frame: Any) -> Grid:
+    rows = frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None)
+    return [[*map(as_text, row)] for row in (frame.columns, *rows)]
+
+
+def _cell(cell: Any) -> str:
+    if isinstance(cell.value, int | float) and "%" in (cell.number_format or ""):
+        return as_text(100.0 * cell.value) + "%"
+    return as_text(cell.value)
+
+
+def of_workbook(content: bytes, sheet: str | None, preview: Preview) -> dict[str, Grid]:
+    """Return the non-empty sheets of an xlsx workbook, or the one named."""
+    import openpyxl
+
+    grids: dict[str, Grid] = {}
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about styles and extensions
+            heights = check_workbook(content, sheet)
+            book = openpyxl.load_workbook(
+                io.BytesIO(content), read_only=True, data_only=True, keep_links=False
+            )
+            names, count = [page.title for page in book.worksheets], 0
+            for name in names if sheet is None else [checks.choice("--sheet", sheet, names)]:
+                book[name].reset_dimensions()  # some programs record a wrong size
+                grids[name] = []
+                preview_at = count + _PREVIEW_CELLS
+                for row in book[name].iter_rows():
+                    check_cells(count := count + 1 + len(row))
+                    grids[name].append([*map(_cell, row)])
+                    if count - len(row) <= preview_at <= count:
+                        preview(grids[name], heights.get(name, 0))
+    except (NMRBError, MemoryError):
+        raise
+    except (
+        Exception
+    ) as error:  # a damaged archive fails in zipfile, zlib, the XML parser or openpyxl
+        raise NMRBError(
+            f"The file is no readable xlsx workbook ({type(error).__name__})."
+        ) from error
+    return {name: grid for name, grid in grids.items() if any(map(any, grid))}

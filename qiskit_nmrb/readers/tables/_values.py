@@ -1,0 +1,65 @@
+"""Deciding whether a table's values are probabilities, percentages or counts."""
+
+import numpy as np
+
+from ..._core.errors import NMRBError
+from ...data.inner import CALIBRATION_MARGIN
+
+PROBABILITY, PERCENT, COUNTS = KINDS = ("probability", "percent", "counts")
+_MOST = 1 + CALIBRATION_MARGIN
+
+
+def guess_kind(values: np.ndarray, shots: np.ndarray | None, named: str | None) -> str:
+    """Return what the values are, given what their column's name suggests, or refuse to guess."""
+    whole, top = bool(np.all(values == np.round(values))), values.max()
+    if named == COUNTS and not whole:
+        raise NMRBError("The column of counts holds fractions. Say what they are with --values.")
+    if named == PERCENT and top <= _MOST:
+        raise NMRBError(
+            "The column says percent, but no value exceeds 1. Say what they are with --values."
+        )
+    if named is not None:
+        return named
+    if top <= _MOST or (not whole and np.median(values) <= 1):
+        return PROBABILITY
+    could_be_percent = top <= 100 * _MOST
+    if whole and shots is None:
+        also = ", or pass --values percent" if could_be_percent else ""
+        raise NMRBError(
+            "The values look like counts, but the number of shots is unknown. Give it with "
+            f"--shots{also}."
+        )
+    if whole and shots is not None:
+        # Percentages can pass for counts of a survival that is far too low, or of too few shots.
+        odd = np.max(values / shots) < 0.7 or np.max(values / shots) > 1
+        if not (could_be_percent and odd and np.any(shots != 100)):
+            return COUNTS
+    elif 50 < top <= 105 and (shots is None or shots.min() > 2 * top or np.all(shots == 100)):
+        return PERCENT
+    raise NMRBError(
+        f"The values, up to {top:g}, may be counts or percentages. Say which with --values."
+    )
+
+
+def as_fractions(
+    values: np.ndarray, shots: np.ndarray | None, kind: str, lines: np.ndarray
+) -> np.ndarray:
+    """Return the values as fractions, refusing any that cannot be one."""
+    if kind == COUNTS and shots is None:
+        raise NMRBError(
+            "The values are counts, but the number of shots is unknown. Give it with --shots."
+        )
+    fractions = values / (
+        shots if kind == COUNTS and shots is not None else 100 if kind == PERCENT else 1
+    )
+    margin = 0 if kind == COUNTS else CALIBRATION_MARGIN
+    for index in np.flatnonzero((fractions < -margin) | (fractions > 1 + margin))[:1]:
+        meant = (
+            f"count of {shots[index]:.0f} shots"
+            if kind == COUNTS and shots is not None
+            else kind.replace("percent", "percentage")
+        )
+        raise NMRBError(
+            f"Line {lines[index]}: {values[index]:g} cannot be a {meant}. See --values and --shots."
+        )
+    return fractions

@@ -1,0 +1,28 @@
+"""Asking a backend what only a ``MemorySimulator`` knows, without importing Aer."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from qiskit import QuantumCircuit
+
+
+def is_memory_simulator(backend: Any) -> bool:
+    """Return whether a backend is a ``MemorySimulator``."""
+    return hasattr(backend, "_model_for")
+
+
+def check_noise_fits(backend: Any, qubits: tuple[int, ...]) -> None:
+    """Refuse qubits for which a ``MemorySimulator`` has no noise of the right size."""
+    if is_memory_simulator(backend):
+        backend._model_for(qubits)
+
+
+def check_circuit_width(simulator: Any, circuits: Iterable[QuantumCircuit]) -> None:
+    """Refuse circuits in which too many qubits interact."""
+    simulator._embed(circuits, split=True)
+
+
+def seed_of(backend: Any) -> int | None:
+    """Return the seed that a simulator was given."""
+    own = backend._seed if is_memory_simulator(backend) else None
+    return backend.options.get("seed_simulator") if own is None else own
