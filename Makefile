@@ -3,13 +3,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs bench studies tutorials
+.PHONY: demo test quick lint docs bench studies tutorials
 
 demo: $(VENV)/has-package
 	$(BIN)/qiskit-nmrb demo
 
 test: lint docs
 	$(BIN)/pytest -n 2
+
+quick: lint
+	$(BIN)/pytest -q -n 2 -m "not slow"
 
 lint: $(VENV)/has-extras
 	$(BIN)/ruff check .

@@ -27,7 +27,7 @@ from qiskit_nmrb import (
     noise,
     theory,
 )
-from qiskit_nmrb.learning._invariants import _mean_rate
+from qiskit_nmrb.learning._invariants import _error_rates
 from tests.models import BLIND_SPOT, EXCHANGE, SPIN, STANDARD_LENGTHS, coherent, memoryless
 
 READOUT, LOCAL = 0.02, depolarizing_error(0.002, 1)
@@ -90,7 +90,7 @@ def one_trial(name, number):
         truths = {
             "coupling": MEMORY[name][1],
             "memory_time": theory.spectrum(model, clifford).memory_time,
-            "error_per_step": _mean_rate(model, np.arange(STANDARD_LENGTHS[-1] + 1)) / 2,
+            "error_per_step": _error_rates(model, 1 + np.arange(STANDARD_LENGTHS[-1] + 1))[0],
             "error_without_memory": (
                 1 - theory.quality_factors(model.markovianized(), clifford)["traceless"]
             )

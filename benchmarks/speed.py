@@ -12,14 +12,35 @@ from qiskit.circuit.library import UGate, UnitaryGate
 from qiskit.quantum_info import SuperOp, random_unitary
 from qiskit.synthesis import OneQubitEulerDecomposer
 from qiskit_aer import AerSimulator
+from qiskit_aer.noise import depolarizing_error
 from qiskit_experiments.library import StandardRB
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from benchmarks.common import in_new_process, print_table, seconds
-from qiskit_nmrb import MemoryNoise, NonMarkovianRB, RBData, diagnose, groups, theory
-from tests.models import KICK, SPIN, STANDARD_LENGTHS, coherent, random_channel, static_mix, trial
+from qiskit_nmrb import (
+    MemoryNoise,
+    NonMarkovianRB,
+    RBData,
+    diagnose,
+    groups,
+    learn_noise,
+    plan,
+    theory,
+)
+from tests.models import (
+    KICK,
+    SPIN,
+    STANDARD_LENGTHS,
+    coherent,
+    random_channel,
+    sampled,
+    static_mix,
+    trial,
+)
 
 STEPS = sum(length + 1 for length in STANDARD_LENGTHS)
+LONG_LENGTHS = [100, 200, 400, 800, 1600]
+AER_JOB_STEPS = 10**6
 IMPORTS = """
 from qiskit.quantum_info import Kraus, random_unitary
 from qiskit_nmrb import MemoryNoise, NonMarkovianRB, RBData, diagnose, groups, theory
@@ -32,9 +53,9 @@ def simulate(model, samples, lengths=STANDARD_LENGTHS):
     return experiment.simulate(model, analysis=None)
 
 
-def bare_circuits(model, samples, noise):
+def bare_circuits(model, samples, lengths, noise):
     """Return the same sequences as one gate and one noise instruction a step."""
-    data, n = RBData.from_experiment(simulate(model, samples)), model.num_qubits
+    data, n = RBData.from_experiment(simulate(model, samples, lengths)), model.num_qubits
     template, gates, circuits = QuantumCircuit(n + model.num_env_qubits, n), {}, []
     for element in np.unique(np.concatenate(data.sequences)).tolist():
         matrix = data.group.unitary(element)
@@ -71,9 +92,14 @@ def fastest_aer(model):
     )
 
 
-def aer_seconds(model, samples, simulator, noise):
-    circuits = bare_circuits(model, samples, noise)
-    return seconds(lambda: simulator.run(circuits, shots=1000).result().get_counts(), 1)
+def aer_seconds(model, samples, simulator, noise, lengths=STANDARD_LENGTHS):
+    """Return the time of Aer's runs alone, in jobs small enough for its memory."""
+    circuits = bare_circuits(model, samples, lengths, noise)
+    size = AER_JOB_STEPS // max(lengths)
+    jobs = [circuits[start : start + size] for start in range(0, len(circuits), size)]
+    return seconds(
+        lambda: [simulator.run(job, shots=1000).result().get_counts() for job in jobs], 1
+    )
 
 
 def engine_rows():
@@ -83,19 +109,33 @@ def engine_rows():
         )
         model = MemoryNoise(step, env)
         setup = fastest_aer(model)
-        for samples in [30] if dissipative and n + env > 2 else [30, 500]:
-            ours, aer = (
-                seconds(partial(simulate, model, samples), 5),
-                aer_seconds(model, samples, *setup),
-            )
-            each = [f"{1e6 * time / (samples * STEPS):.3g}" for time in (aer, ours)]
+        runs = [(30, STANDARD_LENGTHS)]
+        if n + env == 2 or not dissipative:
+            runs.append((500, STANDARD_LENGTHS))
+        if n + env == 2:
+            runs.append((1000, LONG_LENGTHS))
+        for samples, lengths in runs:
+            ours = seconds(partial(simulate, model, samples, lengths), 10)
+            aer = aer_seconds(model, samples, *setup, lengths)
+            steps = samples * sum(length + 1 for length in lengths)
             yield (
                 f"{n}+{env}",
                 "dissipative" if dissipative else "unitary",
-                samples,
-                *each,
-                f"{aer / ours:.0f}",
+                f"{samples:,} of {lengths[0]} to {lengths[-1]:,}",
+                *(f"{1e6 * time / steps:.3g}" for time in (aer, ours)),
+                f"{aer / ours:,.0f}",
             )
+
+
+def compiling_rows():
+    """Yield the time that a process's first simulation takes beyond its second."""
+    work = "NonMarkovianRB([0], [1, 5]).simulate(MemoryNoise(random_unitary(4, 1)), analysis=None)"
+    again = in_new_process(IMPORTS + work, work)[1]
+    with tempfile.TemporaryDirectory() as cache:
+        setup = f"import os; os.environ['NUMBA_CACHE_DIR'] = {cache!r}" + IMPORTS
+        yield "The first after installation", f"{in_new_process(setup, work)[1] - again:.2f}"
+        later = np.median([in_new_process(setup, work)[1] for _ in range(5)])
+        yield "Later ones: the median of 5", f"{later - again:.2f}"
 
 
 def circuit_rows():
@@ -180,6 +220,15 @@ def time_rows():
     model = MemoryNoise.gate_dependent(lambda gate: SPIN if abs(gate[0, 1]) > 1e-9 else np.eye(4))
     time = seconds(lambda: theory.asf(model, groups.clifford(1), range(1, 1001)), 1)
     yield "Gate-dependent ASF, 1+1 qubits, every length to 1,000", f"{time:.2f}"
+    spin = MemoryNoise(SPIN).with_local_noise(depolarizing_error(0.002, 1))
+    for name, model in [("`spin`", spin), ("coherent", coherent())]:
+        time = seconds(partial(learn_noise, trial(model, 1, readout=0.02), seed=0))
+        yield f"`learn_noise`, standard design, {name}", f"{time:.2f}"
+    time = seconds(partial(plan, static_mix(0.005, 0.02), seed=1))
+    yield "`plan`, 300 circuits, static mix of 0.005 and 0.02", f"{time:.2f}"
+    m = np.tile(np.arange(1, 5001), 10)
+    many = sampled(0.5 + 0.48 * 0.9995**m, 1, m, runs=np.repeat(np.arange(10), 5000))
+    yield "`diagnose`, 5,000 lengths of 10 runs", f"{seconds(partial(diagnose, many), 1):.2f}"
 
 
 def reading_rows():
@@ -200,12 +249,13 @@ def main():
     header = [
         "System + environment",
         "Noise",
-        "Samples",
+        "Samples of each length",
         "Aer, µs a step",
         "`simulate`, µs a step",
         "Ratio",
     ]
     print_table("Simulation", header, engine_rows())
+    print_table("Loading the compiled engine", ["Process", "Added seconds"], compiling_rows())
     print_table(
         "Native circuits",
         ["Qubits", "`StandardRB`, µs a step", "Ours, µs a step", "Ratio"],

@@ -84,4 +84,4 @@ def transfer_of_unitaries(unitaries: np.ndarray) -> np.ndarray:
 
 def on_system(transfer: np.ndarray, num_env_qubits: int) -> np.ndarray:
     """Return system transfer matrices ``(..., d², d²)`` as maps on kron(E, S)."""
-    return np.kron(np.eye(4**num_env_qubits), transfer)
+    return np.kron(np.eye(4**num_env_qubits), transfer) if num_env_qubits else transfer

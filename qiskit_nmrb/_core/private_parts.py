@@ -4,9 +4,31 @@ A new release of either can change these without notice. Methods that they offer
 override, such as ``_metadata``, stay with our subclasses. Nothing here imports either package.
 """
 
+import sys
+import threading
 from collections.abc import Callable
 from functools import partial
 from typing import Any
+
+_lock = threading.Lock()
+_versions: dict[str, str] = {}
+
+
+def new_result(kind: type, experiment: Any) -> Any:
+    """Return a new ``ExperimentData``, without reading two packages' versions from disk again.
+
+    That takes longer than a small simulation, and they cannot change once imported.
+    """
+    module: Any = sys.modules[kind.__module__]
+    with _lock:
+        read_versions = module.qiskit_version
+        if not _versions:
+            _versions.update(read_versions())
+        module.qiskit_version = _versions.copy
+        try:
+            return kind(experiment=experiment)
+        finally:
+            module.qiskit_version = read_versions
 
 
 def wait_for_jobs(result: Any) -> None:

@@ -203,7 +203,7 @@ class RBData:
         if self._sequences is not None and self.protocol != STANDARD:
             labels = np.array([setting.label for setting in self._sequences.design.settings])
             columns["curve"] = labels[self._sequences.settings]
-            columns["signal"] = self._signal_and_gain()[0]
+            columns["signal"] = self._signal_and_gain[0]
         frame = pd.DataFrame(
             {name: values for name, values in columns.items() if values is not None}
         )
@@ -246,6 +246,7 @@ class RBData:
             self, _sequences=self._sequences and self._sequences.take(indices), **columns
         )
 
+    @cached_property
     def _signal_and_gain(self) -> tuple[np.ndarray, np.ndarray]:
         """Return what each entry contributes to its curve, and how its survival scales in that."""
         signal, gain, sequences = self.survival, np.ones(len(self)), self._sequences
@@ -267,7 +268,7 @@ class RBData:
                 f"This data holds a curve for each of the irreps {list(self.irreps)}. "
                 f"Choose one with data.select({self.irreps[0]!r})."
             )
-        signal, gain = self._signal_and_gain()
+        signal, gain = self._signal_and_gain
         return Cells(self.sequence_lengths, signal, self.survival, gain, self.shots, self.runs)
 
     @property
@@ -324,7 +325,7 @@ def cells_of(data: RBData) -> Cells:
 
 def gain_of(data: RBData) -> float:
     """Return how much a shift of the survival moves the data's one curve."""
-    _, gains = data._signal_and_gain()
+    _, gains = data._signal_and_gain
     return float(gains[0])
 
 

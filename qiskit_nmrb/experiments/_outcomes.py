@@ -64,7 +64,7 @@ def finished(
     """Return a result that holds the outcomes, after its analysis has run."""
     if analysis is not None and analysis != "default":
         checks.instance("analysis", analysis, BaseAnalysis, ', None or "default"')
-    result = ExperimentData(experiment=experiment)
+    result = private_parts.new_result(ExperimentData, experiment)
     result.add_data(outcomes)
     result.job_ids.extend(
         dict.fromkeys(outcome["job_id"] for outcome in outcomes if "job_id" in outcome)

@@ -76,6 +76,25 @@ class ListedAlgebra(Algebra):
         return _spell(*self._multiplier, later, earlier)
 
     @cached_property
+    def _pair_products(self) -> np.ndarray:
+        """For elements of one byte, the product of two neighbours, at their value as two bytes."""
+        elements = np.arange(self.order)
+        table = np.zeros((256, 256), np.uint8)
+        table[: self.order, : self.order] = self.compose(elements[:, None], elements[None, :])
+        return table.ravel()
+
+    def product(self, rows: np.ndarray) -> np.ndarray:
+        if self.dtype.itemsize > 1:
+            return super().product(rows)
+        count, width = rows.shape
+        padded = np.zeros((count, 1 << max(width - 1, 0).bit_length()), np.uint8)  # the identity
+        padded[:, :width] = rows
+        flat = padded.ravel()
+        while len(flat) > count:
+            flat = self._pair_products.take(flat.view("<u2"))
+        return flat
+
+    @cached_property
     def _inverses(self) -> np.ndarray:
         return self._lookup(dagger(self.unitaries))
 

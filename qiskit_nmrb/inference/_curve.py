@@ -54,7 +54,7 @@ class Curve:
     @property
     def shows_sign(self) -> bool:
         """Whether there are even and odd lengths, so that a negative decay factor would show."""
-        return len(np.unique(self.cells.lengths % 2)) > 1
+        return bool(np.ptp(self.cells.lengths % 2))
 
     @property
     def typical_count(self) -> float:

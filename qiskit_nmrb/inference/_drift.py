@@ -1,7 +1,7 @@
 """The checks for a change of the noise while the data was taken."""
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from ._curve import FEWEST_SEQUENCES, Curve
 from ._estimate import any_of
@@ -91,18 +91,17 @@ def _over_time(curve: Curve, decay: float) -> float | None:
         )
     if len(scores) < 8:
         return None
-    phase = np.pi * (stats.rankdata(times) - 0.5) / len(times)
+    _, moment, ties = np.unique(times, return_inverse=True, return_counts=True)
+    phase = np.pi * (np.cumsum(ties) - ties / 2)[moment] / len(times)  # by rank
     waves = np.array([np.cos(k * phase) for k in range(1, np.clip(len(times) // 25, 1, 6) + 1)])
     waves -= np.array([np.bincount(strata, wave) / np.bincount(strata) for wave in waves])[
         :, strata
     ]
     _, sizes, directions = np.linalg.svd(waves * weights, full_matrices=False)
     directions = directions[sizes > 1e-9 * weights.max()]
-    return (
-        float(stats.chi2.sf(np.sum((directions @ scores) ** 2), len(directions)))
-        if len(directions)
-        else None
-    )
+    if not len(directions):
+        return None
+    return float(special.chdtrc(len(directions), np.sum((directions @ scores) ** 2)))
 
 
 def taken_length_by_length(curve: Curve) -> bool:

@@ -44,7 +44,7 @@ class Findings:
             self._search = ModeSearch(curve, self.uncertainty, None)
             self._single = self._search.fits(0, 1)[0]
         else:
-            first = Profile(curve, rough, end).fit
+            first = Profile(curve, rough, end, rough=True).fit
             self.uncertainty = refined_uncertainty(curve, rough, first.parameters[0])
             tested = Profile(curve, self.uncertainty, end)
             self.exponential = Exponential(tested, asymptote)

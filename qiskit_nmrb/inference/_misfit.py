@@ -29,7 +29,8 @@ class Law:
 
 def leftover(absorbed: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """Return (1 − UUᵀ) @ columns: what a fit that absorbs U leaves of whitened errors."""
-    return columns - np.tensordot(absorbed, np.tensordot(absorbed.T, columns, 1), 1)
+    flat = columns.reshape(len(columns), -1)
+    return columns - (absorbed @ (absorbed.T @ flat)).reshape(columns.shape)
 
 
 def _law(uncertainty: Uncertainty, mean: float, top: float, freedom: float) -> Law:

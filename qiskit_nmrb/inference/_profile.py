@@ -1,7 +1,7 @@
 """The fit of one exponential, and the decay factors that the data accepts."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import special
@@ -17,12 +17,17 @@ _PRIOR_ROWS = 2
 
 def decay_grid(curve: Curve, points: int) -> np.ndarray:
     """Return ascending decay factors that cover all that the lengths can tell apart."""
-    positive = np.exp(-np.geomspace(5, 1e-4 / max(curve.cells.lengths[-1], 1), points))
-    grid = np.concatenate([[0], positive, [1]])
-    if not curve.shows_sign:
-        return grid
-    negative = -positive[positive < -curve.lowest_decay][::-1]
-    return np.concatenate([[curve.lowest_decay], negative, grid])
+    lowest = curve.lowest_decay if curve.shows_sign else None
+    return _decay_grid(max(int(curve.cells.lengths[-1]), 1), lowest, points)
+
+
+@lru_cache(maxsize=16)
+def _decay_grid(longest: int, lowest: float | None, points: int) -> np.ndarray:
+    positive = np.exp(-np.geomspace(5, 1e-4 / longest, points))
+    negative = [] if lowest is None else [lowest, *-positive[positive < -lowest][::-1]]
+    grid = np.concatenate([negative, [0], positive, [1]])
+    grid.flags.writeable = False
+    return grid
 
 
 @dataclass(frozen=True)
@@ -44,9 +49,19 @@ class _Candidates:
 
 
 class Profile:
-    """The cost of B + A λ^m as a function of λ alone. B is ``asymptote``, or free if ``None``."""
+    """The cost of B + A λ^m as a function of λ alone.
 
-    def __init__(self, curve: Curve, uncertainty: Uncertainty, asymptote: float | None) -> None:
+    B is ``asymptote``, or free if ``None``. A ``rough`` fit finds the rate to three digits.
+    """
+
+    def __init__(
+        self,
+        curve: Curve,
+        uncertainty: Uncertainty,
+        asymptote: float | None,
+        *,
+        rough: bool = False,
+    ) -> None:
         self._curve, self._uncertainty = curve, uncertainty
         self._base = curve.asymptote if asymptote is None else asymptote
         heights = uncertainty.whiten(curve.rows - self._base)
@@ -55,7 +70,7 @@ class Profile:
         self._lever = self._ones / (self._ones @ self._ones) * (asymptote is None)
 
         self._grid = near = self._at(decay_grid(curve, 120))
-        for _ in range(6):
+        for _ in range(2 if rough else 6):
             best = len(near.decays) - 1 - int(np.argmin(near.costs[::-1]))  # the slowest of equals
             low, high = near.decays[max(best - 1, 0) : best + 2][[0, -1]]
             near = self._at(low + (high - low) * _ZOOM)

@@ -153,7 +153,7 @@ def _fit_working(
         columns = parts.reshape(len(parts), -1).T
         norms = np.linalg.norm(columns[:, :-1], axis=0) + 1e-300
         mix = optimize.nnls(columns[:, :-1] / norms, columns[:, -1], maxiter=1000)[0] / norms
-        working = floor + np.tensordot(mix, shapes, 1) + 1e-3 * roughly
+        working = floor + (mix @ shapes.reshape(len(mix), -1)).reshape(floor.shape) + 1e-3 * roughly
     return working
 
 

@@ -1,13 +1,14 @@
 """Channels exp(L) that are completely positive for all values of their parameters."""
 
 from collections.abc import Iterable, Sequence
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from .._core import pauli
 from ..noise.inner import commutator, dissipator
+from ._flow import Flow
 
 
 def paulis_on(qubits: Iterable[int], num_qubits: int) -> list[str]:
@@ -67,38 +68,35 @@ class Generator:
         for size in sizes:
             form = _rate_form(size)
             p, q = np.divmod(form.col, size**2)
-            entries.append((form.data, (first + form.row) * count + first + p, first + q))
+            entries.append(
+                (form.data, (first + form.row.astype(np.intp)) * count + first + p, first + q)
+            )
             first += size**2
-        values, rows, columns = map(np.concatenate, zip(*entries))
-        self._form = sparse.csr_array((values, (rows, columns)), (count * count, count))
+        # The slope at each place sums entries of the form, each times one parameter.
+        self._form, self._places, self._factors = map(np.concatenate, zip(*entries))
+        # A search asks for the slopes at a point whose channel it has just accepted.
+        self._at = lru_cache(maxsize=8)(self._evaluate)
 
-    def _coefficients(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return L's coefficients in the basis, and their derivatives by the parameters."""
-        slopes, linear = (self._form @ parameters).reshape(len(parameters), -1), len(self.terms)
-        values = slopes @ parameters / 2
-        values[:linear], slopes[:linear, :linear] = parameters[:linear], np.eye(linear)
-        return values, slopes
+    def _evaluate(self, point: bytes) -> tuple[Flow, np.ndarray]:
+        """Return exp(tL), and the derivatives of L's coefficients in the basis."""
+        parameters = np.frombuffer(point)
+        count, linear = len(parameters), len(self.terms)
+        slopes = np.bincount(self._places, self._form * parameters[self._factors], count * count)
+        values = slopes.reshape(count, count).dot(parameters) / 2
+        values[:linear] = parameters[:linear]
+        slopes[: linear * count : count + 1] = 1
+        generator = values.dot(self._basis.reshape(count, -1)).reshape(self._basis.shape[1:])
+        return Flow(generator), slopes.reshape(count, count)
 
     def channel(self, parameters: np.ndarray) -> np.ndarray:
         """Return the transfer matrix of exp(L)."""
-        return linalg.expm(np.tensordot(self._coefficients(parameters)[0], self._basis, 1))
+        flow, _ = self._at(parameters.tobytes())
+        return flow.end
 
     def slopes(self, parameters: np.ndarray) -> np.ndarray:
-        """Return its derivatives ``(parameter, entry)``: ∫ e^{sL} dL e^{(1−s)L} ds."""
-        values, chain = self._coefficients(parameters)
-        generator, total = np.tensordot(values, self._basis, 1), np.zeros_like(self._basis)
-        nodes, weights = np.polynomial.legendre.leggauss(
-            min(4 + int(np.abs(generator).sum(axis=0).max()), 40)
-        )
-        flows = linalg.expm((nodes[:, None, None] + 1) / 2 * generator)
-        for weight, left, right in zip(weights, flows, flows[::-1]):
-            total += (
-                weight
-                / 2
-                * left
-                @ (self._basis.reshape(-1, len(right)) @ right).reshape(total.shape)
-            )
-        return chain.T @ total.reshape(len(total), -1)
+        """Return its derivatives ``(parameter, entry)``."""
+        flow, chain = self._at(parameters.tobytes())
+        return chain.T @ flow.slopes(self._basis).reshape(len(chain), -1)
 
 
 def _jumps(labels: Iterable[str]) -> list[np.ndarray]:

@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from .._core import pauli
 from ..groups import Group, clifford
 from ..inference import Estimate
 from ..inference.inner import around, mapped
 from ..noise import MemoryNoise
 from ..noise.inner import dynamics_of
-from ..theory import process_fidelity, quality_factors, quality_maps
+from ..theory import quality_maps
 from ..theory.inner import decay_time, environment_decay
-from ._physical import PhysicalModel, flip_rates
+from ._physical import PhysicalModel
+from ._readout import flip_rates
 
 
 @dataclass(frozen=True)
@@ -36,21 +38,31 @@ def margins(
 def _coupling(model: PhysicalModel, parameters: np.ndarray) -> float:
     split = model.num_env_qubits
     joint = [
-        bool(label[:split].strip("I") and label[split:].strip("I"))
-        for label in model.generators[0].terms
+        bool(label[:split].strip("I") and label[split:].strip("I")) for label in model.step.terms
     ]
     return float(np.linalg.norm(parameters[: len(joint)][joint]))
 
 
-def _mean_rate(noise: MemoryNoise, lengths: np.ndarray) -> float:
-    """Return 1 − decay a step, averaged until the Clifford process fidelity is down by 1/e."""
-    dynamics = dynamics_of(noise)
-    bare = MemoryNoise(dynamics.steps[0], noise.num_env_qubits, dynamics.env_state)
-    dim = 2**noise.num_qubits
-    left = (dim * process_fidelity(bare, clifford(noise.num_qubits), lengths) - 1) / (dim - 1)
+def _signal_left(noise: MemoryNoise, steps: np.ndarray) -> np.ndarray:
+    """Return tr(Q^steps ρ_E): the Clifford process fidelity, scaled to decay from 1 to 0."""
+    power = quality_maps(noise, clifford(noise.num_qubits))["traceless"].real
+    states = np.tile(pauli.coordinates(dynamics_of(noise).env_state).real, (len(steps), 1))
+    for bit in range(int(steps.max()).bit_length()):
+        states = np.where(steps[:, None] >> bit & 1, states @ power.T, states)
+        power = power @ power
+    return states[:, 0] * np.sqrt(2**noise.num_env_qubits)
+
+
+def _error_rates(noise: MemoryNoise, steps: np.ndarray) -> tuple[float, float]:
+    """Return the error a step until the signal is down by 1/e, and in a step with a fresh E.
+
+    ``steps`` are where the signal is looked at, from 1 upwards.
+    """
+    left = _signal_left(noise, steps)
     lost = np.maximum.accumulate(-np.log(np.clip(np.append(1, left), 1e-9, 1)))
-    steps = np.interp(1, lost, np.append(0, lengths + 1))
-    return float(-np.expm1(-min(lost[-1], 1) / steps))
+    until = np.interp(1, lost, np.append(0, steps))
+    scale = 1 - 2.0**-noise.num_qubits
+    return scale * -np.expm1(-min(lost[-1], 1) / until), scale * (1 - left[0])
 
 
 def _eigenvalues(noise: MemoryNoise, group: Group) -> dict[str, np.ndarray]:
@@ -67,29 +79,18 @@ def invariants(
     model: PhysicalModel, parameters: np.ndarray, root: np.ndarray, group: Group
 ) -> dict[str, Any]:
     """Return the fields of ``LearnedNoise`` that describe the model, each with its interval."""
-    best, scale, longest = (
-        model.noise(parameters),
-        1 - 2.0**-model.num_qubits,
-        model.tape.lengths.max(),
-    )
-    lengths = np.unique(np.geomspace(1, longest + 1, 25).round().astype(int)) - 1
-    spectra = _eigenvalues(best, group)
+    longest = model.tape.lengths.max()
+    steps = np.unique(np.geomspace(1, longest + 1, 25).round().astype(int))
+    spectra = _eigenvalues(model.noise(parameters), group)
     tolerance = 1 / (longest + 1)  # weaker couplings do not act within a sequence
 
     def quantities(point: np.ndarray) -> np.ndarray:
         noise = model.noise(point)
         found = [
-            scale * _mean_rate(noise, lengths),
-            scale
-            * (
-                1
-                - quality_factors(noise.markovianized(), clifford(model.num_qubits))[
-                    "traceless"
-                ].real
-            ),
+            *_error_rates(noise, steps),
             _coupling(model, point),
             environment_decay(noise, tolerance),
-            *flip_rates(point[-2:]),
+            *flip_rates(model.split(point).readout),
         ]
         for label, values in _eigenvalues(noise, group).items():
             matched = values[linear_sum_assignment(np.abs(spectra[label][:, None] - values))[1]]

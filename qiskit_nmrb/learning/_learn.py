@@ -10,27 +10,16 @@ from .._core.tasks import progress, single_blas_thread
 from ..data import RBData
 from ..data.inner import pulses_of
 from ..inference import Estimate
-from ..inference.inner import judge, plain
+from ..inference.inner import plain
 from ..noise import MemoryNoise
 from ..sequences.inner import PulseTable
-from ._contest import (
-    ELEMENT_SIZES,
-    SIGNIFICANCE,
-    Candidate,
-    Contest,
-    advantage,
-    fit_elements,
-    fit_environments,
-    fit_rivals,
-    held_out_mask,
-)
+from ._contest import Candidate, Contest, held_out_mask
+from ._decision import Decision
+from ._entrants import Entrants, physical_model
 from ._invariants import Eigenvalue, invariants
 from ._optimise import covariance, maximise
-from ._physical import PhysicalModel
 from ._search import learnable
 from ._tape import Alphabet, Tape
-
-_BENT_CURVE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,97 +97,40 @@ def learn_noise(
         executor: A ``concurrent.futures`` executor or Dask client on which to run the starts.
     """
     sequences, counts = learnable(data)
-    most = checks.integer("max_env_qubits", max_env_qubits, 1, 2)
-    starts, rng = (
-        checks.integer("starts", starts, 1, 1000),
-        np.random.default_rng(checks.seed(seed)),
-    )
+    max_env_qubits = checks.integer("max_env_qubits", max_env_qubits, 1, 2)
+    starts = checks.integer("starts", starts, 1, 1000)
+    rng = np.random.default_rng(checks.seed(seed))
     with single_blas_thread(), progress(None, "Learning", "model") as bar:
-        pulses = Alphabet.of_pulses(
-            pulses_of(data) or PulseTable.default(sequences), data.num_qubits
-        )
-        tapes = Tape(sequences, Alphabet.of_elements(sequences)), Tape(sequences, pulses)
+        pulse_table = pulses_of(data) or PulseTable.default(sequences)
+        pulses = Tape(sequences, Alphabet.of_pulses(pulse_table, data.num_qubits))
+        elements = Tape(sequences, Alphabet.of_elements(sequences))
         contest = Contest(counts, held_out_mask(data, rng), rng, executor, bar)
-        plain_fit = fit_rivals(contest, *tapes)
-        environment = fit_environments(contest, tapes, most, starts)
-        if not any(candidate.fits for candidate in contest.candidates):
-            fit_elements(contest, tapes[0], plain_fit, ELEMENT_SIZES, 60)
-        rivals = [candidate for candidate in contest.candidates if not candidate.num_env_qubits]
-        rival, pulse_fit = contest.best(memory=False), contest.pulse_fit
+        entrants = Entrants(contest, elements, pulses, max_env_qubits, starts)
+        decision = Decision(entrants, data)
 
-        p_memory = max(advantage(environment, other) for other in rivals)
-        wins = p_memory < SIGNIFICANCE
-        # A small misfit in every sequence can add up to a large one in their mean.
-        p_shape = judge(data).p_shape
-        bent = not wins and p_shape is not None and p_shape < _BENT_CURVE
-        verdict = "unexplained"
-        if environment.fits if wins else rival.fits and not bent:
-            verdict = "memory" if wins else "memoryless"
-        by_pulse = pulse_fit.fits > plain_fit.fits or advantage(pulse_fit, plain_fit) < SIGNIFICANCE
-        reported = environment if wins else pulse_fit if by_pulse else plain_fit
-        model, everything = reported._model, np.arange(len(data))
-        assert isinstance(model, PhysicalModel)
-        parameters = maximise(model, counts, reported._parameters, everything, 60).parameters
-        root = covariance(
-            model, counts, parameters, everything, model.off_the_boundary(parameters)
-        )[0]
-        described = invariants(model, parameters, root, sequences.design.group)
+        model = physical_model(decision.reported)
+        everything = np.arange(len(data))
+        parameters = maximise(
+            model, counts, decision.reported._parameters, everything, 60
+        ).parameters
+        inside = model.off_the_boundary(parameters)
+        root, _ = covariance(model, counts, parameters, everything, inside)
+        figures = invariants(model, parameters, root, sequences.design.group)
 
-    warnings = list(data.warnings)
-    if bent:
-        warnings.append(
-            "The mean curve rules out memoryless noise, though no environment was clearly "
-            "better. See diagnose."
-        )
-    if not reported.fits:
-        warnings.append(
-            "The reported model does not fit the data, so its figures are only indicative."
-        )
-    if not wins:
-        described |= {"coupling": None, "memory_time": None}
-    elif rival.fits:
-        # Memory that shows in the mean alone can come from quite different environments.
-        described["coupling"] = replace(described["coupling"], low=0)
-        described["memory_time"] = replace(described["memory_time"], low=0, high=np.inf)
-        warnings.append(
-            "The memory is faint or incoherent, so the data does not determine its coupling, its "
-            "time or its hidden modes."
-        )
-    if model.tape.alphabet.pulses:
-        warnings.append(
-            "The errors depend on the gate. The model's noise holds their average over the group."
-        )
+    if not decision.environment_wins:
+        figures |= {"coupling": None, "memory_time": None}
+    if decision.memory_is_faint:
+        figures["coupling"] = replace(figures["coupling"], low=0)
+        figures["memory_time"] = replace(figures["memory_time"], low=0, high=np.inf)
     return LearnedNoise(
-        verdict=verdict,
-        summary=_summary(verdict, environment, rival, p_memory),
-        p_memory=p_memory,
-        misfit=(environment if wins else rival).misfit,
-        candidates=tuple(contest.candidates),
-        warnings=tuple(warnings),
+        verdict=decision.verdict,
+        summary=decision.summary(),
+        p_memory=decision.p_memory,
+        misfit=(decision.environment if decision.environment_wins else decision.rival).misfit,
+        candidates=(*entrants.rivals, *entrants.environments),
+        warnings=(*data.warnings, *decision.warnings()),
         noise=model.noise(parameters),
         held_out=contest.held_out,
         _data=data,
-        **described,
-    )
-
-
-def _summary(verdict: str, environment: Candidate, rival: Candidate, p_memory: float) -> str:
-    scores = (
-        f"misfit {environment.misfit:.3g} with {environment.name}, against {rival.misfit:.3g} for "
-        "the best memoryless model; shot noise alone gives 1"
-    )
-    if verdict == "memory":
-        return (
-            "An environment predicts held-out sequences better than every memoryless rival "
-            f"({scores}); this does not say what the environment is."
-        )
-    if verdict == "memoryless":
-        return (
-            f"A memoryless model fits and no environment beats it significantly ({scores}); weaker "
-            "memory is not ruled out."
-        )
-    hint = "a larger environment" if p_memory < SIGNIFICANCE else "more sequences"
-    return (
-        f"No model explains the sequences ({scores}); drift, leakage, errors that differ much "
-        f"between gates, or wrong sequences do this, or it may take {hint}."
+        **figures,
     )

@@ -32,7 +32,10 @@ class Counts:
 
     def deviances(self, predicted: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Return twice each sequence's log-likelihood ratio; about 1 for shot noise alone."""
-        p, seen = np.clip(np.nan_to_num(predicted), _EDGE, 1 - _EDGE), self.survival[rows]
+        p, seen = (
+            np.fmin(np.fmax(predicted, _EDGE), 1 - _EDGE),
+            self.survival[rows],
+        )  # NaN counts as 0
         return np.maximum(2 * self.shots[rows] * (rel_entr(seen, p) + rel_entr(1 - seen, 1 - p)), 0)
 
     def linearised(
@@ -72,10 +75,10 @@ def _gram(jacobian: Any) -> np.ndarray:
 
 def _step(jacobian: Any, square: np.ndarray, pull: np.ndarray, damping: float) -> np.ndarray:
     """Solve (JᵀJ + damping) x = pull."""
-    factor = linalg.cho_factor(square + damping * np.eye(len(square)), check_finite=False)
+    damped = square + damping * np.eye(len(square))
     if len(square) == jacobian.shape[1]:
-        return linalg.cho_solve(factor, pull)
-    return (pull - jacobian.T @ linalg.cho_solve(factor, jacobian @ pull)) / damping
+        return linalg.lapack.dposv(damped, pull)[1]
+    return (pull - jacobian.T @ linalg.lapack.dposv(damped, jacobian @ pull)[1]) / damping
 
 
 def maximise(

@@ -3,7 +3,6 @@
 import copy
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,21 +17,16 @@ from ..inference.inner import around
 from ..noise import MemoryNoise
 from ..noise.inner import checked_noise, dynamics_of
 from ..sequences.inner import Sequences
+from ..simulation.inner import Table, forwards, passes
 from ._invariants import margins
 from ._optimise import Counts, covariance, maximise
-from ._physical import (
-    READOUT_START,
-    READOUT_WIDTHS,
-    complex_step,
-    effects,
-    flip_rates,
-    raised,
-    survival_of,
-)
+from ._physical import raised
+from ._readout import READOUT_START, READOUT_WIDTHS, Readout, flip_rates
 from ._search import learnable, search
 from ._tape import Alphabet, Tape
 
 _NUDGE = 1e-6
+_READOUT = slice(-len(READOUT_WIDTHS), None)  # the parameters after those of the model
 _OUT_OF_RANGE = (QiskitError, ValueError, ArithmeticError)
 
 
@@ -68,8 +62,8 @@ class _ParametricModel:
         if len(dynamics_of(first).period("fit_noise")) > 1 or first.num_qubits != num_qubits:
             raise NMRBError(f"model must return constant noise on the data's qubits; got {first}.")
         operators.check_width("The model", first.num_qubits + first.num_env_qubits, 4)
-        self._env_dim = 2**first.num_env_qubits
         self._tape = Tape(sequences, Alphabet.of_elements(sequences))
+        self._readout = Readout(self._tape, 2**first.num_env_qubits)
 
     def noise(self, parameters: np.ndarray) -> MemoryNoise:
         values = {
@@ -80,38 +74,37 @@ class _ParametricModel:
 
     def _parts(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the step's transfer matrix and each sequence's first joint state."""
-        noise, basis = self.noise(parameters), pauli.operators(np.eye(self._tape.states.shape[1]))
-        return dynamics_of(noise).steps[0].transfer, self._tape.states @ pauli.coordinates(
-            dynamics_of(noise).prepared(basis)
-        ).real
+        dynamics = dynamics_of(self.noise(parameters))
+        basis = pauli.operators(np.eye(self._tape.states.shape[1]))
+        prepared = pauli.coordinates(dynamics.prepared(basis)).real
+        return dynamics.steps[0].transfer, self._tape.states @ prepared
 
     def predict(self, parameters: np.ndarray, rows: np.ndarray) -> np.ndarray:
         try:
             step, starts = self._parts(parameters)
         except _OUT_OF_RANGE:
             return np.zeros(len(rows))  # the optimiser steps back
-        passes = self._tape.passes(rows, self._tape.alphabet.gates, step[None], starts, None)
-        return survival_of(passes, effects(self._tape, self._env_dim, parameters[-2:])[rows])
+        last = forwards(self._tape.program, rows, self._tape.gates, Table(step[None]), starts[rows])
+        return np.einsum("nj,nj->n", last, self._readout.effects(parameters[_READOUT], rows))
 
     def jacobian(self, parameters: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        tape, measure = self._tape, partial(effects, self._tape, self._env_dim)
+        tape, readout = self._tape, parameters[_READOUT]
         step, starts = self._parts(parameters)
-        moved = [
-            self._nudged(parameters, unit, step, starts) for unit in np.eye(len(parameters))[:-2]
-        ]
-        by_readout, found = (
-            complex_step(measure, parameters[-2:]),
-            np.empty((len(rows), len(parameters))),
-        )
-        for part in tape.passes(
-            rows, tape.alphabet.gates, step[None], starts, measure(parameters[-2:])
-        ):
-            own, by_step = rows[part.rows], part.by_channel()
-            columns = [by_step @ a.ravel() + np.sum(part.first * b[own], axis=1) for a, b in moved]
-            found[part.rows] = np.column_stack(
-                [*columns, np.einsum("pnj,nj->np", by_readout[:, own], part.last)]
-            )
-        return found
+        units = np.eye(len(parameters))[: len(self._guess)]
+        slopes = [self._nudged(parameters, unit, step, starts) for unit in units]
+        effects = self._readout.effects(readout, rows)
+        jacobian = np.empty((len(rows), len(parameters)))
+        channels = Table(step[None])
+        for found in passes(tape.program, rows, tape.gates, channels, starts[rows], effects):
+            own = rows[found.places]
+            by_step = found.by_channel(tape.program, 1).reshape(len(own), -1)
+            columns = [
+                by_step @ of_step.ravel() + np.sum(found.first * of_starts[own], axis=1)
+                for of_step, of_starts in slopes
+            ]
+            by_readout = self._readout.slopes(readout, own, found.last)
+            jacobian[found.places] = np.column_stack([*columns, by_readout])
+        return jacobian
 
     def _nudged(
         self, parameters: np.ndarray, unit: np.ndarray, step: np.ndarray, starts: np.ndarray
@@ -206,8 +199,10 @@ def fit_noise(
             parameters[name] = Estimate(value, *sorted(value * np.exp(ends)))
             if ends[1] - ends[0] > 4:
                 open_ended.append(name)
-    widths = margins(lambda point: flip_rates(point[-2:]), inside, root)
-    up, down = (around(rate, width, 0, 1) for rate, width in zip(flip_rates(best[-2:]), widths))
+    widths = margins(lambda point: flip_rates(point[_READOUT]), inside, root)
+    up, down = (
+        around(rate, width, 0, 1) for rate, width in zip(flip_rates(best[_READOUT]), widths)
+    )
     with collected_warnings() as about_model:
         noise = model(**{name: estimate.value for name, estimate in parameters.items()})
     warnings = [*data.warnings, *about_model]

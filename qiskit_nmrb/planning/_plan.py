@@ -6,7 +6,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from .._core import checks, limits
 from .._core.errors import NMRBError
@@ -31,10 +31,11 @@ from ..sequences.inner import (
 )
 from ..simulation.inner import checked_shots
 from ..theory.inner import checked_pair
-from ._synthetic import simulated_data
+from ._synthetic import simulated_data, simulated_trials
 
 _FEWEST_LENGTHS = 4  # one more than an exponential has parameters
 _FINALISTS, _TRIALS_A_TASK = 4, 20
+_STEPS_AT_ONCE = 2**22
 
 
 @dataclass(frozen=True)
@@ -82,20 +83,25 @@ class _Study:
 
     def detections(self, lengths: tuple[int, ...], seeds: list[list[int]]) -> int:
         samples = self.circuits // len(lengths)
-        with single_blas_thread():
-            trials = (self.data(lengths, samples, np.random.default_rng(seed)) for seed in seeds)
-            return sum(judge(data).is_alarm for data in trials)
+        rngs = [*map(np.random.default_rng, seeds)]
+        at_once = max(1, _STEPS_AT_ONCE // total_steps(lengths, samples))
+        alarms = 0
+        for start in range(0, len(rngs), at_once):
+            own = rngs[start : start + at_once]
+            trials = [sample(self.design, lengths, samples, rng) for rng in own]
+            found = simulated_trials(trials, self.model, self.shots, own, self.readout_error)
+            with single_blas_thread():
+                alarms += sum(judge(data).is_alarm for data in found)
+        return alarms
 
     def run(
-        self, designs: list[tuple[int, ...]], trials: int, key: list[int], executor: Any, name: str
-    ) -> np.ndarray:
-        """Return how many of the trials of each design found a deviation."""
+        self, lengths: tuple[int, ...], trials: int, key: list[int], executor: Any, name: str
+    ) -> int:
+        """Return how many of the trials found a deviation."""
         seeds = [[*key, trial] for trial in range(trials)]
-        pieces = [
-            seeds[start : start + _TRIALS_A_TASK] for start in range(0, trials, _TRIALS_A_TASK)
-        ]
-        found = run_all(self.detections, list(product(designs, pieces)), executor, name)
-        return np.reshape(found, (len(designs), -1)).sum(axis=1)
+        starts = range(0, trials, _TRIALS_A_TASK)
+        tasks = [(lengths, seeds[start : start + _TRIALS_A_TASK]) for start in starts]
+        return sum(run_all(self.detections, tasks, executor, name))
 
     def exact(self, lengths: Iterable[int]) -> np.ndarray:
         return self.design.exact(self.design.settings[0], self.model, np.array(lengths))
@@ -135,10 +141,33 @@ def _finalists(study: _Study, longest: int, rng: np.random.Generator) -> list[tu
         target = study.exact(lengths) * weights
         gap = np.min(target @ target - np.sum((target @ np.linalg.qr(columns)[0]) ** 2, axis=1))
         # More lengths cost little power and guard against a wrong guess of the model.
-        return float(np.sqrt(max(gap, 0)) - stats.t.isf(0.0125, samples - 1) - 0.03 * len(m))
+        return float(np.sqrt(max(gap, 0)) - special.stdtrit(samples - 1, 0.9875) - 0.03 * len(m))
 
     possible = [lengths for lengths in designs if study.steps(lengths) <= limits.TOTAL_STEPS]
     return sorted(possible, key=promise, reverse=True)
+
+
+def _winner(
+    study: _Study, ranked: list[tuple[int, ...]], trials: int, seed: int, executor: Any
+) -> tuple[int, ...]:
+    """Simulate the best design of each size. A tie goes to more lengths, which can show more."""
+    best_of_size = {len(lengths): lengths for lengths in reversed(ranked)}
+    finalists = sorted(best_of_size.values(), key=ranked.index)[:_FINALISTS]
+    detections = {}
+    for lengths in sorted(finalists, key=len, reverse=True):
+        detections[lengths] = study.run(lengths, trials, [seed, 1], executor, "Comparing designs")
+        if detections[lengths] == trials:  # no other can do better
+            break
+    return max(detections, key=detections.__getitem__)
+
+
+def _share(successes: int, trials: int) -> Estimate:
+    """Return a binomial share with Wilson's interval."""
+    z = special.ndtri(0.975)
+    centre = (successes + z**2 / 2) / (trials + z**2)
+    margin = z * np.sqrt(successes * (1 - successes / trials) + z**2 / 4) / (trials + z**2)
+    low = centre - margin if successes else 0
+    return Estimate(successes / trials, low, centre + margin if successes < trials else 1)
 
 
 def plan(
@@ -184,22 +213,15 @@ def plan(
     if lengths is None:
         longest = checks.integer("max_length", max_length, _FEWEST_LENGTHS, limits.SEQUENCE_LENGTH)
         ranked = _finalists(study, longest, np.random.default_rng([seed, 0]))
-        # The best of each size competes, and a tie goes to more lengths, which can show more.
-        by_size = list({len(d): d for d in reversed(ranked)}.values())
-        finalists = sorted(sorted(by_size, key=ranked.index)[:_FINALISTS], key=len, reverse=True)
-        chosen = finalists[
-            np.argmax(
-                study.run(finalists, max(trials // 5, 1), [seed, 1], executor, "Comparing designs")
-            )
-        ]
+        chosen = _winner(study, ranked, max(trials // 5, 1), seed, executor)
     else:
         chosen = tuple(distinct_lengths(lengths))
         check_diagnosable(chosen)
         if len(chosen) > circuits:
             raise NMRBError(f"{len(chosen)} lengths need more than circuits={circuits}.")
         check_sample(chosen, circuits // len(chosen))
-    found = int(study.run([chosen], trials, [seed, 2], executor, "Measuring power")[0])
-    power = Estimate(found / trials, *stats.binomtest(found, trials).proportion_ci(method="wilson"))
+    found = study.run(chosen, trials, [seed, 2], executor, "Measuring power")
+    power = _share(found, trials)
     warnings = []
     if len(chosen) < _FEWEST_LENGTHS or circuits // len(chosen) < FEWEST_SEQUENCES:
         warnings.append(

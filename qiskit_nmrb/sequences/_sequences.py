@@ -118,6 +118,16 @@ class Sequences:
         return cls(design, lengths, settings, steps, folds, frames)
 
 
+def concatenated(parts: Sequence[Sequences]) -> Sequences:
+    """Return the sequences of several sets of one design, one set after another."""
+    columns = {
+        name: np.concatenate([getattr(part, name) for part in parts])
+        for name in ("lengths", "settings", "steps", "folds", "frames")
+        if getattr(parts[0], name) is not None
+    }
+    return Sequences(parts[0].design, **columns)
+
+
 def sample(design: Design, lengths: Sequence[int], num_samples: int, seed: Any) -> Sequences:
     """Return independent sequences, ordered by setting, then length, then sample."""
     group = algebra_of(design.group)

@@ -15,7 +15,7 @@ from ._gate_set import GateSet, Site
 from ._native import VIRTUAL
 from ._options import CircuitOptions
 from ._pulses import PulseTable, read_circuits
-from ._sequences import Sequences, running_order, sample
+from ._sequences import Sequences, concatenated, running_order, sample
 from ._size import check_circuits, check_diagnosable, check_sample, distinct_lengths, total_steps
 
 __all__ = [
@@ -37,6 +37,7 @@ __all__ = [
     "check_circuits",
     "check_diagnosable",
     "check_sample",
+    "concatenated",
     "conjugate_of",
     "distinct_lengths",
     "read_circuits",

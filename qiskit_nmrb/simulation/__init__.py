@@ -1,4 +1,4 @@
-"""Sequences or circuits, plus noise, to outcomes: the batched engine and the Aer backend."""
+"""Sequences or circuits, plus noise, to outcomes: the engine and the Aer backend."""
 
 from typing import Any
 

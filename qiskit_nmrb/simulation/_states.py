@@ -9,39 +9,67 @@ import numpy as np
 from .._core import pauli
 from .._core.operators import dagger
 from ..groups import Group
-from ..groups.inner import ListedAlgebra, algebra_of
+from ..groups.inner import Algebra, ListedAlgebra, algebra_of
 from ..noise import MemoryNoise
 from ..noise.inner import Channel, dynamics_of
+from ._engine import Program, Table, forwards
 
 _TABLE_ENTRIES = 2**24
-_BATCH_ENTRIES = 2**16
+_STATE_ENTRIES = 2**18  # in one batch
+_GATE_ENTRIES = 2**21  # made at once, for a group that has no table
+_PRODUCTS_AT_ONCE = 2**31  # a fraction of a second, after which Ctrl-C is heard
+_STEPS_AT_ONCE = 2**20
+_ROUNDING = 1e-15
 
 
 def _outer(vectors: np.ndarray) -> np.ndarray:
     return vectors[:, :, None] * vectors[:, None, :].conj()
 
 
-class Batch(ABC):
-    """Advances many sequences together. A state has the sequences along its first axis."""
+def _as_real(matrices: np.ndarray) -> np.ndarray:
+    """Return complex matrices as they act on vectors whose real and imaginary parts alternate."""
+    count, size, _ = matrices.shape
+    real = np.empty((count, size, 2, size, 2))
+    real[:, :, 0, :, 0] = real[:, :, 1, :, 1] = matrices.real
+    real[:, :, 1, :, 0] = matrices.imag
+    real[:, :, 0, :, 1] = -matrices.imag
+    return real.reshape(count, 2 * size, 2 * size)
 
-    entries: int  # the numbers in one sequence's state
+
+class Batch(ABC):
+    """Advances many sequences together. A state has the sequences along its first axis.
+
+    Attributes:
+        entries: The real numbers in one sequence's state.
+        products: About how many multiplications one step takes.
+        steps_at_once: The most steps, over all sequences, to give to :meth:`advance`.
+    """
+
+    entries: int
+    products: int
+    steps_at_once: int
 
     def __init__(self, model: MemoryNoise, group: Group) -> None:
-        self.model, self.group = model, group
-        self.dim, self.env_dim = 2**model.num_qubits, 2**model.num_env_qubits
+        self.dynamics = dynamics_of(model)
+        self.group = algebra_of(group)
+        self.dim = 2**model.num_qubits
+        self.env_dim = 2**model.num_env_qubits
 
     @property
     def size(self) -> int:
-        """How many sequences to advance at once, so that their states stay in the cache."""
-        return max(_BATCH_ENTRIES // self.entries, 256 if self.entries <= 4096 else 4)
+        """How many sequences to hold at once."""
+        roomy = max(_STATE_ENTRIES // self.entries, 256 if self.entries <= 4096 else 4)
+        return min(roomy, self.steps_at_once)
 
     @abstractmethod
     def start(self, vectors: np.ndarray) -> np.ndarray:
         """Return the joint states after preparing the system in ``vectors``."""
 
     @abstractmethod
-    def advance(self, state: np.ndarray, elements: np.ndarray, first_step: int) -> np.ndarray:
-        """Return the state after the steps ``(time, sequence)``, each with its noise."""
+    def advance(
+        self, state: np.ndarray, elements: np.ndarray, starts: np.ndarray, time: int
+    ) -> np.ndarray:
+        """Return the states after each one's stretch of elements, whose first is step ``time``."""
 
     @abstractmethod
     def system(self, state: np.ndarray) -> np.ndarray:
@@ -49,143 +77,143 @@ class Batch(ABC):
 
 
 @lru_cache(maxsize=8)
-def _gate_table(group: ListedAlgebra, convert: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-    return np.ascontiguousarray(convert(group.unitaries).swapaxes(1, 2))
+def _gate_table(group: ListedAlgebra, convert: Callable[[np.ndarray], np.ndarray]) -> Table:
+    return Table(convert(group.unitaries))
+
+
+def _has_table(group: Algebra, width: int) -> bool:
+    """Return whether there is room for a matrix of this width for each element."""
+    return isinstance(group, ListedAlgebra) and group.order * width**2 <= _TABLE_ENTRIES
+
+
+def _channels(model: MemoryNoise, group: Group) -> list[Channel]:
+    """Return the channels of a period, or for gate-dependent noise, those of each element."""
+    dynamics = dynamics_of(model)
+    if not dynamics.is_gate_dependent:
+        return dynamics.steps
+    return [*map(dynamics.after_gate, group.unitary(np.arange(group.order)))]
 
 
 class _Linear(Batch):
-    """States ``(sequence, rest, system)`` on which gates and noise are matrices."""
+    """Real states on which gates and noise are matrices, as the engine needs them."""
 
     def __init__(
         self,
         model: MemoryNoise,
         group: Group,
         of_gates: Callable[[np.ndarray], np.ndarray],
-        of_channel: Callable[[Channel], np.ndarray],
+        noise: np.ndarray,
     ) -> None:
         super().__init__(model, group)
-        self._of_gates, self._table = of_gates, None
-        self._noise = [of_channel(step) for step in dynamics_of(model).steps]
-        if (
-            isinstance(algebra_of(group), ListedAlgebra)
-            and group.order * self.dim**2 <= _TABLE_ENTRIES
-        ):
-            self._table = _gate_table(algebra_of(group), of_gates)
-            if dynamics_of(
-                model
-            ).is_gate_dependent:  # each gate and its own noise become one matrix
-                noise = np.array(
-                    [
-                        of_channel(dynamics_of(model).after_gate(u))
-                        for u in algebra_of(group).unitaries
-                    ]
-                )
-                gates = np.kron(np.eye(noise.shape[1] // self._table.shape[1]), self._table)
-                self._table, self._noise = gates @ noise.swapaxes(1, 2), []
+        self._of_gates = of_gates
+        self._noise = Table(noise)
+        width = of_gates(np.eye(self.dim)[None]).shape[1]
+        self.products = self.entries * (width + noise.shape[1])
+        self._gates = _gate_table(self.group, of_gates) if _has_table(self.group, width) else None
+        room = max(_GATE_ENTRIES // width**2, 1) if self._gates is None else _STEPS_AT_ONCE
+        self.steps_at_once = min(room, max(_PRODUCTS_AT_ONCE // self.products, 256))
 
-    def advance(self, state: np.ndarray, elements: np.ndarray, first_step: int) -> np.ndarray:
-        tiny = bool(self._noise) and state[0].nbytes <= 512 and len(state) >= 16
-        if tiny and self._table is not None and self._table[0].nbytes <= 256:
-            return self._advance_transposed(state, elements, first_step, self._table)
-        shape = state.shape
-        for time, row in enumerate(elements, first_step):
-            if self._table is None:
-                gates = self._of_gates(algebra_of(self.group).unitary(row)).swapaxes(1, 2)
-            else:
-                gates = self._table.take(row, axis=0)
-            state = state.reshape(len(row), -1, gates.shape[1]) @ gates
-            if self._noise:
-                noise = self._noise[time % len(self._noise)]
-                state = state.reshape(-1, len(noise)) @ noise.T
-        return state.reshape(shape)
-
-    def _advance_transposed(
-        self, state: np.ndarray, elements: np.ndarray, first_step: int, table: np.ndarray
+    def advance(
+        self, state: np.ndarray, elements: np.ndarray, starts: np.ndarray, time: int
     ) -> np.ndarray:
-        """Advance tiny states with the sequences along the last axis, where NumPy vectorises."""
-        state = np.ascontiguousarray(state.transpose(1, 2, 0))
-        turned, spare = np.empty_like(state), np.empty_like(state)
-        joint = (-1, len(self._noise[0]), state.shape[-1])
-        source, destination = turned.reshape(joint), state.reshape(joint)
-        columns = [state[:, j, None] for j in range(state.shape[1])]
-        ahead = max(1, _BATCH_ENTRIES // (table[0].size * state.shape[-1]))
-        for start in range(0, len(elements), ahead):
-            gathered = table.take(elements[start : start + ahead], axis=0).transpose(0, 2, 3, 1)
-            for time, gates in enumerate(np.ascontiguousarray(gathered), first_step + start):
-                if np.iscomplexobj(state):  # einsum does not vectorise complex products
-                    np.multiply(gates[0], columns[0], out=turned)
-                    for j in range(1, len(columns)):
-                        turned += np.multiply(gates[j], columns[j], out=spare)
-                else:
-                    np.einsum("jib,ejb->eib", gates, state, out=turned)
-                np.matmul(self._noise[time % len(self._noise)], source, out=destination)
-        return state.transpose(2, 0, 1)
+        gates, gate_at, channel_at = self._gates, elements, None
+        if gates is None:
+            gates = Table(self._of_gates(self.group.unitary(elements)))
+            gate_at = np.arange(len(elements))
+        if self.dynamics.is_gate_dependent:
+            channel_at = elements
+        elif len(self._noise) > 1:
+            times = time + np.arange(len(elements)) - np.repeat(starts[:-1], np.diff(starts))
+            channel_at = times % len(self._noise)
+        program = Program(starts, gate_at, channel_at)
+        return forwards(program, np.arange(len(state)), gates, self._noise, state)
 
 
 class Vectors(_Linear):
     """State vectors, for unitary steps. A mixed start is a few vectors side by side."""
 
     def __init__(self, model: MemoryNoise, group: Group) -> None:
-        super().__init__(model, group, np.asarray, lambda channel: channel.kraus[0])
-        weights, vectors = np.linalg.eigh(dynamics_of(model).env_state)
+        dynamics, dim = dynamics_of(model), 2**model.num_qubits
+        weights, vectors = np.linalg.eigh(dynamics.env_state)
         kept = weights > 1e-15
-        starts = np.kron(
-            (vectors[:, kept] * np.sqrt(weights[kept])).T[:, :, None], np.eye(self.dim)
-        )
-        if dynamics_of(model).preparation is not None:
-            starts = dynamics_of(model).preparation.kraus[:, None] @ starts
-        self._starts = starts.reshape(-1, self.dim)
+        starts = np.kron((vectors[:, kept] * np.sqrt(weights[kept])).T[:, :, None], np.eye(dim))
+        if dynamics.preparation is not None:
+            starts = dynamics.preparation.kraus[:, None] @ starts
+        self._starts = starts.reshape(-1, dim).astype(complex)
         self.entries = 2 * len(self._starts)
+        unitaries = np.array([channel.kraus[0] for channel in _channels(model, group)])
+        super().__init__(model, group, _as_real, _as_real(unitaries))
 
     def start(self, vectors: np.ndarray) -> np.ndarray:
-        return (vectors @ self._starts.T).reshape(len(vectors), -1, self.dim)
+        return np.ascontiguousarray(vectors @ self._starts.T).view(float)
 
     def system(self, state: np.ndarray) -> np.ndarray:
-        return np.einsum("nri,nrj->nij", state, state.conj())
+        amplitudes = state.view(complex).reshape(len(state), -1, self.dim)
+        return np.einsum("nri,nrj->nij", amplitudes, amplitudes.conj())
+
+
+def _reached(starts: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """Return the coordinates of the environment's Paulis that can become non-zero.
+
+    A classical environment never has coherences, which makes its state far smaller.
+    """
+    system = len(starts)
+    env = starts.shape[1] // system
+    feeds = (np.abs(noise) > _ROUNDING).reshape(-1, env, system, env, system).any(axis=(0, 2, 4))
+    reached = (np.abs(starts) > _ROUNDING).reshape(system, env, system).any(axis=(0, 2))
+    while np.any(more := feeds @ reached & ~reached):
+        reached |= more
+    return np.flatnonzero(np.repeat(reached, system))
 
 
 class Coordinates(_Linear):
     """Real Pauli coordinates, on which a dissipative step is one real matrix."""
 
     def __init__(self, model: MemoryNoise, group: Group) -> None:
-        super().__init__(
-            model, group, pauli.transfer_of_unitaries, lambda channel: channel.transfer
-        )
-        basis = pauli.operators(np.eye(self.dim**2))
-        self._starts = pauli.coordinates(dynamics_of(model).prepared(basis)).real
-        self.entries = self._starts.shape[1]
+        basis = pauli.operators(np.eye(4**model.num_qubits))
+        starts = pauli.coordinates(dynamics_of(model).prepared(basis)).real
+        noise = np.array([channel.transfer for channel in _channels(model, group)])
+        kept = _reached(starts, noise)
+        self._starts = starts[:, kept]
+        self.entries = len(kept)
+        super().__init__(model, group, pauli.transfer_of_unitaries, noise[:, kept[:, None], kept])
 
     def start(self, vectors: np.ndarray) -> np.ndarray:
-        joint = pauli.coordinates(_outer(vectors)).real @ self._starts
-        return joint.reshape(len(vectors), -1, self.dim**2)
+        return pauli.coordinates(_outer(vectors)).real @ self._starts
 
     def system(self, state: np.ndarray) -> np.ndarray:
-        return pauli.operators(state[:, 0] * np.sqrt(self.env_dim))
+        return pauli.operators(state[:, : self.dim**2] * np.sqrt(self.env_dim))
 
 
 class DensityMatrices(Batch):
-    """Density matrices, for wide systems and for noise with few Kraus operators."""
+    """Density matrices, for noise whose matrix on coordinates would be too large."""
 
     def __init__(self, model: MemoryNoise, group: Group) -> None:
         super().__init__(model, group)
-        self.entries = 2 * (self.dim * self.env_dim) ** 2
+        joint = self.dim * self.env_dim
+        self.entries = 2 * joint**2
+        self.products = 8 * self.entries * joint
+        self.steps_at_once = int(np.clip(2**24 // self.entries, 4, 2**12))
 
     def start(self, vectors: np.ndarray) -> np.ndarray:
-        return dynamics_of(self.model).prepared(_outer(vectors))
+        return self.dynamics.prepared(_outer(vectors))
 
-    def advance(self, state: np.ndarray, elements: np.ndarray, first_step: int) -> np.ndarray:
-        steps = dynamics_of(self.model).steps
-        for time, row in enumerate(elements, first_step):
-            gates = algebra_of(self.group).unitary(row)
-            for _ in range(2):  # ρ ↦ (ρG†)†, twice
-                half = state.reshape(len(row), -1, self.dim) @ dagger(gates)
-                state = dagger(half.reshape(state.shape))
-            if not dynamics_of(self.model).is_gate_dependent:
-                state = steps[time % len(steps)].apply(state)
-            else:
-                state = np.array(
-                    [dynamics_of(self.model).after_gate(g).apply(s) for g, s in zip(gates, state)]
-                )
+    def _step(self, state: np.ndarray, gates: np.ndarray, time: int) -> np.ndarray:
+        for _ in range(2):  # ρ ↦ (ρG†)†, twice
+            half = state.reshape(len(gates), -1, self.dim) @ dagger(gates)
+            state = dagger(half.reshape(state.shape))
+        if not self.dynamics.is_gate_dependent:
+            return self.dynamics.step(time).apply(state)
+        return np.array([self.dynamics.after_gate(g).apply(s) for g, s in zip(gates, state)])
+
+    def advance(
+        self, state: np.ndarray, elements: np.ndarray, starts: np.ndarray, time: int
+    ) -> np.ndarray:
+        counts = np.diff(starts)
+        for offset in range(counts.max()):
+            going = np.flatnonzero(counts > offset)
+            gates = self.group.unitary(elements[starts[going] + offset])
+            state[going] = self._step(state[going], gates, time + offset)
         return state
 
     def system(self, state: np.ndarray) -> np.ndarray:
@@ -194,20 +222,19 @@ class DensityMatrices(Batch):
 
 def cheapest_batch(model: MemoryNoise, group: Group) -> Batch:
     """Return the representation that suits the noise."""
-    steps, joint = dynamics_of(model).steps, 2 ** (model.num_qubits + model.num_env_qubits)
-    room = np.inf  # for one matrix of noise
-    if dynamics_of(model).is_gate_dependent:
-        room = _TABLE_ENTRIES / group.order if isinstance(algebra_of(group), ListedAlgebra) else 0
-        if joint**2 <= room:
-            steps = [
-                dynamics_of(model).after_gate(unitary)
-                for unitary in algebra_of(group).unitary(np.arange(group.order))
-            ]
-    mild_start = (
-        dynamics_of(model).preparation is None or len(dynamics_of(model).preparation.kraus) <= joint
-    )
-    if joint**2 <= room and mild_start and all(step.is_unitary for step in steps):
+    dynamics, algebra = dynamics_of(model), algebra_of(group)
+    joint = 2 ** (model.num_qubits + model.num_env_qubits)
+
+    def has_room(width: int) -> bool:
+        return not dynamics.is_gate_dependent or _has_table(algebra, width)
+
+    if not has_room(2 * joint):
+        return DensityMatrices(model, group)
+    channels = _channels(model, group)
+    mild_start = dynamics.preparation is None or len(dynamics.preparation.kraus) <= joint
+    if mild_start and all(channel.is_unitary for channel in channels):
         return Vectors(model, group)
-    if joint**4 <= room and model.num_qubits <= 2 and not all(s.prefers_kraus for s in steps):
+    small = model.num_qubits <= 2 and not all(channel.prefers_kraus for channel in channels)
+    if small and has_room(joint**2):
         return Coordinates(model, group)
     return DensityMatrices(model, group)

@@ -1,16 +1,21 @@
 """What other folders may use of ``simulation/``, beyond its public names. None of it is public."""
 
-from ._engine import checked_shots, probabilities, survival
-from ._readout import confusion, flip_probabilities
+from ._engine import Pass, Program, Table, forwards, passes
+from ._outcomes import checked_shots, probabilities, survival
+from ._readout import flip_probabilities
 from ._simulators import check_circuit_width, check_noise_fits, is_memory_simulator, seed_of
 
 __all__ = [
+    "Pass",
+    "Program",
+    "Table",
     "check_circuit_width",
     "check_noise_fits",
     "checked_shots",
-    "confusion",
     "flip_probabilities",
+    "forwards",
     "is_memory_simulator",
+    "passes",
     "probabilities",
     "seed_of",
     "survival",

@@ -58,21 +58,22 @@ def stability(
         reference: The joint channel Λ, or a constant model that has it. The default is the mean
             of the model's channels over the group.
     """
-    group, lengths = listed(checked_pair(model, group), "stability"), checked_lengths(lengths)
-    if not dynamics_of(model).is_gate_dependent:
+    listed_group = listed(checked_pair(model, group), "stability")
+    lengths = checked_lengths(lengths)
+    dynamics = dynamics_of(model)
+    if not dynamics.is_gate_dependent:
         raise NMRBError("stability needs noise from MemoryNoise.gate_dependent.")
-    channels = gate_channels(model, group)
+    channels = gate_channels(model, listed_group)
     if isinstance(reference, MemoryNoise):
         if len(dynamics_of(reference).period("reference")) > 1:
             raise NMRBError("reference must be constant noise; it is time-dependent.")
         reference = dynamics_of(reference).steps[0]
     if reference is None:
         reference = Channel(transfer=channels.mean(axis=0))
-    step = dynamics_of(model).joint("reference", to_channel("reference", reference))
+    step = dynamics.joint("reference", to_channel("reference", reference))
     epsilon = float(np.linalg.norm(channels - step.transfer, 2, axis=(1, 2)).max())
     root = np.sqrt(step.dim)
     rigorous = root * np.expm1(np.minimum((lengths + 1) * np.log1p(epsilon * root), 600))
     linear = epsilon * (lengths + 1) * step.dim
-    dynamics = dynamics_of(model)
     constant = MemoryNoise(step, model.num_env_qubits, dynamics.env_state, dynamics.preparation)
     return Stability(epsilon, constant, lengths, rigorous, 4 * rigorous, linear, 4 * linear)

@@ -110,6 +110,7 @@ def noise_of_gate(group):
     return lambda gate: channels[group.element(gate) % 7]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("group", "length"), [*SMALL[:6], SMALL[7]])
 def test_gate_dependent_noise_equals_enumeration(group, length):
     function, n = noise_of_gate(group), group.num_qubits

@@ -47,6 +47,7 @@ def test_the_studys_simulator_decays_at_its_stated_rate(seed):
     assert np.all(np.abs(data.means - exact) < 4.5 * data.standard_errors)
 
 
+@pytest.mark.slow
 def test_random_memoryless_designs():
     alarms = missed = 0
     for number in range(200):

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from qiskit.circuit.library import RYGate, RZGate, TGate, XGate
 from qiskit_aer.noise import depolarizing_error, pauli_error
+from scipy import stats
 
 from qiskit_nmrb import (
     MemoryNoise,
@@ -43,6 +44,7 @@ C1, D8 = groups.clifford(1), groups.dihedral(8)
 ALARMS = ("non_exponential", "revival")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("samples", "shared"), [(5, True), (30, False)])
 def test_coherent_noise_raises_no_more_alarms_than_stated(samples, shared):
     truth = theory.quality_factors(coherent(), C1)["traceless"]
@@ -144,6 +146,7 @@ SEVERAL = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", SEVERAL)
 def test_several_exponentials_of_the_group_are_no_memory(case):
     model, design = SEVERAL[case]
@@ -224,6 +227,7 @@ def test_degenerate_data(case, shots, asymptote):
     assert near(error, truth) if truth is not None else error.high - error.low > 0.4
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(st.data())
 def test_any_data_gives_a_sane_answer(draw):
@@ -261,6 +265,7 @@ def test_very_uneven_readout_is_allowed_for():
     assert "the intervals allow for" in report.text(found[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "truth"),
     [("averaged dihedral", 0.014), ("complex factors", (1 - 0.959 * np.cos(0.1)) / 2)],
@@ -270,6 +275,7 @@ def test_the_mean_decay_of_several_exponentials(case, truth):
     assert misses([one.error_per_step for one in found], truth) <= at_most(0.05, 30)
 
 
+@pytest.mark.slow
 def test_modes_that_the_curve_barely_shows():
     found = [diagnose(trial(static_mix(0.005, 0.02), seed)).modes for seed in range(40)]
     slow = [modes[0].decay for modes in found if len(modes) == 2]
@@ -283,6 +289,7 @@ def test_lengths_taken_in_turn_cannot_tell_drift_from_memory():
     assert "one after another" in diagnose(bent).summary
 
 
+@pytest.mark.slow
 def test_the_fit_of_q():
     parts = MemoryNoise(KICK), depolarizing_error(0.002, 1)
     runs = [trial(noise.finite_memory(*parts, 0.03), seed, readout=0.02) for seed in range(12)]
@@ -301,6 +308,8 @@ def test_the_planners_power_repeats():
     model = static_mix(0.007, 0.015)
     found = plan(model, 120, trials=100, max_length=600, seed=1)
     assert found.num_samples * len(found.lengths) <= 120
+    wilson = stats.binomtest(round(100 * found.power.value), 100).proportion_ci(method="wilson")
+    assert (found.power.low, found.power.high) == pytest.approx(wilson)
     again = sum(
         judge(trial(model, s, None, found.lengths, found.num_samples)).verdict in ALARMS
         for s in range(100)

@@ -5,11 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from qiskit.circuit.library import RXGate, RZGate
 from qiskit.quantum_info import Operator
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, coherent_unitary_error, depolarizing_error
 from qiskit_experiments.library import StandardRB
+from scipy.linalg import expm_frechet
 
 from qiskit_nmrb import (
     MemoryNoise,
@@ -25,21 +28,29 @@ from qiskit_nmrb import (
     theory,
 )
 from qiskit_nmrb.inference import Estimate
+from qiskit_nmrb.learning._flow import Flow
+from qiskit_nmrb.learning._invariants import _signal_left
 from qiskit_nmrb.learning._per_element import ElementModel
-from qiskit_nmrb.learning._physical import PhysicalModel, flip_rates
+from qiskit_nmrb.learning._physical import PhysicalModel
+from qiskit_nmrb.learning._readout import flip_rates
 from qiskit_nmrb.learning._tape import Alphabet, Tape
 from qiskit_nmrb.sequences._design import averaged_design
 from qiskit_nmrb.sequences._pulses import PulseTable
 from qiskit_nmrb.sequences._sequences import sample
-from qiskit_nmrb.simulation._engine import survival
-from tests.models import BLIND_SPOT, EXCHANGE, coherent, evolution, trial, value_of
+from qiskit_nmrb.simulation._outcomes import survival
+from tests.models import (
+    BLIND_SPOT,
+    EXCHANGE,
+    coherent,
+    evolution,
+    near,
+    random_channel,
+    trial,
+    value_of,
+)
 
 C1, SHORT = groups.clifford(1), [1, 5, 10, 20, 35, 50, 80]
 LOCAL = depolarizing_error(0.002, 1)
-
-
-def near(estimate, truth):
-    return 2 * estimate.low - estimate.value <= truth <= 2 * estimate.high - estimate.value
 
 
 def tapes(num_qubits):
@@ -69,6 +80,26 @@ def test_models_are_physical_and_their_gradients_exact(num_qubits, num_env_qubit
         assert_exact_gradient(flexible, flexible.random_start(rng, point), rng)
     engine = survival(sequences, model.noise(point), flip_rates(point[-2:]))
     np.testing.assert_allclose(model.predict(point, np.arange(6)), engine, atol=1e-10)
+
+
+@given(st.integers(0, 10**6), st.floats(-4, 1.3))
+def test_a_flow_and_its_slopes_equal_scipys(seed, exponent):
+    rng = np.random.default_rng(seed)
+    turn, direction = rng.normal(size=(2, 4, 4))
+    generator = 10**exponent * (turn - turn.T - np.diag(rng.random(4))) / 4
+    flow = Flow(generator)
+    channel, slope = expm_frechet(generator, direction)
+    np.testing.assert_allclose(flow.end, channel, atol=1e-12)
+    np.testing.assert_allclose(flow.slopes(direction[None])[0], slope, atol=1e-6)
+
+
+@pytest.mark.parametrize("num_qubits", [1, 2])
+def test_the_learned_error_rates_follow_the_process_fidelity(num_qubits):
+    model = MemoryNoise(random_channel(num_qubits + 1, 1), env_state="+")
+    lengths, dim = np.array([0, 1, 2, 6, 13]), 2**num_qubits
+    fidelity = theory.process_fidelity(model, groups.clifford(num_qubits), lengths)
+    expected = (dim * fidelity - 1) / (dim - 1)
+    np.testing.assert_allclose(_signal_left(model, lengths + 1), expected, atol=1e-12)
 
 
 def test_the_blind_spot_is_found_and_forecast():
@@ -101,6 +132,7 @@ def test_telegraph_noise_through_the_analysis_option():
     assert value_of(result, "learned_noise").num_env_qubits == 1
 
 
+@pytest.mark.slow
 def test_a_stock_result_with_its_circuits():
     stock = StandardRB(
         [0], SHORT, num_samples=15, seed=1, backend=MemorySimulator(MemoryNoise(EXCHANGE), seed=1)
@@ -129,13 +161,14 @@ def test_a_rival_that_missed_its_optimum_inherits_the_pulses_of_a_richer_model()
     _, _, by_pulse = tapes(1)
     richer, rival = PhysicalModel(by_pulse, 1), PhysicalModel(by_pulse, 0)
     point = richer.random_start(np.random.default_rng(1), 0.1)
-    step, own = richer.split(point)[0], np.zeros(len(richer.generators[0].widths), bool)
+    step, own = richer.split(point).step, np.zeros(len(richer.step.widths), bool)
     own[:3] = own[15:24] = True  # the system's Hamiltonian and its dissipation
     step[~own] = 0
     stripped, rows = richer.without_environment(point), np.arange(6)
     np.testing.assert_allclose(rival.predict(stripped, rows), richer.predict(point, rows))
 
 
+@pytest.mark.slow
 def test_an_error_for_each_element_is_no_memory():
     angles = np.random.default_rng(1).normal(0, 0.015, (24, 3))
     model = MemoryNoise.gate_dependent(
@@ -150,12 +183,14 @@ def test_an_error_for_each_element_is_no_memory():
     )
 
 
+@pytest.mark.slow
 def test_outcomes_that_belong_to_other_sequences_are_unexplained():
     data, other = (trial(coherent(), seed, lengths=SHORT[2:], samples=12) for seed in (1, 2))
     learned = learn_noise(replace(data, survival=other.survival), seed=1, starts=2)
     assert (learned.verdict, learned.misfit > 5) == ("unexplained", True)
 
 
+@pytest.mark.slow
 def test_two_system_qubits():
     model = MemoryNoise(evolution(XIX=0.1, YIY=0.1, IZZ=0.03))
     learned = learn_noise(trial(model, 1, lengths=[1, 3, 6, 10, 16], samples=60), seed=1, starts=3)
@@ -163,6 +198,7 @@ def test_two_system_qubits():
     assert near(learned.coupling, 0.1 * 2**0.5)
 
 
+@pytest.mark.slow
 def test_a_library_model_in_its_own_parameters():
     def defect(coupling, detuning, depolarizing):
         return noise.exchange_defect(coupling, 1e-7, detuning=detuning).with_local_noise(
@@ -182,6 +218,7 @@ def test_a_library_model_in_its_own_parameters():
     assert "does not fit" in wrong.warnings[0]
 
 
+@pytest.mark.slow
 def test_a_coupling_that_is_not_there_is_only_bounded():
     def model(zz, p):
         return noise.zz_spectator(zz).with_local_noise(depolarizing_error(p, 1))

@@ -20,6 +20,7 @@ from qiskit_nmrb import (
     RBData,
     diagnose,
     groups,
+    noise,
     theory,
 )
 from qiskit_nmrb.noise.inner import dynamics_of
@@ -64,6 +65,7 @@ CASES = {
     "two qubits": (groups.cnot_dihedral(2), random_model(2, 1, seed=3)),
     "two-qubit Cliffords": (groups.clifford(2), MemoryNoise(random_unitary(8, seed=4), 1, "+")),
     "three qubits": (groups.clifford(3), random_model(3, 1, seed=5)),
+    "classical": (C1, noise.telegraph(0.05, 0.1).with_local_noise(amplitude_damping_error(0.1))),
     "low rank": (groups.pauli(1), random_model(1, 4, seed=6)),
     "gate-dependent": (D8, MemoryNoise.gate_dependent(by_gate, preparation=KICK)),
     "gate-dependent and dissipative": (
@@ -73,6 +75,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 @pytest.mark.parametrize("case", CASES)
 def test_aer_and_the_engine_agree_sequence_by_sequence(protocol, case):
@@ -98,7 +101,11 @@ def test_every_representation_equals_the_untuned_path(case, monkeypatch):
         )
         plain = run_sequences(model, gates, zero, zero, function)
         np.testing.assert_allclose(data.survival[rows], plain, atol=1e-10)
-    monkeypatch.setattr("qiskit_nmrb.simulation._engine.cheapest_batch", _states.DensityMatrices)
+    monkeypatch.setattr(_states, "_STEPS_AT_ONCE", 50)  # so that sequences are cut into stretches
+    np.testing.assert_allclose(
+        data_of(experiment, model, shots=None).survival, data.survival, atol=1e-10
+    )
+    monkeypatch.setattr("qiskit_nmrb.simulation._outcomes.cheapest_batch", _states.DensityMatrices)
     np.testing.assert_allclose(
         data_of(experiment, model, shots=None).survival, data.survival, atol=1e-10
     )
@@ -109,6 +116,7 @@ def assert_within_error(data, expected):
     assert np.all(np.abs(data.means - expected) < limit * data.standard_errors)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("on_aer", [False, True])
 def test_means_agree_with_theory(on_aer):
     model, m = MemoryNoise(KICK, preparation=SPIN), [1, 3, 9]
@@ -157,6 +165,7 @@ def test_interleaved_rb_sees_one_more_step_of_noise():
         RBData.from_experiment(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "group", [D8, groups.cnot_dihedral(2), groups.local_clifford(2), groups.dihedral(3), TURNED]
 )

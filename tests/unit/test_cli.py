@@ -135,6 +135,7 @@ def test_the_demo_leaves_no_folder_behind(run, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_demo(run, tmp_path):
     folder = tmp_path / "\x1b[2J"
     folder.mkdir()
@@ -195,6 +196,7 @@ CHROMIUM = next(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not CHROMIUM and not os.environ.get("CI"), reason="Chromium is not on PATH")
 def test_the_report_in_a_browser(run, file, tmp_path):
     from playwright.sync_api import sync_playwright

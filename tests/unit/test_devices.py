@@ -106,6 +106,7 @@ def assert_implements(experiment):
     return circuits
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pair", [[0, 1], [1, 0]])
 @pytest.mark.parametrize("group", GROUPS, ids=lambda group: group.name)
 def test_native_circuits(device, group, pair):
@@ -131,6 +132,7 @@ def test_a_pair_against_the_ecr_direction_needs_no_more_gates():
         assert np.bincount(counts).tolist() == [576, 5184, 5184, 576]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("qubits", [[0, 1, 2], [3, 1, 2], [4, 2, 0, 1, 3]])
 @pytest.mark.parametrize("family", FAMILIES[:3])
 def test_more_qubits_on_a_line(family, qubits):
@@ -145,6 +147,7 @@ def test_a_users_three_qubit_group_on_a_line():
     assert_implements(NonMarkovianRB([0, 1, 2], [4], group, MANILA, num_samples=2, seed=1))
 
 
+@pytest.mark.slow
 def test_five_qubits_are_analysed():
     backend = MemorySimulator(MemoryNoise(np.kron(np.eye(16), RXGate(0.3)), 0))
     result = NonMarkovianRB(range(5), [1, 8, 20, 45], num_samples=4, seed=1).run(backend, shots=200)
@@ -211,6 +214,7 @@ def test_complex_weights_survive_the_hardware_payload():
     np.testing.assert_array_equal(RBData.from_experiment(result).means, expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("protocol", "mode"),
     [(NonMarkovianRB, None), (CharacterRB, Batch), (ProcessFidelityRB, Session)],
@@ -225,6 +229,7 @@ def test_each_protocol_runs_through_the_sampler(protocol, mode):
     assert set(data.provenance["gates_per_step"]) <= {"rz", "sx", "x"}
 
 
+@pytest.mark.slow
 def test_epc_on_a_fake_device_agrees_with_stock():
     m, options = [1, 8, 20, 40, 70], {"shots": 1000, "seed_simulator": 1}
     ours = NonMarkovianRB([0, 1], m, num_samples=6, seed=1).run(MANILA, **options)
@@ -258,6 +263,7 @@ def test_an_engineered_environment_gives_the_exact_curve():
         experiment.simulate(model)
 
 
+@pytest.mark.slow
 def test_memory_on_top_of_a_devices_own_noise():
     m, backend = [1, 10, 25, 50], MemorySimulator(depolarizing(0.02), MANILA)
     found = [

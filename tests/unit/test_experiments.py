@@ -77,6 +77,7 @@ def test_noise_of_the_wrong_size_is_refused_at_once():
         experiment.simulate(depolarizing(0.1, 2), shots=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "lengths", [range(1, 4), np.arange(1, 4), [np.int8(3), 1, 2.0], iter([1, 2, 3])]
 )
@@ -169,6 +170,7 @@ def test_our_analysis_on_a_stock_result(full_sampling):
     assert abs(error.n - 0.015) < 4 * error.s
 
 
+@pytest.mark.slow
 def test_a_survey_finds_the_one_qubit_with_memory():
     models = {0: depolarizing(0.02), 1: static_mix(0.02, 0.4), (2, 3): depolarizing(0.03, 2)}
     survey = QubitSurvey([0, 1, (2, 3)], [1, 3, 6, 10, 20, 40, 80], num_samples=6, seed=1)

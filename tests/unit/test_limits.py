@@ -166,6 +166,7 @@ def test_the_largest_irrep_is_known_without_its_matrices(group, dimension):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["csv", "xlsx", "frame"])
 def test_a_tables_sequences_are_counted_before_it_is_read(kind, tmp_path, monkeypatch):
     frame = pd.DataFrame(np.full((9000, 8), 0.912345), columns=[f"m={m}" for m in range(1, 9)])

@@ -53,6 +53,7 @@ def test_a_sweep_has_a_row_for_each_run():
         swept(executor=4)
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_executor():
     spawn = multiprocessing.get_context("spawn")
     serial = swept(), planned(), learned()
@@ -62,6 +63,7 @@ def test_results_do_not_depend_on_the_executor():
             assert (planned(pool), learned(pool)) == serial[1:]
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_serial_numbers_and_survives_a_lost_worker():
     distributed = pytest.importorskip("distributed", reason="the extra 'dask' is not installed")
     options = {
@@ -117,12 +119,12 @@ def test_progress_shows_in_terminals_and_notebooks_only(where, monkeypatch):
 def test_ctrl_c_stops_the_engines_threads(monkeypatch):
     advance, calls, lock = _states.Vectors.advance, [], threading.Lock()
 
-    def interrupted(self, state, elements, time):
+    def interrupted(self, state, elements, *rest):
         with lock:
             calls.append(elements.size)
             if len(calls) == 2:
                 signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
-        return advance(self, state, elements, time)
+        return advance(self, state, elements, *rest)
 
     monkeypatch.setattr(_states.Vectors, "advance", interrupted)
     before = threading.active_count()

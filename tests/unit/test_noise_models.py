@@ -122,6 +122,7 @@ def test_the_recorded_pulses_explain_the_counts(route):
     assert data.provenance["gates_per_step"] == pytest.approx(per_step, abs=1e-4)
 
 
+@pytest.mark.slow
 @settings(max_examples=8, deadline=None, derandomize=True)
 @given(
     st.sampled_from([["sx", "x"], ["u2", "u3"], ["u1", "u2", "u3"], ["u"], ["rx"], ["ry"], ["r"]]),

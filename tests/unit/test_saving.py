@@ -23,7 +23,7 @@ from qiskit_nmrb import (
     groups,
     theory,
 )
-from qiskit_nmrb.simulation._engine import survival
+from qiskit_nmrb.simulation._outcomes import survival
 from tests.models import SPIN, STORED, depolarizing, random_model, value_of
 
 M = [1, 3, 6, 10]
@@ -73,6 +73,7 @@ def assert_same(a, b):
     assert diagnose(a).to_dict() == diagnose(b).to_dict()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("index", range(4))
 def test_experiments_and_results_survive_json(index, tmp_path):
     experiment = experiments()[index]
@@ -117,6 +118,7 @@ def test_groups_noise_and_surveys_survive_json():
     assert QubitSurvey.table(round_trip(result)).equals(QubitSurvey.table(result))
 
 
+@pytest.mark.slow
 def test_a_new_process_rebuilds_the_result_from_the_jobs(tmp_path):
     experiment = CharacterRB([0], M, groups.dihedral(8), num_samples=3, max_circuits=10)
     result = experiment.run(

@@ -1,0 +1,89 @@
+"""The exact outcomes of sequences under a noise model, with no circuits."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from threading import Event
+from typing import Any
+
+import numpy as np
+
+from .._core import checks
+from .._core.tasks import progress, single_blas_thread
+from ..noise import MemoryNoise
+from ..sequences.inner import Sequences
+from ..theory.inner import checked_pair
+from ._readout import confusion, flip_probabilities
+from ._states import Batch, cheapest_batch
+
+_PRODUCTS_FOR_THREADS = 2**23
+_PIECES = 4  # at the least, for work that is worth threads
+
+
+def _run_batch(
+    batch: Batch,
+    sequences: Sequences,
+    members: np.ndarray,
+    stop: Event,
+    report: Callable[[int], Any],
+) -> np.ndarray:
+    """Return the outcome probabilities of some sequences, which are sorted longest first."""
+    vectors, rotations = sequences.ends(members)
+    starts, ends = sequences.starts[members], sequences.starts[members + 1]
+    state, time = batch.start(vectors), 0
+    while (going := int(np.count_nonzero(starts < ends))) and not stop.is_set():
+        span = max(1, batch.steps_at_once // going)
+        stops = np.minimum(starts + span, ends)
+        stretches = zip(starts[:going].tolist(), stops[:going].tolist())
+        elements = np.concatenate([sequences.steps[start:stop] for start, stop in stretches])
+        edges = np.append(0, np.cumsum((stops - starts)[:going]))
+        state[:going] = batch.advance(state[:going], elements, edges, time)
+        starts, time = stops, time + span
+        report(len(elements))
+    return np.einsum("nki,nij,nkj->nk", rotations, batch.system(state), rotations.conj()).real
+
+
+def _pieces(batch: Batch, sequences: Sequences, order: np.ndarray, parts: int) -> list[np.ndarray]:
+    """Split sequences into batches. Threads have no say in it, so they do not change rounding."""
+    by_size = np.arange(len(order)) // batch.size
+    work = np.cumsum(sequences.lengths[order] + 1)
+    by_work = (work - 1) * parts // work[-1]
+    return np.split(order, 1 + np.flatnonzero(np.diff(by_size + by_work)))
+
+
+def probabilities(sequences: Sequences, model: MemoryNoise, readout_error: Any = 0.0) -> np.ndarray:
+    """Return the exact probabilities ``(sequence, outcome)``."""
+    group = checked_pair(model, sequences.design.group)
+    readout = confusion(flip_probabilities(readout_error), group.num_qubits)
+    order = np.argsort(-sequences.lengths, kind="stable")
+    stop = Event()
+    with (
+        single_blas_thread() as threads,
+        progress(len(sequences.steps), "Simulating", "step") as bar,
+    ):
+        batch = cheapest_batch(model, group)
+        large = len(sequences.steps) * batch.products > _PRODUCTS_FOR_THREADS
+        pieces = _pieces(batch, sequences, order, _PIECES if large else 1)
+
+        def run(members: np.ndarray) -> np.ndarray:
+            return _run_batch(batch, sequences, members, stop, bar.update)
+
+        with ThreadPoolExecutor(threads) as pool:
+            try:
+                results = list((pool.map if large and threads > 1 else map)(run, pieces))
+            finally:
+                stop.set()  # after Ctrl-C, the threads end at their next stretch of steps
+    found = np.empty((len(order), batch.dim))
+    found[order] = np.maximum(np.concatenate(results), 0)
+    return found / found.sum(axis=1, keepdims=True) @ readout
+
+
+def survival(sequences: Sequences, model: MemoryNoise, readout_error: Any = 0.0) -> np.ndarray:
+    """Return each sequence's exact survival probability."""
+    return np.minimum(
+        np.sum(probabilities(sequences, model, readout_error) * sequences.counted(), axis=1), 1
+    )
+
+
+def checked_shots(shots: Any) -> int:
+    """Return a number of shots."""
+    return checks.integer("shots", shots, 1, 10**12)

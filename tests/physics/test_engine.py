@@ -1,0 +1,130 @@
+"""The compiled engine against plain NumPy algebra and finite differences."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from qiskit_nmrb import groups
+from qiskit_nmrb.groups.inner import algebra_of
+from qiskit_nmrb.simulation import _engine
+from qiskit_nmrb.simulation._engine import Program, Table, forwards, passes
+from tests.models import INPUTS
+
+# The sizes of the state, the gate and the channel. Between them they take every path of the loop.
+SIZES = [(4, 4, 4), (8, 4, 8), (16, 4, 8), (16, 16, 16), (32, 8, 32), (64, 16, 64), (128, 16, 128)]
+LABELS = ["none", "element", "position", "sequence", "random"]
+
+
+def contractions(rng, count, size):
+    return 0.99 * np.linalg.qr(rng.normal(size=(count, size, size)))[0]
+
+
+def random_program(rng, label, count, longest):
+    counts = rng.integers(1, longest + 1, count)
+    starts = np.append(0, np.cumsum(counts))
+    gate_at = rng.integers(5, size=starts[-1])
+    sequence = np.repeat(np.arange(count), counts)
+    channel_at = {
+        "none": None,
+        "element": gate_at,
+        "position": np.arange(starts[-1]) - starts[sequence],
+        "sequence": sequence,
+        "random": rng.integers(3, size=starts[-1]),
+    }[label]
+    return Program(starts, gate_at, channel_at), 1 if channel_at is None else channel_at.max() + 1
+
+
+def reference(program, rows, gates, channels, states):
+    last = []
+    for row, state in zip(rows, states):
+        for step in range(program.starts[row], program.starts[row + 1]):
+            channel = 0 if program.channel_at is None else program.channel_at[step]
+            for matrix in (gates[program.gate_at[step]], channels[channel]):
+                state = (state.reshape(-1, len(matrix)) @ matrix.T).ravel()
+        last.append(state)
+    return np.array(last)
+
+
+@pytest.mark.parametrize("sizes", SIZES)
+@pytest.mark.parametrize("label", LABELS)
+def test_outcomes_equal_plain_algebra(sizes, label):
+    rng, (size, gate, channel) = np.random.default_rng(1), sizes
+    program, count = random_program(rng, label, 80, 12)
+    gates, channels = contractions(rng, 5, gate), contractions(rng, count, channel)
+    rows, states = rng.permutation(80)[:70], rng.normal(size=(70, size))
+    np.testing.assert_allclose(
+        forwards(program, rows, Table(gates), Table(channels), states),
+        reference(program, rows, gates, channels, states),
+        atol=1e-10,
+    )
+
+
+@given(
+    st.integers(0, 10**6),
+    st.sampled_from([(4, 4), (16, 4), (16, 16), (32, 8)]),
+    st.sampled_from(LABELS),
+    st.sampled_from([2**9, 2**22]),
+)
+def test_gradients_equal_finite_differences(seed, sizes, label, record_entries):
+    rng, (size, gate) = np.random.default_rng(seed), sizes
+    program, count = random_program(rng, label, 9, 20)
+    gates, channels = contractions(rng, 5, gate), contractions(rng, count, size)
+    rows, (states, effects) = rng.permutation(9)[:7], rng.normal(size=(2, 7, size))
+    by_channel, by_state = rng.normal(size=channels.shape), rng.normal(size=states.shape)
+
+    def outcomes(step):
+        moved = channels + step * by_channel, states + step * by_state
+        return np.sum(reference(program, rows, gates, *moved) * effects, axis=1)
+
+    slopes = np.full(7, np.nan)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_engine, "_RECORD_ENTRIES", record_entries)
+        for found in passes(program, rows, Table(gates), Table(channels), states, effects):
+            slopes[found.places] = np.tensordot(found.by_channel(program, count), by_channel, 3)
+            slopes[found.places] += np.sum(found.first * by_state[found.places], axis=1)
+    np.testing.assert_allclose(slopes, (outcomes(1e-7) - outcomes(-1e-7)) / 2e-7, atol=1e-5)
+
+
+@pytest.mark.parametrize("index", [-1, 1])
+def test_an_index_outside_its_table_never_reaches_the_compiled_loop(index):
+    one = Table(np.eye(4)[None])
+    with pytest.raises(AssertionError):
+        forwards(
+            Program(np.array([0, 1]), np.array([index])), np.arange(1), one, one, np.eye(4)[:1]
+        )
+
+
+@given(st.integers(0, 10**6), st.integers(0, 40), st.sampled_from([8, 128, 200]))
+def test_a_rows_product_is_that_of_its_matrices(seed, width, rotations):
+    group = groups.dihedral(rotations)
+    rows = group.sample((3, width), seed)
+    for row, product in zip(rows, algebra_of(group).product(rows), strict=True):
+        matrix = np.linalg.multi_dot([np.eye(2), np.eye(2), *group.unitary(row[::-1])])
+        assert product == group.element(matrix)
+
+
+def test_code_compiles_where_it_cannot_be_cached():
+    from qiskit_nmrb.simulation._kernel import _compiled
+
+    names = {}
+    exec("def double(values):\n    values *= 2", names)  # no file, so no folder for its cache
+    values = np.ones(3)
+    _compiled("void(f8[::1])")(names["double"])(values)
+    assert values.tolist() == [2, 2, 2]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("words", [["--help"], ["analyze", str(INPUTS / "short_lengths.csv")]])
+def test_reading_and_help_never_load_the_compiler(words, tmp_path):
+    words = [*words, "--report", str(tmp_path / "page.html")]
+    code = (
+        "import atexit, sys; from qiskit_nmrb.cli import main\n"
+        "atexit.register(lambda: print(sorted({'numba', 'llvmlite'} & set(sys.modules))))\n"
+        f"sys.exit(main({words!r}))"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert done.stdout.splitlines()[-1] == "[]"
