@@ -57,11 +57,20 @@ class Program:
         return gates, channels
 
 
+def _aligned(values: np.ndarray) -> np.ndarray:
+    """Return a copy that starts on a line of the processor's cache, so that no load spans two."""
+    room = np.empty(values.size + 8)
+    start = -room.__array_interface__["data"][0] % 64 // 8
+    copy = room[start : start + values.size].reshape(values.shape)
+    copy[...] = values
+    return copy
+
+
 class Table:
     """Matrices ``(index, row, column)``, with their transposes made once."""
 
     def __init__(self, matrices: np.ndarray) -> None:
-        self.transposed = _for_kernel(matrices.swapaxes(1, 2), float)
+        self.transposed = _aligned(matrices.swapaxes(1, 2))
 
     def __len__(self) -> int:
         return len(self.transposed)
@@ -69,7 +78,7 @@ class Table:
     @cached_property
     def matrices(self) -> np.ndarray:
         """The matrices as they were given."""
-        return _for_kernel(self.transposed.swapaxes(1, 2), float)
+        return _aligned(self.transposed.swapaxes(1, 2))
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,12 +16,10 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
-_STATE_FOR_BLAS = 2048  # multiplications for one state, from which a call to BLAS pays
+_SMALL = 16  # the widest matrix for which our own loop beats a call to BLAS
 _RUN_FOR_BLAS = 8  # outer products
-# The widest channels that cost less state by state: where all states share one, and where not.
-_SMALL_SHARED, _SMALL_MIXED = 4, 16
 
-_intrinsic: Callable[[Callable[..., Any]], Any] = intrinsic
+_intrinsic: Callable[[Callable[..., Any]], Any] = intrinsic(prefer_literal=True)
 _inlined = numba.njit(inline="always", **_OPTIONS)
 _NO_WRAPPERS: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _part = numba.njit(**_OPTIONS, **_NO_WRAPPERS)  # called only from compiled code
@@ -38,35 +36,38 @@ def _compiled(signature: str) -> Callable[[Callable[..., None]], Any]:
 
 
 @_intrinsic
-def _four_columns(context: Any, row: Any, matrix: Any, width: Any, result: Any) -> Any:
-    """Set result[:4] to row[:width] @ matrix[:width, :4], given their addresses.
+def _columns(context: Any, count: Any, row: Any, matrix: Any, width: Any, result: Any) -> Any:
+    """Set result[:count] to row[:width] @ matrix[:width, :count], given their addresses.
 
-    Numba makes no vector instructions of a loop this short, so they are written out.
+    Numba makes no vector instructions of a loop this short, so they are written out. ``count``
+    must be a literal.
     """
+    if not isinstance(count, numba.types.IntegerLiteral):
+        return None
+    vector = ir.VectorType(ir.DoubleType(), count.literal_value)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        row, matrix, width, result = arguments
-        vector = ir.VectorType(ir.DoubleType(), 4)
+        _, row, matrix, width, result = arguments
 
         def place(address: Any, index: Any, kind: Any) -> Any:
             offset = builder.mul(index, index.type(8))
             return builder.inttoptr(builder.add(address, offset), kind.as_pointer())
 
-        total = cgutils.alloca_once_value(builder, vector([0.0] * 4))
+        total = cgutils.alloca_once_value(builder, vector([0.0] * vector.count))
         with cgutils.for_range_slice(builder, width.type(0), width, width.type(4)) as (first, _):
             running = builder.load(total)
             for k in (builder.add(first, width.type(k)) for k in range(4)):
                 factor = builder.load(place(row, k, ir.DoubleType()))
                 entries = builder.load(place(matrix, builder.mul(k, width), vector), align=8)
                 spread = vector(None)
-                for lane in range(4):
+                for lane in range(vector.count):
                     spread = builder.insert_element(spread, factor, ir.IntType(32)(lane))
                 product = builder.fmul(spread, entries, flags=["contract"])
                 running = builder.fadd(running, product, flags=["contract"])
             builder.store(running, total)
         builder.store(builder.load(total), place(result, width.type(0), vector), align=8)
 
-    return numba.void(numba.int64, numba.int64, numba.int64, numba.int64), generate
+    return numba.void(count, numba.int64, numba.int64, numba.int64, numba.int64), generate
 
 
 @_inlined
@@ -89,37 +90,27 @@ def _multiply(
     np.dot(source[start:stop].reshape(shape), matrix, target[start:stop].reshape(shape))
 
 
-@_inlined
-def _apply_small(
-    matrices: np.ndarray,
-    chosen: np.ndarray,
-    source: np.ndarray,
-    target: np.ndarray,
-    size: int,
-    width: int,
-) -> None:
-    table, old, new = _address(matrices), _address(source), _address(target)
-    for part in range(size // width):
-        for four in range(width // 4):
-            for lane in range(len(chosen)):
-                at = lane * size + part * width
-                corner = chosen[lane] * width * width + 4 * four
-                _four_columns(old + 8 * at, table + 8 * corner, width, new + 8 * (at + 4 * four))
-
-
 @_part
 def _apply_each(
     matrices: np.ndarray, chosen: np.ndarray, source: np.ndarray, target: np.ndarray, size: int
 ) -> None:
     """Multiply each state by its own matrix."""
     width = matrices.shape[1]
-    if size * width >= _STATE_FOR_BLAS:
+    if width not in (4, 8, 16):
         for lane in range(len(chosen)):
             _multiply(source, matrices[chosen[lane]], target, lane * size, (lane + 1) * size)
-    elif width == 4:  # a copy of the loop in which the compiler knows the width
-        _apply_small(matrices, chosen, source, target, size, 4)
-    else:
-        _apply_small(matrices, chosen, source, target, size, width)
+        return
+    table, old, new = _address(matrices), _address(source), _address(target)
+    for part in range(size // width):
+        for lane in range(len(chosen)):
+            at = 8 * (lane * size + part * width)
+            matrix = table + 8 * chosen[lane] * width * width
+            if width == 4:
+                _columns(4, old + at, matrix, 4, new + at)
+            elif width == 8:
+                _columns(8, old + at, matrix, 8, new + at)
+            else:
+                _columns(16, old + at, matrix, 16, new + at)
 
 
 @_part
@@ -206,7 +197,7 @@ def advance(
             for lane in range(lanes if len(record) else 0):
                 place = record_starts[uint64(first + lane)] + times[lane]
                 _copy(entering, lane * size, record, place * size, size)
-            if channels.shape[1] <= (_SMALL_MIXED if len(channel_at) else _SMALL_SHARED):
+            if channels.shape[1] <= _SMALL:
                 _apply_each(channels, channel_of[:lanes], entering, leaving, size)
             elif len(channel_at):
                 _apply_together(
