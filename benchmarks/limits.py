@@ -220,7 +220,7 @@ CASES = {
     "Circuits: 1 qubit": lambda: long_rb(1, 990).circuits,
     "Circuits: run": lambda: partial(long_rb(3, 51, ProcessFidelityRB).run, AerSimulator()),
     "Circuits: cost": lambda: long_rb(3, 51, CharacterRB).cost,
-    "Circuits: QubitSurvey": lambda: QubitSurvey([0, 1], [10**6], num_samples=990).circuits,
+    "Circuits: QubitSurvey": lambda: QubitSurvey(range(20), [10**6], num_samples=49).circuits,
     "Circuits: ParallelExperiment": lambda: partial(
         ParallelExperiment([long_rb(1, 49), NonMarkovianRB([1], [10**6], num_samples=51)]).run,
         AerSimulator(),

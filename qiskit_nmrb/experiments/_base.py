@@ -197,7 +197,7 @@ class RBExperiment(CarefulJobs):
         """Refuse a run that is past a limit, before any sequence is drawn."""
         super()._finalize()
         setup = self._setup
-        check_circuits(setup.lengths, setup.each)
+        check_circuits(setup.steps)
         if is_memory_simulator(self.backend) and setup.extras.environment is not None:
             # Every step has the environment circuit, so a short sequence couples as many qubits.
             short = sample(setup.design, [1], 1, 0)
@@ -206,7 +206,7 @@ class RBExperiment(CarefulJobs):
 
     def _build(self, *, logical: bool) -> list[QuantumCircuit]:
         setup = self._setup
-        check_circuits(setup.lengths, setup.each)
+        check_circuits(setup.steps)
         builder = self._builder(self.backend, logical=logical, warns=True)
         sequences = setup.sequences
         if missed := builder.missed_noise(sequences):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from ..sequences.inner import CircuitOptions, Design, Sequences, sample
+from ..sequences.inner import CircuitOptions, Design, Sequences, sample, total_steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +34,11 @@ class Setup:
     def each(self) -> int:
         """The number of sequences at each length, over all curves."""
         return len(self.design.settings) * self.options["num_samples"]
+
+    @property
+    def steps(self) -> int:
+        """The number of steps in all sequences."""
+        return total_steps(self.lengths, self.each)
 
     @cached_property
     def sequences(self) -> Sequences:

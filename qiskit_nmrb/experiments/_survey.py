@@ -117,8 +117,7 @@ class QubitSurvey(CarefulJobs, ParallelExperiment):
             raise NMRBError(
                 f"QubitSurvey has no option {name!r}. Set it on each of component_experiment()."
             )
-        for child in self.component_experiment():  # all of them, before the first is built
-            check_circuits(child._setup.lengths, child._setup.each)
+        check_circuits(sum(child._setup.steps for child in self.component_experiment()))
         return super()._combined_circuits(device_layout)
 
     def _finalize(self) -> None:

@@ -28,7 +28,9 @@ def _between_runs(curve: Curve, decay: float) -> float | None:
     ends = 1 + np.flatnonzero(np.diff(cells.run) == 0)  # cells are sorted by run, then length
     run, column = cells.run[ends], cells.column[ends]
     steps = cells.lengths[column] - cells.lengths[cells.column[ends - 1]]
-    added = deviations[ends] - decay**steps * deviations[ends - 1]
+    # Too fast a decay would leave a prefix's share in, so half the fitted rate is taken.
+    carried = np.sign(decay) ** steps * abs(decay) ** (steps / 2)
+    added = deviations[ends] - carried * deviations[ends - 1]
     typical = np.sqrt(np.bincount(column, added**2) / np.maximum(np.bincount(column), 1))
     added /= typical[column] + 1e-12
 

@@ -32,6 +32,11 @@ def around(value: float, margin: float, low: float = -np.inf, high: float = np.i
     return Estimate(*np.clip([value, value - margin, value + margin], low, high))
 
 
+def widened(estimate: Estimate, other: Estimate) -> Estimate:
+    """Return the estimate with an interval that covers another's too."""
+    return Estimate(estimate.value, min(estimate.low, other.low), max(estimate.high, other.high))
+
+
 def mapped(estimate: Estimate, function: Callable[[float], float]) -> Estimate:
     """Return the estimate of a monotonic function of the quantity."""
     ends = sorted([function(estimate.low), function(estimate.high)])

@@ -5,10 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ._estimate import Estimate
+from ._estimate import Estimate, widened
 from ._fit import READOUT_SHIFT, Fit
 from ._profile import Profile
+from ._uncertainty import INTERVAL_LEVEL
 
+FARTHEST_ASYMPTOTE = 0.15  # from 1/d, for readout error alone
+_FINISHED = 0.05  # the share of the decay that is left at the longest length
 _PINNED_ASYMPTOTE = 0.1  # the widest interval at which "auto" reports a free asymptote unforced
 _CONTRADICTION_LEVEL = 0.01  # for giving up 1/d, which can change the error rate severalfold
 _FAINT_ABOVE_FIXED, _FAINT_ABOVE_FREE = 0.2, 0.1  # amplitudes, as shares of the ideal one
@@ -34,7 +37,8 @@ class Exponential:
     its intervals: estimated from a few runs, they can pull a fit to one side of all its points.
     """
 
-    def __init__(self, tested: Profile, choice: str) -> None:
+    def __init__(self, tested: Profile, choice: str, *, drifts: bool) -> None:
+        self._drifts = drifts
         self._tested, self._curve = tested, tested.fit.curve
         self.choice = "fixed" if self._curve.exact_asymptote else choice
         uncertainty = tested.fit.uncertainty
@@ -64,18 +68,37 @@ class Exponential:
         return Estimate(ideal, low, np.clip(seen.high, ideal, ideal + reach))
 
     @cached_property
-    def _decay_with_allowance(self) -> Estimate:
-        decay = self._fixed.decay
+    def _held_decays(self) -> Estimate:
+        """The decay at the ideal asymptote, with the range that those shifts give it."""
+        value = self._fixed.fit.parameters[0]
         ends = (self._allowance.low, self._allowance.high)
-        moves = [0, *(self._profile(end).fit.parameters[0] - decay.value for end in ends)]
-        return Estimate(decay.value, decay.low + min(moves), min(decay.high + max(moves), 1))
+        moved = [value, *(self._profile(end).fit.parameters[0] for end in ends)]
+        return Estimate(value, min(moved), max(moved))
+
+    def _rules_out_ideal(self, level: float) -> bool:
+        """Return whether the data rejects the decays that 1/d gives, even under uneven readout."""
+        if self._curve.exact_asymptote or self._curve.unknown_asymptote:
+            return False
+        if self._allowance.low <= self.free.asymptote.value <= self._allowance.high:
+            return False
+        return self._tested.rules_out(self._held_decays, level)
 
     @cached_property
     def ends_elsewhere(self) -> bool:
-        """Whether the data rules out the decays that 1/d gives, even under uneven readout."""
-        if self._curve.exact_asymptote or self._curve.unknown_asymptote:
-            return False
-        return self._tested.rules_out(self._decay_with_allowance, _CONTRADICTION_LEVEL)
+        """Whether the ideal asymptote is ruled out clearly enough to give it up."""
+        return self._rules_out_ideal(_CONTRADICTION_LEVEL)
+
+    @cached_property
+    def _may_end_elsewhere(self) -> bool:
+        """Whether it is in enough doubt for the intervals to cover the free fit too."""
+        return self._rules_out_ideal(INTERVAL_LEVEL)
+
+    @property
+    def _decay_with_allowance(self) -> Estimate:
+        decay, held = self._fixed.decay, self._held_decays
+        low, high = decay.low + held.low - held.value, decay.high + held.high - held.value
+        allowed = Estimate(decay.value, low, min(high, 1))
+        return widened(allowed, self.free.decay) if self._may_end_elsewhere else allowed
 
     @property
     def contradicts_choice(self) -> bool:
@@ -88,8 +111,15 @@ class Exponential:
     def _is_free(self) -> bool:
         if self.choice != "auto":
             return self.choice == "free"
-        pinned = self.free.asymptote.high - self.free.asymptote.low <= _PINNED_ASYMPTOTE
-        return pinned or self._curve.unknown_asymptote or self.ends_elsewhere
+        if self._curve.unknown_asymptote or self.ends_elsewhere:
+            return True
+        if self._drifts:  # the runs may end at different levels, so no one level can be pinned
+            left = abs(self._tested.fit.parameters[0]) ** self._curve.cells.lengths[-1]
+            if left < _FINISHED:
+                return True
+        seen = self.free.asymptote
+        is_plausible = abs(seen.value - self._curve.asymptote) <= FARTHEST_ASYMPTOTE
+        return is_plausible and seen.high - seen.low <= _PINNED_ASYMPTOTE
 
     @property
     def fit(self) -> Fit:
@@ -101,7 +131,11 @@ class Exponential:
         """The asymptote; if "auto" fixed it, with the range that is allowed for."""
         if self._is_free:
             return self.free.asymptote
-        return self._allowance if self.choice == "auto" else self._fixed.asymptote
+        if self.choice == "fixed":
+            return self._fixed.asymptote
+        if self._may_end_elsewhere:
+            return widened(self._allowance, self.free.asymptote)
+        return self._allowance
 
     @property
     def is_over(self) -> bool:

@@ -8,28 +8,26 @@ import numpy as np
 from ._curve import Curve
 from ._detectable import detectable_deviation
 from ._drift import drift_p_value
-from ._estimate import Estimate, around
-from ._exponential import Exponential
+from ._estimate import Estimate, around, widened
+from ._exponential import FARTHEST_ASYMPTOTE, Exponential
 from ._fit import Fit
 from ._fitted_curve import FittedCurve
 from ._mode_intervals import Mode, mean_decay, real_mode
 from ._modes import MOST_EIGENVALUES, ModeSearch, eigenvalue_count
 from ._null import NullModel
 from ._profile import Profile
-from ._revival import RiseTest, find_revival
+from ._revival import RiseTest, climbs_from_zero, find_revival
 from ._uncertainty import refined_uncertainty, rough_uncertainty
 
 # A check that can only take a finding away runs at this share of the significance level.
 _VETO_SHARE = 0.2
 _WORST_RUNS = 2  # standard deviations from the mean
-_FARTHEST_ASYMPTOTE = 0.15  # from 1/d, for readout error alone
 
 
 class Findings:
     """Fits and tests of one curve. Each is worked out when it is first needed.
 
     Attributes:
-        exponential: The single exponential that is reported; ``None`` for a complex curve.
         null: The memoryless model, whose asymptote is free unless it is known exactly.
     """
 
@@ -37,7 +35,8 @@ class Findings:
         self.curve, self._significance = curve, significance
         rough = rough_uncertainty(curve)
         end = curve.asymptote if curve.exact_asymptote else None
-        self.exponential: Exponential | None = None
+        self._choice = asymptote
+        self._tested: Profile | None = None
         if curve.is_complex:
             first = ModeSearch(curve, rough, None).fits(0, 1)[0]
             self.uncertainty = refined_uncertainty(curve, rough, first.parameters[0])
@@ -46,10 +45,9 @@ class Findings:
         else:
             first = Profile(curve, rough, end, rough=True).fit
             self.uncertainty = refined_uncertainty(curve, rough, first.parameters[0])
-            tested = Profile(curve, self.uncertainty, end)
-            self.exponential = Exponential(tested, asymptote)
-            self._search = ModeSearch(curve, self.uncertainty, tested.fit)
-            self._single = tested.fit
+            self._tested = Profile(curve, self.uncertainty, end)
+            self._single = self._tested.fit
+            self._search = ModeSearch(curve, self.uncertainty, self._single)
         self.null = NullModel(self._search, self._single, significance)
 
     @property
@@ -64,9 +62,11 @@ class Findings:
 
     @cached_property
     def reported(self) -> Exponential | None:
-        """The single exponential, unless a memoryless sum of several gives the decay."""
+        """The single exponential, unless the curve is complex or has several without memory."""
         several = self.null.fit is not self._single and self.null.fit.p_value >= self._significance
-        return None if several else self.exponential
+        if several or self._tested is None:
+            return None
+        return Exponential(self._tested, self._choice, drifts=self.drifts)
 
     @property
     def memoryless_fit(self) -> Fit:
@@ -98,17 +98,17 @@ class Findings:
         decay = self._fitted_decay
         if self.reported is None or not self.determined:
             return decay
-        fit, low, high = self.reported.fit, decay.low, decay.high
+        fit = self.reported.fit
         if self.curve.reached > 1 and self.null.obstacle is None:
             # One exponential stands for several here, whose mean it misses if they differ.
-            bent = around(*fit.decay_beside_bend(), -1, 1)
-            low, high = min(low, bent.low), max(high, bent.high)
+            decay = widened(decay, around(*fit.decay_beside_bend(), -1, 1))
+        low = decay.low
         if self.drifts and fit.shape.asymptote is not None:
             # What drifted may be the asymptote that was held, which reads as too low an error.
             # The worst runs would then be the true ones, so the interval reaches them.
             between_runs = fit.decay_error * np.sqrt(self.curve.typical_count)
             low = min(low, decay.value - _WORST_RUNS * between_runs)
-        return Estimate(decay.value, max(low, self.curve.lowest_decay), high)
+        return Estimate(decay.value, max(low, self.curve.lowest_decay), decay.high)
 
     @property
     def quality_factor(self) -> complex:
@@ -130,22 +130,34 @@ class Findings:
         """Where the curve ends, if that is clearly too far from ideal for readout error."""
         if self.curve.exact_asymptote or self.curve.unknown_asymptote:
             return None
-        if self.reported is not None and not self.reported.ends_elsewhere:
+        if self.reported is None:
+            seen = self.asymptote
+            gap = max(seen.low - self.curve.asymptote, self.curve.asymptote - seen.high)
+        elif self.reported.ends_elsewhere:
+            seen = self.reported.free.asymptote
+            gap = abs(seen.value - self.curve.asymptote)
+        else:
             return None
-        seen = self.asymptote if self.reported is None else self.reported.free.asymptote
-        gap = max(seen.low - self.curve.asymptote, self.curve.asymptote - seen.high)
-        return seen.value if gap > _FARTHEST_ASYMPTOTE else None
+        return seen.value if gap > FARTHEST_ASYMPTOTE else None
 
     @cached_property
     def is_flipped(self) -> bool:
-        """Whether the curve starts near 0 and only climbs, as the share of failures does."""
+        """Whether the curve only climbs, and from near 0, as the share of failures does."""
         rows = self.curve.rows
-        if self.curve.is_complex or rows[0] >= max(self.curve.asymptote, rows[-1]) / 2:
+        if self._tested is None or rows[0] >= rows[-1] or not climbs_from_zero(self._tested):
             return False
         if self.rise is None:
-            return self.determined and self.decay.value > 0 and rows[-1] > rows[0]
+            return self._tested.decay.high < 1
         falls = self.rise.p_fall < _VETO_SHARE * self._significance
         return self.rise.p_rise < self._significance and not falls
+
+    @property
+    def is_too_smooth(self) -> bool:
+        """Whether the means lie far closer to the fit than independent entries would."""
+        fit = self.null.fit
+        if self.null.obstacle is not None or self.curve.cells.correlated:
+            return False
+        return 1 - fit.misfit_law.p_value(fit.misfit) < _VETO_SHARE * self._significance
 
     @cached_property
     def mode_fit(self) -> Fit:

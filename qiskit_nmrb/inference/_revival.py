@@ -1,4 +1,4 @@
-"""The test for a rise between any two lengths."""
+"""The test for a rise between any two lengths, and for the rise of a flipped curve."""
 
 from dataclasses import dataclass
 
@@ -7,8 +7,11 @@ from scipy import special
 
 from ._curve import FEWEST_SEQUENCES, Curve
 from ._estimate import Estimate, around
+from ._profile import Profile
 from ._uncertainty import Uncertainty
 
+# A flipped curve is caught near 0, as a share of its end, or climbing by much over several steps.
+_NEAR_ZERO, _LONG_CLIMB, _SLOW_DECAY = 0.25, 0.3, 0.5
 _PAIRS_AT_ONCE = 2**19
 _CLEAREST_PAIRS = 1000  # of a block of pairs, only so many of each sign can decide the test
 
@@ -66,6 +69,17 @@ def _clearest_pairs(
             kept = np.append(order[:_CLEAREST_PAIRS], order[-_CLEAREST_PAIRS:])
         found.append((early[kept], late[kept], errors[kept]))
     return tuple(map(np.concatenate, zip(*found)))
+
+
+def climbs_from_zero(exponential: Profile) -> bool:
+    """Return whether a rising curve looks flipped, and not like strong noise that overshoots."""
+    fit = exponential.fit
+    rows = fit.curve.rows
+    highest_start = abs(rows[0]) + 2 * fit.standard_errors[0]
+    if highest_start < _NEAR_ZERO * max(fit.curve.asymptote, rows[-1]):
+        return True
+    climb = -fit.parameters[1]
+    return climb > _LONG_CLIMB * abs(fit.asymptote.value) and exponential.decay.low > _SLOW_DECAY
 
 
 def find_revival(curve: Curve, uncertainty: Uncertainty) -> RiseTest | None:

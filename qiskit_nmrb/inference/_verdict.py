@@ -101,7 +101,7 @@ class Judgement:
     def doubt(self) -> str | None:
         """Why the verdict is inconclusive, if it is."""
         if any(found.is_flipped for found in self.findings):
-            return "the curve starts near 0 and only rises, as when the wrong outcome is recorded"
+            return "the curve only rises, as it does when the wrong outcome is recorded"
         return self._why_not_exponential() if self._deviation is None else self._other_cause()
 
     @property

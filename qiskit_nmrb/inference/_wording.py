@@ -88,6 +88,12 @@ def _on_the_decay(found: Findings, *, rises: bool) -> Iterator[str]:
         )
     elif not found.uncertainty.measured:
         yield "With no spread between sequences, the interval rests on the scatter about the fit."
+    if found.is_too_smooth:
+        yield (
+            "The means are smoother than the spread of their entries explains, so entries of "
+            "different lengths seem to belong to runs. Give the runs (--run-column): without them, "
+            "drift goes unseen and the interval may be wrong."
+        )
     curve = found.curve
     if curve.is_complex or found.is_flipped:
         return

@@ -53,9 +53,9 @@ def check_diagnosable(lengths: Sequence[int]) -> None:
         )
 
 
-def check_circuits(lengths: Sequence[int], each: int) -> None:
-    """Refuse ``each`` sequences at every length if they are too long to build as circuits."""
-    if (steps := total_steps(lengths, each)) > limits.CIRCUIT_STEPS:
+def check_circuits(steps: int) -> None:
+    """Refuse more steps than can be built as circuits."""
+    if steps > limits.CIRCUIT_STEPS:
         raise NMRBError(
             f"Circuits with {steps:,} steps in all are past the limit of "
             f"{limits.CIRCUIT_STEPS:,}. simulate() needs no circuits."

@@ -142,7 +142,7 @@ def _run(
     counts = program.counts[rows]
     advance(
         states.reshape(-1),
-        _BLOCK if channels.shape[1] < _WIDE else _WIDE_BLOCK,
+        min(len(rows), _BLOCK if channels.shape[1] < _WIDE else _WIDE_BLOCK),
         program.starts[rows],
         counts,
         *program.indices,

@@ -6,6 +6,7 @@ Nothing here checks an index; the engine does. Unsigned ones also spare Numba's 
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
@@ -13,10 +14,12 @@ import numpy as np
 from llvmlite import ir
 from numba import uint64
 from numba.core import cgutils
+from numba.core.caching import FunctionCache
 from numba.extending import intrinsic
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
 _SMALL = 16  # the widest matrix for which our own loop beats a call to BLAS
+_INTERPRETED = bool(vars(numba.config)["DISABLE_JIT"])  # so that no intrinsic can be called
 _RUN_FOR_BLAS = 8  # outer products
 
 _intrinsic: Callable[[Callable[..., Any]], Any] = intrinsic(prefer_literal=True)
@@ -27,10 +30,13 @@ _part = numba.njit(**_OPTIONS, **_NO_WRAPPERS)  # called only from compiled code
 
 def _compiled(signature: str) -> Callable[[Callable[..., None]], Any]:
     def compile_now(function: Callable[..., None]) -> Any:
-        try:
-            return numba.njit(signature, cache=True, **_OPTIONS)(function)
-        except Exception:  # the cache cannot be written, or is damaged in any way
-            return numba.njit(signature, **_OPTIONS)(function)
+        for _ in range(2):
+            try:
+                return numba.njit(signature, cache=True, **_OPTIONS)(function)
+            except Exception:  # the cache cannot be written, or what it holds cannot be read
+                with suppress(OSError, RuntimeError):
+                    FunctionCache(function).flush()
+        return numba.njit(signature, **_OPTIONS)(function)
 
     return compile_now
 
@@ -96,7 +102,7 @@ def _apply_each(
 ) -> None:
     """Multiply each state by its own matrix."""
     width = matrices.shape[1]
-    if width not in (4, 8, 16):
+    if width not in (4, 8, 16) or _INTERPRETED:
         for lane in range(len(chosen)):
             _multiply(source, matrices[chosen[lane]], target, lane * size, (lane + 1) * size)
         return

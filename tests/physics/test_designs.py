@@ -4,17 +4,27 @@ import tracemalloc
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from qiskit_nmrb import RBData, diagnose
+from qiskit_nmrb import RBData, diagnose, noise
 from qiskit_nmrb.inference._curve import curves_of
 from qiskit_nmrb.inference._diagnose import judge
 from qiskit_nmrb.inference._findings import Findings
 from qiskit_nmrb.inference._misfit import misfit_law
 from tests.designs import outcomes, random_design, smooth_deviation
-from tests.models import INPUTS, at_most, coherent, near, sampled, static_mix, trial
+from tests.models import (
+    INPUTS,
+    STANDARD_LENGTHS,
+    at_most,
+    coherent,
+    near,
+    sampled,
+    static_mix,
+    trial,
+)
 
 
 def says(found, words):
@@ -77,6 +87,22 @@ def test_any_number_of_runs_with_their_own_floors(runs):
     assert all(says(one, "The runs differ") for one in found)
 
 
+def test_a_drifting_floor_in_few_runs_or_without_its_run_column():
+    table = pd.read_csv(INPUTS / "drifting_floor.csv")
+    few = diagnose(RBData.from_dataframe(table[table.run % 3 == 0], num_qubits=2))
+    assert few.error_per_step.value == pytest.approx(0.3, rel=0.2)
+    short = table[table.length <= 5].drop(columns="run")
+    assert says(diagnose(RBData.from_dataframe(short, num_qubits=2)), "seem to belong to runs")
+
+
+def test_an_asymptote_in_doubt_widens_the_interval():
+    m = np.repeat(STANDARD_LENGTHS, 5)
+    found = [diagnose(sampled(0.8 + 0.18 * 0.99**m, seed, m, 100)) for seed in range(20)]
+    held = [one for one in found if one.asymptote_choice == "fixed" and one.asymptote.high > 0.6]
+    assert held
+    assert all(covers(one.error_per_step, 0.005) for one in held)
+
+
 def test_runs_with_their_own_rates_show_no_memory():
     m, run = np.tile([1, 10, 25, 50, 100, 200, 400], 50), np.repeat(np.arange(50), 7)
     decay = np.where(run < 25, 0.996, 0.98)
@@ -120,12 +146,34 @@ def test_the_wrong_outcome_is_named_whatever_the_decay(qubits, decay):
     assert not says(diagnose(sampled(survival, 1, m, num_qubits=qubits)), "outcome")
 
 
+@pytest.mark.parametrize(
+    ("lengths", "samples", "qubits", "start"),
+    [
+        ([50, 100, 150, 200, 300], 10, 1, 0.98),
+        (STANDARD_LENGTHS, 10, 1, 0.72),
+        (STANDARD_LENGTHS, 1, 2, 0.98),
+    ],
+)
+def test_the_wrong_outcome_from_late_lengths_poor_contrast_or_means(
+    lengths, samples, qubits, start
+):
+    m, end = np.repeat(lengths, samples), 2.0**-qubits
+    failures = 1 - end - (start - end) * 0.985**m
+    assert says(diagnose(sampled(failures, 1, m, 500, num_qubits=qubits)), "wrong outcome")
+
+
+def test_strong_exchange_is_never_called_flipped():
+    for seed, coupling in enumerate(np.linspace(0.3, 0.5, 40)):
+        found = judge(trial(noise.exchange_defect(coupling), seed, lengths=[1, 2, 4, 8, 16, 32]))
+        assert not found.findings[0].is_flipped
+
+
 ION_LENGTHS = np.array([1, 10, *range(50, 601, 50)])
 
 
 @pytest.mark.parametrize(
     ("lengths", "rate", "shots"),
-    [(ION_LENGTHS, 3.4e-4, 280), (np.array([1, 5, 10, 20, 35, 50, 75, 100, 150, 200]), 0.02, 1000)],
+    [(ION_LENGTHS, 3.4e-4, 280), (np.array(STANDARD_LENGTHS), 0.02, 1000)],
 )
 @pytest.mark.parametrize("kind", ["cubic", "second exponential"])
 def test_a_deviation_of_the_stated_size_is_found_four_times_in_five(lengths, rate, shots, kind):

@@ -1,7 +1,11 @@
 """The compiled engine against plain NumPy algebra and finite differences."""
 
+import os
 import subprocess
 import sys
+import tracemalloc
+from importlib import import_module
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -115,6 +119,47 @@ def test_code_compiles_where_it_cannot_be_cached():
     values = np.ones(3)
     _compiled("void(f8[::1])")(names["double"])(values)
     assert values.tolist() == [2, 2, 2]
+
+
+def test_a_cache_that_cannot_be_read_is_written_again(tmp_path):
+    from qiskit_nmrb.simulation._kernel import _compiled
+
+    (tmp_path / "doubling.py").write_text("def double(values):\n    values *= 2")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(tmp_path)
+        double = import_module("doubling").double
+    cache = Path(_compiled("void(f8[::1])")(double).stats.cache_path)
+    for file in cache.glob("*.nb?"):
+        file.write_bytes(b"")
+    hits = [len(_compiled("void(f8[::1])")(double).stats.cache_hits) for _ in range(2)]
+    assert hits == [0, 1]
+
+
+def test_a_block_is_no_larger_than_its_sequences():
+    one, state = Table(np.eye(256)[None]), np.ones((1, 2**16))
+    program = Program(np.array([0, 1]), np.zeros(1))
+    forwards(program, np.arange(1), one, one, state)  # loads the compiled loop
+    tracemalloc.start()
+    forwards(program, np.arange(1), one, one, state)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 10 * state.nbytes
+
+
+@pytest.mark.slow
+def test_the_engine_runs_with_compiling_switched_off():
+    code = (
+        "from qiskit_nmrb import NonMarkovianRB, RBData, noise\n"
+        "result = NonMarkovianRB([0], [9], num_samples=2, seed=1).simulate("
+        "noise.zz_spectator(0.1), None, analysis=None)\n"
+        "survival = RBData.from_experiment(result).survival.sum()"
+    )
+    names, settings = {}, os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    exec(code, names)
+    printed = subprocess.check_output(
+        [sys.executable, "-c", f"{code}; print(survival)"], env=settings
+    )
+    assert float(printed) == pytest.approx(names["survival"], abs=1e-12)
 
 
 @pytest.mark.slow

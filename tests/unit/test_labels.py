@@ -89,6 +89,20 @@ def test_where_with_decimal_commas_and_in_a_workbook(tmp_path, wanted):
         assert RBData.read(path, where={"gate": wanted}).lengths.tolist() == [0]
 
 
+@pytest.mark.parametrize(("labels", "wanted"), [(["q-1", "q-2"], "q1"), (["(0, 1)", "01"], "0-1")])
+def test_an_inner_hyphen_matches_last_and_with_a_warning(labels, wanted):
+    data = RBData.from_dataframe(frame(labels), where={"gate": wanted})
+    assert data.lengths.tolist() == [0]
+    assert "minus sign" in data.warnings[0]
+    assert kept(["rx-90", "rx90"], "RX90") == [1]
+
+
+@pytest.mark.parametrize(("title", "name"), [("P(|0>)", "p0"), ("prob/shot", "prob_shot")])
+def test_a_columns_punctuation_need_not_be_typed(title, name):
+    table = pd.DataFrame({"length": [1, 2], title: 0.9, "other": 0.1})
+    assert RBData.from_dataframe(table, columns={"value": name}).survival.tolist() == [0.9, 0.9]
+
+
 def test_a_column_takes_one_condition():
     with pytest.raises(NMRBError, match="'gate' twice"):
         RBData.from_dataframe(frame(["X", "Y"]), where={"gate": "X", "Gate": "Y"})

@@ -62,7 +62,7 @@ def zz_sweep(experiment):
         (lambda: long_rb([0, 1, 2], 51).circuits(), "limit of 50,000,000"),
         (lambda: long_rb([0], 990).run(AerSimulator()), "limit of 50,000,000"),
         (lambda: long_rb([0], 990).cost(), "limit of 50,000,000"),
-        (lambda: QubitSurvey([0, 1], [10**6], num_samples=51).circuits(), "limit of 50,000,000"),
+        (lambda: QubitSurvey([0, 1], [10**6], num_samples=26).circuits(), "limit of 50,000,000"),
         (
             lambda: BatchExperiment([long_rb([0], 1), long_rb([1], 51)]).run(AerSimulator()),
             "limit of 50,000,000",

@@ -1,7 +1,7 @@
 """Finding the label that a user means, among a table's cells, its columns or a file's zones.
 
 A label as written always wins. Failing that, one that is merely spelled differently is taken, if
-there is only one. Signs, and marks such as / or ', are never a matter of spelling.
+there is only one. Signs, and marks such as / or ', are never a matter of a value's spelling.
 """
 
 import re
@@ -14,6 +14,7 @@ from ._numbers import is_missing, number_in
 
 _FULL_PRECISION = re.compile(r"(-?\d\.\d{17,18}e[+-]\d+)(%?)")  # typed cells, and numpy.savetxt
 _WHOLE = re.compile(r"(-?\d+)\.00?")
+_INNER_HYPHEN = re.compile(r"(?<=[^\W_])-(?=[^\W_])")
 _FILLER = re.compile(
     r"""(?:
         [\s_()\[\]{}"%\#:]
@@ -49,6 +50,16 @@ def spelled_like(wanted: str, labels: Iterable[str]) -> list[str]:
     """Return the labels that differ from ``wanted`` at most in case, spaces or brackets."""
     spelling = _spelling(wanted)
     return [label for label in labels if _spelling(label) == spelling]
+
+
+def hyphenated_like(wanted: str, labels: Iterable[str]) -> list[str]:
+    """Return the labels that are spelled alike if a hyphen within them only separates."""
+    ways = {_spelling(_INNER_HYPHEN.sub(mark, wanted)) for mark in " ,"}
+    return [
+        label
+        for label in labels
+        if any(_spelling(_INNER_HYPHEN.sub(mark, label)) in ways for mark in " ,")
+    ]
 
 
 def equal_in_value(wanted: str, labels: Iterable[str], decimal: str | None) -> list[str]:

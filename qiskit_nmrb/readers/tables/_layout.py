@@ -33,7 +33,9 @@ class Table:
         """Return the index of the column with this name, or of the only one spelled like it."""
         titles = [label_of(cell) for cell in self.header]
         wanted = label_of(str(name).strip())
-        title = choose(wanted, spelled_like(wanted, dict.fromkeys(titles)), "columns")
+        distinct = list(dict.fromkeys(titles))
+        bare = [title for title in distinct if _signed_key(title) == _signed_key(wanted)]
+        title = choose(wanted, spelled_like(wanted, distinct) or bare, "columns")
         found = [index for index, own in enumerate(titles) if own == title]
         if len(found) != 1:
             raise NMRBError(
@@ -41,6 +43,11 @@ class Table:
                 f"{checks.show_each(titles)}."
             )
         return found[0]
+
+
+def _signed_key(title: str) -> tuple[bool, str]:
+    """Return a column's name without any punctuation but a leading minus."""
+    return title.startswith(("-", "\u2212")), names.key(title)
 
 
 def length_in(cell: str) -> str | None:

@@ -7,7 +7,7 @@ from typing import Any
 from ..._core import checks
 from ..._core.errors import NMRBError
 from ._grids import as_text
-from ._labels import choose, equal_in_value, is_blank, label_of, spelled_like
+from ._labels import choose, equal_in_value, hyphenated_like, is_blank, label_of, spelled_like
 from ._layout import Table
 from ._numbers import looks_numeric
 
@@ -49,6 +49,13 @@ def _meant(
     by_value = equal_in_value(wanted, existing, decimal)
     similar = list(dict.fromkeys(by_spelling + by_value))
     label = choose(label_of(wanted), similar, "values")
+    if label is None:
+        label = choose(wanted, hyphenated_like(wanted, existing), "values")
+        if label is not None:
+            table.warnings.append(
+                f"{checks.show(wanted)} was taken to mean {checks.show(label)}. If the hyphen is a "
+                "minus sign, these are the wrong rows."
+            )
     if len(similar) > 1:
         others = [other for other in similar if other != label]
         table.warnings.append(
