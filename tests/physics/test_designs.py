@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.io import netcdf_file
 
 from qiskit_nmrb import RBData, diagnose, noise
 from qiskit_nmrb.inference._curve import curves_of
@@ -17,6 +18,7 @@ from qiskit_nmrb.inference._misfit import misfit_law
 from tests.designs import outcomes, random_design, smooth_deviation
 from tests.models import (
     INPUTS,
+    MEASURED,
     STANDARD_LENGTHS,
     at_most,
     coherent,
@@ -93,6 +95,18 @@ def test_a_drifting_floor_in_few_runs_or_without_its_run_column():
     assert few.error_per_step.value == pytest.approx(0.3, rel=0.2)
     short = table[table.length <= 5].drop(columns="run")
     assert says(diagnose(RBData.from_dataframe(short, num_qubits=2)), "seem to belong to runs")
+
+
+@pytest.mark.skipif(not MEASURED.is_dir(), reason="other people's data is not in this repository")
+def test_two_transmons_that_drifted():
+    with netcdf_file(MEASURED / "qua_two_qubit.h5", mmap=False) as file:
+        states, depths = file.variables["state"][:], file.variables["circuit_depth"][:]
+    survival = (states.sum(axis=-1) == 0).mean(axis=-1)
+    run, column = np.indices(survival.shape).reshape(2, -1)
+    data = RBData.from_arrays(depths[column], survival.ravel(), states.shape[2], 2, run, order=run)
+    found = diagnose(data)
+    assert 0.17 < found.error_per_step.value < 0.30
+    assert says(found, "The runs differ")
 
 
 def test_an_asymptote_in_doubt_widens_the_interval():

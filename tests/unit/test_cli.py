@@ -10,10 +10,9 @@ from matplotlib.figure import Figure
 from qiskit_nmrb import NonMarkovianRB, RBData, diagnose, noise, report
 from qiskit_nmrb.cli import main
 from qiskit_nmrb.cli._demo import _check_is_figure
-from tests.models import STORED
+from tests.models import MEASURED, STORED
 
 ROOT = Path(__file__).parents[2]
-MEASURED = Path(__file__).parents[3] / "shared" / "data"
 MARKUP = "<script>document.title='x'</script><b>$\\frac$ & co"
 
 
