@@ -18,6 +18,7 @@ from qiskit_nmrb.inference._diagnose import _by_irrep, judge
 from qiskit_nmrb.sequences._character import character_design
 from qiskit_nmrb.sequences._design import averaged_design, standard_design
 from tests.models import (
+    ALARMS,
     EXCHANGE,
     KICK,
     SPIN,
@@ -32,7 +33,6 @@ from tests.models import (
 
 READOUT = (0.01, 0.04)
 STOCK_TRIALS = 20
-ALARMS = ("non_exponential", "revival")
 NOISES = ("depolarizing", "damping", "coherent")
 DESIGNS = {
     "Clifford, one qubit": lambda: standard_design(groups.clifford(1)),

@@ -6,8 +6,8 @@ import pandas as pd
 from benchmarks.common import print_table, trials_argument, workers
 from qiskit_nmrb import diagnose
 from tests.designs import log_uniform, outcomes, random_design, smooth_deviation
+from tests.models import ALARMS
 
-ALARMS = ("non_exponential", "revival")
 SEED = 20
 RATES = {
     "alarm": "False alarms",

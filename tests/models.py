@@ -20,6 +20,7 @@ from qiskit_nmrb.sequences._sequences import sample
 INPUTS = Path(__file__).parent / "inputs"
 MEASURED = Path(__file__).parents[2] / "shared" / "data"
 STORED = Path(__file__).parent / "stored"
+ALARMS = ("non_exponential", "revival")
 STANDARD_LENGTHS = [1, 5, 10, 20, 35, 50, 75, 100, 150, 200]
 M = np.repeat(STANDARD_LENGTHS, 30)
 

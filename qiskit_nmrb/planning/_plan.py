@@ -84,7 +84,7 @@ class _Study:
     def detections(self, lengths: tuple[int, ...], seeds: list[list[int]]) -> int:
         samples = self.circuits // len(lengths)
         rngs = [*map(np.random.default_rng, seeds)]
-        at_once = max(1, _STEPS_AT_ONCE // total_steps(lengths, samples))
+        at_once = max(1, _STEPS_AT_ONCE // self.steps(lengths))
         alarms = 0
         for start in range(0, len(rngs), at_once):
             own = rngs[start : start + at_once]

@@ -132,7 +132,7 @@ class _Linear(Batch):
 class Vectors(_Linear):
     """State vectors, for unitary steps. A mixed start is a few vectors side by side."""
 
-    def __init__(self, model: MemoryNoise, group: Group) -> None:
+    def __init__(self, model: MemoryNoise, group: Group, channels: list[Channel]) -> None:
         dynamics, dim = dynamics_of(model), 2**model.num_qubits
         weights, vectors = np.linalg.eigh(dynamics.env_state)
         kept = weights > 1e-15
@@ -141,7 +141,7 @@ class Vectors(_Linear):
             starts = dynamics.preparation.kraus[:, None] @ starts
         self._starts = starts.reshape(-1, dim).astype(complex)
         self.entries = 2 * len(self._starts)
-        unitaries = np.array([channel.kraus[0] for channel in _channels(model, group)])
+        unitaries = np.array([channel.kraus[0] for channel in channels])
         super().__init__(model, group, _as_real, _as_real(unitaries))
 
     def start(self, vectors: np.ndarray) -> np.ndarray:
@@ -169,10 +169,10 @@ def _reached(starts: np.ndarray, noise: np.ndarray) -> np.ndarray:
 class Coordinates(_Linear):
     """Real Pauli coordinates, on which a dissipative step is one real matrix."""
 
-    def __init__(self, model: MemoryNoise, group: Group) -> None:
+    def __init__(self, model: MemoryNoise, group: Group, channels: list[Channel]) -> None:
         basis = pauli.operators(np.eye(4**model.num_qubits))
         starts = pauli.coordinates(dynamics_of(model).prepared(basis)).real
-        noise = np.array([channel.transfer for channel in _channels(model, group)])
+        noise = np.array([channel.transfer for channel in channels])
         kept = _reached(starts, noise)
         self._starts = starts[:, kept]
         self.entries = len(kept)
@@ -233,8 +233,8 @@ def cheapest_batch(model: MemoryNoise, group: Group) -> Batch:
     channels = _channels(model, group)
     mild_start = dynamics.preparation is None or len(dynamics.preparation.kraus) <= joint
     if mild_start and all(channel.is_unitary for channel in channels):
-        return Vectors(model, group)
+        return Vectors(model, group, channels)
     small = model.num_qubits <= 2 and not all(channel.prefers_kraus for channel in channels)
     if small and has_room(joint**2):
-        return Coordinates(model, group)
+        return Coordinates(model, group, channels)
     return DensityMatrices(model, group)

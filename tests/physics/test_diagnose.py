@@ -26,6 +26,7 @@ from qiskit_nmrb import (
 from qiskit_nmrb.inference._diagnose import judge
 from qiskit_nmrb.sequences._design import averaged_design, standard_design
 from tests.models import (
+    ALARMS,
     KICK,
     SPIN,
     STANDARD_LENGTHS,
@@ -41,7 +42,6 @@ from tests.models import (
 )
 
 C1, D8 = groups.clifford(1), groups.dihedral(8)
-ALARMS = ("non_exponential", "revival")
 
 
 @pytest.mark.slow

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from qiskit_nmrb import NonMarkovianRB, RBData, diagnose, noise, report
 from qiskit_nmrb.cli import main
 from qiskit_nmrb.cli._demo import _check_is_figure
-from tests.models import MEASURED, STORED
+from tests.models import INPUTS, MEASURED, STORED
 
 ROOT = Path(__file__).parents[2]
 MARKUP = "<script>document.title='x'</script><b>$\\frac$ & co"
@@ -92,7 +92,7 @@ def test_plan_shows_the_warning_of_a_model(run):
 
 
 def test_where_keeps_the_sign(run):
-    words = ["analyze", ROOT / "tests" / "inputs" / "where_sign.csv", "--where", "gate=X/2"]
+    words = ["analyze", INPUTS / "where_sign.csv", "--where", "gate=X/2"]
     found = json.loads(run(*words, "--json")[1])
     assert found["verdict"] == "exponential"
     assert found["error_per_step"]["value"] == pytest.approx(9.7e-4, abs=1e-5)
