@@ -1,142 +1,206 @@
-"""Power, false alarms, forecasts and speed of `learn_noise`, for docs/learning.md."""
+"""Power, false alarms, limits, forecasts and speed of `learn_noise`, for docs/learning.md."""
 
+import argparse
 import time
+from dataclasses import dataclass
 from functools import cache, partial
 
 import numpy as np
-from qiskit.circuit.library import RXGate
-from qiskit.quantum_info import Operator
-from qiskit_aer import AerSimulator
-from qiskit_aer.noise import (
-    NoiseModel,
-    ReadoutError,
-    amplitude_damping_error,
-    coherent_unitary_error,
-    depolarizing_error,
-)
-from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+from qiskit_aer.noise import depolarizing_error
 
-from benchmarks.common import print_table, trials_argument, workers
-from qiskit_nmrb import (
-    MemoryNoise,
-    NonMarkovianRB,
-    RBData,
-    diagnose,
-    groups,
-    learn_noise,
-    noise,
-    theory,
-)
-from qiskit_nmrb.learning._invariants import _error_rates
-from tests.models import BLIND_SPOT, EXCHANGE, SPIN, STANDARD_LENGTHS, coherent, memoryless
+from benchmarks.common import print_table, workers
+from benchmarks.plain import CASES, DEPOLARIZING, STANDARD, draw
+from qiskit_nmrb import MemoryNoise, diagnose, groups, learn_noise, noise, theory
+from tests.models import ALARMS, BLIND_SPOT, EXCHANGE, SPIN
 
-READOUT, LOCAL = 0.02, depolarizing_error(0.002, 1)
-# Each model with memory, and its true coupling.
-MEMORY = {
-    "`spin`": (MemoryNoise(SPIN), 0.03 * 1.7),
-    "exchange": (MemoryNoise(EXCHANGE), 0.06 * 2**0.5),
-    "X⊗Z blind spot": (MemoryNoise(BLIND_SPOT), 0.05),
-    "telegraph": (noise.telegraph(0.02, 0.01), np.pi * 0.02),
+VERDICTS = ("memory", "memoryless", "unexplained")
+SHARES = ("measurement", "gates", "time", "memory", "unexplained")
+INTERVALS = ("coupling", "memory_time", "error_per_step", "error_without_memory")
+FORECAST_LENGTH = 2 * max(STANDARD.lengths)
+FORECAST_TOLERANCE = 0.01
+
+# The cases whose exact figures come from `theory`, without their depolarizing noise.
+MODELS = {
+    "spin": MemoryNoise(SPIN),
+    "exchange": MemoryNoise(EXCHANGE),
+    "blind spot": MemoryNoise(BLIND_SPOT),
+    "telegraph": noise.telegraph(0.02, 0.01),
 }
-MEMORYLESS = [
-    "coherent",
-    "amplitude damping",
-    "over-rotated sx, on Aer",
-    "FakeManilaV2's noise model",
-]
+
+
+@dataclass(frozen=True)
+class Trial:
+    """What was learned from one data set. The last two fields are ``None`` outside ``MODELS``."""
+
+    verdict: str
+    coupling_limit: float
+    curve_deviates: bool
+    budget: dict[str, float]
+    warned: bool
+    seconds: float
+    covered: dict[str, bool] | None
+    forecast_holds: bool | None
+
+
+def true_model(name):
+    return MODELS[name].with_local_noise(depolarizing_error(DEPOLARIZING, 1))
+
+
+def error_per_step(model, longest):
+    """Return the error of the exponential that takes as long as the model to fall to 1/e.
+
+    If the process fidelity does not fall that far, the two meet at the longest length.
+    """
+    dim = 2**model.num_qubits
+    lengths = np.arange(longest + 1)
+    fidelity = theory.process_fidelity(model, groups.clifford(model.num_qubits), lengths)
+    signal = (dim * fidelity - 1) / (dim - 1)
+    lost = np.maximum.accumulate(-np.log(np.maximum(signal, np.finfo(float).tiny)))
+    steps = np.interp(1, lost, lengths + 1)
+    return (1 - 1 / dim) * (1 - np.exp(-min(lost[-1], 1) / steps))
 
 
 @cache
-def source(name):
-    """Return a noise model or a backend."""
-    if name in MEMORY:
-        return MEMORY[name][0].with_local_noise(LOCAL)
-    if name == MEMORYLESS[2]:
-        errors = NoiseModel()
-        errors.add_all_qubit_quantum_error(
-            coherent_unitary_error(Operator(RXGate(0.08))).compose(LOCAL), "sx"
-        )
-        errors.add_all_qubit_readout_error(
-            ReadoutError([[1 - READOUT, READOUT], [READOUT, 1 - READOUT]])
-        )
-        return AerSimulator(noise_model=errors, method="density_matrix", max_parallel_threads=1)
-    if name == MEMORYLESS[3]:
-        return AerSimulator.from_backend(
-            FakeManilaV2(), method="density_matrix", max_parallel_threads=1
-        )
-    return coherent() if name == "coherent" else memoryless(amplitude_damping_error(0.015))
-
-
-def one_trial(name, number):
-    seed = 1000 * [*MEMORY, *MEMORYLESS].index(name) + number
-    experiment, model = NonMarkovianRB([0], STANDARD_LENGTHS, seed=seed), source(name)
-    if isinstance(model, MemoryNoise):
-        result = experiment.simulate(model, analysis=None, readout_error=READOUT)
-    else:
-        result = experiment.run(model, shots=1000, analysis=None)
-    data, start = RBData.from_experiment(result), time.perf_counter()
-    learned = learn_noise(data, seed=seed)
-    row = {"seconds": time.perf_counter() - start, "misfit": learned.misfit}
-    row |= {
-        verdict: learned.verdict == verdict for verdict in ("memory", "memoryless", "unexplained")
+def true_figures(name):
+    model = true_model(name)
+    clifford = groups.clifford(1)
+    decay_without_memory = theory.quality_factors(model.markovianized(), clifford)["traceless"]
+    return {
+        "coupling": CASES[name].coupling,
+        "memory_time": theory.spectrum(model, clifford).memory_time,
+        "error_per_step": error_per_step(model, max(STANDARD.lengths)),
+        "error_without_memory": (1 - decay_without_memory) / 2,
     }
-    row["curve"] = diagnose(data).verdict in ("non_exponential", "revival")
-    if name in MEMORY:
-        clifford, twice = groups.clifford(1), [2 * STANDARD_LENGTHS[-1]]
-        row["forecast"] = (
-            abs(theory.asf(learned.noise, clifford, twice) - theory.asf(model, clifford, twice))[0]
-            < 0.01
-        )
-        truths = {
-            "coupling": MEMORY[name][1],
-            "memory_time": theory.spectrum(model, clifford).memory_time,
-            "error_per_step": _error_rates(model, 1 + np.arange(STANDARD_LENGTHS[-1] + 1))[0],
-            "error_without_memory": (
-                1 - theory.quality_factors(model.markovianized(), clifford)["traceless"]
-            )
-            / 2,
-        }
-        row |= {
-            key: getattr(learned, key).low <= truth <= getattr(learned, key).high
-            for key, truth in truths.items()
-        }
-    return row
+
+
+def covers(estimate, truth):
+    return estimate is not None and estimate.low <= truth <= estimate.high
+
+
+def coverage(learned, name):
+    return {key: covers(getattr(learned, key), true_figures(name)[key]) for key in INTERVALS}
+
+
+def forecast_holds(learned, name):
+    clifford = groups.clifford(1)
+    (forecast,) = theory.asf(learned.noise, clifford, [FORECAST_LENGTH])
+    (truth,) = theory.asf(true_model(name), clifford, [FORECAST_LENGTH])
+    return abs(forecast - truth) < FORECAST_TOLERANCE
+
+
+def one_trial(name, seed):
+    data = draw(name, seed)
+    start = time.perf_counter()
+    learned = learn_noise(data, seed=seed)
+    seconds = time.perf_counter() - start
+    return Trial(
+        verdict=learned.verdict,
+        coupling_limit=learned.coupling_limit,
+        curve_deviates=diagnose(data).verdict in ALARMS,
+        budget=dict(learned.budget),
+        warned=any("predict nothing" in warning for warning in learned.warnings),
+        seconds=seconds,
+        covered=coverage(learned, name) if name in MODELS else None,
+        forecast_holds=forecast_holds(learned, name) if name in MODELS else None,
+    )
+
+
+def run_case(name, trials, first_seed, pool):
+    """Return the trials of a case. Two qubits are slow, and get a quarter of them."""
+    if CASES[name].design.num_qubits == 2:
+        trials = max(trials // 4, 1)
+    return list(pool.map(partial(one_trial, name), range(first_seed, first_seed + trials)))
+
+
+def count(flags):
+    flags = list(flags)
+    return f"{sum(flags)}/{len(flags)}"
+
+
+def verdict_cells(name, trials):
+    seconds = [trial.seconds for trial in trials]
+    return {
+        **{f'"{each}"': count(trial.verdict == each for trial in trials) for each in VERDICTS},
+        "Mean-curve test": count(trial.curve_deviates for trial in trials),
+        '"predict nothing"': count(trial.warned for trial in trials),
+        "Median time": f"{np.median(seconds):.1f} s",
+        "Slowest": f"{max(seconds):.1f} s",
+    }
+
+
+def limit_cells(name, trials):
+    truth = CASES[name].coupling
+    limits = [trial.coupling_limit for trial in trials]
+    return {
+        "True coupling": f"{truth:.4f}",
+        "Median limit": f"{np.median(limits):.4f}",
+        "Limit above the truth": count(limit > truth for limit in limits),
+    }
+
+
+def budget_cells(name, trials):
+    return {key: f"{np.median([trial.budget[key] for trial in trials]):.0%}" for key in SHARES}
+
+
+def coverage_cells(name, trials):
+    return {
+        **{f"`{key}`": count(trial.covered[key] for trial in trials) for key in INTERVALS},
+        f"Forecast within {FORECAST_TOLERANCE}": count(trial.forecast_holds for trial in trials),
+    }
+
+
+def print_cases(title, cells, names, trials_of):
+    """Print a row a case, as soon as its trials end. ``cells`` gives a row's text by column."""
+    if not names:
+        return
+    header = ["Case", *cells(names[0], trials_of(names[0]))]
+    print_table(title, header, ([name, *cells(name, trials_of(name)).values()] for name in names))
+
+
+def parse_arguments():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--trials", type=int, default=40, help="a case (default: 40)")
+    parser.add_argument(
+        "--first-seed", type=int, default=0, metavar="N", help="of each case (default: 0)"
+    )
+    parser.add_argument(
+        "--cases",
+        nargs="+",
+        default=list(CASES),
+        metavar="SUBSTRING",
+        help="run the cases whose names hold one of these (default: all)",
+    )
+    arguments = parser.parse_args()
+    if arguments.trials < 1:
+        parser.error(f"--trials must be at least 1; got {arguments.trials}")
+    if arguments.first_seed < 0:
+        parser.error(f"--first-seed must be at least 0; got {arguments.first_seed}")
+    for substring in arguments.cases:
+        if not any(substring in name for name in CASES):
+            parser.error(f"no case's name holds {substring!r}; the cases are {'; '.join(CASES)}")
+    return arguments
 
 
 def main():
-    trials, results = trials_argument(__doc__, 50), {}
+    arguments = parse_arguments()
+    names = [name for name in CASES if any(substring in name for substring in arguments.cases)]
+    memoryless = [name for name in names if not CASES[name].has_memory]
+    strong = [name for name in names if CASES[name].has_memory and not CASES[name].weak]
+    weak = [name for name in names if CASES[name].weak]
+    exact = [name for name in names if name in MODELS]
 
-    def shares(name, *keys):
-        return [f"{np.mean([row[key] for row in results[name]]):.0%}" for key in keys]
-
-    def rows(names, *keys):
-        for name in names:
-            results[name] = list(pool.map(partial(one_trial, name), range(trials)))
-            misfit, slowest = (
-                np.median([r["misfit"] for r in results[name]]),
-                max(r["seconds"] for r in results[name]),
-            )
-            yield (
-                name,
-                *shares(name, "memory", "unexplained", "curve", *keys),
-                f"{misfit:.2f}",
-                f"{slowest:.1f} s",
-            )
-
-    first, last = (
-        ["Noise", '"memory"', '"unexplained"', "Mean-curve test"],
-        ["Median misfit", "Slowest fit"],
-    )
     with workers() as pool:
-        print_table(
-            "With memory", [*first, "Forecast within 0.01", *last], rows(MEMORY, "forecast")
-        )
-        keys = ["coupling", "memory_time", "error_per_step", "error_without_memory"]
-        covered = ([name, *shares(name, *keys)] for name in MEMORY)
-        print_table(
-            "Coverage of the 95% intervals", ["Noise", *(f"`{key}`" for key in keys)], covered
-        )
-        print_table("Without memory", first + last, rows(MEMORYLESS))
+
+        @cache
+        def trials_of(name):
+            return run_case(name, arguments.trials, arguments.first_seed, pool)
+
+        print_cases("Without memory", verdict_cells, memoryless, trials_of)
+        print_cases("With memory", verdict_cells, strong, trials_of)
+        print_cases("With weak memory", verdict_cells, weak, trials_of)
+        print_cases("Upper limit on the coupling, in radians a step", limit_cells, names, trials_of)
+        print_cases("Median shares of the budget", budget_cells, names, trials_of)
+        print_cases("Coverage of the 95% intervals, and forecast", coverage_cells, exact, trials_of)
 
 
 if __name__ == "__main__":
