@@ -13,7 +13,7 @@ from .._core import checks, limits
 from .._core.errors import NMRBError
 from ..groups import Group
 from ..groups.inner import checked_group
-from ..sequences.inner import CHARACTER, STANDARD, PulseTable, Sequences
+from ..sequences.inner import CHARACTER, STANDARD, PulseTable, Recorded, Sequences, recorded
 from ._cells import Cells
 
 if TYPE_CHECKING:
@@ -27,8 +27,8 @@ MOST_QUBITS = 30
 class RBData:
     """The outcomes of an RB experiment, one entry a sequence.
 
-    Build it with :meth:`from_experiment`, :meth:`from_arrays`, :meth:`from_dataframe` or
-    :meth:`read`.
+    Build it with :meth:`from_experiment`, :meth:`from_arrays`, :meth:`from_sequences`,
+    :meth:`from_dataframe` or :meth:`read`.
 
     Attributes:
         sequence_lengths: Each entry's length.
@@ -114,6 +114,58 @@ class RBData:
                 )
         group = None if group is None else checked_group(group, num_qubits, "num_qubits")
         return cls(each_length, num_qubits=num_qubits, group=group, **columns)
+
+    @classmethod
+    def from_sequences(
+        cls,
+        sequences: Iterable[Any],
+        survival: ArrayLike,
+        shots: ArrayLike | None = None,
+        gates: Any = None,
+        undo: str = "included",
+        order: ArrayLike | None = None,
+        runs: ArrayLike | None = None,
+        *,
+        durations: float | Mapping[Any, float] | None = None,
+        idle: float = 0,
+        group: Group | None = None,
+    ) -> "RBData":
+        """Return data of standard RB with the gates of each sequence, under a lab's own labels.
+
+        Args:
+            sequences: For each sequence its labels in time order: a list, an array, or a string
+                with spaces between them. A label is a whole number or a string; 3 is ``"3"``.
+            survival: The fractions that survived. Calibrated values may stray outside [0, 1].
+            shots: The number of shots, for all entries or for each.
+            gates: A list, or a mapping from labels, of matrices, Qiskit gates or operators,
+                circuits of pulses, or pulses as text in time order: ``"X90 -Y90"``, and on two
+                qubits ``"X90:0 CZ Y/2:1"``. Or the path of a table with the columns ``gate``,
+                ``pulses`` and perhaps ``duration``.
+            undo: ``"included"`` if each sequence ends with its undo step, which its length does
+                not count. ``"append"`` adds the first of the gates that undoes it.
+            order: When each entry was taken, as a time or a rank.
+            runs: Labels that are equal among correlated entries.
+            durations: Seconds: one number for every pulse, or a mapping from the names of pulses
+                or the labels of gates. ``"X90"`` also stands for ``"-X90"``, and Z rotations take
+                no time unless they are named. Pulses on different qubits run at once.
+            idle: Seconds that are added to every step.
+            group: The benchmarked group, by default the one that the gates generate. Without
+                ``gates``, the labels are the numbers of its elements.
+
+        Raises:
+            NMRBError: If a label is unknown, or a sequence does not undo itself up to a phase.
+
+        Example:
+            >>> gates = {"x": "X90", "y": "Y90", "back": "-Y90 -X90"}
+            >>> data = RBData.from_sequences(["x y back", "x x x x"], [0.98, 0.97], gates=gates)
+            >>> data.sequence_lengths, data.group.name
+            (array([2, 3]), 'clifford(1)')
+        """
+        from ..readers.inner import gates_and_durations
+
+        gates, durations = gates_and_durations(gates, durations)
+        found = recorded(sequences, gates, undo=undo, durations=durations, idle=idle, group=group)
+        return of_recorded(found, survival, shots, runs, order)
 
     @classmethod
     def from_experiment(
@@ -316,6 +368,23 @@ def pulses_of(data: RBData) -> PulseTable | None:
 def with_gates(data: RBData, sequences: Sequences, pulses: PulseTable | None = None) -> RBData:
     """Return the data with its sequences and their group."""
     return replace(data, group=sequences.design.group, _sequences=sequences, _pulses=pulses)
+
+
+def of_recorded(found: Recorded, survival: Any, shots: Any, runs: Any, order: Any) -> RBData:
+    """Return the data of a lab's sequences and their outcomes."""
+    sequences = found.sequences
+    columns = {"survival": survival, "shots": shots, "runs": runs, "order": order}
+    columns = {name: _unpacked(column) for name, column in columns.items()}
+    for name, column in columns.items():
+        is_list = np.iterable(column) and not isinstance(column, str)
+        if is_list and len(column) != len(sequences):
+            raise NMRBError(
+                f"{name} must have one entry for each of the {len(sequences)} sequences; "
+                f"got {len(column)}."
+            )
+    num_qubits = sequences.design.group.num_qubits
+    data = RBData.from_arrays(sequences.lengths, num_qubits=num_qubits, **columns)
+    return replace(with_gates(data, sequences, found.pulses), warnings=found.warnings)
 
 
 def cells_of(data: RBData) -> Cells:

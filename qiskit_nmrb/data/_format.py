@@ -11,14 +11,19 @@ from .._core.errors import NMRBError
 from .._core.files import other_data, write_atomically
 from .._core.version import __version__
 from ..groups.inner import from_recipe
-from ..sequences.inner import Design, PulseTable, Sequences
+from ..sequences.inner import Design, PulseTable, Sequences, encode_labels, with_stored_labels
 from ._data import RBData, with_gates
 
-NAME, VERSION = "qiskit-nmrb", 1
+NAME, VERSION = "qiskit-nmrb", 2
+
+
+def _version_for(pulses: PulseTable | None) -> int:
+    """Return the oldest version that holds everything, so that most releases can read it."""
+    return 1 if pulses is None or (pulses.labels is None and pulses.durations is None) else 2
 
 
 def write_data(data: RBData, path: Any) -> None:
-    """Write ``data`` in the current version."""
+    """Write ``data``, whole."""
     checks.instance("data", data, RBData)
     columns = {
         "length": data.sequence_lengths,
@@ -34,7 +39,7 @@ def write_data(data: RBData, path: Any) -> None:
     entries = {name: values.tolist() for name, values in columns.items() if values is not None}
     document: dict[str, Any] = {
         "format": NAME,
-        "version": VERSION,
+        "version": _version_for(data._pulses),
         "written_by": f"qiskit-nmrb {__version__}",
         "num_qubits": data.num_qubits,
         "provenance": data.provenance,
@@ -43,6 +48,8 @@ def write_data(data: RBData, path: Any) -> None:
     if data._sequences is not None:
         document["design"] = data._sequences.design.to_json()
         entries |= data._sequences.to_json()
+        if data._pulses is not None and data._pulses.labels is not None:
+            entries["labels"] = encode_labels(data._sequences, data._pulses.labels)
     elif data.group is not None:
         document["group"] = data.group.__json_encode__()
     if data._pulses is not None:
@@ -79,6 +86,8 @@ def with_sequences(data: RBData, design: Design, columns: dict[str, Any], pulses
         )
     sequences = Sequences.from_json(design, data.sequence_lengths, columns)
     table = None if pulses is None else PulseTable.from_json(pulses, sequences)
+    if "labels" in columns or (table is not None and table.labels is not None):
+        sequences = with_stored_labels(sequences, columns.get("labels"), table)
     return with_gates(data, sequences, table)
 
 
@@ -112,4 +121,6 @@ def from_document(document: dict[str, Any]) -> RBData:
         return with_sequences(
             data, Design.from_json(document["design"]), entries, document.get("pulses")
         )
+    if "labels" in entries:
+        raise NMRBError("The column 'labels' needs a 'design'.")
     return data

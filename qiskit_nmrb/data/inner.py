@@ -1,7 +1,15 @@
 """What other folders may use of ``data/``, beyond its public names. None of it is public."""
 
 from ._cells import Cells
-from ._data import CALIBRATION_MARGIN, cells_of, gain_of, pulses_of, sequences_of, with_gates
+from ._data import (
+    CALIBRATION_MARGIN,
+    cells_of,
+    gain_of,
+    of_recorded,
+    pulses_of,
+    sequences_of,
+    with_gates,
+)
 from ._format import check_is_data, from_document, is_ours, with_sequences
 
 __all__ = [
@@ -12,6 +20,7 @@ __all__ = [
     "from_document",
     "gain_of",
     "is_ours",
+    "of_recorded",
     "pulses_of",
     "sequences_of",
     "with_gates",

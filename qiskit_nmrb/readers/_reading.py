@@ -21,7 +21,6 @@ from .tables._roles import TableOptions
 from .tables._sizes import check_nesting, check_text_table
 from .tables._table import check_sequences, from_grid
 
-_ZIP_MARK = b"PK\x03\x04"
 _OPENING_BYTES = 2**16  # enough to tell JSON from a table, in UTF-8, UTF-16 or UTF-32
 _LOCK_FILE = re.compile(r"~\$.*\.xls[xmb]?", re.IGNORECASE)
 
@@ -117,7 +116,7 @@ def _from_text(content: bytes, name: str, given: dict[str, Any]) -> tuple[RBData
 
 
 def _from_content(content: bytes, name: str, given: dict[str, Any]) -> tuple[RBData, str]:
-    if content.startswith(_ZIP_MARK):
+    if content.startswith(_grids.ZIP_MARK):
         return _from_workbook(content, given)
     try:
         return _from_text(content, name, given)

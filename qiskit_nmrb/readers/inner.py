@@ -1,6 +1,14 @@
 """What other folders may use of ``readers/``. None of it is public."""
 
 from ._experiment import METADATA_KEY, METADATA_VERSION, from_experiment_data
+from ._gate_file import gates_and_durations
 from ._reading import from_dataframe, read
 
-__all__ = ["METADATA_KEY", "METADATA_VERSION", "from_dataframe", "from_experiment_data", "read"]
+__all__ = [
+    "METADATA_KEY",
+    "METADATA_VERSION",
+    "from_dataframe",
+    "from_experiment_data",
+    "gates_and_durations",
+    "read",
+]

@@ -18,6 +18,8 @@ from ._native import NativeGates
 from ._sequences import Sequences
 from ._synthesis import synthesiser
 
+UNKNOWN_PULSE = "unitary"  # the name of a whole gate of which only the matrix is known
+
 
 class Pulse(NamedTuple):
     """A native gate: its name, its qubits among the system's, and its matrix on those."""
@@ -28,6 +30,8 @@ class Pulse(NamedTuple):
 
     def on_system(self, num_qubits: int) -> np.ndarray:
         """Return the matrix on the whole system."""
+        if self.qubits == tuple(range(num_qubits)):
+            return np.array(self.matrix, complex)
         return (
             Operator(np.eye(2**num_qubits)).compose(Operator(self.matrix), list(self.qubits)).data
         )
@@ -63,10 +67,19 @@ class _Catalogue:
 
 @dataclass(frozen=True, eq=False)
 class PulseTable:
-    """Distinct native gates, and each element as a list of their numbers, in time order."""
+    """The pulses behind the steps of some sequences.
+
+    Attributes:
+        pulses: The distinct native gates.
+        words: For each value of ``Sequences.gates``, the numbers of its pulses in time order.
+        labels: The labels of the lab's gate table, if there is one. ``words`` then has them all.
+        durations: With the keys of ``words``, the seconds of each whole step, if they are known.
+    """
 
     pulses: tuple[Pulse, ...]
     words: dict[int, tuple[int, ...]]
+    labels: tuple[str, ...] | None = None
+    durations: dict[int, float] | None = None
 
     @classmethod
     def of(
@@ -84,15 +97,30 @@ class PulseTable:
         native = NativeGates.of(GateSet(), range(group.num_qubits), logical=True)
         return cls.of(synthesiser(group, native), sequences.steps, native.qubits)
 
+    def unitaries(self, num_qubits: int) -> dict[int, np.ndarray]:
+        """Return the product of each word's pulses."""
+        matrices = [pulse.on_system(num_qubits) for pulse in self.pulses]
+        products = {}
+        for gate, word in self.words.items():
+            products[gate] = np.eye(2**num_qubits, dtype=complex)
+            for number in word:
+                products[gate] = matrices[number] @ products[gate]
+        return products
+
     def to_json(self) -> dict[str, Any]:
         """Return the table as plain JSON."""
-        return {
+        table: dict[str, Any] = {
             "gates": [
                 {"name": p.name, "qubits": list(p.qubits), "matrix": operators.to_json(p.matrix)}
                 for p in self.pulses
             ],
             "elements": {str(g): " ".join(map(str, word)) for g, word in self.words.items()},
         }
+        if self.labels is not None:
+            table["labels"] = list(self.labels)
+        if self.durations is not None:
+            table["durations"] = {str(g): seconds for g, seconds in self.durations.items()}
+        return table
 
     @classmethod
     def from_json(cls, value: Any, sequences: Sequences) -> "PulseTable":
@@ -112,18 +140,32 @@ class PulseTable:
                     checks.instance("A pulse's name", gate.get("name"), str), tuple(qubits), matrix
                 )
             )
+        labels = _stored_labels(value["labels"]) if "labels" in value else None
+        gates = np.unique(sequences.steps).tolist() if labels is None else range(len(labels))
         stored = checks.instance("The pulses' elements", value.get("elements"), dict)
         numbers = {str(number): number for number in range(len(pulses))}
         try:
-            used = np.unique(sequences.steps).tolist()
-            return cls(
-                tuple(pulses), {g: tuple(numbers[n] for n in stored[str(g)].split()) for g in used}
-            )
+            words = {g: tuple(numbers[n] for n in stored[str(g)].split()) for g in gates}
         except (KeyError, AttributeError) as error:
             raise NMRBError("The pulses do not spell every element of the sequences.") from error
+        durations = _stored_durations(value["durations"], words) if "durations" in value else None
+        return cls(tuple(pulses), words, labels, durations)
 
 
-def _flattened(circuit: QuantumCircuit) -> QuantumCircuit:
+def _stored_labels(value: Any) -> tuple[str, ...]:
+    listed = checks.listed("The labels", checks.instance("The labels", value, list))
+    labels = tuple(checks.instance("A label", label, str) for label in listed)
+    if len(set(labels)) < len(labels):
+        raise NMRBError(f"The labels must all differ; got {checks.show(labels)}.")
+    return labels
+
+
+def _stored_durations(value: Any, gates: Iterable[int]) -> dict[int, float]:
+    checks.instance("The durations", value, dict)
+    return {g: checks.number(f"The duration of gate {g}", value.get(str(g)), 0) for g in gates}
+
+
+def flattened(circuit: QuantumCircuit) -> QuantumCircuit:
     """Return the circuit with StandardRB's Clifford instructions replaced by their gates."""
     wrapped = [i.name for i in circuit.data if i.name.startswith("Clifford")]
     return circuit.decompose(sorted(set(wrapped))) if wrapped else circuit
@@ -137,7 +179,7 @@ def read_circuits(
     steps, lengths, element_of = list[int](), [], {}
     catalogue, matrices = None, list[np.ndarray]()
     for circuit in circuits:
-        circuit = _flattened(checks.instance("Each of circuits", circuit, QuantumCircuit))
+        circuit = flattened(checks.instance("Each of circuits", circuit, QuantumCircuit))
         measures = sorted(
             circuit.get_instructions("measure"), key=lambda i: circuit.find_bit(i.clbits[0]).index
         )

@@ -25,7 +25,7 @@ def _frames(design: Design) -> Algebra:
 
 @dataclass(frozen=True, eq=False)
 class Sequences:
-    """Sequences of one design. Every array but ``steps`` has one entry a sequence.
+    """Sequences of one design. All arrays but ``steps`` and ``labels`` have one entry a sequence.
 
     Attributes:
         design: The protocol, group and settings.
@@ -34,6 +34,7 @@ class Sequences:
         steps: The m + 1 elements of each sequence as they are applied, one sequence after another.
         folds: In character RB, which of the setting's elements joined step 1.
         frames: In the averaged protocol, the Clifford that turns state and measurement.
+        labels: Beside ``steps``, each step's place in the lab's gate table, if there is one.
     """
 
     design: Design
@@ -42,6 +43,7 @@ class Sequences:
     steps: np.ndarray
     folds: np.ndarray | None = None
     frames: np.ndarray | None = None
+    labels: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.lengths)
@@ -54,12 +56,23 @@ class Sequences:
         """Where each sequence begins in ``steps``, and then where the last one ends."""
         return np.concatenate([[0], np.cumsum(self.lengths + 1)])
 
+    @property
+    def gates(self) -> np.ndarray:
+        """What was played at each step: ``labels`` if there are any, or else ``steps``."""
+        return self.steps if self.labels is None else self.labels
+
     def take(self, indices: np.ndarray) -> "Sequences":
         """Return the sequences at these indices."""
-        steps = np.concatenate([self.steps[:0], *(self[index] for index in indices)])
+        stretches = [slice(self.starts[index], self.starts[index + 1]) for index in indices]
+
+        def taken(each_step: np.ndarray) -> np.ndarray:
+            return np.concatenate([each_step[:0], *(each_step[stretch] for stretch in stretches)])
+
+        steps = taken(self.steps)
+        labels = None if self.labels is None else taken(self.labels)
         folds, frames = (None if a is None else a[indices] for a in (self.folds, self.frames))
         return Sequences(
-            self.design, self.lengths[indices], self.settings[indices], steps, folds, frames
+            self.design, self.lengths[indices], self.settings[indices], steps, folds, frames, labels
         )
 
     def ends(self, indices: Any = slice(None)) -> tuple[np.ndarray, np.ndarray]:
@@ -122,7 +135,7 @@ def concatenated(parts: Sequence[Sequences]) -> Sequences:
     """Return the sequences of several sets of one design, one set after another."""
     columns = {
         name: np.concatenate([getattr(part, name) for part in parts])
-        for name in ("lengths", "settings", "steps", "folds", "frames")
+        for name in ("lengths", "settings", "steps", "folds", "frames", "labels")
         if getattr(parts[0], name) is not None
     }
     return Sequences(parts[0].design, **columns)

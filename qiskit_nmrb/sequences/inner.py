@@ -14,21 +14,26 @@ from ._design import (
 from ._gate_set import GateSet, Site
 from ._native import VIRTUAL
 from ._options import CircuitOptions
-from ._pulses import PulseTable, read_circuits
+from ._pulse_text import parse_pulses
+from ._pulses import UNKNOWN_PULSE, PulseTable, read_circuits
+from ._recorded import Recorded, recorded
 from ._sequences import Sequences, concatenated, running_order, sample
 from ._size import check_circuits, check_diagnosable, check_sample, distinct_lengths, total_steps
+from ._stored_labels import encode_labels, with_stored_labels
 
 __all__ = [
     "CHARACTER",
     "PREPARED",
     "PROCESS_FIDELITY",
     "STANDARD",
+    "UNKNOWN_PULSE",
     "VIRTUAL",
     "CircuitBuilder",
     "CircuitOptions",
     "Design",
     "GateSet",
     "PulseTable",
+    "Recorded",
     "Sequences",
     "Setting",
     "Site",
@@ -40,9 +45,13 @@ __all__ = [
     "concatenated",
     "conjugate_of",
     "distinct_lengths",
+    "encode_labels",
+    "parse_pulses",
     "read_circuits",
+    "recorded",
     "running_order",
     "sample",
     "standard_design",
     "total_steps",
+    "with_stored_labels",
 ]

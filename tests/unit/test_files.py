@@ -90,8 +90,8 @@ def test_other_data_is_never_replaced(write, content):
 
 
 def test_a_newer_format_is_not_replaced():
-    Path("data").write_text(json.dumps({"version": 2, "format": "qiskit-nmrb"}))
-    with pytest.raises(NMRBError, match="existing file has format version 2"):
+    Path("data").write_text(json.dumps({"version": 3, "format": "qiskit-nmrb"}))
+    with pytest.raises(NMRBError, match="existing file has format version 3"):
         DATA.write("data")
 
 

@@ -203,8 +203,8 @@ def test_files_of_version_1_still_open(name, tmp_path):
         survival(data._sequences, MemoryNoise(SPIN)), data.survival, atol=0.01
     )
     newer = tmp_path / name
-    newer.write_text((STORED / name).read_text().replace('"version": 1', '"version": 2'))
-    with pytest.raises(NMRBError, match="version 2.*Upgrade"):
+    newer.write_text((STORED / name).read_text().replace('"version": 1', '"version": 3'))
+    with pytest.raises(NMRBError, match="version 3.*Upgrade"):
         RBData.read(newer)
 
 

@@ -19,6 +19,7 @@ Grid = list[list[str]]
 # Sees a long table's first rows and its number of rows, and may refuse it before it is read.
 Preview = Callable[[Grid, int], None]
 
+ZIP_MARK = b"PK\x03\x04"
 _PREVIEW_CELLS = 50_000
 
 _MARKS = {
@@ -69,7 +70,7 @@ def is_comment(row: list[str]) -> bool:
     return _COMMENT.match(next(filter(None, row), "")) is not None
 
 
-def _split(line: str, separator: str) -> list[str]:
+def split(line: str, separator: str) -> list[str]:
     """Split one line. A stray quote, as in a title, must not swallow the lines after it."""
     if separator == " ":
         line = " ".join(line.split())
@@ -93,7 +94,7 @@ def of_text(text: str, preview: Preview) -> tuple[Grid, str]:
     sample = [line[:2000] for line in islice(_lines_with_digits(text), 300)]
 
     def score(separator: str) -> int:
-        return sum(sum(map(looks_numeric, _split(line, separator))) >= 2 for line in sample)
+        return sum(sum(map(looks_numeric, split(line, separator))) >= 2 for line in sample)
 
     scores = {separator: score(separator) for separator in _SEPARATORS}
     # Decimal commas can pass for separators, so the comma needs a clear lead.
@@ -102,8 +103,8 @@ def of_text(text: str, preview: Preview) -> tuple[Grid, str]:
         check_cells(text.count("\n") + text.count(" "))
     if len(text) > 10 * _PREVIEW_CELLS:
         opening = text[: 10 * _PREVIEW_CELLS].split("\n")[:-1]
-        preview([_split(line, separator) for line in opening], text.rstrip().count("\n") + 1)
-    return [_split(line, separator) for line in text.split("\n")], _SEPARATORS[separator]
+        preview([split(line, separator) for line in opening], text.rstrip().count("\n") + 1)
+    return [split(line, separator) for line in text.split("\n")], _SEPARATORS[separator]
 
 
 def as_text(value: Any) -> str:
