@@ -4,9 +4,7 @@ import argparse
 import json
 from typing import Any
 
-from ._arguments import assignment, by_name
-
-_ROLES = ("length", "value", "shots", "run", "order")
+from ._arguments import add_file_arguments, read_data
 
 
 def register(commands: Any) -> None:
@@ -16,14 +14,8 @@ def register(commands: Any) -> None:
         "analyze", help=about, description=about.capitalize().replace(" rb ", " RB ") + "."
     )
     parser.set_defaults(run=run)
+    add_file_arguments(parser)
     add = parser.add_argument
-    add(
-        "file",
-        metavar="FILE",
-        help="CSV, TSV, xlsx, Quantinuum's JSON, a saved ExperimentData, or our JSON",
-    )
-    add("--qubits", type=int, metavar="N", help="benchmarked qubits (tables: 1 by default)")
-    add("--shots", type=int, metavar="N", help="shots of each sequence")
     add(
         "--asymptote",
         choices=["auto", "free", "fixed"],
@@ -34,32 +26,6 @@ def register(commands: Any) -> None:
     add("--json", action="store_true", help="print one JSON object")
     add("--report", metavar="OUT.html", help="write a self-contained HTML page")
     add("--title", metavar="TEXT", help="the page's title (default: the file's name)")
-    add = parser.add_argument_group("to override a guess about the file").add_argument
-    add("--values", choices=["probability", "percent", "counts"], help="what the numbers are")
-    add(
-        "--outcome",
-        choices=["survival", "failure"],
-        help="failure: the excited population was recorded",
-    )
-    add(
-        "--layout",
-        choices=["long", "wide", "runs"],
-        help="a row a sequence, a column a length, or a column a run",
-    )
-    for role in _ROLES:
-        add(f"--{role}-column", metavar="NAME", help=None if role in _ROLES[:2] else "or 'none'")
-    add(
-        "--where",
-        type=assignment,
-        action="append",
-        metavar="COLUMN=VALUE",
-        help="keep only these rows",
-    )
-    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
-    add("--encoding", metavar="NAME", help="the text encoding")
-    add("--sheet", metavar="NAME", help="the sheet of a workbook")
-    add("--zone", metavar="NAME", help="one zone of a Quantinuum file (default: all, pooled)")
-    add("--interleaved", choices=["yes", "no"], help="which curve of a saved InterleavedRB")
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -67,37 +33,16 @@ def run(arguments: argparse.Namespace) -> None:
     from .. import report
     from .._core import checks
     from .._core.files import check_writable, shown
-    from ..data import RBData
     from ..inference import diagnose
     from ..inference.inner import plain
     from ..report.inner import check_is_report
 
-    given, gates = vars(arguments), arguments.gates_per_step
+    gates = arguments.gates_per_step
     if gates is not None:
         checks.positive("--gates-per-step", gates)
     if arguments.report is not None:
         check_writable(arguments.report, check_is_report)
-    data = RBData.read(
-        arguments.file,
-        num_qubits=arguments.qubits,
-        columns={role: given[f"{role}_column"] for role in _ROLES if given[f"{role}_column"]}
-        or None,
-        where=by_name(arguments.where or [], "In --where, the column") or None,
-        interleaved=arguments.interleaved and arguments.interleaved == "yes",
-        **{
-            name: given[name]
-            for name in (
-                "shots",
-                "values",
-                "outcome",
-                "layout",
-                "decimal",
-                "encoding",
-                "sheet",
-                "zone",
-            )
-        },
-    )
+    data = read_data(arguments)
     found = diagnose(data, arguments.asymptote)
     if arguments.report is not None:
         report.write_html(found, arguments.report, title=arguments.title, gates_per_step=gates)

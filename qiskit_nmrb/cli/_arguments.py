@@ -1,6 +1,24 @@
 """Reading the arguments that subcommands share."""
 
 import argparse
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ..data import RBData
+
+_ROLES = ("length", "value", "shots", "run", "order")
+_PASSED_ON = (
+    "shots",
+    "gates",
+    "undo",
+    "values",
+    "outcome",
+    "layout",
+    "decimal",
+    "encoding",
+    "sheet",
+    "zone",
+)
 
 
 def assignment(text: str) -> tuple[str, str]:
@@ -22,3 +40,63 @@ def by_name(assignments: list[tuple[str, str]], what: str) -> dict[str, str]:
                 f"{what} {name!r} is given twice, as {values[name]!r} and {value!r}. Give it once."
             )
     return values
+
+
+def add_file_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the file of RB data, and every flag about reading it."""
+    add = parser.add_argument
+    add(
+        "file",
+        metavar="FILE",
+        help="CSV, TSV, xlsx, Quantinuum's JSON, a saved ExperimentData, or our JSON",
+    )
+    add("--qubits", type=int, metavar="N", help="benchmarked qubits (tables: 1 by default)")
+    add("--shots", type=int, metavar="N", help="shots of each sequence")
+    add("--gates", metavar="TABLE.csv", help="the pulses of each label in the column 'sequence'")
+    add(
+        "--undo",
+        choices=["included", "append"],
+        help="with --gates: append if the undo steps were not recorded",
+    )
+    add = parser.add_argument_group("to override a guess about the file").add_argument
+    add("--values", choices=["probability", "percent", "counts"], help="what the numbers are")
+    add(
+        "--outcome",
+        choices=["survival", "failure"],
+        help="failure: the excited population was recorded",
+    )
+    add(
+        "--layout",
+        choices=["long", "wide", "runs"],
+        help="a row a sequence, a column a length, or a column a run",
+    )
+    for role in _ROLES:
+        add(f"--{role}-column", metavar="NAME", help=None if role in _ROLES[:2] else "or 'none'")
+    add(
+        "--where",
+        type=assignment,
+        action="append",
+        metavar="COLUMN=VALUE",
+        help="keep only these rows",
+    )
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
+    add("--encoding", metavar="NAME", help="the text encoding")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add("--zone", metavar="NAME", help="one zone of a Quantinuum file (default: all, pooled)")
+    add("--interleaved", choices=["yes", "no"], help="which curve of a saved InterleavedRB")
+
+
+def read_data(arguments: argparse.Namespace) -> "RBData":
+    """Return the data that the arguments of :func:`add_file_arguments` describe."""
+    from ..data import RBData
+
+    given = vars(arguments)
+    columns = {role: given[f"{role}_column"] for role in _ROLES if given[f"{role}_column"]}
+    return RBData.read(
+        arguments.file,
+        num_qubits=arguments.qubits,
+        columns=columns or None,
+        where=by_name(arguments.where or [], "In --where, the column") or None,
+        interleaved=arguments.interleaved and arguments.interleaved == "yes",
+        **{name: given[name] for name in _PASSED_ON},
+    )

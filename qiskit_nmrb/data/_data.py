@@ -208,6 +208,10 @@ class RBData:
         interleaved: bool | None = None,
         decimal: str | None = None,
         encoding: str | None = None,
+        gates: Any = None,
+        undo: str | None = None,
+        durations: float | Mapping[Any, float] | None = None,
+        idle: float | None = None,
     ) -> "RBData":
         """Read a CSV, TSV or xlsx table, or JSON: Quantinuum's, an ``ExperimentData``, or ours.
 
@@ -230,6 +234,12 @@ class RBData:
             interleaved: Which of ``InterleavedRB``'s two curves to take.
             decimal: ``"."`` or ``","``.
             encoding: The text encoding.
+            gates: What the labels in a table's column ``sequence`` mean, as in
+                :meth:`from_sequences`. The entries then keep the order of the rows.
+            undo: With ``gates``: ``"included"``, the default, or ``"append"``.
+            durations: With ``gates``: the seconds of pulses or gates. They replace a column of
+                durations in the gate table.
+            idle: With ``gates``: seconds that are added to every step.
         """
         options = {name: value for name, value in locals().items() if name not in ("cls", "path")}
         from ..readers.inner import read

@@ -11,6 +11,7 @@ from ..sequences.inner import parse_pulses
 from .tables import _grids
 from .tables._columns import key
 from .tables._labels import label_of
+from .tables._layout import HEADER_WITHIN
 from .tables._numbers import number_in
 from .tables._sizes import check_text_table
 
@@ -19,7 +20,6 @@ _PULSES = ("pulse", "pulsesequence", "decomposition")
 _UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9, "ps": 1e-12, "seconds": 1.0}
 _DURATION = re.compile(r"(?:gate)?durations??(?:in)?(?P<unit>s|.s|seconds|dt)?")
 _WITH_UNIT = re.compile(r"(?P<number>.*?)\s*(?P<unit>[munpμ]?s)?", re.DOTALL)
-_HEADER_WITHIN = 1000
 
 
 class GateFile(NamedTuple):
@@ -58,7 +58,7 @@ def _from_content(content: bytes) -> GateFile:
         check_text_table(content)
         lines = _grids.decoded(content, None)[0].split("\n")
         for separator in "\t;|,":
-            if header := _header([_grids.split(n, separator) for n in lines[:_HEADER_WITHIN]]):
+            if header := _header([_grids.split(n, separator) for n in lines[:HEADER_WITHIN]]):
                 return _from_grid([_grids.split(line, separator) for line in lines], header)
     raise NMRBError(
         "No header with the columns 'gate' and 'pulses' was found. A table begins with the line "
@@ -67,7 +67,7 @@ def _from_content(content: bytes) -> GateFile:
 
 
 def _header(grid: _grids.Grid) -> _Header | None:
-    for line, row in enumerate(grid[:_HEADER_WITHIN], 1):
+    for line, row in enumerate(grid[:HEADER_WITHIN], 1):
         keys = [key(cell) for cell in row]
         singular = [name.removesuffix("s") for name in keys]
         gate = next((singular.index(name) for name in _GATE if name in singular), None)

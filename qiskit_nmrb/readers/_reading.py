@@ -16,8 +16,10 @@ from ..data import RBData
 from ..data.inner import from_document, is_ours
 from ..groups.inner import from_recipe
 from . import _experiment, _quantinuum
-from .tables import _grids
+from ._gate_file import gates_and_durations
+from .tables import _grids, _sequence_table
 from .tables._roles import TableOptions
+from .tables._sequence_header import check_needs_no_gates, check_text_needs_no_gates, find_header
 from .tables._sizes import check_nesting, check_text_table
 from .tables._table import check_sequences, from_grid
 
@@ -74,6 +76,19 @@ def _from_json(text: str, given: dict[str, Any]) -> tuple[RBData, str]:
     return data, how
 
 
+def _expects_length_column(options: TableOptions) -> bool:
+    """Return whether the lengths are left to be found by a column's name."""
+    return options.layout in (None, "long") and "length" not in (options.columns or {})
+
+
+def _from_sheet(grid: _grids.Grid, options: TableOptions) -> tuple[RBData, str]:
+    if options.gates is not None:
+        return _sequence_table.from_sequence_grid(grid, options)
+    if _expects_length_column(options):
+        check_needs_no_gates(find_header(grid))
+    return from_grid(grid, options)
+
+
 def _from_workbook(content: bytes, given: dict[str, Any]) -> tuple[RBData, str]:
     sheet = given.pop("sheet", None)
     _only(given, TableOptions.names(), "a workbook")
@@ -82,7 +97,7 @@ def _from_workbook(content: bytes, given: dict[str, Any]) -> tuple[RBData, str]:
     found, failures = {}, []
     for name, grid in sheets.items():
         try:
-            found[name] = from_grid(grid, options)
+            found[name] = _from_sheet(grid, options)
         except NMRBError as error:
             failures.append((len(grid), f"Sheet {checks.show(name)}: {error}"))
     if len(found) > 1:
@@ -110,8 +125,14 @@ def _from_text(content: bytes, name: str, given: dict[str, Any]) -> tuple[RBData
     given.pop("encoding", None)
     _only(given, TableOptions.names(), "a text table")
     options = TableOptions(**given)
-    grid, separator = _grids.of_text(text, partial(check_sequences, options))
-    data, how = from_grid(grid, options)
+    if options.gates is not None:
+        grid, separator = _sequence_table.grid_of_text(text)
+        data, how = _sequence_table.from_sequence_grid(grid, options)
+    else:
+        if _expects_length_column(options):
+            check_text_needs_no_gates(text)
+        grid, separator = _grids.of_text(text, partial(check_sequences, options))
+        data, how = from_grid(grid, options)
     return data, f"{separator}-separated {encoding} text; {how}"
 
 
@@ -129,9 +150,16 @@ def _from_content(content: bytes, name: str, given: dict[str, Any]) -> tuple[RBD
         ) from error
 
 
+def _given(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options that are set, with the file of a gate table read."""
+    gates, durations = gates_and_durations(options.get("gates"), options.get("durations"))
+    options = {**options, "gates": gates, "durations": durations}
+    return {name: value for name, value in options.items() if value is not None}
+
+
 def read(path: Any, options: Mapping[str, Any]) -> RBData:
     """Return the data of a file of any supported format."""
-    given = {name: value for name, value in options.items() if value is not None}
+    given = _given(options)
     file = as_path(path)
     name = shown(file.name or file)
     try:
@@ -148,14 +176,19 @@ def from_dataframe(frame: Any, options: Mapping[str, Any]) -> RBData:
     import pandas as pd
 
     checks.instance("frame", frame, pd.DataFrame)
-    given = {"num_qubits": frame.attrs.get("num_qubits")} | {
-        k: v for k, v in options.items() if v is not None
-    }
+    given = {"num_qubits": frame.attrs.get("num_qubits")} | _given(options)
     _only(given, TableOptions.names(), "a DataFrame")
     table_options = TableOptions(**given)
-    grid = _grids.of_dataframe(frame, partial(check_sequences, table_options))
-    data, how = from_grid(grid, table_options, keep_order=True)
     group = from_recipe(frame.attrs["group"]) if "group" in frame.attrs else None
+    preview = partial(check_sequences, table_options)
+    if table_options.gates is not None:
+        grid = _grids.of_dataframe(_sequence_table.with_sequences_as_text(frame), preview)
+        data, how = _sequence_table.from_sequence_grid(grid, table_options, group)
+        return replace(data, provenance={"read_as": f"DataFrame; {how}"})
+    grid = _grids.of_dataframe(frame, preview)
+    if _expects_length_column(table_options):
+        check_needs_no_gates(find_header(grid))
+    data, how = from_grid(grid, table_options, keep_order=True)
     if group is not None and group.num_qubits != data.num_qubits:
         raise NMRBError(
             f"The table's group {group.name} does not act on {data.num_qubits} qubit(s)."

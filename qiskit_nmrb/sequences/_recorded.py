@@ -20,6 +20,7 @@ from ._size import check_total
 from ._undoing import Place, check_undone, products, undone_already
 
 INCLUDED, APPEND = UNDO = ("included", "append")
+_LIST_PUNCTUATION = ",;|[]()'\""
 
 
 class Recorded(NamedTuple):
@@ -50,9 +51,15 @@ def _at_index(index: int) -> str:
     return f"The sequence at index {index}"
 
 
-def _labels_in(sequence: Any, name: str) -> list[Any]:
+def _separators(table: GateTable | None) -> dict[int, str]:
+    """Return a translation to spaces of the punctuation of lists, where no label has it."""
+    in_labels = "" if table is None else "".join(table.labels)
+    return {ord(mark): " " for mark in _LIST_PUNCTUATION if mark not in in_labels}
+
+
+def _labels_in(sequence: Any, separators: dict[int, str], name: str) -> list[Any]:
     if isinstance(sequence, str):
-        return sequence.split()
+        return sequence.translate(separators).split()
     if isinstance(sequence, np.ndarray):
         sequence = sequence.tolist()
     if isinstance(sequence, bytes | Mapping | Set) or not isinstance(sequence, Iterable):
@@ -72,10 +79,11 @@ def _rows(sequences: Any, table: GateTable | None, algebra: Algebra, place: Plac
         lookup = table.indices
         dtype = np.min_scalar_type(len(table.labels) - 1)
         known = f"among the gates, which are {checks.show_each(table.labels)}"
+    separators = _separators(table)
     rows = []
     total = 0
     for index, sequence in enumerate(checks.listed("sequences", sequences)):
-        labels = _labels_in(sequence, place(index))
+        labels = _labels_in(sequence, separators, place(index))
         total += len(labels)
         check_total(total, index + 1)
         try:

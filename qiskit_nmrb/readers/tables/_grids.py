@@ -29,7 +29,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
+SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 _COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)|//|%")  # #DIV/0! and the like are values
 
 
@@ -75,12 +75,24 @@ def split(line: str, separator: str) -> list[str]:
     if separator == " ":
         line = " ".join(line.split())
     cells = line.split(separator)
-    if '"' in line:
+    if '"' in line and len(line) > csv.field_size_limit():
+        cells = _split_long(line, separator)
+    elif '"' in line:
         try:
             cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
         except csv.Error as error:
             raise NMRBError(f"A line cannot be split into cells: {error}.") from error
     return [cell.strip() for cell in cells]
+
+
+def _split_long(line: str, separator: str) -> list[str]:
+    """Split a line whose quoted cells, such as long sequences, are more than ``csv`` takes."""
+    cells = [""]
+    for index, stretch in enumerate(line.split('"')):
+        first, *others = [stretch] if index % 2 else stretch.split(separator)
+        cells[-1] += first
+        cells += others
+    return cells
 
 
 def _lines_with_digits(text: str) -> Iterator[str]:
@@ -96,7 +108,7 @@ def of_text(text: str, preview: Preview) -> tuple[Grid, str]:
     def score(separator: str) -> int:
         return sum(sum(map(looks_numeric, split(line, separator))) >= 2 for line in sample)
 
-    scores = {separator: score(separator) for separator in _SEPARATORS}
+    scores = {separator: score(separator) for separator in SEPARATORS}
     # Decimal commas can pass for separators, so the comma needs a clear lead.
     separator = next(s for s, found in scores.items() if 2 * found > max(scores.values()) - 1)
     if separator == " ":
@@ -104,7 +116,7 @@ def of_text(text: str, preview: Preview) -> tuple[Grid, str]:
     if len(text) > 10 * _PREVIEW_CELLS:
         opening = text[: 10 * _PREVIEW_CELLS].split("\n")[:-1]
         preview([split(line, separator) for line in opening], text.rstrip().count("\n") + 1)
-    return [split(line, separator) for line in text.split("\n")], _SEPARATORS[separator]
+    return [split(line, separator) for line in text.split("\n")], SEPARATORS[separator]
 
 
 def as_text(value: Any) -> str:

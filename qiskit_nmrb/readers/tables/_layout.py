@@ -12,7 +12,7 @@ from ._numbers import is_missing, looks_numeric
 from ._sizes import check_cells
 
 LONG, WIDE, RUNS = LAYOUTS = ("long", "wide", "runs")
-_HEADER_WITHIN = 1000
+HEADER_WITHIN = 1000
 
 
 @dataclass
@@ -121,7 +121,7 @@ def _find_header(
     grid: Grid, layout: str | None, length_name: str | None
 ) -> tuple[int, list[str], str]:
     """Return the index of the first line below the header, the header, and the layout."""
-    top = [(i, _trimmed(row)) for i, row in enumerate(grid[:_HEADER_WITHIN]) if any(row)]
+    top = [(i, _trimmed(row)) for i, row in enumerate(grid[:HEADER_WITHIN]) if any(row)]
     found = None
     for place, (index, row) in enumerate(top):
         below = [other for _, other in top[place + 1 : place + 50] if not is_comment(other)]
@@ -197,8 +197,12 @@ def _is_remark(row: list[str], *, keep_means: bool) -> bool:
 
 
 def find_table(grid: Grid, layout: str | None, length_name: str | None) -> Table:
-    """Return the table in a grid, without titles, comments, repeated headers and summary rows."""
-    start, header, layout = _find_header(grid, layout, length_name)
+    """Return the table in a grid, without the titles above it."""
+    return table_below(grid, *_find_header(grid, layout, length_name))
+
+
+def table_below(grid: Grid, start: int, header: list[str], layout: str) -> Table:
+    """Return the rows from ``start`` on, without comments, repeated headers and summary rows."""
     table, width, skipped = Table(layout, header), len(header), []
     check_cells(width * sum(map(any, grid[start:])))  # short rows are filled up
     for line, row in enumerate(grid[start:], start + 1):

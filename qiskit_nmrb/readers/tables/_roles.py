@@ -31,6 +31,10 @@ class TableOptions:
     where: Mapping[str, Any] | None = None
     layout: str | None = None
     decimal: str | None = None
+    gates: Any = None
+    undo: str | None = None
+    durations: Any = None
+    idle: float | None = None
 
     def __post_init__(self) -> None:
         choices = {
@@ -48,6 +52,11 @@ class TableOptions:
             checks.choice("Each key of columns", role, _ROLES)
         if self.shots is not None:
             checks.integer("shots", self.shots, 1, 10**12)
+        for name, default in (("undo", "included"), ("durations", None), ("idle", 0)):
+            value = getattr(self, name)
+            is_default = value is None or (np.isscalar(value) and value == default)
+            if self.gates is None and not is_default:
+                raise NMRBError(f"The option {name} needs the table of gates, from --gates.")
 
     @classmethod
     def names(cls) -> tuple[str, ...]:
@@ -56,15 +65,21 @@ class TableOptions:
 
 
 class ColumnReader:
-    """Assigns roles to a table's columns, and keeps note of what it decided."""
+    """Assigns roles to a table's columns, and keeps note of what it decided.
 
-    def __init__(self, table: Table, options: TableOptions) -> None:
+    ``sequences`` is the column of each sequence's labels, which has no other role.
+    """
+
+    def __init__(self, table: Table, options: TableOptions, sequences: int | None = None) -> None:
         self.table, self.options, self.notes = table, options, list[str]()
         self.roles = [names.role_of(cell) for cell in table.header]
         self._used: set[int] = set()
         self._decimal = options.decimal or proven_mark(
-            cell for row in table.rows[:1000] for cell in row[:100]
+            cell for row in table.rows[:1000] for i, cell in enumerate(row[:100]) if i != sequences
         )
+        if sequences is not None:
+            self._used.add(sequences)
+            self.notes.append(f"sequences from {self.name(sequences)}")
         for index, label in keep_rows(table, options.where or {}, self._decimal).items():
             self._used.add(index)
             self.notes.append(f"rows with {self.name(index)} = {checks.show(label)}")

@@ -44,7 +44,9 @@ def _filled(table: Table, columns: dict[str, Any]) -> dict[str, np.ndarray]:
 def check_sequences(options: TableOptions, opening: Grid, rows: int) -> None:
     """Refuse a table that holds too many sequences, if all its rows are like its opening ones."""
     half = len(opening) // 2
-    if options.where or not half or rows * max(map(len, opening)) <= limits.SEQUENCES:
+    if options.where or options.gates is not None:
+        return
+    if not half or rows * max(map(len, opening)) <= limits.SEQUENCES:
         return
     try:
         in_half, in_all = (len(from_grid(part, options)[0]) for part in (opening[:half], opening))
@@ -58,17 +60,11 @@ def check_sequences(options: TableOptions, opening: Grid, rows: int) -> None:
         )
 
 
-def from_grid(grid: Grid, options: TableOptions, *, keep_order: bool = False) -> tuple[RBData, str]:
-    """Return a grid's data, and how it was read."""
-    table = find_table(grid, options.layout, (options.columns or {}).get(names.LENGTH))
-    if {"curve", "signal"} <= set(table.header):
-        raise NMRBError(
-            "This table is of character or process-fidelity RB, which needs its design. Save "
-            "such data with RBData.write."
-        )
-    reader = ColumnReader(table, options)
-    shots = reader.shots()
-    lengths, columns, titles = reader.lengths_and_columns(shots is not None)
+def read_outcomes(
+    reader: ColumnReader, lengths: Any, columns: list[int], titles: list[str], shots: Any
+) -> tuple[dict[str, np.ndarray], str]:
+    """Return each entry's survival as "value", with its other columns, and what the values were."""
+    table, options = reader.table, reader.options
     roles, named = {names.role_of(title) for title in set(titles)}, options.values
     has_signs = any(cell.endswith("%") for index in columns for cell in table.column(index))
     if named is None and (has_signs or any(map(names.says_percent, titles))):
@@ -88,13 +84,31 @@ def from_grid(grid: Grid, options: TableOptions, *, keep_order: bool = False) ->
     kind = options.values or guess_kind(flat["value"], flat.get("shots"), named)
     if kind == PERCENT and named is None:
         table.warnings.append("The values were taken to be percentages; --values overrides this.")
-    fractions = as_fractions(flat["value"], flat.get("shots"), kind, flat.pop("line"))
+    fractions = as_fractions(flat["value"], flat.get("shots"), kind, flat["line"])
     failed = (
         options.outcome == "failure"
         if options.outcome
         else bool(roles & {names.FAILURE, names.FAILURES})
     )
     flat["value"] = 1 - fractions if failed else fractions
+    meaning = {PERCENT: "percentages", COUNTS: "counts"}.get(kind, "probabilities")
+    meaning += " of failure, turned into survival" if failed else " of survival"
+    return flat, meaning
+
+
+def from_grid(grid: Grid, options: TableOptions, *, keep_order: bool = False) -> tuple[RBData, str]:
+    """Return a grid's data, and how it was read."""
+    table = find_table(grid, options.layout, (options.columns or {}).get(names.LENGTH))
+    if {"curve", "signal"} <= set(table.header):
+        raise NMRBError(
+            "This table is of character or process-fidelity RB, which needs its design. Save "
+            "such data with RBData.write."
+        )
+    reader = ColumnReader(table, options)
+    shots = reader.shots()
+    lengths, columns, titles = reader.lengths_and_columns(shots is not None)
+    flat, meaning = read_outcomes(reader, lengths, columns, titles, shots)
+    del flat["line"]
     if not keep_order:  # the result must not depend on the order of the rows, even in its rounding
         ranks = np.lexsort([*flat.values()][::-1])
         flat = {name: part[ranks] for name, part in flat.items()}
@@ -107,8 +121,6 @@ def from_grid(grid: Grid, options: TableOptions, *, keep_order: bool = False) ->
         flat.get("run"),
         order=flat.get("order"),
     )
-    meaning = {PERCENT: "percentages", COUNTS: "counts"}.get(kind, "probabilities")
-    meaning += " of failure, turned into survival" if failed else " of survival"
     return replace(data, warnings=tuple(table.warnings)), "; ".join(
         [_SHAPES[table.layout], *reader.notes, meaning]
     )

@@ -1,0 +1,109 @@
+"""Finding the header of a table that has a column of sequences."""
+
+import re
+from typing import NamedTuple
+
+from ..._core import checks
+from ..._core.errors import NMRBError
+from . import _columns as names
+from ._grids import SEPARATORS, Grid, is_comment, split
+from ._layout import HEADER_WITHIN, length_in
+from ._numbers import looks_numeric
+
+# In the singular, and the likeliest first.
+_NAMES = ("sequence", "gatesequence", "cliffordsequence", "seq", "gate", "clifford", "label")
+_MENTION = re.compile("seq|gate|clifford|label", re.IGNORECASE)
+_SEVERAL_LABELS = re.compile(r"[^\s,;|][\s,;|]+[^\s,;|]")
+_OUTCOMES = {names.SURVIVAL, names.SUCCESSES, names.FAILURE, names.FAILURES, names.VALUE}
+_LONGEST_TITLE = 200
+_OPENING_CHARACTERS = 2**20
+_ROWS_SEEN = 200
+
+
+class SequenceHeader(NamedTuple):
+    """A header, and what the rows below it show.
+
+    Attributes:
+        start: The index of the first row below it.
+        cells: The columns' names.
+        column: The column of sequences.
+        lists: The columns that are named as sequences are, and hold several labels in a cell.
+    """
+
+    start: int
+    cells: list[str]
+    column: int
+    lists: list[int]
+
+    @property
+    def roles(self) -> set[str | None]:
+        """The roles that the other columns' names suggest."""
+        return {names.role_of(cell) for i, cell in enumerate(self.cells) if i != self.column}
+
+    @property
+    def likelihood(self) -> tuple[bool, bool]:
+        """What sets a header above a title that mentions a sequence."""
+        return bool(self.roles & _OUTCOMES), bool(self.lists)
+
+
+def is_sequence_name(name: str) -> bool:
+    """Return whether a column of this name may hold sequences."""
+    return names.key(name).removesuffix("s") in _NAMES
+
+
+def _header_at(grid: Grid, index: int) -> SequenceHeader | None:
+    cells = list(grid[index])
+    while cells and not cells[-1]:
+        cells.pop()
+    if cells and is_comment(cells[:1]):  # as numpy.savetxt writes it
+        first = cells[0].lstrip("#/% ")
+        cells = [first, *cells[1:]] if first else cells[1:]
+    if sum(map(bool, cells)) < 2 or max(map(len, cells)) > _LONGEST_TITLE:
+        return None
+    named = [i for i, cell in enumerate(cells) if _MENTION.search(cell) and is_sequence_name(cell)]
+    if not named or any(looks_numeric(cell) or length_in(cell) for cell in cells):
+        return None
+    named.sort(key=lambda i: _NAMES.index(names.key(cells[i]).removesuffix("s")))
+    below = [row for row in grid[index + 1 : index + _ROWS_SEEN] if not is_comment(row)]
+    below = [row for row in below if len(row) >= len(cells)]
+    lists = [i for i in named if any(_SEVERAL_LABELS.search(row[i]) for row in below)]
+    return SequenceHeader(index + 1, cells, (lists or named)[0], lists)
+
+
+def find_header(grid: Grid) -> SequenceHeader | None:
+    """Return the header that names a column of sequences, if there is one."""
+    found = (_header_at(grid, index) for index in range(min(len(grid), HEADER_WITHIN)))
+    return max(filter(None, found), key=lambda header: header.likelihood, default=None)
+
+
+def header_of_text(text: str) -> tuple[SequenceHeader, str] | None:
+    """Return the header and its separator. The rows cannot tell that: labels pass for numbers."""
+    lines = text[:_OPENING_CHARACTERS].split("\n")[:HEADER_WITHIN]
+    mentions = [index for index, line in enumerate(lines) if _MENTION.search(line)]
+    if not mentions:
+        return None
+    found = []
+    for separator in SEPARATORS:
+        if any(separator in lines[index] for index in mentions):
+            grid = [split(line, separator) for line in lines[: mentions[-1] + _ROWS_SEEN]]
+            if header := find_header(grid):
+                found.append((header, separator))
+    # Spaces also split a name such as "sequence fidelity", so they come last.
+    return max(found, key=lambda pair: (pair[1] != " ", pair[0].likelihood), default=None)
+
+
+def check_needs_no_gates(header: SequenceHeader | None) -> None:
+    """Refuse a table whose lengths only its sequences give."""
+    if header is not None and header.lists and names.LENGTH not in header.roles:
+        raise NMRBError(
+            f"The column {checks.show(header.cells[header.column])} seems to hold the labels of "
+            "gates, and there is no column of lengths. Give the table of those gates with --gates "
+            "(gates= in Python)."
+        )
+
+
+def check_text_needs_no_gates(text: str) -> None:
+    """Do so before a text is split, since its labels can mislead the search for a separator."""
+    header, separator = header_of_text(text) or (None, None)
+    if separator != " ":  # which would also find a title's words
+        check_needs_no_gates(header)

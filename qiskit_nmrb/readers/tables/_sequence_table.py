@@ -1,0 +1,135 @@
+"""A long table with each sequence's labels in one cell, as data."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..._core import checks
+from ..._core.errors import NMRBError
+from ...data import RBData
+from ...data.inner import of_recorded
+from ...groups import Group
+from ...sequences.inner import recorded
+from . import _columns as names
+from ._grids import SEPARATORS, Grid, split
+from ._labels import label_of
+from ._layout import LONG, table_below
+from ._roles import ColumnReader, TableOptions
+from ._sequence_header import find_header, header_of_text, is_sequence_name
+from ._sizes import check_cells
+from ._table import read_outcomes
+
+_NO_COLUMN = (
+    "With --gates, the table needs a header, a column named 'sequence' with each sequence's "
+    "labels, and a column of outcomes."
+)
+
+
+def grid_of_text(text: str) -> tuple[Grid, str]:
+    """Return the cells, and the name of their separator."""
+    found = header_of_text(text)
+    if found is None:
+        raise NMRBError(_NO_COLUMN)
+    _, separator = found
+    if separator == " ":
+        check_cells(text.count("\n") + text.count(" "))
+    return [split(line, separator) for line in _unwrapped(text.split("\n"))], SEPARATORS[separator]
+
+
+def _unwrapped(lines: list[str]) -> list[str]:
+    """Join an array that NumPy printed over several lines. Empty ones keep the lines' numbers."""
+    opened = None
+    for index, line in enumerate(lines):
+        if opened is None and line.rfind('"[') > line.rfind("]"):
+            opened = index
+        elif opened is not None and "]" in line:
+            joined = " ".join(lines[opened : index + 1])
+            lines[opened : index + 1] = [joined] + [""] * (index - opened)
+            opened = None
+    return lines
+
+
+def with_sequences_as_text(frame: Any) -> Any:
+    """Return a DataFrame whose lists and arrays of labels are spelled out in full."""
+
+    def spelled(cell: Any) -> Any:
+        if isinstance(cell, np.ndarray):
+            cell = cell.tolist()
+        if not isinstance(cell, list | tuple):
+            return cell
+        return " ".join(str(int(x) if isinstance(x, float) and x % 1 == 0 else x) for x in cell)
+
+    frame = frame.copy(deep=False)
+    for index, name in enumerate(frame.columns):
+        if is_sequence_name(str(name)):
+            frame.isetitem(index, frame.iloc[:, index].map(spelled))
+    return frame
+
+
+def _check_lengths(stated: np.ndarray, lengths: np.ndarray, lines: list[int], name: str) -> None:
+    """Refuse a column that is not m throughout, nor m + 1 with the undo step."""
+    excess = stated - lengths
+    counts_undo = np.count_nonzero(excess == 1) > np.count_nonzero(excess == 0)
+    for index in np.flatnonzero((excess != counts_undo) & ~np.isnan(stated))[:1]:
+        raise NMRBError(
+            f"Line {lines[index]}: the column {name} says {stated[index]:g}, but the sequence has "
+            f"{lengths[index]} steps and its undo step, which the column must count in all rows or "
+            "in none. If it holds something else, pass --length-column none."
+        )
+
+
+def _column_reader(grid: Grid, options: TableOptions) -> tuple[ColumnReader, int]:
+    """Return a reader of the table's other columns, and the column of sequences."""
+    if options.layout not in (None, LONG):
+        raise NMRBError(f"With --gates, the layout must be 'long'; got {options.layout!r}.")
+    header = find_header(grid)
+    if header is None:
+        raise NMRBError(_NO_COLUMN)
+    titles = [header.cells[index] for index in header.lists]
+    if len({names.key(title) for title in titles}) < len(titles):
+        raise NMRBError(f"The columns {checks.show_each(titles)} could each be the sequence.")
+    table = table_below(grid, header.start, header.cells, LONG)
+    return ColumnReader(table, options, sequences=header.column), header.column
+
+
+def from_sequence_grid(
+    grid: Grid, options: TableOptions, group: Group | None = None
+) -> tuple[RBData, str]:
+    """Return a grid's data, in the order of its rows, and how it was read."""
+    reader, column = _column_reader(grid, options)
+    table = reader.table
+    length_column = reader.take(names.LENGTH)
+    shots = reader.shots()
+    columns = reader.value_columns(shots is not None)
+    titles = [table.header[index] for index in columns]
+    flat, meaning = read_outcomes(reader, None, columns, titles, shots)
+
+    lines = flat["line"].tolist()
+    rows = np.searchsorted(table.lines, lines)
+    cells = [label_of(table.rows[row][column]) for row in rows]
+    found = recorded(
+        cells,
+        options.gates,
+        undo="included" if options.undo is None else options.undo,
+        durations=options.durations,
+        idle=0 if options.idle is None else options.idle,
+        group=group,
+        place=lambda index: f"The sequence on line {lines[index]}",
+    )
+    if length_column is not None:
+        stated = reader.numbers([length_column], True)[0, rows]
+        _check_lengths(stated, found.sequences.lengths, lines, reader.name(length_column))
+    elif "" in cells:
+        table.warnings.append(
+            f"{cells.count('')} empty sequence(s) were taken to have length 0, the first on line "
+            f"{lines[cells.index('')]}."
+        )
+    data = of_recorded(found, flat["value"], flat.get("shots"), flat.get("run"), flat.get("order"))
+    if options.num_qubits not in (None, data.num_qubits):
+        raise NMRBError(
+            f"The gates act on {data.num_qubits} qubit(s), but --qubits is {options.num_qubits}."
+        )
+    undo = "undo steps appended" if options.undo == "append" else "undo steps included"
+    how = "; ".join(["long table", *reader.notes, undo, meaning])
+    return replace(data, warnings=(*table.warnings, *data.warnings)), how
