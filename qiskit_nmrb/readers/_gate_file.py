@@ -18,7 +18,7 @@ from .tables._sizes import check_text_table
 _GATE = ("gate", "label", "gatelabel", "gatename", "clifford", "name", "index", "id")
 _PULSES = ("pulse", "pulsesequence", "decomposition")
 _UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9, "ps": 1e-12, "seconds": 1.0}
-_DURATION = re.compile(r"(?:gate)?durations??(?:in)?(?P<unit>s|.s|seconds|dt)?")
+_DURATION = re.compile(r"(?:gate[ _]?)?durations?[\W_]*(?:in[ _])?(?P<unit>[^\W_]+)?\W*")
 _WITH_UNIT = re.compile(r"(?P<number>.*?)\s*(?P<unit>[munpμ]?s)?", re.DOTALL)
 
 
@@ -59,7 +59,7 @@ def _from_content(content: bytes) -> GateFile:
         lines = _grids.decoded(content, None)[0].split("\n")
         for separator in "\t;|,":
             if header := _header([_grids.split(n, separator) for n in lines[:HEADER_WITHIN]]):
-                return _from_grid([_grids.split(line, separator) for line in lines], header)
+                return _from_grid(_grids.of_lines(lines, separator, header.line), header)
     raise NMRBError(
         "No header with the columns 'gate' and 'pulses' was found. A table begins with the line "
         "gate,pulses and has rows such as 5,X90 -Y90."
@@ -68,13 +68,12 @@ def _from_content(content: bytes) -> GateFile:
 
 def _header(grid: _grids.Grid) -> _Header | None:
     for line, row in enumerate(grid[:HEADER_WITHIN], 1):
-        keys = [key(cell) for cell in row]
-        singular = [name.removesuffix("s") for name in keys]
+        singular = [key(cell).removesuffix("s") for cell in row]
         gate = next((singular.index(name) for name in _GATE if name in singular), None)
         pulses = next((singular.index(name) for name in _PULSES if name in singular), None)
         if gate is None or pulses is None:
             continue
-        timed = [index for index, name in enumerate(keys) if _DURATION.fullmatch(name)]
+        timed = [index for index, cell in enumerate(row) if _DURATION.fullmatch(cell.casefold())]
         if len(timed) > 1 or singular.count(singular[gate]) + singular.count(singular[pulses]) > 2:
             raise NMRBError(f"Line {line}: the header {checks.show(row)} repeats a column.")
         return _Header(line, row, gate, pulses, timed[0] if timed else None)
@@ -86,7 +85,7 @@ def _from_grid(grid: _grids.Grid, header: _Header) -> GateFile:
     durations: dict[str, float] = {}
     width = max(index for index, cell in enumerate(header.cells) if cell) + 1
     for line, row in enumerate(grid[header.line :], header.line + 1):
-        if not any(row) or _grids.is_comment(row) or row == header.cells:
+        if not any(row) or _grids.is_comment(row) or row == header.cells or row[0] == "```":
             continue
         cells = row + [""] * (width - len(row))
         label = label_of(cells[header.gate])
@@ -119,12 +118,17 @@ def _pulses(label: str, cell: str) -> str:
 def _seconds(cell: str, title: str) -> float:
     """Return a duration whose unit stands in its cell or in its column's name, or is seconds."""
     written = _WITH_UNIT.fullmatch(cell.casefold())
-    named = _DURATION.fullmatch(key(title))
+    named = _DURATION.fullmatch(title.casefold())
     assert written is not None
     assert named is not None
     number = number_in(written["number"], None)
     if number is None or number < 0:
         raise NMRBError(f"{checks.show(cell)} is no duration.")
+    if re.fullmatch(r"[1-9]\d{0,2},\d{3}", written["number"]):
+        raise NMRBError(
+            f"The duration {checks.show(cell)} may have a decimal mark or grouped digits. Write it "
+            "with a decimal point, or with no mark."
+        )
     unit = written["unit"] or named["unit"]
     if unit is None and number >= 1:
         raise NMRBError(

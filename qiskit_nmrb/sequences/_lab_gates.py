@@ -66,6 +66,8 @@ def lab_gate(gate: Any) -> LabGate:
     if isinstance(gate, QuantumCircuit):
         width = checks.integer("Its number of qubits", gate.num_qubits)
         return LabGate(_circuit_schedule(flattened(gate)), width)
+    if not _has_rows(gate):
+        raise NMRBError(f"It must be text, a circuit, a gate or a matrix; got {checks.show(gate)}.")
     unitary = _nearest_unitary(operators.matrix("It", gate))
     width = checks.qubit_count("It", len(unitary))
     return LabGate([unknown_pulse(unitary)], width)
@@ -75,6 +77,15 @@ def unknown_pulse(unitary: np.ndarray) -> Played:
     """Return the one pulse that stands for a gate of which only the matrix is known."""
     qubits = tuple(range(len(unitary).bit_length() - 1))
     return Played(Pulse(UNKNOWN_PULSE, qubits, unitary), UNKNOWN_PULSE)
+
+
+def _has_rows(gate: Any) -> bool:
+    """Return whether a list or an array has two axes. Qiskit judges other objects."""
+    if isinstance(gate, np.ndarray):
+        return gate.ndim == 2
+    if isinstance(gate, list | tuple):
+        return all(np.iterable(row) and all(map(np.isscalar, row)) for row in gate)
+    return True
 
 
 def _nearest_unitary(matrix: np.ndarray) -> np.ndarray:

@@ -95,6 +95,27 @@ def _split_long(line: str, separator: str) -> list[str]:
     return cells
 
 
+def of_lines(lines: list[str], separator: str, start: int) -> Grid:
+    """Return a row for each line. From ``start`` on, a quoted cell may span several.
+
+    NumPy prints a long array so. The cell's later lines give empty rows, to keep the numbering.
+    """
+    lines = list(lines)
+    opened = None
+    for index, line in enumerate(lines[start:], start):
+        if line.count('"') % 2 == 0:
+            continue
+        before_last = line.rpartition('"')[0]
+        after_first = line.partition('"')[2]
+        if opened is not None and after_first[:1] in ("", separator):
+            joined = " ".join(lines[opened : index + 1])
+            lines[opened : index + 1] = [joined] + [""] * (index - opened)
+            opened = None
+        elif before_last[-1:] in ("", separator):
+            opened = index
+    return [split(line, separator) for line in lines]
+
+
 def _lines_with_digits(text: str) -> Iterator[str]:
     """Yield them one by one: a text of too many cells must not be split as a whole."""
     for found in re.finditer(r"\d.*", text):

@@ -28,12 +28,14 @@ class SequenceHeader(NamedTuple):
         cells: The columns' names.
         column: The column of sequences.
         lists: The columns that are named as sequences are, and hold several labels in a cell.
+        mostly_lists: Whether most cells of ``column`` do so.
     """
 
     start: int
     cells: list[str]
     column: int
     lists: list[int]
+    mostly_lists: bool
 
     @property
     def roles(self) -> set[str | None]:
@@ -67,7 +69,10 @@ def _header_at(grid: Grid, index: int) -> SequenceHeader | None:
     below = [row for row in grid[index + 1 : index + _ROWS_SEEN] if not is_comment(row)]
     below = [row for row in below if len(row) >= len(cells)]
     lists = [i for i in named if any(_SEVERAL_LABELS.search(row[i]) for row in below)]
-    return SequenceHeader(index + 1, cells, (lists or named)[0], lists)
+    column = (lists or named)[0]
+    texts = [row[column] for row in below if not looks_numeric(row[column])]
+    mostly_lists = 2 * sum(bool(_SEVERAL_LABELS.search(text)) for text in texts) > len(below)
+    return SequenceHeader(index + 1, cells, column, lists, mostly_lists)
 
 
 def find_header(grid: Grid) -> SequenceHeader | None:
@@ -94,7 +99,9 @@ def header_of_text(text: str) -> tuple[SequenceHeader, str] | None:
 
 def check_needs_no_gates(header: SequenceHeader | None) -> None:
     """Refuse a table whose lengths only its sequences give."""
-    if header is not None and header.lists and names.LENGTH not in header.roles:
+    if header is None or not header.lists or names.LENGTH in header.roles:
+        return
+    if header.mostly_lists or header.roles & _OUTCOMES:  # or else it may be a title
         raise NMRBError(
             f"The column {checks.show(header.cells[header.column])} seems to hold the labels of "
             "gates, and there is no column of lengths. Give the table of those gates with --gates "

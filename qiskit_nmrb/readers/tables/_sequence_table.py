@@ -12,7 +12,7 @@ from ...data.inner import of_recorded
 from ...groups import Group
 from ...sequences.inner import recorded
 from . import _columns as names
-from ._grids import SEPARATORS, Grid, split
+from ._grids import SEPARATORS, Grid, of_lines
 from ._labels import label_of
 from ._layout import LONG, table_below
 from ._roles import ColumnReader, TableOptions
@@ -31,23 +31,10 @@ def grid_of_text(text: str) -> tuple[Grid, str]:
     found = header_of_text(text)
     if found is None:
         raise NMRBError(_NO_COLUMN)
-    _, separator = found
+    header, separator = found
     if separator == " ":
         check_cells(text.count("\n") + text.count(" "))
-    return [split(line, separator) for line in _unwrapped(text.split("\n"))], SEPARATORS[separator]
-
-
-def _unwrapped(lines: list[str]) -> list[str]:
-    """Join an array that NumPy printed over several lines. Empty ones keep the lines' numbers."""
-    opened = None
-    for index, line in enumerate(lines):
-        if opened is None and line.rfind('"[') > line.rfind("]"):
-            opened = index
-        elif opened is not None and "]" in line:
-            joined = " ".join(lines[opened : index + 1])
-            lines[opened : index + 1] = [joined] + [""] * (index - opened)
-            opened = None
-    return lines
+    return of_lines(text.split("\n"), separator, header.start), SEPARATORS[separator]
 
 
 def with_sequences_as_text(frame: Any) -> Any:
