@@ -240,8 +240,8 @@ CASES = {
         fit_noise, counts(2, [1000], 4990), lambda rate: quiet(2, 3), {"rate": 1}
     ),
     "Learning: 24 sequences": lambda: partial(learn_noise, counts(1, [1], 23)),
-    "Learning: 10,000 sequences": lambda: zz_fit(counts(1, [1], 10_001)),
-    "Learning: steps": lambda: partial(learn_noise, counts(1, [1000], 5000)),
+    "Learning: 100,000 sequences": lambda: zz_fit(counts(1, [1], 100_001)),
+    "Learning: steps": lambda: partial(learn_noise, counts(1, [1000], 20_000)),
     "File: size": huge_file,
     "File: unpacked size": packed_file,
     "File: nesting": lambda: text_file("a.json", ("[", 65), ("]", 65)),

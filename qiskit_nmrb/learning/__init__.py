@@ -1,6 +1,6 @@
 """Single sequences: models, their search and their comparison."""
 
-from ._contest import Candidate
+from ._decision import Candidate
 from ._invariants import Eigenvalue
 from ._learn import LearnedNoise, learn_noise
 from ._parametric import FittedNoise, fit_noise

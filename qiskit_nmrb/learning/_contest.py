@@ -1,118 +1,212 @@
-"""The contest between memoryless models and environments, on held-out sequences."""
+"""Holding sequences out, and comparing models on them."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from ..data import RBData
-from ._optimise import Counts, Model, Optimum
-from ._physical import PhysicalModel
-from ._search import search
+from ._measurement import Measurement
+from ._model import NoiseModel, Parts
+from ._sample import Budget, Sample, thinned
+from ._search import Fit, Search
+from ._sparse import LEAST_SQUARE, sparse
 
 SIGNIFICANCE = 0.05
-_HELD_OUT = 1 / 3
-_LEAST_GAIN = 2 * np.log(1000)  # a likelihood ratio of 1000 on the held-out sequences
-# A right model leaves a misfit of 1, plus the error of its fitted parameters, plus chance.
-GOOD_MISFIT = 1.4
-_CHANCE = 4  # standard deviations of the misfit
+_LEAST_GAIN = 2 * np.log(1000)  # to beat a rival: a likelihood ratio of 1000
+_HELPFUL_GAIN, _HELPFUL_LEVEL = 2 * np.log(20), 0.15  # for a term to stay in a model
+_DECISIVE, _PROMISING_GAIN = 1e-3, 2
+_FOLDS, _FOLDS_FOR_FEW = 3, 5
+_FEW_SEQUENCES = 150  # on one qubit; two have four times as much to learn
+_EITHER_SIDE = Budget(sequences=6000, steps=500_000, fewest=80)  # of a fold
+_NONLINEARITY = 1.5  # held-out errors exceed what a linear model would have by up to this factor
+
+
+def has_few_sequences(sample: Sample) -> bool:
+    """Return whether to hold out every sequence in turn, for power, which long ones forbid."""
+    is_cheap = len(sample.tape.gate_at) <= _EITHER_SIDE.steps
+    return is_cheap and len(sample) < _FEW_SEQUENCES * sample.tape.num_qubits**2
+
+
+def folds_of(sample: Sample, runs: np.ndarray | None, rng: np.random.Generator) -> np.ndarray:
+    """Return each entry's fold. Folds share each length evenly, and never split a unit.
+
+    A unit is a sequence with its repeats, or a run, where runs do not repeat each other.
+    """
+    count = _FOLDS_FOR_FEW if has_few_sequences(sample) and len(sample) < _FEW_SEQUENCES else _FOLDS
+    units = sample.tape.identities()
+    if units.max() < count:
+        units = np.arange(len(sample))
+    elif runs is not None and 2 * units.max() >= len(sample) and len(np.unique(runs)) >= count:
+        units = np.unique(runs, return_inverse=True)[1]
+    firsts = np.unique(units, return_index=True)[1]
+    ranks = np.lexsort([rng.random(len(firsts)), sample.tape.lengths[firsts]]).argsort()
+    return (ranks[units] + count - 1) % count
+
+
+class Comparison(NamedTuple):
+    """How much better one model predicts than another.
+
+    Attributes:
+        gain: Twice the logarithm of the likelihood ratio.
+        p_value: That of "it predicts no better".
+    """
+
+    gain: float
+    p_value: float
+
+    @property
+    def p_win(self) -> float:
+        """The p-value, or 1 if the gain is too small to matter."""
+        return self.p_value if self.gain >= _LEAST_GAIN else 1.0
+
+    @property
+    def wins(self) -> bool:
+        """Whether the advantage is significant."""
+        return self.p_win < SIGNIFICANCE
+
+    @property
+    def is_decisive(self) -> bool:
+        """Whether the advantage is so clear that no further test is needed."""
+        return self.p_win < _DECISIVE
+
+    @property
+    def is_promising(self) -> bool:
+        """Whether more sequences might well show an advantage."""
+        return self.gain > _PROMISING_GAIN
+
+    @property
+    def helps(self) -> bool:
+        """Whether the advantage is worth some parameters."""
+        return self.gain >= _HELPFUL_GAIN and self.p_value < _HELPFUL_LEVEL
+
+
+class HeldOut:
+    """Sequences on which predictions are scored."""
+
+    def __init__(self, sample: Sample) -> None:
+        self.sample = sample
+        self._same = sample.tape.identities()
+
+    def _scatter(self, predictions: Sequence[np.ndarray]) -> float:
+        """Return the scatter that the best of some predictions leaves."""
+        return min(self.sample.scatter(one, len(one)) for one in predictions)
+
+    def best(self, predictions: Sequence[np.ndarray]) -> int:
+        """Return the index of the best prediction."""
+        scatter = self._scatter(predictions)
+        return int(np.argmin([self.sample.deviances(one, scatter).sum() for one in predictions]))
+
+    def compare(self, challenger: np.ndarray, rival: np.ndarray) -> Comparison:
+        """Return how much better the first prediction is.
+
+        It is better if the outcomes lie more than half way from the rival's prediction to its own.
+        That share is found by regression. If only shot noise is left, its error is known.
+        Otherwise it comes from the residuals of distinct sequences (HC2), with only as many degrees
+        of freedom as there are sequences that carry weight.
+        """
+        sample, scatter = self.sample, self._scatter([challenger, rival])
+        gain = float(
+            np.sum(sample.deviances(rival, scatter) - sample.deviances(challenger, scatter))
+        )
+        variances = (sample.variances(challenger, scatter) + sample.variances(rival, scatter)) / 2
+        pull = (challenger - rival) / variances
+        weights = np.bincount(self._same, pull * (challenger - rival))
+        moves = np.bincount(self._same, pull * (sample.survival - rival))
+        total = weights.sum()
+        if weights.max() >= total:
+            return Comparison(gain, 1)
+        share = moves.sum() / total
+        if Measurement(0).explains(sample, challenger, len(sample)):
+            return Comparison(gain, float(special.ndtr((0.5 - share) * np.sqrt(total))))
+        error = np.linalg.norm((moves - share * weights) / np.sqrt(total * (total - weights)))
+        freedom = max(total**2 / np.sum(weights**2) - 1, 1)
+        return Comparison(gain, float(special.stdtr(freedom, (0.5 - share) / (error + 1e-12))))
 
 
 @dataclass(frozen=True, eq=False)
-class Candidate:
-    """A model that was fitted to the training sequences, and how it did on the held-out ones.
+class Entry:
+    """A model that was fitted to a fold's training sequences, and its forecast of the others."""
 
-    Attributes:
-        name: What the model contains.
-        num_env_qubits: 0 for a memoryless rival.
-        misfit: The deviance per held-out sequence; about 1 if only shot noise is left.
-        fits: Whether that is little enough.
-        predicted: Its prediction for each held-out sequence.
-    """
+    fit: Fit[NoiseModel]
+    forecast: np.ndarray
 
-    name: str
-    num_env_qubits: int
-    misfit: float
-    fits: bool
-    predicted: np.ndarray = field(repr=False)
-    _deviances: np.ndarray = field(repr=False)
-    _model: Model = field(repr=False)
-    _parameters: np.ndarray = field(repr=False)
-    _cost: float = field(repr=False)
+    @property
+    def model(self) -> NoiseModel:
+        """The model."""
+        return self.fit.model
 
-
-def held_out_mask(data: RBData, rng: np.random.Generator) -> np.ndarray:
-    """Return a mask of a third of the entries: whole runs if there are any, else of each length."""
-    if data.runs is not None and len(runs := np.unique(data.runs)) >= 3:
-        return np.isin(data.runs, rng.permutation(runs)[: round(len(runs) * _HELD_OUT)])
-    order = np.lexsort([rng.random(len(data)), data.sequence_lengths])
-    return np.isin(np.arange(len(data)), order[1 :: round(1 / _HELD_OUT)])
+    @property
+    def parts(self) -> Parts:
+        """A copy of its parameters, by part."""
+        return self.model.split(self.fit.parameters.copy())
 
 
 class Contest:
-    """Fits models to the training sequences and scores them on the others."""
+    """One fold: fits models to the training sequences, and scores them on the held-out ones.
+
+    Attributes:
+        rows: The indices of the held-out entries.
+        entries: Every model that was fitted.
+    """
 
     def __init__(
-        self, counts: Counts, held: np.ndarray, rng: np.random.Generator, executor: Any, bar: Any
+        self, sample: Sample, is_held: np.ndarray, rng: np.random.Generator, executor: Any, bar: Any
     ) -> None:
-        self.counts = counts
+        budget = (sample.tape.lengths, _EITHER_SIDE)
+        self.rows = thinned(np.flatnonzero(is_held), *budget)
+        self.held_out = HeldOut(sample.take(self.rows))
+        self.search = Search(sample.take(thinned(np.flatnonzero(~is_held), *budget)), executor)
         self.rng = rng
-        self.training = np.flatnonzero(~held)
-        self.held_out = np.flatnonzero(held)
-        self._executor = executor
+        self.entries: list[Entry] = []
         self._bar = bar
 
-    def scored(self, name: str, model: Model, best: Optimum) -> Candidate:
-        """Return how a fitted model does on the held-out sequences."""
-        predicted = np.clip(np.nan_to_num(model.predict(best.parameters, self.held_out)), 0, 1)
-        deviances = self.counts.deviances(predicted, self.held_out)
-        misfit = float(deviances.mean())
-        fits = bool(misfit <= GOOD_MISFIT + _CHANCE * np.sqrt(2 / len(deviances)))
-        self._bar.set_postfix_str(f"{name}: misfit {misfit:.3g}", refresh=False)
+    def _entered(self, fit: Fit[NoiseModel]) -> Entry:
+        forecast = fit.model.on(self.held_out.sample.tape).predict(fit.parameters)
+        self.entries.append(Entry(fit, np.clip(np.nan_to_num(forecast), -1, 2)))
         self._bar.update()
-        env = getattr(model, "num_env_qubits", 0)
-        return Candidate(
-            name, env, misfit, fits, predicted, deviances, model, best.parameters, best.cost
-        )
+        return self.entries[-1]
 
-    def fit(self, name: str, model: PhysicalModel, starts: list[np.ndarray]) -> Candidate:
-        """Search from several starts, and score the best fit."""
-        best = search(model, self.counts, starts, self.training, self._executor, name)
-        return self.scored(name, model, best)
+    def searched(
+        self, model: NoiseModel, starts: Iterable[Parts], *, keep_last: bool = False
+    ) -> Entry:
+        """Return the best fit from several starts."""
+        joined = [*map(model.join, starts)]
+        return self._entered(self.search.best(model, joined, keep_last=keep_last))
 
-    @property
-    def loss(self) -> float:
-        """The typical loss of survival a step."""
-        each = (1 - self.counts.survival) / (self.counts.lengths + 1)
-        return float(np.clip(np.median(each), 1e-6, 0.03))
+    def refitted(self, model: NoiseModel, near: Entry, changes: Parts | None = None) -> Entry:
+        """Return the fit nearest to the parameters of another model, with some changes."""
+        start = model.join(near.parts | (changes or {}))
+        return self._entered(self.search.nearest(model, start, near.fit.scatter))
 
-    def random_starts(self, model: PhysicalModel, count: int) -> list[np.ndarray]:
-        """Return starts whose coherent errors are about large enough to explain the loss."""
-        angle = np.sqrt(self.loss / len(model.step.terms))
-        starts = [model.random_start(self.rng, angle * 2 ** (index % 3)) for index in range(count)]
-        if model.num_env_qubits and count > 1:
-            starts[-1] = model.classical_start(self.rng, self.loss)
-        return starts
+    def sparse(self, entry: Entry) -> Entry:
+        """Return an entry with its insignificant parameters held at zero."""
+        return self._entered(sparse(entry.fit, self.search))
 
+    def most_probable(self, entries: Sequence[Entry]) -> Entry:
+        """Return the entry that fits the training sequences best for its number of parameters."""
+        sample, scatter = self.search.sample, min(entry.fit.scatter for entry in entries)
 
-def best_of(candidates: Iterable[Candidate]) -> Candidate:
-    """Return the candidate that predicts the held-out sequences best."""
-    return min(candidates, key=lambda candidate: candidate.misfit)
+        def criterion(entry: Entry) -> float:
+            deviance = sample.deviances(entry.fit.predicted, scatter).sum()
+            return deviance + LEAST_SQUARE * entry.fit.freedom
 
+        return min(entries, key=criterion)
 
-def advantage(challenger: Candidate, rival: Candidate) -> float:
-    """Return the p-value of a paired test on held-out residuals; 1 if the gain is too small."""
-    gaps = np.sqrt(rival._deviances) - np.sqrt(challenger._deviances)
-    if np.sum(rival._deviances - challenger._deviances) < _LEAST_GAIN:
-        return 1.0
-    error = gaps.std(ddof=1) / np.sqrt(len(gaps))
-    return float(special.stdtr(len(gaps) - 1, -gaps.mean() / (error + 1e-300)))
+    def best(self, entries: Iterable[Entry]) -> Entry:
+        """Return the entry that forecasts best."""
+        listed = list(entries)
+        return listed[self.held_out.best([entry.forecast for entry in listed])]
 
+    def compare(self, challenger: Entry, rival: Entry) -> Comparison:
+        """Return how much better the first entry forecasts."""
+        return self.held_out.compare(challenger.forecast, rival.forecast)
 
-def is_better(richer: Candidate, simpler: Candidate) -> bool:
-    """Return whether a richer model is worth its parameters."""
-    if richer.fits and not simpler.fits:
-        return True
-    return advantage(richer, simpler) < SIGNIFICANCE
+    def explains(self, entry: Entry, measurement: Measurement) -> bool:
+        """Return whether a model leaves no significant misfit, on either side of the fold."""
+        training, held = self.search.sample, self.held_out.sample
+        left = max(len(training) - entry.fit.freedom, 1)
+        expected = len(held) * (1 + _NONLINEARITY * min(entry.fit.freedom / left, 0.5))
+        fits = measurement.explains(training, entry.fit.predicted, left)
+        return fits and measurement.explains(held, entry.forecast, expected)

@@ -1,89 +1,198 @@
-"""From the fitted models to a verdict, its sentence and its warnings."""
+"""From the folds' forecasts to a verdict."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
 
 from ..data import RBData
 from ..inference.inner import judge
-from ._contest import SIGNIFICANCE, Candidate, advantage, best_of, is_better
-from ._entrants import Entrants, physical_model
+from ._contest import SIGNIFICANCE, Comparison, Entry, HeldOut
+from ._entrants import Entrants
+from ._measurement import Measurement
+from ._model import CORRELATED, DRIFT, DURATION, ELEMENTS, PULSES, STEADY, TIME_TERMS, TRANSIENT
+from ._sample import Sample
+from ._signal import has_signal
 
-_BENT_CURVE = 1e-4  # the p-value of the mean curve that rules memoryless noise out
+MEMORY, MEMORYLESS, UNEXPLAINED = "memory", "memoryless", "unexplained"
+_BENT_CURVE = 1e-4  # the p-value of the mean curve that rules steady memoryless noise out
+_RIVALS = {
+    STEADY: "one channel",
+    PULSES: "a channel for each pulse",
+    ELEMENTS: "a channel for each element",
+    DURATION: "a channel for each step's duration",
+    CORRELATED: "correlated dissipation",
+    TRANSIENT: "a transient",
+    DRIFT: "drift",
+}
+_TOGETHER = "the memoryless errors that help"
+
+Role = Callable[[Entrants], Entry]  # picks the model that plays it in a fold
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A model that was fitted to the training sequences, and how it did on the held-out ones.
+
+    Attributes:
+        name: What the model contains. A memoryless term comes on top of those that helped before.
+        num_env_qubits: 0 for a memoryless rival.
+        misfit: The deviance per held-out sequence; about 1 if only measurement noise is left.
+        fits: Whether it leaves no significant misfit.
+        predicted: Its prediction for each held-out sequence.
+    """
+
+    name: str
+    num_env_qubits: int
+    misfit: float
+    fits: bool
+    predicted: np.ndarray = field(repr=False)
+    _deviances: np.ndarray = field(repr=False)
+    _model: Any = field(repr=False)
+    _parameters: np.ndarray = field(repr=False)
+    _cost: float = field(repr=False)
+
+
+def _environment_name(size: int) -> str:
+    return f"{size} environment qubit{'s' * (size > 1)}"
 
 
 class Decision:
-    """The verdict on the fitted models, by the table in docs/learning.md."""
+    """The verdict on the forecasts of one or more folds, by the table in docs/learning.md.
 
-    def __init__(self, entrants: Entrants, data: RBData) -> None:
-        self._entrants = entrants
-        self.environment = entrants.environment
-        self.rival = best_of(entrants.rivals)
-        self.p_memory = max(advantage(self.environment, rival) for rival in entrants.rivals)
-        self.environment_wins = self.p_memory < SIGNIFICANCE
-        # A small misfit in every sequence can add up to a large one in their mean.
-        p_shape = None if self.environment_wins else judge(data).p_shape
-        self.curve_is_bent = p_shape is not None and p_shape < _BENT_CURVE
+    Attributes:
+        rows: The indices of the entries that were held out, ascending.
+        has_signal: Whether the outcomes show a trace of the ideal ones. If not, nothing is decided.
+        p_memory: The p-value of "some memoryless rival predicts as well as the environment".
+    """
+
+    def __init__(self, folds: Sequence[Entrants], sample: Sample, data: RBData) -> None:
+        self._folds = folds
+        self._data = data
+        rows = np.concatenate([fold.contest.rows for fold in folds])
+        self._ascending = np.argsort(rows)
+        self.rows = rows[self._ascending]
+        self.held_out = HeldOut(sample.take(self.rows))
+        self._rivals: dict[str, Role] = {
+            title: self._rival_with(name)
+            for name, title in _RIVALS.items()
+            if name in folds[0].rivals
+        }
+        self._rivals[_TOGETHER] = attrgetter("rival")
+        self._environment: Role = attrgetter("environment")
+        self._contests = [self._compare(self._environment, role) for role in self._rivals.values()]
+        self.has_signal = has_signal(sample)
+        self.p_memory = max(c.p_win for c in self._contests) if self.has_signal else 1.0
+
+    @staticmethod
+    def _rival_with(name: str) -> Role:
+        return lambda fold: fold.rivals[name]
+
+    @staticmethod
+    def _alone(size: int) -> Role:
+        return lambda fold: fold.alone[size]
+
+    def _pooled(self, entries: Sequence[Entry]) -> np.ndarray:
+        return np.concatenate([entry.forecast for entry in entries])[self._ascending]
+
+    def _forecast(self, role: Role) -> np.ndarray:
+        return self._pooled([*map(role, self._folds)])
+
+    def _compare(self, challenger: Role, rival: Role) -> Comparison:
+        return self.held_out.compare(self._forecast(challenger), self._forecast(rival))
 
     @property
-    def verdict(self) -> str:
-        """One of the three verdicts."""
-        if self.environment_wins and self.environment.fits:
-            return "memory"
-        if not self.environment_wins and self.rival.fits and not self.curve_is_bent:
-            return "memoryless"
-        return "unexplained"
+    def environment_wins(self) -> bool:
+        """Whether the environment predicts significantly better than every rival."""
+        return self.p_memory < SIGNIFICANCE
 
     @property
-    def reported(self) -> Candidate:
-        """The model whose figures are given. A channel for each element has none to give."""
-        if self.environment_wins:
-            return self.environment
-        if is_better(self._entrants.by_pulse, self._entrants.plain):
-            return self._entrants.by_pulse
-        return self._entrants.plain
+    def is_clear(self) -> bool:
+        """Whether more folds would hardly change the outcome: a clear win, or no sign of one."""
+        contests = self._contests
+        return all(c.is_decisive for c in contests) or not all(c.is_promising for c in contests)
 
     @property
-    def memory_is_faint(self) -> bool:
-        """Whether the memory shows only in the mean, where quite different environments agree."""
-        return self.environment_wins and self.rival.fits
+    def _best(self) -> Role:
+        return self._environment if self.environment_wins else self._rivals[_TOGETHER]
 
-    def warnings(self) -> Iterator[str]:
-        """Yield what limits the result."""
-        if self.curve_is_bent:
-            yield (
-                "The mean curve rules out memoryless noise, though no environment was clearly "
-                "better. See diagnose."
-            )
-        if not self.reported.fits:
-            yield "The reported model does not fit the data, so its figures are only indicative."
-        if self.memory_is_faint:
-            yield (
-                "The memory is faint or incoherent, so the data does not determine its coupling, "
-                "its time or its hidden modes."
-            )
-        if physical_model(self.reported).tape.alphabet.pulses:
-            yield (
-                "The errors depend on the gate. The model's noise holds their average over the "
-                "group."
-            )
+    @property
+    def best(self) -> list[Entry]:
+        """The model behind the verdict, in each fold."""
+        return [*map(self._best, self._folds)]
 
-    def summary(self) -> str:
-        """Return the verdict in one sentence."""
-        scores = (
-            f"misfit {self.environment.misfit:.3g} with {self.environment.name}, against "
-            f"{self.rival.misfit:.3g} for the best memoryless model; shot noise alone gives 1"
+    def nested_forecasts(self) -> list[np.ndarray]:
+        """Return the forecasts of the best model's gates, of those and time, and of all of it."""
+        simpler = [fold.simplified(entry) for fold, entry in zip(self._folds, self.best)]
+        return [*map(self._pooled, zip(*simpler)), self._pooled(self.best)]
+
+    def _fits(self, role: Role, measurement: Measurement) -> bool:
+        """Return whether a model leaves no significant misfit, in most folds."""
+        fits = [fold.contest.explains(role(fold), measurement) for fold in self._folds]
+        return 2 * sum(fits) > len(fits)
+
+    def _candidate(self, name: str, role: Role, measurement: Measurement) -> Candidate:
+        forecast, first = self._forecast(role), role(self._folds[0])
+        deviances = self.held_out.sample.deviances(forecast, measurement.scatter)
+        return Candidate(
+            name,
+            first.model.num_env_qubits,
+            float(deviances.mean()),
+            self._fits(role, measurement),
+            forecast,
+            deviances,
+            first.model,
+            first.fit.parameters,
+            float(deviances.sum()),
         )
-        if self.verdict == "memory":
-            return (
-                "An environment predicts held-out sequences better than every memoryless rival "
-                f"({scores}); this does not say what the environment is."
-            )
-        if self.verdict == "memoryless":
-            return (
-                f"A memoryless model fits and no environment beats it significantly ({scores}); "
-                "weaker memory is not ruled out."
-            )
-        hint = "a larger environment" if self.environment_wins else "more sequences"
+
+    def rivals(self, measurement: Measurement) -> list[Candidate]:
+        """Return the memoryless candidates. The last is the one to report."""
+        return [self._candidate(name, role, measurement) for name, role in self._rivals.items()]
+
+    def environments(self, measurement: Measurement) -> Iterator[Candidate]:
+        """Yield the candidates with an environment."""
+        for size in self._folds[0].alone:
+            yield self._candidate(_environment_name(size), self._alone(size), measurement)
+        if not self._is_alone:
+            yield self.environment(measurement)
+
+    @property
+    def _is_alone(self) -> bool:
+        sizes = self._folds[0].alone
+        return any(all(f.environment is f.alone[size] for f in self._folds) for size in sizes)
+
+    def environment(self, measurement: Measurement) -> Candidate:
+        """Return the candidate that contests the rivals."""
+        name = _environment_name(self._folds[0].environment.model.num_env_qubits)
+        name += "" if self._is_alone else " and memoryless errors"
+        return self._candidate(name, self._environment, measurement)
+
+    @cached_property
+    def bend_is_open(self) -> bool:
+        """Whether the mean curve is bent in a way that memory might explain, though none won.
+
+        Memory that only changes an incoherent rate looks just like a rate that changes with the
+        step's position, in every sequence. So such a rival does not show that there is no memory.
+        """
+        if self.environment_wins:
+            return False
+        changing = self._compare(self._rivals[_TOGETHER], attrgetter("rival_at_one_rate"))
+        if changing.wins:
+            return True
+        is_timed = any(set(TIME_TERMS) & set(fold.rival.model.terms) for fold in self._folds)
+        if is_timed and not changing.helps:
+            return False
+        p_shape = judge(self._data).p_shape
+        return p_shape is not None and p_shape < _BENT_CURVE
+
+    def verdict(self, *, rival_fits: bool) -> str:
+        """Return one of the three verdicts."""
+        if self.environment_wins:
+            return MEMORY
         return (
-            f"No model explains the sequences ({scores}); drift, leakage, errors that differ much "
-            f"between gates, or wrong sequences do this, or it may take {hint}."
+            MEMORYLESS if rival_fits and self.has_signal and not self.bend_is_open else UNEXPLAINED
         )

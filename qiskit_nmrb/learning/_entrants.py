@@ -1,120 +1,235 @@
-"""Which models enter the contest, and from where each one's search starts."""
+"""Which models enter one fold's contest, and in which order they build on each other."""
 
-import numpy as np
+from functools import cached_property
+from itertools import islice
 
-from ._contest import GOOD_MISFIT, Candidate, Contest, best_of, is_better
-from ._optimise import Optimum, maximise
-from ._per_element import ElementModel
-from ._physical import PhysicalModel
-from ._tape import Tape
+from ._contest import Contest, Entry
+from ._detuning import likeliest_defect
+from ._environment import Environment
+from ._measurement import Measurement
+from ._model import ENVIRONMENT, STEADY, TIME_TERMS, TRANSIENT, Parts
+from ._readout import Readout
+from ._rivals import Rivals
+from ._terms import Steady, Transient
 
-_PULSES = "a channel for each pulse"
-_ELEMENTS = "a channel for each element"
-_ELEMENT_SIZES = (0.003, 0.012, 0.03)  # typical angles by which the elements differ
-_RETRIES = 2
-
-
-def physical_model(candidate: Candidate) -> PhysicalModel:
-    """Return the model of any candidate but the one with a channel for each element."""
-    assert isinstance(candidate._model, PhysicalModel)
-    return candidate._model
+_FAINT, _MODERATE = 0.3, 0.5  # couplings to start from, as shares of one that makes all the loss
 
 
 class Entrants:
-    """Fits the three memoryless rivals, and then environments of up to ``max_env_qubits``.
+    """Fits the memoryless rivals, and environments of up to ``max_env_qubits``.
+
+    Terms are added one at a time, and stay if they help on the held-out sequences. The search is
+    thorough as long as no model comes down to the noise of ``measurement``.
 
     Attributes:
-        plain: The rival with one channel.
-        by_pulse: The rival with a channel for each pulse.
-        by_element: The rival with a channel for each group element.
-        environments: Every model with an environment.
-        environment: The simplest of those that no richer one beats.
+        rivals: For each memoryless term, the best model that was found on adding it.
+        rival: The simplest memoryless model that no other improves on.
+        alone: For each size of environment, its model with no other term than one channel.
+        environment: The simplest model with an environment that no other improves on.
     """
 
     def __init__(
-        self, contest: Contest, elements: Tape, pulses: Tape, max_env_qubits: int, starts: int
+        self,
+        contest: Contest,
+        measurement: Measurement,
+        readout: Readout,
+        unit: float | None,
+        max_env_qubits: int,
+        starts: int,
     ) -> None:
-        self._contest = contest
-        self._elements = elements
-        self._pulses = pulses
+        self.contest = contest
+        self._measurement = measurement
+        self._terms = Rivals(contest, unit)
         self._starts = starts
-        # With fewer sequences than elements, no patience can pin each element down.
-        self._can_resolve_elements = len(contest.training) > len(elements.gates)
 
-        model = PhysicalModel(elements, 0)
-        self.plain = contest.fit("one channel", model, contest.random_starts(model, 4))
-        self.by_pulse = self._fit_pulses()
-        is_easy = best_of([self.plain, self.by_pulse]).misfit < GOOD_MISFIT
-        sizes = _ELEMENT_SIZES[: 2 if self._can_resolve_elements and not is_easy else 1]
-        self.by_element = best_of(self._fit_elements(size, iterations=15) for size in sizes)
+        self._plain = self._terms.steady(readout)
+        self.rivals = {STEADY: self._plain}
+        self.rival = self._grown(self._plain)
+        self.alone = {1: self._environment_on(self._plain, 1, is_fresh=True)}
+        # An environment cannot mimic errors of gates, or drift, down to measurement noise.
+        if not self._explains(self.rival) and not self._explains(self.alone[1]):
+            self.rival = contest.best([self.rival, self._grown(self._plain, is_thorough=True)])
+            if self.rival is not self._plain:
+                self.rival = self._grown(self.rival)  # a term may show only beside later ones
+        self.rival = self._pruned(self.rival)
+        self.environment = self._with_terms(1)
+        if max_env_qubits == 2:
+            self.alone[2] = self._environment_on(self._plain, 2, is_fresh=True)
+            self.environment = self._if_it_helps(self._with_terms(2), self.environment)
+        if not contest.compare(self.environment, self.rival).is_decisive:
+            self._make_sparse()
+        if contest.compare(self.environment, self.rival).gain > 0:
+            self._challenge()
 
-        self.environments: list[Candidate] = []
-        for num_env_qubits in range(1, max_env_qubits + 1):
-            self._add_environments(num_env_qubits)
-        self.environment = self.environments[0]
-        for richer in self.environments[1:]:
-            if is_better(richer, self.environment):
-                self.environment = richer
+    def _explains(self, entry: Entry) -> bool:
+        return self.contest.explains(entry, self._measurement)
 
-        if self._can_resolve_elements and not self._any_fits:
-            # The held-out sequences choose the size, which can only help the rival.
-            patient = [self._fit_elements(size, iterations=60) for size in _ELEMENT_SIZES]
-            self.by_element = best_of([self.by_element, *patient])
+    def _if_it_helps(self, richer: Entry, simpler: Entry) -> Entry:
+        return richer if self.contest.compare(richer, simpler).helps else simpler
 
-    @property
-    def rivals(self) -> list[Candidate]:
-        """The memoryless models."""
-        return [self.plain, self.by_pulse, self.by_element]
+    def _note_rival(self, name: str, entry: Entry) -> None:
+        self.rivals[name] = self.contest.best([self.rivals.get(name, entry), entry])
 
-    @property
-    def _any_fits(self) -> bool:
-        return any(candidate.fits for candidate in (*self.rivals, *self.environments))
+    def _grown(self, base: Entry, *, is_thorough: bool = False) -> Entry:
+        """Return a model with each further term that helps it."""
+        for name in self._terms.names:
+            if name in base.model.terms:
+                continue
+            is_explained = self._explains(base)
+            if is_explained and base.model.environment is not None:
+                break
+            richer = self._terms.added(name, base, is_thorough=is_thorough and not is_explained)
+            if base.model.environment is None:
+                self._note_rival(name, richer)
+            base = self._if_it_helps(richer, base)
+        return base
 
-    def _beside_pulses(self, simpler: Candidate, model: PhysicalModel) -> np.ndarray:
-        """Return a start with weak errors of the pulses, and all else from a model with none."""
-        pulses = model.split(model.random_start(self._contest.rng, 0)).pulses
-        return physical_model(simpler).split(simpler._parameters)._replace(pulses=pulses).joined()
+    def _pruned(self, entry: Entry) -> Entry:
+        """Return a model without the terms that later ones have made needless."""
+        extras = [name for name in entry.model.terms if name != STEADY]
+        if len(extras) + bool(entry.model.environment) > 1:
+            for name in extras:
+                simpler = self.contest.refitted(entry.model.without([name]), entry)
+                entry = self._if_it_helps(entry, simpler)
+        return entry
 
-    def _fit_pulses(self) -> Candidate:
-        model = PhysicalModel(self._pulses, 0)
-        _, *at_random = self._contest.random_starts(model, 3)
-        angle = np.sqrt(self._contest.loss)
-        over_rotated = [model.over_rotated(angle), model.over_rotated(-angle)]
-        starts = [*over_rotated, self._beside_pulses(self.plain, model), *at_random]
-        return self._contest.fit(_PULSES, model, starts)
+    def _starts_on(
+        self, base: Entry, environment: Environment, count: int, is_fresh: bool
+    ) -> list[Parts]:
+        """Return starts for an environment; if fresh, in place of the base's steady error."""
+        share = _FAINT if self._explains(base) else 1 if is_fresh else _MODERATE
+        guesses = environment.starts(self.contest.rng, share * self._terms.angle)
+        return [
+            (self._terms.afresh(base) if share == 1 else base.parts) | {ENVIRONMENT: guess}
+            for guess in islice(guesses, count)
+        ]
 
-    def _fit_elements(self, size: float, iterations: int) -> Candidate:
-        contest, model = self._contest, ElementModel(self._elements, size)
-        stages = contest.counts.stages(contest.training)
-        if not self._can_resolve_elements:
-            stages, iterations = stages[-1:], 2
-        best = Optimum(model.random_start(contest.rng, self.plain._parameters), np.inf)
-        for stage in stages:
-            best = maximise(model, contest.counts, best.parameters, stage, iterations)
-        return contest.scored(_ELEMENTS, model, best)
+    def _in_disguise(self, base: Entry, environment: Environment) -> Parts:
+        """Return the start at which an environment makes the base's steady rotations."""
+        rotation = base.parts[STEADY][: 4**environment.num_qubits - 1]
+        guess = environment.shift(self.contest.rng, rotation)
+        parts = base.parts | {ENVIRONMENT: guess}
+        is_left = ~environment.hamiltonian(guess)[:, 1:].any(axis=0)  # it cannot make all
+        parts[STEADY][: len(rotation)] *= is_left
+        return parts
 
-    def _add_environments(self, num_env_qubits: int) -> None:
-        contest, model = self._contest, PhysicalModel(self._elements, num_env_qubits)
-        name = f"{num_env_qubits} environment qubit{'s' * (num_env_qubits > 1)}"
-        self.environments.append(
-            contest.fit(name, model, contest.random_starts(model, self._starts))
-        )
-        for _ in range(_RETRIES):  # in case the search ended in a local optimum
-            if self._any_fits:
-                return
-            again = contest.fit(name, model, contest.random_starts(model, self._starts))
-            if again._cost <= self.environments[-1]._cost:
-                self.environments[-1] = again
-        if self._any_fits:
-            return
+    def _general(self, base: Entry, size: int, is_fresh: bool) -> Entry:
+        """Return the best general environment on top of a memoryless model."""
+        environment = Environment(base.model.num_qubits, size, self._terms.unit)
+        model = base.model.with_environment(environment)
+        count = -(-self._starts // 4) if self._explains(self.rival) else self._starts
+        starts = self._starts_on(base, environment, count, is_fresh)
+        if size > 1:
+            starts[0] = self._in_disguise(base, environment)
+        if count > 3:
+            short, parts = self.contest.search.stages[0], self._terms.afresh(base)
+            defect = likeliest_defect(model, parts, short, self.contest.rng, self._terms.angle)
+            starts[-2] = parts | {ENVIRONMENT: defect}
+        has_classical = is_fresh and count > 1 and not self._explains(base)
+        if has_classical:
+            classical = environment.classical(self.contest.rng, self.contest.search.loss)
+            starts[-1] = self._terms.afresh(base) | {ENVIRONMENT: classical}
+        return self.contest.searched(model, starts, keep_last=has_classical)
 
-        model = PhysicalModel(self._pulses, num_env_qubits)
-        _, *at_random = contest.random_starts(model, -(-self._starts // 2))
-        starts = [self._beside_pulses(self.environments[-1], model), *at_random]
-        richer = contest.fit(f"{name} and {_PULSES}", model, starts)
-        self.environments.append(richer)
-        # That model contains the rival, and must not win merely because its search was luckier.
-        rival = physical_model(self.by_pulse)
-        start = model.without_environment(richer._parameters)
-        refitted = maximise(rival, contest.counts, start, contest.training, 40)
-        self.by_pulse = best_of([self.by_pulse, contest.scored(_PULSES, rival, refitted)])
+    def _environment_on(self, base: Entry, size: int, *, is_fresh: bool) -> Entry:
+        """Return the best environment on top of a memoryless model: a shift, if that will do."""
+        if size > 1:
+            return self._general(base, size, is_fresh)
+        contest, qubits = self.contest, base.model.num_qubits
+        simple = Environment(qubits, 1, self._terms.unit, only_shifts=True)
+        starts = [self._in_disguise(base, simple), *self._starts_on(base, simple, qubits, is_fresh)]
+        shift = contest.searched(base.model.with_environment(simple), starts)
+        richer = []
+        if contest.compare(shift, base).helps:
+            general = Environment(qubits, 1, self._terms.unit)
+            guess = general.beyond(simple, shift.parts[ENVIRONMENT], contest.rng)
+            model = base.model.with_environment(general)
+            richer.append(contest.refitted(model, shift, {ENVIRONMENT: guess}))
+        if not (richer and self._explains(shift)):
+            richer.append(self._general(base, 1, is_fresh))
+        return self._if_it_helps(contest.best(richer), shift)
+
+    def _with_terms(self, size: int) -> Entry:
+        """Return the best model with this size of environment and any memoryless terms."""
+        contest, alone, rival = self.contest, self.alone[size], self.rival
+        if self._explains(alone) or (rival is self._plain and self._explains(rival)):
+            return alone
+        if rival is self._plain:  # the search gets a second chance
+            again = self._general(rival, size, is_fresh=False)
+            entries = [self._if_it_helps(again, alone)]
+            self.alone[size] = entries[0]
+        else:
+            entries = [alone, self._environment_on(rival, size, is_fresh=False)]
+        bases = (self._plain, rival)
+        grown = [
+            self._grown(entry) if contest.compare(entry, base).helps else entry
+            for entry, base in zip(entries, bases)
+        ]
+        best = self._if_it_helps(contest.best(grown), entries[0])
+        return self._pruned(best) if contest.compare(best, rival).helps else best
+
+    def _make_sparse(self) -> None:
+        """Let both sides do without their insignificant parameters."""
+        contest, dense = self.contest, self.rival
+        steady = Steady(dense.model.num_qubits)
+        simple = Environment(dense.model.num_qubits, 1, self._terms.unit, only_shifts=True)
+        rivals = [contest.sparse(dense)]
+        if dense.model.num_qubits > 1:  # elimination alone often loses its way among so many
+            diagonal = dense.model.holding({STEADY: steady.off_diagonal()})
+            turns = (
+                steady.at_random(contest.rng, 2 * self._terms.angle) for _ in range(self._starts)
+            )
+            rivals.append(
+                contest.searched(diagonal, (dense.parts | {STEADY: turn} for turn in turns))
+            )
+        environments = [self.environment]
+        for rival in rivals:
+            model = rival.model.with_environment(simple)
+            static = model.holding({ENVIRONMENT: simple.all_but_coupling()})
+            starts = [self._in_disguise(rival, simple) for _ in range(2)]
+            steady.hamiltonian(starts[1][STEADY])[
+                :
+            ] *= -1  # a mixed shift hides the signs of the rest
+            environments.append(
+                contest.most_probable([contest.refitted(static, rival, s) for s in starts])
+            )
+        lean = contest.most_probable([*map(contest.sparse, environments)])
+        self.environment = self._if_it_helps(self.environment, lean)
+        rivals[1:] = map(contest.sparse, rivals[1:])
+        self.rival = contest.best([dense, contest.most_probable(rivals)])
+
+    def _challenge(self) -> None:
+        """Let the rivals learn from the environment, which must not win by a luckier search."""
+        richer = self.environment
+        twin = self._terms.with_clock_of(richer)
+        if not self.contest.compare(richer, twin).is_decisive:
+            twin = self.contest.best([twin, self.contest.sparse(twin)])
+        self._note_rival(TRANSIENT, twin)
+        if len(richer.model.terms) > 1 or richer.model.held:
+            stripped = self.contest.refitted(richer.model.with_environment(None), richer)
+            self.rival = self.contest.best([self.rival, stripped])
+        self.rival = self._if_it_helps(twin, self.rival)
+
+    @cached_property
+    def rival_at_one_rate(self) -> Entry:
+        """The best rival, if its error rate may not change with the step's position."""
+        rival = self.rival
+        masks = {
+            name: term.rates()
+            for name, term in rival.model.terms.items()
+            if isinstance(term, Transient)
+        }
+        return self.contest.refitted(rival.model.holding(masks), rival) if masks else rival
+
+    def simplified(self, entry: Entry) -> tuple[Entry, Entry]:
+        """Return the best memoryless models within one: with no terms in time, and with them."""
+        names = set(entry.model.terms)
+        return self._best_within(entry, names - set(TIME_TERMS)), self._best_within(entry, names)
+
+    def _best_within(self, entry: Entry, names: set[str]) -> Entry:
+        memoryless = [other for other in self.contest.entries if other.model.environment is None]
+        within = [other for other in memoryless if set(other.model.terms) <= names]
+        if all(set(other.model.terms) != names for other in within):
+            model = entry.model.with_environment(None).without(set(entry.model.terms) - names)
+            within.append(self.contest.refitted(model, entry))
+        return self.contest.best(within)

@@ -39,7 +39,6 @@ class Flow:
             highest = highest.dot(highest)
         self._powers = powers.reshape(_TERMS, -1)
         self.end = self._squared((1 / _FACTORIALS).dot(self._powers).reshape(size, size))
-        self.end.flags.writeable = False
 
     def _squared(self, matrices: np.ndarray) -> np.ndarray:
         for _ in range(self._squarings):

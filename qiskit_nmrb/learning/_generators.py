@@ -10,6 +10,8 @@ from .._core import pauli
 from ..noise.inner import commutator, dissipator
 from ._flow import Flow
 
+_ALL = slice(None)
+
 
 def paulis_on(qubits: Iterable[int], num_qubits: int) -> list[str]:
     """Return the labels of the Paulis that act on some of ``qubits`` and on no others."""
@@ -44,10 +46,14 @@ class Generator:
     Args:
         terms: The Hamiltonian's Pauli labels, each with the width of its coefficient's prior.
         blocks: Lists of jump operators, each with the width of the prior on its entries of T.
+        together: Jump operators that share one rate, which is then the last.
     """
 
     def __init__(
-        self, terms: dict[str, float], blocks: Sequence[tuple[Sequence[np.ndarray], float]]
+        self,
+        terms: dict[str, float],
+        blocks: Sequence[tuple[Sequence[np.ndarray], float]],
+        together: Sequence[np.ndarray] = (),
     ) -> None:
         self.terms, sizes = list(terms), [len(jumps) for jumps, _ in blocks]
         parts = [commutator(pauli.matrix(label))[None] for label in terms]
@@ -56,6 +62,10 @@ class Generator:
             parts.append(
                 np.tensordot(_hermitian_basis(len(jumps)).reshape(len(pairs), -1), pairs, 1).real
             )
+        if together:
+            parts.append(np.mean([dissipator(jump, jump).real for jump in together], 0)[None])
+            blocks = [*blocks, (together[:1], 0.1)]
+            sizes.append(1)
         self._basis = np.concatenate(parts)
         self.widths = np.array(
             [*terms.values(), *(w for jumps, w in blocks for _ in range(len(jumps) ** 2))]
@@ -77,8 +87,8 @@ class Generator:
         # A search asks for the slopes at a point whose channel it has just accepted.
         self._at = lru_cache(maxsize=8)(self._evaluate)
 
-    def _evaluate(self, point: bytes) -> tuple[Flow, np.ndarray]:
-        """Return exp(tL), and the derivatives of L's coefficients in the basis."""
+    def _evaluate(self, point: bytes, times: tuple[float, ...]) -> tuple[list[Flow], np.ndarray]:
+        """Return exp(tL) at each time, and the derivatives of L's coefficients in the basis."""
         parameters = np.frombuffer(point)
         count, linear = len(parameters), len(self.terms)
         slopes = np.bincount(self._places, self._form * parameters[self._factors], count * count)
@@ -86,17 +96,28 @@ class Generator:
         values[:linear] = parameters[:linear]
         slopes[: linear * count : count + 1] = 1
         generator = values.dot(self._basis.reshape(count, -1)).reshape(self._basis.shape[1:])
-        return Flow(generator), slopes.reshape(count, count)
+        return [Flow(time * generator) for time in times], slopes.reshape(count, count)
 
-    def channel(self, parameters: np.ndarray) -> np.ndarray:
-        """Return the transfer matrix of exp(L)."""
-        flow, _ = self._at(parameters.tobytes())
-        return flow.end
+    def channels(self, parameters: np.ndarray, times: tuple[float, ...] = (1,)) -> np.ndarray:
+        """Return the transfer matrices of exp(tL)."""
+        flows, _ = self._at(parameters.tobytes(), times)
+        return np.array([flow.end for flow in flows])
 
-    def slopes(self, parameters: np.ndarray) -> np.ndarray:
-        """Return its derivatives ``(parameter, entry)``."""
-        flow, chain = self._at(parameters.tobytes())
-        return chain.T @ flow.slopes(self._basis).reshape(len(chain), -1)
+    def chained(
+        self,
+        parameters: np.ndarray,
+        by_channel: np.ndarray,
+        times: tuple[float, ...] = (1,),
+        wanted: np.ndarray | slice = _ALL,
+    ) -> np.ndarray:
+        """Return derivatives by parameters, from those ``(n, time, row, column)`` by exp(tL)."""
+        flows, chain = self._at(parameters.tobytes(), times)
+        directions = chain[:, wanted].T @ self._basis.reshape(len(chain), -1)
+        slopes = [
+            time * flow.slopes(directions.reshape(-1, *flow.end.shape)).reshape(directions.shape)
+            for time, flow in zip(times, flows)
+        ]
+        return by_channel.reshape(len(by_channel), -1) @ np.hstack(slopes).T
 
 
 def _jumps(labels: Iterable[str]) -> list[np.ndarray]:
@@ -104,10 +125,17 @@ def _jumps(labels: Iterable[str]) -> list[np.ndarray]:
 
 
 @cache
-def local_generator(qubits: tuple[int, ...], num_qubits: int) -> Generator:
-    """Return the general Lindbladian on some of the system's qubits."""
-    labels = paulis_on(qubits, num_qubits)
-    return Generator(dict.fromkeys(labels, 0.1), [(_jumps(labels), 0.1 / len(qubits) ** 2)])
+def system_generator(num_qubits: int) -> Generator:
+    """Return any Hamiltonian, any dissipation of each qubit, and depolarization of several."""
+    labels = pauli.labels(num_qubits)[1:]
+    blocks = [(_jumps(paulis_on([qubit], num_qubits)), 0.1) for qubit in range(num_qubits)]
+    return Generator(dict.fromkeys(labels, 0.1), blocks, _jumps(labels) if num_qubits > 1 else ())
+
+
+@cache
+def correlated_generator(num_qubits: int) -> Generator:
+    """Return any dissipation of the system. Its many rates have narrow priors."""
+    return Generator({}, [(_jumps(pauli.labels(num_qubits)[1:]), 0.01)])
 
 
 @cache
@@ -118,20 +146,19 @@ def preparation_generator(num_qubits: int) -> Generator:
 
 
 @cache
-def joint_generator(num_qubits: int, num_env_qubits: int) -> Generator:
-    """Return the Lindbladian of a system and its environment.
+def environment_generator(num_qubits: int, num_env_qubits: int) -> Generator:
+    """Return the part of a joint Lindbladian that involves the environment.
 
-    It has any joint Hamiltonian, any dissipation of the system and of each environment qubit, and
-    Pauli errors of the system whose rates depend on the environment's level.
+    It has any Hamiltonian of the environment and any coupling, any dissipation of each environment
+    qubit, and Pauli errors of the system whose rates depend on the environment's level.
     """
     total = num_qubits + num_env_qubits
-    system = paulis_on(range(num_qubits), total)
     terms = {
         label: 0.1 if label[num_env_qubits:].strip("I") else 0.5
-        for label in pauli.labels(total)[1:]
+        for label in pauli.labels(total)
+        if label[:num_env_qubits].strip("I")
     }
-    blocks = [(_jumps(system), 0.1 / num_qubits**2)]
-    blocks += [(_jumps(paulis_on([qubit], total)), 0.3) for qubit in range(num_qubits, total)]
+    blocks = [(_jumps(paulis_on([qubit], total)), 0.3) for qubit in range(num_qubits, total)]
     blocks += [
         ([np.kron(np.diag(level), pauli.matrix(label))], 0.1)
         for level in np.eye(2**num_env_qubits)

@@ -15,8 +15,9 @@ from ..noise import MemoryNoise
 from ..noise.inner import dynamics_of
 from ..theory import quality_maps
 from ..theory.inner import decay_time, environment_decay
-from ._physical import PhysicalModel
-from ._readout import flip_rates
+from ._average import Average
+from ._model import ENVIRONMENT, READOUT
+from ._tape import Tape
 
 
 @dataclass(frozen=True)
@@ -31,16 +32,9 @@ def margins(
     function: Callable[[np.ndarray], np.ndarray], point: np.ndarray, root: np.ndarray
 ) -> np.ndarray:
     """Return the linearised 95% half-widths of a vector function, given a covariance's root."""
-    slopes = [(function(point + step) - function(point - step)) / 2e-4 for step in 1e-4 * root.T]
+    centre = function(point)
+    slopes = [(function(point + step) - centre) / 1e-4 for step in 1e-4 * root.T]
     return 1.96 * np.linalg.norm(slopes, axis=0)
-
-
-def _coupling(model: PhysicalModel, parameters: np.ndarray) -> float:
-    split = model.num_env_qubits
-    joint = [
-        bool(label[:split].strip("I") and label[split:].strip("I")) for label in model.step.terms
-    ]
-    return float(np.linalg.norm(parameters[: len(joint)][joint]))
 
 
 def _signal_left(noise: MemoryNoise, steps: np.ndarray) -> np.ndarray:
@@ -76,21 +70,22 @@ def _eigenvalues(noise: MemoryNoise, group: Group) -> dict[str, np.ndarray]:
 
 
 def invariants(
-    model: PhysicalModel, parameters: np.ndarray, root: np.ndarray, group: Group
+    average: Average, parameters: np.ndarray, inside: np.ndarray, root: np.ndarray, tape: Tape
 ) -> dict[str, Any]:
-    """Return the fields of ``LearnedNoise`` that describe the model, each with its interval."""
-    longest = model.tape.lengths.max()
+    """Return the figures of a model, with intervals that are linearised at ``inside``."""
+    model, group = average.model, tape.alphabet.group
+    longest = tape.lengths.max()
     steps = np.unique(np.geomspace(1, longest + 1, 25).round().astype(int))
-    spectra = _eigenvalues(model.noise(parameters), group)
+    spectra = _eigenvalues(average.noise(parameters), group)
     tolerance = 1 / (longest + 1)  # weaker couplings do not act within a sequence
 
     def quantities(point: np.ndarray) -> np.ndarray:
-        noise = model.noise(point)
+        noise, parts = average.noise(point), model.split(point)
         found = [
             *_error_rates(noise, steps),
-            _coupling(model, point),
+            0 if model.environment is None else model.environment.coupling(parts[ENVIRONMENT]),
             environment_decay(noise, tolerance),
-            *flip_rates(model.split(point).readout),
+            *model.readout.flip_rates(parts[READOUT]),
         ]
         for label, values in _eigenvalues(noise, group).items():
             matched = values[linear_sum_assignment(np.abs(spectra[label][:, None] - values))[1]]
@@ -98,12 +93,9 @@ def invariants(
             found += np.column_stack([np.abs(matched), turn / (2 * np.pi)]).ravel().tolist()
         return np.array(found)
 
-    pairs = zip(
-        quantities(parameters), margins(quantities, model.off_the_boundary(parameters), root)
-    )
-    error, without, coupling, memory, up, down = (
-        around(*next(pairs), 0, top) for top in (1, 1, np.inf, 1, 1, 1)
-    )
+    pairs = zip(quantities(parameters), margins(quantities, inside, root))
+    error, without, coupling, memory = (around(*next(pairs), 0, top) for top in (1, 1, np.inf, 1))
+    up, down = (around(*next(pairs), model.readout.least_rate, 1) for _ in range(2))
     return {
         "error_per_step": error,
         "error_without_memory": without,

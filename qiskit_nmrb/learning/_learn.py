@@ -6,32 +6,38 @@ from typing import Any
 import numpy as np
 
 from .._core import checks
+from .._core.errors import NMRBError
 from .._core.tasks import progress, single_blas_thread
 from ..data import RBData
-from ..data.inner import pulses_of
 from ..inference import Estimate
 from ..inference.inner import plain
 from ..noise import MemoryNoise
-from ..sequences.inner import PulseTable
-from ._contest import Candidate, Contest, held_out_mask
-from ._decision import Decision
-from ._entrants import Entrants, physical_model
-from ._invariants import Eigenvalue, invariants
-from ._optimise import covariance, maximise
-from ._search import learnable
-from ._tape import Alphabet, Tape
+from . import _wording
+from ._budget import budget
+from ._contest import Contest, folds_of, has_few_sequences
+from ._decision import Candidate, Decision
+from ._entrants import Entrants
+from ._invariants import Eigenvalue
+from ._measurement import Measurement, from_repeats, measurement_of
+from ._readout import Readout
+from ._reported import Reported
+from ._sample import Sample, sample_of, tape_of
 
 
 @dataclass(frozen=True, eq=False)
 class LearnedNoise:
     """What :func:`learn_noise` found. Only ``noise`` depends on the environment's basis.
 
+    The figures are those of the best model, refitted to all sequences. It has an environment only
+    if the verdict is ``"memory"``. Where steps differ in duration, a step is a mean one.
+
     Attributes:
         verdict: ``"memory"``, ``"memoryless"`` or ``"unexplained"``.
         summary: The verdict in one sentence.
         p_memory: The p-value of "some memoryless rival predicts as well as the environment".
-        misfit: The deviance per held-out sequence of the model behind the verdict.
-        candidates: Every model that was tried.
+        misfit: The deviance per held-out sequence of the model behind the verdict; about 1 if only
+            measurement noise is left.
+        candidates: The models that were compared.
         error_per_step: The error rate of Clifford sequences with the memory at work: the mean rate
             until the process fidelity has decayed by 1/e, or up to the longest length.
         error_without_memory: The error rate if the environment were reset after every step.
@@ -39,12 +45,19 @@ class LearnedNoise:
             and environment, in radians a step.
         memory_time: In steps, as in :func:`qiskit_nmrb.theory.spectrum`. It may be infinite. Like
             ``coupling``, it is ``None`` if the model has no environment.
-        readout_error: P(1|0) and P(0|1). Data barely tells them from preparation error.
+        readout_error: P(1|0) and P(0|1). Data barely tells them from preparation error. They may
+            be negative if the outcomes are a calibrated signal.
         spectrum: The eigenvalues of each irrep's quality map.
         warnings: What limits the result.
-        noise: The gate-independent model, refitted to all sequences, without the readout error. It
-            has an environment unless the verdict is ``"memoryless"`` or none helped.
+        noise: The model as gate-independent noise, without the readout error.
         held_out: The indices of the held-out entries of the data.
+        budget: Shares of the variance between held-out sequences of one length, which sum to 1:
+            ``"measurement"``, ``"gates"``, ``"time"``, ``"memory"`` and ``"unexplained"``. Each
+            cause is credited with what it predicts beyond those before it.
+        coupling_limit: A 95% upper limit on ``coupling``, whatever the verdict, for an environment
+            that remembers for a fifth of the longest sequence or more.
+        scatter: The standard deviation of an outcome's measurement, beyond any shot noise.
+        step_duration: The seconds of a mean step, or ``None`` if unknown.
     """
 
     verdict: str
@@ -62,6 +75,27 @@ class LearnedNoise:
     noise: MemoryNoise = field(repr=False)
     held_out: np.ndarray = field(repr=False)
     _data: RBData = field(repr=False)
+    budget: dict[str, float] = field(default_factory=dict)
+    coupling_limit: float = np.inf
+    scatter: float = 0.0
+    step_duration: float | None = None
+    _reported: Reported | None = field(default=None, repr=False)
+
+    def predict(self, data: RBData) -> np.ndarray:
+        """Return the best model's survival for each entry of data with known sequences.
+
+        A gate or pulse that the model has not met gets only the errors that all share. Drift is
+        followed in the data that was learned from, and averaged over for any other, whose order of
+        acquisition says nothing of when it was taken.
+        """
+        assert self._reported is not None
+        tape = tape_of(data)
+        if data.num_qubits != self._data.num_qubits:
+            raise NMRBError(
+                f"The model is of {self._data.num_qubits} qubit(s); data has {data.num_qubits}."
+            )
+        with single_blas_thread():
+            return self._reported.predict(tape)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the numbers and words as plain JSON. An infinite time becomes ``None``."""
@@ -73,6 +107,27 @@ def learned_data(learned: LearnedNoise) -> RBData:
     return learned._data
 
 
+def _decided(
+    sample: Sample, data: RBData, max_env_qubits: int, seed: int, starts: int, executor: Any
+) -> Decision:
+    """Hold out one fold, and each other in turn if sequences are few or the outcome is unclear."""
+    rng = np.random.default_rng(seed)
+    fold_of = folds_of(sample, data.runs, rng)
+    measurement = from_repeats(sample) or Measurement(sample.least_scatter)
+    unit = sample.tape.mean_duration()
+    with progress(None, "Learning", "model") as bar:
+
+        def entrants(fold: int) -> Entrants:
+            contest = Contest(sample, fold_of == fold, rng, executor, bar)
+            return Entrants(contest, measurement, Readout.of(data), unit, max_env_qubits, starts)
+
+        first = entrants(0)
+        decision = Decision([first], sample, data)
+        if decision.is_clear and not has_few_sequences(sample):
+            return decision
+        return Decision([first, *map(entrants, range(1, fold_of.max() + 1))], sample, data)
+
+
 def learn_noise(
     data: RBData,
     max_env_qubits: int = 1,
@@ -81,56 +136,64 @@ def learn_noise(
     starts: int = 8,
     executor: Any = None,
 ) -> LearnedNoise:
-    """Fit physical models to each sequence's counts, and say whether the noise has memory.
+    """Fit physical models to each sequence's outcome, and say whether the noise has memory.
 
-    A third of the sequences is held out. Three memoryless rivals (one channel, a channel for each
-    native pulse, a regularised channel for each group element) and an environment are fitted to the
-    rest, each with preparation and readout error. The verdict is ``"memory"`` if the environment
-    fits and beats every rival significantly, ``"memoryless"`` if it does not and some model fits,
-    and ``"unexplained"`` if none fits. docs/learning.md gives the method and its calibration.
+    Memoryless rivals (one channel, errors of each pulse and each element, a transient and drift)
+    and an environment on top of them are fitted to some sequences and scored on the others. The
+    verdict is ``"memory"`` if the environment predicts significantly better than every rival,
+    ``"memoryless"`` if it does not and a rival leaves no significant misfit, and otherwise
+    ``"unexplained"``. docs/learning.md gives the method and its calibration.
 
     Args:
-        data: Counts and their sequences, on one or two qubits, from any of the three protocols.
+        data: Outcomes and their sequences, on one or two qubits, from any of the three protocols
+            or from :meth:`RBData.from_sequences`. Numbers of shots are optional.
         max_env_qubits: The largest environment to try: 1 or 2 qubits.
         seed: Fixes the held-out sequences and the random starts.
-        starts: How many random starts each environment gets.
+        starts: How many starts each search for an environment gets.
         executor: A ``concurrent.futures`` executor or Dask client on which to run the starts.
     """
-    sequences, counts = learnable(data)
     max_env_qubits = checks.integer("max_env_qubits", max_env_qubits, 1, 2)
     starts = checks.integer("starts", starts, 1, 1000)
-    rng = np.random.default_rng(checks.seed(seed))
-    with single_blas_thread(), progress(None, "Learning", "model") as bar:
-        pulse_table = pulses_of(data) or PulseTable.default(sequences)
-        pulses = Tape(sequences, Alphabet.of_pulses(pulse_table, data.num_qubits))
-        elements = Tape(sequences, Alphabet.of_elements(sequences))
-        contest = Contest(counts, held_out_mask(data, rng), rng, executor, bar)
-        entrants = Entrants(contest, elements, pulses, max_env_qubits, starts)
-        decision = Decision(entrants, data)
+    sample = sample_of(data)
+    with single_blas_thread():
+        decision = _decided(sample, data, max_env_qubits, checks.seed(seed), starts, executor)
+        reported = Reported([entry.fit for entry in decision.best], sample)
+        measurement = measurement_of(sample, reported.fit.predicted)
+        figures = reported.figures(measurement)
+        bend_is_open = decision.bend_is_open
+        shares = budget(decision.held_out.sample, decision.nested_forecasts(), measurement)
 
-        model = physical_model(decision.reported)
-        everything = np.arange(len(data))
-        parameters = maximise(
-            model, counts, decision.reported._parameters, everything, 60
-        ).parameters
-        inside = model.off_the_boundary(parameters)
-        root, _ = covariance(model, counts, parameters, everything, inside)
-        figures = invariants(model, parameters, root, sequences.design.group)
-
+    rivals, environment = decision.rivals(measurement), decision.environment(measurement)
+    *_, rival = rivals
+    best = environment if decision.environment_wins else rival
+    fits = best.fits and reported.explains(measurement)
+    verdict = decision.verdict(rival_fits=fits)
+    is_faint = decision.environment_wins and rival.fits
     if not decision.environment_wins:
         figures |= {"coupling": None, "memory_time": None}
-    if decision.memory_is_faint:
+    if is_faint:
         figures["coupling"] = replace(figures["coupling"], low=0)
         figures["memory_time"] = replace(figures["memory_time"], low=0, high=np.inf)
+    about_model = _wording.about_model(
+        reported.fit.model, fits=fits, is_faint=is_faint, bend_is_open=bend_is_open
+    )
     return LearnedNoise(
-        verdict=decision.verdict,
-        summary=decision.summary(),
+        verdict=verdict,
+        summary=_wording.summary(verdict, rival, environment, figures["coupling_limit"], fits=fits),
         p_memory=decision.p_memory,
-        misfit=(decision.environment if decision.environment_wins else decision.rival).misfit,
-        candidates=(*entrants.rivals, *entrants.environments),
-        warnings=(*data.warnings, *decision.warnings()),
-        noise=model.noise(parameters),
-        held_out=contest.held_out,
+        misfit=best.misfit,
+        candidates=(*rivals, *decision.environments(measurement)),
+        warnings=(
+            *data.warnings,
+            *_wording.about_outcomes(sample, measurement, shares),
+            *about_model,
+            *_wording.about_readout(*figures["readout_error"]),
+        ),
+        held_out=decision.rows,
+        budget=shares,
+        scatter=measurement.scatter,
+        step_duration=sample.tape.mean_duration(),
         _data=data,
+        _reported=reported,
         **figures,
     )

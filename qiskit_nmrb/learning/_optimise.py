@@ -1,129 +1,139 @@
-"""Binomial maximum likelihood, by damped Fisher scoring."""
+"""The nearest maximum of the likelihood, by damped Fisher scoring."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
-from scipy import linalg, sparse
-from scipy.special import rel_entr
+from scipy import linalg
 
-_EDGE = 1e-7
+from ._sample import Sample, group_means, length_groups
+from ._tape import Tape
+
+ROUGH, PRECISE = 0.7, 0.03  # tolerances: to compare models, and to report one
+_GROUP_FOR_MISFIT = 20  # sequences
 
 
-class Model(Protocol):
-    """Survival probabilities as a function of parameters, which have broad Gaussian priors at 0."""
+class Outcomes(Protocol):
+    """The survival of some sequences, as a function of a model's parameters."""
 
-    widths: np.ndarray
+    def predict(self, parameters: np.ndarray) -> np.ndarray:
+        """Return each sequence's survival."""
 
-    def predict(self, parameters: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """Return the survival of the sequences ``rows``."""
-
-    def jacobian(self, parameters: np.ndarray, rows: np.ndarray) -> Any:
+    def jacobian(self, parameters: np.ndarray) -> np.ndarray:
         """Return its derivatives ``(sequence, parameter)``."""
 
 
-@dataclass(frozen=True, eq=False)
-class Counts:
-    """Each sequence's survival, shots and length."""
+class Model(Protocol):
+    """Noise whose parameters have Gaussian priors at 0."""
 
-    survival: np.ndarray
-    shots: np.ndarray
-    lengths: np.ndarray
+    @property
+    def widths(self) -> np.ndarray:
+        """The widths of the priors."""
 
-    def deviances(self, predicted: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """Return twice each sequence's log-likelihood ratio; about 1 for shot noise alone."""
-        p, seen = (
-            np.fmin(np.fmax(predicted, _EDGE), 1 - _EDGE),
-            self.survival[rows],
-        )  # NaN counts as 0
-        return np.maximum(2 * self.shots[rows] * (rel_entr(seen, p) + rel_entr(1 - seen, 1 - p)), 0)
+    @property
+    def roots(self) -> np.ndarray:
+        """A mask of the parameters whose squares are rates."""
 
-    def linearised(
-        self, model: Model, parameters: np.ndarray, predicted: np.ndarray, rows: np.ndarray
-    ) -> tuple[Any, np.ndarray]:
-        """Return the Jacobian by parameters in prior widths, and the residuals, both in errors."""
-        edge = 0.1 / self.shots[rows]
-        p = np.clip(predicted, edge, 1 - edge)
-        precision = np.sqrt(self.shots[rows] / (p * (1 - p)))
-        jacobian = model.jacobian(parameters, rows) * precision[:, None] * model.widths
-        return jacobian.tocsr() if sparse.issparse(jacobian) else jacobian, (
-            self.survival[rows] - predicted
-        ) * precision
-
-    def stages(self, rows: np.ndarray) -> list[np.ndarray]:
-        """Return growing parts of ``rows``, short sequences first, whose likelihood is smoother."""
-        distinct = np.unique(self.lengths[rows])
-        ends = np.unique(np.quantile(distinct, [0.3, 0.5, 0.7, 1], method="higher"))
-        return [rows[self.lengths[rows] <= end] for end in ends]
+    def on(self, tape: Tape) -> Outcomes:
+        """Return the outcomes that it gives some sequences."""
 
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """Parameters, and their deviance plus the priors' penalty."""
+    """Parameters, their deviance plus the priors' penalty, and the survival that they predict."""
 
     parameters: np.ndarray
     cost: float
+    predicted: np.ndarray
 
 
-def _gram(jacobian: Any) -> np.ndarray:
-    """Return the smaller of JᵀJ and JJᵀ."""
-    product = (
-        jacobian.T @ jacobian if jacobian.shape[1] <= jacobian.shape[0] else jacobian @ jacobian.T
-    )
-    return product.toarray() if sparse.issparse(product) else product
+def _curvature_of_roots(roots: np.ndarray, point: np.ndarray, pull: np.ndarray) -> np.ndarray:
+    """Return the curvature that Fisher scoring misses where a rate is pulled towards zero.
 
-
-def _step(jacobian: Any, square: np.ndarray, pull: np.ndarray, damping: float) -> np.ndarray:
-    """Solve (JᵀJ + damping) x = pull."""
-    damped = square + damping * np.eye(len(square))
-    if len(square) == jacobian.shape[1]:
-        return linalg.lapack.dposv(damped, pull)[1]
-    return (pull - jacobian.T @ linalg.lapack.dposv(damped, jacobian @ pull)[1]) / damping
+    Without it such a root overshoots, and the damping that this calls for slows all else. It is
+    doubled, so that a root at most halves in a step, and can still recover in a later stage.
+    """
+    is_falling = roots & (pull * point < 0)
+    return np.divide(-2 * pull, point, out=np.zeros(len(point)), where=is_falling)
 
 
 def maximise(
-    model: Model, counts: Counts, start: np.ndarray, rows: np.ndarray, iterations: int
+    model: Model,
+    sample: Sample,
+    scatter: float,
+    start: np.ndarray,
+    iterations: int,
+    tolerance: float = ROUGH,
 ) -> Optimum:
-    """Return the nearest maximum of the likelihood of the sequences ``rows``."""
+    """Return the nearest maximum of the likelihood.
 
-    def score(parameters: np.ndarray) -> tuple[float, np.ndarray]:
+    It stops when two steps in a row gain less than ``tolerance`` times a sequence's mean cost.
+    """
+    outcomes, widths = model.on(sample.tape), model.widths
+
+    def at(parameters: np.ndarray) -> Optimum:
         with np.errstate(over="ignore", invalid="ignore"):  # a wild trial step is simply rejected
-            predicted = model.predict(parameters, rows)
-        return counts.deviances(predicted, rows).sum() + np.sum(
-            (parameters / model.widths) ** 2
-        ), predicted
+            predicted = outcomes.predict(parameters)
+            cost = sample.deviances(predicted, scatter).sum() + np.sum((parameters / widths) ** 2)
+        return Optimum(parameters, float(cost), predicted)
 
-    parameters, damping, slow = start, None, 0
-    cost, predicted = score(start)
+    best, damping, slow = at(start), None, 0
     for _ in range(iterations):
-        jacobian, residuals = counts.linearised(model, parameters, predicted, rows)
-        square, pull = _gram(jacobian), jacobian.T @ residuals - parameters / model.widths
+        precision = sample.variances(best.predicted, scatter) ** -0.5
+        jacobian = outcomes.jacobian(best.parameters) * precision[:, None] * widths
+        residuals = (sample.survival - best.predicted) * precision
+        square = jacobian.T @ jacobian
+        pull = jacobian.T @ residuals - best.parameters / widths
         least = 1 + 1e-12 * np.trace(square)
-        damping = 1e-4 * np.trace(square) if damping is None else damping / 5
+        least += _curvature_of_roots(model.roots, best.parameters / widths, pull)
+        damping = 1e-4 * np.trace(square) if damping is None else damping
         for _ in range(10):
-            trial = parameters + model.widths * _step(jacobian, square, pull, least + damping)
-            trial_cost, trial_predicted = score(trial)
-            if trial_cost < cost:
+            _, step, _ = linalg.lapack.dposv(square + np.diag(least + damping), pull)
+            trial = at(best.parameters + widths * step)
+            if trial.cost < best.cost:
                 break
             damping = 4 * damping + 1
         else:
             break
-        slow = slow + 1 if cost - trial_cost < 0.05 + 1e-3 * cost else 0
-        parameters, cost, predicted = trial, trial_cost, trial_predicted
-        if slow == 3:
+        # Nielsen's rule: the better the step kept its promise, the less the next is damped.
+        kept = (best.cost - trial.cost) / (step @ (pull + damping * step))
+        damping *= max(0.2, 1 - (2 * min(kept, 1) - 1) ** 3)
+        slow = slow + 1 if best.cost - trial.cost < tolerance * best.cost / len(sample) else 0
+        best = trial
+        if slow == 2:
             break
-    return Optimum(parameters, float(cost))
+    return best
 
 
-def covariance(
-    model: Model, counts: Counts, parameters: np.ndarray, rows: np.ndarray, linearise_at: np.ndarray
-) -> tuple[np.ndarray, float]:
-    """Return a root R of the covariance R Rᵀ, widened by any misfit, and the misfit per freedom."""
-    predicted = model.predict(parameters, rows)
-    jacobian = counts.linearised(model, linearise_at, predicted, rows)[0]
+def whitened(model: Model, tape: Tape, parameters: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    """Return the Jacobian of outcomes in standard errors, by parameters in prior widths."""
+    return model.on(tape).jacobian(parameters) * variances[:, None] ** -0.5 * model.widths
+
+
+def fitted_freedom(jacobian: np.ndarray) -> float:
+    """Return how many parameters the data decides, and not the priors, from a whitened Jacobian."""
+    narrow = jacobian if jacobian.shape[1] <= len(jacobian) else jacobian.T
+    values = np.maximum(np.linalg.eigvalsh(narrow.T @ narrow), 0)
+    return float(np.sum(values / (values + 1)))
+
+
+def covariance_root(
+    model: Model, sample: Sample, scatter: float, predicted: np.ndarray, linearise_at: np.ndarray
+) -> np.ndarray:
+    """Return a root R of the parameters' covariance R Rᵀ.
+
+    It carries the scatter, and is widened by the misfit of any lengths that stray further.
+    """
+    jacobian = whitened(model, sample.tape, linearise_at, sample.variances(predicted, scatter))
     values, vectors = np.linalg.eigh(jacobian.T @ jacobian)
     values = np.maximum(values, 0)
-    misfit = counts.deviances(predicted, rows).sum() / max(
-        len(rows) - np.sum(values / (values + 1)), 1
-    )
-    return model.widths[:, None] * vectors / np.sqrt(values / max(misfit, 1) + 1), float(misfit)
+    along = jacobian @ vectors / (values + 1)
+    groups = length_groups(sample.tape.lengths, _GROUP_FOR_MISFIT)
+    leverages = np.einsum("np,np->n", along, along * (values + 1))
+    left = np.maximum(group_means(groups, 1 - leverages), 0.1)
+    misfits = np.maximum(group_means(groups, sample.squares(predicted, scatter)) / left, 1)
+    inner = along.T @ (along * misfits[groups, None]) + np.diag((values + 1) ** -2)
+    # Cholesky's method needs entries of one size.
+    scales = np.sqrt(np.diag(inner))
+    root = np.linalg.cholesky(inner / np.outer(scales, scales) + 1e-9 * np.eye(len(scales)))
+    return model.widths[:, None] * (vectors * scales) @ root

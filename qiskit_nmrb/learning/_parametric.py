@@ -16,17 +16,19 @@ from ..inference import Estimate
 from ..inference.inner import around
 from ..noise import MemoryNoise
 from ..noise.inner import checked_noise, dynamics_of
-from ..sequences.inner import Sequences
-from ..simulation.inner import Table, forwards, passes
+from ..simulation.inner import Layered, Program, Table
 from ._invariants import margins
-from ._optimise import Counts, covariance, maximise
-from ._physical import raised
-from ._readout import READOUT_START, READOUT_WIDTHS, Readout, flip_rates
-from ._search import learnable, search
-from ._tape import Alphabet, Tape
+from ._measurement import measurement_of
+from ._model import raised
+from ._optimise import PRECISE, covariance_root, maximise
+from ._readout import Effects, Readout
+from ._sample import Sample, check_learnable, sample_of
+from ._search import Search, polished
+from ._tape import Tape
+from ._wording import about_scatter
 
 _NUDGE = 1e-6
-_READOUT = slice(-len(READOUT_WIDTHS), None)  # the parameters after those of the model
+_READOUT = slice(-2, None)  # the parameters after those of the model
 _OUT_OF_RANGE = (QiskitError, ValueError, ArithmeticError)
 
 
@@ -37,7 +39,7 @@ class FittedNoise:
     Attributes:
         parameters: Each parameter with its interval, which is widened by any misfit.
         readout_error: P(1|0) and P(0|1), which also absorb preparation error.
-        misfit: The deviance per degree of freedom; about 1 if only shot noise is left.
+        misfit: The deviance per degree of freedom; about 1 if only measurement noise is left.
         warnings: What limits the result.
         noise: The model at the fitted values.
     """
@@ -53,17 +55,17 @@ class _ParametricModel:
     """A user's model. The parameters are logarithms of its arguments over their guesses."""
 
     def __init__(
-        self, sequences: Sequences, build: Callable[..., MemoryNoise], guess: dict[str, float]
+        self, build: Callable[..., MemoryNoise], guess: dict[str, float], readout: Readout
     ) -> None:
-        self._build, self._guess = build, guess
-        self.widths = np.append(np.full(len(guess), 5.0), READOUT_WIDTHS)
-        first = self.noise(np.zeros(len(self.widths)))
-        num_qubits = sequences.design.group.num_qubits
-        if len(dynamics_of(first).period("fit_noise")) > 1 or first.num_qubits != num_qubits:
-            raise NMRBError(f"model must return constant noise on the data's qubits; got {first}.")
-        operators.check_width("The model", first.num_qubits + first.num_env_qubits, 4)
-        self._tape = Tape(sequences, Alphabet.of_elements(sequences))
-        self._readout = Readout(self._tape, 2**first.num_env_qubits)
+        self._build = build
+        self._guess = guess
+        self.readout = readout
+        self.widths = np.append(np.full(len(guess), 5.0), readout.widths)
+        self.roots = np.append(np.zeros(len(guess), bool), readout.roots)
+        self.first = self.noise(np.zeros(len(self.widths)))
+
+    def on(self, tape: Tape) -> "_ParametricOutcomes":
+        return _ParametricOutcomes(self, tape)
 
     def noise(self, parameters: np.ndarray) -> MemoryNoise:
         values = {
@@ -72,38 +74,75 @@ class _ParametricModel:
         with collected_warnings():  # the search tries extreme values on purpose
             return checked_noise(self._build(**values), "What model returns")
 
+    def least_cost(
+        self,
+        sample: Sample,
+        scatter: float,
+        start: np.ndarray,
+        pinned: int | None = None,
+        shift: float = 0,
+    ) -> float:
+        """Return the least deviance, perhaps with one argument held at e^shift times its value."""
+        model, start = self, start.copy()
+        if pinned is not None:
+            name = [*self._guess][pinned]
+            model = copy.copy(self)
+            model._guess = self._guess | {name: self._guess[name] * np.exp(start[pinned] + shift)}
+            model.widths = self.widths.copy()
+            model.widths[pinned], start[pinned] = 1e-9, 0
+            if not model.accepts(start):
+                return np.inf
+            start = maximise(model, sample, scatter, start, 12, PRECISE).parameters
+        return float(sample.deviances(model.on(sample.tape).predict(start), scatter).sum())
+
+    def accepts(self, parameters: np.ndarray) -> bool:
+        try:
+            self.noise(parameters)
+        except _OUT_OF_RANGE:
+            return False
+        return True
+
+
+class _ParametricOutcomes:
+    """The survival of some sequences under a user's model, whose slopes are found by nudging it."""
+
+    def __init__(self, model: _ParametricModel, tape: Tape) -> None:
+        self._model = model
+        self._tape = tape
+        self._engine = Layered(Program(tape.starts, tape.gate_at), tape.alphabet.ideal)
+        self._effects = Effects(model.readout, tape, 2**model.first.num_env_qubits)
+
     def _parts(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the step's transfer matrix and each sequence's first joint state."""
-        dynamics = dynamics_of(self.noise(parameters))
+        dynamics = dynamics_of(self._model.noise(parameters))
         basis = pauli.operators(np.eye(self._tape.states.shape[1]))
         prepared = pauli.coordinates(dynamics.prepared(basis)).real
         return dynamics.steps[0].transfer, self._tape.states @ prepared
 
-    def predict(self, parameters: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    def predict(self, parameters: np.ndarray) -> np.ndarray:
         try:
             step, starts = self._parts(parameters)
         except _OUT_OF_RANGE:
-            return np.zeros(len(rows))  # the optimiser steps back
-        last = forwards(self._tape.program, rows, self._tape.gates, Table(step[None]), starts[rows])
-        return np.einsum("nj,nj->n", last, self._readout.effects(parameters[_READOUT], rows))
+            return np.full(len(self._tape), -1.0)  # the optimiser steps back
+        last = self._engine.forwards(None, Table(step[None]), starts)
+        return np.einsum("nj,nj->n", last, self._effects.at(parameters[_READOUT]))
 
-    def jacobian(self, parameters: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        tape, readout = self._tape, parameters[_READOUT]
+    def jacobian(self, parameters: np.ndarray) -> np.ndarray:
+        readout = parameters[_READOUT]
         step, starts = self._parts(parameters)
-        units = np.eye(len(parameters))[: len(self._guess)]
+        units = np.eye(len(parameters))[: _READOUT.start]
         slopes = [self._nudged(parameters, unit, step, starts) for unit in units]
-        effects = self._readout.effects(readout, rows)
-        jacobian = np.empty((len(rows), len(parameters)))
-        channels = Table(step[None])
-        for found in passes(tape.program, rows, tape.gates, channels, starts[rows], effects):
-            own = rows[found.places]
-            by_step = found.by_channel(tape.program, 1).reshape(len(own), -1)
+        effects = self._effects.at(readout)
+        jacobian = np.empty((len(self._tape), len(parameters)))
+        for found in self._engine.passes(None, Table(step[None]), starts, effects):
+            rows = found.rows
+            by_step = found.by_channel.reshape(len(rows), -1)
             columns = [
-                by_step @ of_step.ravel() + np.sum(found.first * of_starts[own], axis=1)
+                by_step @ of_step.ravel() + np.sum(found.first * of_starts[rows], axis=1)
                 for of_step, of_starts in slopes
             ]
-            by_readout = self._readout.slopes(readout, own, found.last)
-            jacobian[found.places] = np.column_stack([*columns, by_readout])
+            by_readout = self._effects.slopes(readout, rows, found.last)
+            jacobian[rows] = np.column_stack([*columns, by_readout])
         return jacobian
 
     def _nudged(
@@ -115,28 +154,11 @@ class _ParametricModel:
             nudge, moved = -_NUDGE, self._parts(parameters - _NUDGE * unit)
         return (moved[0] - step) / nudge, (moved[1] - starts) / nudge
 
-    def least_cost(
-        self, counts: Counts, start: np.ndarray, pinned: int | None = None, shift: float = 0
-    ) -> float:
-        """Return the least deviance, perhaps with one argument held at e^shift times its value."""
-        model, start, rows = self, start.copy(), np.arange(len(counts.survival))
-        if pinned is not None:
-            name = [*self._guess][pinned]
-            model = copy.copy(self)
-            model._guess = self._guess | {name: self._guess[name] * np.exp(start[pinned] + shift)}
-            model.widths = self.widths.copy()
-            model.widths[pinned], start[pinned] = 1e-9, 0
-            if not model.accepts(start):
-                return np.inf
-            start = maximise(model, counts, start, rows, 12).parameters
-        return float(counts.deviances(model.predict(start, rows), rows).sum())
 
-    def accepts(self, parameters: np.ndarray) -> bool:
-        try:
-            self.noise(parameters)
-        except _OUT_OF_RANGE:
-            return False
-        return True
+def _check_noise(noise: MemoryNoise, num_qubits: int) -> None:
+    if len(dynamics_of(noise).period("fit_noise")) > 1 or noise.num_qubits != num_qubits:
+        raise NMRBError(f"model must return constant noise on the data's qubits; got {noise}.")
+    operators.check_width("The model", noise.num_qubits + noise.num_env_qubits, 4)
 
 
 def fit_noise(
@@ -147,10 +169,10 @@ def fit_noise(
     seed: Any = None,
     executor: Any = None,
 ) -> FittedNoise:
-    """Fit a model's own parameters, and the readout error, to each sequence's counts.
+    """Fit a model's own parameters, and the readout error, to each sequence's outcome.
 
     Args:
-        data: Counts and their sequences, as for :func:`learn_noise`.
+        data: Outcomes and their sequences, as for :func:`learn_noise`.
         model: Returns constant noise from keyword arguments, as the functions of
             :mod:`qiskit_nmrb.noise` do. Include the ordinary local noise in it.
         guess: A non-zero first value for each argument to fit. It should be right to a factor of
@@ -166,7 +188,7 @@ def fit_noise(
         >>> round(fitted.parameters["zz_rate"].value, 3)
         0.02
     """
-    sequences, counts = learnable(data)
+    check_learnable(data)
     checks.listed("guess", checks.instance("guess", guess, Mapping))
     checks.noise_function(model, guess)
     first = {name: checks.number(f"guess[{name!r}]", value) for name, value in guess.items()}
@@ -174,24 +196,26 @@ def fit_noise(
         raise NMRBError(
             "Each guess must be non-zero, since it sets its parameter's scale and sign."
         )
-    rng, rows = np.random.default_rng(checks.seed(seed)), np.arange(len(data))
+    rng, readout = np.random.default_rng(checks.seed(seed)), Readout.of(data)
+    fitted = _ParametricModel(model, first, readout)
+    _check_noise(fitted.first, data.num_qubits)
+    sample = sample_of(data)
     with single_blas_thread():
-        fitted = _ParametricModel(sequences, model, first)
         offsets = [np.zeros(len(first)), *rng.uniform(-1.4, 1.4, (7, len(first)))]
-        starts = [np.append(offset, READOUT_START) for offset in offsets]
-        best = search(
-            fitted, counts, [*filter(fitted.accepts, starts)], rows, executor, "the model"
-        ).parameters
-        inside = raised(best, np.append(np.zeros(len(first)), READOUT_START))
-        root, misfit = covariance(fitted, counts, best, rows, inside)
+        starts = [np.append(offset, readout.rest()) for offset in offsets]
+        fit = Search(sample, executor).best(fitted, [*filter(fitted.accepts, starts)])
+        fit = polished(fitted, sample, fit.scatter, fit.parameters, PRECISE)
+        best = fit.parameters
+        inside = raised(best, starts[0])
+        root = covariance_root(fitted, sample, fit.scatter, fit.predicted, inside)
         # An interval on a logarithmic scale never reaches zero, so the two extremes are tried too.
-        limit = fitted.least_cost(counts, best) + 3.84 * max(misfit, 1)
+        limit = fitted.least_cost(sample, fit.scatter, best) + 3.84
         parameters, open_ended = {}, []
         for index, (name, value) in enumerate(first.items()):
             margin = 1.96 * np.linalg.norm(root[index])
             ends = [
                 sign * np.inf
-                if fitted.least_cost(counts, best, index, 7 * sign) <= limit
+                if fitted.least_cost(sample, fit.scatter, best, index, 7 * sign) <= limit
                 else sign * margin
                 for sign in (-1, 1)
             ]
@@ -199,14 +223,18 @@ def fit_noise(
             parameters[name] = Estimate(value, *sorted(value * np.exp(ends)))
             if ends[1] - ends[0] > 4:
                 open_ended.append(name)
-    widths = margins(lambda point: flip_rates(point[_READOUT]), inside, root)
+    widths = margins(lambda point: readout.flip_rates(point[_READOUT]), inside, root)
     up, down = (
-        around(rate, width, 0, 1) for rate, width in zip(flip_rates(best[_READOUT]), widths)
+        around(rate, width, readout.least_rate, 1)
+        for rate, width in zip(readout.flip_rates(best[_READOUT]), widths)
     )
     with collected_warnings() as about_model:
         noise = model(**{name: estimate.value for name, estimate in parameters.items()})
     warnings = [*data.warnings, *about_model]
-    if misfit > 1.1 + 4 * np.sqrt(2 / len(rows)):
+    measurement, freedom = measurement_of(sample, fit.predicted), len(sample) - fit.freedom
+    misfit = float(sample.deviances(fit.predicted, measurement.scatter).sum() / freedom)
+    warnings += about_scatter(sample, measurement)
+    if measurement.is_known and not measurement.explains(sample, fit.predicted, freedom):
         warnings.append(
             f"The model does not fit (misfit {misfit:.3g}), so its parameters are only indicative."
         )

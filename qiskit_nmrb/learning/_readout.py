@@ -1,22 +1,60 @@
 """The readout error of a fitted model."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from ..data import RBData
 from ._tape import Tape
 
-READOUT_WIDTHS = np.array([0.2, 0.2])
-READOUT_START = [0.1, 0.1]
 
-
-def flip_rates(parameters: np.ndarray) -> np.ndarray:
-    """Return P(1|0) and P(0|1), each in [0, 1/2)."""
-    return parameters**2 / (1 + 2 * parameters**2)
-
-
+@dataclass(frozen=True)
 class Readout:
-    """Each sequence's survival as an effect on system and environment, when bits can flip."""
+    """Bits that flip from 0 to 1 at one rate, and from 1 to 0 at another.
 
-    def __init__(self, tape: Tape, env_dim: int) -> None:
+    Attributes:
+        is_calibrated: Whether outcomes are rescaled signals. A calibration can overshoot, so the
+            rates may then be negative.
+    """
+
+    is_calibrated: bool = False
+
+    @classmethod
+    def of(cls, data: RBData) -> "Readout":
+        """Return the readout that suits the outcomes: counts, or a calibrated signal."""
+        return cls(data.shots is None or bool(np.any(np.abs(data.survival - 0.5) > 0.5)))
+
+    @property
+    def widths(self) -> np.ndarray:
+        """The widths of the two parameters' priors."""
+        return np.full(2, 0.2)
+
+    @property
+    def roots(self) -> np.ndarray:
+        """A mask of the parameters whose squares are rates."""
+        return np.full(2, not self.is_calibrated)
+
+    @property
+    def least_rate(self) -> float:
+        """The lowest rate that there can be."""
+        return -0.5 if self.is_calibrated else 0
+
+    def rest(self) -> np.ndarray:
+        """Return parameters from which to start: rates of about 1%."""
+        return np.full(2, 0.1)
+
+    def flip_rates(self, parameters: np.ndarray) -> np.ndarray:
+        """Return P(1|0) and P(0|1), each below 1/2."""
+        if self.is_calibrated:
+            return np.tanh(parameters / 2) / 2
+        return parameters**2 / (1 + 2 * parameters**2)
+
+
+class Effects:
+    """Each sequence's survival as an effect on system and environment, under a readout error."""
+
+    def __init__(self, readout: Readout, tape: Tape, env_dim: int) -> None:
+        self._readout = readout
         self._size = env_dim**2 * tape.states.shape[1]
         # For each pair of a true and a recorded outcome, how many bits go 0→1, 1→0, 0→0 and 1→1.
         outcomes = np.arange(2**tape.num_qubits)
@@ -30,18 +68,18 @@ class Readout:
         self._fates = np.bitwise_count(fates).reshape(4, -1).T
         # The effect of a true outcome that is recorded as one that counts.
         pairs = np.einsum("nts,nr->nstr", tape.outcomes * np.sqrt(env_dim), tape.counted)
-        self._pairs = pairs.reshape(*pairs.shape[:2], -1)
+        self._pairs = np.ascontiguousarray(pairs.reshape(*pairs.shape[:2], -1))
 
     def _confusion(self, parameters: np.ndarray) -> np.ndarray:
         """Return P(recorded | true) as a flat last axis, for parameters along the last axis."""
-        flips = flip_rates(parameters)
+        flips = self._readout.flip_rates(parameters)
         return (np.concatenate([flips, 1 - flips], axis=-1)[..., None, :] ** self._fates).prod(-1)
 
-    def effects(self, parameters: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """Return the joint coordinates of the effects of the sequences ``rows``."""
-        _, system, pairs = self._pairs.shape
-        flat = self._pairs.take(rows, axis=0).reshape(-1, pairs) @ self._confusion(parameters)
-        joint = np.zeros((len(rows), self._size))
+    def at(self, parameters: np.ndarray) -> np.ndarray:
+        """Return the joint coordinates of the effects."""
+        count, system, pairs = self._pairs.shape
+        flat = self._pairs.reshape(-1, pairs) @ self._confusion(parameters)
+        joint = np.zeros((count, self._size))
         joint[:, :system] = flat.reshape(-1, system)
         return joint
 

@@ -1,22 +1,24 @@
 """The one engine: forwards for outcomes, and backwards for their gradients.
 
-A step is a gate and then a channel, each chosen from a table of real matrices. So the noise may
-depend on anything that a step can be labelled with: its pulse, element, position or sequence. A
-matrix smaller than the state acts on each stretch of its size, as a gate on the system does.
+A step is a gate, then any number of layers of errors, then a channel, each chosen from a table of
+real matrices. So the noise may depend on anything that a step can be labelled with: its pulses,
+element, position or sequence. A matrix smaller than the state acts on each stretch of its size, as
+a gate on the system does.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from math import prod
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-_RECORD_ENTRIES = 2**22
+_PASS_ENTRIES = 2**21  # in the sums of a pass
+_RECORD_ENTRIES = 2**17  # in its record of states
+_LANES = 8  # sequences that a pass takes together
 _BLOCK, _WIDE_BLOCK = 64, 256  # sequences; a wide channel's matrix must serve more to pay its way
 _WIDE = 256
-_NO_RECORD = np.zeros(0)
 
 
 def _for_kernel(values: ArrayLike, dtype: type) -> np.ndarray:
@@ -33,11 +35,13 @@ class Program:
         starts: Where each sequence begins, and then where the last one ends.
         gate_at: Each step's gate.
         channel_at: Each step's channel, or ``None`` if that is always the first.
+        errors_at: Each layer's error in each step ``(layer, step)``, if there are any.
     """
 
     starts: np.ndarray
     gate_at: np.ndarray
     channel_at: np.ndarray | None = None
+    errors_at: np.ndarray | None = None
 
     @cached_property
     def counts(self) -> np.ndarray:
@@ -45,23 +49,28 @@ class Program:
         return np.diff(self.starts)
 
     @cached_property
-    def indices(self) -> tuple[np.ndarray, np.ndarray]:
-        """The gates and the channels as the compiled loop takes them."""
-        channels = () if self.channel_at is None else self.channel_at
-        return _for_kernel(self.gate_at, np.int32), _for_kernel(channels, np.int32)
+    def indices(self) -> tuple[np.ndarray, ...]:
+        """The gates, the errors and the channels as the compiled loop takes them."""
+        errors = np.zeros((0, 0)) if self.errors_at is None else self.errors_at
+        channels = np.zeros(0) if self.channel_at is None else self.channel_at
+        return tuple(_for_kernel(part, np.int32) for part in (self.gate_at, errors, channels))
 
     @cached_property
-    def highest(self) -> tuple[int, int]:
-        """The highest index of a gate, and of a channel."""
-        gates, channels = (int(part.view(np.uint32).max(initial=0)) for part in self.indices)
-        return gates, channels
+    def highest(self) -> tuple[int, ...]:
+        """The highest index of a gate, of an error and of a channel."""
+        return tuple(int(part.view(np.uint32).max(initial=0)) for part in self.indices)
+
+
+def _aligned_room(shape: tuple[int, ...]) -> np.ndarray:
+    """Return an array that starts on a line of the processor's cache, so no load spans two."""
+    size = prod(shape)
+    room = np.empty(size + 8)
+    start = -room.__array_interface__["data"][0] % 64 // 8
+    return room[start : start + size].reshape(shape)
 
 
 def _aligned(values: np.ndarray) -> np.ndarray:
-    """Return a copy that starts on a line of the processor's cache, so that no load spans two."""
-    room = np.empty(values.size + 8)
-    start = -room.__array_interface__["data"][0] % 64 // 8
-    copy = room[start : start + values.size].reshape(values.shape)
+    copy = _aligned_room(values.shape)
     copy[...] = values
     return copy
 
@@ -71,6 +80,7 @@ class Table:
 
     def __init__(self, matrices: np.ndarray) -> None:
         self.transposed = _aligned(matrices.swapaxes(1, 2))
+        self.width = matrices.shape[1]
 
     def __len__(self) -> int:
         return len(self.transposed)
@@ -86,72 +96,27 @@ class Pass:
     """What the two passes over some sequences found, for the outcome effect · last state.
 
     Attributes:
-        places: Which of the rows that were asked for these sequences are.
+        rows: Which sequences these are.
         last: Their states at the end.
         first: The outcomes' derivatives by the first states.
-        owners: For each of their steps, which of these sequences it is in.
-        steps: For each, its index in the program.
-        before: For each, the state before its channel.
-        after: For each, the derivatives by the state after its channel.
+        by_error: Those ``(sequence, kind, row, column)`` by X, as each error E of a kind becomes
+            (1 + X) E.
+        by_channel: Those ``(sequence, channel, row, column)`` by the channels, if wanted.
     """
 
-    places: np.ndarray
+    rows: np.ndarray
     last: np.ndarray
     first: np.ndarray
-    owners: np.ndarray
-    steps: np.ndarray
-    before: np.ndarray
-    after: np.ndarray
-
-    def slopes(self, keys: np.ndarray, count: int) -> np.ndarray:
-        """Return the derivatives by each step's channel, summed over the steps with one key."""
-        from ._kernel import add_products
-
-        size = self.before.shape[1]
-        sums = np.zeros((count, size, size))
-        add_products(self.after, self.before, _for_kernel(keys, np.int64), sums)
-        return sums
-
-    def by_channel(self, program: Program, count: int) -> np.ndarray:
-        """Return the derivatives ``(sequence, channel, row, column)`` by a table of channels."""
-        keys = self.owners * count
-        if program.channel_at is not None:
-            keys += program.channel_at[self.steps]
-        slopes = self.slopes(keys, len(self.places) * count)
-        return slopes.reshape(len(self.places), count, *slopes.shape[1:])
+    by_error: np.ndarray
+    by_channel: np.ndarray
 
 
-def _run(
-    program: Program,
-    rows: np.ndarray,
-    gates: np.ndarray,
-    channels: np.ndarray,
-    states: np.ndarray,
-    *,
-    backwards: bool = False,
-    record: np.ndarray = _NO_RECORD,
-) -> None:
-    """Advance the states of sequences that are sorted longest first, in place."""
-    from ._kernel import advance
-
-    # The compiled loop checks nothing, and would read outside its tables.
-    last_gate, last_channel = program.highest
+def _check(program: Program, gates: Table, channels: Table, size: int) -> None:
+    """The compiled loops check nothing, and would read outside their tables."""
+    last_gate, _, last_channel = program.highest
     assert last_gate < len(gates)
     assert last_channel < len(channels)
-    assert all(t.shape[1] % 4 == states.shape[1] % t.shape[1] == 0 for t in (gates, channels))
-    counts = program.counts[rows]
-    advance(
-        states.reshape(-1),
-        min(len(rows), _BLOCK if channels.shape[1] < _WIDE else _WIDE_BLOCK),
-        program.starts[rows],
-        counts,
-        *program.indices,
-        gates,
-        channels,
-        backwards,
-        record.reshape(-1),
-        counts.cumsum() - counts,
-    )
+    assert all(table.width % 4 == size % table.width == 0 for table in (gates, channels))
 
 
 def _longest_first(program: Program, rows: np.ndarray) -> np.ndarray:
@@ -161,36 +126,113 @@ def _longest_first(program: Program, rows: np.ndarray) -> np.ndarray:
 def forwards(
     program: Program, rows: np.ndarray, gates: Table, channels: Table, states: np.ndarray
 ) -> np.ndarray:
-    """Return the last states of the sequences ``rows``, from their first ``states``."""
+    """Return the last states of the sequences ``rows``, which have no layers of errors."""
+    from ._kernel import advance
+
+    _check(program, gates, channels, states.shape[1])
+    assert program.errors_at is None
+    gate_at, _, channel_at = program.indices
     order = _longest_first(program, rows)
     advanced = _for_kernel(states.take(order, 0), float)
-    _run(program, rows[order], gates.transposed, channels.transposed, advanced)
+    advance(
+        advanced.reshape(-1),
+        min(len(rows), _BLOCK if channels.width < _WIDE else _WIDE_BLOCK),
+        program.starts[rows[order]],
+        program.counts[rows[order]],
+        gate_at,
+        channel_at,
+        gates.transposed,
+        channels.transposed,
+    )
     last = np.empty_like(advanced)
     last[order] = advanced
     return last
 
 
-def passes(
-    program: Program,
-    rows: np.ndarray,
-    gates: Table,
-    channels: Table,
-    states: np.ndarray,
-    effects: np.ndarray,
-) -> Iterator[Pass]:
-    """Run ``rows`` forwards from ``states`` and backwards from ``effects``, some at a time."""
-    order = _longest_first(program, rows)
-    size = states.shape[1]
-    entries = np.cumsum(np.maximum(program.counts[rows[order]], size) * size)
-    cuts = np.searchsorted(entries, range(_RECORD_ENTRIES, entries[-1], _RECORD_ENTRIES)).tolist()
-    for start, stop in pairwise(sorted({0, *cuts, len(rows)})):
-        places = order[start:stop]
-        own = rows[places]
-        counts = program.counts[own]
-        owners = np.repeat(np.arange(len(own)), counts)
-        steps = np.arange(len(owners)) + (program.starts[own] + counts - counts.cumsum())[owners]
-        before, after = np.empty((2, len(steps), size))
-        last, first = (_for_kernel(ends.take(places, 0), float) for ends in (states, effects))
-        _run(program, own, gates.transposed, channels.transposed, last, record=before)
-        _run(program, own, gates.matrices, channels.matrices, first, backwards=True, record=after)
-        yield Pass(places, last, first, owners, steps, before, after)
+class Layered:
+    """All sequences of a program with layers of errors, to be run again and again.
+
+    Gates and errors have one width, of 4 or 16, and channels act on the whole state.
+
+    Args:
+        program: The sequences.
+        gates: The gates.
+        kinds: For each error, the kind whose derivative it adds to; -1 for none.
+    """
+
+    def __init__(self, program: Program, gates: Table, kinds: ArrayLike = ()) -> None:
+        self._program = program
+        self._gates = gates
+        self._kinds = _for_kernel(kinds, np.int64)
+        self._order = _longest_first(program, np.arange(len(program.counts)))
+        self._places = len(program.indices[1]) + 1
+        assert gates.width in (4, 16)
+        assert self._places == 1 or program.highest[1] < len(self._kinds)
+
+    def _walk(
+        self,
+        rows: np.ndarray,
+        errors: Table,
+        channels: Table,
+        ends: tuple[np.ndarray, np.ndarray],
+        sums: tuple[np.ndarray, np.ndarray],
+    ) -> None:
+        from ._layered_kernel import layered_loop
+
+        program, tables, size = self._program, (self._gates, errors, channels), channels.width
+        _check(program, self._gates, channels, size)
+        assert ends[0].shape[1] == ends[1].shape[1] == size
+        assert errors.width == self._gates.width
+        assert len(errors) >= len(self._kinds)
+        is_pass = len(ends[1]) > 0
+        longest = int(program.counts[rows[0]])
+        span = min(max(_RECORD_ENTRIES // (self._places * _LANES * size), 1), longest)
+        legs, steps = (-(-longest // span), span + 1) if is_pass else (1, 1)
+        onward = tuple(table.transposed for table in tables)
+        layered_loop(errors.width, size)(
+            *ends,
+            program.starts[rows],
+            program.counts[rows],
+            *program.indices,
+            onward,
+            tuple(table.matrices for table in tables) if is_pass else onward,
+            self._kinds,
+            np.empty((legs, _LANES, size)),
+            _aligned_room((steps, self._places, _LANES, size)),
+            *sums,
+        )
+
+    def forwards(self, errors: Table | None, channels: Table, states: np.ndarray) -> np.ndarray:
+        """Return the last states, from the first."""
+        advanced, nothing = _for_kernel(states.take(self._order, 0), float), np.zeros((0, 0, 0, 0))
+        self._walk(
+            self._order,
+            errors or self._gates,
+            channels,
+            (advanced, advanced[:0]),
+            (nothing, nothing),
+        )
+        last = np.empty_like(advanced)
+        last[self._order] = advanced
+        return last
+
+    def passes(
+        self,
+        errors: Table | None,
+        channels: Table,
+        states: np.ndarray,
+        effects: np.ndarray,
+        *,
+        by_channel: bool = True,
+    ) -> Iterator[Pass]:
+        """Run forwards from ``states`` and backwards from ``effects``, some sequences at a time."""
+        errors = errors or self._gates  # with no layers, any table will do
+        of_errors = (self._kinds.max(initial=-1) + 1, errors.width, errors.width)
+        of_channels = (len(channels) * by_channel, channels.width, channels.width)
+        together = max(_PASS_ENTRIES // (prod(of_errors) + prod(of_channels) + 1), _LANES)
+        for start in range(0, len(self._order), together):
+            rows = self._order[start : start + together]
+            last, first = (_for_kernel(ends.take(rows, 0), float) for ends in (states, effects))
+            sums = np.zeros((len(rows), *of_errors)), np.zeros((len(rows), *of_channels))
+            self._walk(rows, errors, channels, (last, first), sums)
+            yield Pass(rows, last, first, *sums)

@@ -1,12 +1,12 @@
 """What other folders may use of ``simulation/``, beyond its public names. None of it is public."""
 
-from ._engine import Pass, Program, Table, forwards, passes
+from ._engine import Layered, Program, Table, forwards
 from ._outcomes import checked_shots, probabilities, survival
 from ._readout import flip_probabilities
 from ._simulators import check_circuit_width, check_noise_fits, is_memory_simulator, seed_of
 
 __all__ = [
-    "Pass",
+    "Layered",
     "Program",
     "Table",
     "check_circuit_width",
@@ -15,7 +15,6 @@ __all__ = [
     "flip_probabilities",
     "forwards",
     "is_memory_simulator",
-    "passes",
     "probabilities",
     "seed_of",
     "survival",

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tracemalloc
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from hypothesis import strategies as st
 from qiskit_nmrb import groups
 from qiskit_nmrb.groups.inner import algebra_of
 from qiskit_nmrb.simulation import _engine
-from qiskit_nmrb.simulation._engine import Program, Table, forwards, passes
+from qiskit_nmrb.simulation._engine import Layered, Program, Table, forwards
 from tests.models import INPUTS
 
 # The sizes of the state, the gate and the channel. Between them they take every path of the loop.
@@ -42,12 +43,13 @@ def random_program(rng, label, count, longest):
     return Program(starts, gate_at, channel_at), 1 if channel_at is None else channel_at.max() + 1
 
 
-def reference(program, rows, gates, channels, states):
+def reference(program, rows, gates, channels, states, errors=None):
     last = []
     for row, state in zip(rows, states):
         for step in range(program.starts[row], program.starts[row + 1]):
             channel = 0 if program.channel_at is None else program.channel_at[step]
-            for matrix in (gates[program.gate_at[step]], channels[channel]):
+            layers = [] if errors is None else errors[program.errors_at[:, step]]
+            for matrix in (gates[program.gate_at[step]], *layers, channels[channel]):
                 state = (state.reshape(-1, len(matrix)) @ matrix.T).ravel()
         last.append(state)
     return np.array(last)
@@ -69,28 +71,38 @@ def test_outcomes_equal_plain_algebra(sizes, label):
 
 @given(
     st.integers(0, 10**6),
-    st.sampled_from([(4, 4), (16, 4), (16, 16), (32, 8)]),
+    st.sampled_from([(4, 4), (16, 4), (16, 16), (64, 16)]),
     st.sampled_from(LABELS),
+    st.integers(0, 3),
     st.sampled_from([2**9, 2**22]),
 )
-def test_gradients_equal_finite_differences(seed, sizes, label, record_entries):
-    rng, (size, gate) = np.random.default_rng(seed), sizes
-    program, count = random_program(rng, label, 9, 20)
-    gates, channels = contractions(rng, 5, gate), contractions(rng, count, size)
-    rows, (states, effects) = rng.permutation(9)[:7], rng.normal(size=(2, 7, size))
+def test_layers_and_their_gradients_equal_plain_algebra(seed, sizes, label, layers, entries):
+    rng, (size, width) = np.random.default_rng(seed), sizes
+    program, count = random_program(rng, label, 11, 9)
+    program = replace(program, errors_at=rng.integers(4, size=(layers, len(program.gate_at))))
+    gates, errors = contractions(rng, 5, width), contractions(rng, 4, width)
+    channels, kinds = contractions(rng, count, size), np.array([1, -1, 0, 1])
+    states, effects = rng.normal(size=(2, 11, size))
     by_channel, by_state = rng.normal(size=channels.shape), rng.normal(size=states.shape)
+    by_kind = rng.normal(size=(2, width, width))
 
-    def outcomes(step):
-        moved = channels + step * by_channel, states + step * by_state
-        return np.sum(reference(program, rows, gates, *moved) * effects, axis=1)
+    def last(step):
+        changes = by_kind[kinds] @ errors * (kinds >= 0)[:, None, None]
+        moved = channels + step * by_channel, states + step * by_state, errors + step * changes
+        return reference(program, range(11), gates, *moved)
 
-    slopes = np.full(7, np.nan)
+    engine, tables = Layered(program, Table(gates), kinds), (Table(errors), Table(channels))
+    np.testing.assert_allclose(engine.forwards(*tables, states), last(0), atol=1e-10)
+    slopes = np.full(11, np.nan)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_engine, "_RECORD_ENTRIES", record_entries)
-        for found in passes(program, rows, Table(gates), Table(channels), states, effects):
-            slopes[found.places] = np.tensordot(found.by_channel(program, count), by_channel, 3)
-            slopes[found.places] += np.sum(found.first * by_state[found.places], axis=1)
-    np.testing.assert_allclose(slopes, (outcomes(1e-7) - outcomes(-1e-7)) / 2e-7, atol=1e-5)
+        patch.setattr(_engine, "_PASS_ENTRIES", entries)
+        patch.setattr(_engine, "_RECORD_ENTRIES", entries)
+        for found in engine.passes(*tables, states, effects):
+            slopes[found.rows] = np.tensordot(found.by_channel, by_channel, 3)
+            slopes[found.rows] += np.tensordot(found.by_error, by_kind, 3)
+            slopes[found.rows] += np.sum(found.first * by_state[found.rows], axis=1)
+    differences = np.sum((last(1e-7) - last(-1e-7)) * effects, axis=1) / 2e-7
+    np.testing.assert_allclose(slopes, differences, atol=1e-5)
 
 
 @pytest.mark.parametrize("index", [-1, 1])
@@ -112,26 +124,26 @@ def test_a_rows_product_is_that_of_its_matrices(seed, width, rotations):
 
 
 def test_code_compiles_where_it_cannot_be_cached():
-    from qiskit_nmrb.simulation._kernel import _compiled
+    from qiskit_nmrb.simulation._kernel import compiled
 
     names = {}
     exec("def double(values):\n    values *= 2", names)  # no file, so no folder for its cache
     values = np.ones(3)
-    _compiled("void(f8[::1])")(names["double"])(values)
+    compiled("void(f8[::1])")(names["double"])(values)
     assert values.tolist() == [2, 2, 2]
 
 
 def test_a_cache_that_cannot_be_read_is_written_again(tmp_path):
-    from qiskit_nmrb.simulation._kernel import _compiled
+    from qiskit_nmrb.simulation._kernel import compiled
 
     (tmp_path / "doubling.py").write_text("def double(values):\n    values *= 2")
     with pytest.MonkeyPatch.context() as patch:
         patch.syspath_prepend(tmp_path)
         double = import_module("doubling").double
-    cache = Path(_compiled("void(f8[::1])")(double).stats.cache_path)
+    cache = Path(compiled("void(f8[::1])")(double).stats.cache_path)
     for file in cache.glob("*.nb?"):
         file.write_bytes(b"")
-    hits = [len(_compiled("void(f8[::1])")(double).stats.cache_hits) for _ in range(2)]
+    hits = [len(compiled("void(f8[::1])")(double).stats.cache_hits) for _ in range(2)]
     assert hits == [0, 1]
 
 
@@ -149,17 +161,20 @@ def test_a_block_is_no_larger_than_its_sequences():
 @pytest.mark.slow
 def test_the_engine_runs_with_compiling_switched_off():
     code = (
-        "from qiskit_nmrb import NonMarkovianRB, RBData, noise\n"
-        "result = NonMarkovianRB([0], [9], num_samples=2, seed=1).simulate("
-        "noise.zz_spectator(0.1), None, analysis=None)\n"
-        "survival = RBData.from_experiment(result).survival.sum()"
+        "import numpy as np\n"
+        "from qiskit_nmrb.simulation.inner import Layered, Program, Table, forwards\n"
+        "rng, starts, at = np.random.default_rng(1), np.array([0, 2, 5]), np.arange(5) % 2\n"
+        "small, large = (Table(rng.normal(size=(2, n, n)) / n) for n in (4, 16))\n"
+        "states = rng.normal(size=(2, 16))\n"
+        "total = forwards(Program(starts, at, at), np.arange(2), small, large, states).sum()\n"
+        "engine = Layered(Program(starts, at, at, at[None]), small, [0, 1])\n"
+        "(found,) = engine.passes(small, large, states, states)\n"
+        "total += found.last.sum() + found.by_error.sum() + found.by_channel.sum()"
     )
     names, settings = {}, os.environ | {"NUMBA_DISABLE_JIT": "1"}
     exec(code, names)
-    printed = subprocess.check_output(
-        [sys.executable, "-c", f"{code}; print(survival)"], env=settings
-    )
-    assert float(printed) == pytest.approx(names["survival"], abs=1e-12)
+    printed = subprocess.check_output([sys.executable, "-c", f"{code}; print(total)"], env=settings)
+    assert float(printed) == pytest.approx(names["total"], abs=1e-12)
 
 
 @pytest.mark.slow

@@ -1,19 +1,20 @@
-"""Learning from single sequences. benchmarks/learning.py is the full study."""
+"""Verdicts and figures of learning. benchmarks/learning.py is the full study."""
 
 import json
+import re
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from qiskit.circuit.library import RXGate, RZGate
 from qiskit.quantum_info import Operator
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, coherent_unitary_error, depolarizing_error
 from qiskit_experiments.library import StandardRB
-from scipy.linalg import expm_frechet
 
+from benchmarks.plain import CASES, STANDARD, draw
 from qiskit_nmrb import (
     MemoryNoise,
     MemorySimulator,
@@ -28,78 +29,35 @@ from qiskit_nmrb import (
     theory,
 )
 from qiskit_nmrb.inference import Estimate
-from qiskit_nmrb.learning._flow import Flow
-from qiskit_nmrb.learning._invariants import _signal_left
-from qiskit_nmrb.learning._per_element import ElementModel
-from qiskit_nmrb.learning._physical import PhysicalModel
-from qiskit_nmrb.learning._readout import flip_rates
-from qiskit_nmrb.learning._tape import Alphabet, Tape
-from qiskit_nmrb.sequences._design import averaged_design
-from qiskit_nmrb.sequences._pulses import PulseTable
-from qiskit_nmrb.sequences._sequences import sample
-from qiskit_nmrb.simulation._outcomes import survival
 from tests.models import (
     BLIND_SPOT,
     EXCHANGE,
+    MEASURED,
     coherent,
     evolution,
     near,
-    random_channel,
+    static_mix,
     trial,
     value_of,
 )
 
 C1, SHORT = groups.clifford(1), [1, 5, 10, 20, 35, 50, 80]
 LOCAL = depolarizing_error(0.002, 1)
+needs_measurements = pytest.mark.skipif(not MEASURED.is_dir(), reason="no measured data is here")
 
 
-def tapes(num_qubits):
-    sequences = sample(averaged_design(groups.clifford(num_qubits)), [1, 4, 9], 2, seed=1)
-    pulses = Alphabet.of_pulses(PulseTable.default(sequences), num_qubits)
-    return sequences, Tape(sequences, Alphabet.of_elements(sequences)), Tape(sequences, pulses)
+@cache
+def learned_from(case):
+    """The first data set of one of the study's cases, which come from an independent simulator."""
+    return learn_noise(draw(case, 0), seed=0)
 
 
-def assert_exact_gradient(model, point, rng):
-    rows, step = np.array([4, 0, 5, 2]), 1e-6 * rng.normal(size=len(point))
-    change = model.predict(point + step, rows) - model.predict(point - step, rows)
-    np.testing.assert_allclose(
-        model.jacobian(point, rows) @ step, change / 2, rtol=1e-5, atol=1e-14
-    )
+def warns(learned, words):
+    return any(words in warning for warning in learned.warnings)
 
 
-@pytest.mark.parametrize(("num_qubits", "num_env_qubits"), [(1, 0), (1, 1), (1, 2), (2, 0), (2, 1)])
-def test_models_are_physical_and_their_gradients_exact(num_qubits, num_env_qubits):
-    (sequences, by_element, by_pulse), rng = tapes(num_qubits), np.random.default_rng(1)
-    for tape in (by_pulse, by_element):
-        model = PhysicalModel(tape, num_env_qubits)
-        point = model.widths * rng.normal(size=len(model.widths))
-        assert_exact_gradient(model, point, rng)
-        assert model.noise(point).steps[0].is_cptp()
-    if not num_env_qubits:
-        flexible = ElementModel(by_element, 0.05)
-        assert_exact_gradient(flexible, flexible.random_start(rng, point), rng)
-    engine = survival(sequences, model.noise(point), flip_rates(point[-2:]))
-    np.testing.assert_allclose(model.predict(point, np.arange(6)), engine, atol=1e-10)
-
-
-@given(st.integers(0, 10**6), st.floats(-4, 1.3))
-def test_a_flow_and_its_slopes_equal_scipys(seed, exponent):
-    rng = np.random.default_rng(seed)
-    turn, direction = rng.normal(size=(2, 4, 4))
-    generator = 10**exponent * (turn - turn.T - np.diag(rng.random(4))) / 4
-    flow = Flow(generator)
-    channel, slope = expm_frechet(generator, direction)
-    np.testing.assert_allclose(flow.end, channel, atol=1e-12)
-    np.testing.assert_allclose(flow.slopes(direction[None])[0], slope, atol=1e-6)
-
-
-@pytest.mark.parametrize("num_qubits", [1, 2])
-def test_the_learned_error_rates_follow_the_process_fidelity(num_qubits):
-    model = MemoryNoise(random_channel(num_qubits + 1, 1), env_state="+")
-    lengths, dim = np.array([0, 1, 2, 6, 13]), 2**num_qubits
-    fidelity = theory.process_fidelity(model, groups.clifford(num_qubits), lengths)
-    expected = (dim * fidelity - 1) / (dim - 1)
-    np.testing.assert_allclose(_signal_left(model, lengths + 1), expected, atol=1e-12)
+def rms(values):
+    return np.sqrt(np.mean(values**2))
 
 
 def test_the_blind_spot_is_found_and_forecast():
@@ -145,6 +103,7 @@ def test_a_stock_result_with_its_circuits():
     assert near(learned.coupling, 0.06 * 2**0.5)
 
 
+@pytest.mark.slow
 def test_over_rotated_pulses_are_no_memory():
     errors = NoiseModel()
     errors.add_all_qubit_quantum_error(coherent_unitary_error(Operator(RXGate(0.1))), "sx")
@@ -157,17 +116,6 @@ def test_over_rotated_pulses_are_no_memory():
     assert [candidate.fits for candidate in learned.candidates[:2]] == [False, True]
 
 
-def test_a_rival_that_missed_its_optimum_inherits_the_pulses_of_a_richer_model():
-    _, _, by_pulse = tapes(1)
-    richer, rival = PhysicalModel(by_pulse, 1), PhysicalModel(by_pulse, 0)
-    point = richer.random_start(np.random.default_rng(1), 0.1)
-    step, own = richer.split(point).step, np.zeros(len(richer.step.widths), bool)
-    own[:3] = own[15:24] = True  # the system's Hamiltonian and its dissipation
-    step[~own] = 0
-    stripped, rows = richer.without_environment(point), np.arange(6)
-    np.testing.assert_allclose(rival.predict(stripped, rows), richer.predict(point, rows))
-
-
 @pytest.mark.slow
 def test_an_error_for_each_element_is_no_memory():
     angles = np.random.default_rng(1).normal(0, 0.015, (24, 3))
@@ -177,25 +125,170 @@ def test_an_error_for_each_element_is_no_memory():
     learned = learn_noise(trial(model, 1, lengths=SHORT, samples=100), seed=1, starts=2)
     assert learned.verdict != "memory"
     assert learned.misfit < learned.candidates[0].misfit / 3
-    assert (
-        min(learned.candidates, key=lambda candidate: candidate.misfit).name
-        == "a channel for each element"
-    )
+    assert learned.candidates[2].name == "a channel for each element"
+    assert learned.budget["gates"] > 0.5
+    # The exact decay of this gate-dependent noise, which no choice of frame changes.
+    late, later = theory.asf(model, C1, [20, 21]) - 0.5
+    assert near(learned.error_per_step, (1 - later / late) / 2)
 
 
 @pytest.mark.slow
-def test_outcomes_that_belong_to_other_sequences_are_unexplained():
-    data, other = (trial(coherent(), seed, lengths=SHORT[2:], samples=12) for seed in (1, 2))
-    learned = learn_noise(replace(data, survival=other.survival), seed=1, starts=2)
+@pytest.mark.parametrize(
+    ("case", "words"),
+    [
+        ("start-up transient", "position in its sequence"),
+        ("drifting frequency", "when a sequence was measured"),
+        ("jump in the error rate", "when a sequence was measured"),
+    ],
+)
+def test_errors_that_change_in_time_are_named_and_are_no_memory(case, words):
+    learned = learned_from(case)
+    assert learned.verdict != "memory"
+    assert warns(learned, words)
+    assert learned.budget["time"] > learned.budget["memory"] == 0
+
+
+@pytest.mark.slow
+def test_drift_is_followed_in_its_own_data_and_averaged_in_other_data():
+    data, learned = draw("jump in the error rate", 0), learned_from("jump in the error rate")
+    longest = data.sequence_lengths == 200
+    followed = (learned.predict(data) - data.survival)[longest]
+    averaged = (learned.predict(replace(data, order=None)) - data.survival)[longest]
+    assert rms(followed) < rms(averaged) / 2
+    assert abs(averaged.mean()) < 4 * averaged.std() / np.sqrt(len(averaged))
+
+
+@pytest.mark.slow
+def test_outcomes_that_belong_to_other_sequences_get_a_warning():
+    learned = learned_from("shuffled outcomes")
     assert (learned.verdict, learned.misfit > 5) == ("unexplained", True)
+    assert warns(learned, "predict nothing")
+    assert not warns(learned_from("coherent"), "predict nothing")
+
+
+@pytest.mark.slow
+def test_failures_taken_for_survivals_decide_nothing():
+    data = trial(coherent(), 1, lengths=[1, 5, 10], samples=50)
+    learned = learn_noise(replace(data, survival=1 - data.survival), seed=1, starts=1)
+    assert learned.verdict == "unexplained"
+    assert warns(learned, "--outcome failure")
+
+
+def test_a_static_mix_is_not_called_memoryless_though_a_transient_fits_it():
+    learned = learn_noise(trial(static_mix(0.002, 0.04), 1), seed=1)
+    assert learned.verdict == "unexplained"
+    assert warns(learned, "mean curve is bent")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "case", ["ZZ neighbour, unequal steps", "exchange, extra scatter", "exchange, 60 circuits"]
+)
+def test_memory_is_found_and_measured_in_hard_cases(case):
+    learned = learned_from(case)
+    assert learned.verdict == "memory"
+    assert near(learned.coupling, CASES[case].coupling)
+    assert learned.coupling_limit > learned.coupling.high
+
+
+@pytest.mark.slow
+def test_few_sequences_are_each_held_out_once():
+    assert learned_from("exchange, 60 circuits").held_out.tolist() == [*range(60)]
+
+
+@pytest.mark.parametrize("case", ["Gaussian detuning", "two ZZ neighbours"])
+def test_memory_outside_the_models_is_found(case):
+    learned = learned_from(case)
+    assert learned.verdict == "memory"
+    assert learned.coupling_limit > CASES[case].coupling
+
+
+def test_a_detuned_defect_is_found():
+    model = MemoryNoise(evolution(XX=0.05, YY=0.05, ZI=0.5)).with_local_noise(LOCAL)
+    learned = learn_noise(trial(model, 1), seed=1)
+    assert learned.verdict == "memory"
+    assert near(learned.coupling, 0.05 * 2**0.5)
+
+
+def test_a_coupling_too_weak_to_see_is_bounded():
+    learned = learned_from("weak ZZ neighbour")
+    assert (learned.verdict, learned.coupling) == ("memoryless", None)
+    # A coupling c makes an error of 2c²/3, so the limit must say more than the error rate does.
+    assert 0.008 < learned.coupling_limit < 0.8 * np.sqrt(1.5 * learned.error_per_step.value)
+    assert f"{learned.coupling_limit:.2g}" in learned.summary
+
+
+def test_predictions_and_budget_of_coherent_noise():
+    learned, other = learned_from("coherent"), draw("coherent", 1)
+    shot_variances = other.survival * (1 - other.survival) / 1000
+    squares = (learned.predict(other) - other.survival) ** 2 / shot_variances
+    assert squares.mean() < 1.1 + 4 * np.sqrt(2 / len(other))
+    assert [*learned.budget] == ["measurement", "gates", "time", "memory", "unexplained"]
+    assert sum(learned.budget.values()) == pytest.approx(1)
+    assert min(learned.budget.values()) >= 0
+    assert learned.budget["gates"] > 0.9
+    with pytest.raises(NMRBError, match="gates of each sequence"):
+        learned.predict(RBData.from_arrays([1], [1]))
+    with pytest.raises(NMRBError, match="1 qubit.*has 2"):
+        learned.predict(trial(MemoryNoise(np.eye(4), 0), 1, lengths=[1], samples=1))
+
+
+def test_a_model_predicts_gates_under_other_labels():
+    learned, own = learned_from("coherent"), trial(coherent(), 1, lengths=[3, 30], samples=5)
+    matrices = {f"g{element}": C1.unitary(element) for element in range(24)}
+    labels = [[f"g{element}" for element in sequence] for sequence in own.sequences]
+    renamed = RBData.from_sequences(labels, own.survival, gates=matrices)
+    np.testing.assert_allclose(learned.predict(renamed), learned.predict(own))
+
+
+@pytest.mark.slow
+def test_a_calibrated_signal_has_its_scatter_estimated_and_carried():
+    rng, lengths = np.random.default_rng(1), STANDARD.lengths
+    experiment = NonMarkovianRB([0], lengths, seed=1)
+    exact = RBData.from_experiment(experiment.simulate(coherent(), None, analysis=None))
+    deviations, widths = rng.normal(size=len(exact)), []
+    for scatter in (0.01, 0.03):
+        signal = 1.06 * exact.survival - 0.02 + scatter * deviations
+        learned = learn_noise(replace(exact, survival=signal), seed=1)
+        assert learned.verdict == "memoryless"
+        assert learned.scatter == pytest.approx(scatter, rel=4 / np.sqrt(2 * 28))
+        assert near(learned.readout_error[0], -0.04)
+        assert near(learned.error_per_step, (1 - 0.998 * (1 + 2 * np.cos(0.12)) / 3) / 2)
+        widths.append(learned.error_per_step.high - learned.error_per_step.low)
+    assert widths[1] > 2 * widths[0]
 
 
 @pytest.mark.slow
 def test_two_system_qubits():
     model = MemoryNoise(evolution(XIX=0.1, YIY=0.1, IZZ=0.03))
-    learned = learn_noise(trial(model, 1, lengths=[1, 3, 6, 10, 16], samples=60), seed=1, starts=3)
+    learned = learn_noise(trial(model, 1, lengths=[1, 3, 6, 10], samples=150), seed=1, starts=2)
     assert learned.verdict == "memory"
     assert near(learned.coupling, 0.1 * 2**0.5)
+
+
+@pytest.mark.slow
+@needs_measurements
+def test_a_real_transmon_is_predicted():
+    def part(split):
+        gates = MEASURED / "transmon_gates.csv"
+        return RBData.read(MEASURED / "transmon_bias_0.5.csv", gates=gates, where={"split": split})
+
+    learned, test = learn_noise(part("train"), seed=0), part("test")
+    assert rms(learned.predict(test) - test.survival) < 0.048
+    assert learned.verdict != "memoryless"
+
+
+@pytest.mark.slow
+@needs_measurements
+def test_a_real_ion_shows_no_memory():
+    rows = [line.split() for line in (MEASURED / "ion_pygsti.txt").read_text().splitlines()[1:]]
+    table = pd.DataFrame(rows)
+    failures, shots = table[1].astype(float), table[2].astype(int)
+    labels = [re.findall(r"Gc\d+", text) for text in table[0]]
+    gates = MEASURED / "ion_gates.csv"
+    learned = learn_noise(RBData.from_sequences(labels, 1 - failures / shots, shots, gates), seed=0)
+    assert learned.verdict != "memory"
+    assert learned.error_per_step.value == pytest.approx(1.70e-4, abs=0.05e-4)
 
 
 @pytest.mark.slow

@@ -104,7 +104,7 @@ def test_too_many_interacting_qubits_are_refused_before_the_circuits(monkeypatch
 
 
 def test_fit_noise_refuses_a_wide_model_before_it_spells_the_sequences(monkeypatch):
-    monkeypatch.setattr("qiskit_nmrb.learning._parametric.Tape", begin)
+    monkeypatch.setattr("qiskit_nmrb.learning._sample.Tape.of", begin)
     result = NonMarkovianRB([0], [1], seed=1).simulate(depolarizing(0.1), analysis=None)
     with pytest.raises(NMRBError, match="5 qubits"):
         fit_noise(RBData.from_experiment(result), lambda x: MemoryNoise(np.eye(32), 4), {"x": 1})

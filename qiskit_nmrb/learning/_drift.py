@@ -1,0 +1,103 @@
+"""Finding the course of a drift: a hidden Markov chain over the order of acquisition.
+
+Outcomes depend on a rotation mostly through its square, so a local search cannot find where a
+frequency changes its sign, nor where a rate jumps. Each sequence is scored here at every size of
+one error, and the most probable course through those scores becomes a shape for ``Drift``.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core import pauli
+from ._model import CLOCK, STEADY, NoiseModel
+from ._sample import Sample, group_means
+from ._search import Fit
+from ._terms import Transient
+
+_MOST_BINS = 256
+_LEVELS = 25
+_WANDERS = np.array([0.01, 0.5, 1.2])  # levels a bin, of a random walk
+_JUMP = 0.005  # the chance, a bin, of a jump to any level
+_LEAST_GAIN = 2 * np.log(1000)
+
+
+class Course(NamedTuple):
+    """The size of the error along one axis, in each bin of time."""
+
+    axis: int
+    sizes: np.ndarray
+
+
+def time_bins(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each sequence's bin of time, and the bins' times."""
+    ranks = np.unique(times, return_inverse=True)[1]
+    bins = ranks * min(_MOST_BINS, ranks.max() + 1) // (ranks.max() + 1)
+    return bins, group_means(bins, times)
+
+
+def _transitions() -> np.ndarray:
+    """Return the chance ``(wander, from, to)`` of each change of level."""
+    distances = np.subtract.outer(np.arange(_LEVELS), np.arange(_LEVELS))
+    walks = np.exp(-0.5 * (distances / _WANDERS[:, None, None]) ** 2)
+    return (1 - _JUMP) * walks / walks.sum(axis=2, keepdims=True) + _JUMP / _LEVELS
+
+
+def _smoothed(deviances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the chances ``(bin, wander, axis, level)``, and each chain's gain over a constant.
+
+    ``deviances`` are ``(bin, axis, level)``.
+    """
+    least = deviances.min(axis=2, keepdims=True)
+    likelihoods = np.exp((least - deviances) / 2)
+    transitions = _transitions()
+    ahead = np.full((len(_WANDERS), *deviances.shape[1:]), 1 / _LEVELS)
+    chances = np.empty((len(deviances), *ahead.shape))
+    totals = np.empty((*chances.shape[:-1], 1))
+    for index, likelihood in enumerate(likelihoods):
+        joint = ahead * likelihood
+        totals[index] = joint.sum(axis=2, keepdims=True)
+        chances[index] = joint / totals[index]
+        ahead = chances[index] @ transitions
+    behind = np.ones_like(ahead)
+    for index in reversed(range(len(deviances))):
+        chances[index] *= behind
+        behind = (behind * likelihoods[index] / totals[index]) @ transitions.swapaxes(1, 2)
+    constant = (deviances - least).sum(axis=0).min(axis=1)
+    return chances, constant + 2 * np.log(totals).sum(axis=0)[..., 0]
+
+
+def _levels(fit: Fit[NoiseModel], loss: float) -> dict[int, np.ndarray]:
+    """Return the sizes to try on each axis: every one-qubit rotation, and the rate."""
+    labels = pauli.labels(fit.model.num_qubits)[1:]
+    steady = fit.model.split(fit.parameters)[STEADY]
+    turns = np.linspace(-2.5, 2.5, _LEVELS) * np.sqrt(loss)
+    levels = {
+        axis: turns - steady[axis]
+        for axis, label in enumerate(labels)
+        if label.count("I") == len(label) - 1
+    }
+    return levels | {len(labels): np.linspace(-2, 4, _LEVELS) * loss}
+
+
+def find_course(fit: Fit[NoiseModel], sample: Sample, loss: float) -> Course | None:
+    """Return the course of an error that would improve a fit most, if any does clearly."""
+    assert sample.tape.times is not None
+    bins, _ = time_bins(sample.tape.times)
+    constant = Transient(fit.model.num_qubits, np.zeros(1), np.ones((1, 1)), loss)
+    model = fit.model.with_terms({CLOCK: constant})
+    outcomes, parts = model.on(sample.tape), fit.model.split(fit.parameters)
+    units = np.eye(len(constant.widths))
+
+    def deviances(change: np.ndarray) -> np.ndarray:
+        predicted = outcomes.predict(model.join(parts | {CLOCK: change}))
+        return np.bincount(bins, sample.deviances(predicted, fit.scatter))
+
+    levels = _levels(fit, loss)
+    scores = [[deviances(size * units[axis]) for size in sizes] for axis, sizes in levels.items()]
+    chances, gains = _smoothed(np.moveaxis(np.array(scores), 2, 0))
+    wander, best = np.unravel_index(gains.argmax(), gains.shape)
+    if gains[wander, best] < _LEAST_GAIN:
+        return None
+    axis = [*levels][best]
+    return Course(axis, chances[:, wander, best] @ levels[axis])

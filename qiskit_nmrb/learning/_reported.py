@@ -1,0 +1,80 @@
+"""The model that is reported: refitted to all sequences, with its figures and its predictions."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ._average import Average
+from ._coupling_limit import hidden_coupling
+from ._invariants import invariants, margins
+from ._measurement import Measurement
+from ._model import DRIFT, NoiseModel
+from ._optimise import PRECISE, covariance_root
+from ._sample import Sample
+from ._search import Fit, polished
+from ._signal import typical_loss
+from ._tape import Tape
+
+_TIMES = (np.arange(16) + 0.5) / 16  # over which drift is averaged
+
+
+class Reported:
+    """The best of some folds' fits, refitted to a whole sample."""
+
+    def __init__(self, fits: Sequence[Fit[NoiseModel]], sample: Sample) -> None:
+        self._sample = sample
+
+        def scatter(fit: Fit[NoiseModel]) -> tuple[float, float]:
+            predicted = fit.model.on(sample.tape).predict(fit.parameters)
+            left = len(sample) - fit.freedom
+            return sample.scatter(predicted, left), sample.squares(predicted, 0).sum() / max(
+                left, 1
+            )
+
+        best = min(fits, key=scatter) if len(fits) > 1 else fits[0]
+        model = best.model.freed()
+        self._loss = typical_loss(sample)
+        start = model.off_the_boundary(best.parameters, self._loss / 10)
+        self.fit = polished(model, sample, best.scatter, start, PRECISE)
+
+    def explains(self, measurement: Measurement) -> bool:
+        """Return whether the model leaves no significant misfit."""
+        left = max(len(self._sample) - self.fit.freedom, 1)
+        return measurement.explains(self._sample, self.fit.predicted, left)
+
+    def figures(self, measurement: Measurement) -> dict[str, Any]:
+        """Return the fields of ``LearnedNoise`` that describe the model."""
+        fit, sample, loss = self.fit, self._sample, self._loss
+        inside = fit.model.off_the_boundary(fit.parameters, loss)
+        root = covariance_root(fit.model, sample, fit.scatter, fit.predicted, inside)
+        average = Average(fit.model, sample, loss)
+        figures = invariants(average, fit.parameters, inside, root, sample.tape)
+
+        # An environment that stays in one state only turns the system, as a steady error does.
+        known = figures["coupling"].high
+        if fit.model.environment is None:
+            turns = np.abs(average.rotation(fit.parameters))
+            known = np.linalg.norm(turns + margins(average.rotation, inside, root))
+        # No coupling can exceed that which alone would make all the error.
+        error = max(figures["error_per_step"].high, figures["error_without_memory"].high)
+        most = np.sqrt(error * (1 + 2.0**-fit.model.num_qubits))
+        hidden = hidden_coupling(fit, sample, measurement, loss, most)
+        limit = min(np.hypot(known, hidden), max(most, figures["coupling"].high))
+        noise = average.noise(fit.parameters, is_physical=True)
+        return figures | {"coupling_limit": float(limit), "noise": noise}
+
+    def _is_own(self, tape: Tape) -> bool:
+        own = self._sample.tape
+        names = ("lengths", "gate_at", "times")
+        return all(np.array_equal(getattr(tape, name), getattr(own, name)) for name in names)
+
+    def predict(self, tape: Tape) -> np.ndarray:
+        """Return the survival of any sequences."""
+        tapes = [tape]
+        if DRIFT in self.fit.model.terms and not self._is_own(tape):
+            tapes = [replace(tape, times=np.full(len(tape), time)) for time in _TIMES]
+        return np.mean(
+            [self.fit.model.on(one).predict(self.fit.parameters) for one in tapes], axis=0
+        )

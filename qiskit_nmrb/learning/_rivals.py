@@ -1,0 +1,185 @@
+"""Adding each memoryless term to a model: how wide its priors are, and where its search starts."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from ._contest import Contest, Entry
+from ._drift import find_course, time_bins
+from ._model import (
+    CLOCK,
+    CORRELATED,
+    DRIFT,
+    DURATION,
+    ELEMENTS,
+    ENVIRONMENT,
+    PULSES,
+    STEADY,
+    TRANSIENT,
+    NoiseModel,
+    Parts,
+)
+from ._readout import Readout
+from ._terms import Correlated, Drift, Elements, Pulses, Steady, Term, Transient, position_bins
+
+_MOST_GATES = 200  # that get an error each
+_ELEMENT_SIZES = (0.5, 0.12)  # of the angle that would explain all loss, on each axis
+_TRANSIENT_BINS, _CLOCK_BINS = 16, 256  # of one step
+_LONGEST_TRANSIENT = 32  # steps
+_SMOOTH_DRIFTS = 3  # cosines
+_COURSES = 3
+
+
+class Rivals:
+    """Fits the memoryless terms that the data allows, each on top of a given model.
+
+    Attributes:
+        angle: The norm of a Hamiltonian that would explain most of the loss.
+        unit: The seconds of a mean step, if they are known.
+        names: The terms that can be added, in the order in which to try them.
+    """
+
+    def __init__(self, contest: Contest, unit: float | None) -> None:
+        self._contest = contest
+        self._sample = contest.search.sample
+        self._tape = tape = self._sample.tape
+        self._loss = contest.search.loss
+        self._steady = Steady(tape.num_qubits)
+        self.angle = float(np.sqrt(self._loss))
+        self.unit = unit
+        gates = len(tape.alphabet.names)
+        durations = tape.alphabet.durations
+        is_possible = {
+            DURATION: unit is not None
+            and durations is not None
+            and np.ptp(durations) > 1e-6 * unit,
+            PULSES: bool(tape.alphabet.spelling.examples),
+            TRANSIENT: True,
+            DRIFT: tape.times is not None,
+            CORRELATED: tape.num_qubits > 1,
+            ELEMENTS: gates * tape.num_qubits**2 <= _MOST_GATES,
+        }
+        self.names = [name for name, possible in is_possible.items() if possible]
+
+    def afresh(self, base: Entry) -> Parts:
+        """Return a model's parameters without its steady error, which may stand for another."""
+        return base.parts | {STEADY: self._steady.at_random(self._contest.rng, self.angle / 10)}
+
+    def steady(self, readout: Readout) -> Entry:
+        """Return the model with one channel."""
+        model = NoiseModel(self._tape.num_qubits, readout, {STEADY: self._steady})
+        angles = self.angle * np.array([0.3, 1, 1, 1, 1, 2])
+        starts = [{STEADY: self._steady.at_random(self._contest.rng, angle)} for angle in angles]
+        return self._contest.searched(model, starts)
+
+    def added(self, name: str, base: Entry, *, is_thorough: bool) -> Entry:
+        """Return a model with one more term. A thorough search also starts far from its optimum."""
+        ways: dict[str, Callable[[Entry, bool], Entry]] = {
+            DURATION: self._duration,
+            PULSES: self._pulses,
+            TRANSIENT: self._transient,
+            DRIFT: self._drift,
+            CORRELATED: self._correlated,
+            ELEMENTS: self._elements,
+        }
+        return ways[name](base, is_thorough)
+
+    def _fitted(
+        self,
+        base: Entry,
+        name: str,
+        term: Term,
+        is_thorough: bool,
+        guesses: Iterable[np.ndarray] = (),
+    ) -> Entry:
+        contest, model = self._contest, base.model.with_terms({name: term})
+        near = contest.refitted(model, base, {name: term.at_random(contest.rng, self.angle / 10)})
+        if not is_thorough:
+            return near
+        starts = [self.afresh(base) | {name: guess} for guess in guesses]
+        starts.append(self.afresh(base) | {name: term.at_random(contest.rng, self.angle)})
+        starts.append(base.parts | {name: term.at_random(contest.rng, self.angle / 2)})
+        return contest.best([near, contest.searched(model, starts)])
+
+    def _duration(self, base: Entry, is_thorough: bool) -> Entry:
+        term = Steady(self._tape.num_qubits, self.unit)
+        return self._fitted(base, DURATION, term, is_thorough, [base.parts[STEADY]])
+
+    def _correlated(self, base: Entry, is_thorough: bool) -> Entry:
+        model = base.model.with_terms({CORRELATED: Correlated(self._tape.num_qubits)})
+        return self._contest.refitted(model, base)
+
+    def _pulses(self, base: Entry, is_thorough: bool) -> Entry:
+        term = Pulses(self._tape.alphabet.spelling.examples, self._tape.num_qubits)
+        weak = term.at_random(self._contest.rng, self.angle / 10)
+        guesses = [weak + sign * self.angle * term.over_rotations() for sign in (1, -1)]
+        return self._fitted(base, PULSES, term, is_thorough, guesses)
+
+    def _elements(self, base: Entry, is_thorough: bool) -> Entry:
+        tape = self._tape
+        entries: list[Entry] = []
+        for size in _ELEMENT_SIZES if is_thorough else _ELEMENT_SIZES[-1:]:
+            term = Elements(
+                tape.num_qubits, tape.alphabet.names, size * self.angle, size * self._loss
+            )
+            entries.append(self._fitted(base, ELEMENTS, term, is_thorough and not entries))
+        return self._contest.best(entries)
+
+    def _transient(self, base: Entry, is_thorough: bool) -> Entry:
+        longest = int(self._tape.lengths.max())
+        bins = position_bins(longest, _TRANSIENT_BINS)
+        # Time constants double up to the longest transient, and then quadruple.
+        lifetimes = [1.0]
+        while 3 * lifetimes[-1] < longest:
+            lifetimes.append(lifetimes[-1] * (2 if lifetimes[-1] < _LONGEST_TRANSIENT else 4))
+        term = Transient(
+            self._tape.num_qubits, bins, np.exp(-bins[:, None] / lifetimes), 10 * self._loss
+        )
+        # A qubit that settles most often does so in its frequency.
+        guesses = [term.at_random(self._contest.rng, self.angle / 10) for _ in range(2)]
+        for guess, sign in zip(guesses, (1, -1)):
+            term.amplitudes(guess)[:3, 2] += sign * self.angle
+        return self._fitted(base, TRANSIENT, term, is_thorough, guesses)
+
+    def _drift_term(self, times: np.ndarray, shapes: np.ndarray) -> Drift:
+        return Drift(self._tape.num_qubits, times, shapes, self.angle, 2 * self._loss)
+
+    def _drift(self, base: Entry, is_thorough: bool) -> Entry:
+        assert self._tape.times is not None
+        _, times = time_bins(self._tape.times)
+        shapes = np.cos(np.pi * times[:, None] * np.arange(1, _SMOOTH_DRIFTS + 1))
+        smooth = self._drift_term(times, shapes)
+        entries = [self._fitted(base, DRIFT, smooth, is_thorough)]
+        last, amplitudes = base, smooth.amplitudes(smooth.rest())
+        for _ in range(_COURSES):
+            course = find_course(last.fit, self._sample, self._loss)
+            if course is None:
+                break
+            size = np.sqrt(np.mean(course.sizes**2))
+            shapes = np.column_stack([shapes, course.sizes / size])
+            amplitudes = np.vstack([amplitudes, size * np.eye(amplitudes.shape[1])[course.axis]])
+            term = self._drift_term(times, shapes)
+            model = base.model.with_terms({DRIFT: term})
+            entries.append(self._contest.refitted(model, last, {DRIFT: amplitudes.ravel()}))
+            if not self._contest.compare(entries[-1], last).helps:
+                break
+            last = entries[-1]
+            amplitudes = term.amplitudes(last.parts[DRIFT])
+        return self._contest.best(entries)
+
+    def with_clock_of(self, richer: Entry) -> Entry:
+        """Return a model's memoryless twin: its environment becomes a mere clock.
+
+        An environment that relaxes or precesses turns the system, on average, by an amount that
+        depends on the step's position. So does a transient, with no memory. The twin keeps that
+        mean and may rescale it, but has none of the correlations that only an environment carries.
+        """
+        environment, parts = richer.model.environment, richer.parts
+        assert environment is not None
+        bins = position_bins(int(self._tape.lengths.max()), _CLOCK_BINS)
+        shapes = environment.clock(parts[ENVIRONMENT], bins)
+        term = Transient(self._tape.num_qubits, bins, shapes, 10 * self._loss)
+        parts[CLOCK] = term.rest()
+        term.amplitudes(parts[CLOCK])[:, :-1] = environment.hamiltonian(parts[ENVIRONMENT])[:, 1:]
+        model = richer.model.with_environment(None).with_terms({CLOCK: term})
+        return self._contest.refitted(model, richer, parts)

@@ -1,0 +1,125 @@
+"""The sentence and the warnings of a learned model."""
+
+from collections.abc import Iterator, Mapping
+
+from ..inference import Estimate
+from ._decision import MEMORY, MEMORYLESS, Candidate
+from ._measurement import Measurement
+from ._model import CLOCK, DRIFT, GATE_TERMS, TRANSIENT, NoiseModel
+from ._sample import Sample
+from ._signal import has_signal
+
+_LARGE_FLIP = 0.06
+_MOSTLY = 0.5  # of the spread is unexplained, and
+_NEXT_TO_NOTHING = 0.15  # of what is not measurement noise is predicted
+
+
+def summary(
+    verdict: str, rival: Candidate, environment: Candidate, limit: float, *, fits: bool
+) -> str:
+    """Return the verdict in one sentence."""
+    scores = (
+        f"misfit {environment.misfit:.3g} with {environment.name}, against {rival.misfit:.3g} for "
+        "the best memoryless model; measurement noise alone gives 1"
+    )
+    if verdict == MEMORY:
+        return (
+            "An environment predicts held-out sequences better than every memoryless rival "
+            f"({scores}); this does not say what the environment is."
+        )
+    bound = f"a coupling above {limit:.2g} radians a step is ruled out, and a weaker one is not"
+    if verdict == MEMORYLESS:
+        return (
+            f"A memoryless model fits and no environment beats it significantly ({scores}); "
+            f"{bound}."
+        )
+    if fits:
+        return f"The data cannot tell memory from its rivals ({scores}); {bound}."
+    return (
+        "No environment beats every memoryless rival significantly, but no rival explains all of "
+        f"the outcomes either ({scores}); {bound}."
+    )
+
+
+def about_scatter(sample: Sample, measurement: Measurement) -> Iterator[str]:
+    """Yield a warning if measurement noise is not what the shots suggest."""
+    if not measurement.is_known:
+        yield (
+            "With no shots and no short sequences, measurement noise cannot be told from misfit, "
+            "so no model can be shown to fit."
+        )
+    elif sample.has_shots and measurement.scatter:
+        yield (
+            f"Outcomes scatter by {measurement.scatter:.2g} beyond shot noise, even in short "
+            "sequences. The intervals allow for that."
+        )
+
+
+def about_outcomes(
+    sample: Sample, measurement: Measurement, shares: Mapping[str, float]
+) -> Iterator[str]:
+    """Yield warnings about the data."""
+    if not has_signal(sample):
+        yield (
+            "Even the shortest sequences do not return to their first state, so the figures mean "
+            "nothing. The lengths may be too long, or the outcomes may be failures and not "
+            "survivals (--outcome failure)."
+        )
+    predicted = shares["gates"] + shares["time"] + shares["memory"]
+    if shares["unexplained"] > _MOSTLY and predicted < _NEXT_TO_NOTHING * (
+        1 - shares["measurement"]
+    ):
+        yield (
+            "The gates predict nothing of the differences between sequences, though those are far "
+            "beyond measurement noise. Check that each outcome is paired with its own sequence, "
+            "and the gate table. Noise that changes from one circuit to the next does this too, "
+            "and so can errors of each gate if sequences are few."
+        )
+    yield from about_scatter(sample, measurement)
+    if sample.tape.times is None:
+        yield (
+            "The order of acquisition is unknown, so drift was not checked. It can pass for memory."
+        )
+
+
+def about_readout(up: Estimate, down: Estimate) -> Iterator[str]:
+    """Yield a warning if the fit needs a very uneven readout, which may hide a misfit."""
+    if down.value > _LARGE_FLIP and down.value > 3 * up.value:
+        yield (
+            f"The fit takes {down.value:.0%} of excited outcomes to be misread, against "
+            f"{max(up.value, 0):.0%} of the others. If your readout is better than that, it stands "
+            "for a slow decay that the model lacks, and the error per step is too high."
+        )
+
+
+def about_model(
+    model: NoiseModel, *, fits: bool, is_faint: bool, bend_is_open: bool
+) -> Iterator[str]:
+    """Yield warnings about the reported model."""
+    if bend_is_open:
+        yield (
+            "The mean curve is bent, though no environment was clearly better. Memory that only "
+            "changes the error rate does that, and so does a rate that changes along each "
+            "sequence; single sequences cannot tell them apart. See diagnose."
+        )
+    if not fits:
+        yield (
+            "The reported model leaves part of the outcomes unexplained. Its intervals are widened "
+            "for that, but cannot allow for what it lacks."
+        )
+    if is_faint:
+        yield (
+            "The memory is faint or incoherent, so the data does not determine its coupling, "
+            "its time or its hidden modes."
+        )
+    dependences = {
+        "the gate": GATE_TERMS,
+        "the step's position in its sequence": (TRANSIENT, CLOCK),
+        "when a sequence was measured": (DRIFT,),
+    }
+    found = [words for words, names in dependences.items() if set(names) & set(model.terms)]
+    if found:
+        yield (
+            f"The errors depend on {', and on '.join(found)}. The error per step and the model's "
+            "noise hold their average."
+        )
