@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from .._core.version import __version__
-from . import _analyze, _demo, _plan
+from . import _analyze, _demo, _learn, _plan
 from ._messages import complain
 
 _BAD_INPUT, _INTERRUPTED = 2, 130
@@ -39,7 +39,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (_analyze, _demo, _plan):
+    for module in (_analyze, _learn, _demo, _plan):
         module.register(commands)
     arguments = parser.parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -2,9 +2,11 @@
 
 import argparse
 import json
+import os
+from contextlib import suppress
 from typing import Any
 
-from ._arguments import add_file_arguments, read_data
+from ._arguments import add_file_arguments, add_output_arguments, read_data
 
 
 def register(commands: Any) -> None:
@@ -23,9 +25,15 @@ def register(commands: Any) -> None:
         help="fixed is 1/d; auto (default) frees it where the data allows",
     )
     add("--gates-per-step", type=float, metavar="X", help="also give the error per gate")
-    add("--json", action="store_true", help="print one JSON object")
-    add("--report", metavar="OUT.html", help="write a self-contained HTML page")
-    add("--title", metavar="TEXT", help="the page's title (default: the file's name)")
+    add_output_arguments(parser)
+
+
+def _take_abbreviation(arguments: argparse.Namespace) -> None:
+    """Read a number after --gates as --gates-per-step, which it abbreviates in earlier releases."""
+    if arguments.gates is not None and not os.path.exists(arguments.gates):
+        with suppress(ValueError):
+            arguments.gates_per_step = float(arguments.gates)
+            arguments.gates = None
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -37,6 +45,7 @@ def run(arguments: argparse.Namespace) -> None:
     from ..inference.inner import plain
     from ..report.inner import check_is_report
 
+    _take_abbreviation(arguments)
     gates = arguments.gates_per_step
     if gates is not None:
         checks.positive("--gates-per-step", gates)

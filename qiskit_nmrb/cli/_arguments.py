@@ -86,6 +86,14 @@ def add_file_arguments(parser: argparse.ArgumentParser) -> None:
     add("--interleaved", choices=["yes", "no"], help="which curve of a saved InterleavedRB")
 
 
+def add_output_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the flags for the forms of a result."""
+    add = parser.add_argument
+    add("--json", action="store_true", help="print one JSON object")
+    add("--report", metavar="OUT.html", help="write a self-contained HTML page")
+    add("--title", metavar="TEXT", help="the page's title (default: the file's name)")
+
+
 def read_data(arguments: argparse.Namespace) -> "RBData":
     """Return the data that the arguments of :func:`add_file_arguments` describe."""
     from ..data import RBData

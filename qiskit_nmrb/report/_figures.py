@@ -160,7 +160,8 @@ def _diagnosis_figure(found: Diagnosis, noise: MemoryNoise | None) -> "Figure":
 
 
 def _learned_figure(learned: LearnedNoise) -> "Figure":
-    drawn, measured = new_figure(9, 4.8), learned_data(learned).survival[learned.held_out]
+    drawn, measured = new_figure(8.4, 4.8), learned_data(learned).survival[learned.held_out]
+    size = np.clip(6000 / len(measured), 3, 20)
     panels = drawn.subplots(1, 2, sharex=True, sharey=True)
     for axes, memory, colour, marker in zip(panels, (False, True), (VERMILION, BLUE), "so"):
         best = min(
@@ -168,13 +169,19 @@ def _learned_figure(learned: LearnedNoise) -> "Figure":
             key=lambda c: c.misfit,
         )
         axes.scatter(
-            best.predicted, measured, s=14, color=colour, marker=marker, label="held-out sequence"
+            best.predicted,
+            measured,
+            s=size,
+            lw=0,
+            color=colour,
+            marker=marker,
+            label="held-out sequence",
         )
         axes.axline((measured.max(),) * 2, slope=1, color=GREY, lw=1, label="perfect prediction")
         side = "With memory" if memory else "Best memoryless"
         axes.set(xlabel="predicted survival", ylabel="measured survival")
         axes.set_title(
-            f"{side}: {best.name}\nmisfit {best.misfit:.3g} (shot noise alone: 1)",
+            f"{side}\n{best.name}\nmisfit {best.misfit:.3g} (measurement noise alone: 1)",
             fontsize="medium",
         )
         axes.grid(alpha=0.25)

@@ -7,19 +7,29 @@ from importlib.metadata import version
 from os import PathLike
 
 from .._core import checks
+from .._core.errors import NMRBError
 from .._core.files import check_writable, other_data, write_atomically
 from .._core.version import __version__
 from ..inference import Diagnosis
 from ..inference.inner import diagnosed_data
+from ..learning import LearnedNoise
+from ..learning.inner import learned_data
 from ..noise import MemoryNoise
 from ._figures import figure
-from ._text import describe, near_one, rate_rows
+from ._text import describe, learned_rows, near_one, rate_rows
 
 # How the reports of every release begin and end. A new template must still match.
 _OPENING = re.compile(rb'<!DOCTYPE html>\s*<html lang="en">\s*<head>')
 _ENDING = re.compile(
     rb"<th>software</th><td>qiskit-nmrb [^<]*</td></tr>\s*</table>\s*</body>\s*</html>\s*\Z"
 )
+_SHARES = {
+    "measurement": "Shot noise and the scatter of the readout",
+    "gates": "Errors with no memory, which each sequence of gates meets in its own way",
+    "time": "A transient after the start of each shot, or drift between sequences",
+    "memory": "What only an environment predicts",
+    "unexplained": "What no model predicts",
+}
 
 
 def check_is_report(content: bytes) -> None:
@@ -29,25 +39,30 @@ def check_is_report(content: bytes) -> None:
 
 
 def write_html(
-    found: Diagnosis,
+    found: Diagnosis | LearnedNoise,
     path: str | PathLike[str],
     *,
     title: str | None = None,
     noise: MemoryNoise | None = None,
     gates_per_step: float | None = None,
 ) -> None:
-    """Write a diagnosis as one HTML page that loads nothing else.
+    """Write a diagnosis or a learned model as one HTML page that loads nothing else.
 
     Args:
-        found: The result of :func:`diagnose`.
+        found: The result of :func:`diagnose` or :func:`learn_noise`.
         path: The page's file. An earlier report is replaced in one step; other data never is.
         title: The title, shown as plain text; the data's file name by default.
-        noise: A model whose exact curve to draw.
-        gates_per_step: Adds the error per gate.
+        noise: A model whose exact curve to add to a diagnosis.
+        gates_per_step: Adds the error per gate to a diagnosis.
     """
     import jinja2
 
-    data = diagnosed_data(checks.instance("found", found, Diagnosis, ", from diagnose"))
+    if isinstance(found, Diagnosis):
+        template, data, rates = "diagnosis", diagnosed_data(found), rate_rows(found, gates_per_step)
+    elif isinstance(found, LearnedNoise):
+        template, data, rates = "learned", learned_data(found), learned_rows(found)
+    else:
+        raise NMRBError(f"found must come from diagnose or learn_noise; got {checks.show(found)}.")
     check_writable(path, check_is_report)
     image = io.BytesIO()
     figure(found, noise=noise).savefig(image, format="png", dpi=160)
@@ -58,12 +73,13 @@ def write_html(
     )
     templates.filters |= {"near_one": near_one, "spec": format}
     libraries = {name: version(name) for name in ("qiskit", "qiskit-experiments", "numpy", "scipy")}
-    page = templates.get_template("report.html.jinja").render(
+    page = templates.get_template(f"{template}.html.jinja").render(
         title=title or data.provenance.get("file", "Randomized benchmarking"),
         found=found,
         data=describe(data),
         provenance=data.provenance,
-        rates=list(rate_rows(found, gates_per_step)),
+        rates=list(rates),
+        meanings=_SHARES,
         image=base64.b64encode(image.getvalue()).decode(),
         versions={"qiskit-nmrb": __version__} | libraries,
     )

@@ -1,5 +1,6 @@
 """Findings as short, plain text."""
 
+import math
 import textwrap
 from collections.abc import Iterable, Iterator
 
@@ -60,12 +61,15 @@ def rate_rows(found: Diagnosis, gates_per_step: float | None) -> Iterator[Row]:
     yield "Tests", f"shape: {shape}; revival: {revival}{drift}"
 
 
-def _diagnosis_rows(found: Diagnosis, gates_per_step: float | None) -> Iterator[Row]:
-    data = diagnosed_data(found)
+def _opening_rows(found: Diagnosis | LearnedNoise, data: RBData) -> Iterator[Row]:
     if "read_as" in data.provenance:
         yield "Read as", str(data.provenance["read_as"])
     yield "Data", describe(data)
     yield "Verdict", f"{found.verdict}. {found.summary}"
+
+
+def _diagnosis_rows(found: Diagnosis, gates_per_step: float | None) -> Iterator[Row]:
+    yield from _opening_rows(found, diagnosed_data(found))
     yield from rate_rows(found, gates_per_step)
     if found.min_env_dimension > 1:
         for mode in found.modes:
@@ -83,16 +87,37 @@ def _diagnosis_rows(found: Diagnosis, gates_per_step: float | None) -> Iterator[
         )
 
 
-def _learned_rows(learned: LearnedNoise) -> Iterator[Row]:
-    yield "Data", describe(learned_data(learned))
-    yield "Verdict", f"{learned.verdict}. {learned.summary}"
-    for candidate in learned.candidates:
-        yield "Held-out misfit", f"{candidate.misfit:.3g} with {candidate.name}"
+def _as_zz_rate(coupling: float, duration: float | None) -> str:
+    """Return the shift of frequency between a neighbour's two states that has this coupling."""
+    if duration is None:
+        return ""
+    return f", as from a ZZ rate of {2 * coupling / math.pi / duration / 1e3:,.4g} kHz"
+
+
+def learned_rows(learned: LearnedNoise) -> Iterator[Row]:
+    """Yield the figures of a learned model, each with its name."""
+    duration = learned.step_duration
     yield "Error per step", format(learned.error_per_step, ".2e")
     if learned.coupling is not None:
+        as_rate = _as_zz_rate(learned.coupling.value, duration)
         yield "Without memory", format(learned.error_without_memory, ".2e")
-        yield "Coupling", f"{learned.coupling:.3g} radians a step"
+        yield "Coupling", f"{learned.coupling:.3g} radians a step{as_rate}"
         yield "Memory time", f"{learned.memory_time:.0f} steps"
+    limit = learned.coupling_limit
+    yield "Coupling limit", f"{limit:.2g} radians a step at 95%{_as_zz_rate(limit, duration)}"
+    if duration is not None:
+        yield "Mean step", f"{duration * 1e9:,.4g} ns"
+    if learned.scatter:
+        yield "Scatter", f"{learned.scatter:.2g} in each outcome, beyond any shot noise"
+
+
+def _learning_rows(learned: LearnedNoise) -> Iterator[Row]:
+    yield from _opening_rows(learned, learned_data(learned))
+    yield from learned_rows(learned)
+    shares = ", ".join(f"{name} {share:.0%}" for name, share in learned.budget.items())
+    yield "Budget", f"of the spread within lengths: {shares}"
+    for candidate in learned.candidates:
+        yield "Held-out misfit", f"{candidate.misfit:.3g} with {candidate.name}"
 
 
 def _plan_rows(plan: Plan) -> Iterator[Row]:
@@ -128,7 +153,7 @@ def text(found: Diagnosis | LearnedNoise | Plan, *, gates_per_step: float | None
     if isinstance(found, Diagnosis):
         rows = _diagnosis_rows(found, gates_per_step)
     elif isinstance(found, LearnedNoise):
-        rows = _learned_rows(found)
+        rows = _learning_rows(found)
     elif isinstance(found, Plan):
         rows = _plan_rows(found)
     else:

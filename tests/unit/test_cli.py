@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
+from benchmarks.plain import draw, one_qubit_cliffords
 from qiskit_nmrb import NonMarkovianRB, RBData, diagnose, noise, report
 from qiskit_nmrb.cli import main
 from qiskit_nmrb.cli._demo import _check_is_figure
@@ -188,6 +189,59 @@ def test_measured_data(run, words, verdict, field, low, high):
     found = json.loads(run("analyze", MEASURED / name, *flags, "--json")[1])
     assert found["verdict"] == verdict
     assert low <= found[field]["value"] <= high
+
+
+@pytest.fixture(scope="module")
+def lab_files(tmp_path_factory):
+    """A table of sequences under a lab's labels, and the table of those gates."""
+    folder, data = tmp_path_factory.mktemp("lab"), draw("exchange", 0)
+    words = one_qubit_cliffords().words
+    table = {data.group.element(u): n for n, u in enumerate(one_qubit_cliffords().unitaries)}
+    rows = [
+        f"{order},{' '.join(str(table[g]) for g in sequence.tolist())},{survival}"
+        for order, sequence, survival in zip(data.order, data.sequences, data.survival)
+    ]
+    (folder / "run.csv").write_text("\n".join(["order,sequence,p0", *rows]))
+    gates = [f"{label},{' '.join(word)},40" for label, word in enumerate(words)]
+    (folder / "gates.csv").write_text("\n".join(["gate,pulses,duration_ns", *gates]))
+    return folder / "run.csv", "--gates", folder / "gates.csv", "--shots", 1000
+
+
+@pytest.mark.slow
+def test_learn_prints_json_and_writes_a_report(run, lab_files, tmp_path):
+    page = tmp_path / "page.html"
+    status, out, _ = run("learn", *lab_files, "--json", "--report", page, "--title", MARKUP)
+    found = json.loads(out)
+    assert (status, found["verdict"], found["step_duration"]) == (0, "memory", pytest.approx(4e-8))
+    assert found["coupling_limit"] > 0.06 * 2**0.5
+    assert f"{found['budget']['memory']:.0%}" in page.read_text()
+    assert MARKUP not in page.read_text()
+    status, out, _ = run("learn", *lab_files, "--report", page)  # its own report may be replaced
+    assert status == 0
+    # A neighbour with a ZZ rate f has the coupling π f t / 2.
+    assert f"{2 * found['coupling']['value'] / np.pi / 4e-8 / 1e3:,.4g} kHz" in " ".join(
+        out.split()
+    )
+
+
+def test_learn_refuses_bad_input_before_it_begins(run, file, lab_files):
+    for arguments, words in [
+        ((file, "--shots", 500), "gates of each sequence"),
+        (lab_files[:1], "--gates"),
+        ((*lab_files, "--report", file), "report"),
+        ((*lab_files, "--seed", -1), "seed"),
+    ]:
+        status, out, error = run("learn", *arguments)
+        assert (status, out, error.count("\n")) == (2, "", 1)
+        assert words in error
+
+
+def test_gates_still_abbreviates_gates_per_step(run, file):
+    short, whole = (
+        run("analyze", file, "--shots", 500, f, 2) for f in ("--gates", "--gates-per-step")
+    )
+    assert short == whole
+    assert "Error per gate" in short[1]
 
 
 CHROMIUM = next(
