@@ -302,7 +302,8 @@ class Design:
 
 
 STANDARD = Design()
-TWO_QUBITS = Design(lengths=(1, 2, 4, 7, 10, 15, 20, 30, 45, 60), num_qubits=2)
+TWO_QUBITS = Design(num_qubits=2)
+TWO_QUBITS_SHORT = Design(lengths=(1, 2, 4, 7, 10, 15, 20, 30, 45, 60), num_qubits=2)
 TIMED = Design(
     durations={name: 40e-9 if name.endswith("180") else 20e-9 for name in PULSES}, idle=10e-9
 )
@@ -493,6 +494,7 @@ def coupled(terms, environment, depolarizing=DEPOLARIZING, **options):
 
 
 exchange = partial(coupled, {"XX": 0.06, "YY": 0.06}, ZERO)
+neighbour_of_a_pair = partial(coupled, {"ZIZ": 0.05, "IZZ": 0.02}, PLUS, depolarizing=0.008)
 
 CASES = {
     "errors of each element": Case(element_errors),
@@ -514,7 +516,8 @@ CASES = {
     "ZZ neighbour, unequal steps": fixed(timed_neighbour(0.04, TIMED), 0.04, design=TIMED),
     "exchange, extra scatter": exchange(scatter=0.01),
     "exchange, 60 circuits": exchange(design=Design(samples=6)),
-    "two qubits": coupled({"ZIZ": 0.05, "IZZ": 0.02}, PLUS, depolarizing=0.008, design=TWO_QUBITS),
+    "two qubits": neighbour_of_a_pair(design=TWO_QUBITS),
+    "two qubits, lengths to 60": neighbour_of_a_pair(design=TWO_QUBITS_SHORT, weak=True),
     "weak 50 kHz neighbour": coupled(
         {"ZZ": np.pi / 2 * 50e3 * 32e-9}, PLUS, design=Design(samples=14), weak=True
     ),

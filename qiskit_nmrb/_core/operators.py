@@ -34,7 +34,7 @@ def matrix(name: str, value: Any) -> np.ndarray:
             f"{name} must be a square matrix, a gate or a circuit of gates; "
             f"got {checks.show(value)}."
         ) from error
-    if data.shape[0] != data.shape[1] or not np.isfinite(data).all():
+    if data.ndim != 2 or data.shape[0] != data.shape[1] or not np.isfinite(data).all():
         raise NMRBError(f"{name} must be square with finite entries; got shape {data.shape}.")
     check_width(name, checks.qubit_count(name, len(data)))
     return data

@@ -56,16 +56,7 @@ class Average:
             )
 
         gates, steps, uses = np.unique(tape.gate_at, return_index=True, return_counts=True)
-        kept = np.argsort(steps)[
-            :_MOST_GATES
-        ]  # Positions count alike, until the signal has fallen to 1/e or the longest sequence ends.
-        longest = int(tape.lengths.argmax())
-        span = min(tape.lengths[longest] + 1, ceil((1 - 2.0**-model.num_qubits) / loss))
-        for name in {TRANSIENT, CLOCK} & set(layouts):
-            self._weights[name] = (
-                np.bincount(layouts[name].at[0, tape.starts[longest] :][:span]) / span
-            )
-
+        kept = np.argsort(steps)[:_MOST_GATES]  # the first to occur, and so a random few
         gates, steps, uses = gates[kept], steps[kept], uses[kept]
         elements = tape.alphabet.elements[gates]
         shares = uses / np.bincount(elements, uses)[elements]  # every element counts the same

@@ -119,8 +119,6 @@ class Entrants:
         model = base.model.with_environment(environment)
         count = -(-self._starts // 4) if self._explains(self.rival) else self._starts
         starts = self._starts_on(base, environment, count, is_fresh)
-        if size > 1:
-            starts[0] = self._in_disguise(base, environment)
         if count > 3:
             short, parts = self.contest.search.stages[0], self._terms.afresh(base)
             defect = likeliest_defect(model, parts, short, self.contest.rng, self._terms.angle)
@@ -133,20 +131,18 @@ class Entrants:
 
     def _environment_on(self, base: Entry, size: int, *, is_fresh: bool) -> Entry:
         """Return the best environment on top of a memoryless model: a shift, if that will do."""
-        if size > 1:
-            return self._general(base, size, is_fresh)
         contest, qubits = self.contest, base.model.num_qubits
-        simple = Environment(qubits, 1, self._terms.unit, only_shifts=True)
+        simple = Environment(qubits, size, self._terms.unit, only_shifts=True)
         starts = [self._in_disguise(base, simple), *self._starts_on(base, simple, qubits, is_fresh)]
         shift = contest.searched(base.model.with_environment(simple), starts)
         richer = []
         if contest.compare(shift, base).helps:
-            general = Environment(qubits, 1, self._terms.unit)
+            general = Environment(qubits, size, self._terms.unit)
             guess = general.beyond(simple, shift.parts[ENVIRONMENT], contest.rng)
             model = base.model.with_environment(general)
             richer.append(contest.refitted(model, shift, {ENVIRONMENT: guess}))
         if not (richer and self._explains(shift)):
-            richer.append(self._general(base, 1, is_fresh))
+            richer.append(self._general(base, size, is_fresh))
         return self._if_it_helps(contest.best(richer), shift)
 
     def _with_terms(self, size: int) -> Entry:
@@ -187,9 +183,8 @@ class Entrants:
             model = rival.model.with_environment(simple)
             static = model.holding({ENVIRONMENT: simple.all_but_coupling()})
             starts = [self._in_disguise(rival, simple) for _ in range(2)]
-            steady.hamiltonian(starts[1][STEADY])[
-                :
-            ] *= -1  # a mixed shift hides the signs of the rest
+            # A mixed shift hides the signs of the other rotations, so both are tried.
+            steady.hamiltonian(starts[1][STEADY])[:] *= -1
             environments.append(
                 contest.most_probable([contest.refitted(static, rival, s) for s in starts])
             )
@@ -229,7 +224,9 @@ class Entrants:
     def _best_within(self, entry: Entry, names: set[str]) -> Entry:
         memoryless = [other for other in self.contest.entries if other.model.environment is None]
         within = [other for other in memoryless if set(other.model.terms) <= names]
-        if all(set(other.model.terms) != names for other in within):
-            model = entry.model.with_environment(None).without(set(entry.model.terms) - names)
+        dropped = set(entry.model.terms) - names
+        # A term must not get the credit for an optimum that the search only found beside it.
+        if dropped or all(set(other.model.terms) != names for other in within):
+            model = entry.model.with_environment(None).without(dropped)
             within.append(self.contest.refitted(model, entry))
         return self.contest.best(within)

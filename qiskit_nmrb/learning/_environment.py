@@ -7,10 +7,11 @@ import numpy as np
 
 from .._core import pauli
 from ._generators import Generator, environment_generator, paulis_on
-from ._terms import RATE_AT_REST
+from ._terms import RATE_AT_REST, faintness
 
 _COLD, _WEIGHT_WIDTH = -3.0, 5.0  # logarithms of a level's weight: near ground, and the prior's
 _JITTER = 0.15  # of a start's coupling; exact symmetry would hold the search back
+_NEXT_NEIGHBOUR = 0.5  # times the coupling of the one before, in a start
 _OWN_RATES = 9  # parameters of each environment qubit's dissipation
 _X, _Y, _Z = range(3)
 
@@ -25,8 +26,8 @@ class Environment:
         num_qubits: The system's qubits.
         num_env_qubits: Its own.
         unit: The seconds of a mean step, if they are known.
-        only_shifts: Whether it is one qubit that can do no more than switch between its levels,
-            and turn each system qubit according to the level. That is a neighbour or a fluctuator.
+        only_shifts: Whether each qubit can do no more than switch between its levels, and
+            turn each system qubit according to the level. That is a neighbour or a fluctuator.
             A steady rotation mimics it well, so it shows only in a model with few parameters.
     """
 
@@ -41,14 +42,14 @@ class Environment:
         self._terms = len(self._generator.terms)
         self._cut = len(self._generator.widths)
         widths = np.append(self._generator.widths, np.full(self.dim - 1, _WEIGHT_WIDTH))
+        self._z_rows = (_Z + 1) * 4 ** np.arange(num_env_qubits) - 1  # one for each qubit
         self._is_free = np.ones(len(widths), bool)
         if only_shifts:
             self._is_free[: self._terms] = False
-            self._is_free[self._terms + _OWN_RATES : self._cut] = False
+            self._is_free[self._terms + num_env_qubits * _OWN_RATES : self._cut] = False
             labels = pauli.labels(num_qubits)
-            self._matrix(self._is_free)[_Z] = [
-                label.count("I") == num_qubits - 1 for label in labels
-            ]
+            is_local = [label.count("I") == num_qubits - 1 for label in labels]
+            self._matrix(self._is_free)[self._z_rows] = is_local
         self.widths = widths[self._is_free]
         levels = pauli.coordinates(np.array([*map(np.diag, np.eye(self.dim))]))
         self._levels = np.ascontiguousarray(levels.real)
@@ -77,6 +78,12 @@ class Environment:
     def hamiltonian(self, parameters: np.ndarray) -> np.ndarray:
         """Return the coefficients ``(environment's Pauli but I, system's Pauli)``."""
         return self._matrix(self._whole(parameters))
+
+    def own_hamiltonian(self) -> np.ndarray:
+        """Return a mask of the terms that act on the environment alone."""
+        mask = np.zeros(len(self._is_free), bool)
+        self._matrix(mask)[:, 0] = True
+        return mask[self._is_free]
 
     def coupling(self, parameters: np.ndarray) -> float:
         """Return the root sum of squares of the terms that act on system and environment."""
@@ -117,15 +124,18 @@ class Environment:
 
     def _quiet(self, rng: np.random.Generator, angle: float, weight: float) -> np.ndarray:
         """Return weak random terms, beside which to put a coupling of ``angle``."""
-        start = self._rest() * min(1, 20 * angle)
+        start = self._rest() * faintness(angle)
         start[self._cut :] = weight
         start[: self._terms] = _JITTER * angle * rng.normal(size=self._terms) / np.sqrt(self._terms)
+        # No gate turns the environment, so its own rotations add up, and must start smaller still.
+        self._matrix(start)[:, 0] *= faintness(angle)
         return start
 
     def shift(self, rng: np.random.Generator, rotation: np.ndarray) -> np.ndarray:
-        """Return a neighbour in either state, which turns the system one way or the other."""
+        """Return neighbours in either state, which turn the system one way or the other."""
         start = self._quiet(rng, float(np.linalg.norm(rotation)), 0)
-        self._matrix(start)[_Z, 1:] += rotation
+        shares = _NEXT_NEIGHBOUR ** np.arange(self.num_env_qubits)
+        self._matrix(start)[self._z_rows, 1:] += np.outer(shares / np.linalg.norm(shares), rotation)
         return start[self._is_free]
 
     def exchange(
@@ -145,7 +155,7 @@ class Environment:
         start = self._quiet(rng, angle, rng.uniform(_COLD, 0))
         terms = self._matrix(start)
         terms /= _JITTER
-        terms[:, 0] = speed * rng.normal(size=len(terms)) / np.sqrt(len(terms))
+        terms[:, 0] = speed * faintness(angle) * rng.normal(size=len(terms)) / np.sqrt(len(terms))
         return start
 
     def classical(self, rng: np.random.Generator, loss: float) -> np.ndarray:

@@ -116,6 +116,14 @@ class NoiseModel:
         """A mask of the parameters whose squares are rates. At rest, all others are zero."""
         return self.join({READOUT: self.readout.roots}) != 0
 
+    @cached_property
+    def untwirled(self) -> np.ndarray:
+        """A mask of the environment's own Hamiltonian."""
+        mask = np.zeros(len(self.widths), bool)
+        if self.environment is not None:
+            mask[self.places[ENVIRONMENT]] = self.environment.own_hamiltonian()
+        return mask
+
     def _held_but(self, names: Iterable[str]) -> dict[str, np.ndarray]:
         return {name: self.held[name] for name in set(self.held) - set(names)}
 

@@ -11,6 +11,7 @@ from ._tape import Tape
 
 ROUGH, PRECISE = 0.7, 0.03  # tolerances: to compare models, and to report one
 _GROUP_FOR_MISFIT = 20  # sequences
+_USUAL_LENGTH = 50  # up to which all parameters are damped alike
 
 
 class Outcomes(Protocol):
@@ -33,6 +34,10 @@ class Model(Protocol):
     @property
     def roots(self) -> np.ndarray:
         """A mask of the parameters whose squares are rates."""
+
+    @property
+    def untwirled(self) -> np.ndarray:
+        """A mask of the rotations that add up over a sequence, since no gate turns their axes."""
 
     def on(self, tape: Tape) -> Outcomes:
         """Return the outcomes that it gives some sequences."""
@@ -70,6 +75,9 @@ def maximise(
     It stops when two steps in a row gain less than ``tolerance`` times a sequence's mean cost.
     """
     outcomes, widths = model.on(sample.tape), model.widths
+    # Long sequences feel an untwirled rotation far more than the rest. Damped alike, it would be
+    # the only parameter to move.
+    stiffness = np.where(model.untwirled, max(sample.tape.lengths.max() / _USUAL_LENGTH, 1), 1)
 
     def at(parameters: np.ndarray) -> Optimum:
         with np.errstate(over="ignore", invalid="ignore"):  # a wild trial step is simply rejected
@@ -86,9 +94,9 @@ def maximise(
         pull = jacobian.T @ residuals - best.parameters / widths
         least = 1 + 1e-12 * np.trace(square)
         least += _curvature_of_roots(model.roots, best.parameters / widths, pull)
-        damping = 1e-4 * np.trace(square) if damping is None else damping
+        damping = 1e-4 * np.sum(np.diag(square) / stiffness) if damping is None else damping
         for _ in range(10):
-            _, step, _ = linalg.lapack.dposv(square + np.diag(least + damping), pull)
+            _, step, _ = linalg.lapack.dposv(square + np.diag(least + damping * stiffness), pull)
             trial = at(best.parameters + widths * step)
             if trial.cost < best.cost:
                 break
@@ -96,7 +104,7 @@ def maximise(
         else:
             break
         # Nielsen's rule: the better the step kept its promise, the less the next is damped.
-        kept = (best.cost - trial.cost) / (step @ (pull + damping * step))
+        kept = (best.cost - trial.cost) / (step @ (pull + damping * stiffness * step))
         damping *= max(0.2, 1 - (2 * min(kept, 1) - 1) ** 3)
         slow = slow + 1 if best.cost - trial.cost < tolerance * best.cost / len(sample) else 0
         best = trial

@@ -62,6 +62,7 @@ class _ParametricModel:
         self.readout = readout
         self.widths = np.append(np.full(len(guess), 5.0), readout.widths)
         self.roots = np.append(np.zeros(len(guess), bool), readout.roots)
+        self.untwirled = np.zeros(len(self.widths), bool)
         self.first = self.noise(np.zeros(len(self.widths)))
 
     def on(self, tape: Tape) -> "_ParametricOutcomes":

@@ -28,10 +28,9 @@ class Reported:
 
         def scatter(fit: Fit[NoiseModel]) -> tuple[float, float]:
             predicted = fit.model.on(sample.tape).predict(fit.parameters)
-            left = len(sample) - fit.freedom
-            return sample.scatter(predicted, left), sample.squares(predicted, 0).sum() / max(
-                left, 1
-            )
+            left = max(len(sample) - fit.freedom, 1)
+            misfit = sample.squares(predicted, 0).sum() / left
+            return sample.scatter(predicted, left), misfit
 
         best = min(fits, key=scatter) if len(fits) > 1 else fits[0]
         model = best.model.freed()

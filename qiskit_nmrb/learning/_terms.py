@@ -15,6 +15,12 @@ from ._tape import Kind, Tape
 RATE_AT_REST = 0.1  # of its prior's width: where a rate is zero, so is its gradient
 _MOST_DURATIONS = 8
 _BINS_AN_OCTAVE = 8
+_USUAL_ANGLE = 0.05  # radians a step: the strength of noise that the parameters at rest suit
+
+
+def faintness(angle: float) -> float:
+    """Return the factor by which starts are scaled down, where errors have about this angle."""
+    return min(1, angle / _USUAL_ANGLE)
 
 
 class Layout(NamedTuple):
@@ -102,7 +108,7 @@ class Steady(Term):
         return mask
 
     def at_random(self, rng: np.random.Generator, angle: float) -> np.ndarray:
-        parameters = self.rest() * min(1, 20 * angle)
+        parameters = self.rest() * faintness(angle)
         turns = self.hamiltonian(parameters)
         turns[:] = angle * rng.normal(size=len(turns)) / np.sqrt(max(len(turns), 1))
         return parameters
@@ -172,7 +178,7 @@ class Pulses(Term):
 
     def at_random(self, rng: np.random.Generator, angle: float) -> np.ndarray:
         turns = angle * rng.normal(size=len(self.widths)) / np.sqrt(self._turns)
-        return np.where(self._is_rate, self.rest() * min(1, 20 * angle), turns)
+        return np.where(self._is_rate, self.rest() * faintness(angle), turns)
 
     def over_rotations(self) -> np.ndarray:
         """Return the direction in which all one-qubit pulses turn further: a common fault."""

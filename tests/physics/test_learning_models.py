@@ -17,6 +17,7 @@ from qiskit_nmrb.learning._environment import Environment
 from qiskit_nmrb.learning._flow import Flow
 from qiskit_nmrb.learning._invariants import _signal_left
 from qiskit_nmrb.learning._model import NoiseModel
+from qiskit_nmrb.learning._optimise import maximise
 from qiskit_nmrb.learning._readout import Readout
 from qiskit_nmrb.learning._sample import Budget, Sample, sample_of, tape_of, thinned
 from qiskit_nmrb.learning._tape import Tape
@@ -32,7 +33,7 @@ from qiskit_nmrb.learning._terms import (
 from qiskit_nmrb.sequences._design import averaged_design
 from qiskit_nmrb.sequences._sequences import sample
 from qiskit_nmrb.simulation._outcomes import survival
-from tests.models import depolarizing, random_channel, trial
+from tests.models import depolarizing, evolution, random_channel, trial
 
 SIZES = [(1, 0), (1, 1), (1, 2), (2, 0), (2, 1)]
 
@@ -185,3 +186,15 @@ def test_two_equally_good_predictions_differ_no_more_often_than_the_level(misfit
         comparison = HeldOut(replace(base, survival=seen)).compare(0.5 + apart, 0.5 - apart)
         significant += comparison.p_value < 0.05
     assert 0 < significant <= stats.binom.isf(0.002, trials, 0.05)
+
+
+@pytest.mark.slow
+def test_weak_noise_is_fitted_on_long_sequences():
+    noise = MemoryNoise(evolution(XX=0.002, YY=0.002))
+    long = sample_of(trial(noise, 1, lengths=[1, 5000, 20_000], samples=20, readout=0.02))
+    model = steady_model(1, 1)
+    rng, angle = np.random.default_rng(1), 0.002
+    start = {"steady": Steady(1).at_random(rng, angle / 10)}
+    start["environment"] = model.environment.exchange(rng, angle, 0)
+    found = maximise(model, long, 0, model.join(start), 20)
+    assert long.deviances(found.predicted, 0).sum() < stats.chi2.isf(1e-3, len(long))

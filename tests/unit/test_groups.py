@@ -129,6 +129,7 @@ def test_a_group_of_100000_elements_works():
         (lambda: groups.from_generators([np.eye(3)]), "qubits"),
         (lambda: groups.from_generators([XGate(), CCXGate()]), "one size"),
         (lambda: groups.from_generators(["x"]), "square matrix"),
+        (lambda: groups.from_generators([np.ones(4)]), "must be square"),
         (lambda: groups.clifford(0), "from 1 to 8"),
         (lambda: groups.cnot_dihedral(3), "from 1 to 2"),
         (lambda: groups.clifford(1).element(TGate()), "not an element"),
