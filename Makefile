@@ -9,7 +9,7 @@ demo: $(VENV)/has-package
 	$(BIN)/qiskit-nmrb demo
 
 test: lint docs
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 quick: lint
 	$(BIN)/pytest -q -n 2 -m "not slow"
@@ -30,16 +30,16 @@ bench: $(VENV)/has-package
 studies: $(VENV)/has-package
 	$(BIN)/python -m benchmarks.designs > benchmarks/results/designs.md
 	$(BIN)/python -m benchmarks.calibration > benchmarks/results/calibration.md
-	$(BIN)/python -m benchmarks.learning
+	$(BIN)/python -m benchmarks.learning > benchmarks/results/learning.md
 
 tutorials: $(VENV)/has-extras
 	TQDM_DISABLE=1 PATH="$(abspath $(BIN)):$$PATH" jupyter-execute --inplace tutorials/*.ipynb
 
 $(VENV)/has-package: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --editable .
+	$(BIN)/pip install --quiet --no-compile --editable .
 	touch $@
 
 $(VENV)/has-extras: $(VENV)/has-package
-	$(BIN)/pip install --quiet --editable ".[test,docs,dask]"
+	$(BIN)/pip install --quiet --no-compile --editable ".[test,docs,dask]"
 	touch $@

@@ -89,7 +89,8 @@ def assert_implements(experiment):
     """The circuits are native, each step is its element, and the two ends are the intended ones."""
     circuits, qubits = experiment._transpiled_circuits(), list(experiment.physical_qubits)
     validate_isa_circuits(circuits, experiment.backend.target)
-    data = RBData.from_experiment(experiment.simulate(depolarizing(0, len(qubits)), analysis=None))
+    no_noise = MemoryNoise(np.eye(2 ** len(qubits)), 0)
+    data = RBData.from_experiment(experiment.simulate(no_noise, analysis=None))
     for circuit, elements, state, rotation in zip(
         circuits, data.sequences, *data._sequences.ends(), strict=True
     ):

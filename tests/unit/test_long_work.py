@@ -41,7 +41,7 @@ def planned(executor=None):
 
 
 def learned(executor=None):
-    data = trial(MemoryNoise(SPIN), 1, lengths=[2, 12], samples=15)
+    data = trial(MemoryNoise(SPIN), 1, lengths=[2, 25], samples=80)
     return learn_noise(data, seed=1, starts=2, executor=executor).to_dict()
 
 
