@@ -1,7 +1,6 @@
-"""Power, false alarms, limits, forecasts and speed of `learn_noise`, for docs/learning.md."""
+"""Power, false alarms, limits and forecasts of `learn_noise`, for docs/learning.md."""
 
 import argparse
-import time
 from dataclasses import dataclass
 from functools import cache, partial
 
@@ -14,7 +13,7 @@ from qiskit_nmrb import MemoryNoise, diagnose, groups, learn_noise, noise, theor
 from tests.models import ALARMS, BLIND_SPOT, EXCHANGE, SPIN
 
 VERDICTS = ("memory", "memoryless", "unexplained")
-SHARES = ("measurement", "gates", "time", "memory", "unexplained")
+FIRST_SEED = 1000  # lower ones are for tests, and for working on the method
 INTERVALS = ("coupling", "memory_time", "error_per_step", "error_without_memory")
 FORECAST_LENGTH = 2 * max(STANDARD.lengths)
 FORECAST_TOLERANCE = 0.01
@@ -37,7 +36,6 @@ class Trial:
     curve_deviates: bool
     budget: dict[str, float]
     warned: bool
-    seconds: float
     covered: dict[str, bool] | None
     forecast_holds: bool | None
 
@@ -90,16 +88,13 @@ def forecast_holds(learned, name):
 
 def one_trial(name, seed):
     data = draw(name, seed)
-    start = time.perf_counter()
     learned = learn_noise(data, seed=seed)
-    seconds = time.perf_counter() - start
     return Trial(
         verdict=learned.verdict,
         coupling_limit=learned.coupling_limit,
         curve_deviates=diagnose(data).verdict in ALARMS,
         budget=dict(learned.budget),
         warned=any("predict nothing" in warning for warning in learned.warnings),
-        seconds=seconds,
         covered=coverage(learned, name) if name in MODELS else None,
         forecast_holds=forecast_holds(learned, name) if name in MODELS else None,
     )
@@ -118,13 +113,10 @@ def count(flags):
 
 
 def verdict_cells(name, trials):
-    seconds = [trial.seconds for trial in trials]
     return {
         **{f'"{each}"': count(trial.verdict == each for trial in trials) for each in VERDICTS},
         "Mean-curve test": count(trial.curve_deviates for trial in trials),
         '"predict nothing"': count(trial.warned for trial in trials),
-        "Median time": f"{np.median(seconds):.1f} s",
-        "Slowest": f"{max(seconds):.1f} s",
     }
 
 
@@ -139,7 +131,8 @@ def limit_cells(name, trials):
 
 
 def budget_cells(name, trials):
-    return {key: f"{np.median([trial.budget[key] for trial in trials]):.0%}" for key in SHARES}
+    shares = {key: [trial.budget[key] for trial in trials] for key in trials[0].budget}
+    return {key: f"{np.median(values):.0%}" for key, values in shares.items()}
 
 
 def coverage_cells(name, trials):
@@ -161,7 +154,11 @@ def parse_arguments():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=40, help="a case (default: 40)")
     parser.add_argument(
-        "--first-seed", type=int, default=0, metavar="N", help="of each case (default: 0)"
+        "--first-seed",
+        type=int,
+        default=FIRST_SEED,
+        metavar="N",
+        help=f"of each case (default: {FIRST_SEED})",
     )
     parser.add_argument(
         "--cases",

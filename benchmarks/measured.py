@@ -11,8 +11,6 @@ from benchmarks.common import print_table
 from qiskit_nmrb import RBData, learn_noise
 from tests.models import MEASURED
 
-SHARES = ("measurement", "gates", "time", "memory", "unexplained")
-
 
 def transmon(path, split):
     return RBData.read(path, gates=path.with_name("transmon_gates.csv"), where={"split": split})
@@ -41,7 +39,7 @@ def row(name, train, test=None):
         f"`{learned.verdict}`",
         f"{learned.error_per_step:.3g}",
         "" if test is None else f"{prediction_error(learned, test):.4f}",
-        " / ".join(f"{100 * learned.budget[share]:.0f}" for share in SHARES),
+        " / ".join(f"{100 * share:.0f}" for share in learned.budget.values()),
         f"{seconds:.0f} s",
     ]
 

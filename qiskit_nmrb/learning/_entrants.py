@@ -19,7 +19,8 @@ class Entrants:
     """Fits the memoryless rivals, and environments of up to ``max_env_qubits``.
 
     Terms are added one at a time, and stay if they help on the held-out sequences. The search is
-    thorough as long as no model comes down to the noise of ``measurement``.
+    thorough as long as no model comes down to the noise of ``measurement``. With ``only_shifts``
+    no general environment is tried.
 
     Attributes:
         rivals: For each memoryless term, the best model that was found on adding it.
@@ -36,7 +37,10 @@ class Entrants:
         unit: float | None,
         max_env_qubits: int,
         starts: int,
+        *,
+        only_shifts: bool = False,
     ) -> None:
+        self._only_shifts = only_shifts
         self.contest = contest
         self._measurement = measurement
         self._terms = Rivals(contest, unit)
@@ -63,6 +67,14 @@ class Entrants:
 
     def _explains(self, entry: Entry) -> bool:
         return self.contest.explains(entry, self._measurement)
+
+    @property
+    def shift_suffices(self) -> bool:
+        """Whether an environment that only shifts beats the rival, and leaves no misfit."""
+        entry = self.environment
+        assert entry.model.environment is not None
+        helps = self.contest.compare(entry, self.rival).helps
+        return entry.model.environment.only_shifts and helps and self._explains(entry)
 
     def _if_it_helps(self, richer: Entry, simpler: Entry) -> Entry:
         return richer if self.contest.compare(richer, simpler).helps else simpler
@@ -135,6 +147,8 @@ class Entrants:
         simple = Environment(qubits, size, self._terms.unit, only_shifts=True)
         starts = [self._in_disguise(base, simple), *self._starts_on(base, simple, qubits, is_fresh)]
         shift = contest.searched(base.model.with_environment(simple), starts)
+        if self._only_shifts:
+            return shift
         richer = []
         if contest.compare(shift, base).helps:
             general = Environment(qubits, size, self._terms.unit)
@@ -148,7 +162,9 @@ class Entrants:
     def _with_terms(self, size: int) -> Entry:
         """Return the best model with this size of environment and any memoryless terms."""
         contest, alone, rival = self.contest, self.alone[size], self.rival
-        if self._explains(alone) or (rival is self._plain and self._explains(rival)):
+        if self._explains(alone):
+            return alone
+        if rival is self._plain and (self._only_shifts or self._explains(rival)):
             return alone
         if rival is self._plain:  # the search gets a second chance
             again = self._general(rival, size, is_fresh=False)

@@ -6,13 +6,14 @@ from itertools import count
 import numpy as np
 
 from .._core import pauli
-from ._generators import Generator, environment_generator, paulis_on
+from ._generators import Generator, diagonal_coordinates, environment_generator, paulis_on
 from ._terms import RATE_AT_REST, faintness
 
 _COLD, _WEIGHT_WIDTH = -3.0, 5.0  # logarithms of a level's weight: near ground, and the prior's
 _JITTER = 0.15  # of a start's coupling; exact symmetry would hold the search back
 _NEXT_NEIGHBOUR = 0.5  # times the coupling of the one before, in a start
 _OWN_RATES = 9  # parameters of each environment qubit's dissipation
+_FLIP_RATES = np.array([0, 1, 4])  # those of them that move it between its levels, and no more
 _X, _Y, _Z = range(3)
 
 
@@ -29,6 +30,9 @@ class Environment:
         only_shifts: Whether each qubit can do no more than switch between its levels, and
             turn each system qubit according to the level. That is a neighbour or a fluctuator.
             A steady rotation mimics it well, so it shows only in a model with few parameters.
+
+    Attributes:
+        reached: The coordinates that its states can have. The engine works in these alone.
     """
 
     def __init__(
@@ -45,18 +49,26 @@ class Environment:
         self._z_rows = (_Z + 1) * 4 ** np.arange(num_env_qubits) - 1  # one for each qubit
         self._is_free = np.ones(len(widths), bool)
         if only_shifts:
-            self._is_free[: self._terms] = False
-            self._is_free[self._terms + num_env_qubits * _OWN_RATES : self._cut] = False
+            self._is_free[: self._cut] = False
+            for qubit in range(num_env_qubits):
+                self._is_free[self._terms + qubit * _OWN_RATES + _FLIP_RATES] = True
             labels = pauli.labels(num_qubits)
             is_local = [label.count("I") == num_qubits - 1 for label in labels]
             self._matrix(self._is_free)[self._z_rows] = is_local
         self.widths = widths[self._is_free]
+        self.reached = (
+            diagonal_coordinates(num_env_qubits) if only_shifts else np.arange(self.dim**2)
+        )
         levels = pauli.coordinates(np.array([*map(np.diag, np.eye(self.dim))]))
         self._levels = np.ascontiguousarray(levels.real)
 
     @property
     def _generator(self) -> Generator:
-        return environment_generator(self.num_qubits, self.num_env_qubits)
+        return environment_generator(self.num_qubits, self.num_env_qubits, False)
+
+    @property
+    def _reached_generator(self) -> Generator:
+        return environment_generator(self.num_qubits, self.num_env_qubits, self.only_shifts)
 
     def _matrix(self, whole: np.ndarray) -> np.ndarray:
         return whole[: self._terms].reshape(self.dim**2 - 1, -1)
@@ -102,6 +114,10 @@ class Environment:
         """Return the joint transfer matrix for each duration."""
         return self._generator.channels(self._whole(parameters)[: self._cut], times)
 
+    def reached_channels(self, parameters: np.ndarray, times: tuple[float, ...]) -> np.ndarray:
+        """Return their parts that act on the coordinates that are reached."""
+        return self._reached_generator.channels(self._whole(parameters)[: self._cut], times)
+
     def slopes(
         self,
         parameters: np.ndarray,
@@ -109,10 +125,10 @@ class Environment:
         by_channel: np.ndarray,
         by_state: np.ndarray,
     ) -> np.ndarray:
-        """Return derivatives by the parameters, from those by the channels and the first state."""
+        """Return derivatives by the parameters, from those by the reached channels and state."""
         own = self._whole(parameters)[: self._cut]
-        by_own = self._generator.chained(own, by_channel, times, self._is_free[: self._cut])
-        towards = self._levels[1:] - self.state(parameters)
+        by_own = self._reached_generator.chained(own, by_channel, times, self._is_free[: self._cut])
+        towards = (self._levels[1:] - self.state(parameters))[:, self.reached]
         return np.hstack([by_own, by_state @ towards.T * self.weights(parameters)[1:]])
 
     def clock(self, parameters: np.ndarray, positions: np.ndarray) -> np.ndarray:

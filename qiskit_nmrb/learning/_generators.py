@@ -47,6 +47,7 @@ class Generator:
         terms: The Hamiltonian's Pauli labels, each with the width of its coefficient's prior.
         blocks: Lists of jump operators, each with the width of the prior on its entries of T.
         together: Jump operators that share one rate, which is then the last.
+        kept: The coordinates to work in, if states never leave them.
     """
 
     def __init__(
@@ -54,6 +55,7 @@ class Generator:
         terms: dict[str, float],
         blocks: Sequence[tuple[Sequence[np.ndarray], float]],
         together: Sequence[np.ndarray] = (),
+        kept: np.ndarray | slice = _ALL,
     ) -> None:
         self.terms, sizes = list(terms), [len(jumps) for jumps, _ in blocks]
         parts = [commutator(pauli.matrix(label))[None] for label in terms]
@@ -66,7 +68,7 @@ class Generator:
             parts.append(np.mean([dissipator(jump, jump).real for jump in together], 0)[None])
             blocks = [*blocks, (together[:1], 0.1)]
             sizes.append(1)
-        self._basis = np.concatenate(parts)
+        self._basis = np.ascontiguousarray(np.concatenate(parts)[:, kept][:, :, kept])
         self.widths = np.array(
             [*terms.values(), *(w for jumps, w in blocks for _ in range(len(jumps) ** 2))]
         )
@@ -145,12 +147,19 @@ def preparation_generator(num_qubits: int) -> Generator:
     return Generator(dict.fromkeys(labels, 0.03), [(_jumps([label]), 0.03) for label in labels])
 
 
+def diagonal_coordinates(num_env_qubits: int, num_qubits: int = 0) -> np.ndarray:
+    """Return the joint coordinates of states with no coherence between the environment's levels."""
+    labels = pauli.labels(num_env_qubits + num_qubits)
+    return np.flatnonzero([not label[:num_env_qubits].strip("IZ") for label in labels])
+
+
 @cache
-def environment_generator(num_qubits: int, num_env_qubits: int) -> Generator:
+def environment_generator(num_qubits: int, num_env_qubits: int, is_diagonal: bool) -> Generator:
     """Return the part of a joint Lindbladian that involves the environment.
 
     It has any Hamiltonian of the environment and any coupling, any dissipation of each environment
-    qubit, and Pauli errors of the system whose rates depend on the environment's level.
+    qubit, and Pauli errors of the system whose rates depend on the environment's level. If
+    ``is_diagonal``, it acts on :func:`diagonal_coordinates` alone.
     """
     total = num_qubits + num_env_qubits
     terms = {
@@ -165,4 +174,5 @@ def environment_generator(num_qubits: int, num_env_qubits: int) -> Generator:
         for qubit in range(num_qubits)
         for label in paulis_on([qubit], num_qubits)
     ]
-    return Generator(terms, blocks)
+    kept = diagonal_coordinates(num_env_qubits, num_qubits) if is_diagonal else _ALL
+    return Generator(terms, blocks, kept=kept)

@@ -117,15 +117,17 @@ def _decided(
     unit = sample.tape.mean_duration()
     with progress(None, "Learning", "model") as bar:
 
-        def entrants(fold: int) -> Entrants:
+        def entrants(fold: int, only_shifts: bool) -> Entrants:
             contest = Contest(sample, fold_of == fold, rng, executor, bar)
-            return Entrants(contest, measurement, Readout.of(data), unit, max_env_qubits, starts)
+            options = (measurement, Readout.of(data), unit, max_env_qubits, starts)
+            return Entrants(contest, *options, only_shifts=only_shifts)
 
-        first = entrants(0)
+        first = entrants(0, False)
         decision = Decision([first], sample, data)
         if decision.is_clear and not has_few_sequences(sample):
             return decision
-        return Decision([first, *map(entrants, range(1, fold_of.max() + 1))], sample, data)
+        others = [entrants(fold, first.shift_suffices) for fold in range(1, fold_of.max() + 1)]
+        return Decision([first, *others], sample, data)
 
 
 def learn_noise(

@@ -184,7 +184,8 @@ class ModelOutcomes:
         self._model = model
         self._tape = tape
         self._nothing = Table(np.eye(tape.states.shape[1])[None])
-        self._effects = Effects(model.readout, tape, 2**model.num_env_qubits)
+        reached = 1 if model.environment is None else len(model.environment.reached)
+        self._effects = Effects(model.readout, tape, 2**model.num_env_qubits, reached)
         self.layouts = {name: term.layout(tape) for name, term in model.terms.items()}
         unit = None if model.environment is None else model.environment.unit
         self.time_at, self.times = step_times(tape, unit)
@@ -212,7 +213,7 @@ class ModelOutcomes:
         environment = self._model.environment
         if environment is None:
             return errors, self._nothing
-        return errors, Table(environment.channels(parts[ENVIRONMENT], self.times))
+        return errors, Table(environment.reached_channels(parts[ENVIRONMENT], self.times))
 
     def _first_states(self, parts: Parts) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the environment's first state, each sequence's of the system, and the joint."""
@@ -221,7 +222,7 @@ class ModelOutcomes:
         system = self._tape.states @ preparation.T
         if model.environment is None:
             return np.ones(1), system, system
-        state = model.environment.state(parts[ENVIRONMENT])
+        state = model.environment.state(parts[ENVIRONMENT])[model.environment.reached]
         return state, system, (state[:, None] * system[:, None, :]).reshape(len(system), -1)
 
     def predict(self, parameters: np.ndarray) -> np.ndarray:

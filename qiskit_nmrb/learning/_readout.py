@@ -53,9 +53,9 @@ class Readout:
 class Effects:
     """Each sequence's survival as an effect on system and environment, under a readout error."""
 
-    def __init__(self, readout: Readout, tape: Tape, env_dim: int) -> None:
+    def __init__(self, readout: Readout, tape: Tape, env_dim: int, env_coordinates: int) -> None:
         self._readout = readout
-        self._size = env_dim**2 * tape.states.shape[1]
+        self._size = env_coordinates * tape.states.shape[1]
         # For each pair of a true and a recorded outcome, how many bits go 0→1, 1→0, 0→0 and 1→1.
         outcomes = np.arange(2**tape.num_qubits)
         true, recorded = outcomes[:, None], outcomes[None, :]

@@ -49,9 +49,11 @@ def steady_model(num_qubits, num_env_qubits, unit=None, **options):
     return NoiseModel(num_qubits, Readout(), {"steady": Steady(num_qubits)}, environment)
 
 
+@pytest.mark.parametrize("only_shifts", [False, True])
 @pytest.mark.parametrize(("num_qubits", "num_env_qubits"), SIZES)
-def test_models_are_physical_and_equal_the_simulation(num_qubits, num_env_qubits):
-    sequences, model = short_sequences(num_qubits), steady_model(num_qubits, num_env_qubits)
+def test_models_are_physical_and_equal_the_simulation(num_qubits, num_env_qubits, only_shifts):
+    sequences = short_sequences(num_qubits)
+    model = steady_model(num_qubits, num_env_qubits, only_shifts=only_shifts)
     tape = Tape.of(sequences)
     point = model.widths * np.random.default_rng(1).normal(size=len(model.widths))
     noise = Average(model, Sample(tape, np.ones(6), np.ones(6), 0), 0.01).noise(point)
