@@ -111,7 +111,8 @@ class _ParametricOutcomes:
         self._model = model
         self._tape = tape
         self._engine = Layered(Program(tape.starts, tape.gate_at), tape.alphabet.ideal)
-        self._effects = Effects(model.readout, tape, 2**model.first.num_env_qubits)
+        env_dim = 2**model.first.num_env_qubits
+        self._effects = Effects(model.readout, tape, env_dim, env_dim**2)
 
     def _parts(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the step's transfer matrix and each sequence's first joint state."""
