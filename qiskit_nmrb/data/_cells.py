@@ -1,5 +1,7 @@
 """The independent observations at each length."""
 
+import copy
+
 import numpy as np
 
 
@@ -66,6 +68,12 @@ class Cells:
         self.shot_variances = np.minimum(binomial, 0.25) * self.per_length(shares) / self.counts**2
         squares = self.counts * self.per_length(shares**2)
         np.divide(self.per_length(shares) ** 2, squares, out=self.shot_evenness, where=squares > 0)
+
+    def shifted(self, change: np.ndarray) -> "Cells":
+        """Return the cells with all of each length moved alike."""
+        moved = copy.copy(self)
+        moved.means = self.means + change
+        return moved
 
     def per_cell(self, values: np.ndarray) -> np.ndarray:
         """Return the mean over each cell's entries."""

@@ -15,6 +15,7 @@ from ..groups import Group
 from ..groups.inner import checked_group
 from ..sequences.inner import CHARACTER, STANDARD, PulseTable, Recorded, Sequences, recorded
 from ._cells import Cells
+from ._slices import Slices
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,6 +59,7 @@ class RBData:
     warnings: tuple[str, ...] = ()
     _sequences: Sequences | None = None
     _pulses: PulseTable | None = None
+    _slices: Slices | None = None
 
     @classmethod
     def from_arrays(
@@ -304,9 +306,15 @@ class RBData:
     def _take(self, indices: np.ndarray) -> "RBData":
         names = ("sequence_lengths", "survival", "shots", "runs", "order")
         columns = {n: getattr(self, n)[indices] for n in names if getattr(self, n) is not None}
-        return replace(
-            self, _sequences=self._sequences and self._sequences.take(indices), **columns
-        )
+        columns["_sequences"] = self._sequences and self._sequences.take(indices)
+        columns["_slices"] = self._valid_slices and self._valid_slices.take(indices)
+        return replace(self, **columns)
+
+    @cached_property
+    def _valid_slices(self) -> Slices | None:
+        """The slices, unless the outcomes have been replaced by others."""
+        slices = self._slices
+        return slices if slices and slices.add_up_to(self.survival, self.shots) else None
 
     @cached_property
     def _signal_and_gain(self) -> tuple[np.ndarray, np.ndarray]:
@@ -373,6 +381,29 @@ def sequences_of(data: RBData) -> Sequences | None:
 def pulses_of(data: RBData) -> PulseTable | None:
     """Return the pulses of the data's group elements, if they are known."""
     return data._pulses
+
+
+def slices_of(data: RBData) -> Slices | None:
+    """Return the data's counts in slices of time, if they are known."""
+    return data._valid_slices
+
+
+def ran_shot_by_shot(data: RBData) -> bool:
+    """Return whether the data is from an IBM device, where a circuit's place is not its time."""
+    return str(data.provenance.get("backend")).startswith("ibm_")
+
+
+def with_slices(data: RBData, slices: Slices | None) -> RBData:
+    """Return the data with its counts in slices of time."""
+    return replace(data, _slices=slices)
+
+
+def slices_as_entries(data: RBData, slices: Slices, rows: np.ndarray, parts: Any) -> RBData:
+    """Return data with an entry for each of these rows, which holds one of the row's slices."""
+    counts, shots = slices.counts[rows, parts], slices.shots[rows, parts]
+    order = slices.jobs[rows] * slices.count + parts
+    whole = with_slices(data, None)._take(rows)
+    return replace(whole, survival=counts / shots, shots=shots, order=order)
 
 
 def with_gates(data: RBData, sequences: Sequences, pulses: PulseTable | None = None) -> RBData:

@@ -12,14 +12,17 @@ from .._core.files import other_data, write_atomically
 from .._core.version import __version__
 from ..groups.inner import from_recipe
 from ..sequences.inner import Design, PulseTable, Sequences, encode_labels, with_stored_labels
-from ._data import RBData, with_gates
+from ._data import RBData, slices_of, with_gates, with_slices
+from ._slices import Slices
 
 NAME, VERSION = "qiskit-nmrb", 2
 
 
-def _version_for(pulses: PulseTable | None) -> int:
+def _version_for(data: RBData) -> int:
     """Return the oldest version that holds everything, so that most releases can read it."""
-    return 1 if pulses is None or (pulses.labels is None and pulses.durations is None) else 2
+    pulses = data._pulses
+    has_plain_pulses = pulses is None or (pulses.labels is None and pulses.durations is None)
+    return 1 if has_plain_pulses and slices_of(data) is None else 2
 
 
 def write_data(data: RBData, path: Any) -> None:
@@ -39,7 +42,7 @@ def write_data(data: RBData, path: Any) -> None:
     entries = {name: values.tolist() for name, values in columns.items() if values is not None}
     document: dict[str, Any] = {
         "format": NAME,
-        "version": _version_for(data._pulses),
+        "version": _version_for(data),
         "written_by": f"qiskit-nmrb {__version__}",
         "num_qubits": data.num_qubits,
         "provenance": data.provenance,
@@ -54,6 +57,8 @@ def write_data(data: RBData, path: Any) -> None:
         document["group"] = data.group.__json_encode__()
     if data._pulses is not None:
         document["pulses"] = data._pulses.to_json()
+    if (slices := slices_of(data)) is not None:
+        document["slices"] = slices.to_json()
     try:
         text = json.dumps(document | {"entries": entries}, allow_nan=False)
     except (TypeError, ValueError) as error:
@@ -117,6 +122,8 @@ def from_document(document: dict[str, Any]) -> RBData:
         provenance=checks.instance("'provenance'", document.get("provenance", {}), dict),
         warnings=tuple(checks.instance("A warning", warning, str) for warning in warnings),
     )
+    if "slices" in document:
+        data = with_slices(data, Slices.from_json(document["slices"], data.survival, data.shots))
     if "design" in document:
         return with_sequences(
             data, Design.from_json(document["design"]), entries, document.get("pulses")

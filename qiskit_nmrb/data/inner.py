@@ -7,14 +7,20 @@ from ._data import (
     gain_of,
     of_recorded,
     pulses_of,
+    ran_shot_by_shot,
     sequences_of,
+    slices_as_entries,
+    slices_of,
     with_gates,
+    with_slices,
 )
 from ._format import check_is_data, from_document, is_ours, with_sequences
+from ._slices import Slices, slice_count, slice_edges
 
 __all__ = [
     "CALIBRATION_MARGIN",
     "Cells",
+    "Slices",
     "cells_of",
     "check_is_data",
     "from_document",
@@ -22,7 +28,13 @@ __all__ = [
     "is_ours",
     "of_recorded",
     "pulses_of",
+    "ran_shot_by_shot",
     "sequences_of",
+    "slice_count",
+    "slice_edges",
+    "slices_as_entries",
+    "slices_of",
     "with_gates",
     "with_sequences",
+    "with_slices",
 ]

@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from ._course import TimeSlice
 from ._diagnose import Diagnosis, diagnose
 from ._estimate import Estimate
 from ._finite_memory import FiniteMemoryFit, fit_finite_memory
@@ -26,6 +27,7 @@ __all__ = [
     "Mode",
     "Plan",
     "Revival",
+    "TimeSlice",
     "diagnose",
     "fit_finite_memory",
     "fit_noise",

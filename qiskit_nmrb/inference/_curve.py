@@ -81,17 +81,18 @@ def setting_of(data: RBData) -> Setting | None:
     return None if sequences is None else sequences.design.settings[sequences.settings[0]]
 
 
-def curves_of(data: RBData) -> list[Curve]:
-    """Return the curves in the data: one for each irrep of character RB, otherwise one."""
+def parts_of(data: RBData) -> list[RBData]:
+    """Return the data of each curve: one for each irrep of character RB, otherwise one."""
     if len(data.lengths) > limits.DISTINCT_LENGTHS:
         raise NMRBError(
             f"The data has {len(data.lengths):,} distinct lengths; the limit is "
             f"{limits.DISTINCT_LENGTHS:,}."
         )
-    return [_curve(part) for part in [*map(data.select, data.irreps)] or [data]]
+    return [*map(data.select, data.irreps)] or [data]
 
 
-def _curve(data: RBData) -> Curve:
+def curve_of(data: RBData) -> Curve:
+    """Return the curve of data that holds one."""
     dim, group, setting, cells = 2**data.num_qubits, data.group, setting_of(data), cells_of(data)
     times = None if data.order is None else cells.per_cell(data.order)
     label = "survival" if setting is None else setting.label

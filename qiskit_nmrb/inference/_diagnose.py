@@ -10,7 +10,8 @@ from ..data import RBData
 from ..groups.inner import algebra_of
 from ..sequences.inner import conjugate_of
 from . import _wording
-from ._curve import curves_of
+from ._course import TimeSlice
+from ._curve import parts_of
 from ._estimate import Estimate, mapped, plain
 from ._findings import Findings
 from ._fitted_curve import FittedCurve
@@ -45,7 +46,9 @@ class Diagnosis:
         quality_factors: In character RB, each irrep's factor; the real part for a complex one.
         average_gate_fidelity: In character RB over all irreps, the fidelity that they imply.
         warnings: What limits the result.
-        curves: The means and fits, for figures.
+        curves: The means and fits, for figures. Where the noise drifted within a job, the means
+            are without the bend that this gives.
+        error_over_time: The error rate in each slice of time, where single shots were recorded.
     """
 
     verdict: str
@@ -67,6 +70,7 @@ class Diagnosis:
     curves: tuple[FittedCurve, ...] = field(repr=False)
     _data: RBData = field(repr=False)
     _complex_factors: dict[str, complex] = field(repr=False)
+    error_over_time: tuple[TimeSlice, ...] = ()
 
     def error_per_gate(self, gates_per_step: float) -> Estimate:
         """Return (d − 1)/d · (1 − decay^(1/gates_per_step)): each gate's share of the error."""
@@ -93,10 +97,9 @@ def imaginary_part(found: Diagnosis, irrep: str) -> float:
 
 def judge(data: RBData, asymptote: str = "auto", significance: float = 0.05) -> Judgement:
     """Return the verdict alone, without the search for modes."""
-    curves = curves_of(data)
-    return Judgement(
-        [Findings(curve, asymptote, significance / len(curves)) for curve in curves], significance
-    )
+    parts = parts_of(data)
+    findings = [Findings.of(part, asymptote, significance / len(parts)) for part in parts]
+    return Judgement(findings, significance)
 
 
 def _by_irrep(
@@ -155,7 +158,7 @@ def diagnose(
     checks.seed(seed)
     judgement = judge(data, asymptote, checks.number("significance", significance, 1e-12, 0.5))
     findings, first = list(judgement.findings), judgement.findings[0]
-    warnings = [*data.warnings, *_wording.warnings(judgement)]
+    warnings = [*data.warnings, *_wording.warnings(judgement), *_wording.unchecked(data, judgement)]
     if (
         data.runs is not None
         and len(data) > len(data.lengths)
@@ -192,6 +195,9 @@ def diagnose(
         average_gate_fidelity=mapped(error, lambda value: 1 - value) if complete else None,
         warnings=tuple(warnings),
         curves=tuple(found.fitted_curve() for found in findings),
+        error_over_time=tuple(
+            piece for found in findings if found.within_jobs for piece in found.within_jobs.slices
+        ),
         _data=data,
         _complex_factors={
             label: value for label, value in exact.items() if isinstance(value, complex)

@@ -5,10 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ._curve import Curve
+from ..data import RBData
+from ..data.inner import slices_of
+from ._curve import Curve, curve_of
 from ._detectable import detectable_deviation
 from ._drift import drift_p_value
-from ._estimate import Estimate, around, widened
+from ._estimate import Estimate, any_of, around, widened
 from ._exponential import FARTHEST_ASYMPTOTE, Exponential
 from ._fit import Fit
 from ._fitted_curve import FittedCurve
@@ -18,6 +20,7 @@ from ._null import NullModel
 from ._profile import Profile
 from ._revival import RiseTest, climbs_from_zero, find_revival
 from ._uncertainty import refined_uncertainty, rough_uncertainty
+from ._within_jobs import WithinJobs
 
 # A check that can only take a finding away runs at this share of the significance level.
 _VETO_SHARE = 0.2
@@ -29,9 +32,17 @@ class Findings:
 
     Attributes:
         null: The memoryless model, whose asymptote is free unless it is known exactly.
+        within_jobs: What the slices of time say, if there are any.
     """
 
-    def __init__(self, curve: Curve, asymptote: str, significance: float) -> None:
+    def __init__(
+        self,
+        curve: Curve,
+        asymptote: str,
+        significance: float,
+        within_jobs: WithinJobs | None = None,
+    ) -> None:
+        self.within_jobs = within_jobs
         self.curve, self._significance = curve, significance
         rough = rough_uncertainty(curve)
         end = curve.asymptote if curve.exact_asymptote else None
@@ -49,6 +60,15 @@ class Findings:
             self._single = self._tested.fit
             self._search = ModeSearch(curve, self.uncertainty, self._single)
         self.null = NullModel(self._search, self._single, significance)
+
+    @classmethod
+    def of(cls, data: RBData, asymptote: str, significance: float) -> "Findings":
+        """Return the findings on data of one curve, within its slices of time if it has any."""
+        curve = curve_of(data)
+        if slices_of(data) is None:
+            return cls(curve, asymptote, significance)
+        within_jobs = WithinJobs(data, curve, _VETO_SHARE * significance)
+        return cls(within_jobs.curve, asymptote, significance, within_jobs)
 
     @property
     def rejected(self) -> bool:
@@ -83,14 +103,33 @@ class Findings:
         return self._fitted_decay.low > self.curve.lowest_decay or self._fitted_decay.high < 1
 
     @cached_property
-    def p_drift(self) -> float | None:
-        """The p-value of steady noise, where the runs or the order of acquisition are known."""
+    def _p_between_sequences(self) -> float | None:
         return drift_p_value(self.curve, self._single.parameters[0])
 
     @property
+    def p_drift(self) -> float | None:
+        """The p-value of steady noise, where runs, an order or slices of time are known."""
+        within = [] if self.within_jobs is None else [self.within_jobs.p_value]
+        return any_of([p for p in (self._p_between_sequences, *within) if p is not None])
+
+    @property
     def drifts(self) -> bool:
-        """Whether the noise changed while the data was taken."""
-        return self.p_drift is not None and self.p_drift < _VETO_SHARE * self._significance
+        """Whether the noise changed from one sequence to another."""
+        p_value = self._p_between_sequences
+        return p_value is not None and p_value < _VETO_SHARE * self._significance
+
+    @property
+    def may_be_bent_by_drift(self) -> bool:
+        """Whether the noise changed in a way that was not taken out of the curve."""
+        within = self.within_jobs
+        if self.drifts:
+            return True
+        if within is None or not within.drifts:
+            return False
+        if not within.is_steadied:
+            return True
+        faster = within.with_faster_drift()
+        return not all(Findings(curve, "auto", self._significance).rejected for curve in faster)
 
     @cached_property
     def decay(self) -> Estimate:

@@ -13,7 +13,7 @@ from ..data.inner import sequences_of
 from ..noise import MemoryNoise, finite_memory
 from ..theory import asf
 from ..theory.inner import checked_pair
-from ._curve import curves_of, setting_of
+from ._curve import curve_of, parts_of, setting_of
 from ._estimate import Estimate
 from ._findings import Findings
 from ._misfit import misfit_law
@@ -45,7 +45,7 @@ def fit_finite_memory(
         memoryless: Φ: a channel on the system, or a model with no environment.
         fit_readout: Whether to fit a scale and an offset too, as readout error requires.
     """
-    curve, *others = curves_of(checks.instance("data", data, RBData))
+    curve, *others = map(curve_of, parts_of(checks.instance("data", data, RBData)))
     if others or curve.is_complex:
         raise NMRBError(
             "fit_finite_memory needs one real curve; choose it with data.select(irrep)."

@@ -66,7 +66,7 @@ class Judgement:
 
     def _other_cause(self) -> str | None:
         """Return what, other than the noise within a sequence, may have made the deviation."""
-        if any(found.drifts for found in self.findings):
+        if any(found.may_be_bent_by_drift for found in self.findings):
             return "the noise drifted while the data was taken, which bends a curve with no memory"
         if any(taken_length_by_length(found.curve) for found in self.findings):
             return (

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..data import RBData
+from ..data.inner import ran_shot_by_shot, slices_of
 from ..sequences.inner import PROCESS_FIDELITY
 from ._detectable import SHAPES
 from ._estimate import shown_p
@@ -25,6 +27,8 @@ def summary(judgement: Judgement, protocol: str) -> str:
         return f"The data cannot say whether the noise has memory: {judgement.doubt}."
     several = any(found.curve.reached > 1 for found in judgement.findings)
     model = "this group's memoryless sum of exponentials" if several else "a single exponential"
+    if any(found.within_jobs and found.within_jobs.is_steadied for found in judgement.findings):
+        model += " in each slice of time"
     if judgement.verdict == EXPONENTIAL:
         return (
             f"No deviation from {model} was found ({shown_p(judgement.p_shape)}), and {SHAPES} "
@@ -76,8 +80,39 @@ def warnings(judgement: Judgement) -> Iterator[str]:
     for found in findings:
         prefix = f"Irrep {found.curve.label}: " if found.curve.exact_asymptote else ""
         on_decay = _on_the_decay(found, rises=judgement.revival is not None)
-        for text in (*on_decay, *_on_the_asymptote(found), *_on_the_modes(found, judgement)):
+        on_fit = (*on_decay, *_on_the_asymptote(found), *_on_the_modes(found, judgement))
+        for text in (*_on_the_slices(found), *on_fit):
             yield prefix + text
+
+
+def unchecked(data: RBData, judgement: Judgement) -> Iterator[str]:
+    """Yield a warning if the data does not say when it was taken."""
+    if judgement.p_drift is None and data.order is None:
+        yield (
+            "Drift was not checked: the data does not say when each sequence was measured. Drift "
+            "can bend a curve as memory does."
+        )
+    elif ran_shot_by_shot(data) and slices_of(data) is None:
+        yield (
+            "Drift within a job was not checked: IBM runs a job shot by shot across its circuits, "
+            "and the data does not hold the single shots. Drift can bend a curve as memory does."
+        )
+
+
+def _on_the_slices(found: Findings) -> Iterator[str]:
+    within = found.within_jobs
+    if within is None or not within.drifts:
+        return
+    opening = f"The noise drifted while a job ran ({shown_p(within.p_value)})"
+    if not within.is_steadied:
+        yield f"{opening}. The result is an average over that time."
+        return
+    errors = [piece.error_per_step.value for piece in within.slices]
+    yield (
+        f"{opening}, with errors per step from {min(errors):.2g} to {max(errors):.2g} in its slices "
+        f"of time. That bends the mean curve by up to {within.largest_bend:.1g}, which was taken "
+        "out before fitting and testing. The error per step is the average over time."
+    )
 
 
 def _on_the_decay(found: Findings, *, rises: bool) -> Iterator[str]:

@@ -17,11 +17,12 @@ from ._budget import budget
 from ._contest import Contest, folds_of, has_few_sequences
 from ._decision import Candidate, Decision
 from ._entrants import Entrants
+from ._in_time import InTime
 from ._invariants import Eigenvalue
 from ._measurement import Measurement, from_repeats, measurement_of
 from ._readout import Readout
 from ._reported import Reported
-from ._sample import Sample, sample_of, tape_of
+from ._sample import Sample, check_learnable, checked_sequences, sample_of, tape_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,13 +90,15 @@ class LearnedNoise:
         acquisition says nothing of when it was taken.
         """
         assert self._reported is not None
-        tape = tape_of(data)
+        checked_sequences(data)
         if data.num_qubits != self._data.num_qubits:
             raise NMRBError(
                 f"The model is of {self._data.num_qubits} qubit(s); data has {data.num_qubits}."
             )
+        in_time = InTime(data)
         with single_blas_thread():
-            return self._reported.predict(tape)
+            predicted = self._reported.predict(tape_of(in_time.data))
+        return in_time.pooled(predicted, np.arange(len(predicted)))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the numbers and words as plain JSON. An infinite time becomes ``None``."""
@@ -112,7 +115,7 @@ def _decided(
 ) -> Decision:
     """Hold out one fold, and each other in turn if sequences are few or the outcome is unclear."""
     rng = np.random.default_rng(seed)
-    fold_of = folds_of(sample, data.runs, rng)
+    fold_of = folds_of(sample, data.runs if len(sample) == len(data) else None, rng)
     measurement = from_repeats(sample) or Measurement(sample.least_scatter)
     unit = sample.tape.mean_duration()
     with progress(None, "Learning", "model") as bar:
@@ -156,7 +159,9 @@ def learn_noise(
     """
     max_env_qubits = checks.integer("max_env_qubits", max_env_qubits, 1, 2)
     starts = checks.integer("starts", starts, 1, 1000)
-    sample = sample_of(data)
+    check_learnable(data)
+    in_time = InTime(data)
+    sample = sample_of(in_time.data)
     with single_blas_thread():
         decision = _decided(sample, data, max_env_qubits, checks.seed(seed), starts, executor)
         reported = Reported([entry.fit for entry in decision.best], sample)
@@ -179,19 +184,21 @@ def learn_noise(
     about_model = _wording.about_model(
         reported.fit.model, fits=fits, is_faint=is_faint, bend_is_open=bend_is_open
     )
+    candidates = (*rivals, *decision.environments(measurement))
     return LearnedNoise(
         verdict=verdict,
         summary=_wording.summary(verdict, rival, environment, figures["coupling_limit"], fits=fits),
         p_memory=decision.p_memory,
         misfit=best.misfit,
-        candidates=(*rivals, *decision.environments(measurement)),
+        candidates=tuple(in_time.whole(candidate, decision.rows) for candidate in candidates),
         warnings=(
             *data.warnings,
             *_wording.about_outcomes(sample, measurement, shares),
+            *_wording.about_time(data, in_time),
             *about_model,
             *_wording.about_readout(*figures["readout_error"]),
         ),
-        held_out=decision.rows,
+        held_out=in_time.entries(decision.rows),
         budget=shares,
         scatter=measurement.scatter,
         step_duration=sample.tape.mean_duration(),

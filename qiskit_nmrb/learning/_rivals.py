@@ -27,6 +27,7 @@ _ELEMENT_SIZES = (0.5, 0.12)  # of the angle that would explain all loss, on eac
 _TRANSIENT_BINS, _CLOCK_BINS = 16, 256  # of one step
 _LONGEST_TRANSIENT = 32  # steps
 _SMOOTH_DRIFTS = 3  # cosines
+_FEW_TIMES = 16  # so many get as many cosines as give each its own error
 _COURSES = 3
 
 
@@ -147,7 +148,8 @@ class Rivals:
     def _drift(self, base: Entry, is_thorough: bool) -> Entry:
         assert self._tape.times is not None
         _, times = time_bins(self._tape.times)
-        shapes = np.cos(np.pi * times[:, None] * np.arange(1, _SMOOTH_DRIFTS + 1))
+        count = len(times) - 1 if len(times) <= _FEW_TIMES else _SMOOTH_DRIFTS
+        shapes = np.cos(np.pi * times[:, None] * np.arange(1, max(count, 1) + 1))
         smooth = self._drift_term(times, shapes)
         entries = [self._fitted(base, DRIFT, smooth, is_thorough)]
         last, amplitudes = base, smooth.amplitudes(smooth.rest())

@@ -135,7 +135,8 @@ def group_means(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.bincount(groups, values) / np.maximum(np.bincount(groups), 1)
 
 
-def _checked_sequences(data: Any) -> Sequences:
+def checked_sequences(data: Any) -> Sequences:
+    """Return the sequences of data whose outcomes a model can predict."""
     if not isinstance(data, RBData):
         raise NMRBError("data must be an RBData; see RBData.from_experiment and from_sequences.")
     sequences = sequences_of(data)
@@ -160,14 +161,14 @@ def _checked_sequences(data: Any) -> Sequences:
 
 def check_learnable(data: Any) -> None:
     """Refuse data that no model can be fitted to."""
-    _checked_sequences(data)
+    checked_sequences(data)
     if len(data) < _FEWEST_SEQUENCES:
         raise NMRBError(f"Learning needs {_FEWEST_SEQUENCES} sequences; this data has {len(data)}.")
 
 
 def tape_of(data: Any) -> Tape:
-    """Return the sequences of data whose outcomes a model can predict."""
-    return Tape.of(_checked_sequences(data), pulses_of(data), data.order)
+    """Return those sequences, ready for the engine."""
+    return Tape.of(checked_sequences(data), pulses_of(data), data.order)
 
 
 def sample_of(data: Any) -> Sample:

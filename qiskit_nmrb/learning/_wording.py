@@ -2,8 +2,13 @@
 
 from collections.abc import Iterator, Mapping
 
+import numpy as np
+
+from ..data import RBData
+from ..data.inner import ran_shot_by_shot, slices_of
 from ..inference import Estimate
 from ._decision import MEMORY, MEMORYLESS, Candidate
+from ._in_time import InTime
 from ._measurement import Measurement
 from ._model import CLOCK, DRIFT, GATE_TERMS, TRANSIENT, NoiseModel
 from ._sample import Sample
@@ -76,9 +81,30 @@ def about_outcomes(
             "and so can errors of each gate if sequences are few."
         )
     yield from about_scatter(sample, measurement)
-    if sample.tape.times is None:
+
+
+def about_time(data: RBData, in_time: InTime) -> Iterator[str]:
+    """Yield a warning if drift may pass for memory."""
+    if in_time.count > 1:
+        yield (
+            f"The noise drifted while a job ran, so each sequence was cut into {in_time.count} "
+            "slices of time. Any change within a slice can pass for memory."
+        )
+    elif in_time.drifts:
+        yield (
+            "The noise drifted while a job ran, but the data is too large to cut into slices of "
+            "time. The drift can pass for memory."
+        )
+    elif slices_of(data) is not None:
+        return
+    elif data.order is None or not np.ptp(data.order):
         yield (
             "The order of acquisition is unknown, so drift was not checked. It can pass for memory."
+        )
+    elif ran_shot_by_shot(data):
+        yield (
+            "The data does not hold the single shots, so drift within a job was not checked. It "
+            "can pass for memory."
         )
 
 

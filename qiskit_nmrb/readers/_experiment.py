@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ import numpy as np
 from .._core import checks, private_parts
 from .._core.errors import NMRBError
 from ..data import RBData
-from ..data.inner import sequences_of, with_gates, with_sequences
+from ..data.inner import sequences_of, with_gates, with_sequences, with_slices
 from ..sequences.inner import Design, read_circuits
+from ._shots import JOB_TIMES_KEY, slices_of_shots
 
 METADATA_KEY, METADATA_VERSION = "nmrb", 1
 _STOCK_KEYS = {"xval", "group", "interleaved", "count_ops"}
@@ -182,14 +184,30 @@ def _outcome(key: Any, num_qubits: int) -> int:
     return outcome
 
 
+def _sliced(data: RBData, record: _Record, items: list[Any], counted: np.ndarray) -> RBData:
+    """Return the data with the slices of its single shots, if the items hold those."""
+    outcome_of = partial(_outcome, num_qubits=data.num_qubits)
+    times = record.metadata.get(JOB_TIMES_KEY)
+    return with_slices(data, slices_of_shots(items, counted, outcome_of, times))
+
+
+def _each_once(items: list[Any]) -> list[Any]:
+    """Return our outcomes without those of a job that was added again."""
+    first: dict[Any, Any] = {}
+    for index, item in enumerate(items):
+        job, metadata = item.get("job_id"), item["metadata"]
+        key = index if job is None else (str(job), repr(metadata), repr(item.get("counts")))
+        first.setdefault(key, item)
+    return [*first.values()]
+
+
 def _ours(record: _Record, num_qubits: int) -> RBData:
     header = checks.instance("The experiment's metadata", record.metadata[METADATA_KEY], dict)
     checks.format_version("The experiment's metadata", header.get("version"), METADATA_VERSION)
     names = ("xval", "order", "setting", "sequence", "fold", "frame")
-    places = checks.integer_array(
-        "order", [i["metadata"].get("order") for i in record.items], 0, 2**53
-    )
-    items = [record.items[index] for index in np.argsort(places, kind="stable")]
+    items = _each_once(record.items)
+    places = checks.integer_array("order", [i["metadata"].get("order") for i in items], 0, 2**53)
+    items = [items[index] for index in np.argsort(places, kind="stable")]
     columns = {name: [item["metadata"].get(name) for item in items] for name in names}
     entries, outcomes, amounts, totals = _histograms(items, num_qubits)
     # A sequence that ran more than once is one sample of the group, however many shots it had.
@@ -207,7 +225,9 @@ def _ours(record: _Record, num_qubits: int) -> RBData:
     )
     sequences = sequences_of(data)
     assert sequences is not None
-    survival = np.bincount(entries, amounts * sequences.counted()[entries, outcomes]) / totals
+    counted = sequences.counted()
+    survival = np.bincount(entries, amounts * counted[entries, outcomes]) / totals
+    data = _sliced(data, record, items, counted)
     expected, warnings = checks.integer("num_circuits", header.get("num_circuits")), []
     if len(items) < expected:
         warnings.append(
@@ -232,10 +252,9 @@ def _stock(
     chosen = np.flatnonzero(kinds == bool(interleaved))
     if not len(chosen):
         raise NMRBError("The result holds no interleaved curve.")
-    entries, outcomes, amounts, totals = _histograms([items[index] for index in chosen], num_qubits)
-    lengths = checks.integer_array(
-        "xval", [items[index]["metadata"].get("xval") for index in chosen], 0, 2**53
-    )
+    own = [items[index] for index in chosen]
+    entries, outcomes, amounts, totals = _histograms(own, num_qubits)
+    lengths = checks.integer_array("xval", [item["metadata"].get("xval") for item in own], 0, 2**53)
     # Each sample runs through the lengths in ascending order, extending one sequence.
     runs = (
         None
@@ -244,6 +263,7 @@ def _stock(
     )
     survival = np.bincount(entries, amounts * (outcomes == 0)) / totals
     data = RBData.from_arrays(lengths, survival, totals, num_qubits, runs, order=chosen)
+    data = _sliced(data, record, own, np.ones((len(own), 1), bool))
     if circuits is None:
         return data
     given = checks.listed("circuits", circuits)

@@ -1,5 +1,8 @@
 """Figures. They never touch pyplot, so they are safe in threads and need no screen."""
 
+from dataclasses import astuple
+from itertools import cycle, groupby
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,6 +25,7 @@ if TYPE_CHECKING:
 # Okabe and Ito's colours, which stay distinct under colour blindness. Line styles differ too.
 BLACK, BLUE, VERMILION, GREEN, GREY = "#000000", "#0072B2", "#D55E00", "#009E73", "#666666"
 _MOST_PANELS = 16
+_MOST_IN_A_LEGEND = 4
 _LONGEST_LABEL = 40
 # For a user's text, in which Matplotlib would otherwise take $ for the start of mathematics.
 _AS_WRITTEN: dict[str, Any] = {"parse_math": False, "usetex": False}
@@ -143,12 +147,43 @@ def _draw_residuals(axes: Any, curve: FittedCurve) -> None:
     axes.grid(alpha=0.25)
 
 
+def _draw_course(axes: Any, found: Diagnosis) -> None:
+    """Draw the error rate against seconds, or else against the shots of one job after another."""
+    is_timed = found.error_over_time[0].seconds is not None
+    markers = cycle(zip((BLACK, BLUE, GREEN, GREY), "osD^"))
+    for label, group in groupby(found.error_over_time, attrgetter("curve")):
+        pieces = list(group)
+        widths = np.array([piece.shots[1] - piece.shots[0] for piece in pieces])
+        times = [piece.seconds for piece in pieces] if is_timed else widths.cumsum() - widths / 2
+        values, lows, highs = np.array([astuple(piece.error_per_step) for piece in pieces]).T
+        colour, marker = next(markers)
+        name = (
+            f"irrep {checks.printable(label)[:_LONGEST_LABEL]}"
+            if found.quality_factors
+            else "slice"
+        )
+        bars = [values - lows, highs - values]
+        axes.errorbar(
+            times, values, bars, fmt=marker, ms=3, lw=1, color=colour, label=f"{name}, 95%"
+        )
+    axes.axhline(found.error_per_step.value, color=VERMILION, ls="--", label="all shots")
+    several = found.error_over_time[-1].job > 0
+    shots = "shot of each circuit" + ", job after job" * several
+    axes.set(xlabel="seconds since the start" if is_timed else shots, ylabel="error per step")
+    axes.set_ylim(bottom=0)
+    axes.grid(alpha=0.25)
+    if len(found.curves) <= _MOST_IN_A_LEGEND:
+        for text in axes.legend(fontsize="small", ncols=2).get_texts():
+            text.set(**_AS_WRITTEN)
+
+
 def _diagnosis_figure(found: Diagnosis, noise: MemoryNoise | None) -> "Figure":
     curves = found.curves[:_MOST_PANELS]
     columns = min(len(curves), 4 if len(curves) > 4 else 3 if len(curves) == 3 else 2)
     rows = -(-len(curves) // columns)
-    drawn = new_figure(6.4 if columns == 1 else 4.6 * columns, 4.8 * rows)
-    cells = drawn.add_gridspec(2 * rows, columns, height_ratios=[3, 1] * rows)
+    heights = [3, 1] * rows + [2] * bool(found.error_over_time)
+    drawn = new_figure(6.4 if columns == 1 else 4.6 * columns, 1.2 * sum(heights))
+    cells = drawn.add_gridspec(len(heights), columns, height_ratios=heights)
     for index, curve in enumerate(curves):
         row, column = divmod(index, columns)
         top = drawn.add_subplot(cells[2 * row, column])
@@ -156,6 +191,8 @@ def _diagnosis_figure(found: Diagnosis, noise: MemoryNoise | None) -> "Figure":
         _draw_residuals(drawn.add_subplot(cells[2 * row + 1, column], sharex=top), curve)
         top.tick_params(labelbottom=False)
         top.legend(fontsize="small")
+    if found.error_over_time:
+        _draw_course(drawn.add_subplot(cells[-1, :]), found)
     return drawn
 
 
@@ -195,8 +232,9 @@ def figure(
     """Return a Matplotlib figure of a result.
 
     A diagnosis shows each curve's data, its fit with a band, and the residuals, for up to 16
-    curves. Learned noise shows predicted against measured outcomes of the held-out sequences, for
-    the best model with memory and the best without.
+    curves, and the error rate against time where single shots were recorded. Learned noise shows
+    predicted against measured outcomes of the held-out sequences, for the best model with memory
+    and the best without.
 
     Args:
         found: The result of :func:`diagnose` or :func:`learn_noise`.

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.io import netcdf_file
 
 from qiskit_nmrb import RBData, diagnose, noise
-from qiskit_nmrb.inference._curve import curves_of
+from qiskit_nmrb.inference._curve import curve_of
 from qiskit_nmrb.inference._diagnose import judge
 from qiskit_nmrb.inference._findings import Findings
 from qiskit_nmrb.inference._misfit import misfit_law
@@ -208,7 +208,7 @@ def test_a_deviation_of_the_stated_size_is_found_four_times_in_five(lengths, rat
 @given(st.integers(0, 10**6))
 def test_the_misfits_law_equals_plain_matrix_algebra(seed):
     rng = np.random.default_rng(seed)
-    (curve,) = curves_of(outcomes(random_design(rng), rng))
+    curve = curve_of(outcomes(random_design(rng), rng))
     uncertainty = Findings(curve, "auto", 0.05).uncertainty
     absorbed = 0.9 * np.linalg.qr(rng.normal(size=(len(curve.rows), 2)))[0]
     maker = uncertainty.whiten(np.eye(len(absorbed)) - absorbed @ absorbed.T, transpose=True)

@@ -1,0 +1,169 @@
+"""The error rate in each slice of time, and the bend that its changes give the mean curve."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..data import RBData
+from ..data.inner import cells_of, slices_as_entries, slices_of
+from ._curve import Curve
+from ._estimate import Estimate
+from ._fit import READOUT_SHIFT
+
+_RATES = 1500  # that are tried, evenly in their logarithm
+_SLOWEST, _FASTEST = 1e-3, 3.0  # decay over the longest sequence, and in one step
+_ASYMPTOTES = 11
+_AMPLITUDES = (0.05, 1.25)  # as shares of the ideal one
+_INTERVAL = 1.96**2
+
+
+@dataclass(frozen=True)
+class TimeSlice:
+    """The error rate while one part of a job's shots was taken.
+
+    Attributes:
+        curve: The curve's label.
+        job: The job's place in time, from 0.
+        shots: The slice's first shot, and the one after its last.
+        seconds: Its middle, after the start of the first job; ``None`` if unknown.
+        error_per_step: That of one exponential. The slices of a job hold the same sequences, so
+            they differ less by chance than their intervals suggest.
+    """
+
+    curve: str
+    job: int
+    shots: tuple[int, int]
+    seconds: float | None
+    error_per_step: Estimate
+
+
+class _Job(NamedTuple):
+    """A curve in each slice of one job.
+
+    Attributes:
+        number: The job's place in time.
+        edges: The first shot of each slice, and then the number of shots.
+        shares: Its share of the curve's cells at each length.
+        means: The means ``(slice, length)``.
+        weights: One over their variances; 0 at a length that the job lacks.
+    """
+
+    number: int
+    edges: list[int]
+    shares: np.ndarray
+    means: np.ndarray
+    weights: np.ndarray
+
+
+def _jobs(data: RBData, curve: Curve) -> Iterator[_Job]:
+    slices, cells = slices_of(data), curve.cells
+    assert slices is not None
+    between = cells.counts * np.maximum(
+        cells.per_length(cells.influences**2) - cells.shot_variances, 0
+    )
+    for number in np.unique(slices.jobs).tolist():
+        rows = np.flatnonzero(slices.jobs == number)
+        parts = [cells_of(slices_as_entries(data, slices, rows, k)) for k in range(slices.count)]
+        at, counts = np.searchsorted(cells.lengths, parts[0].lengths), parts[0].counts
+        means, weights = np.zeros((2, slices.count, len(cells.lengths)))
+        means[:, at] = [part.means for part in parts]
+        shot_variances = np.mean([part.shot_variances for part in parts], axis=0)
+        weights[:, at] = 1 / (shot_variances + between[at] / counts)
+        entries = np.bincount(cells.column[cells.entry_cell])
+        shares = np.bincount(cells.column[cells.entry_cell[rows]], None, len(entries)) / entries
+        edges = np.append(0, np.cumsum(slices.shots[rows[0]])).tolist()
+        yield _Job(number, edges, shares, means, weights)
+
+
+class _Fitted(NamedTuple):
+    """Exponentials through the slices of a job: their amplitudes, and rates with intervals."""
+
+    amplitudes: np.ndarray
+    rates: np.ndarray
+    lowest: np.ndarray
+    highest: np.ndarray
+    cost: float
+
+
+class Course:
+    """One exponential for each slice of a real curve, all with the same asymptote."""
+
+    def __init__(self, data: RBData, curve: Curve) -> None:
+        self._data, self._curve = data, curve
+        self._lengths = lengths = curve.cells.lengths
+        self._jobs = [*_jobs(data, curve)]
+        self._rates = np.geomspace(_SLOWEST / (lengths[-1] + 1), _FASTEST, _RATES)
+        self._decays = np.exp(-np.outer(lengths, self._rates))
+
+    def _fitted(self, job: _Job, asymptote: float) -> _Fitted:
+        heights = (job.means - asymptote) / self._curve.amplitude
+        weights = job.weights * self._curve.amplitude**2
+        overlaps, norms = (weights * heights) @ self._decays, weights @ self._decays**2
+        amplitudes = np.clip(overlaps / (norms + 1e-300), *_AMPLITUDES)
+        costs = amplitudes * (amplitudes * norms - 2 * overlaps)
+        best, least = costs.argmin(axis=1), costs.min(axis=1)
+        allowed = np.where(costs <= least[:, None] + _INTERVAL, self._rates, np.nan)
+        return _Fitted(
+            amplitudes[np.arange(len(best)), best] * self._curve.amplitude,
+            self._rates[best],
+            np.nanmin(allowed, axis=1),
+            np.nanmax(allowed, axis=1),
+            float(least.sum() + np.sum(weights * heights**2)),
+        )
+
+    @cached_property
+    def _fits(self) -> list[_Fitted]:
+        """Each job's fits, at the best asymptote that readout error can give."""
+        curve = self._curve
+        if curve.exact_asymptote:
+            return [self._fitted(job, curve.asymptote) for job in self._jobs]
+        reach = 0.5 if curve.unknown_asymptote else READOUT_SHIFT * curve.gain
+
+        def cost(shift: float) -> float:
+            # The slices repeat the same sequences, so together they count as one.
+            fits = [self._fitted(job, curve.asymptote + shift) for job in self._jobs]
+            return sum(fit.cost / len(fit.rates) for fit in fits) + (2 * shift / reach) ** 2
+
+        shift = min(np.linspace(-reach, reach, _ASYMPTOTES), key=cost)
+        return [self._fitted(job, curve.asymptote + shift) for job in self._jobs]
+
+    def slices(self) -> Iterator[TimeSlice]:
+        """Yield the slices in order of time."""
+        slices, scale = slices_of(self._data), 1 - 2.0**-self._data.num_qubits
+        assert slices is not None
+        for job, fit in zip(self._jobs, self._fits):
+            errors = scale * -np.expm1(-np.column_stack([fit.rates, fit.lowest, fit.highest]))
+            for first, last, error in zip(job.edges, job.edges[1:], errors):
+                seconds = None
+                if slices.spans is not None:
+                    span = slices.spans[job.number] - slices.spans.min()
+                    seconds = float(np.interp((first + last) / 2, [0, job.edges[-1]], span))
+                yield TimeSlice(
+                    self._curve.label, job.number, (first, last), seconds, Estimate(*error)
+                )
+
+    def bend(self, unresolved: float = 0) -> np.ndarray:
+        """Return how far the slices' exponentials, on average, are from that of their mean rate.
+
+        Args:
+            unresolved: How much change to assume within slices, which shows only as differences
+                between neighbours. 1 is what a jump in the middle of a slice hides.
+        """
+        bend = np.zeros(len(self._lengths))
+        for job, fit in zip(self._jobs, self._fits):
+            steps = np.diff(fit.rates, prepend=fit.rates[0], append=fit.rates[-1])
+            spreads = np.minimum(unresolved * np.hypot(steps[:-1], steps[1:]) / 2, fit.rates)
+            rates = np.concatenate([fit.rates - spreads, fit.rates + spreads])
+            mixed = (
+                np.exp(-np.outer(self._lengths, rates)) @ np.tile(fit.amplitudes, 2) / len(rates)
+            )
+            steady = fit.amplitudes.mean() * np.exp(-self._lengths * fit.rates.mean())
+            bend += job.shares * (mixed - steady)
+        return bend
+
+    def steadied(self, unresolved: float = 0) -> Curve:
+        """Return the curve without that bend: what is left is the shape within slices."""
+        return replace(self._curve, cells=self._curve.cells.shifted(-self.bend(unresolved)))

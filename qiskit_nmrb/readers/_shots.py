@@ -1,0 +1,69 @@
+"""Slices of time, from the single shots of an ``ExperimentData``."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from .._core.errors import NMRBError
+from ..data.inner import Slices, slice_count, slice_edges
+
+JOB_TIMES_KEY = "nmrb_job_times"  # of a result's metadata: each job's start and stop
+
+
+def _spans(job_times: Any, jobs: Sequence[str]) -> np.ndarray | None:
+    """Return each job's start and stop, if all are known."""
+    try:
+        spans = np.array([job_times[job] for job in jobs], float).reshape(len(jobs), 2)
+    except (KeyError, TypeError, ValueError):
+        return None
+    return spans if np.all(np.abs(spans) < 1e15) and np.all(np.diff(spans) >= 0) else None
+
+
+def _jobs_in_time(
+    items: Sequence[Mapping[str, Any]], job_times: Any
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """Return each item's job, numbered by its start or else its first item, and the jobs' spans."""
+    own = [str(item.get("job_id")) for item in items]
+    jobs = [*dict.fromkeys(own)]
+    spans = _spans(job_times, jobs)
+    if spans is not None:
+        in_time = np.argsort(spans[:, 0], kind="stable")
+        jobs, spans = [jobs[index] for index in in_time], spans[in_time]
+    numbers = {job: number for number, job in enumerate(jobs)}
+    return np.array([numbers[job] for job in own]), spans
+
+
+def slices_of_shots(
+    items: Sequence[Mapping[str, Any]],
+    counted: np.ndarray,
+    outcome_of: Callable[[Any], int],
+    job_times: Any,
+) -> Slices | None:
+    """Return the slices of circuits' outcomes, if they hold single shots in order of time.
+
+    Args:
+        items: The outcomes, in order of submission.
+        counted: A mask ``(item, outcome)`` of what counts as survival; later outcomes do not.
+        outcome_of: Gives the number of a shot's text.
+        job_times: Perhaps a mapping from job IDs to their start and stop.
+    """
+    memories = [item.get("memory") for item in items]
+    if not all(isinstance(memory, list) and len(memory) > 1 for memory in memories):
+        return None
+    shots = np.array([len(item["memory"]) for item in items])
+    edges = slice_edges(shots, slice_count(shots))
+    counts, most_changes, number = [], 0, cache(outcome_of)
+    for item, mask, firsts in zip(items, counted, edges[:, :-1]):
+        try:
+            outcomes = np.fromiter(map(number, item["memory"]), np.int64)
+        except (NMRBError, TypeError):  # not of bits, so the counts stand alone
+            return None
+        survived = np.isin(outcomes, np.flatnonzero(mask))
+        counts.append(np.add.reduceat(survived, firsts, dtype=np.int64))
+        repeats = np.count_nonzero(np.diff(outcomes)) + 1 - len(np.unique(outcomes))
+        most_changes = max(most_changes, repeats)
+    if not most_changes:  # no outcome ever comes back: the shots were written out from counts
+        return None
+    return Slices(np.array(counts), np.diff(edges), *_jobs_in_time(items, job_times))
