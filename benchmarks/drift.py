@@ -39,7 +39,7 @@ def steady_coherent(rng):
 
 
 def tripling(rng, moment=0.5):
-    return Shots(depolarized(0.01, 0.03), (CLOCK > moment)[None].astype(int))
+    return Shots(depolarized(0.01, 0.03), (moment < CLOCK)[None].astype(int))
 
 
 def tripling_at_any_time(rng):

@@ -109,9 +109,9 @@ def _on_the_slices(found: Findings) -> Iterator[str]:
         return
     errors = [piece.error_per_step.value for piece in within.slices]
     yield (
-        f"{opening}, with errors per step from {min(errors):.2g} to {max(errors):.2g} in its slices "
-        f"of time. That bends the mean curve by up to {within.largest_bend:.1g}, which was taken "
-        "out before fitting and testing. The error per step is the average over time."
+        f"{opening}, with errors per step from {min(errors):.2g} to {max(errors):.2g} in its "
+        f"slices of time. That bends the mean curve by up to {within.largest_bend:.1g}, which was "
+        "taken out before fitting and testing. The error per step is the average over time."
     )
 
 

@@ -35,6 +35,11 @@ def _jobs_in_time(
     return np.array([numbers[job] for job in own]), spans
 
 
+def _comes_back(outcomes: np.ndarray) -> bool:
+    """Return whether some outcome occurs again after another."""
+    return bool(np.count_nonzero(np.diff(outcomes)) >= len(np.unique(outcomes)))
+
+
 def slices_of_shots(
     items: Sequence[Mapping[str, Any]],
     counted: np.ndarray,
@@ -54,7 +59,8 @@ def slices_of_shots(
         return None
     shots = np.array([len(item["memory"]) for item in items])
     edges = slice_edges(shots, slice_count(shots))
-    counts, most_changes, number = [], 0, cache(outcome_of)
+    number = cache(outcome_of)
+    counts, is_mixed = [], False
     for item, mask, firsts in zip(items, counted, edges[:, :-1]):
         try:
             outcomes = np.fromiter(map(number, item["memory"]), np.int64)
@@ -62,8 +68,7 @@ def slices_of_shots(
             return None
         survived = np.isin(outcomes, np.flatnonzero(mask))
         counts.append(np.add.reduceat(survived, firsts, dtype=np.int64))
-        repeats = np.count_nonzero(np.diff(outcomes)) + 1 - len(np.unique(outcomes))
-        most_changes = max(most_changes, repeats)
-    if not most_changes:  # no outcome ever comes back: the shots were written out from counts
+        is_mixed = is_mixed or _comes_back(outcomes)
+    if not is_mixed:  # the shots were written out from their counts, and say nothing of time
         return None
     return Slices(np.array(counts), np.diff(edges), *_jobs_in_time(items, job_times))
