@@ -17,6 +17,7 @@ if TYPE_CHECKING:
         ProcessFidelityRB,
         ProcessFidelityRBAnalysis,
         QubitSurvey,
+        recover,
         sweep,
     )
     from .inference import diagnose, fit_finite_memory
@@ -46,6 +47,7 @@ __all__ = [
     "learn_noise",
     "noise",
     "plan",
+    "recover",
     "report",
     "sweep",
     "theory",

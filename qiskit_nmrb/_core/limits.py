@@ -26,3 +26,5 @@ FILE_NESTING = 64
 TABLE_CELLS = 5 * 10**7
 
 JOB_EXECUTIONS = 10**7
+JOB_SECONDS = 3 * 3600
+JOB_INSTRUCTIONS = 26_800_000  # of the control system, on one qubit

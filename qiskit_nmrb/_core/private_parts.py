@@ -4,6 +4,7 @@ A new release of either can change these without notice. Methods that they offer
 override, such as ``_metadata``, stay with our subclasses. Nothing here imports either package.
 """
 
+import copy
 import sys
 import threading
 from collections.abc import Callable
@@ -43,14 +44,26 @@ def add_job_result(result: Any, job_result: Any, job_id: str) -> None:
     result._add_result_data(job_result, job_id)
 
 
-def fetch_job(result: Any, job: Any) -> bool:
-    """Wait for a job, add its outcomes to an ``ExperimentData``, and return whether it had any."""
-    _, added = type(result)._add_job_data(result, job)
-    return bool(added)
+def holds_outcomes_of(result: Any, job_id: str) -> bool:
+    """Return whether an ``ExperimentData`` has a job's outcomes, without downloading any."""
+    return any(outcome.get("job_id") == job_id for outcome in result._result_data.copy())
+
+
+def sort_outcomes_by_job(result: Any) -> None:
+    """Put an ``ExperimentData``'s outcomes in the order of its ``job_ids``."""
+    with result._result_data.lock:
+        rank = {job_id: place for place, job_id in enumerate(result.job_ids)}
+        result._result_data._container.sort(key=lambda item: rank.get(item.get("job_id"), -1))
+
+
+def list_job(result: Any, job: Any) -> None:
+    """List a job whose outcomes an ``ExperimentData`` has. An ID alone would be downloaded anew."""
+    result.job_ids.append(job.job_id())
+    result._jobs[job.job_id()] = job
 
 
 def fetch_jobs_with(result: Any, fetch: Callable[[Any, Any], bool]) -> None:
-    """Make an ``ExperimentData`` call ``fetch`` in place of :func:`fetch_job`."""
+    """Make an ``ExperimentData`` call ``fetch`` to wait for a job and add its outcomes."""
     result._add_job_data = partial(_fetched, fetch, result)
 
 
@@ -58,19 +71,14 @@ def _fetched(fetch: Callable[[Any, Any], bool], result: Any, job: Any) -> tuple[
     return job.job_id(), fetch(result, job)
 
 
-def bypass_sampler(experiment: Any) -> None:
-    """Make an experiment submit through ``backend.run``."""
-    experiment._backend_run = True
+def rename_result(result: Any, experiment_id: str) -> None:
+    """Give an ``ExperimentData`` the ID of the one that it replaces."""
+    result._db_data.experiment_id = experiment_id
 
 
 def bypasses_sampler(experiment: Any) -> bool:
-    """Return whether an experiment submits through ``backend.run``."""
+    """Return whether an experiment was told to submit through ``backend.run``."""
     return bool(experiment._backend_run)
-
-
-def fix_job_size(experiment: Any, circuits: int) -> None:
-    """Make an experiment put so many circuits in a job, whatever its backend."""
-    experiment._max_circuits = lambda backend: circuits
 
 
 def forget_backend(experiment: Any) -> None:
@@ -97,3 +105,11 @@ def may_draw(analysis: Any) -> bool:
 def backend_of(sampler: Any) -> Any:
     """Return the backend of a runtime sampler."""
     return sampler._backend
+
+
+def copy_of_sampler(sampler: Any) -> Any:
+    """Return a sampler in the same batch or session, whose options can be changed apart."""
+    twin = copy.copy(sampler)
+    name = "options" if "options" in vars(sampler) else "_options"
+    vars(twin)[name] = copy.deepcopy(sampler.options)
+    return twin

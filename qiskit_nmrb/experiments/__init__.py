@@ -3,6 +3,7 @@
 from ._analysis import CharacterRBAnalysis, NonMarkovianRBAnalysis, ProcessFidelityRBAnalysis
 from ._cost import Cost
 from ._protocols import CharacterRB, NonMarkovianRB, ProcessFidelityRB
+from ._recovery import recover
 from ._survey import QubitSurvey
 from ._sweep import sweep
 
@@ -15,5 +16,6 @@ __all__ = [
     "ProcessFidelityRB",
     "ProcessFidelityRBAnalysis",
     "QubitSurvey",
+    "recover",
     "sweep",
 ]

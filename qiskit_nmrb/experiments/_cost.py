@@ -4,10 +4,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 
+from ._run_options import RunOptions, configured
+
+JOB_OVERHEAD = 2.0  # the seconds that IBM takes to load a job
 _REP_DELAY = 250e-6  # IBM's default wait between shots
+
+# The table of IBM's guide "Job limits". A gate that it omits counts as a two-qubit gate does.
+_INSTRUCTIONS = {"barrier": 0, "rz": 1, "delay": 1, "sx": 2, "x": 2, "measure": 10, "reset": 17}
+_UNLISTED = 5
+_INITIALISATION = 50
 
 
 @dataclass(frozen=True)
@@ -19,8 +28,8 @@ class Cost:
         shots: The shots of each.
         jobs: The number of jobs that they are split into.
         gates_per_step: The mean number of each native instruction in a step.
-        device_seconds: The circuits' durations and the waits between shots, without queueing or
-            loading. ``None`` if the backend states no durations.
+        device_seconds: The circuits' durations, the waits between shots and 2 s to load each job,
+            without queueing. ``None`` if the backend states no durations.
     """
 
     circuits: int
@@ -38,17 +47,34 @@ class Cost:
         )
 
 
-def device_seconds(
-    circuits: Sequence[QuantumCircuit], backend: Any, shots: int, rep_delay: float | None
-) -> float | None:
-    """Return the time that the device spends on the circuits, if it can be known."""
+def circuit_seconds(
+    circuits: Sequence[QuantumCircuit], backend: Any, options: RunOptions
+) -> np.ndarray | None:
+    """Return the time that the device spends on all shots of each circuit, if it can be known."""
     if backend is None:
         return None
+    rep_delay = options.rep_delay
     if rep_delay is None:
-        configuration = backend.configuration() if hasattr(backend, "configuration") else None
-        rep_delay = getattr(configuration, "default_rep_delay", None) or _REP_DELAY
+        rep_delay = configured(backend, "default_rep_delay") or _REP_DELAY
     target = backend.target
     try:
-        return shots * sum(circuit.estimate_duration(target) + rep_delay for circuit in circuits)
+        durations = np.array([circuit.estimate_duration(target) for circuit in circuits])
     except QiskitError:
         return None
+    return options.shots * (durations + rep_delay)
+
+
+def instructions_at_most(circuit: QuantumCircuit) -> int:
+    """Return a quick upper bound on :func:`instructions` of any qubit."""
+    counts = circuit.count_ops().items()
+    return _INITIALISATION + sum(_INSTRUCTIONS.get(name, _UNLISTED) * n for name, n in counts)
+
+
+def instructions(circuit: QuantumCircuit) -> np.ndarray:
+    """Return the control system's instructions for each qubit, as IBM counts them."""
+    counts = dict.fromkeys(circuit.qubits, _INITIALISATION)
+    for item in circuit.data:
+        weight = _INSTRUCTIONS.get(item.name, _UNLISTED)
+        for qubit in item.qubits:
+            counts[qubit] += weight
+    return np.array(list(counts.values()))

@@ -3,12 +3,9 @@
 from typing import Any
 
 import numpy as np
-from qiskit.primitives import PrimitiveResult
-from qiskit.result import Result
 from qiskit_experiments.framework import BaseAnalysis, BaseExperiment, ExperimentData
 
 from .._core import checks, private_parts
-from .._core.errors import NMRBError, warn
 from ..noise import MemoryNoise
 from ..sequences.inner import Sequences
 from ..simulation.inner import probabilities
@@ -37,37 +34,23 @@ def simulated_outcomes(
     ]
 
 
-def outcomes_of_jobs(jobs: Any) -> list[dict[str, Any]]:
-    """Return the entries of ``ExperimentData.data()`` for jobs or their results."""
-    single = isinstance(jobs, PrimitiveResult | Result) or hasattr(jobs, "result")
-    holder = ExperimentData()
-    for index, job in enumerate([jobs] if single else checks.listed("jobs", jobs)):
-        if isinstance(job, PrimitiveResult | Result):
-            private_parts.add_job_result(holder, job, getattr(job, "job_id", f"result-{index}"))
-            continue
-        if not hasattr(job, "result"):
-            raise NMRBError(f"jobs must hold jobs or their results; got {checks.show(job)}.")
-        try:
-            private_parts.add_job_result(holder, job.result(), job.job_id())
-        except Exception as error:  # a job can fail in any way that its provider can
-            warn(
-                f"Job {job.job_id()} gave no outcomes ({error}). The other jobs' data is analysed."
-            )
-    if not holder.job_ids:
-        raise NMRBError("None of the jobs gave any outcomes.")
-    return holder.data()
+def analysed(result: ExperimentData, analysis: Any) -> ExperimentData:
+    """Return the result, after the given analysis or its experiment's has run."""
+    chosen = result.experiment.analysis if analysis == "default" else analysis
+    return result if chosen is None else chosen.run(result).block_for_results()
+
+
+def check_analysis(analysis: Any) -> None:
+    """Refuse what :func:`analysed` cannot run."""
+    if analysis is not None and analysis != "default":
+        checks.instance("analysis", analysis, BaseAnalysis, ', None or "default"')
 
 
 def finished(
     experiment: BaseExperiment, outcomes: list[dict[str, Any]], analysis: Any
 ) -> ExperimentData:
     """Return a result that holds the outcomes, after its analysis has run."""
-    if analysis is not None and analysis != "default":
-        checks.instance("analysis", analysis, BaseAnalysis, ', None or "default"')
+    check_analysis(analysis)
     result = private_parts.new_result(ExperimentData, experiment)
     result.add_data(outcomes)
-    result.job_ids.extend(
-        dict.fromkeys(outcome["job_id"] for outcome in outcomes if "job_id" in outcome)
-    )
-    chosen = experiment.analysis if analysis == "default" else analysis
-    return result if chosen is None else chosen.run(result).block_for_results()
+    return analysed(result, analysis)

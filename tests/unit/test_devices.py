@@ -296,7 +296,7 @@ def test_jobs_stay_under_the_limit_and_mix_the_lengths():
     cost = experiment.cost(MANILA, shots=10**6)
     assert (cost.circuits, cost.jobs) == (30, 3)
     readout = MANILA.target["measure"][0,].duration
-    assert cost.device_seconds == pytest.approx(30 * 10**6 * (250e-6 + readout), rel=1e-3)
+    assert cost.device_seconds == pytest.approx(3 * 2 + 30 * 10**6 * (250e-6 + readout), rel=1e-3)
     assert "device time unknown" in str(experiment.cost(AerSimulator()))
 
 

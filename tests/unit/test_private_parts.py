@@ -1,13 +1,16 @@
 """Each private part of Qiskit Experiments or the runtime that we use still does what we need."""
 
 import threading
+from types import SimpleNamespace
 
+import pytest
 from qiskit import QuantumCircuit
 from qiskit_aer import AerSimulator
 from qiskit_experiments.framework import CompositeAnalysis, ExperimentData, experiment_data
 from qiskit_experiments.library import StandardRB
 from qiskit_experiments.library.randomized_benchmarking import RBAnalysis
-from qiskit_ibm_runtime import SamplerV2
+from qiskit_ibm_runtime import Batch, SamplerV2
+from qiskit_ibm_runtime.server_side import SamplerV2 as ServerSideSampler
 
 from qiskit_nmrb._core import private_parts
 
@@ -53,22 +56,42 @@ def test_fetching_jobs_in_our_own_way():
     result, fetched = ExperimentData(), []
 
     def fetch(target, job):
-        fetched.append(private_parts.fetch_job(target, job))
+        fetched.append(job)
         return True
 
     private_parts.fetch_jobs_with(result, fetch)
-    result.add_jobs(finished_job())
+    result.add_jobs(job := finished_job())
     result.block_for_results()
-    assert (fetched, len(result.data())) == ([True], 1)
+    assert (fetched, result.data()) == ([job], [])
 
 
-def test_bypassing_the_sampler_in_jobs_of_a_fixed_size():
-    experiment = stock()
-    assert not private_parts.bypasses_sampler(experiment)
-    private_parts.bypass_sampler(experiment)
-    private_parts.fix_job_size(experiment, 3)
-    jobs = experiment._run_jobs(experiment._transpiled_circuits(), shots=1)
-    assert [len(job.result().results) for job in jobs] == [3, 1]
+def test_finding_and_sorting_the_outcomes_of_jobs():
+    result = ExperimentData(job_ids=["first", "second"])
+    result.add_data([{"job_id": "second"}, {"job_id": "first", "n": 1}, {"job_id": "first"}])
+    assert private_parts.holds_outcomes_of(result, "second")
+    assert not private_parts.holds_outcomes_of(result, "third")
+    private_parts.sort_outcomes_by_job(result)
+    assert result.data() == [{"job_id": "first", "n": 1}, {"job_id": "first"}, {"job_id": "second"}]
+
+
+def test_a_listed_job_is_not_downloaded():
+    job = finished_job()
+    provider = SimpleNamespace(job=lambda job_id: job)
+    assert len(ExperimentData(provider=provider, job_ids=[job.job_id()]).data()) == 1
+    result = ExperimentData(provider=provider)
+    private_parts.list_job(result, job)
+    assert (result.job_ids, result.jobs(), result.data()) == ([job.job_id()], [job], [])
+
+
+def test_renaming_a_result():
+    result = ExperimentData()
+    private_parts.rename_result(result, "earlier")
+    assert result.experiment_id == "earlier"
+
+
+def test_whether_an_experiment_bypasses_the_sampler():
+    assert not private_parts.bypasses_sampler(stock())
+    assert private_parts.bypasses_sampler(stock().run(backend_run=True, analysis=None).experiment)
 
 
 def test_forgetting_a_backend():
@@ -98,3 +121,13 @@ def test_a_composite_analysis_can_forbid_figures():
 def test_a_samplers_backend():
     backend = AerSimulator()
     assert private_parts.backend_of(SamplerV2(backend)) is backend
+
+
+@pytest.mark.filterwarnings("ignore:The SamplerV2 class is deprecated")
+@pytest.mark.parametrize("kind", [SamplerV2, ServerSideSampler])
+def test_a_copy_of_a_sampler_has_its_own_options(kind):
+    sampler = kind(Batch(AerSimulator()), {"execution": {"rep_delay": 1e-4}})
+    twin = private_parts.copy_of_sampler(sampler)
+    assert (twin.mode, twin.options.execution.rep_delay) == (sampler.mode, 1e-4)
+    twin.options.execution.rep_delay = 2e-4
+    assert sampler.options.execution.rep_delay == 1e-4
