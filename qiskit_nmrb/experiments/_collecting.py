@@ -151,5 +151,3 @@ def fill(result: ExperimentData, downloads: Sequence[Download]) -> None:
             backends[backend.name] = backend
     if len(backends) == 1:
         (result.backend,) = backends.values()
-    elif backends:
-        warn(f"The jobs ran on different backends, {sorted(backends)}, and are pooled as one.")

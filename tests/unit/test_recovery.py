@@ -450,15 +450,8 @@ def test_two_runs_are_pooled_in_the_order_of_submission():
     client, service, backend = make()
     for _ in range(2):
         finished(standard(), backend)
-    again = standard().rebuild(service.jobs(), None)
+    again = standard(backend).rebuild(service.jobs(), None)
     assert (again.job_ids, len(again.data())) == (list(client.jobs), 18)
-    assert again.backend_name == "ibmq_manila"
-
-
-def test_jobs_of_two_backends_get_a_warning():
-    jobs = [finished(standard(), b).jobs() for b in (make()[2], MemorySimulator(depolarizing(0)))]
-    with pytest.warns(NMRBWarning, match="different backends"):
-        standard().rebuild([*jobs[0], *jobs[1]], None)
 
 
 @pytest.mark.parametrize("kind", [SamplerV2, ServerSideSampler])
@@ -472,7 +465,7 @@ def test_the_times_of_jobs(kind, timing):
     for job_id in IDS if timing in ("result", "metrics") else []:
         start, stop = client.times(job_id)
         expected[job_id] = [start - LOADING_SECONDS * (timing == "metrics"), stop]
-    for result in (first, standard().rebuild(service.jobs(), None)):
+    for result in (first, standard(backend).rebuild(service.jobs(), None)):
         assert (result.metadata["nmrb_job_times"], len(result.data())) == (expected, 9)
 
 
@@ -492,7 +485,7 @@ def test_each_member_of_a_survey_has_its_shots_in_order():
 
     client, service, backend = make(device=device, timing="result")
     first = finished(survey(), backend, shots=4, analysis="default")
-    for result in (first, survey().rebuild(service.jobs())):
+    for result in (first, first.experiment.rebuild(service.jobs())):
         expected = [["0", "1", "0", "0"], ["01", "00", "00", "10"]]
         for member, memory in zip(result.child_data(), expected, strict=True):
             assert [outcome["memory"] for outcome in member.data()] == 9 * [memory]
