@@ -52,4 +52,4 @@ def gate_set(backend: Backend | None, options: Mapping[str, Any]) -> GateSet:
     unlisted = basis or preferred
     if by_method := getattr(backend, "_BASIS_GATES", None):
         unlisted &= frozenset(by_method[backend.options.method])
-    return GateSet(backend.target, basis, unlisted, noisy, preferred)
+    return GateSet(backend.target, basis, unlisted, noisy, preferred, is_simulator=True)

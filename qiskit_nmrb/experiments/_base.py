@@ -1,14 +1,16 @@
 """What the three experiments share."""
 
-from abc import abstractmethod
-from collections.abc import Iterable, Mapping
-from dataclasses import fields, replace
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from copy import deepcopy
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from types import MappingProxyType
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.providers import Backend, Options
+from qiskit.providers import Backend
 from qiskit_experiments.framework import (
     BaseAnalysis,
     BaseExperiment,
@@ -18,18 +20,13 @@ from qiskit_experiments.framework import (
 
 from .._core import checks, private_parts
 from .._core.errors import NMRBError, warn
-from ..groups import Group
-from ..groups.inner import checked_group
 from ..noise import MemoryNoise
 from ..noise.inner import checked_noise
 from ..readers.inner import METADATA_KEY, METADATA_VERSION
 from ..sequences.inner import (
     CircuitBuilder,
-    CircuitOptions,
     Design,
     check_circuits,
-    check_sample,
-    distinct_lengths,
     running_order,
     sample,
 )
@@ -43,21 +40,31 @@ from ..simulation.inner import (
 from ..theory.inner import checked_pair
 from ._aer import gate_set
 from ._analysis import warn_of_refusal
-from ._jobs import CarefulJobs
+from ._configured import Configured
 from ._outcomes import finished, simulated_outcomes
-from ._setup import Setup, digest
-from ._snapshots import CONTAINERS, copied, snapshot
+from ._record import RECORD_KEYS, Record, record_of, recovered, stamp_of
+from ._snapshots import copied
 
-CONFIG_VERSION = 1
-_CIRCUIT_OPTIONS = {option.name: option.default for option in fields(CircuitOptions)}
+CONFIG_VERSION = 2  # an experiment that version 1 can hold is saved as that
 
 
-class RBExperiment(CarefulJobs):
+class Company(NamedTuple):
+    """What the other members of a survey mean for an experiment's steps.
+
+    Attributes:
+        is_aligned: Whether each step waits for theirs.
+        step_ticks: The ticks of all members' steps, if all are padded to one duration.
+    """
+
+    is_aligned: bool = False
+    step_ticks: frozenset[int] = frozenset()
+
+
+class RBExperiment(Configured):
     """The base of the three protocols, which differ only in their design."""
 
-    _design_options: tuple[str, ...] = ()
-    _applied: Setup | None = None
-    _snapshots: dict[str, Any]  # of experiment_options, when they were last applied
+    _company = Company()
+    _saved_records: Mapping[str, Record] = MappingProxyType({})  # by the tag that they describe
 
     def __init__(
         self,
@@ -74,85 +81,10 @@ class RBExperiment(CarefulJobs):
         if backend is not None:
             self._set_backend(backend)
 
-    @classmethod
-    def _default_experiment_options(cls) -> Options:
-        """Return the defaults. Every argument of the constructor but the first is an option."""
-        options = super()._default_experiment_options()
-        names = ("lengths", "group", "num_samples", "seed", *cls._design_options)
-        options.update_options(**dict.fromkeys(names), **_CIRCUIT_OPTIONS)
-        return options
-
-    @abstractmethod
-    def _make_design(self, group: Group, options: dict[str, Any]) -> Design:
-        """Return the design, and put its options into a form that JSON keeps."""
-
-    def set_experiment_options(self, **fields: Any) -> None:
-        """Change options. If one is refused, none changes."""
-        self._configure(fields, None)
-
-    def _changed_directly(self) -> dict[str, Any]:
-        """Return the options that were assigned, or changed in place, since they were applied."""
-        if self._applied is None:
-            return {}
-        return {
-            name: value
-            for name, value in self.experiment_options.items()
-            if snapshot(value) != self._snapshots.get(name)
-        }
-
-    def _configure(self, explicit: dict[str, Any], design: Design | None) -> None:
-        shown, applied = dict(self.experiment_options.items()), self._applied
-        known = shown if applied is None else applied.options
-        changes = self._changed_directly() | explicit
-        for name in sorted(set(changes) - set(known)):
-            raise NMRBError(
-                f"{type(self).__name__} has no option {name!r}; it has {', '.join(sorted(known))}."
-            )
-        if applied is not None and not {"group", *self._design_options} & set(changes):
-            design = applied.design
-        self._applied = setup = self._checked(copied(known | changes), design)
-        # A container that the user may hold stays in place, so that its next change counts too.
-        held = {name for name in shown if isinstance(shown[name], CONTAINERS)} - set(explicit)
-        super().set_experiment_options(
-            **{name: shown[name] if name in held else copied(setup.options[name]) for name in known}
-        )
-        self._snapshots = {name: snapshot(value) for name, value in self.experiment_options.items()}
-        if "seed" in changes:  # only a seed of the user's own also fixes the shots
-            self._shot_seed = None if changes["seed"] is None else setup.options["seed"]
-
-    def _checked(self, given: dict[str, Any], design: Design | None) -> Setup:
-        given["lengths"] = distinct_lengths(given["lengths"])
-        given["num_samples"] = checks.integer("num_samples", given["num_samples"])
-        check_sample(given["lengths"], given["num_samples"])  # one curve, before the design is made
-        given["group"] = group = checked_group(given["group"], self.num_qubits, "physical_qubits")
-        given["seed"] = checks.seed(given["seed"])
-        if given["max_circuits"] is not None:
-            given["max_circuits"] = checks.integer("max_circuits", given["max_circuits"])
-        extras = CircuitOptions.checked(group, self.physical_qubits, given)
-        design = design or self._make_design(group, given)
-        check_sample(given["lengths"], len(design.settings) * given["num_samples"])
-        tag = digest(self.physical_qubits, given, design, extras)
-        return Setup(given | vars(extras), design, extras, tag)
-
-    @property
-    def _setup(self) -> Setup:
-        """The setup of the options as they are now, however they were changed."""
-        if self._changed_directly():
-            self._configure({}, None)
-        assert self._applied is not None
-        return self._applied
-
-    def copy(self) -> "RBExperiment":
-        """Return a copy whose options can be changed, even in place, apart from these."""
-        setup, twin = self._setup, super().copy()
-        twin.experiment_options.update_options(**copied(setup.options))
-        twin._snapshots = {name: snapshot(value) for name, value in twin.experiment_options.items()}
-        return twin
-
     def _set_backend(self, backend: Backend) -> None:
         checks.instance("backend", backend, Backend)
         check_noise_fits(backend, self.physical_qubits)
-        self._builder(backend)  # refuses missing or unconnected qubits now
+        self._builder(backend).check()  # refuses missing qubits, couplings and instructions now
         super()._set_backend(backend)
 
     def _builder(
@@ -165,7 +97,12 @@ class RBExperiment(CarefulJobs):
         }
         gates = gate_set(backend, options)
         build = partial(
-            CircuitBuilder, setup.design, self.physical_qubits, setup.extras, logical=logical
+            CircuitBuilder,
+            setup.design,
+            self.physical_qubits,
+            setup.extras,
+            logical=logical,
+            beside=self._company.step_ticks,
         )
         try:
             return build(gates)
@@ -208,13 +145,15 @@ class RBExperiment(CarefulJobs):
         setup = self._setup
         check_circuits(setup.steps)
         builder = self._builder(self.backend, logical=logical, warns=True)
+        builder.check()
         sequences = setup.sequences
-        if missed := builder.missed_noise(sequences):
-            warn(missed)
+        for message in builder.warnings(sequences):
+            warn(message)
+        stamp = {} if logical or self.backend is None else stamp_of(self._played_by(builder))
         order, metadata = self._circuit_metadata()
         circuits = builder.circuits(sequences, order)
         for circuit, entry in zip(circuits, metadata):
-            circuit.metadata = entry
+            circuit.metadata = entry | stamp
         return circuits
 
     def circuits(self) -> list[QuantumCircuit]:
@@ -229,6 +168,39 @@ class RBExperiment(CarefulJobs):
             )
         return self._build(logical=False)
 
+    def _is_timed(self) -> bool:
+        """Return whether the time for which noise acts in a step follows from its element."""
+        if self._company.is_aligned:
+            return bool(self._company.step_ticks)
+        # This simulator's noise acts once a step, however long the device's gates are.
+        return self._setup.extras.pad_steps or not is_memory_simulator(self.backend)
+
+    def _played_by(self, builder: CircuitBuilder) -> Record:
+        record = record_of(builder, self._setup.sequences, is_timed=self._is_timed())
+        return {"backend": str(self.backend.name), **record}
+
+    def _record(self) -> Record:
+        """Return how the steps are played on the backend, or else on the one it was saved with."""
+        if self.backend is None:
+            return deepcopy(self._saved_records.get(self._setup.tag, {}))
+        return self._played_by(self._builder(self.backend))
+
+    def _possible_records(self, stated: Record) -> Iterator[Record]:
+        """Yield the records that this experiment's jobs may have, likeliest first."""
+        yield from filter(None, [deepcopy(self._saved_records.get(self._setup.tag)), stated])
+        with suppress(NMRBError):  # padding has no default
+            yield record_of(self._builder(None), self._setup.sequences, is_timed=False)
+
+    def _recover(self, metadata: dict[str, Any], circuits: list[dict[str, Any]]) -> list[str]:
+        header = metadata[METADATA_KEY]
+        stated = {key: header.pop(key) for key in RECORD_KEYS if key in header}
+        record, warning = recovered(self._possible_records(stated), circuits)
+        header.update(record)
+        if warning is None:
+            return []
+        header.setdefault("warnings", []).append(warning)
+        return [warning]
+
     def _metadata(self) -> dict[str, Any]:
         setup = self._setup
         header = {
@@ -236,12 +208,10 @@ class RBExperiment(CarefulJobs):
             "design": setup.design.to_json(),
             "seed": setup.options["seed"],
             "num_circuits": setup.each * len(setup.lengths),
+            **self._record(),
         }
-        if self.backend is not None:
-            builder = self._builder(self.backend)
-            header["gates_per_step"] = builder.gates_per_step(setup.sequences)
-            if (pulses := builder.pulses(setup.sequences)) is not None:
-                header["pulses"] = pulses.to_json()
+        if self._company.is_aligned:
+            header["aligned_steps"] = True
         qubits = list(self.physical_qubits)
         return {
             "physical_qubits": qubits,
@@ -287,29 +257,39 @@ class RBExperiment(CarefulJobs):
         )
         twin = self.copy()
         private_parts.forget_backend(twin)
+        twin._saved_records = {}
         return finished(twin, outcomes, analysis)
 
     def config(self) -> ExperimentConfig:
-        """Return what ``from_config`` needs, with the seed that was drawn and the design."""
+        """Return what ``from_config`` needs, with the seed, the design and the backend's pulses."""
         setup, stock = self._setup, super().config()
+        options = copied(setup.options)
+        if not setup.extras.pad_steps:
+            del options["pad_steps"]
+        try:
+            record = self._record()
+        except NMRBError:  # options that the backend cannot run can still be saved
+            record = {}
         saved = {
-            "version": CONFIG_VERSION,
+            "version": CONFIG_VERSION if record or setup.extras.pad_steps else 1,
             "design": setup.design.to_json(),
             "tag": setup.tag,
             "seeded": self._shot_seed is not None,
             "analysis": self.analysis,
         }
+        if record:
+            saved["record"] = record
         return ExperimentConfig(
             type(self),
             (list(self.physical_qubits),),
             {"saved": saved, "backend": self.backend},
-            copied(setup.options),
+            options,
             stock.transpile_options,
             stock.run_options,
         )
 
     @classmethod
-    def from_config(cls, config: ExperimentConfig | Mapping[str, Any]) -> "RBExperiment":
+    def from_config(cls, config: ExperimentConfig | Mapping[str, Any]) -> Self:
         """Return the experiment of a config, with the very design that it had."""
         stored = ExperimentConfig(**config) if isinstance(config, Mapping) else config
         saved, experiment = stored.kwargs["saved"], cls.__new__(cls)
@@ -318,6 +298,8 @@ class RBExperiment(CarefulJobs):
         BaseExperiment.__init__(experiment, list(stored.args[0]), analysis=analysis)
         experiment._configure(dict(stored.experiment_options), Design.from_json(saved["design"]))
         experiment._applied = replace(experiment._setup, tag=saved["tag"])
+        if "record" in saved:
+            experiment._saved_records = {saved["tag"]: deepcopy(saved["record"])}
         experiment._shot_seed = experiment._shot_seed if saved["seeded"] else None
         experiment.set_transpile_options(**stored.transpile_options)
         experiment.set_run_options(**stored.run_options)

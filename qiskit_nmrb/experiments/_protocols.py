@@ -44,6 +44,8 @@ class NonMarkovianRB(RBExperiment):
         spectators: Maps other physical qubits, or ancillas, to ``"0"``, ``"1"`` or ``"+"``.
         element_circuits: Your own circuits for some or all elements, which are kept as given: a
             list, or a mapping from ``group.element(matrix)``.
+        pad_steps: Whether to add delays that make every step as long as the longest. The backend
+            must state its gates' durations.
         max_circuits: The most circuits in one job.
 
     Example:

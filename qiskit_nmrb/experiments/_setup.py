@@ -51,10 +51,12 @@ def digest(
 ) -> str:
     """Return the tag of a setup. Submitted jobs hold it, so the formula must never change."""
     circuits = [extras.environment, *(circuit for _, circuit in extras.element_circuits)]
-    identity = [
+    identity: list[Any] = [
         [qubits, options["lengths"], options["num_samples"], options["seed"]],
         design.to_json(),
         [extras.idle, extras.idle_unit, extras.environment_qubits, extras.spectators],
         [[(item.name, item.params) for item in circuit.data] for circuit in circuits if circuit],
     ]
+    if extras.pad_steps:
+        identity.append("pad_steps")
     return hashlib.sha256(json.dumps(identity, default=str).encode()).hexdigest()[:12]

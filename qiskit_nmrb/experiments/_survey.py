@@ -1,38 +1,36 @@
 """Many qubits at once, with one table of verdicts."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from qiskit import QuantumCircuit
-from qiskit.providers import Backend
-from qiskit_experiments.framework import ExperimentConfig, ExperimentData, ParallelExperiment
+from qiskit.providers import Backend, Options
+from qiskit_experiments.framework import (
+    CompositeAnalysis,
+    ExperimentConfig,
+    ExperimentData,
+    ParallelExperiment,
+)
 
 from .._core import checks, private_parts
 from .._core.errors import NMRBError
 from ..groups import Group
-from ..inference.inner import UNSOUND_RATE
-from ..sequences.inner import check_circuits, distinct_lengths
-from ._jobs import CarefulJobs
+from ..sequences.inner import check_circuits, checked_switch, distinct_lengths, with_shared_barriers
+from ..simulation.inner import is_memory_simulator
+from ._base import Company
 from ._protocols import NonMarkovianRB
+from ._record import RecordedJobs
 from ._snapshots import copied
+from ._survey_table import LEVEL, survey_table
 
-_CONFIG_VERSION = 2  # a survey that version 1 can hold is saved as that, which names no version
-_LEVEL = 0.05
-_CORRECTED = "The curve deviates, but not significantly among this many qubits."
-
-
-def _diagnoses(result: ExperimentData) -> Iterator[tuple[tuple[int, ...], dict[str, Any]]]:
-    for artifact in result.artifacts():
-        if artifact.name == "diagnosis":
-            yield tuple(qubit.index for qubit in artifact.device_components), artifact.data
-    for child in result.child_data():
-        yield from _diagnoses(child)
+_CONFIG_VERSION = 2  # version 1 names no version
+_NO_ROOM = "A survey has no room for environments or spectators; run those alone."
 
 
-class QubitSurvey(CarefulJobs, ParallelExperiment):
+class QubitSurvey(RecordedJobs, ParallelExperiment):
     """:class:`NonMarkovianRB` on many qubits or pairs at once.
 
     Each is tested at 5% divided by their number, so that the whole survey raises a false alarm at
@@ -41,6 +39,8 @@ class QubitSurvey(CarefulJobs, ParallelExperiment):
     Args:
         physical_qubits: The qubits, or tuples of qubits, to benchmark.
         lengths: As for :class:`NonMarkovianRB`, like the remaining arguments.
+        align_steps: Whether one barrier ends each step of all members, so that each waits for the
+            slowest. With ``pad_steps=True`` too, all their steps have one duration.
 
     Example:
         >>> from qiskit_nmrb import MemorySimulator, noise
@@ -60,6 +60,8 @@ class QubitSurvey(CarefulJobs, ParallelExperiment):
         backend: Backend | None = None,
         num_samples: int = 30,
         seed: Any = None,
+        *,
+        align_steps: bool = False,
         **options: Any,
     ) -> None:
         sets = [
@@ -67,7 +69,7 @@ class QubitSurvey(CarefulJobs, ParallelExperiment):
         ]
         checks.integers("physical_qubits", np.concatenate(sets), 0, distinct=True)
         if {"environment", "spectators"} & set(options):
-            raise NMRBError("A survey has no room for environments or spectators; run those alone.")
+            raise NMRBError(_NO_ROOM)
         lengths, fixed = distinct_lengths(lengths), checks.seed(seed)
         seeds = np.random.default_rng(fixed).integers(2**53, size=len(sets))
         children = [
@@ -75,13 +77,13 @@ class QubitSurvey(CarefulJobs, ParallelExperiment):
             for q, s in zip(sets, seeds)
         ]
         for child in children:
-            child.analysis.set_options(
-                significance=_LEVEL / len(children), plot=len(children) <= 16
-            )
+            child.analysis.set_options(significance=LEVEL / len(children), plot=len(children) <= 16)
         super().__init__(children, backend, flatten_results=False)
-        self.set_experiment_options(max_circuits=children[0].experiment_options.max_circuits)
+        self.set_experiment_options(
+            max_circuits=children[0].experiment_options.max_circuits,
+            align_steps=checked_switch("align_steps", align_steps),
+        )
         self._shot_seed = None if seed is None else fixed
-        self._first_setups = [child._setup for child in children]
         first = children[0]._setup.options
         positional = {
             "qubits": [list(child.physical_qubits) for child in children],
@@ -91,14 +93,50 @@ class QubitSurvey(CarefulJobs, ParallelExperiment):
         keywords |= {"group": group, "backend": backend, "seed": fixed}
         private_parts.save_arguments(self, positional, keywords)
 
+    @classmethod
+    def _default_experiment_options(cls) -> Options:
+        """Return the defaults. All other options are those of the members."""
+        options = super()._default_experiment_options()
+        options.update_options(align_steps=False)
+        return options
+
+    @property
+    def _is_aligned(self) -> bool:
+        return checked_switch("align_steps", self.experiment_options.align_steps)
+
+    def _in_company(self) -> "QubitSurvey":
+        """Return this survey, or if it is aligned a copy whose members know of each other."""
+        if not self._is_aligned:
+            return self
+        twin = self.copy()
+        members = twin.component_experiment()
+        ticks: set[int] = set()
+        if all(one._setup.extras.pad_steps and one.backend is not None for one in members):
+            for member in members:
+                builder = member._builder(member.backend)
+                ticks.update(builder.step_ticks(member._setup.sequences).values())
+        for member in members:
+            member._company = Company(is_aligned=True, step_ticks=frozenset(ticks))
+        return twin
+
     def config(self) -> ExperimentConfig:
-        """Return what ``from_config`` needs. It holds the components if they were changed."""
-        stock, children = super().config(), self.component_experiment()
-        kwargs = copied(stock.kwargs)
-        if any(child._setup is not first for child, first in zip(children, self._first_setups)):
-            kwargs["version"] = _CONFIG_VERSION
-            kwargs["components"] = [copied(child._setup.options) for child in children]
-        return replace(stock, args=copied(stock.args), kwargs=kwargs)
+        """Return what ``from_config`` needs, with the config of each member."""
+        stock = super().config()
+        try:
+            members = self._in_company().component_experiment()
+        except NMRBError:  # options that the backend cannot run can still be saved
+            members = self.component_experiment()
+        kwargs = copied(stock.kwargs) | {
+            "backend": self.backend,
+            "version": _CONFIG_VERSION,
+            "seeded": self._shot_seed is not None,
+            # A run gives every member the survey's run options.
+            "members": [replace(member.config(), run_options={}) for member in members],
+        }
+        options = {
+            name: self.experiment_options[name] for name in self._default_experiment_options()
+        }
+        return replace(stock, args=copied(stock.args), kwargs=kwargs, experiment_options=options)
 
     @classmethod
     def from_config(cls, config: ExperimentConfig | Mapping[str, Any]) -> "QubitSurvey":
@@ -106,19 +144,50 @@ class QubitSurvey(CarefulJobs, ParallelExperiment):
         stored = ExperimentConfig(**config) if isinstance(config, Mapping) else config
         kwargs = dict(stored.kwargs)
         checks.format_version("The saved survey", kwargs.pop("version", 1), _CONFIG_VERSION)
-        components = kwargs.pop("components", [])
+        is_seeded = kwargs.pop("seeded", True)
+        members = [NonMarkovianRB.from_config(member) for member in kwargs.pop("members", [])]
+        options_alone = kwargs.pop("components", [])
         survey = super().from_config(replace(stored, kwargs=kwargs))
-        for child, options in zip(survey.component_experiment(), components):
+        for child, options in zip(survey.component_experiment(), options_alone):
             child.set_experiment_options(**options)
+        if members:
+            survey.component_experiment()[:] = members
+            survey.set_run_options(**stored.run_options)
+            analyses = [member.analysis for member in members]
+            survey.analysis = CompositeAnalysis(analyses, flatten_results=False)
+        if not is_seeded:
+            survey._shot_seed = None
         return survey
 
-    def _combined_circuits(self, device_layout: bool) -> list[QuantumCircuit]:
+    def _check_members(self) -> None:
         for name in sorted(set(self.experiment_options) - set(self._default_experiment_options())):
             raise NMRBError(
                 f"QubitSurvey has no option {name!r}. Set it on each of component_experiment()."
             )
-        check_circuits(sum(child._setup.steps for child in self.component_experiment()))
-        return super()._combined_circuits(device_layout)
+        setups = [member._setup for member in self.component_experiment()]
+        if any(setup.extras.extra_qubits for setup in setups):
+            raise NMRBError(_NO_ROOM)
+        if self._is_aligned and len({(*setup.lengths, setup.each) for setup in setups}) > 1:
+            raise NMRBError("align_steps needs the same lengths and num_samples in every member.")
+        check_circuits(sum(setup.steps for setup in setups))
+
+    def _combined_circuits(self, device_layout: bool) -> list[QuantumCircuit]:
+        self._check_members()
+        circuits = super(QubitSurvey, self._in_company())._combined_circuits(device_layout)
+        if not self._is_aligned:
+            return circuits
+        for index, circuit in enumerate(circuits):
+            circuit.metadata["aligned_steps"] = 1
+            # This simulator has no clock, and tells the members apart by their own barriers.
+            if not is_memory_simulator(self.backend):
+                circuits[index] = with_shared_barriers(
+                    circuit, circuit.metadata["composite_qubits"]
+                )
+        return circuits
+
+    def _metadata(self) -> dict[str, Any]:
+        metadata = super(QubitSurvey, self._in_company())._metadata()
+        return metadata | {"aligned_steps": self._is_aligned}
 
     def _finalize(self) -> None:
         if "noise_model" in self.run_options:  # the parts miss one that was assigned directly
@@ -130,19 +199,34 @@ class QubitSurvey(CarefulJobs, ParallelExperiment):
         for child in self.component_experiment():
             child._use_sampler(sampler)
 
+    def _by_member(self, metadata: list[dict[str, Any]]) -> list[list[dict[str, Any]]]:
+        """Return each member's part of the metadata of some circuits."""
+        parts: list[list[dict[str, Any]]] = [[] for _ in self.component_experiment()]
+        for entry in metadata:
+            for index, part in zip(entry["composite_index"], entry["composite_metadata"]):
+                parts[index].append(part)
+        return parts
+
     def _submitted(self, metadata: list[dict[str, Any]]) -> bool:
         children = self.component_experiment()
-        parts: list[list[dict[str, Any]]] = [[] for _ in children]
         for entry in metadata:
             indices = entry.get("composite_index", [])
             if not indices or max(indices) >= len(children):
                 return False
-            for index, part in zip(indices, entry["composite_metadata"]):
-                parts[index].append(part)
+            if bool(entry.get("aligned_steps")) != self._is_aligned:
+                return False
+        parts = self._by_member(metadata)
         return all(part and child._submitted(part) for child, part in zip(children, parts))
 
+    def _recover(self, metadata: dict[str, Any], circuits: list[dict[str, Any]]) -> list[str]:
+        each = zip(
+            self.component_experiment(), metadata["component_metadata"], self._by_member(circuits)
+        )
+        return [text for member, stated, parts in each for text in member._recover(stated, parts)]
+
     def _gates_per_step(self) -> dict[str, float]:
-        each = pd.DataFrame(child._gates_per_step() for child in self.component_experiment())
+        members = self._in_company().component_experiment()
+        each = pd.DataFrame(member._gates_per_step() for member in members)
         return dict(each.fillna(0).mean().items())
 
     @staticmethod
@@ -151,30 +235,6 @@ class QubitSurvey(CarefulJobs, ParallelExperiment):
 
         ``result`` may come from any parallel or batch experiment of this package's experiments. The
         p-values are multiplied by the number of rows, and a deviation stands only below 5%.
+        The column ``aligned_steps`` says whether a row's steps kept time with the others'.
         """
-        found, rows = (
-            list(_diagnoses(checks.instance("result", result, ExperimentData).block_for_results())),
-            [],
-        )
-        if not found:
-            raise NMRBError("The result holds no analysis of qiskit_nmrb. See result.errors().")
-        for qubits, one in found:
-            p = {
-                n: None if one[n] is None else min(1.0, len(found) * one[n])
-                for n in ("p_non_exponential", "p_revival")
-            }
-            bent, rises = (value is not None and value < _LEVEL for value in p.values())
-            verdict, warnings = one["verdict"], one["warnings"]
-            if verdict in ("non_exponential", "revival") and not (verdict == "revival" and rises):
-                verdict = (
-                    "non_exponential"
-                    if bent
-                    else "inconclusive"
-                    if p["p_non_exponential"] is None
-                    else "exponential"
-                )
-            if verdict == "exponential":
-                warnings = [_CORRECTED if text == UNSOUND_RATE else text for text in warnings]
-            error = dict(zip(("EPC", "EPC_low", "EPC_high"), one["error_per_step"].values()))
-            rows.append({"qubits": qubits, "verdict": verdict, **p, **error, "warnings": warnings})
-        return pd.DataFrame(rows)
+        return survey_table(checks.instance("result", result, ExperimentData))

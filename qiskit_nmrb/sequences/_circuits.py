@@ -1,10 +1,18 @@
 """The one circuit builder that all protocols share."""
 
 from collections import ChainMap, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
-from qiskit.circuit import Barrier, CircuitInstruction, ClassicalRegister, Measure, QuantumCircuit
+from qiskit.circuit import (
+    Barrier,
+    CircuitInstruction,
+    ClassicalRegister,
+    Delay,
+    Measure,
+    QuantumCircuit,
+)
 from qiskit.transpiler import Target
 
 from .._core.errors import NMRBError
@@ -13,6 +21,7 @@ from .._core.tasks import progress
 from ..groups import clifford
 from ..groups.inner import algebra_of
 from ._design import Design, Factors
+from ._device_checks import calibration_warning, fault_of, uncalibrated_sites
 from ._gate_set import GateSet, Site
 from ._missed_noise import missed_noise
 from ._native import Instructions, NativeGates
@@ -21,6 +30,7 @@ from ._programs import from_circuit, from_factors, from_unitary
 from ._pulses import PulseTable
 from ._sequences import Sequences
 from ._synthesis import synthesiser
+from ._timing import Clock, UnknownDurationError
 
 PREPARED = "prepared"
 
@@ -34,6 +44,7 @@ class CircuitBuilder:
         options: What the user adds to the circuits.
         gates: What the backend offers.
         logical: Whether to number the qubits from 0, instead of by their place on the device.
+        beside: The ticks of other sequences' steps, which are padded to one duration with these.
     """
 
     def __init__(
@@ -44,6 +55,7 @@ class CircuitBuilder:
         gates: GateSet,
         *,
         logical: bool = False,
+        beside: frozenset[int] = frozenset(),
     ) -> None:
         physical, self._count = [*qubits, *options.extra_qubits], len(qubits)
         target = gates.target
@@ -54,40 +66,44 @@ class CircuitBuilder:
             )
         self._design = design
         self._gates = gates
+        self._is_padded = options.pad_steps
+        self._beside = beside
         self.native = native = NativeGates.of(gates, physical, logical=logical)
-        supplied = {
-            int(g): self._as_given(circuit, target) for g, circuit in options.element_circuits
+        self._physical = dict(zip(native.qubits, native.physical))
+        self._clock = None if target is None else Clock(target, self._physical)
+        self._step_ticks: dict[int, int] = {}
+        self._supplied = {
+            int(g): self._as_given(circuit, gates.device) for g, circuit in options.element_circuits
         }
         synthesised = synthesiser(design.group, native)
-        self.elements = ChainMap(supplied, synthesised) if supplied else synthesised
+        self.elements = ChainMap(self._supplied, synthesised) if self._supplied else synthesised
 
-        self._after_gates: Instructions = ()
+        self._environment: Instructions = ()
         if options.environment is not None:
-            self._after_gates = native.lower(
+            self._environment = native.lower(
                 from_circuit(options.environment), options.environment.num_qubits
             )
+        self._idle: Instructions = ()
         if delay := options.delay(target):
-            self._after_gates += tuple(
-                CircuitInstruction(delay, [qubit]) for qubit in native.qubits
-            )
+            self._idle = tuple(CircuitInstruction(delay, [qubit]) for qubit in native.qubits)
+        self._after_gates = self._environment + self._idle
+        self._bits = ClassicalRegister(self._count, "meas")
+        self._measure = tuple(
+            CircuitInstruction(Measure(), [qubit], [bit])
+            for qubit, bit in zip(native.qubits, self._bits)
+        )
         self._spectators = tuple(
             item
             for qubit, state in options.spectators
             for item in native.rotation(physical.index(qubit), SPECTATOR_GATES[state])
         )
 
-    def _as_given(self, circuit: QuantumCircuit, target: Target | None) -> Instructions:
-        # A target with no clock or couplings is a simulator's, which may unroll the gate itself.
-        is_device = target is not None and (target.dt or target.build_coupling_map())
+    def _as_given(self, circuit: QuantumCircuit, device: Target | None) -> Instructions:
         items = []
         for item in circuit.data:
             places = [circuit.find_bit(qubit).index for qubit in item.qubits]
             physical = tuple(self.native.physical[place] for place in places)
-            if (
-                target is not None
-                and is_device
-                and not target.instruction_supported(item.name, physical)
-            ):
+            if device is not None and not device.instruction_supported(item.name, physical):
                 raise NMRBError(
                     f"element_circuits uses {item.name!r} on qubits {list(physical)}, which the "
                     "backend does not have. Supplied circuits are kept as given."
@@ -103,63 +119,172 @@ class CircuitBuilder:
             from_unitary(factors[0], self.native.graph(self._count)), self._count
         )
 
+    def _ends(self) -> tuple[list[Instructions], list[Instructions]]:
+        """Return each setting's preparation, and its measurement."""
+        settings = self._design.settings
+        heads = [self._spectators + self._end(s.preparation) for s in settings]
+        tails = [self._end(tuple(map(dagger, s.basis))) + self._measure for s in settings]
+        return heads, tails
+
+    def _frames(self, sequences: Sequences) -> dict[int, tuple[Instructions, Instructions]]:
+        """Return the gates of each frame of these sequences, and those of its inverse."""
+        if sequences.frames is None:
+            return {}
+        group = clifford(self._count)
+        gates = synthesiser(group, self.native)
+        frames = np.unique(sequences.frames)
+        inverses = algebra_of(group).inverse(frames)
+        return {int(g): (gates[int(g)], gates[int(h)]) for g, h in zip(frames, inverses)}
+
+    def _sites(self, pieces: Iterable[Instructions]) -> set[Site]:
+        placed = {(item.name, item.qubits) for piece in pieces for item in piece}
+        return {Site(name, tuple(self._physical[q] for q in qubits)) for name, qubits in placed}
+
+    def check(self) -> None:
+        """Refuse what the device would. A simulator runs it all the same, and only warns."""
+        if not self._gates.is_simulator and (fault := next(self._faults(), None)):
+            raise NMRBError(fault)
+
+    def warnings(self, sequences: Sequences) -> list[str]:
+        """Return why circuits of these sequences may not measure what the user expects."""
+        messages = [self._uncalibrated(sequences), self._missed_noise(sequences)]
+        has_clock = self._gates.target is not None and self._gates.target.dt is not None
+        if self._gates.is_simulator and has_clock and (fault := next(self._faults(), None)):
+            messages.append(f"The simulator runs circuits that its device would refuse: {fault}")
+        return [message for message in messages if message]
+
+    def _faults(self) -> Iterator[str]:
+        """Yield what the device would refuse. Synthesised gates are native, and need no check."""
+        device = self._gates.device
+        if device is None:
+            return
+        pieces = {
+            "environment": self._environment,
+            "element_circuits": [item for items in self._supplied.values() for item in items],
+            "idle": self._idle,
+            "pad_steps": self._any_padding(),
+            "The measurement": self._measure,
+        }
+        for name, items in pieces.items():
+            for item in items:
+                if fault := fault_of(item, [self._physical[q] for q in item.qubits], device):
+                    yield f"{name} {fault}"
+
+    def _any_padding(self) -> Instructions:
+        if not self._is_padded:
+            return ()
+        return tuple(CircuitInstruction(Delay(0), [qubit]) for qubit in self.native.qubits)
+
+    def _uncalibrated(self, sequences: Sequences) -> str | None:
+        """Return a warning if these sequences use gates that the device has not calibrated."""
+        device = self._gates.device
+        suspects = set() if device is None else uncalibrated_sites(device, self.native.physical)
+        if not suspects:
+            return None
+        heads, tails = self._ends()
+        pieces = [*heads, *tails, self._after_gates]
+        pieces += [gates for pair in self._frames(sequences).values() for gates in pair]
+        pieces += [self.elements[element] for element in np.unique(sequences.steps).tolist()]
+        return calibration_warning(suspects & self._sites(pieces))
+
+    def _timer(self) -> Clock:
+        if self._clock is None:
+            raise UnknownDurationError(
+                "pad_steps needs a backend that states its gates' durations; there is none."
+            )
+        return self._clock
+
+    def step_ticks(self, sequences: Sequences) -> dict[int, int]:
+        """Return the ticks of each element's step in these sequences, before any padding."""
+        clock = self._timer()
+        elements = np.unique(sequences.steps).tolist()
+        for element in set(elements) - set(self._step_ticks):
+            self._step_ticks[element] = clock.ticks(self.elements[element] + self._after_gates)
+        return {element: self._step_ticks[element] for element in elements}
+
+    def _padded_ticks(self, sequences: Sequences) -> int:
+        return self._timer().common_ticks({*self.step_ticks(sequences).values(), *self._beside})
+
+    def _padding(self, sequences: Sequences) -> dict[int, Instructions]:
+        """Return the delays that end each element's step, if steps are padded."""
+        if not self._is_padded:
+            return {}
+        steps, padded = self.step_ticks(sequences), self._padded_ticks(sequences)
+        waits = {ticks: self._timer().wait(padded - ticks) for ticks in set(steps.values())}
+        return {element: waits[ticks] for element, ticks in steps.items()}
+
+    def padded_seconds(self, sequences: Sequences) -> float | None:
+        """Return the duration of every step, if steps are padded."""
+        return self._timer().seconds(self._padded_ticks(sequences)) if self._is_padded else None
+
+    def _durations(self, sequences: Sequences) -> dict[int, float] | None:
+        """Return the seconds of each element's whole step, if the backend states them all."""
+        try:
+            steps = self.step_ticks(sequences)
+        except UnknownDurationError:
+            return None
+        if (padded := self.padded_seconds(sequences)) is not None:
+            return dict.fromkeys(steps, padded)
+        return {element: self._timer().seconds(ticks) for element, ticks in steps.items()}
+
     def gates_per_step(self, sequences: Sequences) -> dict[str, float]:
         """Return the mean number of each native gate in a step of these sequences."""
+        padding = self._padding(sequences)
         means = defaultdict[str, float](float)
         for item in self._after_gates:
             means[item.name] += 1
         elements, uses = np.unique(sequences.steps, return_counts=True)
         for element, share in zip(elements.tolist(), (uses / uses.sum()).tolist()):
-            for item in self.elements[element]:
+            for item in self.elements[element] + padding.get(element, ()):
                 means[item.name] += share
         return {name: round(means[name], 4) for name in sorted(means)}
 
-    def missed_noise(self, sequences: Sequences) -> str | None:
+    def _missed_noise(self, sequences: Sequences) -> str | None:
         """Return a warning if these sequences avoid the errors of a simulator's noise model."""
         if not self._gates.noisy:
             return None
         items = [*self._after_gates]
         for element in np.unique(sequences.steps).tolist():
             items += self.elements[element]
-        physical = dict(zip(self.native.qubits, self.native.physical))
         # Aer looks a gate's error up by its label, if it has one.
         placed = {(item.label or item.name, item.qubits) for item in items}
-        used = {Site(name, tuple(physical[q] for q in qubits)) for name, qubits in placed}
+        used = {Site(name, tuple(self._physical[q] for q in qubits)) for name, qubits in placed}
         return missed_noise(self._gates, self.native.sites, used)
 
-    def pulses(self, sequences: Sequences) -> PulseTable | None:
+    def pulses(self, sequences: Sequences, *, is_timed: bool) -> PulseTable | None:
         """Return the pulses of the elements in these sequences, where learning could use them."""
         if self._count > 2:
             return None
         try:
-            return PulseTable.of(self.elements, sequences.steps, self.native.qubits[: self._count])
+            table = PulseTable.of(self.elements, sequences.steps, self.native.qubits[: self._count])
         except NMRBError:  # a supplied gate has no matrix
             return None
+        return replace(table, durations=self._durations(sequences)) if is_timed else table
 
     def circuits(self, sequences: Sequences, order: Iterable[int]) -> list[QuantumCircuit]:
         """Return the circuits of the sequences at the given indices."""
-        qubits, bits = self.native.qubits, ClassicalRegister(self._count, "meas")
-        template = QuantumCircuit(self.native.register, bits)
+        qubits = self.native.qubits
+        template = QuantumCircuit(self.native.register, self._bits)
         prepared = CircuitInstruction(Barrier(len(qubits), label=PREPARED), qubits)
-        step_end = (*self._after_gates, CircuitInstruction(Barrier(len(qubits)), qubits))
-        measure = tuple(CircuitInstruction(Measure(), [q], [bit]) for q, bit in zip(qubits, bits))
-        heads = [self._spectators + self._end(s.preparation) for s in self._design.settings]
-        tails = [self._end(tuple(map(dagger, s.basis))) + measure for s in self._design.settings]
-        if sequences.frames is not None:
-            frames = synthesiser(clifford(self._count), self.native)
-            unframes = algebra_of(clifford(self._count)).inverse(sequences.frames)
+        step_end = CircuitInstruction(Barrier(len(qubits)), qubits)
+        heads, tails = self._ends()
+        frames = self._frames(sequences)
+        padding = self._padding(sequences)
 
         circuits: list[QuantumCircuit] = []
         with progress(len(sequences), "Building circuits", "circuit") as bar:
             for index in order:
                 head, tail = heads[sequences.settings[index]], tails[sequences.settings[index]]
                 if sequences.frames is not None:
-                    head = head + frames[int(sequences.frames[index])]
-                    tail = frames[int(unframes[index])] + tail
+                    frame, unframe = frames[int(sequences.frames[index])]
+                    head = head + frame
+                    tail = unframe + tail
                 items = [*head, prepared] if head else []
                 for element in sequences[index].tolist():
                     items += self.elements[element]
-                    items += step_end
+                    items += self._after_gates
+                    items += padding.get(element, ())
+                    items.append(step_end)
                 circuit = template.copy_empty_like(f"nmrb-{len(circuits)}")
                 for item in (*items, *tail):
                     circuit._append(item)

@@ -26,6 +26,7 @@ class GateSet:
         unlisted: Gates that a simulator runs even if its target does not list them.
         noisy: Where the noise model has an error.
         preferred: The gates to use where the noise leaves a choice.
+        is_simulator: Whether the backend also runs what the device of its target would refuse.
     """
 
     target: Target | None = None
@@ -33,6 +34,14 @@ class GateSet:
     unlisted: frozenset[str] = frozenset()
     noisy: frozenset[Site] = frozenset()
     preferred: frozenset[str] = frozenset()
+    is_simulator: bool = False
+
+    @property
+    def device(self) -> Target | None:
+        """The target if it has a clock or couplings. Any other only lists a simulator's gates."""
+        if self.target is not None and (self.target.dt or self.target.build_coupling_map()):
+            return self.target
+        return None
 
     def allows(self, name: str, *qubits: int) -> bool:
         """Return whether circuits may hold this gate on these qubits."""

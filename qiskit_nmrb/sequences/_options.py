@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from math import lcm
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from .._core.errors import NMRBError
 from ..groups import Group
 from ..groups.inner import algebra_of
 from ._programs import from_circuit
+from ._timing import grid_of, shortest_delay
 
 SPECTATOR_GATES = {
     "0": np.eye(2) + 0j,
@@ -34,6 +34,7 @@ class CircuitOptions:
     environment_qubits: tuple[int, ...] = ()
     spectators: tuple[tuple[int, str], ...] = ()
     element_circuits: tuple[tuple[str, QuantumCircuit], ...] = ()
+    pad_steps: bool = False
 
     @classmethod
     def checked(
@@ -65,7 +66,8 @@ class CircuitOptions:
             )
         environment = _environment(given["environment"], len(qubits), len(ancillas))
         supplied = _supplied(group, given["element_circuits"])
-        return cls(idle, unit, environment, tuple(ancillas), spectators, supplied)
+        pad_steps = checked_switch("pad_steps", given["pad_steps"])
+        return cls(idle, unit, environment, tuple(ancillas), spectators, supplied, pad_steps)
 
     @property
     def extra_qubits(self) -> list[int]:
@@ -78,16 +80,23 @@ class CircuitOptions:
             return None
         if target is None or target.dt is None:
             return Delay(self.idle, self.idle_unit)
-        grid = lcm(target.granularity, target.pulse_alignment, target.acquire_alignment)
+        grid = grid_of(target)
         samples = grid * round(
             (self.idle if self.idle_unit == "dt" else self.idle / target.dt) / grid
         )
-        if samples < max(grid, target.min_length):
+        if samples < shortest_delay(target):
             raise NMRBError(
                 f"idle={self.idle:g} {self.idle_unit} is shorter than the device's shortest delay, "
-                f"{max(grid, target.min_length)} dt of {target.dt:g} s each."
+                f"{shortest_delay(target)} dt of {target.dt:g} s each."
             )
         return Delay(samples, "dt")
+
+
+def checked_switch(name: str, value: Any) -> bool:
+    """Return an option that is on or off. A number is refused, since it may mean a duration."""
+    if not isinstance(value, bool | np.bool_):
+        raise NMRBError(f"{name} must be True or False; got {checks.show(value)}.")
+    return bool(value)
 
 
 def _pairs(name: str, value: Any, form: str) -> list[Any]:

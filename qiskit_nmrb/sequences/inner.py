@@ -1,5 +1,6 @@
 """What other folders may use of ``sequences/``. None of it is public."""
 
+from ._alignment import with_shared_barriers
 from ._character import character_design, conjugate_of
 from ._circuits import PREPARED, CircuitBuilder
 from ._design import (
@@ -13,7 +14,7 @@ from ._design import (
 )
 from ._gate_set import GateSet, Site
 from ._native import VIRTUAL
-from ._options import CircuitOptions
+from ._options import CircuitOptions, checked_switch
 from ._pulse_text import parse_pulses
 from ._pulses import UNKNOWN_PULSE, PulseTable, read_circuits
 from ._recorded import Recorded, recorded
@@ -42,6 +43,7 @@ __all__ = [
     "check_circuits",
     "check_diagnosable",
     "check_sample",
+    "checked_switch",
     "concatenated",
     "conjugate_of",
     "distinct_lengths",
@@ -53,5 +55,6 @@ __all__ = [
     "sample",
     "standard_design",
     "total_steps",
+    "with_shared_barriers",
     "with_stored_labels",
 ]

@@ -200,16 +200,15 @@ def test_complex_weights_survive_the_hardware_payload():
         experiment = CharacterRB(
             [0], [1, 2], groups.from_generators([TGate()]), MANILA, 8, np.int64(1)
         )
-    program, options = prepare(
-        experiment._transpiled_circuits(), SamplerV2(MANILA).options, 10, backend=MANILA
-    )
+    circuits = experiment._transpiled_circuits()
+    program, options = prepare(circuits, SamplerV2(MANILA).options, 10, backend=MANILA)
     converter = QUANTUM_PROGRAM_PARAMS_CONVERTERS[Executor._SCHEMA_VERSION]
     payload = json.loads(converter.encoder(program, options).model_dump_json())
     sent = payload["quantum_program"]["passthrough_data"]["post_processor"]["circuits_metadata"]
     result = experiment.simulate(depolarizing(0.1), analysis=None)
     expected = RBData.from_experiment(result).means
-    for item, metadata in zip(result.data(), sent, strict=True):
-        assert json.dumps(item["metadata"], sort_keys=True) == json.dumps(metadata, sort_keys=True)
+    for item, circuit, metadata in zip(result.data(), circuits, sent, strict=True):
+        assert json.dumps(circuit.metadata, sort_keys=True) == json.dumps(metadata, sort_keys=True)
         item["metadata"] = metadata
     assert np.abs(expected.imag).max() > 0
     np.testing.assert_array_equal(RBData.from_experiment(result).means, expected)

@@ -135,7 +135,6 @@ def test_a_bad_change_is_refused_until_it_is_mended():
 def test_a_change_to_one_part_of_a_survey_is_run_saved_and_rebuilt():
     survey = QubitSurvey([0, 1], [1, 5], num_samples=2, seed=1)
     twin = survey.copy()
-    assert "components" not in survey.config().kwargs
     survey.component_experiment(0).experiment_options.lengths.append(9)
     assert (len(survey.circuits()), len(twin.circuits())) == (6, 4)
     jobs = survey.run(MemorySimulator(depolarizing(0.02)), shots=10, analysis=None).jobs()

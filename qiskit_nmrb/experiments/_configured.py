@@ -1,0 +1,101 @@
+"""An experiment's options, checked again whenever they change."""
+
+from abc import abstractmethod
+from dataclasses import fields
+from typing import Any, Self
+
+from qiskit.providers import Options
+
+from .._core import checks
+from .._core.errors import NMRBError
+from ..groups import Group
+from ..groups.inner import checked_group
+from ..sequences.inner import CircuitOptions, Design, check_sample, distinct_lengths
+from ._record import RecordedJobs
+from ._setup import Setup, digest
+from ._snapshots import CONTAINERS, copied, snapshot
+
+_CIRCUIT_OPTIONS = {option.name: option.default for option in fields(CircuitOptions)}
+
+
+class Configured(RecordedJobs):
+    """Keeps a :class:`Setup` in step with ``experiment_options``."""
+
+    _design_options: tuple[str, ...] = ()
+    _applied: Setup | None = None
+    _snapshots: dict[str, Any]  # of experiment_options, when they were last applied
+
+    @classmethod
+    def _default_experiment_options(cls) -> Options:
+        """Return the defaults. Every argument of the constructor but the first is an option."""
+        options = super()._default_experiment_options()
+        names = ("lengths", "group", "num_samples", "seed", *cls._design_options)
+        options.update_options(**dict.fromkeys(names), **_CIRCUIT_OPTIONS)
+        return options
+
+    @abstractmethod
+    def _make_design(self, group: Group, options: dict[str, Any]) -> Design:
+        """Return the design, and put its options into a form that JSON keeps."""
+
+    def set_experiment_options(self, **fields: Any) -> None:
+        """Change options. If one is refused, none changes."""
+        self._configure(fields, None)
+
+    def _changed_directly(self) -> dict[str, Any]:
+        """Return the options that were assigned, or changed in place, since they were applied."""
+        if self._applied is None:
+            return {}
+        return {
+            name: value
+            for name, value in self.experiment_options.items()
+            if snapshot(value) != self._snapshots.get(name)
+        }
+
+    def _configure(self, explicit: dict[str, Any], design: Design | None) -> None:
+        shown, applied = dict(self.experiment_options.items()), self._applied
+        known = shown if applied is None else applied.options
+        changes = self._changed_directly() | explicit
+        for name in sorted(set(changes) - set(known)):
+            raise NMRBError(
+                f"{type(self).__name__} has no option {name!r}; it has {', '.join(sorted(known))}."
+            )
+        if applied is not None and not {"group", *self._design_options} & set(changes):
+            design = applied.design
+        self._applied = setup = self._checked(copied(known | changes), design)
+        # A container that the user may hold stays in place, so that its next change counts too.
+        held = {name for name in shown if isinstance(shown[name], CONTAINERS)} - set(explicit)
+        super().set_experiment_options(
+            **{name: shown[name] if name in held else copied(setup.options[name]) for name in known}
+        )
+        self._snapshots = {name: snapshot(value) for name, value in self.experiment_options.items()}
+        if "seed" in changes:  # only a seed of the user's own also fixes the shots
+            self._shot_seed = None if changes["seed"] is None else setup.options["seed"]
+
+    def _checked(self, given: dict[str, Any], design: Design | None) -> Setup:
+        given["lengths"] = distinct_lengths(given["lengths"])
+        given["num_samples"] = checks.integer("num_samples", given["num_samples"])
+        check_sample(given["lengths"], given["num_samples"])  # one curve, before the design is made
+        given["group"] = group = checked_group(given["group"], self.num_qubits, "physical_qubits")
+        given["seed"] = checks.seed(given["seed"])
+        if given["max_circuits"] is not None:
+            given["max_circuits"] = checks.integer("max_circuits", given["max_circuits"])
+        extras = CircuitOptions.checked(group, self.physical_qubits, given)
+        design = design or self._make_design(group, given)
+        check_sample(given["lengths"], len(design.settings) * given["num_samples"])
+        tag = digest(self.physical_qubits, given, design, extras)
+        return Setup(given | vars(extras), design, extras, tag)
+
+    @property
+    def _setup(self) -> Setup:
+        """The setup of the options as they are now, however they were changed."""
+        if self._changed_directly():
+            self._configure({}, None)
+        assert self._applied is not None
+        return self._applied
+
+    def copy(self) -> Self:
+        """Return a copy whose options can be changed, even in place, apart from these."""
+        setup, twin = self._setup, super().copy()
+        twin.experiment_options.update_options(**copied(setup.options))
+        twin._snapshots = {name: snapshot(value) for name, value in twin.experiment_options.items()}
+        return twin

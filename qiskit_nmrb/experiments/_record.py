@@ -1,0 +1,137 @@
+"""The record of how steps were played on a backend, and finding it again for finished jobs.
+
+A record is plain JSON: the backend's name, the gate counts, the pulses and their durations. Each
+submitted circuit holds its stamp, so a record is never attached to jobs that it does not describe.
+"""
+
+import hashlib
+import json
+from abc import abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from qiskit_experiments.framework import BaseAnalysis, ExperimentData
+
+from .._core import checks
+from .._core.errors import warn
+from ..sequences.inner import CircuitBuilder, Sequences
+from ._jobs import CarefulJobs
+
+Record = dict[str, Any]
+
+RECORD_KEYS = ("backend", "gates_per_step", "pulses", "step_duration")
+_DECIMALS = 9  # of a pulse's matrix in a stamp, whose last bits depend on the machine
+_REMEDY = "Rebuild from an experiment that has, or was saved with, the backend of the run."
+_NO_GATES = (
+    "The pulses, durations and gate counts of these jobs are not known, so learning will assume "
+    f"rz, sx, x and cx, and steps of equal duration. {_REMEDY}"
+)
+_NO_DURATIONS = (
+    "The durations of these jobs' steps are not known, so learning will assume that they are "
+    f"equal. {_REMEDY}"
+)
+_MIXED = (
+    "The jobs differ in their backend, gates or durations. Their outcomes are pooled, and what "
+    "differs is not recorded."
+)
+
+
+def record_of(builder: CircuitBuilder, sequences: Sequences, *, is_timed: bool) -> Record:
+    """Return how a builder plays the steps of some sequences."""
+    record: Record = {"gates_per_step": builder.gates_per_step(sequences)}
+    if (pulses := builder.pulses(sequences, is_timed=is_timed)) is not None:
+        record["pulses"] = pulses.to_json()
+    if is_timed and (seconds := builder.padded_seconds(sequences)) is not None:
+        record["step_duration"] = seconds
+    return record
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:8]
+
+
+def _gates_digest(record: Record) -> str:
+    table = record.get("pulses", {})
+    pulses = [
+        [pulse["name"], pulse["qubits"], (np.round(pulse["matrix"], _DECIMALS) + 0.0).tolist()]
+        for pulse in table.get("gates", [])
+    ]
+    return _digest([record["gates_per_step"], pulses, table.get("elements")])
+
+
+def _timing_digest(record: Record) -> str | None:
+    timing = [record.get("pulses", {}).get("durations"), record.get("step_duration")]
+    return None if timing == [None, None] else _digest(timing)
+
+
+def stamp_of(record: Record) -> dict[str, str]:
+    """Return what circuits hold of a record. Submitted jobs keep it, so it must never change."""
+    stamp = {"backend": record["backend"], "gates": _gates_digest(record)}
+    if timing := _timing_digest(record):
+        stamp["timing"] = timing
+    return stamp
+
+
+def _untimed(record: Record) -> Record:
+    untimed = {name: value for name, value in record.items() if name != "step_duration"}
+    if "pulses" in record:
+        untimed["pulses"] = {k: v for k, v in record["pulses"].items() if k != "durations"}
+    return untimed
+
+
+def _matching(records: Iterable[Record], gates: Any, timing: Any) -> tuple[Record, str | None]:
+    """Return as much of the records as fits two digests, and a warning of what is missing."""
+    found: tuple[Record, str | None] = ({}, _NO_GATES)
+    for record in records:
+        if _gates_digest(record) != gates:
+            continue
+        if timing is None:
+            return _untimed(record), None
+        if _timing_digest(record) == timing:
+            return record, None
+        found = (_untimed(record), _NO_DURATIONS)
+    return found
+
+
+def recovered(
+    records: Iterable[Record], circuits: Sequence[Mapping[str, Any]]
+) -> tuple[Record, str | None]:
+    """Return what is known of how some circuits ran, and a warning if that is not everything.
+
+    Args:
+        records: The records that may be theirs, likeliest first. Guesses name no backend.
+        circuits: The metadata of the circuits.
+    """
+    backends, gates, timings = (
+        {circuit.get(key) for circuit in circuits} for key in ("backend", "gates", "timing")
+    )
+    if gates == {None}:  # nothing can be checked, so the experiment's own word stands
+        stated = next((record for record in records if "backend" in record), None)
+        return ({}, _NO_GATES) if stated is None else (stated, None)
+    record, warning = _matching(records, _only(gates), _only(timings))
+    if max(len(backends), len(gates), len(timings)) > 1:
+        warning = _MIXED
+    return record | {"backend": " and ".join(sorted(filter(None, backends)))}, warning
+
+
+def _only(values: set[Any]) -> Any:
+    return next(iter(values)) if len(values) == 1 else None
+
+
+class RecordedJobs(CarefulJobs):
+    """An experiment whose rebuilt results record only what is true of their jobs."""
+
+    @abstractmethod
+    def _recover(self, metadata: dict[str, Any], circuits: list[dict[str, Any]]) -> list[str]:
+        """Make a result's metadata true of the circuits with this metadata; return warnings."""
+
+    def rebuild(self, jobs: Iterable[Any], analysis: Any = "default") -> ExperimentData:
+        if analysis is not None and analysis != "default":
+            checks.instance("analysis", analysis, BaseAnalysis, ', None or "default"')
+        result = super().rebuild(jobs, None)
+        circuits = [outcome["metadata"] for outcome in result.data()]
+        for message in dict.fromkeys(self._recover(result.metadata, circuits)):
+            warn(message)
+        chosen = self.analysis if analysis == "default" else analysis
+        return result if chosen is None else chosen.run(result).block_for_results()
