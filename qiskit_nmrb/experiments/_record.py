@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from qiskit_experiments.framework import BaseAnalysis, ExperimentData
 
-from .._core import checks
+from .._core import checks, operators
 from .._core.errors import warn
 from ..sequences.inner import CircuitBuilder, Sequences
 from ._jobs import CarefulJobs
@@ -21,7 +21,7 @@ from ._jobs import CarefulJobs
 Record = dict[str, Any]
 
 RECORD_KEYS = ("backend", "gates_per_step", "pulses", "step_duration")
-_DECIMALS = 9  # of a pulse's matrix in a stamp, whose last bits depend on the machine
+_RESOLUTION = 1e-6  # of a pulse's entries in a stamp
 _REMEDY = "Rebuild from an experiment that has, or was saved with, the backend of the run."
 _NO_GATES = (
     "The pulses, durations and gate counts of these jobs are not known, so learning will assume "
@@ -51,13 +51,22 @@ def _digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:8]
 
 
+def _pulse_digest(pulse: Mapping[str, Any]) -> str:
+    """Return a digest that ignores phase and rounding, which depend on the order of synthesis."""
+    matrix = operators.from_json("A pulse", pulse["matrix"], 2)
+    channel = np.kron(matrix, matrix.conj())
+    entries = np.rint(np.array([channel.real, channel.imag]) / _RESOLUTION).astype(int)
+    return _digest([pulse["name"], pulse["qubits"], entries.tolist()])
+
+
 def _gates_digest(record: Record) -> str:
     table = record.get("pulses", {})
-    pulses = [
-        [pulse["name"], pulse["qubits"], (np.round(pulse["matrix"], _DECIMALS) + 0.0).tolist()]
-        for pulse in table.get("gates", [])
-    ]
-    return _digest([record["gates_per_step"], pulses, table.get("elements")])
+    pulses = {str(n): _pulse_digest(pulse) for n, pulse in enumerate(table.get("gates", []))}
+    words = {
+        element: "".join(pulses[number] for number in word.split())
+        for element, word in table.get("elements", {}).items()
+    }
+    return _digest([record["gates_per_step"], words])
 
 
 def _timing_digest(record: Record) -> str | None:

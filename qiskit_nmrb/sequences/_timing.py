@@ -91,11 +91,14 @@ class Clock:
             return common
         grid = grid_of(self._target)
         if any((common - ticks) % grid for ticks in steps):
+            # The device's own gates ignore the grid of measurements, so the delays must too.
+            grid = lcm(self._target.granularity, self._target.pulse_alignment)
+        if any((common - ticks) % grid for ticks in steps):
             raise NMRBError(
                 "pad_steps cannot make the steps equally long: their durations do not differ by "
                 f"multiples of {grid} dt, the backend's timing grid."
             )
-        while any(0 < common - ticks < shortest_delay(self._target) for ticks in steps):
+        while any(0 < common - ticks < self._target.min_length for ticks in steps):
             common += grid
         return common
 

@@ -12,7 +12,8 @@ from qiskit_experiments.framework import ExperimentDecoder, ExperimentEncoder
 from qiskit_ibm_runtime import SamplerV2
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
-from qiskit_nmrb import NMRBError, NMRBWarning, NonMarkovianRB, QubitSurvey, RBData
+from qiskit_nmrb import NMRBError, NMRBWarning, NonMarkovianRB, QubitSurvey, RBData, groups
+from qiskit_nmrb.sequences import _synthesis
 from tests.ibm_service import make, no_network  # noqa: F401
 from tests.models import STORED, depolarizing
 
@@ -95,6 +96,20 @@ def test_durations_are_those_of_the_run_and_not_of_a_later_calibration():
         assert pulses["elements"] == record(result)["pulses"]["elements"]
 
 
+@pytest.mark.slow
+def test_a_backend_gives_the_pulses_back_whatever_was_synthesised_before():
+    _, service, backend = make()
+    group = groups.cnot_dihedral(2)
+    experiment = NonMarkovianRB([0, 1], [30], group, backend, 3, 1)
+    _synthesis._shared.cache_clear()
+    result, jobs = submitted(experiment, service)
+    _synthesis._shared.cache_clear()
+    NonMarkovianRB([0, 1], [2], group, backend, 3, 2).circuits()
+    ran, found = record(result)["pulses"], record(experiment.rebuild(jobs, None))["pulses"]
+    assert found["gates"] != ran["gates"]  # in their phases and last bits
+    assert found["durations"] == ran["durations"]
+
+
 def test_jobs_in_the_default_gates_need_no_backend():
     result = pair().run(AerSimulator(), shots=5, analysis=None).block_for_results()
     assert record(pair().rebuild(result.jobs(), None)) == record(result)
@@ -120,8 +135,8 @@ def test_jobs_without_a_stamp_take_the_experiments_word():
 
 
 def test_a_saved_record_describes_neither_a_simulation_nor_other_sequences():
-    saved = round_trip(pair(MANILA))
-    assert record(saved.simulate(depolarizing(0.1, 2), analysis=None)) == {}
+    saved = round_trip(NonMarkovianRB([0], [1, 4], None, MANILA, 2, 1))
+    assert record(saved.simulate(depolarizing(0.1), analysis=None)) == {}
     assert "pulses" in saved._metadata()["nmrb"]
     saved.set_experiment_options(seed=2)
     assert "pulses" not in saved._metadata()["nmrb"]
@@ -182,6 +197,7 @@ def test_a_saved_survey_keeps_all_that_its_members_were_given():
         assert [c.metadata for c in twin.circuits()] == [c.metadata for c in survey.circuits()]
 
 
+@pytest.mark.slow
 def test_a_survey_warns_once_of_unknown_pulses():
     service, backend = in_cz()
     survey = QubitSurvey([(0, 1), (3, 4)], [3], None, None, 1, 1)

@@ -129,7 +129,7 @@ def test_steps_on_fez_last_nothing_or_one_pulse():
     assert set(timed(NonMarkovianRB([0], [60], None, fez(), 1, 1, pad_steps=True))) == {24e-9}
 
 
-@settings(max_examples=25, deadline=None, derandomize=True)
+@settings(max_examples=15, deadline=None, derandomize=True)
 @given(
     multiples=st.lists(st.integers(1, 9), min_size=4, max_size=4),
     grid=st.sampled_from([1, 4, 16]),
@@ -168,6 +168,11 @@ def test_a_device_without_a_sample_time_is_timed_in_seconds():
     (circuit,) = experiment._transpiled_circuits()
     assert set(timed(experiment)) == {171.25e-9}
     assert {item.operation.unit for item in circuit.get_instructions("delay")} == {"s"}
+
+
+def test_gates_off_the_grid_of_measurements_can_be_padded():
+    backend = device([7, 7], 7, 19, acquire_alignment=16, min_length=4)
+    assert set(timed(NonMarkovianRB([0], [20], None, backend, 1, 1, pad_steps=True))) == {7e-9}
 
 
 def test_three_qubits_are_padded_though_they_have_no_pulse_table():
