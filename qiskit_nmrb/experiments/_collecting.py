@@ -12,7 +12,8 @@ from qiskit_experiments.framework import ExperimentData
 
 from .._core import checks, private_parts
 from .._core.errors import NMRBError, warn
-from ._job_times import JOB_TIMES_KEY, running_times, start_job_times, submission_time
+from ..readers.inner import JOB_TIMES_KEY
+from ._job_times import running_times, start_job_times, submission_time
 from ._waiting import result_of
 
 _KEPT = "The other jobs' data is kept and analysed."

@@ -5,9 +5,8 @@ from typing import Any
 
 from qiskit_experiments.framework import ExperimentData
 
+from ..readers.inner import JOB_TIMES_KEY
 from ._waiting import repeated
-
-JOB_TIMES_KEY = "nmrb_job_times"
 
 
 def start_job_times(result: ExperimentData) -> None:

@@ -11,12 +11,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from qiskit_experiments.framework import BaseAnalysis, ExperimentData
+from qiskit_experiments.framework import ExperimentData
 
-from .._core import checks, operators
+from .._core import operators
 from .._core.errors import warn
 from ..sequences.inner import CircuitBuilder, Sequences
 from ._jobs import CarefulJobs
+from ._outcomes import analysed, check_analysis
 
 Record = dict[str, Any]
 
@@ -136,11 +137,9 @@ class RecordedJobs(CarefulJobs):
         """Make a result's metadata true of the circuits with this metadata; return warnings."""
 
     def rebuild(self, jobs: Iterable[Any], analysis: Any = "default") -> ExperimentData:
-        if analysis is not None and analysis != "default":
-            checks.instance("analysis", analysis, BaseAnalysis, ', None or "default"')
+        check_analysis(analysis)
         result = super().rebuild(jobs, None)
         circuits = [outcome["metadata"] for outcome in result.data()]
         for message in dict.fromkeys(self._recover(result.metadata, circuits)):
             warn(message)
-        chosen = self.analysis if analysis == "default" else analysis
-        return result if chosen is None else chosen.run(result).block_for_results()
+        return analysed(result, analysis)

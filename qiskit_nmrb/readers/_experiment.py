@@ -234,7 +234,10 @@ def _ours(record: _Record, num_qubits: int) -> RBData:
             f"{expected - len(items)} of {expected} circuits have no outcome, as when a job fails. "
             "The others were analysed."
         )
-    provenance = {name: header[name] for name in ("seed", "gates_per_step") if name in header}
+    stored = checks.instance("The experiment's warnings", header.get("warnings", []), list)
+    warnings += map(str, stored)
+    kept = ("seed", "backend", "gates_per_step", "step_duration", "aligned_steps")
+    provenance = {name: header[name] for name in kept if name in header}
     return replace(data, survival=survival, warnings=tuple(warnings), provenance=provenance)
 
 

@@ -3,8 +3,10 @@
 from ._experiment import METADATA_KEY, METADATA_VERSION, from_experiment_data
 from ._gate_file import gates_and_durations
 from ._reading import from_dataframe, read
+from ._shots import JOB_TIMES_KEY
 
 __all__ = [
+    "JOB_TIMES_KEY",
     "METADATA_KEY",
     "METADATA_VERSION",
     "from_dataframe",

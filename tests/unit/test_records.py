@@ -64,6 +64,7 @@ def test_a_saved_experiment_keeps_the_pulses_counts_and_backend(pad_steps):
     assert record(rebuilt)["backend"] == backend.name
     data = RBData.from_experiment(rebuilt)
     assert "cz" in data.provenance["gates_per_step"]
+    assert data.provenance["backend"] == backend.name
     assert min(data._pulses.durations.values()) > 0.99e-6
     assert data._pulses.to_json() == RBData.from_experiment(result)._pulses.to_json()
 
@@ -76,7 +77,7 @@ def test_pulses_that_are_not_known_are_not_invented(saved_with):
     with pytest.warns(NMRBWarning, match="pulses, durations and gate counts .* not known"):
         rebuilt = saved.rebuild(jobs, None)
     assert record(rebuilt) == {"backend": backend.name}
-    assert "learning will assume" in rebuilt.metadata["nmrb"]["warnings"][0]
+    assert "learning will assume" in RBData.from_experiment(rebuilt).warnings[0]
     saved.backend = backend
     assert record(saved.rebuild(jobs, None)) == record(result)
 
