@@ -26,8 +26,19 @@ class Shots:
     misread: np.ndarray | float = 0.0
 
 
+def unchanged(rho, step):
+    return rho
+
+
 def depolarized(*strengths):
-    return [plain.Noise(lambda rho, step: rho, depolarizing=strength) for strength in strengths]
+    return [plain.Noise(unchanged, depolarizing=strength) for strength in strengths]
+
+
+def mean_error(shots):
+    """Return the error a step over the whole job, if all circuits share depolarizing noise."""
+    if len(shots.which) > 1 or any(kind.channel is not unchanged for kind in shots.kinds):
+        return None
+    return np.mean(np.take([kind.depolarizing for kind in shots.kinds], shots.which)) / 2
 
 
 def steady(rng):
@@ -99,7 +110,7 @@ CASES = {
 
 
 def draw(name, seed):
-    """Return the result of one job of the standard design, with its shots in order of time."""
+    """Return one job of the standard design, with its shots in order of time, and its noise."""
     rng = np.random.default_rng([zlib.crc32(name.encode()), seed])
     shots = CASES[name](rng)
     experiment = NonMarkovianRB([0], plain.STANDARD.lengths, num_samples=30, seed=seed)
@@ -117,17 +128,20 @@ def draw(name, seed):
     for item, memory in zip(ideal.data(), bits):
         counts = {bit: memory.count(bit) for bit in "01"}
         result.add_data({"metadata": item["metadata"], "counts": counts, "memory": memory})
-    return result
+    return result, shots
 
 
 def one_trial(name, seed, learns):
-    data = RBData.from_experiment(draw(name, seed))
-    found = diagnose(data)
+    result, shots = draw(name, seed)
+    data = RBData.from_experiment(result)
+    found, truth = diagnose(data), mean_error(shots)
+    error = found.error_per_step
     pooled = diagnose(RBData.from_arrays(data.sequence_lengths, data.survival, data.shots))
     return {
         "Drift warning": any("drifted" in warning for warning in found.warnings),
         "Alarm": found.verdict in ALARMS,
         '"inconclusive"': found.verdict == "inconclusive",
+        "Error covered": None if truth is None else error.low <= truth <= error.high,
         "Alarm without slices": pooled.verdict in ALARMS,
         '`learn_noise`: "memory"': learn_noise(data, seed=seed).verdict == "memory"
         if learns
@@ -140,7 +154,8 @@ def row(name, trials, pool):
     learns = [4 * seed < trials for seed in range(trials)]
     found = list(pool.map(partial(one_trial, name), range(trials), learns))
     columns = {key: [t[key] for t in found if t[key] is not None] for key in found[0]}
-    return {"Noise": name} | {key: f"{sum(flags)}/{len(flags)}" for key, flags in columns.items()}
+    counts = {key: f"{sum(flags)}/{len(flags)}" if flags else "" for key, flags in columns.items()}
+    return {"Noise": name} | counts
 
 
 def main():

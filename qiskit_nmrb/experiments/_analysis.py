@@ -190,11 +190,12 @@ class ProcessFidelityRBAnalysis(NonMarkovianRBAnalysis):
     __module__ = "qiskit_nmrb"
 
     def _protocol_results(self, found: Diagnosis, quality: str) -> Iterator[AnalysisResultData]:
-        if diagnosed_data(found).protocol != PROCESS_FIDELITY:
+        data = diagnosed_data(found)
+        if data.protocol != PROCESS_FIDELITY:
             return  # a plain survival is no process fidelity
         (curve,) = found.curves
         margins = curve.standard_errors * stats.t.isf(
-            0.025, np.maximum(cells_of(diagnosed_data(found)).counts - 1, 1)
+            0.025, np.maximum(cells_of(data).counts - 1, 1)
         )
-        for length, mean, margin in zip(curve.lengths.tolist(), curve.means, margins):
+        for length, mean, margin in zip(data.lengths.tolist(), data.means, margins):
             yield _number("process_fidelity", around(mean, margin), quality, length=length)

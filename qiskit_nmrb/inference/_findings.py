@@ -128,8 +128,14 @@ class Findings:
             return False
         if not within.is_steadied:
             return True
-        faster = within.with_faster_drift()
-        return not all(Findings(curve, "auto", self._significance).rejected for curve in faster)
+        return bool(self._with_faster_drift)
+
+    @cached_property
+    def _with_faster_drift(self) -> list["Findings"]:
+        """The findings that fit, if the noise also changed within its slices of time."""
+        curves = () if self.within_jobs is None else self.within_jobs.with_faster_drift()
+        tried = (Findings(curve, self._choice, self._significance) for curve in curves)
+        return [found for found in tried if not found.rejected]
 
     @cached_property
     def decay(self) -> Estimate:
@@ -141,6 +147,8 @@ class Findings:
         if self.curve.reached > 1 and self.null.obstacle is None:
             # One exponential stands for several here, whose mean it misses if they differ.
             decay = widened(decay, around(*fit.decay_beside_bend(), -1, 1))
+        for faster in self._with_faster_drift:
+            decay = widened(decay, faster.decay)
         low = decay.low
         if self.drifts and fit.shape.asymptote is not None:
             # What drifted may be the asymptote that was held, which reads as too low an error.

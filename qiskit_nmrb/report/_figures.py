@@ -70,6 +70,10 @@ def draw_curve(
     spaced = [np.linspace(first, last, 200), np.geomspace(max(first, 1), max(last, 1), 80)]
     grid = np.unique(np.concatenate(spaced).round().astype(int))
     fitted, band = curve.memoryless(grid), curve.band(grid)
+    measured = (data.select(curve.label) if data.irreps else data).means
+    is_steadied = not np.array_equal(measured, curve.means)
+    if is_steadied:
+        axes.plot(curve.lengths, measured, "x", color=GREY, label="data, as measured")
     axes.errorbar(
         curve.lengths,
         curve.means.real,
@@ -77,7 +81,7 @@ def draw_curve(
         fmt="o",
         ms=4,
         color=BLACK,
-        label="data ± standard error",
+        label=f"data{' less the bend of drift' * is_steadied} ± standard error",
         zorder=5,
     )
     single = is_single_exponential(curve)

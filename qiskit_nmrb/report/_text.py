@@ -59,11 +59,6 @@ def rate_rows(found: Diagnosis, gates_per_step: float | None) -> Iterator[Row]:
     drift = "not checked" if found.p_drift is None else shown_p(found.p_drift)
     shape, revival = shown_p(found.p_non_exponential), shown_p(found.p_revival)
     yield "Tests", f"shape: {shape}; revival: {revival}; drift: {drift}"
-    if errors := [piece.error_per_step.value for piece in found.error_over_time]:
-        yield (
-            "Over time",
-            f"from {min(errors):.2e} to {max(errors):.2e} a step, in {len(errors)} slices",
-        )
 
 
 def _opening_rows(found: Diagnosis | LearnedNoise, data: RBData) -> Iterator[Row]:

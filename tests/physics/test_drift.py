@@ -35,7 +35,8 @@ TRIPLING = "the rate triples half way"
 
 @cache
 def data_of(case):
-    return RBData.from_experiment(draw(case, 0))
+    result, _ = draw(case, 0)
+    return RBData.from_experiment(result)
 
 
 def warns(found, words):
@@ -62,8 +63,10 @@ def test_a_tripling_rate_is_drift_and_no_memory():
     for piece in found.error_over_time:
         assert near(piece.error_per_step, 0.005 if piece.shots[1] <= 500 else 0.015)
     json.dumps(found.to_dict(), allow_nan=False)
-    assert "in 16 slices" in report.text(found)
-    assert report.figure(found).axes[-1].get_xlabel() == "shot of each circuit"
+    curve, _, course = report.figure(found).axes
+    assert curve.lines[0].get_label() == "data, as measured"
+    np.testing.assert_array_equal(curve.lines[0].get_ydata(), data.means)
+    assert course.get_xlabel() == "shot of each circuit"
 
 
 @pytest.mark.parametrize(
