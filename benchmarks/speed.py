@@ -12,7 +12,6 @@ from qiskit.circuit.library import UGate, UnitaryGate
 from qiskit.quantum_info import SuperOp, random_unitary
 from qiskit.synthesis import OneQubitEulerDecomposer
 from qiskit_aer import AerSimulator
-from qiskit_aer.noise import depolarizing_error
 from qiskit_experiments.library import StandardRB
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
@@ -23,7 +22,6 @@ from qiskit_nmrb import (
     RBData,
     diagnose,
     groups,
-    learn_noise,
     plan,
     theory,
 )
@@ -220,10 +218,6 @@ def time_rows():
     model = MemoryNoise.gate_dependent(lambda gate: SPIN if abs(gate[0, 1]) > 1e-9 else np.eye(4))
     time = seconds(lambda: theory.asf(model, groups.clifford(1), range(1, 1001)), 1)
     yield "Gate-dependent ASF, 1+1 qubits, every length to 1,000", f"{time:.2f}"
-    spin = MemoryNoise(SPIN).with_local_noise(depolarizing_error(0.002, 1))
-    for name, model in [("`spin`", spin), ("coherent", coherent())]:
-        time = seconds(partial(learn_noise, trial(model, 1, readout=0.02), seed=0))
-        yield f"`learn_noise`, standard design, {name}", f"{time:.2f}"
     time = seconds(partial(plan, static_mix(0.005, 0.02), seed=1))
     yield "`plan`, 300 circuits, static mix of 0.005 and 0.02", f"{time:.2f}"
     m = np.tile(np.arange(1, 5001), 10)
