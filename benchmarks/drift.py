@@ -61,6 +61,11 @@ def ramp(rng):
     return Shots(depolarized(*np.linspace(0.003, 0.02, 20)), (20 * CLOCK[None]).astype(int))
 
 
+def burst(rng):
+    start = rng.uniform(0, 0.98)
+    return Shots(depolarized(0.004, 0.1), (np.abs(CLOCK - start - 0.01) < 0.01)[None].astype(int))
+
+
 def switching(rng, dwell):
     flips = np.cumsum(rng.random(SHOTS) < 1 / dwell)
     return Shots(depolarized(0.002, 0.04), (flips + rng.integers(2))[None] % 2)
@@ -99,8 +104,10 @@ CASES = {
     "the rate triples half way": tripling,
     "the rate triples at any time": tripling_at_any_time,
     "the rate ramps from 0.003 to 0.02": ramp,
+    "a burst of 20 shots": burst,
     "0.002 or 0.04, for about 200 shots": partial(switching, dwell=200),
     "0.002 or 0.04, for about 30 shots": partial(switching, dwell=30),
+    "0.002 or 0.04, for about 3 shots": partial(switching, dwell=3),
     "the frequency wanders": wandering_frequency,
     "the readout worsens": worsening_readout,
     "memory: 0.002 or 0.04, afresh each shot": static_mix,

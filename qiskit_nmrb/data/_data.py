@@ -390,7 +390,7 @@ def slices_of(data: RBData) -> Slices | None:
 
 def ran_shot_by_shot(data: RBData) -> bool:
     """Return whether the data is from an IBM device, where a circuit's place is not its time."""
-    return str(data.provenance.get("backend")).startswith("ibm_")
+    return str(data.provenance.get("backend")).startswith("ibm")
 
 
 def with_slices(data: RBData, slices: Slices | None) -> RBData:

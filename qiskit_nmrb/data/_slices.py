@@ -12,15 +12,12 @@ import numpy as np
 from .._core import checks
 from .._core.errors import NMRBError
 
-_MOST_SLICES = 16
-_SHOTS_A_SLICE = 25  # at least, unless there would be only one slice
+_MOST_SLICES, _FEWEST_SHOTS = 128, 4  # in all, and in each
 
 
-def slice_count(shots: np.ndarray) -> int:
-    """Return into how many slices to cut entries with these shots: a power of two."""
-    least = int(shots.min())
-    wanted = np.clip(least // _SHOTS_A_SLICE, min(least, 2), _MOST_SLICES)
-    return 2 ** int(np.log2(wanted))
+def slice_count(shots: np.ndarray, most: int = _MOST_SLICES, each: int = _FEWEST_SHOTS) -> int:
+    """Return into how many slices to cut entries with these shots: a power of two, from 2."""
+    return 2 ** int(np.log2(np.clip(shots.min() // each, 2, most)))
 
 
 def slice_edges(shots: np.ndarray, count: int) -> np.ndarray:
@@ -82,6 +79,8 @@ class Slices:
             raise NMRBError("'slices' needs shots, and counts and a job for each entry.")
         each = np.diff(slice_edges(shots, counts.shape[1]))
         is_count = (counts == np.floor(counts)) & (counts >= 0) & (counts <= each) & (each > 0)
+        if counts.shape[1] < 2:
+            raise NMRBError("The slices' counts must have at least two slices an entry.")
         slices = cls(np.where(is_count, counts, 0).astype(np.int64), each, jobs)
         if not is_count.all() or not slices.add_up_to(survival, shots):
             raise NMRBError("The slices' counts must be whole numbers that add up to each entry's.")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data import RBData
-from ..data.inner import cells_of, slices_as_entries, slices_of
+from ..data.inner import Slices, cells_of, slices_as_entries
 from ._curve import Curve
 from ._estimate import Estimate
 from ._fit import READOUT_SHIFT
@@ -17,6 +17,7 @@ _RATES = 1500  # that are tried, evenly in their logarithm
 _SLOWEST, _FASTEST = 1e-3, 3.0  # decay over the longest sequence, and in one step
 _ASYMPTOTES = 11
 _AMPLITUDES = (0.05, 1.25)  # as shares of the ideal one
+_LEAST_OF_LENGTHS = 0.75  # that a job must hold
 _INTERVAL = 1.96**2
 
 
@@ -58,22 +59,25 @@ class _Job(NamedTuple):
     weights: np.ndarray
 
 
-def _jobs(data: RBData, curve: Curve) -> Iterator[_Job]:
-    slices, cells = slices_of(data), curve.cells
-    assert slices is not None
+def _jobs(data: RBData, slices: Slices, curve: Curve) -> Iterator[_Job]:
+    """Yield the jobs that hold enough of the lengths for a fit."""
+    cells = curve.cells
+    columns = cells.column[cells.entry_cell]
+    entries = np.bincount(columns)
     between = cells.counts * np.maximum(
         cells.per_length(cells.influences**2) - cells.shot_variances, 0
     )
     for number in np.unique(slices.jobs).tolist():
         rows = np.flatnonzero(slices.jobs == number)
+        shares = np.bincount(columns[rows], minlength=len(entries)) / entries
+        if np.count_nonzero(shares) < max(_LEAST_OF_LENGTHS * len(shares), 2):
+            continue
         parts = [cells_of(slices_as_entries(data, slices, rows, k)) for k in range(slices.count)]
         at, counts = np.searchsorted(cells.lengths, parts[0].lengths), parts[0].counts
         means, weights = np.zeros((2, slices.count, len(cells.lengths)))
         means[:, at] = [part.means for part in parts]
         shot_variances = np.mean([part.shot_variances for part in parts], axis=0)
         weights[:, at] = 1 / (shot_variances + between[at] / counts)
-        entries = np.bincount(cells.column[cells.entry_cell])
-        shares = np.bincount(cells.column[cells.entry_cell[rows]], None, len(entries)) / entries
         edges = np.append(0, np.cumsum(slices.shots[rows[0]])).tolist()
         yield _Job(number, edges, shares, means, weights)
 
@@ -89,12 +93,20 @@ class _Fitted(NamedTuple):
 
 
 class Course:
-    """One exponential for each slice of a real curve, all with the same asymptote."""
+    """One exponential for each slice of a real curve, all with the same asymptote.
 
-    def __init__(self, data: RBData, curve: Curve) -> None:
-        self._data, self._curve = data, curve
+    With ``across_jobs``, differences between jobs count as drift, and not as chance.
+
+    Attributes:
+        fitted_share: The share of the entries in jobs that hold enough lengths for a fit.
+    """
+
+    def __init__(self, data: RBData, slices: Slices, curve: Curve, *, across_jobs: bool) -> None:
+        self._slices, self._curve, self._across_jobs = slices, curve, across_jobs
+        self._scale = 1 - 2.0**-data.num_qubits
         self._lengths = lengths = curve.cells.lengths
-        self._jobs = [*_jobs(data, curve)]
+        self._jobs = [*_jobs(data, slices, curve)]
+        self.fitted_share = np.isin(slices.jobs, [job.number for job in self._jobs]).mean()
         self._rates = np.geomspace(_SLOWEST / (lengths[-1] + 1), _FASTEST, _RATES)
         self._decays = np.exp(-np.outer(lengths, self._rates))
 
@@ -132,14 +144,13 @@ class Course:
 
     def slices(self) -> Iterator[TimeSlice]:
         """Yield the slices in order of time."""
-        slices, scale = slices_of(self._data), 1 - 2.0**-self._data.num_qubits
-        assert slices is not None
+        spans = self._slices.spans
         for job, fit in zip(self._jobs, self._fits):
-            errors = scale * -np.expm1(-np.column_stack([fit.rates, fit.lowest, fit.highest]))
+            errors = self._scale * -np.expm1(-np.column_stack([fit.rates, fit.lowest, fit.highest]))
             for first, last, error in zip(job.edges, job.edges[1:], errors):
                 seconds = None
-                if slices.spans is not None:
-                    span = slices.spans[job.number] - slices.spans.min()
+                if spans is not None:
+                    span = spans[job.number] - spans.min()
                     seconds = float(np.interp((first + last) / 2, [0, job.edges[-1]], span))
                 yield TimeSlice(
                     self._curve.label, job.number, (first, last), seconds, Estimate(*error)
@@ -152,16 +163,16 @@ class Course:
             unresolved: How much change to assume within slices, which shows only as differences
                 between neighbours. 1 is what a jump in the middle of a slice hides.
         """
+        means = np.array([[fit.amplitudes.mean(), fit.rates.mean()] for fit in self._fits])
+        if self._across_jobs:
+            means[:] = np.average(means, axis=0, weights=[job.shares.sum() for job in self._jobs])
         bend = np.zeros(len(self._lengths))
-        for job, fit in zip(self._jobs, self._fits):
+        for job, fit, (amplitude, rate) in zip(self._jobs, self._fits, means):
             steps = np.diff(fit.rates, prepend=fit.rates[0], append=fit.rates[-1])
             spreads = np.minimum(unresolved * np.hypot(steps[:-1], steps[1:]) / 2, fit.rates)
             rates = np.concatenate([fit.rates - spreads, fit.rates + spreads])
-            mixed = (
-                np.exp(-np.outer(self._lengths, rates)) @ np.tile(fit.amplitudes, 2) / len(rates)
-            )
-            steady = fit.amplitudes.mean() * np.exp(-self._lengths * fit.rates.mean())
-            bend += job.shares * (mixed - steady)
+            mixed = np.exp(-np.outer(self._lengths, rates)) * np.tile(fit.amplitudes, 2)
+            bend += job.shares * (mixed.mean(axis=1) - amplitude * np.exp(-self._lengths * rate))
         return bend
 
     def steadied(self, unresolved: float = 0) -> Curve:

@@ -46,7 +46,7 @@ class Diagnosis:
         quality_factors: In character RB, each irrep's factor; the real part for a complex one.
         average_gate_fidelity: In character RB over all irreps, the fidelity that they imply.
         warnings: What limits the result.
-        curves: The means and fits, for figures. Where the noise drifted within a job, the means
+        curves: The means and fits, for figures. Where slices of time show drift, the means
             are without the bend that this gives.
         error_over_time: The error rate in each slice of time, where single shots were recorded.
     """
@@ -196,7 +196,7 @@ def diagnose(
         warnings=tuple(warnings),
         curves=tuple(found.fitted_curve() for found in findings),
         error_over_time=tuple(
-            piece for found in findings if found.within_jobs for piece in found.within_jobs.slices
+            piece for found in findings if found.over_time for piece in found.over_time.slices
         ),
         _data=data,
         _complex_factors={

@@ -6,6 +6,8 @@ from scipy import special
 from ._curve import FEWEST_SEQUENCES, Curve
 from ._estimate import any_of
 
+_MOST_JOBS = 200  # that are tested one by one
+
 
 def drift_p_value(curve: Curve, decay: float) -> float | None:
     """Return the p-value of steady noise, from the tests that the order and the runs allow."""
@@ -64,42 +66,55 @@ def _same_sign(added: np.ndarray, run: np.ndarray, neighbours: bool) -> float | 
 
 
 def _over_time(curve: Curve, decay: float) -> float | None:
-    """Test whether sequences of one length did better at some times than at others.
+    """Test whether sequences of one length did better at some times than at others."""
+    cells, times = curve.cells, curve.times
+    if times is None or np.ptp(times) == 0:
+        return None
+    if cells.correlated:
+        times = np.bincount(cells.run, times) / np.bincount(cells.run)
+    _, moment, ties = np.unique(times, return_inverse=True, return_counts=True)
+    phase = np.pi * (np.cumsum(ties) - ties / 2)[moment] / len(times)  # by rank
+    waves = np.array([np.cos(k * phase) for k in range(1, np.clip(len(times) // 25, 1, 6) + 1)])
+    return _along(waves, curve, decay)
 
-    Deviations from each length's mean are correlated with slow cosines of time, weighted by how
-    much a change of rate would move them. The variance is the one under permutation of the times.
+
+def p_between_jobs(curve: Curve, decay: float, jobs: np.ndarray) -> float | None:
+    """Test whether sequences of one length did better in some jobs, given each entry's job."""
+    cells = curve.cells
+    numbers = np.unique(jobs)
+    if len(numbers) > _MOST_JOBS:
+        return None
+    shares = np.array([cells.per_cell(jobs == number) for number in numbers])
+    if cells.correlated:
+        shares = np.array([np.bincount(cells.run, row) for row in shares]) / np.bincount(cells.run)
+    return _along(shares, curve, decay)
+
+
+def _along(patterns: np.ndarray, curve: Curve, decay: float) -> float | None:
+    """Test whether deviations follow patterns ``(pattern, cell)``, or of runs where there are any.
+
+    Deviations from each length's mean are weighted by how much a change of rate would move them.
+    The variance is the one under permutation.
     """
     cells = curve.cells
-    if curve.times is None or np.ptp(curve.times) == 0:
-        return None
     spread = np.sqrt(cells.per_length(cells.influences.real**2))
     varies = spread > 1e-12
     if not varies.any():
         return None
     spread = np.where(varies, spread, np.inf)
-    lever = (cells.lengths + 1) * max(
-        abs(decay), 1 - 1 / (cells.lengths.max() + 1)
-    ) ** cells.lengths
+    slowest = max(abs(decay), 1 - 1 / (cells.lengths.max() + 1))
+    lever = (cells.lengths + 1) * slowest**cells.lengths
     lever = lever / np.sqrt((spread**2 + np.mean(spread[varies] ** 2) / 10) * cells.counts)
     scores = cells.influences.real / spread[cells.column] * np.sqrt(cells.counts - 1)[cells.column]
-    times, weights, strata = curve.times, lever[cells.column], cells.column
+    weights, strata = lever[cells.column], cells.column
     if cells.correlated:  # whole runs are the units
         scores = np.bincount(cells.run, scores * weights)
-        times = np.bincount(cells.run, times) / np.bincount(cells.run)
-        scores, weights, strata = (
-            scores / (scores.std(ddof=1) + 1e-300),
-            np.ones(len(scores)),
-            np.zeros(len(scores), int),
-        )
+        scores = scores / (scores.std(ddof=1) + 1e-300)
+        weights, strata = np.ones(len(scores)), np.zeros(len(scores), int)
     if len(scores) < 8:
         return None
-    _, moment, ties = np.unique(times, return_inverse=True, return_counts=True)
-    phase = np.pi * (np.cumsum(ties) - ties / 2)[moment] / len(times)  # by rank
-    waves = np.array([np.cos(k * phase) for k in range(1, np.clip(len(times) // 25, 1, 6) + 1)])
-    waves -= np.array([np.bincount(strata, wave) / np.bincount(strata) for wave in waves])[
-        :, strata
-    ]
-    _, sizes, directions = np.linalg.svd(waves * weights, full_matrices=False)
+    means = np.array([np.bincount(strata, pattern) / np.bincount(strata) for pattern in patterns])
+    _, sizes, directions = np.linalg.svd((patterns - means[:, strata]) * weights, False)
     directions = directions[sizes > 1e-9 * weights.max()]
     if not len(directions):
         return None

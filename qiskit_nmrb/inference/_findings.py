@@ -17,10 +17,10 @@ from ._fitted_curve import FittedCurve
 from ._mode_intervals import Mode, mean_decay, real_mode
 from ._modes import MOST_EIGENVALUES, ModeSearch, eigenvalue_count
 from ._null import NullModel
+from ._over_time import OverTime
 from ._profile import Profile
 from ._revival import RiseTest, climbs_from_zero, find_revival
 from ._uncertainty import refined_uncertainty, rough_uncertainty
-from ._within_jobs import WithinJobs
 
 # A check that can only take a finding away runs at this share of the significance level.
 _VETO_SHARE = 0.2
@@ -32,17 +32,12 @@ class Findings:
 
     Attributes:
         null: The memoryless model, whose asymptote is free unless it is known exactly.
-        within_jobs: What the slices of time say, if there are any.
+        over_time: What the slices of time say, if there are any.
     """
 
-    def __init__(
-        self,
-        curve: Curve,
-        asymptote: str,
-        significance: float,
-        within_jobs: WithinJobs | None = None,
-    ) -> None:
-        self.within_jobs = within_jobs
+    over_time: OverTime | None = None
+
+    def __init__(self, curve: Curve, asymptote: str, significance: float) -> None:
         self.curve, self._significance = curve, significance
         rough = rough_uncertainty(curve)
         end = curve.asymptote if curve.exact_asymptote else None
@@ -64,11 +59,15 @@ class Findings:
     @classmethod
     def of(cls, data: RBData, asymptote: str, significance: float) -> "Findings":
         """Return the findings on data of one curve, within its slices of time if it has any."""
-        curve = curve_of(data)
+        found = cls(curve_of(data), asymptote, significance)
         if slices_of(data) is None:
-            return cls(curve, asymptote, significance)
-        within_jobs = WithinJobs(data, curve, _VETO_SHARE * significance)
-        return cls(within_jobs.curve, asymptote, significance, within_jobs)
+            return found
+        decay = found._single.parameters[0]
+        over_time = OverTime(data, found.curve, decay, _VETO_SHARE * significance)
+        if over_time.is_steadied:
+            found = cls(over_time.curve, asymptote, significance)
+        found.over_time = over_time
+        return found
 
     @property
     def rejected(self) -> bool:
@@ -109,31 +108,32 @@ class Findings:
     @property
     def p_drift(self) -> float | None:
         """The p-value of steady noise, where runs, an order or slices of time are known."""
-        within = [] if self.within_jobs is None else [self.within_jobs.p_value]
-        return any_of([p for p in (self._p_between_sequences, *within) if p is not None])
+        in_slices = None if self.over_time is None else self.over_time.p_value
+        return any_of([p for p in (self._p_between_sequences, in_slices) if p is not None])
 
     @property
     def drifts(self) -> bool:
-        """Whether the noise changed from one sequence to another."""
+        """Whether the noise changed from one sequence to another, beyond what was taken out."""
+        if self.over_time and self.over_time.jobs_differ and self.over_time.is_steadied:
+            return False
         p_value = self._p_between_sequences
         return p_value is not None and p_value < _VETO_SHARE * self._significance
 
     @property
     def may_be_bent_by_drift(self) -> bool:
         """Whether the noise changed in a way that was not taken out of the curve."""
-        within = self.within_jobs
         if self.drifts:
             return True
-        if within is None or not within.drifts:
+        if self.over_time is None or not self.over_time.drifts:
             return False
-        if not within.is_steadied:
+        if self.over_time.is_too_fast or not self.over_time.is_steadied:
             return True
         return bool(self._with_faster_drift)
 
     @cached_property
     def _with_faster_drift(self) -> list["Findings"]:
         """The findings that fit, if the noise also changed within its slices of time."""
-        curves = () if self.within_jobs is None else self.within_jobs.with_faster_drift()
+        curves = () if self.over_time is None else self.over_time.with_faster_drift()
         tried = (Findings(curve, self._choice, self._significance) for curve in curves)
         return [found for found in tried if not found.rejected]
 
@@ -202,7 +202,7 @@ class Findings:
     def is_too_smooth(self) -> bool:
         """Whether the means lie far closer to the fit than independent entries would."""
         fit = self.null.fit
-        if self.null.obstacle is not None or self.curve.cells.correlated:
+        if self.null.obstacle is not None or self.curve.cells.correlated or self.over_time:
             return False
         return 1 - fit.misfit_law.p_value(fit.misfit) < _VETO_SHARE * self._significance
 

@@ -8,10 +8,12 @@ import numpy as np
 from scipy import special
 
 from ..data import RBData
-from ..data.inner import Slices, sequences_of, slices_of
+from ..data.inner import Slices, sequences_of, slice_count
 from ._estimate import any_of
 
+_USUAL_SLICES, _USUAL_SHOTS = 16, 25  # at most, and at least in each
 _SLOW_WAVES = 3
+_LARGE_SCORE = 1.5
 _FEWEST_EVENTS = 5  # survivals or failures, for each degree of freedom of a χ²
 _LEAST_VARIANCE = 0.01  # of a shot, in the weights: a few failures must not outweigh the rest
 _CLEAR_HEIGHT = 2  # standard errors above or below where a sequence ends
@@ -59,27 +61,55 @@ class _Deviations:
         return self._scaled[is_normal] @ waves / np.sqrt(self.variances[is_normal, None])
 
 
-def p_within_jobs(data: RBData) -> float | None:
-    """Return the p-value of steady noise within each job, or ``None`` if there are no slices.
+def _pairs(count: int) -> np.ndarray:
+    """Return orthonormal differences ``(slice, pair)`` within pairs of neighbouring slices."""
+    return np.kron(np.eye(count // 2), [[1], [-1]]) / np.sqrt(2)
+
+
+class SliceTest:
+    """The test of steady noise within each job.
 
     A changing error rate moves a sequence in proportion to its length and its height, a changing
     readout in proportion to its height or not at all, and a changing frequency in no common way.
+    Ever finer slices are tested for the rate alone.
+
+    Attributes:
+        p_value: That of steady noise, or ``None`` if too few shots differ.
     """
-    slices, sequences = slices_of(data), sequences_of(data)
-    if slices is None or slices.count < 2:
-        return None
-    assert data.shots is not None
-    deviations = _Deviations(slices)
-    floor = 2.0**-data.num_qubits if sequences is None else sequences.counted().mean(axis=1)
-    height = data.survival - floor
-    height *= np.abs(height) > _CLEAR_HEIGHT * np.sqrt(deviations.variances / data.shots)
-    rate = (data.sequence_lengths + 1) * height
-    slow, every = _waves(slices.count, _SLOW_WAVES), _waves(slices.count, slices.count)
-    tests = [
-        deviations.shared(rate, slow),
-        deviations.shared(rate, every),
-        deviations.shared(height, every),
-        deviations.shared(np.ones(len(data)), every),
-        deviations.own(slow),
-    ]
-    return any_of([*map(_p_value, tests)])
+
+    def __init__(self, data: RBData, slices: Slices) -> None:
+        shots, sequences = slices.shots.sum(axis=1), sequences_of(data)
+        self._usual = count = min(slice_count(shots, _USUAL_SLICES, _USUAL_SHOTS), slices.count)
+        deviations = _Deviations(slices.merged(count))
+        floor = 2.0**-data.num_qubits if sequences is None else sequences.counted().mean(axis=1)
+        height = data.survival - floor
+        height *= np.abs(height) > _CLEAR_HEIGHT * np.sqrt(deviations.variances / shots)
+        rate = (data.sequence_lengths + 1) * height
+        slow, every = _waves(count, _SLOW_WAVES), _waves(count, count)
+        scores = [
+            deviations.shared(rate, slow),
+            deviations.shared(rate, every),
+            deviations.shared(height, every),
+            deviations.shared(np.ones(len(data)), every),
+            deviations.own(slow),
+        ]
+        self._finer: dict[int, np.ndarray] = {}
+        while (count := 2 * count) <= slices.count:
+            finer = _Deviations(slices.merged(count))
+            self._finer[count] = finer.shared(rate, _pairs(count))
+        self.p_value = any_of([*map(_p_value, [*scores, *self._finer.values()])])
+
+    def needed(self, level: float) -> int:
+        """Return the number of slices beyond which no change is significant."""
+        p_values = {count: _p_value(scores) for count, scores in self._finer.items()}
+        changing = [count for count, p in p_values.items() if p is not None and p < level]
+        return max(changing, default=self._usual)
+
+    def is_restless(self, level: float) -> bool:
+        """Return whether even the finest slices differ throughout, and not just at a few jumps."""
+        if not self._finer:
+            return False
+        scores = self._finer[max(self._finer)]
+        large = np.count_nonzero(np.abs(scores) > _LARGE_SCORE)
+        chance = 2 * special.ndtr(-_LARGE_SCORE)
+        return bool(large and special.bdtrc(large - 1, scores.size, chance) < level)

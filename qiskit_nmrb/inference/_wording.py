@@ -27,7 +27,7 @@ def summary(judgement: Judgement, protocol: str) -> str:
         return f"The data cannot say whether the noise has memory: {judgement.doubt}."
     several = any(found.curve.reached > 1 for found in judgement.findings)
     model = "this group's memoryless sum of exponentials" if several else "a single exponential"
-    if any(found.within_jobs and found.within_jobs.is_steadied for found in judgement.findings):
+    if any(found.over_time and found.over_time.is_steadied for found in judgement.findings):
         model += " in each slice of time"
     if judgement.verdict == EXPONENTIAL:
         return (
@@ -100,18 +100,25 @@ def unchecked(data: RBData, judgement: Judgement) -> Iterator[str]:
 
 
 def _on_the_slices(found: Findings) -> Iterator[str]:
-    within = found.within_jobs
-    if within is None or not within.drifts:
+    over_time = found.over_time
+    if over_time is None or not over_time.drifts:
         return
-    opening = f"The noise drifted while a job ran ({shown_p(within.p_value)})"
-    if not within.is_steadied:
-        yield f"{opening}. The result is an average over that time."
+    opening = f"The noise drifted during the run ({shown_p(over_time.p_value)})"
+    if over_time.is_too_fast:
+        yield (
+            f"{opening}, faster than slices of {over_time.shots_a_slice} shots can follow. That "
+            "bends the curve, and the error per step may be far off."
+        )
         return
-    errors = [piece.error_per_step.value for piece in within.slices]
+    if not over_time.is_steadied:
+        yield f"{opening}. That can bend the curve and bias the error per step."
+        return
+    errors = [piece.error_per_step.value for piece in over_time.slices]
     yield (
-        f"{opening}, with errors per step from {min(errors):.2g} to {max(errors):.2g} in its "
-        f"slices of time. That bends the mean curve by up to {within.largest_bend:.1g}, which was "
-        "taken out before fitting and testing. The error per step is the average over time."
+        f"{opening}, with errors per step from {min(errors):.2g} to {max(errors):.2g} in slices of "
+        f"{over_time.shots_a_slice} shots. That bends the mean curve by up to "
+        f"{over_time.largest_bend:.1g}, which was taken out before fitting and testing. The error "
+        "per step is the average over time, unless the noise also changes within slices."
     )
 
 

@@ -4,20 +4,20 @@ from ._curve import FEWEST_SEQUENCES, setting_of
 from ._diagnose import ASYMPTOTES, diagnosed_data, imaginary_part, judge
 from ._estimate import around, mapped, plain, shown_p
 from ._fitted_curve import is_single_exponential
-from ._slice_test import p_within_jobs
+from ._slice_test import SliceTest
 from ._wording import UNSOUND_RATE
 
 __all__ = [
     "ASYMPTOTES",
     "FEWEST_SEQUENCES",
     "UNSOUND_RATE",
+    "SliceTest",
     "around",
     "diagnosed_data",
     "imaginary_part",
     "is_single_exponential",
     "judge",
     "mapped",
-    "p_within_jobs",
     "plain",
     "setting_of",
     "shown_p",

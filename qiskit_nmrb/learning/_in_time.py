@@ -11,7 +11,7 @@ import numpy as np
 from .._core import limits
 from ..data import RBData
 from ..data.inner import slices_as_entries, slices_of
-from ..inference.inner import p_within_jobs
+from ..inference.inner import SliceTest
 from ._decision import Candidate
 
 _DRIFT_LEVEL = 0.01
@@ -20,8 +20,11 @@ _MOST_A_JOB, _MOST_IN_ALL = 8, 16  # slices; each job gets at least two
 
 def _slices_a_job(data: RBData) -> int:
     """Return into how many slices to cut each entry; 1 if the noise was steady."""
-    slices, p_value = slices_of(data), p_within_jobs(data)
-    if slices is None or p_value is None or p_value >= _DRIFT_LEVEL:
+    slices = slices_of(data)
+    if slices is None:
+        return 1
+    p_value = SliceTest(data, slices).p_value
+    if p_value is None or p_value >= _DRIFT_LEVEL:
         return 1
     wanted = np.clip(_MOST_IN_ALL // len(np.unique(slices.jobs)), 2, _MOST_A_JOB)
     return int(min(wanted, slices.count))
@@ -48,6 +51,8 @@ class InTime:
             # The slices take turns to come first, so that a thinned sample holds all of them.
             part = (part + self._entry) % self.count
             self.data = slices_as_entries(whole, slices.merged(self.count), self._entry, part)
+        elif slices is not None and np.ptp(slices.jobs):
+            self.data = replace(whole, order=slices.jobs)  # a job's circuits run at one time
 
     def entries(self, rows: np.ndarray) -> np.ndarray:
         """Return the whole entries that these rows of ``data`` belong to, ascending."""

@@ -12,7 +12,7 @@ from .._core.errors import NMRBError
 from ..data import RBData
 from ..data.inner import sequences_of, with_gates, with_sequences, with_slices
 from ..sequences.inner import Design, read_circuits
-from ._shots import JOB_TIMES_KEY, slices_of_shots
+from ._shots import JOB_TIMES_KEY, is_simulator, slices_of_shots
 
 METADATA_KEY, METADATA_VERSION = "nmrb", 1
 _STOCK_KEYS = {"xval", "group", "interleaved", "count_ops"}
@@ -186,6 +186,8 @@ def _outcome(key: Any, num_qubits: int) -> int:
 
 def _sliced(data: RBData, record: _Record, items: list[Any], counted: np.ndarray) -> RBData:
     """Return the data with the slices of its single shots, if the items hold those."""
+    if is_simulator(record.provenance["backend"]):
+        return data
     outcome_of = partial(_outcome, num_qubits=data.num_qubits)
     times = record.metadata.get(JOB_TIMES_KEY)
     return with_slices(data, slices_of_shots(items, counted, outcome_of, times))

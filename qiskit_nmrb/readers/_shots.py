@@ -1,5 +1,6 @@
 """Slices of time, from the single shots of an ``ExperimentData``."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Any
@@ -10,6 +11,15 @@ from .._core.errors import NMRBError
 from ..data.inner import Slices, slice_count, slice_edges
 
 JOB_TIMES_KEY = "nmrb_job_times"  # of a result's metadata: each job's start and stop
+_SIMULATORS = re.compile(r"simulator|^fake_|^generic_backend|^memory\(")
+
+
+def is_simulator(backend: str | None) -> bool:
+    """Return whether a backend's name is a simulator's, whose shots say nothing of time.
+
+    The local sampler can give all circuits one seed, which would then look like drift.
+    """
+    return bool(_SIMULATORS.search(backend or ""))
 
 
 def _spans(job_times: Any, jobs: Sequence[str]) -> np.ndarray | None:

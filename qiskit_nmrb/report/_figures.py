@@ -170,7 +170,8 @@ def _draw_course(axes: Any, found: Diagnosis) -> None:
         axes.errorbar(
             times, values, bars, fmt=marker, ms=3, lw=1, color=colour, label=f"{name}, 95%"
         )
-    axes.axhline(found.error_per_step.value, color=VERMILION, ls="--", label="all shots")
+    mean = np.mean([piece.error_per_step.value for piece in found.error_over_time])
+    axes.axhline(mean, color=VERMILION, ls="--", label="mean of the slices")
     several = found.error_over_time[-1].job > 0
     shots = "shot of each circuit" + ", job after job" * several
     axes.set(xlabel="seconds since the start" if is_timed else shots, ylabel="error per step")

@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, depolarizing_error
 from qiskit_experiments.framework import ExperimentData, ExperimentEncoder
 from qiskit_experiments.library import StandardRB
 from scipy import stats
@@ -26,7 +28,7 @@ from qiskit_nmrb import (
 )
 from qiskit_nmrb.data._slices import Slices, slice_count, slice_edges
 from qiskit_nmrb.data.inner import slices_of, with_slices
-from qiskit_nmrb.inference._slice_test import p_within_jobs
+from qiskit_nmrb.inference._slice_test import SliceTest
 from tests.ibm_service import JOB_PERIOD, JOB_SECONDS, make, no_network  # noqa: F401
 from tests.models import ALARMS, STANDARD_LENGTHS, STORED, depolarizing, near
 
@@ -74,6 +76,8 @@ def test_a_tripling_rate_is_drift_and_no_memory():
     [
         ("steady, coherent", False, False),
         ("the rate triples at any time", False, True),
+        ("a burst of 20 shots", False, True),
+        ("0.002 or 0.04, for about 3 shots", False, True),
         ("the frequency wanders", False, True),
         ("the readout worsens", False, True),
         ("memory: 0.002 or 0.04, afresh each shot", True, False),
@@ -95,7 +99,7 @@ def test_steady_noise_keeps_the_level_of_the_test(shots, decay):
         chances = 0.5 + 0.5 * decay ** (lengths * rng.exponential(size=len(lengths)))
         counts = rng.binomial(each, chances[:, None])
         data = RBData.from_arrays(lengths, counts.sum(axis=1) / shots, shots)
-        p_value = p_within_jobs(with_slices(data, Slices(counts, each, np.arange(len(data)) % 2)))
+        p_value = SliceTest(data, Slices(counts, each, np.arange(len(data)) % 2)).p_value
         alarms += p_value is not None and p_value < 0.05
     assert alarms <= stats.binom.isf(1e-3, trials, 0.05)
 
@@ -132,7 +136,7 @@ def test_a_stock_result_and_a_survey_have_slices_too():
     _, _, backend = make(device=tripling)
     stock = StandardRB([0], [1, 10, 30, 60], backend, num_samples=5, seed=1)
     found = diagnose(RBData.from_experiment(stock.run(shots=400, analysis=None)))
-    assert warns(found, "drifted while a job ran")
+    assert warns(found, "drifted during the run")
 
     survey = QubitSurvey([0, 2], [1, 10, 30, 60], backend=backend, num_samples=5, seed=1)
     members = survey.run(shots=400).block_for_results().child_data()
@@ -161,7 +165,7 @@ def test_drift_in_character_rb(group):
     memories = np.where(rng.random(chances.shape) < chances, "0", "1").tolist()
     found = diagnose(RBData.from_experiment(result_with(experiment, memories)))
     assert found.verdict not in ALARMS
-    assert warns(found, "drifted while a job ran")
+    assert warns(found, "drifted during the run")
     report.figure(found)
 
 
@@ -178,7 +182,47 @@ def test_slices_hold_every_shot_in_its_place(memories):
         parts = np.split(np.array(memory), shots.cumsum()[:-1])
         assert counts.tolist() == [np.sum(part == "0x0") for part in parts]
         assert np.ptp(shots) <= 1
-    assert len(diagnose(data).error_over_time) == slices.count
+    assert diagnose(data).verdict == "inconclusive"
+
+
+def jobs_of(rates, size, samples=10):
+    """Return data from jobs of a size, whose depolarizing noise is ``rates(job, time)``."""
+    experiment = NonMarkovianRB([0], STANDARD_LENGTHS, num_samples=samples, seed=1)
+    result, rng = ExperimentData(experiment=experiment), np.random.default_rng(1)
+    for place, item in enumerate(experiment.simulate(depolarizing(0), analysis=None).data()):
+        decays = 1 - rates(place // size, np.linspace(0, 1, 1000))
+        chances = 0.5 + 0.48 * decays ** (item["metadata"]["xval"] + 1)
+        memory = np.where(rng.random(1000) < chances, "0", "1").tolist()
+        counts = {bit: memory.count(bit) for bit in "01"}
+        result.add_data(item | {"counts": counts, "memory": memory, "job_id": str(place // size)})
+    return RBData.from_experiment(result)
+
+
+def test_jobs_that_alternate_are_drift():
+    found = diagnose(jobs_of(lambda job, time: 0.01 + 0.02 * (job % 2), 10))
+    assert (found.verdict, warns(found, "drifted")) == ("exponential", True)
+    assert near(found.error_per_step, 0.01)
+
+
+def test_memory_shows_through_jobs_that_differ():
+    rng = np.random.default_rng(1)
+    found = diagnose(jobs_of(lambda job, time: rng.choice([0.002, 0.04], 1000) * 1.3**job, 50))
+    assert (found.verdict, warns(found, "drifted")) == ("non_exponential", True)
+
+
+def test_jobs_that_lack_lengths_give_no_rates_and_no_alarm():
+    found = diagnose(jobs_of(lambda job, time: 0.01 + 0.02 * (time > 0.5), 2, samples=30))
+    assert (found.verdict, found.error_over_time) == ("inconclusive", ())
+
+
+@pytest.mark.slow
+def test_a_simulator_that_seeds_all_circuits_alike_shows_no_drift():
+    errors = NoiseModel()
+    errors.add_all_qubit_quantum_error(depolarizing_error(0.01, 1), ["sx", "x"])
+    stock = StandardRB([0], [1, 10, 30, 60], AerSimulator(noise_model=errors), seed=1)
+    stock.set_transpile_options(basis_gates=["rz", "sx", "x"])
+    found = diagnose(RBData.from_experiment(stock.run(seed_simulator=1, analysis=None)))
+    assert not warns(found, "drifted")
 
 
 def test_shots_that_say_nothing_of_time_give_no_slices():
