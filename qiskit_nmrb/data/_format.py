@@ -12,8 +12,9 @@ from .._core.files import other_data, write_atomically
 from .._core.version import __version__
 from ..groups.inner import from_recipe
 from ..sequences.inner import Design, PulseTable, Sequences, encode_labels, with_stored_labels
-from ._data import RBData, slices_of, with_gates, with_slices
+from ._data import RBData, with_gates
 from ._slices import Slices
+from ._timed import slices_of, with_slices
 
 NAME, VERSION = "qiskit-nmrb", 2
 

@@ -7,15 +7,12 @@ from ._data import (
     gain_of,
     of_recorded,
     pulses_of,
-    ran_shot_by_shot,
     sequences_of,
-    slices_as_entries,
-    slices_of,
     with_gates,
-    with_slices,
 )
 from ._format import check_is_data, from_document, is_ours, with_sequences
 from ._slices import Slices, slice_count, slice_edges
+from ._timed import ran_shot_by_shot, slices_as_entries, slices_of, with_slices
 
 __all__ = [
     "CALIBRATION_MARGIN",
