@@ -15,6 +15,7 @@ from ._tape import Kind, Tape
 RATE_AT_REST = 0.1  # of its prior's width: where a rate is zero, so is its gradient
 _MOST_DURATIONS = 8
 _BINS_AN_OCTAVE = 8
+_WORST_CONDITION = 1e12
 _USUAL_ANGLE = 0.05  # radians a step: the strength of noise that the parameters at rest suit
 
 
@@ -82,6 +83,12 @@ def step_times(tape: Tape, unit: float | None) -> tuple[np.ndarray, tuple[float,
     return bins.astype(np.int32)[tape.gate_at], tuple(means.tolist())
 
 
+def _inverses(maps: np.ndarray) -> np.ndarray:
+    """Return the maps' inverses. A search can stray to rates at which part of a state is lost."""
+    is_invertible = np.linalg.cond(maps).max() < _WORST_CONDITION
+    return np.linalg.inv(maps) if is_invertible else np.linalg.pinv(maps, 1 / _WORST_CONDITION)
+
+
 class Steady(Term):
     """A Lindbladian on the system. It acts once a step, or for each step's time in ``unit``."""
 
@@ -123,7 +130,7 @@ class Steady(Term):
     def slopes(
         self, parameters: np.ndarray, layout: Layout, by_kind: np.ndarray, rows: np.ndarray
     ) -> np.ndarray:
-        undone = np.linalg.inv(self.maps(parameters, layout))
+        undone = _inverses(self.maps(parameters, layout))
         return self._generator.chained(parameters, by_kind @ undone.swapaxes(1, 2), layout.table)
 
 

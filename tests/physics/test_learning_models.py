@@ -200,3 +200,10 @@ def test_weak_noise_is_fitted_on_long_sequences():
     start["environment"] = model.environment.exchange(rng, angle, 0)
     found = maximise(model, long, 0, model.join(start), 20)
     assert long.deviances(found.predicted, 0).sum() < stats.chi2.isf(1e-3, len(long))
+
+
+@pytest.mark.parametrize("root", [3, 10, 100])
+def test_slopes_stay_finite_where_a_step_loses_the_whole_state(root):
+    model = steady_model(1, 0)
+    point = model.join({"steady": root * np.sign(Steady(1).rest())})
+    assert np.abs(model.on(Tape.of(short_sequences(1))).jacobian(point)).max() < 10
