@@ -17,6 +17,7 @@ if TYPE_CHECKING:
         ProcessFidelityRB,
         ProcessFidelityRBAnalysis,
         QubitSurvey,
+        UnitarityRB,
         recover,
         sweep,
     )
@@ -39,6 +40,7 @@ __all__ = [
     "ProcessFidelityRBAnalysis",
     "QubitSurvey",
     "RBData",
+    "UnitarityRB",
     "__version__",
     "diagnose",
     "fit_finite_memory",

@@ -4,9 +4,12 @@ import argparse
 import json
 import os
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ._arguments import add_file_arguments, add_output_arguments, read_data
+
+if TYPE_CHECKING:
+    from ..data import RBData
 
 
 def register(commands: Any) -> None:
@@ -25,6 +28,15 @@ def register(commands: Any) -> None:
         help="fixed is 1/d; auto (default) frees it where the data allows",
     )
     add("--gates-per-step", type=float, metavar="X", help="also give the error per gate")
+    add(
+        "--interleaved-with",
+        metavar="FILE",
+        help="the same experiment with a gate interleaved, read with the same flags; gives the "
+        "gate's error",
+    )
+    # What abbreviates --interleaved in earlier releases would otherwise be ambiguous.
+    abbreviations = ["--interleaved"[:end] for end in range(len("--i"), len("--interleaved"))]
+    add(*abbreviations, dest="interleaved", choices=["yes", "no"], help=argparse.SUPPRESS)
     add_output_arguments(parser)
 
 
@@ -36,13 +48,37 @@ def _take_abbreviation(arguments: argparse.Namespace) -> None:
             arguments.gates = None
 
 
+def _read_halves(arguments: argparse.Namespace) -> tuple["RBData", "RBData | None"]:
+    """Return the reference data, and any interleaved data from the same file or a second one."""
+    from .._core.errors import NMRBError
+    from ..readers.inner import both_halves
+
+    def halves(file: str) -> tuple["RBData", "RBData | None"]:
+        def read(interleaved: bool | None) -> "RBData":
+            choice = arguments.interleaved or {None: None, False: "no", True: "yes"}[interleaved]
+            changes = {"file": file, "interleaved": choice}
+            return read_data(argparse.Namespace(**vars(arguments) | changes))
+
+        return both_halves(read)
+
+    data, interleaved = halves(arguments.file)
+    if arguments.interleaved_with is None:
+        return data, interleaved
+    if interleaved is not None:
+        raise NMRBError("FILE already holds an interleaved curve; leave out --interleaved-with.")
+    first, second = halves(arguments.interleaved_with)
+    if os.path.samefile(arguments.file, arguments.interleaved_with):
+        raise NMRBError("--interleaved-with names the reference's own file.")
+    return data, second or first
+
+
 def run(arguments: argparse.Namespace) -> None:
     """Read, diagnose and print."""
     from .. import report
     from .._core import checks
     from .._core.files import check_writable, shown
     from ..inference import diagnose
-    from ..inference.inner import plain
+    from ..inference.inner import per_gate, plain
     from ..report.inner import check_is_report
 
     _take_abbreviation(arguments)
@@ -51,19 +87,16 @@ def run(arguments: argparse.Namespace) -> None:
         checks.positive("--gates-per-step", gates)
     if arguments.report is not None:
         check_writable(arguments.report, check_is_report)
-    data = read_data(arguments)
-    found = diagnose(data, arguments.asymptote)
+    data, interleaved = _read_halves(arguments)
+    found = diagnose(data, arguments.asymptote, interleaved=interleaved)
     if arguments.report is not None:
         report.write_html(found, arguments.report, title=arguments.title, gates_per_step=gates)
     if arguments.json:
-        per_gate = {} if gates is None else {"error_per_gate": plain(found.error_per_gate(gates))}
-        print(
-            json.dumps(
-                found.to_dict() | per_gate | {"read_as": data.provenance["read_as"]},
-                indent=2,
-                allow_nan=False,
-            )
-        )
+        fields = found.to_dict() | ({} if gates is None else plain(per_gate(found, gates)))
+        fields["read_as"] = data.provenance["read_as"]
+        if interleaved is not None:
+            fields["interleaved"]["read_as"] = interleaved.provenance["read_as"]
+        print(json.dumps(fields, indent=2, allow_nan=False))
     else:
         print(report.text(found, gates_per_step=gates))
         if arguments.report is not None:

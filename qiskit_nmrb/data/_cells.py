@@ -23,6 +23,7 @@ class Cells:
         means: The mean over cells at each length.
         influences: Each cell's deviation, scaled so that the squares sum to the mean's variance.
         shot_variances: The variance that shot noise alone gives each mean; 0 if shots are unknown.
+        inverse_shots: That variance for each unit of one shot's.
         shot_evenness: From 0 to 1: how evenly the cells of a length share that variance.
     """
 
@@ -48,10 +49,8 @@ class Cells:
         self.means = self.per_length(values) / self.counts
         scale = np.sqrt(self.counts * np.maximum(self.counts - 1, 1))
         self.influences = (values - self.means[self.column]) / scale[self.column]
-        self.shot_variances, self.shot_evenness = (
-            np.zeros(len(self.lengths)),
-            np.ones(len(self.lengths)),
-        )
+        self.shot_variances = self.inverse_shots = np.zeros(len(self.lengths))
+        self.shot_evenness = np.ones(len(self.lengths))
         if shots is not None:
             self._add_shot_noise(entry_column, np.clip(survival, 0, 1), gain, shots)
 
@@ -65,7 +64,8 @@ class Cells:
         within = np.bincount(column, p * (1 - p) * shots) / np.maximum(pairs, 1)
         binomial = np.where(pairs > 0, within, pooled * (1 - pooled)) + 0.5 / (total + 1)
         shares = self.per_cell(gain**2 / shots) / np.bincount(self.entry_cell)
-        self.shot_variances = np.minimum(binomial, 0.25) * self.per_length(shares) / self.counts**2
+        self.inverse_shots = self.per_length(shares) / self.counts**2
+        self.shot_variances = np.minimum(binomial, 0.25) * self.inverse_shots
         squares = self.counts * self.per_length(shares**2)
         np.divide(self.per_length(shares) ** 2, squares, out=self.shot_evenness, where=squares > 0)
 

@@ -9,18 +9,26 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core import checks, limits
+from .._core import checks
 from .._core.errors import NMRBError
 from ..groups import Group
 from ..groups.inner import checked_group
-from ..sequences.inner import CHARACTER, STANDARD, PulseTable, Recorded, Sequences, recorded
+from ..sequences.inner import (
+    CHARACTER,
+    STANDARD,
+    UNITARITY,
+    PulseTable,
+    Recorded,
+    Sequences,
+    recorded,
+)
 from ._cells import Cells
+from ._columns import checked_columns, unpacked
 from ._slices import Slices
 
 if TYPE_CHECKING:
     import pandas as pd
 
-CALIBRATION_MARGIN = 0.25
 MOST_QUBITS = 30
 
 
@@ -41,6 +49,9 @@ class RBData:
         group: The benchmarked group. ``None`` stands for any 2-design, such as the Cliffords.
         provenance: Where the data came from and how it was read, as plain JSON.
         warnings: What was missing or skipped.
+        leaked: Each entry's share of shots that left the qubits' levels, or ``None`` if unknown.
+        purity: In unitarity RB, each entry's unbiased estimate of tr ρ²; otherwise ``None``.
+            ``survival`` is then the fidelity with the ideal state.
 
     Example:
         >>> data = RBData.from_arrays([1, 1, 10, 10], [0.99, 0.97, 0.90, 0.86], shots=100)
@@ -60,6 +71,10 @@ class RBData:
     _sequences: Sequences | None = None
     _pulses: PulseTable | None = None
     _slices: Slices | None = None
+    leaked: np.ndarray | None = None
+    purity: np.ndarray | None = None
+    _survival_if_leaked: float = 0.0  # the chance that a leaked shot was counted as survived
+    _label: str | None = None  # of what ``survival`` holds, if that is something else
 
     @classmethod
     def from_arrays(
@@ -72,6 +87,7 @@ class RBData:
         *,
         order: ArrayLike | None = None,
         group: Group | None = None,
+        leaked: ArrayLike | None = None,
     ) -> "RBData":
         """Return data of standard RB from arrays with one entry a sequence.
 
@@ -84,38 +100,13 @@ class RBData:
                 prefix.
             order: When each entry was taken, as a time or a rank. It enables the drift check.
             group: The benchmarked group, if it is no 2-design.
+            leaked: The fractions that leaked. Both these and ``survival`` are shares of all shots,
+                and a leaked shot has not survived.
         """
-        each_length = checks.integer_array("lengths", _unpacked(lengths), 0, limits.SEQUENCE_LENGTH)
-        count = checks.integer("The number of sequences", len(each_length), 1, limits.SEQUENCES)
+        columns = checked_columns(lengths, survival, shots, runs, order, leaked)
         num_qubits = checks.integer("num_qubits", num_qubits, 1, MOST_QUBITS)
-        fractions = checks.number_array(
-            "survival, a fraction,",
-            _unpacked(survival),
-            -CALIBRATION_MARGIN,
-            1 + CALIBRATION_MARGIN,
-        )
-        if shots is not None:
-            each = (
-                _unpacked(shots) if np.iterable(shots) else [checks.integer("shots", shots)] * count
-            )
-            shots = checks.integer_array("shots", each, 1, 10**12)
-        if order is not None:
-            times = checks.number_array("order", _unpacked(order), -1e300, 1e300)
-            order = np.unique(times, return_inverse=True)[1]
-        columns: dict[str, Any] = {
-            "survival": fractions,
-            "shots": shots,
-            "runs": _run_numbers(runs),
-            "order": order,
-        }
-        for name, column in columns.items():
-            if column is not None and np.size(column) != count:
-                raise NMRBError(
-                    f"{name} must have one entry for each of the {count} in lengths; "
-                    f"got {np.size(column)}."
-                )
         group = None if group is None else checked_group(group, num_qubits, "num_qubits")
-        return cls(each_length, num_qubits=num_qubits, group=group, **columns)
+        return cls(num_qubits=num_qubits, group=group, **columns)
 
     @classmethod
     def from_sequences(
@@ -131,6 +122,7 @@ class RBData:
         durations: float | Mapping[Any, float] | None = None,
         idle: float = 0,
         group: Group | None = None,
+        leaked: ArrayLike | None = None,
     ) -> "RBData":
         """Return data of standard RB with the gates of each sequence, under a lab's own labels.
 
@@ -153,6 +145,7 @@ class RBData:
             idle: Seconds that are added to every step.
             group: The benchmarked group, by default the one that the gates generate. Without
                 ``gates``, the labels are the numbers of its elements.
+            leaked: The fractions that leaked, as in :meth:`from_arrays`.
 
         Raises:
             NMRBError: If a label is unknown, or a sequence does not undo itself up to a phase.
@@ -167,7 +160,7 @@ class RBData:
 
         gates, durations = gates_and_durations(gates, durations)
         found = recorded(sequences, gates, undo=undo, durations=durations, idle=idle, group=group)
-        return of_recorded(found, survival, shots, runs, order)
+        return of_recorded(found, survival, shots, runs, order, leaked)
 
     @classmethod
     def from_experiment(
@@ -176,11 +169,12 @@ class RBData:
         """Return the data of an ``ExperimentData``, waiting for its jobs if need be.
 
         Args:
-            result: The result of one of this package's experiments, or of stock ``StandardRB`` or
-                ``InterleavedRB``. Shared prefixes in a stock result are detected.
+            result: The result of one of this package's experiments, or of stock ``StandardRB``,
+                ``InterleavedRB`` or ``PurityRB``. Shared prefixes in a stock result are detected.
             circuits: The circuits of a stock result, in its order, which give the sequences that
                 :func:`learn_noise` needs.
-            interleaved: Which of ``InterleavedRB``'s two curves to take.
+            interleaved: Which half of an interleaved experiment to take. :func:`diagnose` takes
+                the whole result.
         """
         from ..readers.inner import from_experiment_data
 
@@ -233,7 +227,7 @@ class RBData:
             layout: ``"long"``, ``"wide"`` (a column a length) or ``"runs"`` (a column a run).
             sheet: The sheet of a workbook.
             zone: One zone of a Quantinuum file; all are pooled by default.
-            interleaved: Which of ``InterleavedRB``'s two curves to take.
+            interleaved: Which half of a saved interleaved experiment to take.
             decimal: ``"."`` or ``","``.
             encoding: The text encoding.
             gates: What the labels in a table's column ``sequence`` mean, as in
@@ -264,6 +258,7 @@ class RBData:
 
         columns = {"length": self.sequence_lengths, "survival": self.survival, "shots": self.shots}
         columns |= {"run": self.runs, "order": self.order}
+        columns |= {"leaked": self.leaked, "purity": self.purity}
         if self._sequences is not None and self.protocol != STANDARD:
             labels = np.array([setting.label for setting in self._sequences.design.settings])
             columns["curve"] = labels[self._sequences.settings]
@@ -278,14 +273,19 @@ class RBData:
 
     @property
     def protocol(self) -> str:
-        """``"standard"``, ``"character"`` or ``"process_fidelity"``."""
+        """``"standard"``, ``"character"``, ``"process_fidelity"`` or ``"unitarity"``."""
+        if self.purity is not None:
+            return UNITARITY
         return STANDARD if self._sequences is None else self._sequences.design.protocol
 
     @property
     def sequences(self) -> list[np.ndarray] | None:
-        """Each entry's m + 1 elements of ``group``, in time order, or ``None`` if unknown."""
+        """Each entry's m + 1 elements of ``group``, in time order, or ``None`` if unknown.
+
+        An interleaved sequence has 2m + 1, with its gates.
+        """
         found = self._sequences
-        return None if found is None else [found[index] for index in range(len(found))]
+        return None if found is None else [found.played(index) for index in range(len(found))]
 
     @property
     def irreps(self) -> tuple[str, ...]:
@@ -304,7 +304,7 @@ class RBData:
         return self._take(np.flatnonzero(self._sequences.settings == wanted))
 
     def _take(self, indices: np.ndarray) -> "RBData":
-        names = ("sequence_lengths", "survival", "shots", "runs", "order")
+        names = ("sequence_lengths", "survival", "shots", "runs", "order", "leaked", "purity")
         columns = {n: getattr(self, n)[indices] for n in names if getattr(self, n) is not None}
         columns["_sequences"] = self._sequences and self._sequences.take(indices)
         columns["_slices"] = self._valid_slices and self._valid_slices.take(indices)
@@ -388,11 +388,13 @@ def with_gates(data: RBData, sequences: Sequences, pulses: PulseTable | None = N
     return replace(data, group=sequences.design.group, _sequences=sequences, _pulses=pulses)
 
 
-def of_recorded(found: Recorded, survival: Any, shots: Any, runs: Any, order: Any) -> RBData:
+def of_recorded(
+    found: Recorded, survival: Any, shots: Any, runs: Any, order: Any, leaked: Any = None
+) -> RBData:
     """Return the data of a lab's sequences and their outcomes."""
     sequences = found.sequences
-    columns = {"survival": survival, "shots": shots, "runs": runs, "order": order}
-    columns = {name: _unpacked(column) for name, column in columns.items()}
+    columns = {"survival": survival, "shots": shots, "runs": runs, "order": order, "leaked": leaked}
+    columns = {name: unpacked(column) for name, column in columns.items()}
     for name, column in columns.items():
         is_list = np.iterable(column) and not isinstance(column, str)
         if is_list and len(column) != len(sequences):
@@ -414,29 +416,3 @@ def gain_of(data: RBData) -> float:
     """Return how much a shift of the survival moves the data's one curve."""
     _, gains = data._signal_and_gain
     return float(gains[0])
-
-
-def _unpacked(values: Any) -> Any:
-    """Return generators and the like as lists, and arrays as they are."""
-    return (
-        list(values)
-        if isinstance(values, Iterable) and not hasattr(values, "__getitem__")
-        else values
-    )
-
-
-def _run_numbers(runs: Any) -> np.ndarray | None:
-    if runs is None:
-        return None
-    import pandas as pd
-
-    labels = (
-        runs if isinstance(runs, np.ndarray) and runs.ndim == 1 else checks.listed("runs", runs)
-    )
-    try:
-        numbers = pd.factorize(pd.Series(labels))[0]
-    except TypeError as error:
-        raise NMRBError(f"runs must be a flat list of labels; got {checks.show(runs)}.") from error
-    if numbers.min(initial=0) < 0:
-        raise NMRBError("runs must have a label for every entry; one is None or NaN.")
-    return numbers

@@ -11,7 +11,14 @@ from .._core.errors import NMRBError
 from .._core.files import other_data, write_atomically
 from .._core.version import __version__
 from ..groups.inner import from_recipe
-from ..sequences.inner import Design, PulseTable, Sequences, encode_labels, with_stored_labels
+from ..sequences.inner import (
+    UNITARITY,
+    Design,
+    PulseTable,
+    Sequences,
+    encode_labels,
+    with_stored_labels,
+)
 from ._data import RBData, with_gates
 from ._slices import Slices
 from ._timed import slices_of, with_slices
@@ -23,7 +30,10 @@ def _version_for(data: RBData) -> int:
     """Return the oldest version that holds everything, so that most releases can read it."""
     pulses = data._pulses
     has_plain_pulses = pulses is None or (pulses.labels is None and pulses.durations is None)
-    return 1 if has_plain_pulses and slices_of(data) is None else 2
+    has_plain_design = data._sequences is None or data._sequences.design.is_in_version_1
+    additions = (slices_of(data), data.leaked, data.purity)
+    is_plain = has_plain_pulses and has_plain_design and all(part is None for part in additions)
+    return 1 if is_plain else 2
 
 
 def write_data(data: RBData, path: Any) -> None:
@@ -34,6 +44,8 @@ def write_data(data: RBData, path: Any) -> None:
         "shots": data.shots,
         "run": data.runs,
         "order": data.order,
+        "leaked": data.leaked,
+        "purity": data.purity,
     }
     counts = None if data.shots is None else np.round(data.survival * data.shots).astype(np.int64)
     if counts is not None and np.array_equal(counts / data.shots, data.survival):
@@ -58,6 +70,8 @@ def write_data(data: RBData, path: Any) -> None:
         document["group"] = data.group.__json_encode__()
     if data._pulses is not None:
         document["pulses"] = data._pulses.to_json()
+    if data._survival_if_leaked:
+        document["survival_if_leaked"] = data._survival_if_leaked
     if (slices := slices_of(data)) is not None:
         document["slices"] = slices.to_json()
     try:
@@ -97,6 +111,16 @@ def with_sequences(data: RBData, design: Design, columns: dict[str, Any], pulses
     return with_gates(data, sequences, table)
 
 
+def _stored_purity(entries: dict[str, Any], data: RBData) -> np.ndarray | None:
+    if "purity" not in entries:
+        return None
+    most = 8.0**data.num_qubits  # estimates from a few shots stray far outside [0, 1]
+    purity = checks.number_array("purity", entries["purity"], -most, most)
+    if len(purity) != len(data):
+        raise NMRBError(f"The column 'purity' must have {len(data)} entries.")
+    return purity
+
+
 def from_document(document: dict[str, Any]) -> RBData:
     """Return the data of a parsed file."""
     checks.format_version("The file", document.get("version"), VERSION)
@@ -116,19 +140,25 @@ def from_document(document: dict[str, Any]) -> RBData:
         entries.get("run"),
         order=entries.get("order"),
         group=from_recipe(document["group"]) if "group" in document else None,
+        leaked=entries.get("leaked"),
     )
     warnings = checks.instance("'warnings'", document.get("warnings", []), list)
     data = replace(
         data,
         provenance=checks.instance("'provenance'", document.get("provenance", {}), dict),
         warnings=tuple(checks.instance("A warning", warning, str) for warning in warnings),
+        purity=_stored_purity(entries, data),
+        _survival_if_leaked=checks.number(
+            "'survival_if_leaked'", document.get("survival_if_leaked", 0), 0, 1
+        ),
     )
     if "slices" in document:
         data = with_slices(data, Slices.from_json(document["slices"], data.survival, data.shots))
     if "design" in document:
-        return with_sequences(
-            data, Design.from_json(document["design"]), entries, document.get("pulses")
-        )
+        design = Design.from_json(document["design"])
+        if design.protocol == UNITARITY or data.purity is not None or len(design.halves()) > 1:
+            raise NMRBError("'design' must be of one half of an experiment, and not of a purity.")
+        return with_sequences(data, design, entries, document.get("pulses"))
     if "labels" in entries:
         raise NMRBError("The column 'labels' needs a 'design'.")
     return data

@@ -1,8 +1,8 @@
 """What other folders may use of ``data/``, beyond its public names. None of it is public."""
 
 from ._cells import Cells
+from ._columns import CALIBRATION_MARGIN
 from ._data import (
-    CALIBRATION_MARGIN,
     cells_of,
     gain_of,
     of_recorded,
@@ -11,11 +11,20 @@ from ._data import (
     with_gates,
 )
 from ._format import check_is_data, from_document, is_ours, with_sequences
+from ._leakage import (
+    is_overcounted,
+    leak_credit,
+    leaked_cells,
+    with_survival_if_leaked,
+    without_leakage,
+)
+from ._purity import PURITY, label_of, purity_curve
 from ._slices import Slices, slice_count, slice_edges
 from ._timed import ran_shot_by_shot, slices_as_entries, slices_of, with_slices
 
 __all__ = [
     "CALIBRATION_MARGIN",
+    "PURITY",
     "Cells",
     "Slices",
     "cells_of",
@@ -23,8 +32,13 @@ __all__ = [
     "from_document",
     "gain_of",
     "is_ours",
+    "is_overcounted",
+    "label_of",
+    "leak_credit",
+    "leaked_cells",
     "of_recorded",
     "pulses_of",
+    "purity_curve",
     "ran_shot_by_shot",
     "sequences_of",
     "slice_count",
@@ -34,4 +48,6 @@ __all__ = [
     "with_gates",
     "with_sequences",
     "with_slices",
+    "with_survival_if_leaked",
+    "without_leakage",
 ]

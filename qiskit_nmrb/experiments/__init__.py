@@ -2,7 +2,7 @@
 
 from ._analysis import CharacterRBAnalysis, NonMarkovianRBAnalysis, ProcessFidelityRBAnalysis
 from ._cost import Cost
-from ._protocols import CharacterRB, NonMarkovianRB, ProcessFidelityRB
+from ._protocols import CharacterRB, NonMarkovianRB, ProcessFidelityRB, UnitarityRB
 from ._recovery import recover
 from ._survey import QubitSurvey
 from ._sweep import sweep
@@ -16,6 +16,7 @@ __all__ = [
     "ProcessFidelityRB",
     "ProcessFidelityRBAnalysis",
     "QubitSurvey",
+    "UnitarityRB",
     "recover",
     "sweep",
 ]

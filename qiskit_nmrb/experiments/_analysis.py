@@ -24,10 +24,16 @@ from ..inference.inner import ASYMPTOTES, around, diagnosed_data, imaginary_part
 from ..learning import learn_noise
 from ..noise import MemoryNoise
 from ..noise.inner import checked_noise
+from ..readers.inner import both_halves
 from ..sequences.inner import PROCESS_FIDELITY
 from ..theory.inner import checked_pair
 
-_QUALITY = {"exponential": "good", "inconclusive": "unknown"}
+
+def _quality(*halves: Diagnosis) -> str:
+    verdicts = {half.verdict for half in halves}
+    if verdicts - {"exponential", "inconclusive"}:
+        return "bad"
+    return "unknown" if "inconclusive" in verdicts else "good"
 
 
 def _number(name: str, estimate: Estimate, quality: str, **extra: Any) -> AnalysisResultData:
@@ -37,6 +43,33 @@ def _number(name: str, estimate: Estimate, quality: str, **extra: Any) -> Analys
     return AnalysisResultData(
         name, Variable(estimate.value, deviation), quality=quality, extra=extra
     )
+
+
+def _verdict(name: str, found: Diagnosis) -> AnalysisResultData:
+    words = {"summary": found.summary, "warnings": list(found.warnings)}
+    return AnalysisResultData(name, found.verdict, quality=_quality(found), extra=words)
+
+
+def _gate_results(found: Diagnosis) -> Iterator[AnalysisResultData]:
+    if found.interleaved is None or found.gate_error is None:
+        return
+    quality = _quality(found, found.interleaved)
+    yield _verdict("interleaved_verdict", found.interleaved)
+    yield _number("interleaved_alpha", found.interleaved.decay, _quality(found.interleaved))
+    yield _number(
+        "gate_error",
+        found.gate_error,
+        "bad" if found.gate_error.high < 0 else quality,
+        systematic_range=list(found.gate_error_range or ()),
+        magesan_range=list(found.magesan_range or ()),
+        warnings=list(found.warnings),
+    )
+
+
+def _further_results(found: Diagnosis, quality: str) -> Iterator[AnalysisResultData]:
+    for name in ("unitarity", "coherent_share", "leakage", "seepage", "error_with_leakage"):
+        if (estimate := getattr(found, name)) is not None:
+            yield _number(name, estimate, quality)
 
 
 def _paper_conditions(found: Diagnosis, model: MemoryNoise) -> AnalysisResultData:
@@ -62,12 +95,17 @@ def _paper_conditions(found: Diagnosis, model: MemoryNoise) -> AnalysisResultDat
 
 
 class NonMarkovianRBAnalysis(BaseAnalysis):
-    """Runs :func:`diagnose`, on a result of ours or of stock ``StandardRB``.
+    """Runs :func:`diagnose`, on our results or on those of stock RB experiments.
 
     The results are ``verdict`` (with the column ``summary``), ``p_non_exponential``, ``p_revival``,
     ``alpha`` and ``EPC``. The verdict, ``alpha`` and ``EPC`` have the column ``warnings``. Numbers
     have their 95% interval in the columns ``low`` and ``high``. The artifact ``diagnosis`` holds
     every field of the diagnosis.
+
+    An interleaved experiment adds ``gate_error`` (with the columns ``systematic_range`` and
+    ``magesan_range``), ``interleaved_verdict`` and ``interleaved_alpha``. Unitarity RB adds
+    ``unitarity`` and ``coherent_share``. Leaked shots add ``leakage``, ``seepage`` and
+    ``error_with_leakage``.
 
     Options, for ``set_options`` or ``run``:
 
@@ -113,21 +151,31 @@ class NonMarkovianRBAnalysis(BaseAnalysis):
     def _protocol_results(self, found: Diagnosis, quality: str) -> Iterator[AnalysisResultData]:
         yield from ()
 
+    def _halves(self, result: ExperimentData) -> tuple[RBData, RBData | None]:
+        def read(interleaved: bool | None) -> RBData:
+            return RBData.from_experiment(
+                result, circuits=self.options.circuits, interleaved=interleaved
+            )
+
+        chosen = self.options.interleaved
+        return both_halves(read) if chosen is None else (read(chosen), None)
+
     def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Any]]:
         options = self.options
-        data = RBData.from_experiment(
-            experiment_data, circuits=options.circuits, interleaved=options.interleaved
+        data, interleaved = self._halves(experiment_data)
+        found = diagnose(
+            data, options.asymptote, significance=options.significance, interleaved=interleaved
         )
-        found = diagnose(data, options.asymptote, significance=options.significance)
-        quality = _QUALITY.get(found.verdict, "bad")
-        words = {"summary": found.summary, "warnings": list(found.warnings)}
+        quality = _quality(found)
         results = [
-            AnalysisResultData("verdict", found.verdict, quality=quality, extra=words),
+            _verdict("verdict", found),
             AnalysisResultData("p_non_exponential", found.p_non_exponential, quality=quality),
             AnalysisResultData("p_revival", found.p_revival, quality=quality),
             _number("alpha", found.decay, quality, warnings=list(found.warnings)),
             _number("EPC", found.error_per_step, quality, warnings=list(found.warnings)),
             *self._protocol_results(found, quality),
+            *_gate_results(found),
+            *_further_results(found, quality),
             ArtifactData("diagnosis", found.to_dict()),
         ]
         plot = options.plot and private_parts.may_draw(self)

@@ -1,4 +1,4 @@
-"""What the three experiments share."""
+"""What the experiments share."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -46,6 +46,7 @@ from ._record import RECORD_KEYS, Record, record_of, recovered, stamp_of
 from ._snapshots import copied
 
 CONFIG_VERSION = 2  # an experiment that version 1 can hold is saved as that
+_OPTIONS_OF_VERSION_2 = {"pad_steps": False, "full_sampling": True, "interleaved": None}  # defaults
 
 
 class Company(NamedTuple):
@@ -61,7 +62,7 @@ class Company(NamedTuple):
 
 
 class RBExperiment(Configured):
-    """The base of the three protocols, which differ only in their design."""
+    """The base of the protocols, which differ only in their design."""
 
     _company = Company()
     _saved_records: Mapping[str, Record] = MappingProxyType({})  # by the tag that they describe
@@ -124,6 +125,10 @@ class RBExperiment(Configured):
         sequences, tag = setup.sequences, setup.tag
         order = running_order(len(sequences), setup.options["num_samples"])
         columns = sequences.to_json()
+        if not setup.is_in_version_1:
+            columns["sample"] = (np.arange(len(sequences)) % setup.options["num_samples"]).tolist()
+        if setup.design.gate is not None:
+            columns["interleaved"] = sequences.is_interleaved.tolist()
         names, rows = ["xval", *columns], list(zip(sequences.lengths.tolist(), *columns.values()))
         return order, [
             dict(zip(names, rows[index]), order=place, tag=tag)
@@ -204,12 +209,14 @@ class RBExperiment(Configured):
     def _metadata(self) -> dict[str, Any]:
         setup = self._setup
         header = {
-            "version": METADATA_VERSION,
+            "version": 1 if setup.is_in_version_1 else METADATA_VERSION,
             "design": setup.design.to_json(),
             "seed": setup.options["seed"],
             "num_circuits": setup.each * len(setup.lengths),
             **self._record(),
         }
+        if not setup.is_independent:
+            header["shared_prefixes"] = True
         if self._company.is_aligned:
             header["aligned_steps"] = True
         qubits = list(self.physical_qubits)
@@ -230,6 +237,7 @@ class RBExperiment(Configured):
         analysis: Any = "default",
         *,
         readout_error: Any = 0.0,
+        gate_noise: Any = None,
     ) -> ExperimentData:
         """Run the same sequences with no circuits, all advanced together, and return the result.
 
@@ -240,6 +248,8 @@ class RBExperiment(Configured):
             seed: Fixes the shots. By default the experiment's seed does, if it was given one.
             analysis: An analysis to run in place of the default, or ``None`` for none.
             readout_error: The probability that a measured bit flips, or the pair P(1|0), P(0|1).
+            gate_noise: What follows the interleaved gate in place of the noise of a step: a channel
+                on the system or on ``kron(E, S)``, or a constant :class:`MemoryNoise`.
         """
         setup = self._setup
         if setup.extras.environment is not None:
@@ -247,13 +257,21 @@ class RBExperiment(Configured):
                 "simulate runs no circuits, so it cannot apply the environment circuit. Pass "
                 "that as the noise, MemoryNoise(circuit), to an experiment without one."
             )
+        if gate_noise is not None and setup.design.gate is None:
+            raise NMRBError("gate_noise needs an experiment with an interleaved gate.")
         rng = np.random.default_rng([checks.seed(self._shot_seed if seed is None else seed), 1])
         checked_pair(checked_noise(noise), setup.design.group)
         shots = None if shots is None else checked_shots(shots)
         flips = flip_probabilities(readout_error)
         warn_of_refusal(self.analysis if analysis == "default" else analysis, setup.lengths)
         outcomes = simulated_outcomes(
-            setup.sequences, noise, shots, rng, flips, *self._circuit_metadata()
+            setup.sequences,
+            noise,
+            shots,
+            rng,
+            flips,
+            *self._circuit_metadata(),
+            gate_noise=gate_noise,
         )
         twin = self.copy()
         private_parts.forget_backend(twin)
@@ -264,14 +282,18 @@ class RBExperiment(Configured):
         """Return what ``from_config`` needs, with the seed, the design and the backend's pulses."""
         setup, stock = self._setup, super().config()
         options = copied(setup.options)
-        if not setup.extras.pad_steps:
-            del options["pad_steps"]
+        for name, default in _OPTIONS_OF_VERSION_2.items():
+            if options[name] is default:
+                del options[name]
+        has_new_options = not _OPTIONS_OF_VERSION_2.keys().isdisjoint(options)
         try:
             record = self._record()
         except NMRBError:  # options that the backend cannot run can still be saved
             record = {}
         saved = {
-            "version": CONFIG_VERSION if record or setup.extras.pad_steps else 1,
+            "version": CONFIG_VERSION
+            if record or has_new_options or not setup.is_in_version_1
+            else 1,
             "design": setup.design.to_json(),
             "tag": setup.tag,
             "seeded": self._shot_seed is not None,

@@ -10,7 +10,14 @@ from .._core import checks
 from .._core.errors import NMRBError
 from ..groups import Group
 from ..groups.inner import checked_group
-from ..sequences.inner import CircuitOptions, Design, check_sample, distinct_lengths
+from ..sequences.inner import (
+    CircuitOptions,
+    Design,
+    check_sample,
+    checked_switch,
+    distinct_lengths,
+    interleaved_design,
+)
 from ._record import RecordedJobs
 from ._setup import Setup, digest
 from ._snapshots import CONTAINERS, copied, snapshot
@@ -30,7 +37,7 @@ class Configured(RecordedJobs):
         """Return the defaults. Every argument of the constructor but the first is an option."""
         options = super()._default_experiment_options()
         names = ("lengths", "group", "num_samples", "seed", *cls._design_options)
-        options.update_options(**dict.fromkeys(names), **_CIRCUIT_OPTIONS)
+        options.update_options(**dict.fromkeys(names), full_sampling=True, **_CIRCUIT_OPTIONS)
         return options
 
     @abstractmethod
@@ -59,7 +66,9 @@ class Configured(RecordedJobs):
             raise NMRBError(
                 f"{type(self).__name__} has no option {name!r}; it has {', '.join(sorted(known))}."
             )
-        if applied is not None and not {"group", *self._design_options} & set(changes):
+        if applied is not None and not {"group", "interleaved", *self._design_options} & set(
+            changes
+        ):
             design = applied.design
         self._applied = setup = self._checked(copied(known | changes), design)
         # A container that the user may hold stays in place, so that its next change counts too.
@@ -80,7 +89,11 @@ class Configured(RecordedJobs):
         if given["max_circuits"] is not None:
             given["max_circuits"] = checks.integer("max_circuits", given["max_circuits"])
         extras = CircuitOptions.checked(group, self.physical_qubits, given)
-        design = design or self._make_design(group, given)
+        given["full_sampling"] = checked_switch("full_sampling", given["full_sampling"])
+        if design is None:
+            design = self._make_design(group, given)
+            if extras.interleaved is not None:
+                design = interleaved_design(design, extras.interleaved)
         check_sample(given["lengths"], len(design.settings) * given["num_samples"])
         tag = digest(self.physical_qubits, given, design, extras)
         return Setup(given | vars(extras), design, extras, tag)

@@ -19,9 +19,11 @@ def simulated_outcomes(
     readout_error: Any,
     order: np.ndarray,
     metadata: list[dict[str, Any]],
+    *,
+    gate_noise: Any = None,
 ) -> list[dict[str, Any]]:
     """Return the entries of ``ExperimentData.data()`` for sequences run in ``order``."""
-    exact, n = probabilities(sequences, noise, readout_error)[order], noise.num_qubits
+    exact, n = probabilities(sequences, noise, readout_error, gate_noise)[order], noise.num_qubits
     keys = [format(outcome, f"0{n}b") for outcome in range(2**n)]
     if shots is None:
         return [

@@ -1,4 +1,4 @@
-"""The three experiments."""
+"""The experiments."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -8,7 +8,13 @@ from qiskit.providers import Backend
 from .._core import checks, operators
 from .._core.errors import warn
 from ..groups import Group
-from ..sequences.inner import Design, averaged_design, character_design, standard_design
+from ..sequences.inner import (
+    Design,
+    averaged_design,
+    character_design,
+    standard_design,
+    unitarity_design,
+)
 from ._analysis import CharacterRBAnalysis, NonMarkovianRBAnalysis, ProcessFidelityRBAnalysis
 from ._base import RBExperiment
 
@@ -46,6 +52,11 @@ class NonMarkovianRB(RBExperiment):
             list, or a mapping from ``group.element(matrix)``.
         pad_steps: Whether to add delays that make every step as long as the longest. The backend
             must state its gates' durations.
+        interleaved: A gate whose error to measure: an element of the group, as a gate, delay or
+            circuit, which is played as given where the backend can, or as a matrix. Half of the
+            circuits then have it after each random element.
+        full_sampling: ``False`` makes each sample's longer sequences extend its shorter ones, as
+            stock ``StandardRB`` does by default. That gives less information.
         max_circuits: The most circuits in one job.
 
     Example:
@@ -116,7 +127,8 @@ class CharacterRB(RBExperiment):
     @property
     def irreps(self) -> tuple[str, ...]:
         """The labels of the irreps that are measured."""
-        return tuple(setting.label for setting in self._setup.design.settings)
+        reference, *_ = self._setup.design.halves()
+        return tuple(setting.label for setting in reference.settings)
 
     def _make_design(self, group: Group, options: dict[str, Any]) -> Design:
         if options["irreps"] is not None:
@@ -161,3 +173,41 @@ class ProcessFidelityRB(RBExperiment):
 
     def _make_design(self, group: Group, options: dict[str, Any]) -> Design:
         return averaged_design(group, *_as_matrices(group, options, "state", "measurement"))
+
+
+class UnitarityRB(RBExperiment):
+    """Unitarity randomized benchmarking: how much of the error is coherent?
+
+    A sequence of length m has m + 1 random Cliffords, is not undone, and is measured in each of the
+    3^n Pauli bases. The mean purity decays as A + B u^m, with the unitarity u. The same circuits
+    give the fidelity with the ideal state, and so the error per step and its coherent share.
+
+    The arguments are those of :class:`NonMarkovianRB`, on up to four qubits. The group must be a
+    2-design.
+
+    Example:
+        >>> from qiskit.circuit.library import RXGate
+        >>> from qiskit_nmrb import MemoryNoise, diagnose
+        >>> experiment = UnitarityRB([0], [1, 10, 30, 60, 100], seed=1)
+        >>> result = experiment.simulate(MemoryNoise(RXGate(0.1), 0), analysis=None)
+        >>> round(diagnose(result).coherent_share.value, 1)
+        1.0
+    """
+
+    __module__ = "qiskit_nmrb"
+
+    def __init__(
+        self,
+        physical_qubits: Iterable[int],
+        lengths: Iterable[int],
+        group: Group | None = None,
+        backend: Backend | None = None,
+        num_samples: int = 30,
+        seed: Any = None,
+        **options: Any,
+    ) -> None:
+        options.update(lengths=lengths, group=group, num_samples=num_samples, seed=seed)
+        super().__init__(physical_qubits, NonMarkovianRBAnalysis(), backend, **options)
+
+    def _make_design(self, group: Group, options: dict[str, Any]) -> Design:
+        return unitarity_design(group)

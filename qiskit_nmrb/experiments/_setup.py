@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from ..sequences.inner import CircuitOptions, Design, Sequences, sample, total_steps
 
 
@@ -43,7 +45,18 @@ class Setup:
     @cached_property
     def sequences(self) -> Sequences:
         """The sequences, drawn when they are first needed."""
-        return sample(self.design, self.lengths, self.options["num_samples"], self.options["seed"])
+        num_samples, seed = self.options["num_samples"], self.options["seed"]
+        return sample(self.design, self.lengths, num_samples, seed, independent=self.is_independent)
+
+    @property
+    def is_independent(self) -> bool:
+        """Whether the sequences of different lengths share no prefix."""
+        return self.options["full_sampling"]
+
+    @property
+    def is_in_version_1(self) -> bool:
+        """Whether version 1 of a result's metadata says all that a reader must know."""
+        return self.design.is_in_version_1 and self.is_independent
 
 
 def digest(
@@ -51,6 +64,8 @@ def digest(
 ) -> str:
     """Return the tag of a setup. Submitted jobs hold it, so the formula must never change."""
     circuits = [extras.environment, *(circuit for _, circuit in extras.element_circuits)]
+    if not isinstance(extras.interleaved, np.ndarray):  # the design holds its element
+        circuits.append(extras.interleaved)
     identity: list[Any] = [
         [qubits, options["lengths"], options["num_samples"], options["seed"]],
         design.to_json(),
@@ -59,4 +74,6 @@ def digest(
     ]
     if extras.pad_steps:
         identity.append("pad_steps")
+    if not options["full_sampling"]:
+        identity.append("shared prefixes")
     return hashlib.sha256(json.dumps(identity, default=str).encode()).hexdigest()[:12]

@@ -15,7 +15,7 @@ from ..inference import diagnose
 from ..noise import MemoryNoise
 from ..noise.inner import checked_noise
 from ..planning.inner import simulated_data
-from ..sequences.inner import CHARACTER, Design, check_diagnosable, conjugate_of, sample
+from ..sequences.inner import CHARACTER, UNITARITY, Design, check_diagnosable, conjugate_of, sample
 from ..simulation.inner import checked_shots
 from ..theory.inner import checked_pair
 from ._base import RBExperiment
@@ -92,6 +92,13 @@ def sweep(
     """
     setup = checks.instance("experiment", experiment, RBExperiment)._setup
     check_diagnosable(setup.lengths)
+    if setup.design.protocol == UNITARITY or setup.design.gate is not None:
+        raise NMRBError(
+            "sweep tabulates one error per step, so it takes no interleaved or unitarity "
+            "experiment. Call diagnose(experiment.simulate(...)) at each point."
+        )
+    if not setup.is_independent:
+        raise NMRBError("sweep draws independent sequences, so it needs full_sampling=True.")
     checks.noise_function(model, checks.instance("grid", grid, Mapping))
     for name in sorted(set(grid) & set(_COLUMNS)):
         raise NMRBError(

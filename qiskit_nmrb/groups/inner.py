@@ -6,6 +6,7 @@ from ._group import algebra_of
 from ._irreps import basis_of
 from ._library import checked_group, from_recipe
 from ._listed import ListedAlgebra
+from ._membership import interleaved_element
 from ._scalable import TableauAlgebra
 
 __all__ = [
@@ -17,5 +18,6 @@ __all__ = [
     "basis_of",
     "checked_group",
     "from_recipe",
+    "interleaved_element",
     "largest_irrep",
 ]

@@ -4,7 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from ._course import TimeSlice
-from ._diagnose import Diagnosis, diagnose
+from ._diagnose import diagnose
+from ._diagnosis import Diagnosis
 from ._estimate import Estimate
 from ._finite_memory import FiniteMemoryFit, fit_finite_memory
 from ._fitted_curve import FittedCurve

@@ -7,11 +7,20 @@ import numpy as np
 from .._core import limits, pauli
 from .._core.errors import NMRBError
 from ..data import RBData
-from ..data.inner import Cells, cells_of, gain_of, sequences_of
+from ..data.inner import (
+    Cells,
+    cells_of,
+    gain_of,
+    label_of,
+    purity_curve,
+    sequences_of,
+)
 from ..groups.inner import algebra_of, basis_of
 from ..sequences.inner import PROCESS_FIDELITY, Setting
 
 FEWEST_SEQUENCES = 3  # at a length, for its spread to be of use in a test
+# Unitarity RB measures its own readout offset, so its curves end far closer to 1/d than others.
+_GAIN_WITHOUT_OFFSET = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,12 +91,14 @@ def setting_of(data: RBData) -> Setting | None:
 
 
 def parts_of(data: RBData) -> list[RBData]:
-    """Return the data of each curve: one for each irrep of character RB, otherwise one."""
+    """Return the data of each curve: each irrep's, or the survival and any purity."""
     if len(data.lengths) > limits.DISTINCT_LENGTHS:
         raise NMRBError(
             f"The data has {len(data.lengths):,} distinct lengths; the limit is "
             f"{limits.DISTINCT_LENGTHS:,}."
         )
+    if data.purity is not None:
+        return [data, purity_curve(data)]
     return [*map(data.select, data.irreps)] or [data]
 
 
@@ -95,7 +106,7 @@ def curve_of(data: RBData) -> Curve:
     """Return the curve of data that holds one."""
     dim, group, setting, cells = 2**data.num_qubits, data.group, setting_of(data), cells_of(data)
     times = None if data.order is None else cells.per_cell(data.order)
-    label = "survival" if setting is None else setting.label
+    label = label_of(data)
     two_design = group is None or algebra_of(group).is_two_design
     lowest = -1 / (dim**2 - 1) if two_design else -1.0
     if group is not None and setting is not None and setting.fold is not None:
@@ -104,7 +115,7 @@ def curve_of(data: RBData) -> Curve:
         )
         height = float((setting.fold.filter(group, state) @ effect).real)
         return Curve(label, cells, times, 0.0, height, exact_asymptote=True, lowest_decay=lowest)
-    gain = gain_of(data)
+    gain = gain_of(data) if data.purity is None else _GAIN_WITHOUT_OFFSET
     if group is None or two_design:
         return Curve(label, cells, times, 1 / dim, 1 - 1 / dim, lowest_decay=lowest, gain=gain)
 

@@ -1,5 +1,6 @@
 """A number with its interval, and results as plain JSON."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, is_dataclass
 from typing import Any
@@ -29,7 +30,7 @@ class Estimate:
 
 def around(value: float, margin: float, low: float = -np.inf, high: float = np.inf) -> Estimate:
     """Return value ± margin, cut to the range that the quantity can have."""
-    return Estimate(*np.clip([value, value - margin, value + margin], low, high))
+    return clipped(Estimate(value, value - margin, value + margin), low, high)
 
 
 def widened(estimate: Estimate, other: Estimate) -> Estimate:
@@ -43,10 +44,31 @@ def mapped(estimate: Estimate, function: Callable[[float], float]) -> Estimate:
     return Estimate(function(estimate.value), *ends)
 
 
-def any_of(p_values: Sequence[float | None]) -> float | None:
-    """Return the p-value of "any of these", by Bonferroni's rule."""
+def combined(function: Callable[..., float], *estimates: Estimate) -> Estimate:
+    """Return the estimate of a function of independent quantities, monotonic in each.
+
+    How far each interval's ends move the result is added in quadrature, upwards and downwards
+    apart, so that lopsided intervals stay so.
+    """
+    values = [estimate.value for estimate in estimates]
+    value, falls, rises = function(*values), [], []
+    for index, estimate in enumerate(estimates):
+        before, after = values[:index], values[index + 1 :]
+        moved = [function(*before, end, *after) for end in (estimate.low, estimate.high)]
+        falls.append(value - min(moved))
+        rises.append(max(moved) - value)
+    return Estimate(value, value - math.hypot(*falls), value + math.hypot(*rises))
+
+
+def clipped(estimate: Estimate, low: float, high: float) -> Estimate:
+    """Return the estimate cut to the range that the quantity can have."""
+    return Estimate(*np.clip([estimate.value, estimate.low, estimate.high], low, high))
+
+
+def any_of(p_values: Sequence[float | None], sets: int = 1) -> float | None:
+    """Return the p-value of "any of these", in one of so many sets, by Bonferroni's rule."""
     known = [value for value in p_values if value is not None]
-    return min(1.0, len(p_values) * min(known)) if known else None
+    return min(1.0, sets * len(p_values) * min(known)) if known else None
 
 
 def shown_p(value: float | None) -> str:

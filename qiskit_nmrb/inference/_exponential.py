@@ -137,6 +137,10 @@ class Exponential:
             return widened(self._allowance, self.free.asymptote)
         return self._allowance
 
+    def decay_at(self, asymptote: float) -> Estimate:
+        """Return the decay factor if the curve is known to end at this level."""
+        return _skewed(self._profile(asymptote).decay, self._curve.lowest_decay)
+
     @property
     def is_over(self) -> bool:
         """Whether the decay is over by the second length, so that no rate can be measured."""

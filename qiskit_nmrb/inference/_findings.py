@@ -158,6 +158,11 @@ class Findings:
         return Estimate(decay.value, max(low, self.curve.lowest_decay), decay.high)
 
     @property
+    def has_plain_interval(self) -> bool:
+        """Whether :attr:`decay` is that of the one exponential, with nothing more allowed for."""
+        return self.reported is not None and self.decay == self.reported.decay
+
+    @property
     def quality_factor(self) -> complex:
         """The eigenvalue of the single mode."""
         if not self.curve.is_complex:

@@ -3,6 +3,9 @@
 from collections.abc import Sequence
 from functools import cached_property
 
+from ..data import RBData
+from ..data.inner import without_leakage
+from ._curve import parts_of
 from ._drift import taken_length_by_length
 from ._estimate import any_of
 from ._findings import Findings
@@ -18,26 +21,27 @@ _SHARE_WITHOUT_DECAY = 0.01
 
 
 class Judgement:
-    """The verdict on a set of curves."""
+    """The verdict on a set of curves, corrected for the ``sets`` that are judged together."""
 
-    def __init__(self, findings: Sequence[Findings], significance: float) -> None:
+    def __init__(self, findings: Sequence[Findings], significance: float, sets: int = 1) -> None:
         self.findings, self.significance = findings, significance
+        self._sets = sets
 
     @cached_property
     def p_shape(self) -> float | None:
         """The p-value of the memoryless model."""
-        return any_of([found.null.p_value for found in self.findings])
+        return any_of([found.null.p_value for found in self.findings], self._sets)
 
     @cached_property
     def p_revival(self) -> float | None:
         """The p-value of "no rise". The climb of a flipped curve is none."""
         tests = [None if found.is_flipped else found.rise for found in self.findings]
-        return any_of([None if test is None else test.p_rise for test in tests])
+        return any_of([None if test is None else test.p_rise for test in tests], self._sets)
 
     @property
     def p_drift(self) -> float | None:
         """The p-value of steady noise."""
-        return any_of([found.p_drift for found in self.findings])
+        return any_of([found.p_drift for found in self.findings], self._sets)
 
     @property
     def revival(self) -> Revival | None:
@@ -128,3 +132,12 @@ def _why_undetermined(found: Findings) -> str:
     if fallen and found.reported is not None and found.reported.is_over:
         return f"the curve has decayed by length {curve.cells.lengths[1]}, too soon to show a shape"
     return "the curve shows no decay that can be measured at these lengths"
+
+
+def judge(
+    data: RBData, asymptote: str = "auto", significance: float = 0.05, sets: int = 1
+) -> Judgement:
+    """Return the verdict alone, without the search for modes. Measured leakage is allowed for."""
+    parts = parts_of(without_leakage(data))
+    level = significance / (sets * len(parts))
+    return Judgement([Findings.of(part, asymptote, level) for part in parts], significance, sets)

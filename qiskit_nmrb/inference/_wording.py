@@ -5,12 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..data import RBData
-from ..data.inner import ran_shot_by_shot, slices_of
+from ..data.inner import PURITY, is_overcounted, ran_shot_by_shot, slices_of
 from ..sequences.inner import PROCESS_FIDELITY
 from ._detectable import SHAPES
 from ._estimate import shown_p
 from ._findings import Findings
 from ._fit import READOUT_SHIFT
+from ._irreps import has_every_irrep
 from ._modes import eigenvalue_count
 from ._verdict import EXPONENTIAL, NON_EXPONENTIAL, Judgement
 
@@ -19,16 +20,30 @@ UNSOUND_RATE = (
 )
 _LOOSE_ASYMPTOTE = 0.2  # the width of its interval
 _CLEARLY = 3  # standard errors
+_OVERCOUNT = 0.01  # of the shots at one length; calibration alone can give less
 
 
-def summary(judgement: Judgement, protocol: str) -> str:
-    """Return the verdict in one sentence, with what it does not prove."""
+def summary(judgement: Judgement, data: RBData, before_leakage: Judgement | None) -> str:
+    """Return the verdict in one sentence, after one on any bend that leakage explains."""
+    sentence = _verdict_sentence(judgement, data)
+    if before_leakage is None:
+        return sentence
+    return (
+        f"The survival bends ({shown_p(before_leakage.p_shape)}), but the measured leakage "
+        f"explains that, so it is no evidence of memory. {sentence}"
+    )
+
+
+def _verdict_sentence(judgement: Judgement, data: RBData) -> str:
+    """Return the verdict, with what it does not prove."""
     if judgement.doubt is not None:
         return f"The data cannot say whether the noise has memory: {judgement.doubt}."
     several = any(found.curve.reached > 1 for found in judgement.findings)
     model = "this group's memoryless sum of exponentials" if several else "a single exponential"
     if any(found.over_time and found.over_time.is_steadied for found in judgement.findings):
         model += " in each slice of time"
+    if data.leaked is not None:
+        model += " beyond the measured leakage"
     if judgement.verdict == EXPONENTIAL:
         return (
             f"No deviation from {model} was found ({shown_p(judgement.p_shape)}), and {SHAPES} "
@@ -38,16 +53,17 @@ def summary(judgement: Judgement, protocol: str) -> str:
         )
     revival = judgement.revival
     if revival is None or judgement.verdict == NON_EXPONENTIAL:
+        leakage = "leakage or " if data.leaked is None else ""
         return (
             f"The curve deviates from {model} ({shown_p(judgement.p_shape)}), so one error rate is "
-            "no longer a sound summary; memory does this, but so can leakage or noise that "
+            f"no longer a sound summary; memory does this, but so can {leakage}noise that "
             "changes in time."
         )
     rise = (
         f"rises by {revival.size.value:.2g} from length {revival.start} to {revival.stop} "
         f"({shown_p(judgement.p_revival)}), so one error rate is no longer a sound summary"
     )
-    if protocol == PROCESS_FIDELITY:
+    if data.protocol == PROCESS_FIDELITY:
         return (
             f"The process fidelity {rise}; this witnesses quantum memory only if the noise is "
             "gate-independent, preparation is noiseless, and the group's decay factors lie "
@@ -78,11 +94,34 @@ def warnings(judgement: Judgement) -> Iterator[str]:
             cause = "The runs differ: the error rate or the readout drifted between them"
         yield f"{cause} ({shown_p(judgement.p_drift)}). The result is an average over that time."
     for found in findings:
-        prefix = f"Irrep {found.curve.label}: " if found.curve.exact_asymptote else ""
+        prefix = _name_of(found)
         on_decay = _on_the_decay(found, rises=judgement.revival is not None)
         on_fit = (*on_decay, *_on_the_asymptote(found), *_on_the_modes(found, judgement))
         for text in (*_on_the_slices(found), *on_fit):
             yield prefix + text
+
+
+def _name_of(found: Findings) -> str:
+    """Return what opens a warning about one of several curves."""
+    if found.curve.exact_asymptote:
+        return f"Irrep {found.curve.label}: "
+    return "Purity: " if found.curve.label == PURITY else ""
+
+
+def on_the_data(data: RBData) -> Iterator[str]:
+    """Yield what the entries themselves leave in doubt."""
+    if data.runs is not None and len(data) > len(data.lengths) and np.ptp(data.runs) == 0:
+        yield "All entries have the same run label, so they were treated as independent."
+    if data.irreps and not has_every_irrep(data):
+        yield (
+            "Not every irrep was measured, so there is no average gate fidelity, and the "
+            "error per step covers the measured ones only."
+        )
+    if is_overcounted(data, _OVERCOUNT):
+        yield (
+            "The survival and the leaked share add up to more than 1. Both must be shares of all "
+            "shots, with no leaked shot counted as survived; otherwise the error is wrong."
+        )
 
 
 def unchecked(data: RBData, judgement: Judgement) -> Iterator[str]:

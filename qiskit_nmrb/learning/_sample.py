@@ -140,6 +140,11 @@ def checked_sequences(data: Any) -> Sequences:
     if not isinstance(data, RBData):
         raise NMRBError("data must be an RBData; see RBData.from_experiment and from_sequences.")
     sequences = sequences_of(data)
+    if data.purity is not None or (sequences is not None and sequences.design.gate is not None):
+        raise NMRBError(
+            "Learning takes neither unitarity RB nor interleaved sequences. Of an interleaved "
+            "experiment it takes the reference: RBData.from_experiment(result, interleaved=False)."
+        )
     if sequences is None:
         raise NMRBError(
             "Learning needs the gates of each sequence, and this data has only their outcomes. "

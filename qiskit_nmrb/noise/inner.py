@@ -1,6 +1,7 @@
 """What other folders may use of ``noise/``, beyond its public names. None of it is public."""
 
 from ._channel import Channel, to_channel
+from ._gate_noise import gate_channel, with_gate_noise
 from ._library import commutator, dissipator, mixture_parts
 from ._model import checked_noise, dynamics_of
 
@@ -10,6 +11,8 @@ __all__ = [
     "commutator",
     "dissipator",
     "dynamics_of",
+    "gate_channel",
     "mixture_parts",
     "to_channel",
+    "with_gate_noise",
 ]

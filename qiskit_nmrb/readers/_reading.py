@@ -165,7 +165,7 @@ def read(path: Any, options: Mapping[str, Any]) -> RBData:
     try:
         data, how = _from_content(read_bytes(file), file.name, given)
     except NMRBError as error:
-        raise NMRBError(f"{name}: {error}") from error
+        raise type(error)(f"{name}: {error}") from error
     except MemoryError:
         raise NMRBError(f"{name}: There is not enough memory to read the file.") from None
     return replace(data, provenance=data.provenance | {"file": file.name, "read_as": how})

@@ -1,7 +1,9 @@
 """What other folders may use of ``readers/``. None of it is public."""
 
-from ._experiment import METADATA_KEY, METADATA_VERSION, from_experiment_data
+from ._experiment import from_experiment_data
 from ._gate_file import gates_and_durations
+from ._halves import as_second_half, both_halves
+from ._own_result import METADATA_KEY, METADATA_VERSION
 from ._reading import from_dataframe, read
 from ._shots import JOB_TIMES_KEY
 
@@ -9,6 +11,8 @@ __all__ = [
     "JOB_TIMES_KEY",
     "METADATA_KEY",
     "METADATA_VERSION",
+    "as_second_half",
+    "both_halves",
     "from_dataframe",
     "from_experiment_data",
     "gates_and_durations",

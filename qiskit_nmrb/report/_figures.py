@@ -1,6 +1,8 @@
 """Figures. They never touch pyplot, so they are safe in threads and need no screen."""
 
+from collections.abc import Callable
 from dataclasses import astuple
+from functools import partial
 from itertools import cycle, groupby
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any
@@ -10,13 +12,13 @@ import numpy as np
 from .._core import checks
 from .._core.errors import NMRBError
 from ..data import RBData
-from ..data.inner import sequences_of
+from ..data.inner import PURITY, label_of, leak_credit, sequences_of
 from ..inference import Diagnosis, FittedCurve
-from ..inference.inner import diagnosed_data, is_single_exponential
+from ..inference.inner import diagnosed_data, is_single_exponential, leakage_fit, parts_of
 from ..learning import LearnedNoise
 from ..learning.inner import learned_data
 from ..noise import MemoryNoise
-from ..theory import asf
+from ..theory import asf, purity
 from ..theory.inner import checked_pair
 
 if TYPE_CHECKING:
@@ -41,6 +43,8 @@ def new_figure(width: float, height: float) -> "Figure":
 def exact_curve(data: RBData, label: str, model: MemoryNoise, lengths: np.ndarray) -> np.ndarray:
     """Return the exact mean of one of the data's curves under a model."""
     sequences = sequences_of(data)
+    if data.purity is not None and label == PURITY:
+        return purity(model, checked_pair(model, data.group), lengths)
     if sequences is None:
         return asf(model, checked_pair(model, data.group), lengths)
     design = sequences.design
@@ -70,10 +74,11 @@ def draw_curve(
     spaced = [np.linspace(first, last, 200), np.geomspace(max(first, 1), max(last, 1), 80)]
     grid = np.unique(np.concatenate(spaced).round().astype(int))
     fitted, band = curve.memoryless(grid), curve.band(grid)
-    measured = (data.select(curve.label) if data.irreps else data).means
-    is_steadied = not np.array_equal(measured, curve.means)
-    if is_steadied:
-        axes.plot(curve.lengths, measured, "x", color=GREY, label="data, as measured")
+    measured = next(part for part in parts_of(data) if label_of(part) == curve.label).means
+    corrected = ""
+    if not np.array_equal(measured, curve.means):
+        corrected = f" less the bend of {'leakage' if leak_credit(data).any() else 'drift'}"
+        axes.plot(curve.lengths, measured.real, "x", color=GREY, label="data, as measured")
     axes.errorbar(
         curve.lengths,
         curve.means.real,
@@ -81,7 +86,7 @@ def draw_curve(
         fmt="o",
         ms=4,
         color=BLACK,
-        label=f"data{' less the bend of drift' * is_steadied} ± standard error",
+        label=f"data{corrected} ± standard error",
         zorder=5,
     )
     single = is_single_exponential(curve)
@@ -182,23 +187,66 @@ def _draw_course(axes: Any, found: Diagnosis) -> None:
             text.set(**_AS_WRITTEN)
 
 
+def _draw_leakage(axes: Any, halves: dict[str, Diagnosis]) -> None:
+    for (name, half), colour, marker in zip(halves.items(), (BLACK, BLUE), "os"):
+        if (fit := leakage_fit(half)) is None:
+            continue
+        lengths = fit.curve.cells.lengths
+        label = f"{name or 'data'} ± standard error"
+        axes.errorbar(
+            lengths,
+            fit.curve.rows,
+            fit.standard_errors,
+            fmt=marker,
+            ms=4,
+            color=colour,
+            label=label,
+        )
+        grid = np.linspace(lengths[0], lengths[-1], 200)
+        axes.plot(grid, fit.values(grid), "--", color=VERMILION)
+    axes.plot([], [], "--", color=VERMILION, label="leakage and seepage")
+    axes.set(xlabel="sequence length m", ylabel="leaked share")
+    axes.grid(alpha=0.25)
+    axes.legend(fontsize="small")
+
+
 def _diagnosis_figure(found: Diagnosis, noise: MemoryNoise | None) -> "Figure":
-    curves = found.curves[:_MOST_PANELS]
-    columns = min(len(curves), 4 if len(curves) > 4 else 3 if len(curves) == 3 else 2)
-    rows = -(-len(curves) // columns)
-    heights = [3, 1] * rows + [2] * bool(found.error_over_time)
+    halves = {"": found}
+    if found.interleaved is not None:
+        halves = {"reference": found, "interleaved": found.interleaved}
+    most = _MOST_PANELS // len(halves)
+    each = [[(name, half, curve) for curve in half.curves[:most]] for name, half in halves.items()]
+    panels = [panel for side_by_side in zip(*each) for panel in side_by_side]
+    columns = min(len(panels), 4 if len(panels) > 4 else 3 if len(panels) == 3 else 2)
+    rows = -(-len(panels) // columns)
+    strips: list[Callable[[Any], None]] = []
+    if any(half.leakage is not None for half in halves.values()):
+        strips.append(partial(_draw_leakage, halves=halves))
+    if found.error_over_time:
+        strips.append(partial(_draw_course, found=found))
+    heights = [3, 1] * rows + [2] * len(strips)
     drawn = new_figure(6.4 if columns == 1 else 4.6 * columns, 1.2 * sum(heights))
     cells = drawn.add_gridspec(len(heights), columns, height_ratios=heights)
-    for index, curve in enumerate(curves):
+    top = None
+    for index, (name, half, curve) in enumerate(panels):
         row, column = divmod(index, columns)
-        top = drawn.add_subplot(cells[2 * row, column])
-        draw_curve(top, diagnosed_data(found), curve, noise)
+        is_second = half is found.interleaved
+        top = drawn.add_subplot(cells[2 * row, column], sharey=top if is_second else None)
+        # The model does not say what noise the interleaved gate has.
+        draw_curve(top, diagnosed_data(half), curve, None if is_second else noise)
         _draw_residuals(drawn.add_subplot(cells[2 * row + 1, column], sharex=top), curve)
+        top.set_title(name, fontsize="medium")
         top.tick_params(labelbottom=False)
         top.legend(fontsize="small")
-    if found.error_over_time:
-        _draw_course(drawn.add_subplot(cells[-1, :]), found)
+    for row, draw in enumerate(strips, 2 * rows):
+        draw(drawn.add_subplot(cells[row, :]))
     return drawn
+
+
+def _heading(found: Diagnosis | LearnedNoise) -> str:
+    if isinstance(found, Diagnosis) and found.interleaved is not None:
+        return f"Reference: {found.verdict}; interleaved: {found.interleaved.verdict}"
+    return f"Verdict: {found.verdict}"
 
 
 def _learned_figure(learned: LearnedNoise) -> "Figure":
@@ -237,9 +285,9 @@ def figure(
     """Return a Matplotlib figure of a result.
 
     A diagnosis shows each curve's data, its fit with a band, and the residuals, for up to 16
-    curves, and the error rate against time where single shots were recorded. Learned noise shows
-    predicted against measured outcomes of the held-out sequences, for the best model with memory
-    and the best without.
+    curves; any leaked share; and the error rate against time where single shots were recorded.
+    Learned noise shows predicted against measured outcomes of the held-out sequences, for the
+    best model with memory and the best without.
 
     Args:
         found: The result of :func:`diagnose` or :func:`learn_noise`.
@@ -252,6 +300,6 @@ def figure(
         drawn = _learned_figure(found)
     else:
         raise NMRBError(f"found must come from diagnose or learn_noise; got {checks.show(found)}.")
-    heading = f"Verdict: {found.verdict.replace('_', '-')}" if title is None else str(title)
+    heading = _heading(found).replace("_", "-") if title is None else str(title)
     drawn.suptitle(checks.printable(heading), **_AS_WRITTEN)
     return drawn

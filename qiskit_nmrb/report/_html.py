@@ -5,6 +5,7 @@ import io
 import re
 from importlib.metadata import version
 from os import PathLike
+from typing import Any
 
 from .._core import checks
 from .._core.errors import NMRBError
@@ -16,7 +17,7 @@ from ..learning import LearnedNoise
 from ..learning.inner import learned_data
 from ..noise import MemoryNoise
 from ._figures import figure
-from ._text import describe, learned_rows, near_one, rate_rows
+from ._text import describe, gate_rows, learned_rows, near_one, rate_rows
 
 # How the reports of every release begin and end. A new template must still match.
 _OPENING = re.compile(rb'<!DOCTYPE html>\s*<html lang="en">\s*<head>')
@@ -36,6 +37,19 @@ def check_is_report(content: bytes) -> None:
     """Refuse to replace anything but one of our reports."""
     if not (_OPENING.match(content) and _ENDING.search(content)):
         raise other_data("a qiskit-nmrb report")
+
+
+def _of_gate(found: Diagnosis | LearnedNoise) -> dict[str, Any]:
+    """Return what a page shows of an interleaved half."""
+    if not isinstance(found, Diagnosis) or found.interleaved is None:
+        return {"gate_rates": []}
+    data = diagnosed_data(found.interleaved)
+    return {
+        "gate_rates": list(gate_rows(found)),
+        "interleaved_rates": list(rate_rows(found.interleaved, None)),
+        "interleaved_data": describe(data),
+        "interleaved_file": data.provenance.get("file"),
+    }
 
 
 def write_html(
@@ -79,6 +93,7 @@ def write_html(
         data=describe(data),
         provenance=data.provenance,
         rates=list(rates),
+        **_of_gate(found),
         meanings=_SHARES,
         image=base64.b64encode(image.getvalue()).decode(),
         versions={"qiskit-nmrb": __version__} | libraries,

@@ -8,7 +8,7 @@ from .._core import checks
 from .._core.errors import NMRBError
 from ..data import RBData
 from ..inference import Diagnosis, Estimate
-from ..inference.inner import diagnosed_data, shown_p
+from ..inference.inner import diagnosed_data, per_gate, shown_p
 from ..learning import LearnedNoise
 from ..learning.inner import learned_data
 from ..planning import Plan
@@ -36,18 +36,65 @@ def describe(data: RBData) -> str:
     )
 
 
+def _range(ends: tuple[float, float] | None) -> str:
+    return " to ".join(format(end, ".2e") for end in ends or ())
+
+
+def _is_determined(found: Diagnosis) -> bool:
+    return found.decay.high < 1 or found.decay.low > 0
+
+
+def gate_rows(found: Diagnosis) -> Iterator[Row]:
+    """Yield the figures of an interleaved gate, if there is one."""
+    if found.interleaved is None:
+        return
+    if not (_is_determined(found) and _is_determined(found.interleaved)):
+        yield "Gate error", "not determined"
+        return
+    shared = "" if found.quality_factors else ", from both curves taken together"
+    yield "Gate error", f"{found.gate_error:.2e}{shared}"
+    yield (
+        "Systematic range",
+        f"{_range(found.gate_error_range)} under any memoryless noise; Magesan et al.'s, which "
+        f"coherent errors can leave, is {_range(found.magesan_range)}",
+    )
+
+
+def _leakage_rows(found: Diagnosis, shares: dict[str, Estimate]) -> Iterator[Row]:
+    def with_share(estimate: Estimate | None, name: str) -> str:
+        each_gate = f"; {shares[name]:.2e} a gate" if name in shares else ""
+        return f"{estimate:.2e} a step{each_gate}"
+
+    if found.seepage is None:
+        return
+    yield "Leakage", with_share(found.leakage, "leakage_per_gate")
+    if found.seepage.value:
+        yield "Seepage", f"{found.seepage:.2e} a step"
+    else:
+        limit = f"; below {found.seepage.high:.2e} a step" if found.seepage.high < 1 else ""
+        yield "Seepage", f"none seen{limit}"
+    if _is_determined(found):
+        yield "With leakage", with_share(found.error_with_leakage, "error_with_leakage_per_gate")
+
+
 def rate_rows(found: Diagnosis, gates_per_step: float | None) -> Iterator[Row]:
     """Yield the headline numbers, each with its name."""
-    if found.decay.high >= 1 and found.decay.low <= 0:
+    shares = {} if gates_per_step is None else per_gate(found, gates_per_step)
+    if not _is_determined(found):
         yield "Error per step", "not determined"
     else:
         yield "Error per step", format(found.error_per_step, ".2e")
         if gates_per_step is not None:
             yield (
                 "Error per gate",
-                f"{found.error_per_gate(gates_per_step):.2e} at {gates_per_step:g} gates a step",
+                f"{shares['error_per_gate']:.2e} at {gates_per_step:g} gates a step",
             )
         yield "Decay", near_one(found.decay)
+    yield from _leakage_rows(found, shares)
+    if found.unitarity is not None:
+        is_known = found.unitarity.high < 1 or found.unitarity.low > 0
+        yield "Unitarity", near_one(found.unitarity) if is_known else "not determined"
+        yield "Coherent share", f"{found.coherent_share:.0%} of the error"
     for label, factor in found.quality_factors.items():
         yield f"Quality factor {label}", near_one(factor)
     if found.average_gate_fidelity is not None:
@@ -69,6 +116,21 @@ def _opening_rows(found: Diagnosis | LearnedNoise, data: RBData) -> Iterator[Row
 
 
 def _diagnosis_rows(found: Diagnosis, gates_per_step: float | None) -> Iterator[Row]:
+    if found.interleaved is None:
+        yield from _curve_rows(found, gates_per_step)
+        return
+    yield from gate_rows(found)
+    yield "", ""
+    yield "REFERENCE", ""
+    yield from _curve_rows(found, gates_per_step)
+    yield "", ""
+    yield "INTERLEAVED", "a step is a random element and the gate"
+    yield from _curve_rows(found.interleaved, None)
+    if found.warnings:
+        yield "", ""
+
+
+def _curve_rows(found: Diagnosis, gates_per_step: float | None) -> Iterator[Row]:
     yield from _opening_rows(found, diagnosed_data(found))
     yield from rate_rows(found, gates_per_step)
     if found.min_env_dimension > 1:
@@ -141,6 +203,7 @@ def _aligned(rows: Iterable[Row]) -> str:
             subsequent_indent=" " * indent,
             break_on_hyphens=False,
         )
+        or name
         for name, value in rows
     )
 

@@ -15,14 +15,8 @@ from .._core.errors import NMRBError
 from ..groups import Group, Irrep
 from ..groups.inner import algebra_of, basis_of
 from ..theory.inner import Fold, commutation_signs
-from ._design import CHARACTER, Design, Setting, joined
+from ._design import CHARACTER, EIGENBASES, Design, Setting, joined
 
-_EIGENBASES = {
-    "I": np.eye(2) + 0j,
-    "X": pauli.HADAMARD,
-    "Y": np.array([[1, 1], [1j, -1j]]) / np.sqrt(2),
-    "Z": np.eye(2) + 0j,
-}
 _CYCLES_TRIED = 48
 _LONGEST_CYCLE = 64
 
@@ -51,7 +45,7 @@ def _pauli_setting(group: Group, irrep: Irrep) -> Setting | None:
         letters = labels[place][::-1]
         mask = sum(1 << qubit for qubit, letter in enumerate(letters) if letter != "I")
         even = tuple(k for k in range(2**n) if (k & mask).bit_count() % 2 == 0)
-        factors = tuple(_EIGENBASES[letter] for letter in letters)
+        factors = tuple(EIGENBASES[letter] for letter in letters)
         return Setting(irrep.label, factors, factors, even, fold)
     return None
 

@@ -24,7 +24,7 @@ from ._design import Design, Factors
 from ._device_checks import calibration_warning, fault_of, uncalibrated_sites
 from ._gate_set import GateSet, Site
 from ._missed_noise import missed_noise
-from ._native import Instructions, NativeGates
+from ._native import VIRTUAL, Instructions, NativeGates
 from ._options import SPECTATOR_GATES, CircuitOptions
 from ._programs import from_circuit, from_factors, from_unitary
 from ._pulses import PulseTable
@@ -32,7 +32,7 @@ from ._sequences import Sequences
 from ._synthesis import synthesiser
 from ._timing import Clock, UnknownDurationError
 
-PREPARED = "prepared"
+PREPARED, INTERLEAVED = "prepared", "interleaved"  # the labels of barriers
 
 
 class CircuitBuilder:
@@ -87,6 +87,7 @@ class CircuitBuilder:
         if delay := options.delay(target):
             self._idle = tuple(CircuitInstruction(delay, [qubit]) for qubit in native.qubits)
         self._after_gates = self._environment + self._idle
+        self._gate = self._interleaved(options.interleaved)
         self._bits = ClassicalRegister(self._count, "meas")
         self._measure = tuple(
             CircuitInstruction(Measure(), [qubit], [bit])
@@ -110,6 +111,31 @@ class CircuitBuilder:
                 )
             items.append(item.replace(qubits=[self.native.qubits[place] for place in places]))
         return tuple(items)
+
+    def _is_native(self, item: CircuitInstruction) -> bool:
+        """Return whether the backend runs an instruction as it is, and with its own noise."""
+        gates, qubits = self._gates, [self._physical[qubit] for qubit in item.qubits]
+        if gates.target is None and gates.basis is None:
+            return True
+        is_modelled = not gates.preferred or item.name in gates.preferred
+        has_noise = gates.is_noisy(item.label or item.name, *qubits)
+        return gates.allows(item.name, *qubits) and (is_modelled or has_noise)
+
+    def _interleaved(self, gate: QuantumCircuit | np.ndarray | None) -> Instructions:
+        """Return the interleaved gate. Only what the backend lacks is rewritten."""
+        if self._design.gate is None:
+            return ()
+        if not isinstance(gate, QuantumCircuit):
+            return self.elements[self._design.gate]
+        items: Instructions = ()
+        for given, placed in zip(gate.data, self._as_given(gate, None)):
+            if self._is_native(placed):
+                items += (placed,)
+            else:
+                alone = gate.copy_empty_like()
+                alone.append(given)
+                items += self.native.lower(from_circuit(alone), self._count)
+        return items
 
     def _end(self, factors: Factors) -> Instructions:
         if len(factors[0]) == 2:
@@ -147,11 +173,22 @@ class CircuitBuilder:
 
     def warnings(self, sequences: Sequences) -> list[str]:
         """Return why circuits of these sequences may not measure what the user expects."""
-        messages = [self._uncalibrated(sequences), self._missed_noise(sequences)]
+        messages = [self._uncalibrated(sequences), self._missed_noise(sequences), self._no_pulse()]
         has_clock = self._gates.target is not None and self._gates.target.dt is not None
         if self._gates.is_simulator and has_clock and (fault := next(self._faults(), None)):
             messages.append(f"The simulator runs circuits that its device would refuse: {fault}")
         return [message for message in messages if message]
+
+    def _no_pulse(self) -> str | None:
+        """Return a warning if nothing happens on the device in the interleaved gate's step."""
+        if self._design.gate is None or self._gates.device is None or self._environment:
+            return None
+        if any(item.name not in VIRTUAL for item in self._gate):
+            return None
+        return (
+            "The backend plays the interleaved gate with no pulse, as it does a Z rotation, so "
+            "its error is zero unless a simulator adds one."
+        )
 
     def _faults(self) -> Iterator[str]:
         """Yield what the device would refuse. Synthesised gates are native, and need no check."""
@@ -161,6 +198,7 @@ class CircuitBuilder:
         pieces = {
             "environment": self._environment,
             "element_circuits": [item for items in self._supplied.values() for item in items],
+            "interleaved": self._gate,
             "idle": self._idle,
             "pad_steps": self._any_padding(),
             "The measurement": self._measure,
@@ -182,7 +220,7 @@ class CircuitBuilder:
         if not suspects:
             return None
         heads, tails = self._ends()
-        pieces = [*heads, *tails, self._after_gates]
+        pieces = [*heads, *tails, self._after_gates, self._gate]
         pieces += [gates for pair in self._frames(sequences).values() for gates in pair]
         pieces += [self.elements[element] for element in np.unique(sequences.steps).tolist()]
         return calibration_warning(suspects & self._sites(pieces))
@@ -243,7 +281,7 @@ class CircuitBuilder:
         """Return a warning if these sequences avoid the errors of a simulator's noise model."""
         if not self._gates.noisy:
             return None
-        items = [*self._after_gates]
+        items = [*self._after_gates, *self._gate]
         for element in np.unique(sequences.steps).tolist():
             items += self.elements[element]
         # Aer looks a gate's error up by its label, if it has one.
@@ -267,6 +305,10 @@ class CircuitBuilder:
         template = QuantumCircuit(self.native.register, self._bits)
         prepared = CircuitInstruction(Barrier(len(qubits), label=PREPARED), qubits)
         step_end = CircuitInstruction(Barrier(len(qubits)), qubits)
+        gate_end = CircuitInstruction(Barrier(len(qubits), label=INTERLEAVED), qubits)
+        # The gate gets no idle and no padding, whose error would be taken for its own.
+        gate_step = (*self._gate, *self._environment, gate_end)
+        is_interleaved = sequences.is_interleaved
         heads, tails = self._ends()
         frames = self._frames(sequences)
         padding = self._padding(sequences)
@@ -280,7 +322,10 @@ class CircuitBuilder:
                     head = head + frame
                     tail = unframe + tail
                 items = [*head, prepared] if head else []
-                for element in sequences[index].tolist():
+                between = gate_step if is_interleaved[index] else ()
+                for place, element in enumerate(sequences[index].tolist()):
+                    if place:
+                        items += between
                     items += self.elements[element]
                     items += self._after_gates
                     items += padding.get(element, ())

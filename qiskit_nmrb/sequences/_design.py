@@ -1,22 +1,30 @@
-"""What distinguishes the three protocols: the two ends of their sequences."""
+"""What distinguishes the protocols: the two ends of their sequences, and an interleaved gate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
+from itertools import product
 from typing import Any
 
 import numpy as np
 
-from .._core import checks, operators
+from .._core import checks, limits, operators, pauli
 from .._core.errors import NMRBError
 from ..groups import Group
-from ..groups.inner import algebra_of, from_recipe
+from ..groups.inner import algebra_of, from_recipe, interleaved_element
 from ..noise import MemoryNoise
 from ..theory import process_fidelity
 from ..theory.inner import Ends, Fold, curve, overlap_line
 from ._weighting import steadied
 
-STANDARD, CHARACTER, PROCESS_FIDELITY = PROTOCOLS = ("standard", "character", "process_fidelity")
+PROTOCOLS = ("standard", "character", "process_fidelity", "unitarity")
+STANDARD, CHARACTER, PROCESS_FIDELITY, UNITARITY = PROTOCOLS
 Factors = tuple[np.ndarray, ...]
+EIGENBASES = {
+    "I": np.eye(2) + 0j,
+    "X": pauli.HADAMARD,
+    "Y": np.array([[1, 1], [1j, -1j]]) / np.sqrt(2),
+    "Z": np.eye(2) + 0j,
+}
 
 
 def joined(factors: Factors) -> np.ndarray:
@@ -34,6 +42,7 @@ class Setting:
         basis: In the same form, the unitary whose columns are measured.
         outcomes: The measured outcomes that count as survival.
         fold: In character RB, the elements that join step 1 and their weights.
+        interleaved: The element that follows each random one, as a step of its own.
     """
 
     label: str
@@ -41,12 +50,14 @@ class Setting:
     basis: Factors
     outcomes: tuple[int, ...] = (0,)
     fold: Fold | None = None
+    interleaved: int | None = None
 
     @property
     def ends(self) -> Ends:
         """The state and the measurement operator."""
         state, kept = joined(self.preparation)[:, :1], joined(self.basis)[:, self.outcomes]
-        return Ends((state @ state.conj().T)[None], (kept @ kept.conj().T)[None], self.fold)
+        states, effects = (state @ state.conj().T)[None], (kept @ kept.conj().T)[None]
+        return Ends(states, effects, self.fold, self.interleaved)
 
     @property
     def overlap(self) -> float:
@@ -56,11 +67,30 @@ class Setting:
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """A protocol, its group, and a setting for each of its curves."""
+    """A protocol, its group, and a setting for each of its curves, or of unitarity RB's bases.
+
+    An interleaved experiment has each setting twice: first without the gate, and then with it.
+    """
 
     protocol: str
     group: Group
     settings: tuple[Setting, ...]
+
+    @property
+    def gate(self) -> int | None:
+        """The interleaved element, if there is one."""
+        return self.settings[-1].interleaved
+
+    @property
+    def is_in_version_1(self) -> bool:
+        """Whether version 1 of the stored formats can hold this design."""
+        return self.protocol != UNITARITY and self.gate is None
+
+    def halves(self) -> list["Design"]:
+        """Return the reference's design and the interleaved one, of those that this holds."""
+        reference = tuple(setting for setting in self.settings if setting.interleaved is None)
+        parts = (reference, self.settings[len(reference) :])
+        return [replace(self, settings=part) for part in parts if part]
 
     def gain(self, setting: Setting, folds: Any) -> Any:
         """Return the factor by which a sequence's survival enters its signal."""
@@ -106,6 +136,12 @@ class Design:
             }
             for setting in self.settings
         ]
+        for setting, stored in zip(self.settings, settings):
+            if setting.interleaved is not None:
+                algebra = algebra_of(self.group)
+                stored["interleaved"] = algebra.encode(
+                    np.array([setting.interleaved], algebra.dtype)
+                )
         return {
             "protocol": self.protocol,
             "group": self.group.__json_encode__(),
@@ -120,11 +156,25 @@ class Design:
         group = from_recipe(value.get("group"))
         stored = checks.listed("The settings", value.get("settings"))
         settings = tuple(_read_setting(item, group, protocol) for item in stored)
-        if protocol != CHARACTER and len(settings) > 1:
-            raise NMRBError(f"The {protocol} protocol has one setting; got {len(settings)}.")
-        if protocol == PROCESS_FIDELITY:
-            _check_overlap(settings[0], group)
-        return cls(protocol, group, settings)
+        design = cls(protocol, group, settings)
+        _check_settings(design)
+        return design
+
+
+def _check_settings(design: Design) -> None:
+    protocol, count = design.protocol, len(design.settings)
+    gates = [setting.interleaved for setting in design.settings]
+    halves = [None] * (count // 2) + [design.gate] * (count // 2)
+    may_interleave = design.gate is None or protocol in (STANDARD, CHARACTER)
+    if not may_interleave or gates not in ([design.gate] * count, halves):
+        raise NMRBError("The settings are not a reference half and an interleaved half.")
+    if protocol == UNITARITY:
+        if [setting.label for setting in design.settings] != basis_labels(design.group.num_qubits):
+            raise NMRBError("The unitarity protocol has a setting for each Pauli basis, in order.")
+    elif protocol != CHARACTER and count > len(design.halves()):
+        raise NMRBError(f"The {protocol} protocol has one setting; got {count}.")
+    if protocol == PROCESS_FIDELITY:
+        _check_overlap(design.settings[0], design.group)
 
 
 def _read_setting(value: Any, group: Group, protocol: str) -> Setting:
@@ -144,7 +194,9 @@ def _read_setting(value: Any, group: Group, protocol: str) -> Setting:
         elements = algebra_of(group).decode([stored_fold.get("elements")], [len(weights)])
         fold = Fold(elements, weights if weights.imag.any() else weights.real)
     outcomes = checks.integers("outcomes", value.get("outcomes"), 0, dim - 1, distinct=True)
-    return Setting(label, ends[0], ends[1], tuple(outcomes), fold)
+    gate = value.get("interleaved")
+    element = None if gate is None else int(algebra_of(group).decode([gate], [1])[0])
+    return Setting(label, ends[0], ends[1], tuple(outcomes), fold, element)
 
 
 def _completed(vector: np.ndarray) -> np.ndarray:
@@ -185,6 +237,36 @@ def averaged_design(group: Group, state: Any = None, measurement: Any = None) ->
     setting = Setting("process fidelity", preparation, basis)
     _check_overlap(setting, group)
     return Design(PROCESS_FIDELITY, group, (setting,))
+
+
+def basis_labels(num_qubits: int) -> list[str]:
+    """Return the Pauli bases. Digit q of a basis's index, in base 3, is qubit q's Z, Y or X."""
+    return [*map("".join, product("ZYX", repeat=num_qubits))]
+
+
+def unitarity_design(group: Group) -> Design:
+    """Return RB that is not undone, and measures each sequence in every Pauli basis."""
+    operators.check_width("UnitarityRB", group.num_qubits, limits.UNITARITY_QUBITS)
+    if not algebra_of(group).is_two_design:
+        raise NMRBError(
+            f"UnitarityRB needs a 2-design, such as the Cliffords; {group.name} is none, so its "
+            "purity decays with several rates."
+        )
+    start = preparing("state", None, group.num_qubits)
+    settings = (
+        Setting(label, start, tuple(EIGENBASES[letter] for letter in label[::-1]))
+        for label in basis_labels(group.num_qubits)
+    )
+    return Design(UNITARITY, group, tuple(settings))
+
+
+def interleaved_design(reference: Design, gate: Any) -> Design:
+    """Return a design that has each setting again, with a gate interleaved."""
+    if reference.protocol not in (STANDARD, CHARACTER):
+        raise NMRBError("Only NonMarkovianRB and CharacterRB can interleave a gate.")
+    element = interleaved_element(reference.group, gate)
+    again = tuple(replace(setting, interleaved=element) for setting in reference.settings)
+    return replace(reference, settings=reference.settings + again)
 
 
 def _check_overlap(setting: Setting, group: Group) -> None:

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from qiskit.circuit import Delay, Gate, QuantumCircuit
+from qiskit.circuit import Delay, Gate, Instruction, QuantumCircuit
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator
 from qiskit.transpiler import Target
 
-from .._core import checks, pauli
+from .._core import checks, operators, pauli
 from .._core.errors import NMRBError
 from ..groups import Group
 from ..groups.inner import algebra_of
@@ -35,6 +35,7 @@ class CircuitOptions:
     spectators: tuple[tuple[int, str], ...] = ()
     element_circuits: tuple[tuple[str, QuantumCircuit], ...] = ()
     pad_steps: bool = False
+    interleaved: QuantumCircuit | np.ndarray | None = None
 
     @classmethod
     def checked(
@@ -67,7 +68,8 @@ class CircuitOptions:
         environment = _environment(given["environment"], len(qubits), len(ancillas))
         supplied = _supplied(group, given["element_circuits"])
         pad_steps = checked_switch("pad_steps", given["pad_steps"])
-        return cls(idle, unit, environment, tuple(ancillas), spectators, supplied, pad_steps)
+        gate = _interleaved(given["interleaved"], len(qubits))
+        return cls(idle, unit, environment, tuple(ancillas), spectators, supplied, pad_steps, gate)
 
     @property
     def extra_qubits(self) -> list[int]:
@@ -109,7 +111,7 @@ def _pairs(name: str, value: Any, form: str) -> list[Any]:
 
 
 def _circuit(name: str, value: Any, width: int) -> QuantumCircuit:
-    if isinstance(value, Gate):
+    if isinstance(value, Gate | Delay):
         circuit = QuantumCircuit(value.num_qubits)
         circuit.append(value, circuit.qubits)
     else:
@@ -121,6 +123,22 @@ def _circuit(name: str, value: Any, width: int) -> QuantumCircuit:
             f"{name} must hold no free parameter, measurement or barrier: a barrier ends a step."
         )
     return circuit
+
+
+def _interleaved(value: Any, width: int) -> QuantumCircuit | np.ndarray | None:
+    """Return the gate's own circuit, or its matrix if it is to be played as any element is."""
+    if value is None:
+        return None
+    if isinstance(value, bool | np.bool_ | str):
+        raise NMRBError(
+            f"interleaved must be the gate itself, such as SXGate(); got {checks.show(value)}."
+        )
+    if isinstance(value, Delay) and width > 1:
+        value, wait = QuantumCircuit(width), value
+        value.delay(wait.duration, unit=wait.unit)
+    if isinstance(value, QuantumCircuit | Instruction):
+        return _circuit("interleaved", value, width)
+    return operators.unitary("interleaved", value)
 
 
 def _environment(value: Any, system: int, ancillas: int) -> QuantumCircuit | None:

@@ -1,7 +1,7 @@
 """Sequences, and the one sampler that all protocols share."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +12,7 @@ from .._core.errors import NMRBError
 from .._core.operators import dagger
 from ..groups import clifford
 from ..groups.inner import Algebra, algebra_of
-from ._design import CHARACTER, PROCESS_FIDELITY, Design, joined
+from ._design import CHARACTER, PROCESS_FIDELITY, UNITARITY, Design, joined
 from ._size import check_sample, check_total, total_steps
 
 _CHUNK_STEPS = 2**18
@@ -32,6 +32,7 @@ class Sequences:
         lengths: The number m of random steps.
         settings: The index of the setting.
         steps: The m + 1 elements of each sequence as they are applied, one sequence after another.
+            They leave out an interleaved gate, which the setting names.
         folds: In character RB, which of the setting's elements joined step 1.
         frames: In the averaged protocol, the Clifford that turns state and measurement.
         labels: Beside ``steps``, each step's place in the lab's gate table, if there is one.
@@ -50,6 +51,29 @@ class Sequences:
 
     def __getitem__(self, index: int) -> np.ndarray:
         return self.steps[self.starts[index] : self.starts[index + 1]]
+
+    def played(self, index: int) -> np.ndarray:
+        """Return a sequence's elements with any interleaved gate."""
+        gate = self.design.settings[self.settings[index]].interleaved
+        return self[index] if gate is None else _with_gate(self[index], gate)
+
+    @property
+    def is_interleaved(self) -> np.ndarray:
+        """Whether each sequence has an interleaved gate."""
+        return np.array([one.interleaved is not None for one in self.design.settings])[
+            self.settings
+        ]
+
+    def spelled_out(self) -> "Sequences":
+        """Return plain sequences in which each interleaved gate is a step like the others."""
+        played = [self.played(index) for index in range(len(self))]
+        settings = tuple(replace(one, interleaved=None) for one in self.design.settings)
+        return replace(
+            self,
+            design=replace(self.design, settings=settings),
+            lengths=np.array([len(steps) - 1 for steps in played]),
+            steps=np.concatenate(played),
+        )
 
     @cached_property
     def starts(self) -> np.ndarray:
@@ -141,8 +165,28 @@ def concatenated(parts: Sequence[Sequences]) -> Sequences:
     return Sequences(parts[0].design, **columns)
 
 
-def sample(design: Design, lengths: Sequence[int], num_samples: int, seed: Any) -> Sequences:
-    """Return independent sequences, ordered by setting, then length, then sample."""
+def _with_gate(rows: np.ndarray, gate: int) -> np.ndarray:
+    """Return elements ``(..., n)`` with a gate between each two, ``(..., 2n − 1)``."""
+    played = np.full((*rows.shape[:-1], 2 * rows.shape[-1] - 1), gate, rows.dtype)
+    played[..., ::2] = rows
+    return played
+
+
+def _undo(group: Algebra, block: np.ndarray, gate: int | None) -> None:
+    """Make the last element of each row undo the others, and any gates between them."""
+    for rows in np.array_split(block, min(len(block), 1 + block.size // _CHUNK_STEPS)):
+        played = rows if gate is None else _with_gate(rows, gate)
+        rows[:, -1] = group.inverse(group.product(played[:, :-1]))
+
+
+def sample(
+    design: Design, lengths: Sequence[int], num_samples: int, seed: Any, *, independent: bool = True
+) -> Sequences:
+    """Return sequences, ordered by setting, then length, then sample.
+
+    Unless they are ``independent``, each sample's longer sequences extend its shorter ones. The
+    settings of unitarity RB share their sequences, and the last step of those is random too.
+    """
     group = algebra_of(design.group)
     rng = np.random.default_rng(seed)
     curves = len(design.settings)
@@ -150,14 +194,20 @@ def sample(design: Design, lengths: Sequence[int], num_samples: int, seed: Any) 
     total = total_steps(lengths, curves * num_samples)
     steps, filled, folds = group.sample(rng, total), 0, []
     for setting in design.settings:
+        prefix = steps[:0].reshape(num_samples, 0)
         for length in lengths:
             block = steps[filled : filled + num_samples * (length + 1)].reshape(num_samples, -1)
             filled += block.size
-            for rows in np.array_split(block, min(num_samples, 1 + block.size // _CHUNK_STEPS)):
-                rows[:, -1] = group.inverse(group.product(rows[:, :-1]))
+            if not independent:
+                block[:, : prefix.shape[1]] = prefix
+                prefix = block[:, :-1].copy()
+            if design.protocol != UNITARITY:
+                _undo(group, block, setting.interleaved)
             if setting.fold is not None:
                 folds.append(rng.integers(len(setting.fold.elements), size=num_samples))
                 block[:, 0] = group.compose(block[:, 0], setting.fold.elements[folds[-1]])
+    if design.protocol == UNITARITY:
+        steps = np.tile(steps[: total // curves], curves)
     each_length = np.tile(np.repeat(lengths, num_samples), curves)
     averaged = design.protocol == PROCESS_FIDELITY
     return Sequences(

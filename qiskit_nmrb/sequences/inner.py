@@ -2,15 +2,19 @@
 
 from ._alignment import with_shared_barriers
 from ._character import character_design, conjugate_of
-from ._circuits import PREPARED, CircuitBuilder
+from ._circuits import INTERLEAVED, PREPARED, CircuitBuilder
 from ._design import (
     CHARACTER,
     PROCESS_FIDELITY,
     STANDARD,
+    UNITARITY,
     Design,
     Setting,
     averaged_design,
+    basis_labels,
+    interleaved_design,
     standard_design,
+    unitarity_design,
 )
 from ._gate_set import GateSet, Site
 from ._native import VIRTUAL
@@ -24,9 +28,11 @@ from ._stored_labels import encode_labels, with_stored_labels
 
 __all__ = [
     "CHARACTER",
+    "INTERLEAVED",
     "PREPARED",
     "PROCESS_FIDELITY",
     "STANDARD",
+    "UNITARITY",
     "UNKNOWN_PULSE",
     "VIRTUAL",
     "CircuitBuilder",
@@ -39,6 +45,7 @@ __all__ = [
     "Setting",
     "Site",
     "averaged_design",
+    "basis_labels",
     "character_design",
     "check_circuits",
     "check_diagnosable",
@@ -48,6 +55,7 @@ __all__ = [
     "conjugate_of",
     "distinct_lengths",
     "encode_labels",
+    "interleaved_design",
     "parse_pulses",
     "read_circuits",
     "recorded",
@@ -55,6 +63,7 @@ __all__ = [
     "sample",
     "standard_design",
     "total_steps",
+    "unitarity_design",
     "with_shared_barriers",
     "with_stored_labels",
 ]

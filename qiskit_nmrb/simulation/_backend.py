@@ -17,7 +17,7 @@ from qiskit_aer.library import SaveProbabilities
 from .._core import checks, limits
 from .._core.errors import NMRBError
 from ..noise import MemoryNoise
-from ..noise.inner import checked_noise
+from ..noise.inner import checked_noise, gate_channel
 from ._embedding import Embedder
 from ._readout import flip_probabilities
 
@@ -34,6 +34,8 @@ class MemorySimulator(AerSimulator):
         backend: A device whose target and own noise model to add the memory to.
         readout_error: The probability that a measured bit flips, or the pair P(1|0), P(0|1).
         seed: Makes the shots reproducible. Each circuit still gets shot noise of its own.
+        gate_noise: What follows the interleaved gate of our experiments in place of the model's
+            step, as in :func:`qiskit_nmrb.theory.asf`.
         options: Options of ``AerSimulator``.
 
     Example:
@@ -51,6 +53,7 @@ class MemorySimulator(AerSimulator):
         *,
         readout_error: Any = 0.0,
         seed: int | None = None,
+        gate_noise: Any = None,
         **options: Any,
     ) -> None:
         self._noise: MemoryNoise | dict[tuple[int, ...], MemoryNoise]
@@ -61,6 +64,10 @@ class MemorySimulator(AerSimulator):
             }
         else:
             self._noise = checked_noise(noise)
+        self._gate_noise = gate_noise
+        if gate_noise is not None:
+            for model in self._noise.values() if isinstance(self._noise, dict) else [self._noise]:
+                gate_channel(model, gate_noise)
         self._flips = flip_probabilities(readout_error)
         seed = options.pop("seed_simulator", seed)
         self._seed = None if seed is None else checks.seed(seed)
@@ -105,7 +112,7 @@ class MemorySimulator(AerSimulator):
         self, circuits: Iterable[QuantumCircuit], *, split: bool
     ) -> list[list[QuantumCircuit]]:
         known = {*self._BASIS_GATES["density_matrix"]} & {*self._BASIS_GATES["statevector"]}
-        embedder = Embedder(self._model_for, self._flips, known)
+        embedder = Embedder(self._model_for, self._flips, known, self._gate_noise)
         embedded = []
         for circuit in circuits:
             parts = embedder.embed(circuit, split=split)

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
 
 import numpy as np
 from qiskit.circuit import CircuitInstruction, Gate, Instruction, QuantumCircuit, Qubit
@@ -12,8 +14,8 @@ from scipy.cluster.hierarchy import DisjointSet
 from .._core import operators
 from .._core.errors import NMRBError
 from ..noise import MemoryNoise
-from ..noise.inner import Channel, dynamics_of
-from ..sequences.inner import PREPARED
+from ..noise.inner import Channel, dynamics_of, gate_channel
+from ..sequences.inner import INTERLEAVED, PREPARED
 from ._readout import confusion
 
 
@@ -38,6 +40,7 @@ class _System:
     model: MemoryNoise
     qubits: tuple[Qubit, ...]
     ancillas: tuple[Qubit, ...]
+    after_interleaved: Channel | None
     steps_done: int = 0
     gates: list[CircuitInstruction] = field(default_factory=list)
 
@@ -57,6 +60,7 @@ class Embedder:
         model_for: Gives the noise of a system from its physical qubits.
         flips: P(1|0) and P(0|1) of the readout.
         known: The names of the instructions that Aer runs itself.
+        gate_noise: What follows an interleaved gate, if not the model's step.
     """
 
     def __init__(
@@ -64,7 +68,11 @@ class Embedder:
         model_for: Callable[[tuple[int, ...]], MemoryNoise],
         flips: tuple[float, float],
         known: set[str],
+        gate_noise: Any,
     ) -> None:
+        self._after_interleaved = cache(
+            lambda model: None if gate_noise is None else gate_channel(model, gate_noise)
+        )
         self._model_for, self._known = model_for, known
         self._instructions: dict[Channel, Instruction] = {}
         self._readout = None
@@ -91,7 +99,7 @@ class Embedder:
             if qubits not in systems:
                 model = self._model_for(tuple(circuit.find_bit(qubit).index for qubit in qubits))
                 ancillas = tuple(Qubit() for _ in range(model.num_env_qubits))
-                systems[qubits] = _System(model, qubits, ancillas)
+                systems[qubits] = _System(model, qubits, ancillas, self._after_interleaved(model))
             by_span[span] = systems[qubits]
         if not systems:
             raise NMRBError("The circuit has no barrier, so no step ends and no noise would act.")
@@ -142,6 +150,8 @@ class Embedder:
         if dynamics.is_gate_dependent:
             return dynamics.after_gate(system.step_unitary())
         system.steps_done += 1
+        if label == INTERLEAVED and system.after_interleaved is not None:
+            return system.after_interleaved
         return dynamics.step(system.steps_done - 1)
 
     def embed(self, circuit: QuantumCircuit, *, split: bool) -> list[tuple[QuantumCircuit, int]]:

@@ -10,6 +10,7 @@ import numpy as np
 from .._core import checks
 from .._core.tasks import progress, single_blas_thread
 from ..noise import MemoryNoise
+from ..noise.inner import with_gate_noise
 from ..sequences.inner import Sequences
 from ..theory.inner import checked_pair
 from ._readout import confusion, flip_probabilities
@@ -50,8 +51,22 @@ def _pieces(batch: Batch, sequences: Sequences, order: np.ndarray, parts: int) -
     return np.split(order, 1 + np.flatnonzero(np.diff(by_size + by_work)))
 
 
-def probabilities(sequences: Sequences, model: MemoryNoise, readout_error: Any = 0.0) -> np.ndarray:
+def probabilities(
+    sequences: Sequences, model: MemoryNoise, readout_error: Any = 0.0, gate_noise: Any = None
+) -> np.ndarray:
     """Return the exact probabilities ``(sequence, outcome)``."""
+    if sequences.design.gate is None:
+        return _of_plain_steps(sequences, model, readout_error)
+    found = np.empty((len(sequences), 2**model.num_qubits))
+    has_gate = sequences.is_interleaved
+    for rows, noise in ((~has_gate, model), (has_gate, with_gate_noise(model, gate_noise))):
+        if rows.any():
+            half = sequences.take(np.flatnonzero(rows)).spelled_out()
+            found[rows] = _of_plain_steps(half, noise, readout_error)
+    return found
+
+
+def _of_plain_steps(sequences: Sequences, model: MemoryNoise, readout_error: Any) -> np.ndarray:
     group = checked_pair(model, sequences.design.group)
     readout = confusion(flip_probabilities(readout_error), group.num_qubits)
     order = np.argsort(-sequences.lengths, kind="stable")

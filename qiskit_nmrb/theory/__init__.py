@@ -12,12 +12,13 @@ from ._markovian import (
     markovian_process_fidelity,
     quality_factors,
     spam_strength,
+    unitarity,
 )
 from ._monotonicity import Inequality, Monotonicity, Rise, monotonicity, rises, spam_bound
 from ._quality import quality_maps, two_design_maps
 from ._spectrum import ExactMode, Spectrum, spectrum
 from ._stability import Stability, stability
-from ._variance import sequence_variance
+from ._variance import purity, sequence_variance
 
 __all__ = [
     "ExactMode",
@@ -36,6 +37,7 @@ __all__ = [
     "memory_distance",
     "monotonicity",
     "process_fidelity",
+    "purity",
     "quality_factors",
     "quality_maps",
     "rises",
@@ -46,4 +48,5 @@ __all__ = [
     "spectrum",
     "stability",
     "two_design_maps",
+    "unitarity",
 ]

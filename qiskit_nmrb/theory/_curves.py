@@ -1,6 +1,7 @@
 """The exact mean curves of the three protocols."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,21 @@ import numpy as np
 from .._core import checks, pauli
 from .._core.errors import NMRBError
 from ..groups import Group
-from ..groups.inner import ListedAlgebra, algebra_of, basis_of
+from ..groups.inner import ListedAlgebra, algebra_of, basis_of, interleaved_element
 from ..noise import MemoryNoise
+from ..noise.inner import with_gate_noise
 from ._ends import Ends, Fold, checked_lengths, checked_pair, commutation_signs
 from ._terms import check_curve, curve
+
+
+def _mean(
+    model: MemoryNoise, group: Group, ends: Ends, lengths: Any, interleaved: Any, gate_noise: Any
+) -> np.ndarray:
+    if interleaved is not None:
+        ends = replace(ends, interleaved=interleaved_element(group, interleaved))
+    elif gate_noise is not None:
+        raise NMRBError("gate_noise needs a gate; give it as interleaved.")
+    return curve(with_gate_noise(model, gate_noise), group, ends, checked_lengths(lengths))
 
 
 def asf(
@@ -20,6 +32,9 @@ def asf(
     lengths: Iterable[int],
     state: Any = None,
     measurement: Any = None,
+    *,
+    interleaved: Any = None,
+    gate_noise: Any = None,
 ) -> np.ndarray:
     """Return the average sequence fidelity (ASF) at each length.
 
@@ -35,6 +50,10 @@ def asf(
         state: The system's state ρ: anything ``DensityMatrix`` takes, or a label such as ``"+"``.
             The default is ``|0…0⟩``.
         measurement: The operator M, in the same forms. The default is ``|0…0⟩⟨0…0|``.
+        interleaved: An element C of the group, as a gate, circuit or matrix, that follows each
+            random one as a step of its own. The quality maps are then those of Λ_C C Λ C†.
+        gate_noise: Λ_C, if the noise after that gate is not the model's: a channel on the system
+            or on ``kron(E, S)``, or a constant :class:`MemoryNoise`.
 
     Returns:
         One value a length.
@@ -47,7 +66,7 @@ def asf(
     """
     group = checked_pair(model, group)
     ends = Ends.single(group.num_qubits, state, measurement)
-    return curve(model, group, ends, checked_lengths(lengths)).real
+    return _mean(model, group, ends, lengths, interleaved, gate_noise).real
 
 
 def _fold(group: Group, irrep: str) -> Fold:
@@ -71,6 +90,9 @@ def character_signal(
     irrep: str,
     state: Any = None,
     measurement: Any = None,
+    *,
+    interleaved: Any = None,
+    gate_noise: Any = None,
 ) -> np.ndarray:
     """Return the mean of character RB: one irrep's term of the average sequence fidelity.
 
@@ -84,6 +106,8 @@ def character_signal(
             label such as ``"X"`` instead draws h from the Paulis, with that Pauli's character.
         state: As for :func:`asf`.
         measurement: As for :func:`asf`.
+        interleaved: As for :func:`asf`.
+        gate_noise: As for :func:`asf`.
 
     Returns:
         One value a length, complex if the character is.
@@ -98,7 +122,7 @@ def character_signal(
     check_curve(model, group)
     fold = _fold(group, irrep)
     ends = Ends.single(group.num_qubits, state, measurement, fold)
-    values = curve(model, group, ends, checked_lengths(lengths))
+    values = _mean(model, group, ends, lengths, interleaved, gate_noise)
     return values if np.iscomplexobj(fold.weights) else values.real
 
 

@@ -62,11 +62,15 @@ class Fold:
 
 @dataclass(frozen=True)
 class Ends:
-    """Pairs of system operators ``(c, d, d)``. A curve is the sum of tr(effect · S(state))."""
+    """Pairs of system operators ``(c, d, d)``. A curve is the sum of tr(effect · S(state)).
+
+    ``interleaved`` is the element that follows each random one, as a step of its own.
+    """
 
     states: np.ndarray
     effects: np.ndarray
     fold: Fold | None = None
+    interleaved: int | None = None
 
     @classmethod
     def single(

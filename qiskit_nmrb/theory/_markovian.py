@@ -59,6 +59,24 @@ def average_gate_fidelity(group: Group, factors: Mapping[str, complex]) -> float
     return float(np.real(dim + trace) / (dim * (dim + 1)))
 
 
+def unitarity(model: MemoryNoise) -> float:
+    """Return u = ‖T‖²/(d² − 1), for constant memoryless noise with the traceless block T.
+
+    It is 1 for a coherent error, and the square of the decay factor for depolarizing noise.
+
+    Example:
+        >>> from qiskit_aer.noise import amplitude_damping_error
+        >>> from qiskit_nmrb import MemoryNoise
+        >>> round(unitarity(MemoryNoise(amplitude_damping_error(0.02), num_env_qubits=0)), 8)
+        0.97346667
+    """
+    step, *later = _memoryless_steps(model, "unitarity")
+    if later:
+        raise NMRBError(f"unitarity needs constant noise; got {model}.")
+    block = step.transfer[1:, 1:]
+    return float(np.sum(block**2) / len(block))
+
+
 def spam_strength(model: MemoryNoise, length: int = 1) -> float:
     """Return q = (tr[Λ_0 Λ_{m+1}] − 1)/(d² − 1), for memoryless noise.
 

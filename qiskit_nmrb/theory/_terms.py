@@ -1,7 +1,7 @@
 """A curve as a sum of terms, one for each irrep."""
 
 from collections.abc import Iterator
-from math import isqrt
+from math import isqrt, lcm
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from .._core.errors import NMRBError
 from ..groups import Group, Irrep
 from ..groups.inner import ListedAlgebra, algebra_of, all_irreps, basis_of, largest_irrep
 from ..noise import MemoryNoise
-from ..noise.inner import dynamics_of
+from ..noise.inner import Channel, dynamics_of
 from ._chain import Term, check_size
 from ._ends import Ends, Fold
 from ._quality import check_maps, quality_map
@@ -45,7 +45,12 @@ def curve(model: MemoryNoise, group: Group, ends: Ends, lengths: np.ndarray) -> 
         terms = twirl_terms(model, group, ends)
     else:
         inputs, outputs = ends.inputs(model), ends.outputs(model, None)
-        terms = fourier_terms(group, noisy_gates(model, group), inputs, outputs, ends.fold)
+        last = gates = noisy_gates(model, group)
+        if ends.interleaved is not None:
+            # Each random element and the gate C after it are together one uniform element h.
+            before = group.compose(group.inverse(ends.interleaved), np.arange(group.order))
+            gates = last[ends.interleaved] @ last[before]
+        terms = fourier_terms(group, gates, inputs, outputs, ends.fold, last)
     return sum((term.values(lengths) for term in terms), np.zeros(len(lengths), complex))
 
 
@@ -57,12 +62,30 @@ def _columns(irrep: Irrep, vectors: np.ndarray) -> np.ndarray:
     return by_copy.reshape(irrep.multiplicity * env, -1)
 
 
+def _twirled_and_last(
+    model: MemoryNoise, group: Group, interleaved: int | None
+) -> tuple[list[Channel], list[Channel]]:
+    """Return the channel that each random element twirls, and that of an undo step in its place.
+
+    With a gate C, the noise Λ_C C Λ follows g. That is Λ_C C Λ C† after the uniform element C g.
+    """
+    dynamics = dynamics_of(model)
+    steps = dynamics.period("This result")
+    if interleaved is None:
+        return steps, steps
+    gate = np.kron(np.eye(2**model.num_env_qubits), group.unitary(interleaved))
+    forth, back = Channel(kraus=[gate]), Channel(kraus=[gate.conj().T])
+    places = range(0, lcm(2, len(steps)), 2)
+    twirled = [back.then(dynamics.step(i)).then(forth).then(dynamics.step(i + 1)) for i in places]
+    return twirled, [*map(dynamics.step, places)]
+
+
 def twirl_terms(
     model: MemoryNoise, group: Group, ends: Ends, *, keep_empty: bool = False
 ) -> Iterator[Term]:
     """Yield ⟨⟨M| tr_E Λ_{m+1} (Q_{m,π} ⊗ P_π) |ρ⟩⟩ for each irrep π that the state reaches."""
-    steps = dynamics_of(model).period("This result")
     check_maps(model)
+    steps, last_steps = _twirled_and_last(model, group, ends.interleaved)
     inputs = ends.inputs(model)
     if ends.fold is not None:
         inputs = ends.fold.filter(group, inputs)
@@ -72,7 +95,7 @@ def twirl_terms(
         if keep_empty or np.abs(_columns(irrep, inputs)).max() > 1e-15
     ]
     check_maps(model, reached)
-    outputs = [ends.outputs(model, step) for step in steps]
+    outputs = [ends.outputs(model, step) for step in last_steps]
     for irrep in reached:
         lefts = [_columns(irrep, output).conj().T for output in outputs]
         maps = [quality_map(step, irrep) for step in steps]
@@ -106,25 +129,37 @@ def noisy_gates(model: MemoryNoise, group: Group) -> np.ndarray:
     return (channels.reshape(group.order, -1, gates.shape[-1]) @ gates).reshape(channels.shape)
 
 
+def _transform(sigma: np.ndarray, gates: np.ndarray) -> np.ndarray:
+    """Return mean_g σ(g) ⊗ J_g."""
+    order, dim, size = len(gates), sigma.shape[-1], gates.shape[-1]
+    flat, wide = sigma.reshape(order, -1).T / order, gates.reshape(order, -1)
+    blocks = (flat.real @ wide + 1j * (flat.imag @ wide)).reshape(dim, dim, size, size)
+    return blocks.swapaxes(1, 2).reshape(dim * size, dim * size)
+
+
 def fourier_terms(
-    group: Group, gates: np.ndarray, inputs: np.ndarray, outputs: np.ndarray, fold: Fold | None
+    group: Group,
+    gates: np.ndarray,
+    inputs: np.ndarray,
+    outputs: np.ndarray,
+    fold: Fold | None,
+    last: np.ndarray,
 ) -> Iterator[Term]:
     """Yield the terms of the mean over all sequences of m + 1 gates whose product is the identity.
 
     That mean is an (m + 1)-fold convolution on the group, evaluated at the identity (or at the
     folded element). The Fourier transform J(σ) = mean_g σ(g) ⊗ J_g turns it into
-    Σ_σ dim σ · tr_σ J(σ)^{m+1}, over all irreps σ of the group.
+    Σ_σ dim σ · tr_σ J(σ)^{m+1}, over all irreps σ of the group. The undo step is from ``last``.
     """
     size = gates.shape[-1]
     for sigma in all_irreps(algebra_of(group)):
         dim = sigma.shape[-1]
-        flat, wide = sigma.reshape(group.order, -1).T / group.order, gates.reshape(group.order, -1)
-        blocks = (flat.real @ wide + 1j * (flat.imag @ wide)).reshape(dim, dim, size, size)
-        transform = blocks.swapaxes(1, 2).reshape(dim * size, dim * size)
+        transform = _transform(sigma, gates)
+        undo = transform if last is gates else _transform(sigma, last)
         product = np.eye(dim)
         if fold is not None:
             product = np.tensordot(fold.weights, sigma[fold.elements].conj(), 1).T / len(
                 fold.weights
             )
-        left = dim * np.kron(np.eye(dim), outputs.reshape(len(outputs), size)) @ transform
+        left = dim * np.kron(np.eye(dim), outputs.reshape(len(outputs), size)) @ undo
         yield Term("", [transform], [left], np.kron(product, inputs.reshape(len(inputs), size).T))

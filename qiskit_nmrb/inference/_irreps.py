@@ -1,0 +1,50 @@
+"""Character RB's curves taken together."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..data import RBData
+from ..groups.inner import algebra_of
+from ..sequences.inner import conjugate_of
+from ._estimate import Estimate, combined
+from ._findings import Findings
+
+
+def _twin(data: RBData, label: str) -> str | None:
+    """Return the conjugate of a measured irrep, unless that was measured too."""
+    assert data.group is not None
+    twin = conjugate_of(data.group, algebra_of(data.group).irrep(label)).label
+    return None if twin in data.irreps else twin
+
+
+def _dimensions(data: RBData) -> np.ndarray:
+    """Return the dimension that each curve stands for."""
+    assert data.group is not None
+    irreps = map(algebra_of(data.group).irrep, data.irreps)
+    return np.array([irrep.dim * (2 if _twin(data, irrep.label) else 1) for irrep in irreps])
+
+
+def has_every_irrep(data: RBData) -> bool:
+    """Return whether character RB measured all that the average gate fidelity needs."""
+    return bool(data.irreps) and _dimensions(data).sum() == 4**data.num_qubits - 1
+
+
+def mean_over_irreps(data: RBData, factors: Sequence[Estimate]) -> Estimate:
+    """Return the mean of each irrep's factor, weighted by dimension; without irreps, the first."""
+    if not data.irreps:
+        return factors[0]
+    dimensions = _dimensions(data)
+    return combined(lambda *values: float(np.average(values, weights=dimensions)), *factors)
+
+
+def quality_factors(
+    data: RBData, findings: Sequence[Findings]
+) -> tuple[dict[str, Estimate], dict[str, complex]]:
+    """Return each irrep's decay, and the eigenvalues of those that are complex."""
+    factors, exact = {}, {}
+    for label, found in zip(data.irreps, findings):
+        factors[label], exact[label] = found.decay, found.quality_factor
+        if twin := _twin(data, label):
+            factors[twin], exact[twin] = found.decay, found.quality_factor.conjugate()
+    return factors, {label: value for label, value in exact.items() if isinstance(value, complex)}
