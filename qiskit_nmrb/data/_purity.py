@@ -10,7 +10,7 @@ PURITY = "purity"
 def purity_curve(data: RBData) -> RBData:
     """Return the purity in place of the survival. It too falls from 1 to about 1/d."""
     assert data.purity is not None
-    return replace(data, survival=data.purity, _label=PURITY)
+    return replace(data, survival=data.purity, leaked=None, _label=PURITY)
 
 
 def label_of(data: RBData) -> str:

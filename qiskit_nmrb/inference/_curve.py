@@ -1,5 +1,6 @@
 """One mean curve, and what memoryless noise would allow it to be."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,6 +41,7 @@ class Curve:
         lowest_decay: The least decay factor that a channel can have.
         unknown_asymptote: Whether the group leaves the asymptote to the noise.
         gain: How much a shift of the survival moves the curve.
+        leaked: The leaked share by length, if leaked shots were counted as the ideal asymptote.
     """
 
     label: str
@@ -54,6 +56,7 @@ class Curve:
     lowest_decay: float = -1.0
     unknown_asymptote: bool = False
     gain: float = 1.0
+    leaked: Callable[[np.ndarray], np.ndarray] | None = None
 
     @property
     def is_complex(self) -> bool:
@@ -69,6 +72,16 @@ class Curve:
     def typical_count(self) -> float:
         """The median number of independent sequences or runs at a length."""
         return float(np.median(self.cells.counts))
+
+    def unleaked(self, lengths: np.ndarray) -> np.ndarray:
+        """Return how much of a shift of the asymptote shows at any lengths."""
+        if self.leaked is None:
+            return np.ones(len(lengths))
+        return 1 - self.leaked(lengths)
+
+    def floor(self, asymptote: float, lengths: np.ndarray) -> np.ndarray:
+        """Return the curve's part that does not decay, if unleaked shots end at this level."""
+        return asymptote + (asymptote - self.asymptote) * (self.unleaked(lengths) - 1)
 
     def stacked(self, values: np.ndarray) -> np.ndarray:
         """Return values that have a leading axis of lengths as real rows."""

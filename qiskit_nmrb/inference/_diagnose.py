@@ -72,11 +72,10 @@ def _diagnosis(data: RBData, judgement: Judgement, asymptote: str) -> Diagnosis:
     if data.purity is not None:
         unitarity = clipped(findings[-1].decay, 0, 1)
         found = replace(found, unitarity=unitarity, coherent_share=coherent_share(decay, unitarity))
-    return found if data.leaked is None or len(data.lengths) < 2 else _with_leakage(found)
+    return found if judgement.leakage is None else _with_leakage(found, judgement.leakage)
 
 
-def _with_leakage(found: Diagnosis) -> Diagnosis:
-    fit = LeakageFit(found._data)
+def _with_leakage(found: Diagnosis, fit: LeakageFit) -> Diagnosis:
     return replace(
         found,
         leakage=fit.leakage,

@@ -33,6 +33,15 @@ def around(value: float, margin: float, low: float = -np.inf, high: float = np.i
     return clipped(Estimate(value, value - margin, value + margin), low, high)
 
 
+def stretched(reach: float, error: float) -> float:
+    """Return how far an interval should reach above an error: the further, the wider it is.
+
+    Coherent errors make a few sequences much worse than the rest. A small sample that misses them
+    has both too low an error and too little spread.
+    """
+    return reach * np.exp(np.clip(reach / max(error, 1e-300), 0, 1))
+
+
 def widened(estimate: Estimate, other: Estimate) -> Estimate:
     """Return the estimate with an interval that covers another's too."""
     return Estimate(estimate.value, min(estimate.low, other.low), max(estimate.high, other.high))

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ._estimate import Estimate, widened
+from ._estimate import Estimate, stretched, widened
 from ._fit import READOUT_SHIFT, Fit
 from ._profile import Profile
 from ._uncertainty import INTERVAL_LEVEL
@@ -19,14 +19,9 @@ _CLEAR_OF_ASYMPTOTE = 3  # standard errors
 
 
 def _skewed(decay: Estimate, lowest: float) -> Estimate:
-    """Stretch the interval towards larger errors, the more so the wider it is.
-
-    Coherent errors make a few sequences much worse than the rest. A small sample that misses them
-    has both too low an error and too little spread.
-    """
-    reach = decay.value - decay.low
-    ratio = np.clip(reach / max(1 - decay.value, 1e-300), 0, 1)
-    return Estimate(decay.value, max(decay.value - reach * np.exp(ratio), lowest), decay.high)
+    """Stretch the interval towards larger errors."""
+    reach = stretched(decay.value - decay.low, 1 - decay.value)
+    return Estimate(decay.value, max(decay.value - reach, lowest), decay.high)
 
 
 class Exponential:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..data import RBData
-from ..data.inner import slices_of
+from ..data.inner import leak_credit, slices_of, without_leakage
 from ._curve import Curve, curve_of
 from ._detectable import detectable_deviation
 from ._drift import drift_p_value
@@ -14,6 +14,7 @@ from ._estimate import Estimate, any_of, around, widened
 from ._exponential import FARTHEST_ASYMPTOTE, Exponential
 from ._fit import Fit
 from ._fitted_curve import FittedCurve
+from ._leakage import LeakageFit
 from ._mode_intervals import Mode, mean_decay, real_mode
 from ._modes import MOST_EIGENVALUES, ModeSearch, eigenvalue_count
 from ._null import NullModel
@@ -57,9 +58,14 @@ class Findings:
         self.null = NullModel(self._search, self._single, significance)
 
     @classmethod
-    def of(cls, data: RBData, asymptote: str, significance: float) -> "Findings":
+    def of(
+        cls, data: RBData, asymptote: str, significance: float, leakage: LeakageFit | None
+    ) -> "Findings":
         """Return the findings on data of one curve, within its slices of time if it has any."""
-        found = cls(curve_of(data), asymptote, significance)
+        # The fitted share stands for the measured one, whose noise is also that of the means.
+        leaked = leakage.values if leakage and leak_credit(data).any() else None
+        data = without_leakage(data)
+        found = cls(replace(curve_of(data), leaked=leaked), asymptote, significance)
         if slices_of(data) is None:
             return found
         decay = found._single.parameters[0]

@@ -49,13 +49,12 @@ class Shape:
         )
 
     def evaluate(
-        self, parameters: np.ndarray, lengths: np.ndarray
+        self, parameters: np.ndarray, curve: Curve, lengths: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the complex curve and its derivatives ``(length, parameter)``."""
         reals, pairs = self.split(parameters)
-        values = np.full(
-            len(lengths), parameters[-1] if self.asymptote is None else self.asymptote, complex
-        )
+        level = parameters[-1] if self.asymptote is None else self.asymptote
+        values = curve.floor(level, lengths).astype(complex)
         columns, less = [], np.maximum(lengths - 1, 0)
         for decay, amplitude in reals:
             columns += [amplitude * lengths * decay**less, decay**lengths]
@@ -70,7 +69,7 @@ class Shape:
                 1j * wave,
             ]
             values += amplitude * wave
-        columns += [np.ones(len(lengths))] * (self.asymptote is None)
+        columns += [curve.unleaked(lengths)] * (self.asymptote is None)
         return values, np.array(columns, complex).reshape(-1, len(lengths)).T
 
     def prior(self, curve: Curve) -> tuple[np.ndarray, np.ndarray]:
@@ -97,7 +96,7 @@ class Fit:
 
     @cached_property
     def _evaluated(self) -> tuple[np.ndarray, np.ndarray]:
-        values, slopes = self.shape.evaluate(self.parameters, self.curve.cells.lengths)
+        values, slopes = self.shape.evaluate(self.parameters, self.curve, self.curve.cells.lengths)
         return self.curve.stacked(values), self.curve.stacked(slopes)
 
     @property

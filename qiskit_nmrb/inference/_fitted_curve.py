@@ -35,7 +35,7 @@ class FittedCurve:
     def band(self, lengths: np.ndarray) -> np.ndarray:
         """Return the 95% half-width of the real part of :meth:`memoryless`."""
         fit = self._memoryless
-        _, slopes = fit.shape.evaluate(fit.parameters, np.asarray(lengths))
+        _, slopes = fit.shape.evaluate(fit.parameters, fit.curve, np.asarray(lengths))
         return np.array([min(fit.margin(slope.real), 1) for slope in slopes])
 
     def mode_fit(self, lengths: np.ndarray) -> np.ndarray | None:
@@ -50,5 +50,5 @@ def is_single_exponential(curve: FittedCurve) -> bool:
 
 
 def _values(fit: Fit, lengths: np.ndarray) -> np.ndarray:
-    values = fit.shape.evaluate(fit.parameters, np.asarray(lengths))[0]
+    values = fit.shape.evaluate(fit.parameters, fit.curve, np.asarray(lengths))[0]
     return values if fit.curve.is_complex else values.real

@@ -4,21 +4,25 @@ After n steps that share is a + (1 − a) L₁ (1 − (1 − k)^n)/k, where k = 
 chance that a shot is wrongly read as leaked. At each k this is linear in its other two parameters.
 """
 
-from dataclasses import astuple, dataclass, replace
-from functools import cached_property
+from dataclasses import astuple, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ..data import RBData
 from ..data.inner import leaked_cells
 from ._curve import Curve
-from ._estimate import Estimate
+from ._estimate import Estimate, clipped, stretched
 from ._uncertainty import Uncertainty, refined_uncertainty, rough_uncertainty
 
-_GRID_POINTS = 120
+_PARAMETERS = 3
+_GRID_POINTS, _REFINEMENTS = 80, 3
 _SLOWEST = 1e-3  # seepage over the longest sequence; less is taken for none
 _FASTEST = 3.0  # e-folds by the second length; faster settling would look like misreading
-_ITERATIONS = 40
+_LOWEST_RATE, _HIGHEST_RATE = 1e-14, 0.99
+_MOST_MISREAD = 0.5
+_ITERATIONS = 20
 
 
 def with_leakage(error: Estimate, leakage: Estimate, num_qubits: int) -> Estimate:
@@ -27,68 +31,80 @@ def with_leakage(error: Estimate, leakage: Estimate, num_qubits: int) -> Estimat
     return Estimate(*(within + leaked / 2**num_qubits for within, leaked in parts))
 
 
-def _growth(rate: float, lengths: np.ndarray) -> np.ndarray:
+def _growth(rates: Any, lengths: np.ndarray) -> np.ndarray:
     """Return the leaked share for each unit of L₁, after the m + 1 steps of each length."""
-    return -np.expm1((lengths + 1) * np.log1p(-rate)) / rate
+    return -np.expm1(np.multiply.outer(lengths + 1, np.log1p(-rates))) / rates
 
 
-@dataclass(frozen=True, eq=False)
-class _Line:
-    """The best fit at one total rate k."""
+class _Lines:
+    """The best fit at each of some total rates k. Arrays have the rates along their last axis.
 
-    rate: float
-    curve: Curve
-    uncertainty: Uncertainty
+    Attributes:
+        weights: Those with which the means give L₁.
+    """
 
-    @cached_property
-    def _design(self) -> np.ndarray:
-        lengths = self.curve.cells.lengths
-        return np.column_stack([np.ones(len(lengths)), _growth(self.rate, lengths)])
+    def __init__(self, curve: Curve, uncertainty: Uncertainty, rates: Any) -> None:
+        self.rates = np.unique(np.clip(rates, _LOWEST_RATE, _HIGHEST_RATE))
+        self._curve, self._uncertainty = curve, uncertainty
+        precision = 1 / uncertainty.working
+        growth = _growth(self.rates, curve.cells.lengths)
+        mean_growth = np.average(growth, 0, precision)
+        centred = growth - mean_growth
+        to_slope = precision[:, None] * centred / (precision @ centred**2 + 1e-300)
+        self.slopes = curve.rows @ to_slope
+        self.offsets = np.average(curve.rows, 0, precision) - self.slopes * mean_growth
+        self.fitted = self.offsets + self.slopes * growth
+        self.costs = precision @ (curve.rows[:, None] - self.fitted) ** 2
+        self._leverages = (precision / precision.sum())[:, None] + to_slope * centred
+        self.weights = to_slope / (1 - np.clip(self.offsets, 0, _MOST_MISREAD))
+        self.leakages = curve.rows @ self.weights
 
-    @cached_property
-    def _response(self) -> np.ndarray:
-        """The weights ``(parameter, length)`` with which the means give the offset and slope."""
-        whitener = self.uncertainty.whitener
-        return np.linalg.pinv(self._design * whitener[:, None]) * whitener
+    def scatter(self, index: int) -> Uncertainty:
+        """Return the uncertainty that one fit's residuals suggest, for data with no spread."""
+        residuals = self._curve.rows - self.fitted[:, index]
+        return self._uncertainty.from_residuals(residuals, self._leverages[:, index])
 
-    @cached_property
-    def parameters(self) -> np.ndarray:
-        return self._response @ self.curve.rows
+
+class _Scan:
+    """The total rates k that the data accepts, and the range of L₁ at each. L₁ cannot exceed k."""
+
+    def __init__(self, curve: Curve, uncertainty: Uncertainty) -> None:
+        self._at = partial(_Lines, curve, uncertainty)
+        lengths = curve.cells.lengths
+        line = self._at([0])
+        for _ in range(_ITERATIONS):
+            line = self._at(line.leakages)
+        (self._no_seepage,) = line.rates  # at which k = L₁
+        gaps = np.geomspace(_SLOWEST / (lengths[-1] + 1), _FASTEST / (lengths[1] + 1), _GRID_POINTS)
+        self.lines = self._at(self._no_seepage + np.concatenate([-gaps, [0], gaps]))
 
     @property
-    def fitted(self) -> np.ndarray:
-        return self._design @ self.parameters
-
-    @cached_property
-    def cost(self) -> float:
-        return float(np.sum(self.uncertainty.whiten(self.curve.rows - self.fitted) ** 2))
+    def without_seepage(self) -> int:
+        return int(np.searchsorted(self.lines.rates, self._no_seepage))
 
     @property
-    def _readable(self) -> float:
-        """1 − a."""
-        return float(1 - np.clip(self.parameters[0], 0, 0.5))
+    def best(self) -> int:
+        first = self.without_seepage
+        return first + int(np.argmin(self.lines.costs[first:]))
 
-    @property
-    def leakage(self) -> float:
-        return float(self.parameters[1]) / self._readable
+    def accepted(self, spread: Uncertainty) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the indices of the accepted rates, and the least and greatest L₁ at each."""
+        lines, best = self.lines, self.best
+        # As for a decay, chance is measured along the difference between the two curves.
+        differences = spread.whiten(lines.fitted - lines.fitted[:, [best]])
+        directions = differences / (np.linalg.norm(differences, axis=0) + 1e-300)
+        chance = spread.margin(spread.whiten(directions)) ** 2 + 1e-300
+        room = 1 - np.clip(lines.costs - lines.costs[best], -chance, chance) / chance
+        reaches = spread.margin(lines.weights) * np.sqrt(room)
+        lows, highs = lines.leakages - reaches, np.minimum(lines.leakages + reaches, lines.rates)
+        places = np.union1d(np.flatnonzero((reaches > 0) & (lows <= highs)), [self.best])
+        return places, lows[places], highs[places]
 
-    @property
-    def seepage(self) -> float:
-        return self.rate - self.leakage
-
-    def margin(self, spread: Uncertainty) -> float:
-        """Return the 95% half-width of L₁."""
-        return float(spread.margin(self._response[1])) / self._readable
-
-    def threshold(self, spread: Uncertainty) -> float:
-        """Return the rise in cost that goes with that half-width."""
-        slope = self._response[1]
-        return float(spread.margin(slope) ** 2 / (self.uncertainty.working @ slope**2))
-
-    def scatter(self) -> Uncertainty:
-        """Return the uncertainty that the residuals suggest, for data with no spread."""
-        leverage = np.sum(self._design * self._response.T, axis=1)
-        return self.uncertainty.from_residuals(self.curve.rows - self.fitted, leverage)
+    def refine(self, spread: Uncertainty) -> None:
+        """Add rates over the accepted stretch, which precise data makes narrow."""
+        places, rates = self.accepted(spread)[0], self.lines.rates
+        around = rates[max(places[0] - 1, 0) : places[-1] + 2]
+        self.lines = self._at(np.append(rates, np.linspace(around[0], around[-1], _GRID_POINTS)))
 
 
 class LeakageFit:
@@ -104,61 +120,51 @@ class LeakageFit:
 
     def __init__(self, data: RBData) -> None:
         self.curve = curve = Curve("leaked share", leaked_cells(data), None, 0.0, 1.0)
-        lengths = curve.cells.lengths
-        fastest = min(_FASTEST / (lengths[1] + 1), 0.99)
-        self._seepages = np.geomspace(_SLOWEST / (lengths[-1] + 1), fastest, _GRID_POINTS)
-        first = refined_uncertainty(curve, rough_uncertainty(curve), np.exp(-1 / lengths[-1]))
+        longest = curve.cells.lengths[-1]
+        first = refined_uncertainty(curve, rough_uncertainty(curve), np.exp(-1 / longest))
         first = replace(first, working=first.working_variances)
-        best = min(self._lines(first), key=lambda line: line.cost)
-        lines = self._lines(_at_fitted_shares(first, best))
-        best = min(lines, key=lambda line: line.cost)
-
-        spread = best.uncertainty
-        if not spread.measured and len(lengths) > len(best.parameters):
-            spread = best.scatter()
+        scan = _Scan(curve, first)
+        spread = _at_fitted_shares(first, curve, scan.lines.fitted[:, scan.best])
+        scan = _Scan(curve, spread)
+        has_scatter = len(curve.rows) > _PARAMETERS
+        for _ in range(_REFINEMENTS):
+            if has_scatter and not first.measured:
+                spread = scan.lines.scatter(scan.best)
+            scan.refine(spread)
         self.standard_errors = np.sqrt(np.maximum(spread.sample_variances, spread.floor))
-        room = np.array([1 - (line.cost - best.cost) / line.threshold(spread) for line in lines])
-        if not (spread.measured or spread.floor.any() or len(lengths) > len(best.parameters)):
-            room[:] = np.inf  # nothing tells how large the errors are
-        accepted = [(line, share) for line, share in zip(lines, room) if share > 0]
-        self._line = lines[0] if room[0] > 0 else best
 
-        reaches = np.array([line.margin(spread) * np.sqrt(share) for line, share in accepted])
-        leakages = np.array([line.leakage for line, _ in accepted])
-        ends = [self._line.leakage, np.min(leakages - reaches), np.max(leakages + reaches)]
-        self.leakage = Estimate(*np.clip(ends, 0, 1))
-        # The ends are the first lines beyond those accepted, so the grid cannot narrow them.
-        seepages = np.array([0, 0, *(line.seepage for line in lines[1:]), 1])
-        places = np.flatnonzero(room > 0)
-        value = 0 if room[0] > 0 else best.seepage
-        self.seepage = Estimate(
-            *np.clip([value, seepages[places[0]], seepages[places[-1] + 2]], 0, 1)
-        )
-
-    def _lines(self, uncertainty: Uncertainty) -> list[_Line]:
-        """Return the fit with no seepage, for which k = L₁, and then those with ever more."""
-        least = _SLOWEST * self._seepages[0]
-        line = _Line(least, self.curve, uncertainty)
-        for _ in range(_ITERATIONS):
-            line = replace(line, rate=float(np.clip(line.leakage, least, 0.99)))
-        rates = line.rate + self._seepages
-        return [line, *(replace(line, rate=rate) for rate in rates[rates < 1].tolist())]
+        lines, (places, lows, highs) = scan.lines, scan.accepted(spread)
+        rates = lines.rates[places]
+        least_seepage = np.min(rates - highs)
+        most_seepage = 1 if rates[-1] == lines.rates[-1] else np.max(rates - lows)
+        shows_seepage = least_seepage > 0 and scan.without_seepage not in places
+        chosen = scan.best if shows_seepage else scan.without_seepage
+        self._parameters = lines.offsets[chosen], lines.slopes[chosen], lines.rates[chosen]
+        value = lines.leakages[chosen]
+        high = value + stretched(max(highs.max() - value, 0), value)
+        leakage = Estimate(value, min(lows.min(), value), high)
+        seepage = Estimate(0, 0, most_seepage)
+        if shows_seepage:
+            seepage = Estimate(lines.rates[chosen] - value, least_seepage, most_seepage)
+        if not (first.measured or first.floor.any() or has_scatter):  # the errors are unknown
+            leakage, seepage = (replace(one, low=0, high=1) for one in (leakage, seepage))
+        self.leakage, self.seepage = clipped(leakage, 0, 1), clipped(seepage, 0, 1)
 
     def values(self, lengths: np.ndarray) -> np.ndarray:
         """Return the fitted share at any lengths."""
-        offset, slope = self._line.parameters
-        return offset + slope * _growth(self._line.rate, lengths)
+        offset, slope, rate = self._parameters
+        return offset + slope * _growth(rate, lengths)
 
 
-def _at_fitted_shares(uncertainty: Uncertainty, line: _Line) -> Uncertainty:
+def _at_fitted_shares(uncertainty: Uncertainty, curve: Curve, fitted: np.ndarray) -> Uncertainty:
     """Return weights with the shot noise of the fitted shares in place of the measured ones.
 
     A length at which few shots happened to leak would otherwise count for more.
     """
     if not uncertainty.floor.any():
         return uncertainty
-    cells = line.curve.cells
-    shares = np.clip(line.fitted, 0, 1)
+    cells = curve.cells
+    shares = np.clip(fitted, 0, 1)
     floor = (shares * (1 - shares) + 0.5 * cells.inverse_shots) * cells.inverse_shots
     beyond_shots = np.maximum(uncertainty.working - uncertainty.floor, 0)
     return replace(uncertainty, working=floor + beyond_shots, floor=floor)

@@ -117,13 +117,13 @@ class ModeSearch:
         whiten = self._uncertainty.whiten
 
         def residuals(parameters: np.ndarray) -> np.ndarray:
-            values = curve.stacked(shape.evaluate(parameters, self._lengths)[0])
+            values = curve.stacked(shape.evaluate(parameters, curve, self._lengths)[0])
             return np.concatenate([whiten(values - curve.rows), weight * (parameters - mean)])
 
         def slopes(parameters: np.ndarray) -> np.ndarray:
             return np.vstack(
                 [
-                    whiten(curve.stacked(shape.evaluate(parameters, self._lengths)[1])),
+                    whiten(curve.stacked(shape.evaluate(parameters, curve, self._lengths)[1])),
                     np.diag(weight),
                 ]
             )

@@ -64,9 +64,12 @@ class Profile:
     ) -> None:
         self._curve, self._uncertainty = curve, uncertainty
         self._base = curve.asymptote if asymptote is None else asymptote
-        heights = uncertainty.whiten(curve.rows - self._base)
+        lengths = curve.cells.lengths
+        heights = uncertainty.whiten(curve.rows - curve.floor(self._base, lengths))
         self._target = np.append(heights, [curve.amplitude / AMPLITUDE_PRIOR, 0])
-        self._ones = np.append(uncertainty.whiten(np.ones(len(heights))), [0, 1 / ASYMPTOTE_PRIOR])
+        self._ones = np.append(
+            uncertainty.whiten(curve.unleaked(lengths)), [0, 1 / ASYMPTOTE_PRIOR]
+        )
         self._lever = self._ones / (self._ones @ self._ones) * (asymptote is None)
 
         self._grid = near = self._at(decay_grid(curve, 120))

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from ..data import RBData
-from ..data.inner import without_leakage
 from ._curve import parts_of
 from ._drift import taken_length_by_length
 from ._estimate import any_of
 from ._findings import Findings
+from ._leakage import LeakageFit
 from ._revival import Revival
 
 EXPONENTIAL = "exponential"
@@ -23,8 +23,15 @@ _SHARE_WITHOUT_DECAY = 0.01
 class Judgement:
     """The verdict on a set of curves, corrected for the ``sets`` that are judged together."""
 
-    def __init__(self, findings: Sequence[Findings], significance: float, sets: int = 1) -> None:
+    def __init__(
+        self,
+        findings: Sequence[Findings],
+        significance: float,
+        sets: int = 1,
+        leakage: LeakageFit | None = None,
+    ) -> None:
         self.findings, self.significance = findings, significance
+        self.leakage = leakage
         self._sets = sets
 
     @cached_property
@@ -137,7 +144,9 @@ def _why_undetermined(found: Findings) -> str:
 def judge(
     data: RBData, asymptote: str = "auto", significance: float = 0.05, sets: int = 1
 ) -> Judgement:
-    """Return the verdict alone, without the search for modes. Measured leakage is allowed for."""
-    parts = parts_of(without_leakage(data))
+    """Return the verdict alone, without the search for modes."""
+    parts = parts_of(data)
     level = significance / (sets * len(parts))
-    return Judgement([Findings.of(part, asymptote, level) for part in parts], significance, sets)
+    leakage = LeakageFit(data) if data.leaked is not None and len(data.lengths) > 1 else None
+    findings = [Findings.of(part, asymptote, level, leakage) for part in parts]
+    return Judgement(findings, significance, sets, leakage)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..data import RBData
-from ..data.inner import PURITY, is_overcounted, ran_shot_by_shot, slices_of
+from ..data.inner import PURITY, is_overcounted, ran_shot_by_shot, slices_of, without_leakage
 from ..sequences.inner import PROCESS_FIDELITY
 from ._detectable import SHAPES
 from ._estimate import shown_p
@@ -131,7 +131,7 @@ def unchecked(data: RBData, judgement: Judgement) -> Iterator[str]:
             "Drift was not checked: the data does not say when each sequence was measured. Drift "
             "can bend a curve as memory does."
         )
-    elif ran_shot_by_shot(data) and slices_of(data) is None:
+    elif ran_shot_by_shot(data) and slices_of(without_leakage(data)) is None:
         yield (
             "Drift within a job was not checked: IBM runs a job shot by shot across its circuits, "
             "and the data does not hold the single shots. Drift can bend a curve as memory does."

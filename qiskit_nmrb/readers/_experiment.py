@@ -31,7 +31,10 @@ def from_experiment_data(
         "backend": result.backend_name,
         "started": str(result.start_datetime),
     }
-    record = Record(result.data(), result.metadata, list(result.job_ids), options, provenance)
+    classes = [kind.__name__ for kind in type(result.experiment).__mro__]
+    record = Record(
+        result.data(), result.metadata, list(result.job_ids), options, provenance, classes
+    )
     return _convert(record, circuits, interleaved)
 
 
@@ -69,6 +72,7 @@ def from_saved_experiment(document: Any, interleaved: bool | None) -> RBData:
         part(list, "_db_data", "job_ids"),
         part(dict, "_experiment", "experiment_options"),
         {name: part(str, "_db_data", key) for name, key in names.items()},
+        [part(str, "_experiment", "cls", "__value__", "name")],
     )
     return _convert(record, None, interleaved)
 

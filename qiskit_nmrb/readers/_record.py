@@ -23,11 +23,13 @@ class Record:
     job_ids: list[Any]
     options: Mapping[str, Any]
     provenance: dict[str, Any]
+    classes: list[str]  # the names of the experiment's class and, where known, of its bases
 
 
 def numbers_in(items: list[Any], name: str, most: int = 2**53) -> np.ndarray:
     """Return a whole number from the metadata of each circuit."""
-    return checks.integer_array(name, [item["metadata"].get(name) for item in items], 0, most)
+    values = [item["metadata"].get(name) for item in items]
+    return checks.integer_array(f"Each circuit's {name}", values, 0, most)
 
 
 def outcome_of(key: Any, num_qubits: int) -> int:

@@ -74,7 +74,7 @@ def from_stock_result(
             f"The result holds no {'interleaved' if interleaved else 'reference'} curve."
         )
     own = [items[index] for index in chosen]
-    if any("post_rotation_index" in item["metadata"] for item in own):
+    if "PurityRB" in record.classes or any("post_rotation_index" in i["metadata"] for i in own):
         return _purity(record, own, num_qubits)
     counts, lengths = Counts(own, num_qubits), numbers_in(own, "xval")
     runs = _runs(record, lengths)

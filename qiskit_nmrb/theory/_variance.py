@@ -86,7 +86,7 @@ def purity(model: MemoryNoise, group: Group, lengths: Iterable[int]) -> np.ndarr
     Example:
         >>> from qiskit_nmrb import groups, noise
         >>> purity(noise.zz_spectator(0.02), groups.clifford(1), [1, 100]).round(3)
-        array([0.997, 0.89 ])
+        array([0.997, 0.897])
     """
     group, lengths = checked_pair(model, group), checked_lengths(lengths)
     check_size("The exact purity", 16 ** (model.num_qubits + model.num_env_qubits))

@@ -67,8 +67,6 @@ LAYERS = {"two_qubit_gate": "cx", "one_qubit_basis_gates": ["rz", "sx", "x"], "n
 @pytest.mark.parametrize(
     ("experiment", "message"),
     [
-        (partial(PurityRB, [0], [1, 2], seed=1), "'PurityRB'.*X, Y and Z"),
-        (partial(Renamed, [0], [1, 2], seed=1), "'Renamed'.*PurityRB's"),
         (partial(LayerFidelity, [0, 1], [[(0, 1)]], [1, 2], **LAYERS), "'LayerFidelity', which"),
         (partial(T1, [0], [1e-6, 2e-6, 3e-6]), "'T1', which is neither"),
     ],
@@ -78,13 +76,16 @@ def test_what_cannot_be_analysed_is_refused_by_name(read, experiment, message):
         read(ran(experiment()))
 
 
-def test_purity_is_known_by_its_class_alone(read):
+def test_purity_is_never_taken_for_a_survival(read):
+    assert read(ran(Renamed([0], [1, 2], seed=1))).protocol == "unitarity"
     experiment = PurityRB([0], [1, 2], seed=1)
     experiment.experiment_type = "StandardRB"
     result = ran(experiment)
+    data = read(result)
+    assert (data.protocol, len(data), data.warnings) == ("unitarity", 6, ())
     for item in result.data():
         del item["metadata"]["post_rotation_index"]
-    with pytest.raises(NMRBError, match="PurityRB's"):
+    with pytest.raises(NMRBError, match="post_rotation_index"):
         read(result)
 
 
