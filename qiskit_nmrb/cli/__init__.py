@@ -9,6 +9,7 @@ from typing import NoReturn
 
 from .._core.version import __version__
 from . import _analyze, _demo, _learn, _plan
+from ._abbreviations import spelled_out
 from ._messages import complain
 
 _BAD_INPUT, _INTERRUPTED = 2, 130
@@ -41,7 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for module in (_analyze, _learn, _demo, _plan):
         module.register(commands)
-    arguments = parser.parse_args(argv)
+    arguments = parser.parse_args(spelled_out(sys.argv[1:] if argv is None else list(argv)))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -34,9 +34,6 @@ def register(commands: Any) -> None:
         help="the same experiment with a gate interleaved, read with the same flags; gives the "
         "gate's error",
     )
-    # What abbreviates --interleaved in earlier releases would otherwise be ambiguous.
-    abbreviations = ["--interleaved"[:end] for end in range(len("--i"), len("--interleaved"))]
-    add(*abbreviations, dest="interleaved", choices=["yes", "no"], help=argparse.SUPPRESS)
     add_output_arguments(parser)
 
 
