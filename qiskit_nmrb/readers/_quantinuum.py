@@ -1,4 +1,8 @@
-"""Quantinuum's published RB files: ``survival[zone][length][repetition]`` and ``shots``."""
+"""Quantinuum's published RB files: ``survival[zone][length][repetition]`` and ``shots``.
+
+``leakage_postselect`` has the same layout, and counts the shots that did not leak. ``survival``
+counts all shots, and the expected outcome is random, so a leaked shot matches it with chance 1/d.
+"""
 
 import re
 from dataclasses import replace
@@ -7,10 +11,14 @@ from typing import Any
 from .._core import checks
 from .._core.errors import NMRBError
 from ..data import RBData
+from ..data.inner import with_survival_if_leaked
 from .tables._labels import choose, spelled_like
 
 # A name that only lists qubits, such as "(2, 3)", "2-3" or "q2_q3".
 _QUBIT_LIST = re.compile(r"[(\[]?\s*q?\d+(?:(?:[\s,;_]+|-)q?\d+)*[\s,]*[)\]]?", re.IGNORECASE)
+_UNLEAKED = "leakage_postselect"
+
+Place = tuple[str, int, str]  # a zone, a length and a repetition
 
 
 def recognises(document: Any) -> bool:
@@ -36,6 +44,44 @@ def _zone_meant(zone: Any, names: list[str]) -> str:
     return name
 
 
+def _counts(zones: dict[str, Any], chosen: list[str], shots: int) -> list[tuple[Place, int | None]]:
+    """Return the counts of the chosen zones, with ``None`` for an empty one."""
+    found = []
+    for name in chosen:
+        for length, repeats in checks.instance("A zone", zones.get(name, {}), dict).items():
+            if not re.fullmatch(r"\s*\d{1,12}\s*", length):
+                raise NMRBError(
+                    f"Zone {checks.show(name)} has {checks.show(length)} in place of a length."
+                )
+            if not isinstance(repeats, dict):
+                repeats = dict(enumerate(checks.instance("A length's repetitions", repeats, list)))
+            for key, count in repeats.items():
+                checked = None if count is None else checks.integer("Each count", count, 0, shots)
+                found.append(((name, int(length), str(key).strip()), checked))
+    return found
+
+
+def _shown(place: Place) -> str:
+    zone, length, repetition = place
+    return f"zone {checks.show(zone)}, length {length}, repetition {checks.show(repetition)}"
+
+
+def _unleaked(
+    zones: Any, chosen: list[str], shots: int, survived: list[tuple[Place, int | None]]
+) -> dict[Place, int]:
+    """Return the unleaked shots by place, or raise why they do not pair with the survival."""
+    counts = _counts(checks.instance("It", zones, dict), chosen, shots)
+    places = {place for place, _ in survived}
+    if len(places) < len(survived) or len(dict(counts)) < len(counts):
+        raise NMRBError("A length or a repetition is given twice.")
+    found = {place: count for place, count in counts if count is not None}
+    if missing := [place for place, count in survived if count is not None and place not in found]:
+        raise NMRBError(f"It lacks {len(missing)} count(s), such as that of {_shown(missing[0])}.")
+    if extra := sorted(set(found) - places):
+        raise NMRBError(f"It has a count for {_shown(extra[0])}, which 'survival' has not.")
+    return found
+
+
 def from_document(document: dict[str, Any], zone: Any, shots: Any) -> tuple[RBData, str]:
     """Return the data of one zone or of all, and how it was read."""
     names = sorted(document["survival"])
@@ -51,36 +97,36 @@ def from_document(document: dict[str, Any], zone: Any, shots: Any) -> tuple[RBDa
     if document.get("shots", shots) is None:
         raise NMRBError("The file has counts but no number of shots. Give it with --shots.")
     shots = checks.integer("shots", document.get("shots", shots), 1, 10**12)
-    entries, empty = [], 0
-    for name in chosen:
-        for length, repeats in checks.instance("A zone", document["survival"][name], dict).items():
-            if not re.fullmatch(r"\s*\d{1,12}\s*", length):
-                raise NMRBError(
-                    f"Zone {checks.show(name)} has {checks.show(length)} in place of a length."
-                )
-            counts = (
-                list(repeats.values())
-                if isinstance(repeats, dict)
-                else checks.instance("A length's repetitions", repeats, list)
-            )
-            empty += counts.count(None)
-            entries += [
-                (int(length), checks.integer("Each count", c, 0, shots) / shots)
-                for c in counts
-                if c is not None
-            ]
-    if not entries:
+    survived = _counts(document["survival"], chosen, shots)
+    filled = [(place, count) for place, count in survived if count is not None]
+    if not filled:
         raise NMRBError("The file holds no counts.")
-    lengths, survival = zip(*sorted(entries))
+    empty = len(survived) - len(filled)
     warnings = [f"{empty} empty value(s) were skipped."] if empty else []
+    unleaked = {}
+    if document.get(_UNLEAKED) is not None:
+        try:
+            unleaked = _unleaked(document[_UNLEAKED], chosen, shots, survived)
+        except NMRBError as error:
+            warnings.append(f"{_UNLEAKED!r} was not read, so the leakage is unknown. {error}")
+    entries = [
+        (place[1], count / shots, (shots - unleaked.get(place, shots)) / shots)
+        for place, count in filled
+    ]
+    lengths, survival, leaked = zip(*sorted(entries))
     if len(chosen) > 1:
         warnings.append(
             f"{len(chosen)} zones were pooled. Zones with different error rates bend the pooled "
             "curve with no memory; --zone reads one."
         )
-    data = RBData.from_arrays(lengths, survival, shots, sizes.pop())
+    data = RBData.from_arrays(
+        lengths, survival, shots, sizes.pop(), leaked=leaked if unleaked else None
+    )
     how = (
         f"Quantinuum JSON; zone(s) {', '.join(map(checks.show, chosen[:16]))}; counts of {shots} "
         "shots"
     )
+    if unleaked:
+        data = with_survival_if_leaked(data, 2.0**-data.num_qubits)
+        how += f"; leaked from {_UNLEAKED!r}"
     return replace(data, warnings=tuple(warnings)), how
