@@ -24,6 +24,7 @@ from ..sequences.inner import (
 )
 from ._cells import Cells
 from ._columns import checked_columns, unpacked
+from ._frame import as_frame
 from ._slices import Slices
 
 if TYPE_CHECKING:
@@ -220,8 +221,11 @@ class RBData:
             shots: The shots of each entry.
             values: ``"probability"``, ``"percent"`` or ``"counts"``.
             outcome: ``"survival"``, or ``"failure"`` for the excited population or failures.
-            columns: Column names for the roles ``"length"``, ``"value"``, ``"shots"``, ``"run"``
-                and ``"order"``. ``None`` or ``"none"`` turns the guess for a role off.
+            columns: Column names for the roles ``"length"``, ``"value"``, ``"shots"``, ``"run"``,
+                ``"order"``, ``"leaked"`` and ``"purity"``. ``None`` or ``"none"`` turns the guess
+                for a role off. Leaked shots are guessed from a name such as ``p2`` or ``leaked``
+                if the content agrees, and are shares of all shots. A column of tr ρ² makes the
+                data unitarity RB, and is never guessed.
             where: Keeps the rows whose named columns have these values, such as one qubit's.
                 Signs always count, and case does where two labels differ only in it.
             layout: ``"long"``, ``"wide"`` (a column a length) or ``"runs"`` (a column a run).
@@ -253,9 +257,11 @@ class RBData:
         write_data(self, path)
 
     def to_dataframe(self) -> "pd.DataFrame":
-        """Return a long table with one row a sequence. It leaves out the gates."""
-        import pandas as pd
+        """Return a long table with one row a sequence. It leaves out the gates.
 
+        Where ``survival`` counts some leaked shots, as in Quantinuum's files, the column
+        ``survival_if_leaked`` gives the chance of that.
+        """
         columns = {"length": self.sequence_lengths, "survival": self.survival, "shots": self.shots}
         columns |= {"run": self.runs, "order": self.order}
         columns |= {"leaked": self.leaked, "purity": self.purity}
@@ -263,13 +269,7 @@ class RBData:
             labels = np.array([setting.label for setting in self._sequences.design.settings])
             columns["curve"] = labels[self._sequences.settings]
             columns["signal"] = self._signal_and_gain[0]
-        frame = pd.DataFrame(
-            {name: values for name, values in columns.items() if values is not None}
-        )
-        frame.attrs["num_qubits"] = self.num_qubits
-        if self.group is not None:
-            frame.attrs["group"] = self.group.__json_encode__()
-        return frame
+        return as_frame(columns, self.num_qubits, self.group, self._survival_if_leaked)
 
     @property
     def protocol(self) -> str:

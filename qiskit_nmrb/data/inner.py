@@ -3,6 +3,7 @@
 from ._cells import Cells
 from ._columns import CALIBRATION_MARGIN
 from ._data import (
+    MOST_QUBITS,
     cells_of,
     gain_of,
     of_recorded,
@@ -11,6 +12,7 @@ from ._data import (
     with_gates,
 )
 from ._format import check_is_data, from_document, is_ours, with_sequences
+from ._frame import SURVIVAL_IF_LEAKED
 from ._leakage import (
     is_overcounted,
     leak_credit,
@@ -24,7 +26,9 @@ from ._timed import ran_shot_by_shot, slices_as_entries, slices_of, with_slices
 
 __all__ = [
     "CALIBRATION_MARGIN",
+    "MOST_QUBITS",
     "PURITY",
+    "SURVIVAL_IF_LEAKED",
     "Cells",
     "Slices",
     "cells_of",
