@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from ..data import RBData
 
-_ROLES = ("length", "value", "shots", "run", "order")
+_ROLES = ("length", "value", "shots", "run", "order", "leaked", "purity")
 _PASSED_ON = (
     "shots",
     "gates",

@@ -13,12 +13,13 @@ from .._core import checks
 from .._core.errors import NMRBError
 from .._core.files import as_path, read_bytes, shown
 from ..data import RBData
-from ..data.inner import from_document, is_ours
+from ..data.inner import SURVIVAL_IF_LEAKED, from_document, is_ours
 from ..groups.inner import from_recipe
 from . import _experiment, _quantinuum
 from ._gate_file import gates_and_durations
 from .tables import _grids, _sequence_table
-from .tables._roles import TableOptions
+from .tables._columns import LEAKED, PURITY
+from .tables._options import TableOptions
 from .tables._sequence_header import check_needs_no_gates, check_text_needs_no_gates, find_header
 from .tables._sizes import check_nesting, check_text_table
 from .tables._table import check_sequences, from_grid
@@ -171,6 +172,20 @@ def read(path: Any, options: Mapping[str, Any]) -> RBData:
     return replace(data, provenance=data.provenance | {"file": file.name, "read_as": how})
 
 
+def _with_attributes(frame: Any, options: TableOptions) -> tuple[Any, TableOptions]:
+    """Return a table and its options with what ``RBData.to_dataframe`` noted of its columns."""
+    noted = frame.attrs.get("roles")
+    roles = {
+        role: role
+        for role in (LEAKED, PURITY)
+        if isinstance(noted, list) and role in noted and role in frame.columns
+    }
+    chance = frame.attrs.get(SURVIVAL_IF_LEAKED)
+    if chance and LEAKED in roles and SURVIVAL_IF_LEAKED not in frame.columns:
+        frame = frame.assign(**{SURVIVAL_IF_LEAKED: chance})
+    return frame, replace(options, columns={**roles, **(options.columns or {})})
+
+
 def from_dataframe(frame: Any, options: Mapping[str, Any]) -> RBData:
     """Return the data of a pandas table."""
     import pandas as pd
@@ -178,7 +193,7 @@ def from_dataframe(frame: Any, options: Mapping[str, Any]) -> RBData:
     checks.instance("frame", frame, pd.DataFrame)
     given = {"num_qubits": frame.attrs.get("num_qubits")} | _given(options)
     _only(given, TableOptions.names(), "a DataFrame")
-    table_options = TableOptions(**given)
+    frame, table_options = _with_attributes(frame, TableOptions(**given))
     group = from_recipe(frame.attrs["group"]) if "group" in frame.attrs else None
     preview = partial(check_sequences, table_options)
     if table_options.gates is not None:

@@ -11,6 +11,7 @@ SURVIVAL, SUCCESSES, FAILURE, FAILURES, VALUE = (
     "failures",
     "value",
 )
+LEAKED, PURITY = "leaked", "purity"  # role_of leaves these to a look at the content
 
 _NAMES = {
     LENGTH: "length depth m cliffords clifford sequencelength seqlength seqlen len cliffordlength "

@@ -1,7 +1,5 @@
 """Which columns of a table play which role, by their names or by the user's choice."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
 from itertools import pairwise
 from typing import Any
 
@@ -10,58 +8,12 @@ import numpy as np
 from ..._core import checks
 from ..._core.errors import NMRBError
 from . import _columns as names
+from . import _leak_names as leaks
 from ._labels import is_blank, label_of
-from ._layout import LAYOUTS, LONG, RUNS, WIDE, Table, length_in
+from ._layout import LONG, RUNS, WIDE, Table, length_in
 from ._numbers import looks_numeric, parse, proven_mark
-from ._values import KINDS
+from ._options import TableOptions
 from ._where import keep_rows
-
-_ROLES = (names.LENGTH, names.VALUE, names.SHOTS, names.RUN, names.ORDER)
-
-
-@dataclass(frozen=True)
-class TableOptions:
-    """The options of ``RBData.read`` that apply to tables."""
-
-    num_qubits: int | None = None
-    shots: int | None = None
-    values: str | None = None
-    outcome: str | None = None
-    columns: Mapping[str, str | None] | None = None
-    where: Mapping[str, Any] | None = None
-    layout: str | None = None
-    decimal: str | None = None
-    gates: Any = None
-    undo: str | None = None
-    durations: Any = None
-    idle: float | None = None
-
-    def __post_init__(self) -> None:
-        choices = {
-            "values": KINDS,
-            "outcome": ("survival", "failure"),
-            "layout": LAYOUTS,
-            "decimal": (".", ","),
-        }
-        for name, allowed in choices.items():
-            if getattr(self, name) is not None:
-                checks.choice(name, getattr(self, name), allowed)
-        for name in ("columns", "where"):
-            checks.instance(name, getattr(self, name) or {}, Mapping)
-        for role in self.columns or {}:
-            checks.choice("Each key of columns", role, _ROLES)
-        if self.shots is not None:
-            checks.integer("shots", self.shots, 1, 10**12)
-        for name, default in (("undo", "included"), ("durations", None), ("idle", 0)):
-            value = getattr(self, name)
-            is_default = value is None or (np.isscalar(value) and value == default)
-            if self.gates is None and not is_default:
-                raise NMRBError(f"The option {name} needs the table of gates, from --gates.")
-
-    @classmethod
-    def names(cls) -> tuple[str, ...]:
-        """Return the options' names."""
-        return tuple(option.name for option in fields(cls))
 
 
 class ColumnReader:
@@ -72,7 +24,8 @@ class ColumnReader:
 
     def __init__(self, table: Table, options: TableOptions, sequences: int | None = None) -> None:
         self.table, self.options, self.notes = table, options, list[str]()
-        self.roles = [names.role_of(cell) for cell in table.header]
+        self.roles = [None if leaks.is_no_survival(c) else names.role_of(c) for c in table.header]
+        self.summed: list[int] = []  # the columns whose sum gave the shots
         self._used: set[int] = set()
         self._decimal = options.decimal or proven_mark(
             cell for row in table.rows[:1000] for i, cell in enumerate(row[:100]) if i != sequences
@@ -84,13 +37,21 @@ class ColumnReader:
             self._used.add(index)
             self.notes.append(f"rows with {self.name(index)} = {checks.show(label)}")
         given = options.columns or {}
-        self._chosen = {
+        self.chosen = {
             r: None if str(n).lower() == "none" else table.find(str(n)) for r, n in given.items()
         }
-        self._used |= {index for index in self._chosen.values() if index is not None}
+        self._used |= {index for index in self.chosen.values() if index is not None}
 
     def name(self, index: int) -> str:
         return checks.show(self.table.header[index])
+
+    def use(self, index: int, note: str) -> None:
+        self._used.add(index)
+        self.notes.append(note)
+
+    def says_percent(self, index: int) -> bool:
+        has_signs = any(cell.endswith("%") for cell in self.table.column(index))
+        return has_signs or names.says_percent(self.table.header[index])
 
     def free(self, *roles: str | None) -> list[int]:
         """Return the unused columns that have one of these roles."""
@@ -98,8 +59,8 @@ class ColumnReader:
 
     def take(self, role: str, *kinds: str) -> int | None:
         """Return the column for a role: the user's, or the only one of the first kind present."""
-        index = self._chosen.get(role)
-        if role not in self._chosen:
+        index = self.chosen.get(role)
+        if role not in self.chosen:
             found = next((found for kind in kinds or [role] if (found := self.free(kind))), [])
             if role == names.RUN:  # a seed or a run says more than a sample's number does
                 found = [
@@ -112,8 +73,7 @@ class ColumnReader:
                 )
             index = found[0] if found else None
         if index is not None:
-            self._used.add(index)
-            self.notes.append(f"{role} from {self.name(index)}")
+            self.use(index, f"{role} from {self.name(index)}")
         return index
 
     def numbers(self, indices: list[int], whole: bool | None) -> np.ndarray:
@@ -134,11 +94,13 @@ class ColumnReader:
             if (found := names.numbered(header[i]))
             and found[0] in (names.RUN, names.SURVIVAL, names.SUCCESSES)
         ]
+        if len(runs) == 1 and leaks.is_level(header[runs[0]], 2) and self.free(names.FAILURE):
+            runs = []  # counts_2 beside p1 is no lone run
         if self.table.layout == RUNS:
-            runs = [i for i in self.free(None) if header[i]]
+            runs = [i for i in self.free(None) if header[i] and not leaks.is_no_survival(header[i])]
         if (
             runs
-            and names.VALUE not in self._chosen
+            and names.VALUE not in self.chosen
             and (len(runs) > 1 or not self.free(names.SURVIVAL, *counts))
         ):
             self.table.layout = RUNS
@@ -154,6 +116,7 @@ class ColumnReader:
                 for i in self.free(None)
                 if header[i] and any(map(looks_numeric, self.table.column(i)[:50]))
             ]
+            rest = leaks.likely_outcomes({i: header[i] for i in rest})
             if len(rest) != 1:
                 raise NMRBError(
                     f"No column of outcomes was found among {checks.show(header)}. Name it with "
@@ -202,8 +165,8 @@ class ColumnReader:
             return None
         return stamps.rank().to_numpy()
 
-    def check_unused(self) -> None:
-        """Refuse a table that seems to hold several curves, and note the columns left out."""
+    def check_one_curve(self) -> None:
+        """Refuse a table that seems to hold several curves."""
         for index in self.free(names.SERIES):
             kinds = {label_of(cell) for cell in set(self.table.column(index)) if not is_blank(cell)}
             if len(kinds) > 1:
@@ -212,6 +175,9 @@ class ColumnReader:
                     f"{checks.show_each(sorted(kinds))}, so the table holds several curves. Choose "
                     "one with --where COLUMN=VALUE, or pool them with --run-column."
                 )
+
+    def note_unused(self) -> None:
+        """Note the columns that were left out."""
         ignored = [
             self.name(i) for i, cell in enumerate(self.table.header) if cell and i not in self._used
         ]
@@ -230,6 +196,7 @@ class ColumnReader:
             return given or found
         if given is None and len(both) == len({self.roles[index] for index in both}) == 2:
             self.notes.append(f"shots from {' + '.join(map(self.name, both))}")
+            self.summed = both
             return self.numbers(both, True).sum(axis=0)
         return given
 
@@ -237,7 +204,7 @@ class ColumnReader:
         """Return the run of each row, or of each column of values."""
         if (index := self.take(names.RUN)) is not None:
             return self.labels(index)
-        if self.table.layout == LONG or names.RUN in self._chosen:
+        if self.table.layout == LONG or names.RUN in self.chosen:
             return None
         by_row = self.table.layout == WIDE
         self.notes.append(f"each {'row' if by_row else 'column'} a run")
@@ -252,7 +219,8 @@ class ColumnReader:
             return self.numbers([index], True), columns, [self.table.header[i] for i in columns]
         columns, lengths = self.grid_of_lengths()
         titles = [*self.table.header[:1], *self.table.column(0)] if 0 not in columns else []
-        if len({names.role_of(title) for title in set(titles[1:])} - {None, names.RUN}) > 1:
+        roles = {names.role_of(title) for title in set(titles[1:])} - {None, names.RUN}
+        if len(roles) > 1 or leaks.mixes_quantities(set(titles[1:])):
             raise NMRBError(
                 f"The rows {checks.show(titles[1:])} are not all runs. Transpose the table, so "
                 "that each is a column."

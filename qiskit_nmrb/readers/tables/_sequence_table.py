@@ -10,12 +10,14 @@ from ..._core.errors import NMRBError
 from ...data import RBData
 from ...data.inner import of_recorded
 from ...groups import Group
-from ...sequences.inner import recorded
+from ...sequences.inner import Recorded, recorded
 from . import _columns as names
+from ._extras import with_extra_columns, with_extras
 from ._grids import SEPARATORS, Grid, of_lines
 from ._labels import label_of
 from ._layout import LONG, table_below
-from ._roles import ColumnReader, TableOptions
+from ._options import TableOptions
+from ._roles import ColumnReader
 from ._sequence_header import find_header, header_of_text, is_sequence_name
 from ._sizes import check_cells
 from ._table import read_outcomes
@@ -80,19 +82,11 @@ def _column_reader(grid: Grid, options: TableOptions) -> tuple[ColumnReader, int
     return ColumnReader(table, options, sequences=header.column), header.column
 
 
-def from_sequence_grid(
-    grid: Grid, options: TableOptions, group: Group | None = None
-) -> tuple[RBData, str]:
-    """Return a grid's data, in the order of its rows, and how it was read."""
-    reader, column = _column_reader(grid, options)
-    table = reader.table
-    length_column = reader.take(names.LENGTH)
-    shots = reader.shots()
-    columns = reader.value_columns(shots is not None)
-    titles = [table.header[index] for index in columns]
-    flat, meaning = read_outcomes(reader, None, columns, titles, shots)
-
-    lines = flat["line"].tolist()
+def _sequences(
+    reader: ColumnReader, column: int, lines: list[int], group: Group | None
+) -> tuple[np.ndarray, list[str], Recorded]:
+    """Return the rows on these lines, their cells of labels, and their sequences."""
+    table, options = reader.table, reader.options
     rows = np.searchsorted(table.lines, lines)
     cells = [label_of(table.rows[row][column]) for row in rows]
     found = recorded(
@@ -104,6 +98,29 @@ def from_sequence_grid(
         group=group,
         place=lambda index: f"The sequence on line {lines[index]}",
     )
+    return rows, cells, found
+
+
+def from_sequence_grid(
+    grid: Grid, options: TableOptions, group: Group | None = None
+) -> tuple[RBData, str]:
+    """Return a grid's data, in the order of its rows, and how it was read."""
+    reader, column = _column_reader(grid, options)
+    table = reader.table
+    length_column = reader.take(names.LENGTH)
+    shots = reader.shots()
+    columns = reader.value_columns(shots is not None)
+    titles = [table.header[index] for index in columns]
+    flat, meaning, outcomes = read_outcomes(reader, None, columns, titles, shots)
+
+    rows, cells, found = _sequences(reader, column, flat["line"].tolist(), group)
+    if outcomes is not None:
+        num_qubits = found.sequences.design.group.num_qubits
+        outcomes = outcomes._replace(lengths=found.sequences.lengths, num_qubits=num_qubits)
+    flat = with_extra_columns(reader, flat, outcomes)
+    lines = flat["line"].tolist()
+    if len(lines) < len(rows):
+        rows, cells, found = _sequences(reader, column, lines, group)
     if length_column is not None:
         stated = reader.numbers([length_column], True)[0, rows]
         _check_lengths(stated, found.sequences.lengths, lines, reader.name(length_column))
@@ -112,7 +129,8 @@ def from_sequence_grid(
             f"{cells.count('')} empty sequence(s) were taken to have length 0, the first on line "
             f"{lines[cells.index('')]}."
         )
-    data = of_recorded(found, flat["value"], flat.get("shots"), flat.get("run"), flat.get("order"))
+    others = map(flat.get, (names.SHOTS, names.RUN, names.ORDER, names.LEAKED))
+    data = with_extras(of_recorded(found, flat["value"], *others), flat)
     if options.num_qubits not in (None, data.num_qubits):
         raise NMRBError(
             f"The gates act on {data.num_qubits} qubit(s), but --qubits is {options.num_qubits}."

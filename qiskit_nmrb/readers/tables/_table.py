@@ -9,10 +9,12 @@ from ..._core import limits
 from ..._core.errors import NMRBError
 from ...data import RBData
 from . import _columns as names
+from ._extras import with_extra_columns, with_extras
 from ._grids import Grid
 from ._layout import LONG, RUNS, WIDE, Table, find_table
-from ._roles import ColumnReader, TableOptions
-from ._values import COUNTS, PERCENT, as_fractions, guess_kind
+from ._options import TableOptions
+from ._roles import ColumnReader
+from ._values import COUNTS, MEANINGS, PERCENT, Outcomes, as_fractions, guess_kind
 
 _SHAPES = {
     LONG: "long table",
@@ -62,8 +64,11 @@ def check_sequences(options: TableOptions, opening: Grid, rows: int) -> None:
 
 def read_outcomes(
     reader: ColumnReader, lengths: Any, columns: list[int], titles: list[str], shots: Any
-) -> tuple[dict[str, np.ndarray], str]:
-    """Return each entry's survival as "value", with its other columns, and what the values were."""
+) -> tuple[dict[str, np.ndarray], str, Outcomes | None]:
+    """Return each entry's survival as "value" with its other columns, and what the values were.
+
+    The last part describes the column of values, if there is just one.
+    """
     table, options = reader.table, reader.options
     roles, named = {names.role_of(title) for title in set(titles)}, options.values
     has_signs = any(cell.endswith("%") for index in columns for cell in table.column(index))
@@ -79,7 +84,7 @@ def read_outcomes(
     flat = _filled(
         table, found | {"shots": shots, "run": reader.runs(len(columns)), "order": order}
     )
-    reader.check_unused()
+    reader.check_one_curve()
 
     kind = options.values or guess_kind(flat["value"], flat.get("shots"), named)
     if kind == PERCENT and named is None:
@@ -91,9 +96,21 @@ def read_outcomes(
         else bool(roles & {names.FAILURE, names.FAILURES})
     )
     flat["value"] = 1 - fractions if failed else fractions
-    meaning = {PERCENT: "percentages", COUNTS: "counts"}.get(kind, "probabilities")
+    meaning = MEANINGS[kind]
     meaning += " of failure, turned into survival" if failed else " of survival"
-    return flat, meaning
+    if table.layout != LONG:
+        return flat, meaning, None
+    outcomes = Outcomes(
+        columns[0],
+        kind,
+        failed,
+        options.num_qubits or 1,
+        rows=np.searchsorted(table.lines, flat["line"]),
+        lengths=flat.get("length", np.zeros(0)),
+        survival=flat["value"],
+        shots=flat.get("shots"),
+    )
+    return flat, meaning, outcomes
 
 
 def from_grid(grid: Grid, options: TableOptions, *, keep_order: bool = False) -> tuple[RBData, str]:
@@ -107,7 +124,8 @@ def from_grid(grid: Grid, options: TableOptions, *, keep_order: bool = False) ->
     reader = ColumnReader(table, options)
     shots = reader.shots()
     lengths, columns, titles = reader.lengths_and_columns(shots is not None)
-    flat, meaning = read_outcomes(reader, lengths, columns, titles, shots)
+    flat, meaning, outcomes = read_outcomes(reader, lengths, columns, titles, shots)
+    flat = with_extra_columns(reader, flat, outcomes)
     del flat["line"]
     if not keep_order:  # the result must not depend on the order of the rows, even in its rounding
         ranks = np.lexsort([*flat.values()][::-1])
@@ -120,7 +138,9 @@ def from_grid(grid: Grid, options: TableOptions, *, keep_order: bool = False) ->
         qubits,
         flat.get("run"),
         order=flat.get("order"),
+        leaked=flat.get(names.LEAKED),
     )
+    data = with_extras(data, flat)
     return replace(data, warnings=tuple(table.warnings)), "; ".join(
         [_SHAPES[table.layout], *reader.notes, meaning]
     )

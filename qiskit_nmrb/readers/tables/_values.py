@@ -1,12 +1,39 @@
 """Deciding whether a table's values are probabilities, percentages or counts."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._core.errors import NMRBError
 from ...data.inner import CALIBRATION_MARGIN
 
 PROBABILITY, PERCENT, COUNTS = KINDS = ("probability", "percent", "counts")
+MEANINGS = {PROBABILITY: "probabilities", PERCENT: "percentages", COUNTS: "counts"}
 _MOST = 1 + CALIBRATION_MARGIN
+
+
+class Outcomes(NamedTuple):
+    """A long table's one column of values, as it reads alone.
+
+    Attributes:
+        column: Its index.
+        kind: One of ``KINDS``.
+        failed: Whether it holds failures.
+        num_qubits: The number of benchmarked qubits.
+        rows: Each entry's row of the table.
+        lengths: Each entry's length.
+        survival: Each entry's survival.
+        shots: Each entry's shots, or ``None``.
+    """
+
+    column: int
+    kind: str
+    failed: bool
+    num_qubits: int
+    rows: np.ndarray
+    lengths: np.ndarray
+    survival: np.ndarray
+    shots: np.ndarray | None
 
 
 def guess_kind(values: np.ndarray, shots: np.ndarray | None, named: str | None) -> str:
