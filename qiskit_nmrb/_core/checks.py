@@ -2,6 +2,7 @@
 
 import inspect
 import reprlib
+import sys
 from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
 from typing import Any, TypeVar
@@ -48,7 +49,7 @@ def integer(name: str, value: Any, low: int = 1, high: int | None = None) -> int
 
 def number(name: str, value: Any, low: float = -np.inf, high: float = np.inf) -> float:
     """Return ``value`` as a finite float within ``[low, high]``."""
-    if not _is_real(value) or not low <= value <= high or abs(value) == np.inf:
+    if not _is_real(value) or not low <= value <= high or abs(value) > sys.float_info.max:
         need = "" if low == -np.inf else f" of at least {low:g}"
         need = need if high == np.inf else f" from {low:g} to {high:g}"
         raise NMRBError(f"{name} must be a finite number{need}; got {show(value)}.")
