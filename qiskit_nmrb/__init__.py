@@ -18,6 +18,7 @@ if TYPE_CHECKING:
         ProcessFidelityRBAnalysis,
         QubitSurvey,
         UnitarityRB,
+        layer_fidelity,
         recover,
         sweep,
     )
@@ -46,6 +47,7 @@ __all__ = [
     "fit_finite_memory",
     "fit_noise",
     "groups",
+    "layer_fidelity",
     "learn_noise",
     "noise",
     "plan",

@@ -2,6 +2,7 @@
 
 from ._analysis import CharacterRBAnalysis, NonMarkovianRBAnalysis, ProcessFidelityRBAnalysis
 from ._cost import Cost
+from ._layer_fidelity import LayerDiagnosis, layer_fidelity
 from ._protocols import CharacterRB, NonMarkovianRB, ProcessFidelityRB, UnitarityRB
 from ._recovery import recover
 from ._survey import QubitSurvey
@@ -11,12 +12,14 @@ __all__ = [
     "CharacterRB",
     "CharacterRBAnalysis",
     "Cost",
+    "LayerDiagnosis",
     "NonMarkovianRB",
     "NonMarkovianRBAnalysis",
     "ProcessFidelityRB",
     "ProcessFidelityRBAnalysis",
     "QubitSurvey",
     "UnitarityRB",
+    "layer_fidelity",
     "recover",
     "sweep",
 ]

@@ -1,6 +1,7 @@
 """The analyses: ``diagnose`` and ``learn_noise``, reported as Qiskit Experiments results."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,86 +13,36 @@ from qiskit_experiments.framework import (
     ExperimentData,
 )
 from scipy import stats
-from uncertainties.core import Variable
 
-from .. import report, theory
+from .. import report
 from .._core import checks, limits, private_parts
 from .._core.errors import NMRBError, warn
 from ..data import RBData
 from ..data.inner import cells_of
-from ..inference import Diagnosis, Estimate, diagnose
-from ..inference.inner import ASYMPTOTES, around, diagnosed_data, imaginary_part, plain, setting_of
+from ..inference import Diagnosis, diagnose
+from ..inference.inner import (
+    ASYMPTOTES,
+    around,
+    diagnosed_data,
+    imaginary_part,
+)
 from ..learning import learn_noise
-from ..noise import MemoryNoise
 from ..noise.inner import checked_noise
 from ..readers.inner import both_halves
 from ..sequences.inner import PROCESS_FIDELITY
-from ..theory.inner import checked_pair
+from ._artifacts import curve_table, fit_result
+from ._gate_errors import checked_one_qubit_errors, checked_ratios
+from ._results import (
+    further_results,
+    gate_results,
+    number_result,
+    paper_conditions,
+    per_gate_results,
+    quality_of,
+    verdict_result,
+)
 
-
-def _quality(*halves: Diagnosis) -> str:
-    verdicts = {half.verdict for half in halves}
-    if verdicts - {"exponential", "inconclusive"}:
-        return "bad"
-    return "unknown" if "inconclusive" in verdicts else "good"
-
-
-def _number(name: str, estimate: Estimate, quality: str, **extra: Any) -> AnalysisResultData:
-    """Return a result whose value ± 1.96 deviations covers the interval, which is given too."""
-    deviation = max(estimate.high - estimate.value, estimate.value - estimate.low) / 1.96
-    extra |= {"low": estimate.low, "high": estimate.high}
-    return AnalysisResultData(
-        name, Variable(estimate.value, deviation), quality=quality, extra=extra
-    )
-
-
-def _verdict(name: str, found: Diagnosis) -> AnalysisResultData:
-    words = {"summary": found.summary, "warnings": list(found.warnings)}
-    return AnalysisResultData(name, found.verdict, quality=_quality(found), extra=words)
-
-
-def _gate_results(found: Diagnosis) -> Iterator[AnalysisResultData]:
-    if found.interleaved is None or found.gate_error is None:
-        return
-    quality = _quality(found, found.interleaved)
-    yield _verdict("interleaved_verdict", found.interleaved)
-    yield _number("interleaved_alpha", found.interleaved.decay, _quality(found.interleaved))
-    yield _number(
-        "gate_error",
-        found.gate_error,
-        "bad" if found.gate_error.high < 0 else quality,
-        systematic_range=list(found.gate_error_range or ()),
-        magesan_range=list(found.magesan_range or ()),
-        warnings=list(found.warnings),
-    )
-
-
-def _further_results(found: Diagnosis, quality: str) -> Iterator[AnalysisResultData]:
-    for name in ("unitarity", "coherent_share", "leakage", "seepage", "error_with_leakage"):
-        if (estimate := getattr(found, name)) is not None:
-            yield _number(name, estimate, quality)
-
-
-def _paper_conditions(found: Diagnosis, model: MemoryNoise) -> AnalysisResultData:
-    """Return the paper's conditions at the observed rise, or where the exact ASF gains most."""
-    data = diagnosed_data(found)
-    setting = setting_of(data)
-    ends = (None, None) if setting is None else (setting.ends.states[0], setting.ends.effects[0])
-    try:
-        group = checked_pair(model, data.group)
-        if found.revival is not None:
-            m, n = found.revival.start, found.revival.stop
-        else:
-            lengths = np.union1d(data.lengths, data.lengths[:1] + (len(data.lengths) == 1))
-            exact = theory.asf(model, group, lengths, *ends)
-            late = 1 + np.argmax(exact[1:] - np.minimum.accumulate(exact)[:-1])
-            m, n = int(lengths[np.argmin(exact[:late])]), int(lengths[late])
-        value = {"m": m, "n": n} | plain(theory.monotonicity(model, group, m, n, *ends))
-    except NMRBError as error:
-        return AnalysisResultData("monotonicity", None, extra={"summary": str(error)})
-    return AnalysisResultData(
-        "monotonicity", value, extra={"summary": " ".join(value["disagreements"])}
-    )
+_FROM_THE_FIT = ("alpha", "EPC", "EPC_corrected", "gate_error", "interleaved_alpha", "unitarity")
 
 
 class NonMarkovianRBAnalysis(BaseAnalysis):
@@ -101,6 +52,10 @@ class NonMarkovianRBAnalysis(BaseAnalysis):
     ``alpha`` and ``EPC``. The verdict, ``alpha`` and ``EPC`` have the column ``warnings``. Numbers
     have their 95% interval in the columns ``low`` and ``high``. The artifact ``diagnosis`` holds
     every field of the diagnosis.
+
+    As in stock's ``RBAnalysis``, there is an ``EPG_<gate>`` for each native gate, numbers have a
+    reduced ``chisq``, and the artifacts ``curve_data`` and ``fit_summary`` hold the fit. Where the
+    error cannot be shared among gates, the column ``no_EPG`` of ``EPC`` says why.
 
     An interleaved experiment adds ``gate_error`` (with the columns ``systematic_range`` and
     ``magesan_range``), ``interleaved_verdict`` and ``interleaved_alpha``. Unitarity RB adds
@@ -115,7 +70,13 @@ class NonMarkovianRBAnalysis(BaseAnalysis):
     * ``learn``: whether to run :func:`learn_noise` too, with ``max_env_qubits`` and ``seed``. This
       adds the results ``learned_verdict`` and ``learned_noise``, an artifact and a figure.
     * ``circuits``, ``interleaved``: for stock results, as for :meth:`RBData.from_experiment`.
-    * ``plot``: whether to make figures.
+    * ``gate_error_ratio``: maps gates' names to their assumed relative errors. ``"default"`` is
+      stock's table, and ``None`` gives no EPG.
+    * ``epg_1_qubit``: the analysis results of one-qubit RB. On a pair this adds ``EPC_corrected``,
+      from which the EPG then follows.
+    * ``plot``, ``plot_raw_data``: whether to make figures, and to draw each sequence in them.
+    * ``extra``: further columns for every result.
+    * ``outcome``: accepted as in stock, but only as all zeros.
     """
 
     __module__ = "qiskit_nmrb"  # saved results name the class, so its home must never move
@@ -127,6 +88,8 @@ class NonMarkovianRBAnalysis(BaseAnalysis):
         options.update_options(
             learn=False, max_env_qubits=1, seed=0, circuits=None, interleaved=None
         )
+        options.update_options(gate_error_ratio="default", epg_1_qubit=None, outcome=None)
+        options.update_options(plot_raw_data=False, extra={})
         return options
 
     def set_options(self, **fields: Any) -> None:
@@ -144,6 +107,15 @@ class NonMarkovianRBAnalysis(BaseAnalysis):
             checked_noise(given["noise"])
         if "seed" in fields:
             fields["seed"] = checks.seed(fields["seed"])
+        if "gate_error_ratio" in fields:
+            fields["gate_error_ratio"] = checked_ratios(fields["gate_error_ratio"])
+        if "epg_1_qubit" in fields:
+            fields["epg_1_qubit"] = checked_one_qubit_errors(fields["epg_1_qubit"])
+        checks.instance("extra", given["extra"], dict)
+        if given["outcome"] is not None and set(str(given["outcome"])) != {"0"}:
+            raise NMRBError(
+                f"outcome must be all zeros, the survival; got {checks.show(given['outcome'])}."
+            )
         super().set_options(
             **{k: v.item() if isinstance(v, np.generic) else v for k, v in fields.items()}
         )
@@ -166,45 +138,66 @@ class NonMarkovianRBAnalysis(BaseAnalysis):
         found = diagnose(
             data, options.asymptote, significance=options.significance, interleaved=interleaved
         )
-        quality = _quality(found)
+        quality = quality_of(found)
         results = [
-            _verdict("verdict", found),
+            verdict_result("verdict", found),
             AnalysisResultData("p_non_exponential", found.p_non_exponential, quality=quality),
             AnalysisResultData("p_revival", found.p_revival, quality=quality),
-            _number("alpha", found.decay, quality, warnings=list(found.warnings)),
-            _number("EPC", found.error_per_step, quality, warnings=list(found.warnings)),
+            number_result("alpha", found.decay, quality, warnings=list(found.warnings)),
+            number_result("EPC", found.error_per_step, quality, warnings=list(found.warnings)),
             *self._protocol_results(found, quality),
-            *_gate_results(found),
-            *_further_results(found, quality),
+            *gate_results(found),
+            *further_results(found, quality),
             ArtifactData("diagnosis", found.to_dict()),
         ]
-        plot = options.plot and private_parts.may_draw(self)
-        figures = []
         if options.noise is not None:
-            results.append(_paper_conditions(found, options.noise))
-        if plot:
-            try:
-                figures.append(report.figure(found, noise=options.noise))
-            except NMRBError as error:  # the findings must not be lost with the extras
-                warn(f"The exact curve was not drawn: {error}")
-                figures.append(report.figure(found))
+            results.append(paper_conditions(found, options.noise))
+        plot = options.plot and private_parts.may_draw(self)
+        figures = [self._figure(found)] if plot else []
         if options.learn:
             try:
                 learned = learn_noise(data, options.max_env_qubits, options.seed)
             except NMRBError as error:
                 warn(str(error))
-                return [
-                    *results,
-                    AnalysisResultData("learned_verdict", None, extra={"summary": str(error)}),
-                ], figures
-            words = {"summary": learned.summary, "warnings": list(learned.warnings)}
-            results += [
-                AnalysisResultData("learned_verdict", learned.verdict, extra=words),
-                AnalysisResultData("learned_noise", learned.noise),
-                ArtifactData("learned", learned.to_dict()),
-            ]
-            figures += [report.figure(learned)] if plot else []
-        return results, figures
+                results.append(
+                    AnalysisResultData("learned_verdict", None, extra={"summary": str(error)})
+                )
+            else:
+                words = {"summary": learned.summary, "warnings": list(learned.warnings)}
+                results += [
+                    AnalysisResultData("learned_verdict", learned.verdict, extra=words),
+                    AnalysisResultData("learned_noise", learned.noise),
+                    ArtifactData("learned", learned.to_dict()),
+                ]
+                figures += [report.figure(learned)] if plot else []
+        return self._as_stock(experiment_data, found, results), figures
+
+    def _figure(self, found: Diagnosis) -> Any:
+        draw = partial(report.figure, found, raw_data=bool(self.options.plot_raw_data))
+        try:
+            return draw(noise=self.options.noise)
+        except NMRBError as error:  # the findings must not be lost with the extras
+            warn(f"The exact curve was not drawn: {error}")
+            return draw()
+
+    def _as_stock(self, result: ExperimentData, found: Diagnosis, own: list[Any]) -> list[Any]:
+        """Return our results, followed by what stock's analysis gives beyond them."""
+        options, results = self.options, list(own)
+        try:
+            for one in per_gate_results(result, found, options):
+                results.append(one)
+        except NMRBError as error:
+            next(one for one in own if one.name == "EPC").extra["no_EPG"] = str(error)
+            if options.gate_error_ratio != "default" or options.epg_1_qubit is not None:
+                warn(f"There are no errors per gate. {error}")
+        fit = fit_result(found)
+        for one in results:
+            if isinstance(one, AnalysisResultData):
+                one.extra = options.extra | one.extra
+                if one.name in _FROM_THE_FIT or one.name.startswith("EPG_"):
+                    one.chisq = fit.reduced_chisq
+        table = curve_table(found, type(self).__name__)
+        return [*results, ArtifactData("curve_data", table), ArtifactData("fit_summary", fit)]
 
 
 def warn_of_refusal(analysis: Any, lengths: Sequence[int]) -> None:
@@ -226,10 +219,10 @@ class CharacterRBAnalysis(NonMarkovianRBAnalysis):
 
     def _protocol_results(self, found: Diagnosis, quality: str) -> Iterator[AnalysisResultData]:
         if found.average_gate_fidelity is not None:
-            yield _number("average_gate_fidelity", found.average_gate_fidelity, quality)
+            yield number_result("average_gate_fidelity", found.average_gate_fidelity, quality)
         for label, factor in found.quality_factors.items():
             imaginary = imaginary_part(found, label)
-            yield _number(f"quality_factor_{label}", factor, quality, imaginary=imaginary)
+            yield number_result(f"quality_factor_{label}", factor, quality, imaginary=imaginary)
 
 
 class ProcessFidelityRBAnalysis(NonMarkovianRBAnalysis):
@@ -246,4 +239,4 @@ class ProcessFidelityRBAnalysis(NonMarkovianRBAnalysis):
             0.025, np.maximum(cells_of(data).counts - 1, 1)
         )
         for length, mean, margin in zip(data.lengths.tolist(), data.means, margins):
-            yield _number("process_fidelity", around(mean, margin), quality, length=length)
+            yield number_result("process_fidelity", around(mean, margin), quality, length=length)

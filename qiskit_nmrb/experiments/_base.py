@@ -20,10 +20,12 @@ from qiskit_experiments.framework import (
 
 from .._core import checks, private_parts
 from .._core.errors import NMRBError, warn
+from ..groups.inner import algebra_of
 from ..noise import MemoryNoise
 from ..noise.inner import checked_noise
 from ..readers.inner import METADATA_KEY, METADATA_VERSION
 from ..sequences.inner import (
+    STANDARD,
     CircuitBuilder,
     Design,
     check_circuits,
@@ -41,9 +43,11 @@ from ..theory.inner import checked_pair
 from ._aer import gate_set
 from ._analysis import warn_of_refusal
 from ._configured import Configured
+from ._gate_counts import MOST_QUBITS, counted, counts_key
 from ._outcomes import finished, simulated_outcomes
 from ._record import RECORD_KEYS, Record, record_of, recovered, stamp_of
 from ._snapshots import copied
+from ._stock_calls import count_survival
 
 CONFIG_VERSION = 2  # an experiment that version 1 can hold is saved as that
 _OPTIONS_OF_VERSION_2 = {"pad_steps": False, "full_sampling": True, "interleaved": None}  # defaults
@@ -82,6 +86,16 @@ class RBExperiment(Configured):
         if backend is not None:
             self._set_backend(backend)
 
+    @property
+    def analysis(self) -> BaseAnalysis | None:
+        """The analysis. A stock one is told which outcome survives."""
+        return super().analysis
+
+    @analysis.setter
+    def analysis(self, analysis: BaseAnalysis | None) -> None:
+        count_survival(analysis, self.num_qubits)
+        BaseExperiment.analysis.fset(self, analysis)
+
     def _set_backend(self, backend: Backend) -> None:
         checks.instance("backend", backend, Backend)
         check_noise_fits(backend, self.physical_qubits)
@@ -119,7 +133,17 @@ class RBExperiment(Configured):
         tag = self._setup.tag
         return all(entry.get("tag") == tag for entry in metadata)
 
-    def _circuit_metadata(self) -> tuple[np.ndarray, list[dict[str, Any]]]:
+    def _has_errors_per_gate(self) -> bool:
+        """Return whether the error per step can be that of the elements' gates alone."""
+        design, extras = self._setup.design, self._setup.extras
+        waits = extras.idle or extras.pad_steps or self._company.is_aligned
+        if waits or extras.environment is not None or self.num_qubits > MOST_QUBITS:
+            return False
+        return design.protocol != STANDARD or algebra_of(design.group).is_two_design
+
+    def _circuit_metadata(
+        self, builder: CircuitBuilder | None = None
+    ) -> tuple[np.ndarray, list[dict[str, Any]]]:
         """Return the sequences' running order, and each circuit's plain JSON in that order."""
         setup = self._setup
         sequences, tag = setup.sequences, setup.tag
@@ -129,6 +153,10 @@ class RBExperiment(Configured):
             columns["sample"] = (np.arange(len(sequences)) % setup.options["num_samples"]).tolist()
         if setup.design.gate is not None:
             columns["interleaved"] = sequences.is_interleaved.tolist()
+        if builder is not None and self._has_errors_per_gate():
+            columns[counts_key(setup.design)] = counted(builder, sequences)
+        else:
+            columns[counts_key(setup.design)] = [[] for _ in range(len(sequences))]
         names, rows = ["xval", *columns], list(zip(sequences.lengths.tolist(), *columns.values()))
         return order, [
             dict(zip(names, rows[index]), order=place, tag=tag)
@@ -155,7 +183,7 @@ class RBExperiment(Configured):
         for message in builder.warnings(sequences):
             warn(message)
         stamp = {} if logical or self.backend is None else stamp_of(self._played_by(builder))
-        order, metadata = self._circuit_metadata()
+        order, metadata = self._circuit_metadata(builder)
         circuits = builder.circuits(sequences, order)
         for circuit, entry in zip(circuits, metadata):
             circuit.metadata = entry | stamp

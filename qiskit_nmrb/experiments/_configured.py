@@ -89,6 +89,8 @@ class Configured(RecordedJobs):
         if given["max_circuits"] is not None:
             given["max_circuits"] = checks.integer("max_circuits", given["max_circuits"])
         extras = CircuitOptions.checked(group, self.physical_qubits, given)
+        if given["full_sampling"] is None:  # as in StandardRB
+            given["full_sampling"] = False
         given["full_sampling"] = checked_switch("full_sampling", given["full_sampling"])
         if design is None:
             design = self._make_design(group, given)

@@ -17,6 +17,7 @@ from ..sequences.inner import (
 )
 from ._analysis import CharacterRBAnalysis, NonMarkovianRBAnalysis, ProcessFidelityRBAnalysis
 from ._base import RBExperiment
+from ._stock_calls import in_either_order
 
 
 def _as_matrices(group: Group, options: dict[str, Any], *names: str) -> list[Any]:
@@ -30,7 +31,8 @@ class NonMarkovianRB(RBExperiment):
     """Randomized benchmarking over any finite group, analysed for memory.
 
     A sequence of length m has m random elements and one that undoes them. Sequences are independent
-    across lengths, the circuits are shuffled, and the seed is fixed at construction.
+    across lengths, the circuits are shuffled, and the seed is fixed at construction. The positional
+    order of stock ``StandardRB``, with the backend third, works too.
 
     Args:
         physical_qubits: The qubits to benchmark.
@@ -70,6 +72,7 @@ class NonMarkovianRB(RBExperiment):
     __module__ = "qiskit_nmrb"  # saved results name the class, so its home must never move
     _design_options = ("state",)
 
+    @in_either_order
     def __init__(
         self,
         physical_qubits: Iterable[int],
@@ -109,6 +112,7 @@ class CharacterRB(RBExperiment):
     __module__ = "qiskit_nmrb"
     _design_options = ("irreps",)
 
+    @in_either_order
     def __init__(
         self,
         physical_qubits: Iterable[int],
@@ -152,6 +156,7 @@ class ProcessFidelityRB(RBExperiment):
     __module__ = "qiskit_nmrb"
     _design_options = ("state", "measurement")
 
+    @in_either_order
     def __init__(
         self,
         physical_qubits: Iterable[int],
@@ -196,6 +201,7 @@ class UnitarityRB(RBExperiment):
 
     __module__ = "qiskit_nmrb"
 
+    @in_either_order
     def __init__(
         self,
         physical_qubits: Iterable[int],

@@ -24,6 +24,7 @@ from ._base import Company
 from ._protocols import NonMarkovianRB
 from ._record import RecordedJobs
 from ._snapshots import copied
+from ._stock_calls import in_either_order
 from ._survey_table import LEVEL, survey_table
 
 _CONFIG_VERSION = 2  # version 1 names no version
@@ -52,6 +53,7 @@ class QubitSurvey(RecordedJobs, ParallelExperiment):
 
     __module__ = "qiskit_nmrb"  # saved results name the class, so its home must never move
 
+    @in_either_order
     def __init__(
         self,
         physical_qubits: Iterable[int | Sequence[int]],
@@ -236,5 +238,8 @@ class QubitSurvey(RecordedJobs, ParallelExperiment):
         ``result`` may come from any parallel or batch experiment of this package's experiments. The
         p-values are multiplied by the number of rows, and a deviation stands only below 5%.
         The column ``aligned_steps`` says whether a row's steps kept time with the others'.
+
+        Interleaved members add ``interleaved_verdict`` and ``gate_error``, and leaked shots add
+        ``leakage``, ``seepage`` and ``error_with_leakage``. Each number has ``_low`` and ``_high``.
         """
         return survey_table(checks.instance("result", result, ExperimentData))

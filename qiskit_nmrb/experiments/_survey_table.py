@@ -8,10 +8,13 @@ from qiskit_experiments.framework import ExperimentData
 
 from .._core.errors import NMRBError
 from ..inference.inner import UNSOUND_RATE
-from ..readers.inner import METADATA_KEY
+from ..readers.inner import LAYERS_KEY, METADATA_KEY
 
 LEVEL = 0.05
 _CORRECTED = "The curve deviates, but not significantly among this many qubits."
+_UNSOUND_GATE = "The gate's error is unsound"
+_ALARMS = ("non_exponential", "revival")
+_WHERE_KNOWN = ("gate_error", "leakage", "seepage", "error_with_leakage")
 
 
 def _alignments(metadata: Mapping[str, Any], qubits: tuple[int, ...]) -> Iterator[bool]:
@@ -34,38 +37,65 @@ def _rows(result: ExperimentData) -> Iterator[tuple[tuple[int, ...], dict[str, A
         yield from _rows(child)
 
 
+def _corrected(one: Mapping[str, Any], count: int) -> tuple[str, dict[str, float | None]]:
+    """Return a diagnosis's verdict and p-values as one among so many."""
+    p = {
+        name: None if one[name] is None else min(1.0, count * one[name])
+        for name in ("p_non_exponential", "p_revival")
+    }
+    bent, rises = (value is not None and value < LEVEL for value in p.values())
+    verdict = one["verdict"]
+    if verdict not in _ALARMS or (verdict == "revival" and rises):
+        return verdict, p
+    if bent:
+        return "non_exponential", p
+    return "inconclusive" if p["p_non_exponential"] is None else "exponential", p
+
+
+def _warnings(one: Mapping[str, Any], verdict: str, interleaved: str | None) -> Iterator[str]:
+    """Yield the warnings, without the alarms that the correction took back."""
+    for text in one["warnings"]:
+        if text == UNSOUND_RATE and verdict == "exponential":
+            yield _CORRECTED
+        elif text != UNSOUND_RATE and text.endswith(UNSOUND_RATE) and interleaved == "exponential":
+            yield text.replace(UNSOUND_RATE, _CORRECTED)
+        elif not (text.startswith(_UNSOUND_GATE) and verdict == interleaved == "exponential"):
+            yield text
+
+
+def _numbers(one: Mapping[str, Any], fields: Mapping[str, str]) -> dict[str, float]:
+    """Return the columns of those estimates that a diagnosis has."""
+    return {
+        column + suffix: one[field][part]
+        for column, field in fields.items()
+        if one.get(field) is not None
+        for suffix, part in (("", "value"), ("_low", "low"), ("_high", "high"))
+    }
+
+
+def _row(
+    qubits: tuple[int, ...], one: Mapping[str, Any], is_aligned: bool | None, count: int
+) -> dict[str, Any]:
+    verdict, p = _corrected(one, count)
+    # The p-values of an interleaved experiment already allow for its two halves.
+    interleaved = _corrected(one["interleaved"], count)[0] if one.get("interleaved") else None
+    return {
+        "qubits": qubits,
+        "verdict": verdict,
+        **p,
+        **_numbers(one, {"EPC": "error_per_step"}),
+        "warnings": [*_warnings(one, verdict, interleaved)],
+        "aligned_steps": is_aligned,
+        **({} if interleaved is None else {"interleaved_verdict": interleaved}),
+        **_numbers(one, {name: name for name in _WHERE_KNOWN}),
+    }
+
+
 def survey_table(result: ExperimentData) -> pd.DataFrame:
     """Return the table of :meth:`QubitSurvey.table`."""
     found = list(_rows(result.block_for_results()))
-    rows = []
+    if not found and LAYERS_KEY in result.metadata:
+        raise NMRBError("The result is of LayerFidelity. Pass it to layer_fidelity.")
     if not found:
         raise NMRBError("The result holds no analysis of qiskit_nmrb. See result.errors().")
-    for qubits, one, is_aligned in found:
-        p = {
-            n: None if one[n] is None else min(1.0, len(found) * one[n])
-            for n in ("p_non_exponential", "p_revival")
-        }
-        bent, rises = (value is not None and value < LEVEL for value in p.values())
-        verdict, warnings = one["verdict"], one["warnings"]
-        if verdict in ("non_exponential", "revival") and not (verdict == "revival" and rises):
-            verdict = (
-                "non_exponential"
-                if bent
-                else "inconclusive"
-                if p["p_non_exponential"] is None
-                else "exponential"
-            )
-        if verdict == "exponential":
-            warnings = [_CORRECTED if text == UNSOUND_RATE else text for text in warnings]
-        error = dict(zip(("EPC", "EPC_low", "EPC_high"), one["error_per_step"].values()))
-        rows.append(
-            {
-                "qubits": qubits,
-                "verdict": verdict,
-                **p,
-                **error,
-                "warnings": warnings,
-                "aligned_steps": is_aligned,
-            }
-        )
-    return pd.DataFrame(rows)
+    return pd.DataFrame([_row(*one, len(found)) for one in found])

@@ -3,8 +3,10 @@
 from ._curve import FEWEST_SEQUENCES, parts_of, setting_of
 from ._diagnose import ASYMPTOTES
 from ._diagnosis import diagnosed_data, imaginary_part, leakage_fit, per_gate
-from ._estimate import around, mapped, plain, shown_p
+from ._estimate import around, combined, mapped, plain, shown_p
+from ._fit_summary import NORMAL_QUANTILE, deviation_of, fit_summary, points_of
 from ._fitted_curve import is_single_exponential
+from ._layers import SubsystemFindings, fidelity_of
 from ._slice_test import SliceTest
 from ._verdict import judge
 from ._wording import UNSOUND_RATE
@@ -12,10 +14,16 @@ from ._wording import UNSOUND_RATE
 __all__ = [
     "ASYMPTOTES",
     "FEWEST_SEQUENCES",
+    "NORMAL_QUANTILE",
     "UNSOUND_RATE",
     "SliceTest",
+    "SubsystemFindings",
     "around",
+    "combined",
+    "deviation_of",
     "diagnosed_data",
+    "fidelity_of",
+    "fit_summary",
     "imaginary_part",
     "is_single_exponential",
     "judge",
@@ -24,6 +32,7 @@ __all__ = [
     "parts_of",
     "per_gate",
     "plain",
+    "points_of",
     "setting_of",
     "shown_p",
 ]

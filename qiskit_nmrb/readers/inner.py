@@ -3,18 +3,22 @@
 from ._experiment import from_experiment_data
 from ._gate_file import gates_and_durations
 from ._halves import as_second_half, both_halves
+from ._layer_result import LAYERS_KEY, SETTLED_LENGTH, layers_of
 from ._own_result import METADATA_KEY, METADATA_VERSION
 from ._reading import from_dataframe, read
 from ._shots import JOB_TIMES_KEY
 
 __all__ = [
     "JOB_TIMES_KEY",
+    "LAYERS_KEY",
     "METADATA_KEY",
     "METADATA_VERSION",
+    "SETTLED_LENGTH",
     "as_second_half",
     "both_halves",
     "from_dataframe",
     "from_experiment_data",
     "gates_and_durations",
+    "layers_of",
     "read",
 ]

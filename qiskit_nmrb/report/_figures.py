@@ -14,7 +14,13 @@ from .._core.errors import NMRBError
 from ..data import RBData
 from ..data.inner import PURITY, label_of, leak_credit, sequences_of
 from ..inference import Diagnosis, FittedCurve
-from ..inference.inner import diagnosed_data, is_single_exponential, leakage_fit, parts_of
+from ..inference.inner import (
+    diagnosed_data,
+    is_single_exponential,
+    leakage_fit,
+    parts_of,
+    points_of,
+)
 from ..learning import LearnedNoise
 from ..learning.inner import learned_data
 from ..noise import MemoryNoise
@@ -136,6 +142,11 @@ def draw_curve(
     axes.grid(alpha=0.25)
 
 
+def _draw_sequences(axes: Any, data: RBData, curve: FittedCurve) -> None:
+    points = points_of(data, curve)
+    axes.plot(points.lengths, points.values, ".", ms=3, color=GREY, alpha=0.4, label="sequence")
+
+
 def _draw_residuals(axes: Any, curve: FittedCurve) -> None:
     residuals = curve.means - curve.memoryless(curve.lengths)
     axes.axhline(0, color=VERMILION, ls="--")
@@ -210,7 +221,7 @@ def _draw_leakage(axes: Any, halves: dict[str, Diagnosis]) -> None:
     axes.legend(fontsize="small")
 
 
-def _diagnosis_figure(found: Diagnosis, noise: MemoryNoise | None) -> "Figure":
+def _diagnosis_figure(found: Diagnosis, noise: MemoryNoise | None, *, raw_data: bool) -> "Figure":
     halves = {"": found}
     if found.interleaved is not None:
         halves = {"reference": found, "interleaved": found.interleaved}
@@ -232,6 +243,8 @@ def _diagnosis_figure(found: Diagnosis, noise: MemoryNoise | None) -> "Figure":
         row, column = divmod(index, columns)
         is_second = half is found.interleaved
         top = drawn.add_subplot(cells[2 * row, column], sharey=top if is_second else None)
+        if raw_data:
+            _draw_sequences(top, diagnosed_data(half), curve)
         # The model does not say what noise the interleaved gate has.
         draw_curve(top, diagnosed_data(half), curve, None if is_second else noise)
         _draw_residuals(drawn.add_subplot(cells[2 * row + 1, column], sharex=top), curve)
@@ -280,7 +293,11 @@ def _learned_figure(learned: LearnedNoise) -> "Figure":
 
 
 def figure(
-    found: Diagnosis | LearnedNoise, *, noise: MemoryNoise | None = None, title: str | None = None
+    found: Diagnosis | LearnedNoise,
+    *,
+    noise: MemoryNoise | None = None,
+    title: str | None = None,
+    raw_data: bool = False,
 ) -> "Figure":
     """Return a Matplotlib figure of a result.
 
@@ -293,9 +310,10 @@ def figure(
         found: The result of :func:`diagnose` or :func:`learn_noise`.
         noise: A model whose exact curve, without readout error, to add to a diagnosis.
         title: The title, shown as plain text; the verdict by default.
+        raw_data: Whether to draw each sequence of a diagnosis, beside the means.
     """
     if isinstance(found, Diagnosis):
-        drawn = _diagnosis_figure(found, noise)
+        drawn = _diagnosis_figure(found, noise, raw_data=raw_data)
     elif isinstance(found, LearnedNoise):
         drawn = _learned_figure(found)
     else:

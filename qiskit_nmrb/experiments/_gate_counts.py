@@ -1,0 +1,70 @@
+"""The gates in each circuit's steps, in the form of stock's metadata ``count_ops``.
+
+An entry is ``[[physical qubits, name], count]``, without any interleaved gate.
+The list is empty wherever the error per step is not the gates' alone, so that neither stock's
+analysis nor ours can book it on them.
+"""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._core.errors import NMRBError
+from ..sequences.inner import STANDARD, CircuitBuilder, Design, Sequences
+
+Placed = tuple[tuple[int, ...], str]  # a gate's sorted physical qubits, and its name
+
+MOST_QUBITS = 2  # for which the error per step is shared among gates
+# Stock's RBAnalysis refuses circuits without the first key, as it should if they are no plain RB.
+_STOCK_KEY, _OWN_KEY = "count_ops", "gate_counts"
+_WAITS = ("delay", "reset")
+
+
+def counts_key(design: Design) -> str:
+    """Return the key under which the circuits of a design hold their counts."""
+    return _STOCK_KEY if design.protocol == STANDARD and design.gate is None else _OWN_KEY
+
+
+def counted(builder: CircuitBuilder, sequences: Sequences) -> list[list[Any]]:
+    """Return each sequence's counts, which are empty if any element holds more than gates."""
+    physical = dict(zip(builder.native.qubits, builder.native.physical))
+    elements, places = np.unique(sequences.steps, return_inverse=True)
+    each = [
+        Counter(
+            (tuple(sorted(int(physical[qubit]) for qubit in item.qubits)), item.name)
+            for item in builder.elements[element]
+        )
+        for element in elements.tolist()
+    ]
+    gates = sorted(set().union(*each))
+    if not gates or any(name in _WAITS for _, name in gates):
+        return [[] for _ in range(len(sequences))]
+    table = np.array([[counts[gate] for gate in gates] for counts in each])
+    totals = [np.add.reduceat(column[places], sequences.starts[:-1]) for column in table.T]
+    return [
+        [[[list(qubits), name], count] for (qubits, name), count in zip(gates, row) if count]
+        for row in np.transpose(totals).tolist()
+    ]
+
+
+def mean_counts(circuits: Sequence[Mapping[str, Any]]) -> dict[Placed, float]:
+    """Return each gate's mean number in a step, from the metadata of our circuits or stock's.
+
+    Every step has the same weight, so the few steps of a short circuit add little noise.
+    """
+    totals, steps = Counter[Placed](), 0
+    for circuit in circuits:
+        counts = circuit.get(_STOCK_KEY, circuit.get(_OWN_KEY))
+        if counts is None or "post_rotation_index" in circuit:  # PurityRB counts its rotations too
+            return {}
+        steps += circuit["xval"] + 1
+        try:
+            for (qubits, name), count in counts:
+                totals[tuple(sorted(map(int, qubits))), str(name)] += int(count)
+        except (TypeError, ValueError) as error:
+            raise NMRBError(
+                "The circuits' gate counts are not in the form of count_ops."
+            ) from error
+    return {gate: total / steps for gate, total in totals.items() if total}

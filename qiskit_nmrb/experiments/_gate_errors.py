@@ -1,0 +1,216 @@
+"""Errors per gate (EPG): the error per step, shared among the gates in assumed ratios."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+from qiskit_experiments.framework import ExperimentData
+
+from .._core import checks
+from .._core.errors import NMRBError
+from ..groups.inner import algebra_of
+from ..inference import Diagnosis, Estimate
+from ..inference.inner import NORMAL_QUANTILE, combined, diagnosed_data, mapped
+from ._gate_counts import MOST_QUBITS, Placed, mean_counts
+
+# Stock's assumption: a gate's error goes by its number of sx or cx pulses.
+_NAMES_BY_RATIO = {
+    0.0: "id p rz s sdg t tdg u1 z",
+    1.0: "h sx sxdg u2 x y ch csx cx cy cz ecr",
+    2.0: "rx ry u u3 cp crx cry crz cu cu1 cu3 rxx rzz",
+    3.0: "swap",
+}
+DEFAULT_RATIOS = {name: ratio for ratio, names in _NAMES_BY_RATIO.items() for name in names.split()}
+_ON_A_PAIR = 6 / 5  # a pair's average infidelity for each unit of one qubit's: (3/2) (4/5)
+_PREFIX = "EPG_"
+_NO_COUNTS = (
+    "The result has no gate counts that account for a whole step: no circuits ran or were counted, "
+    "or the steps also hold an idle, an environment, padding or a wait for other qubits."
+)
+_WITH_ONE_QUBIT_GATES = (
+    "This includes the error of the one-qubit gates. Set epg_1_qubit to take that out."
+)
+_WITHOUT_LEAKAGE = "This is a share of EPC, which is without leakage; see error_with_leakage."
+
+
+def checked_ratios(value: Any) -> Any:
+    """Return the option ``gate_error_ratio`` as plain JSON."""
+    if value is None or value is False or (isinstance(value, str) and value == "default"):
+        return value
+    checks.instance("gate_error_ratio", value, Mapping, ' from gates\' names, "default" or None')
+    return {
+        checks.instance("A key of gate_error_ratio", name, str): checks.number(
+            f"gate_error_ratio[{name!r}]", ratio, 0
+        )
+        for name, ratio in value.items()
+    }
+
+
+def _rows(results: Any) -> Iterator[dict[str, Any]]:
+    if isinstance(results, pd.DataFrame):
+        yield from results.to_dict("records")
+        return
+    for one in checks.listed("epg_1_qubit", results):
+        row = {"name": one.name, "value": one.value, "quality": getattr(one.quality, "value", None)}
+        yield (one.extra or {}) | row | {"components": one.device_components}
+
+
+def _one_qubit_error(row: Mapping[str, Any]) -> dict[str, Any]:
+    value = float(getattr(row["value"], "nominal_value", row["value"]))
+    margin = NORMAL_QUANTILE * getattr(row["value"], "std_dev", 0.0)
+    low, high = row.get("low"), row.get("high")
+    if pd.isna(low) or pd.isna(high):
+        low, high = value - margin, value + margin
+    return {
+        "qubit": row["components"][0].index,
+        "gate": row["name"].removeprefix(_PREFIX),
+        "error": [value, float(low), float(high)],
+        "is_bad": row.get("quality") == "bad",
+    }
+
+
+def checked_one_qubit_errors(results: Any) -> dict[str, Any] | None:
+    """Return the option ``epg_1_qubit`` as plain JSON, in which form it is accepted too."""
+    if results is None or (isinstance(results, dict) and set(results) == {"errors"}):
+        return results
+    try:
+        errors = [
+            _one_qubit_error(row)
+            for row in _rows(results)
+            if row["name"].startswith(_PREFIX) and len(row["components"]) == 1
+        ]
+    except (AttributeError, KeyError, TypeError) as error:
+        raise NMRBError(
+            "epg_1_qubit must be the analysis_results() of one-qubit RB; got "
+            f"{checks.show(results)}."
+        ) from error
+    if not errors:
+        raise NMRBError("epg_1_qubit holds no EPG result of a single qubit.")
+    if not all(math.isfinite(number) for one in errors for number in one["error"]):
+        raise NMRBError("epg_1_qubit holds an EPG whose value or uncertainty is not finite.")
+    return {"errors": errors}
+
+
+def _without_one_qubit_gates(error: float, first: float, second: float) -> float:
+    """Return a pair's error less that of each qubit's decay factor (arXiv:1712.06550)."""
+    local = (first + second + 3 * first * second) / 5
+    return 3 / 4 * (1 - (1 - 4 / 3 * error) / max(local, 1e-9))
+
+
+@dataclass(frozen=True, eq=False)
+class GateErrors:
+    """The share of each native gate in the error per step.
+
+    Attributes:
+        found: The diagnosis.
+        counts: Each gate's mean number in a step.
+        qubits: The benchmarked physical qubits.
+        given_ratios: The option ``gate_error_ratio``.
+        one_qubit: What ``epg_1_qubit`` holds on the qubits of a pair, or ``None``.
+    """
+
+    found: Diagnosis
+    counts: dict[Placed, float]
+    qubits: tuple[int, ...]
+    given_ratios: Any
+    one_qubit: Sequence[Mapping[str, Any]] | None
+
+    @classmethod
+    def of(cls, result: ExperimentData, found: Diagnosis, options: Any) -> "GateErrors":
+        """Return those of a result, or raise an error that says why there are none."""
+        data = diagnosed_data(found)
+        circuits = [outcome["metadata"] for outcome in result.data()]
+        reference = [circuit for circuit in circuits if not circuit.get("interleaved")]
+        if options.interleaved and len(reference) < len(circuits):
+            raise NMRBError("The error per step includes that of the interleaved gate.")
+        if data.num_qubits > MOST_QUBITS:
+            raise NMRBError("Errors per gate are given for one or two qubits.")
+        is_twirled = data.group is None or algebra_of(data.group).is_two_design
+        if found.average_gate_fidelity is None and (data.irreps or not is_twirled):
+            raise NMRBError(
+                "The error per step is no average gate infidelity, which needs a 2-design or "
+                "CharacterRB over all irreps."
+            )
+        if not (counts := mean_counts(reference)):
+            raise NMRBError(_NO_COUNTS)
+        qubits = tuple(sorted(result.metadata["physical_qubits"]))
+        given, one_qubit = checked_one_qubit_errors(options.epg_1_qubit), None
+        if given is not None and len(qubits) == 2:
+            one_qubit = [one for one in given["errors"] if one["qubit"] in qubits]
+        return cls(found, counts, qubits, checked_ratios(options.gate_error_ratio), one_qubit)
+
+    @cached_property
+    def _known(self) -> dict[Placed, Mapping[str, Any]]:
+        """The one-qubit errors of the gates that ran. Of several results, the last counts."""
+        given = {((one["qubit"],), one["gate"]): one for one in self.one_qubit or ()}
+        return {gate: one for gate, one in given.items() if gate in self.counts}
+
+    def _decay_of(self, qubit: int) -> Estimate:
+        """Return the decay of one qubit's gates in a step. Their errors share one interval."""
+        value = high = low = 1.0
+        for gate, one in self._known.items():
+            if gate[0] == (qubit,):
+                factors = [min(max(1 - 2 * e, 0), 1) ** self.counts[gate] for e in one["error"]]
+                value, high, low = (a * b for a, b in zip((value, high, low), factors))
+        return Estimate(value, low, high)
+
+    @cached_property
+    def corrected(self) -> Estimate | None:
+        """A pair's error per step without that of its one-qubit gates, if those were given."""
+        if self.one_qubit is None:
+            return None
+        decays = map(self._decay_of, self.qubits)
+        return combined(_without_one_qubit_gates, self.found.error_per_step, *decays)
+
+    @property
+    def is_bad(self) -> bool:
+        """Whether the correction rests on a bad result, or takes out more than was measured."""
+        is_negative = self.corrected is not None and self.corrected.high < 0
+        return is_negative or any(one["is_bad"] for one in self._known.values())
+
+    def _ratios(self) -> dict[str, float]:
+        """Return the ratio of each gate that ran and shares in the error."""
+        whole = sorted({name for qubits, name in self.counts if qubits == self.qubits})
+        if self.given_ratios != "default":
+            names = {name for _, name in self.counts} if self.corrected is None else whole
+            return {name: ratio for name, ratio in self.given_ratios.items() if name in names}
+        if unknown := [name for name in whole if name not in DEFAULT_RATIOS]:
+            raise NMRBError(f"The gates {unknown} have no default ratio; set gate_error_ratio.")
+        return {name: DEFAULT_RATIOS[name] for name in whole}
+
+    def per_gate(self) -> dict[str, Estimate]:
+        """Return each gate's error, to first order in the error per step."""
+        if not self.given_ratios:
+            return {}
+        ratios = self._ratios()
+        total = sum(
+            ratios.get(name, 0) * count * (1 if qubits == self.qubits else _ON_A_PAIR)
+            for (qubits, name), count in self.counts.items()
+        )
+        if not total:
+            ran = sorted({name for _, name in self.counts})
+            raise NMRBError(f"gate_error_ratio gives no error to the gates that ran, {ran}.")
+        error = self.corrected or self.found.error_per_step
+        return {
+            _PREFIX + name: mapped(error, float(ratio / total).__mul__)
+            for name, ratio in ratios.items()
+        }
+
+    def warnings(self) -> Iterator[str]:
+        """Yield what limits these errors, beyond the warnings of the diagnosis."""
+        local = [gate for gate in self.counts if gate[0] != self.qubits]
+        pulses = [gate for gate in local if DEFAULT_RATIOS.get(gate[1], 1)]
+        named = self.given_ratios if isinstance(self.given_ratios, dict) else {}
+        if self.one_qubit is None:
+            if any(name not in named for _, name in pulses):
+                yield _WITH_ONE_QUBIT_GATES
+        elif missing := [gate for gate in pulses if gate not in self._known]:
+            listed = ", ".join(f"{name} on qubit {qubits[0]}" for qubits, name in missing)
+            yield f"epg_1_qubit has no error for {listed}, so that was not taken out."
+        if self.is_bad:
+            yield "The errors in epg_1_qubit are of bad quality, or exceed the pair's whole error."
+        if self.found.leakage is not None:
+            yield _WITHOUT_LEAKAGE

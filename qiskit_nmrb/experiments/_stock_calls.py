@@ -1,0 +1,51 @@
+"""Code written for ``StandardRB``: its order of arguments, and its analyses."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar, cast
+
+from qiskit.providers import Backend
+from qiskit_experiments.library.randomized_benchmarking import InterleavedRBAnalysis, RBAnalysis
+
+from .._core.errors import NMRBError
+
+Constructor = TypeVar("Constructor", bound=Callable[..., None])
+
+_SHARED = 2  # the qubits and the lengths come first in both orders
+_STOCK_ORDER = ("backend", "num_samples", "seed", "full_sampling")
+
+
+def _is_stock_order(later: tuple[Any, ...]) -> bool:
+    """Return whether the arguments after the lengths start with the backend, not the group."""
+    third, fourth = (*later, None, None)[:2]
+    if third is None:
+        return fourth is not None and hasattr(fourth, "__index__")
+    return isinstance(third, Backend)
+
+
+def in_either_order(constructor: Constructor) -> Constructor:
+    """Let a constructor take stock's positional arguments too. Its signature stays its own."""
+
+    @wraps(constructor)
+    def construct(self: Any, *args: Any, **keywords: Any) -> None:
+        later = args[_SHARED:]
+        if not _is_stock_order(later):
+            return constructor(self, *args, **keywords)
+        if len(later) > len(_STOCK_ORDER):
+            raise NMRBError(f"With the backend third, only {_STOCK_ORDER} can follow the lengths.")
+        named = dict(zip(_STOCK_ORDER, later))
+        for name in sorted(set(named) & set(keywords)):
+            raise NMRBError(f"{name} was given twice: by name, and in the order of StandardRB.")
+        return constructor(self, *args[:_SHARED], **named, **keywords)
+
+    # Qiskit Experiments reads the arguments' names without following a wrapper.
+    vars(construct)["__signature__"] = inspect.signature(constructor)
+    return cast(Constructor, construct)
+
+
+def count_survival(analysis: Any, num_qubits: int) -> None:
+    """Tell a stock analysis which outcome survives, as ``StandardRB`` does. It would count ones."""
+    is_stock = isinstance(analysis, RBAnalysis | InterleavedRBAnalysis)
+    if is_stock and analysis.options.get("outcome") is None:
+        analysis.set_options(outcome="0" * num_qubits)
