@@ -40,7 +40,8 @@ def _categories(series: _Series) -> dict[str, tuple[Any, ...]]:
     """Return the lengths, values, errors and shots of each category of a curve's rows."""
     curve, points = series.curve, points_of(series.data, series.curve)
     shots = np.bincount(np.searchsorted(curve.lengths, points.lengths), points.shots)
-    grid = np.unique(np.linspace(*curve.lengths[[0, -1]], _FITTED_POINTS).round().astype(int))
+    spaced = np.linspace(curve.lengths[0], curve.lengths[-1], _FITTED_POINTS)
+    grid = np.unique(spaced.round().astype(int))
     return {
         "raw": points,
         "formatted": (curve.lengths, curve.means.real, curve.standard_errors.real, shots),

@@ -20,12 +20,10 @@ from qiskit_experiments.framework import (
 
 from .._core import checks, private_parts
 from .._core.errors import NMRBError, warn
-from ..groups.inner import algebra_of
 from ..noise import MemoryNoise
 from ..noise.inner import checked_noise
 from ..readers.inner import METADATA_KEY, METADATA_VERSION
 from ..sequences.inner import (
-    STANDARD,
     CircuitBuilder,
     Design,
     check_circuits,
@@ -43,7 +41,7 @@ from ..theory.inner import checked_pair
 from ._aer import gate_set
 from ._analysis import warn_of_refusal
 from ._configured import Configured
-from ._gate_counts import MOST_QUBITS, counted, counts_key
+from ._gate_counts import counts_column
 from ._outcomes import finished, simulated_outcomes
 from ._record import RECORD_KEYS, Record, record_of, recovered, stamp_of
 from ._snapshots import copied
@@ -87,7 +85,7 @@ class RBExperiment(Configured):
             self._set_backend(backend)
 
     @property
-    def analysis(self) -> BaseAnalysis | None:
+    def analysis(self) -> Any:
         """The analysis. A stock one is told which outcome survives."""
         return super().analysis
 
@@ -133,14 +131,6 @@ class RBExperiment(Configured):
         tag = self._setup.tag
         return all(entry.get("tag") == tag for entry in metadata)
 
-    def _has_errors_per_gate(self) -> bool:
-        """Return whether the error per step can be that of the elements' gates alone."""
-        design, extras = self._setup.design, self._setup.extras
-        waits = extras.idle or extras.pad_steps or self._company.is_aligned
-        if waits or extras.environment is not None or self.num_qubits > MOST_QUBITS:
-            return False
-        return design.protocol != STANDARD or algebra_of(design.group).is_two_design
-
     def _circuit_metadata(
         self, builder: CircuitBuilder | None = None
     ) -> tuple[np.ndarray, list[dict[str, Any]]]:
@@ -153,10 +143,7 @@ class RBExperiment(Configured):
             columns["sample"] = (np.arange(len(sequences)) % setup.options["num_samples"]).tolist()
         if setup.design.gate is not None:
             columns["interleaved"] = sequences.is_interleaved.tolist()
-        if builder is not None and self._has_errors_per_gate():
-            columns[counts_key(setup.design)] = counted(builder, sequences)
-        else:
-            columns[counts_key(setup.design)] = [[] for _ in range(len(sequences))]
+        columns |= counts_column(setup, None if self._company.is_aligned else builder)
         names, rows = ["xval", *columns], list(zip(sequences.lengths.tolist(), *columns.values()))
         return order, [
             dict(zip(names, rows[index]), order=place, tag=tag)

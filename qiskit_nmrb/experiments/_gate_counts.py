@@ -12,7 +12,9 @@ from typing import Any
 import numpy as np
 
 from .._core.errors import NMRBError
-from ..sequences.inner import STANDARD, CircuitBuilder, Design, Sequences
+from ..groups.inner import algebra_of
+from ..sequences.inner import STANDARD, CircuitBuilder, Sequences
+from ._setup import Setup
 
 Placed = tuple[tuple[int, ...], str]  # a gate's sorted physical qubits, and its name
 
@@ -22,13 +24,18 @@ _STOCK_KEY, _OWN_KEY = "count_ops", "gate_counts"
 _WAITS = ("delay", "reset")
 
 
-def counts_key(design: Design) -> str:
-    """Return the key under which the circuits of a design hold their counts."""
-    return _STOCK_KEY if design.protocol == STANDARD and design.gate is None else _OWN_KEY
+def _is_of_gates(setup: Setup) -> bool:
+    """Return whether the error per step can be the average infidelity of the elements' gates."""
+    design, extras = setup.design, setup.extras
+    if extras.idle or extras.pad_steps or extras.environment is not None:
+        return False
+    if design.group.num_qubits > MOST_QUBITS:
+        return False
+    return design.protocol != STANDARD or algebra_of(design.group).is_two_design
 
 
-def counted(builder: CircuitBuilder, sequences: Sequences) -> list[list[Any]]:
-    """Return each sequence's counts, which are empty if any element holds more than gates."""
+def _counted(builder: CircuitBuilder, sequences: Sequences) -> list[list[Any]] | None:
+    """Return each sequence's counts, unless some element holds more than gates."""
     physical = dict(zip(builder.native.qubits, builder.native.physical))
     elements, places = np.unique(sequences.steps, return_inverse=True)
     each = [
@@ -40,13 +47,21 @@ def counted(builder: CircuitBuilder, sequences: Sequences) -> list[list[Any]]:
     ]
     gates = sorted(set().union(*each))
     if not gates or any(name in _WAITS for _, name in gates):
-        return [[] for _ in range(len(sequences))]
+        return None
     table = np.array([[counts[gate] for gate in gates] for counts in each])
     totals = [np.add.reduceat(column[places], sequences.starts[:-1]) for column in table.T]
     return [
         [[[list(qubits), name], count] for (qubits, name), count in zip(gates, row) if count]
         for row in np.transpose(totals).tolist()
     ]
+
+
+def counts_column(setup: Setup, builder: CircuitBuilder | None) -> dict[str, list[list[Any]]]:
+    """Return each sequence's counts under their key. Without a builder they are empty."""
+    design, sequences = setup.design, setup.sequences
+    counts = _counted(builder, sequences) if builder and _is_of_gates(setup) else None
+    key = _STOCK_KEY if design.protocol == STANDARD and design.gate is None else _OWN_KEY
+    return {key: counts or [[] for _ in range(len(sequences))]}
 
 
 def mean_counts(circuits: Sequence[Mapping[str, Any]]) -> dict[Placed, float]:

@@ -61,7 +61,7 @@ def _rows(results: Any) -> Iterator[dict[str, Any]]:
 def _one_qubit_error(row: Mapping[str, Any]) -> dict[str, Any]:
     value = float(getattr(row["value"], "nominal_value", row["value"]))
     margin = NORMAL_QUANTILE * getattr(row["value"], "std_dev", 0.0)
-    low, high = row.get("low"), row.get("high")
+    low, high = row.get("low", math.nan), row.get("high", math.nan)
     if pd.isna(low) or pd.isna(high):
         low, high = value - margin, value + margin
     return {

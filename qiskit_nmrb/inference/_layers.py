@@ -14,6 +14,7 @@ from ._leakage import LeakageFit
 from ._verdict import Judgement
 
 _LEAST_FIDELITY = 1e-12  # for the logarithm
+_ASKS_FOR_RUNS = "--run-column"  # there are none: every length of a sample is drawn afresh
 
 
 def _reach(estimate: Estimate) -> np.ndarray:
@@ -77,7 +78,8 @@ class SubsystemFindings:
         """What limits the verdict and the fidelity."""
         doubt = self.judgement.doubt
         unclear = [] if doubt is None else [f"The verdict is inconclusive: {doubt}."]
-        return [*unclear, *_wording.warnings(self.judgement), *_wording.on_the_data(self.data)]
+        every = [*unclear, *_wording.warnings(self.judgement), *_wording.on_the_data(self.data)]
+        return [text for text in every if _ASKS_FOR_RUNS not in text]
 
 
 def _squared_chance(layer: Sequence[SubsystemFindings]) -> np.ndarray:

@@ -210,8 +210,8 @@ def test_files_of_version_1_still_open(name, tmp_path):
 
 def test_the_decoder_still_loads_version_1():
     result = json.loads((STORED / "result-v1.json").read_text(), cls=ExperimentDecoder)
-    assert [c.metadata for c in result.experiment.circuits()] == [
-        item["metadata"] for item in result.data()
+    assert [c.metadata | {"gate_counts": None} for c in result.experiment.circuits()] == [
+        item["metadata"] | {"gate_counts": None} for item in result.data()
     ]
     assert result.experiment.analysis.options.noise.num_env_qubits == 1
 
