@@ -7,12 +7,11 @@ import pandas as pd
 from qiskit_experiments.framework import ExperimentData
 
 from .._core.errors import NMRBError
-from ..inference.inner import UNSOUND_RATE
+from ..inference.inner import UNSOUND_GATE, UNSOUND_RATE
 from ..readers.inner import LAYERS_KEY, METADATA_KEY
 
 LEVEL = 0.05
 _CORRECTED = "The curve deviates, but not significantly among this many qubits."
-_UNSOUND_GATE = "The gate's error is unsound"
 _ALARMS = ("non_exponential", "revival")
 _WHERE_KNOWN = ("gate_error", "leakage", "seepage", "error_with_leakage")
 
@@ -59,7 +58,7 @@ def _warnings(one: Mapping[str, Any], verdict: str, interleaved: str | None) -> 
             yield _CORRECTED
         elif text != UNSOUND_RATE and text.endswith(UNSOUND_RATE) and interleaved == "exponential":
             yield text.replace(UNSOUND_RATE, _CORRECTED)
-        elif not (text.startswith(_UNSOUND_GATE) and verdict == interleaved == "exponential"):
+        elif not (text.startswith(UNSOUND_GATE) and verdict == interleaved == "exponential"):
             yield text
 
 

@@ -16,6 +16,7 @@ from ._findings import Findings
 from ._irreps import mean_over_irreps
 from ._verdict import EXPONENTIAL, Judgement
 
+UNSOUND_GATE = "The gate's error is unsound"
 _UNKNOWN = Estimate(1, -1, 2)  # a ratio of decays that the data does not determine
 
 
@@ -125,7 +126,7 @@ class GateFindings:
         """Yield what limits the gate's error."""
         if bent := [name for name, half in self._halves if half.is_alarm]:
             yield (
-                f"The gate's error is unsound: the {' and the '.join(bent)} curve"
+                f"{UNSOUND_GATE}: the {' and the '.join(bent)} curve"
                 f"{'s deviate' if len(bent) > 1 else ' deviates'} from what memoryless noise "
                 "gives, and both the ratio of decays and its systematic range assume such noise."
             )

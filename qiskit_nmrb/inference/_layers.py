@@ -10,11 +10,9 @@ import numpy as np
 from ..data import RBData
 from . import _wording
 from ._estimate import Estimate, clipped, mapped
-from ._leakage import LeakageFit
 from ._verdict import Judgement
 
 _LEAST_FIDELITY = 1e-12  # for the logarithm
-_ASKS_FOR_RUNS = "--run-column"  # there are none: every length of a sample is drawn afresh
 
 
 def _reach(estimate: Estimate) -> np.ndarray:
@@ -30,16 +28,11 @@ class SubsystemFindings:
     data: RBData
     judgement: Judgement
 
-    @cached_property
-    def _leakage(self) -> Estimate | None:
-        is_known = self.data.leaked is not None and len(self.data.lengths) > 1
-        return LeakageFit(self.data).leakage if is_known else None
-
     def _fidelity_at(self, decay: Estimate) -> Estimate:
         dim = 2**self.data.num_qubits
         fidelity = mapped(decay, lambda value: (1 + (dim**2 - 1) * value) / dim**2)
-        if self._leakage is not None:
-            lost = mapped(self._leakage, lambda rate: rate / dim**2)
+        if (fit := self.judgement.leakage) is not None:
+            lost = mapped(fit.leakage, lambda rate: rate / dim**2)
             fidelity = Estimate(
                 fidelity.value - lost.value, fidelity.low - lost.high, fidelity.high - lost.low
             )
@@ -79,7 +72,8 @@ class SubsystemFindings:
         doubt = self.judgement.doubt
         unclear = [] if doubt is None else [f"The verdict is inconclusive: {doubt}."]
         every = [*unclear, *_wording.warnings(self.judgement), *_wording.on_the_data(self.data)]
-        return [text for text in every if _ASKS_FOR_RUNS not in text]
+        # There are no runs to ask for: every length of a sample is drawn afresh.
+        return [text for text in every if text != _wording.TOO_SMOOTH]
 
 
 def _squared_chance(layer: Sequence[SubsystemFindings]) -> np.ndarray:

@@ -18,6 +18,11 @@ from ._verdict import EXPONENTIAL, NON_EXPONENTIAL, Judgement
 UNSOUND_RATE = (
     "The error per step (EPC) comes from a model that does not fit. Do not quote it alone."
 )
+TOO_SMOOTH = (
+    "The means are smoother than the spread of their entries explains, so entries of different "
+    "lengths seem to belong to runs. Give the runs (--run-column): without them, drift goes unseen "
+    "and the interval may be wrong."
+)
 _LOOSE_ASYMPTOTE = 0.2  # the width of its interval
 _CLEARLY = 3  # standard errors
 _OVERCOUNT = 0.01  # of the shots at one length; calibration alone can give less
@@ -170,11 +175,7 @@ def _on_the_decay(found: Findings, *, rises: bool) -> Iterator[str]:
     elif not found.uncertainty.measured:
         yield "With no spread between sequences, the interval rests on the scatter about the fit."
     if found.is_too_smooth:
-        yield (
-            "The means are smoother than the spread of their entries explains, so entries of "
-            "different lengths seem to belong to runs. Give the runs (--run-column): without them, "
-            "drift goes unseen and the interval may be wrong."
-        )
+        yield TOO_SMOOTH
     curve = found.curve
     if curve.is_complex or found.is_flipped:
         return

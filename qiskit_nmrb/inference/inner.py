@@ -6,6 +6,7 @@ from ._diagnosis import diagnosed_data, imaginary_part, leakage_fit, per_gate
 from ._estimate import around, combined, mapped, plain, shown_p
 from ._fit_summary import NORMAL_QUANTILE, deviation_of, fit_summary, points_of
 from ._fitted_curve import is_single_exponential
+from ._interleaved import UNSOUND_GATE
 from ._layers import SubsystemFindings, fidelity_of
 from ._slice_test import SliceTest
 from ._verdict import judge
@@ -15,6 +16,7 @@ __all__ = [
     "ASYMPTOTES",
     "FEWEST_SEQUENCES",
     "NORMAL_QUANTILE",
+    "UNSOUND_GATE",
     "UNSOUND_RATE",
     "SliceTest",
     "SubsystemFindings",

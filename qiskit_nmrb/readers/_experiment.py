@@ -8,6 +8,7 @@ from .._core import checks, private_parts
 from .._core.errors import NMRBError
 from ..data import RBData
 from ._halves import ONLY_INTERLEAVED
+from ._layer_result import LAYERS_KEY
 from ._own_result import METADATA_KEY, from_own_result
 from ._record import Record
 from ._stock_result import from_stock_result
@@ -100,6 +101,11 @@ def _check_kind(record: Record, is_ours: bool) -> None:
     name = record.provenance["experiment"]
     described = f"The result is of {checks.show(name) if name else 'an unnamed experiment'}"
     circuits = [item["metadata"] for item in record.items]
+    if LAYERS_KEY in record.metadata:
+        raise NMRBError(
+            f"{described}, which has a curve for each subsystem. Pass it to "
+            "qiskit_nmrb.layer_fidelity."
+        )
     is_composite = any("composite_index" in circuit for circuit in circuits)
     if is_composite and "component_types" in record.metadata:
         raise NMRBError(

@@ -126,5 +126,7 @@ def layers_of(result: Any) -> list[list[Subsystem]]:
             f"The result holds no outcomes of layer {missing[0]}. Did its jobs fail? See "
             "result.errors()."
         )
-    record = Record(items, result.metadata, result.job_ids, {}, {"backend": result.backend_name})
+    record = Record(
+        items, result.metadata, result.job_ids, {}, {"backend": result.backend_name}, []
+    )
     return [[*_subsystems(record, _settled(by_layer[layer]))] for layer in layers]

@@ -83,7 +83,7 @@ def draw_curve(
     measured = next(part for part in parts_of(data) if label_of(part) == curve.label).means
     corrected = ""
     if not np.array_equal(measured, curve.means):
-        corrected = f" less the bend of {'leakage' if leak_credit(data).any() else 'drift'}"
+        corrected = f" less {'leakage' if leak_credit(data).any() else 'the bend of drift'}"
         axes.plot(curve.lengths, measured.real, "x", color=GREY, label="data, as measured")
     axes.errorbar(
         curve.lengths,
