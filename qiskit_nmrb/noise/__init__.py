@@ -1,5 +1,6 @@
 """Noise on a system and its environment, and models in physical parameters."""
 
+from ._leakage import leakage
 from ._library import (
     exchange_defect,
     finite_memory,
@@ -16,6 +17,7 @@ __all__ = [
     "exchange_defect",
     "finite_memory",
     "hamiltonian",
+    "leakage",
     "lindbladian",
     "quasi_static",
     "telegraph",

@@ -9,6 +9,7 @@ import numpy as np
 from .._core import operators
 from .._core.errors import NMRBError
 from ._channel import Channel, to_channel
+from ._flags import unleaked_levels
 
 _CACHED_GATES = 20_000
 
@@ -23,6 +24,7 @@ class Dynamics:
         preparation: The joint channel after state preparation.
         function: For gate-dependent noise, what maps a gate to its step.
         by_gate: The steps that it has returned so far.
+        leak_flags: The environment qubits, counted from 0, that are set while the system is leaked.
     """
 
     num_qubits: int
@@ -32,6 +34,12 @@ class Dynamics:
     preparation: Channel | None
     function: Callable[[np.ndarray], Any] | None
     by_gate: dict[bytes, Channel]
+    leak_flags: tuple[int, ...]
+
+    @property
+    def unleaked(self) -> np.ndarray:
+        """The diagonal of the environment's projector on "no leak flag is set"."""
+        return unleaked_levels(self.num_env_qubits, self.leak_flags)
 
     @property
     def is_gate_dependent(self) -> bool:

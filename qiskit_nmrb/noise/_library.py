@@ -15,7 +15,8 @@ from .._core import checks, limits, operators, pauli
 from .._core.errors import NMRBError
 from .._core.operators import dagger
 from ._channel import Channel, to_channel
-from ._model import MemoryNoise, checked_noise, dynamics_of
+from ._flags import held
+from ._model import MemoryNoise, checked_noise, dynamics_of, with_leak_flags
 from ._units import warn_if_too_fast
 
 _LOWER = np.array([[0, 1], [0, 0]])
@@ -234,6 +235,7 @@ def mixture_parts(
         )
     phis = dynamics_of(memoryless).period("A finite-memory mixture")
     phis = [phi.with_environment(memory.num_env_qubits) for phi in phis]
+    phis = [held(phi, memory.num_qubits, memory._leak_flags) for phi in phis]
     shares = checks.listed("q", q) if np.iterable(q) else [q]
     shares = [checks.number("q", share, 0, 1) for share in shares]
     period = np.lcm.reduce([len(shares), len(gammas), len(phis)])
@@ -247,7 +249,8 @@ def finite_memory(memory: MemoryNoise, memoryless: Any, q: float | Iterable[floa
     """Return the mixture Λ = qΓ + (1 − q)Φ.
 
     Args:
-        memory: Γ. The result keeps its environment state and preparation.
+        memory: Γ. The result keeps its environment state and preparation. Any leakage and
+            seepage belong to Γ, and Φ leaves a leaked system alone.
         memoryless: Φ: a channel on the system, or a model with no environment.
         q: The probability of Γ at each step, or a list of them that repeats.
     """
@@ -257,6 +260,7 @@ def finite_memory(memory: MemoryNoise, memoryless: Any, q: float | Iterable[floa
         )
         for share, gamma, phi in mixture_parts(memory, memoryless, q)
     ]
-    return MemoryNoise.time_dependent(
+    mixed = MemoryNoise.time_dependent(
         steps, memory.num_env_qubits, memory._env_state, memory._preparation
     )
+    return with_leak_flags(mixed, memory._leak_flags)

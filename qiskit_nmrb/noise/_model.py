@@ -11,7 +11,12 @@ from qiskit.quantum_info import DensityMatrix, Kraus
 from .._core import checks, limits, operators
 from .._core.errors import NMRBError
 from ._channel import Channel, to_channel
+from ._combining import side_by_side
+from ._composite import Composite, parts_of
 from ._dynamics import Dynamics
+from ._flags import holding
+
+_STORED_VERSION = 2  # noise with no leak flags is stored as version 1
 
 
 class MemoryNoise:
@@ -38,6 +43,7 @@ class MemoryNoise:
     """
 
     __module__ = "qiskit_nmrb"  # saved results name the class, so its home must never move
+    _leak_flags: tuple[int, ...] = ()
 
     def __init__(
         self, step: Any, num_env_qubits: int = 1, env_state: Any = None, preparation: Any = None
@@ -131,15 +137,21 @@ class MemoryNoise:
         return [Kraus(list(step.kraus.copy())) for step in dynamics_of(self).period("steps")]
 
     def markovianized(self) -> "MemoryNoise":
-        """Return the memoryless noise that results from resetting E after every step."""
+        """Return the memoryless noise that results from resetting E after every step.
+
+        Leak flags are reset too, so a qubit that leaks is back at once, in ``|1⟩``.
+        """
         reduce = partial(Channel.reduced, env_state=self._env_state)
         model = self._mapped(reduce)
         model._env_qubits, model._env_state = 0, np.ones((1, 1), complex)
         model._preparation = self._preparation and reduce(self._preparation)
+        model._leak_flags = ()
         return model
 
     def with_local_noise(self, channel: Any) -> "MemoryNoise":
         """Return this noise with a memoryless channel on the system added after every step.
+
+        A leaked system does not feel it.
 
         Example:
             >>> from qiskit_aer.noise import depolarizing_error
@@ -152,7 +164,26 @@ class MemoryNoise:
                 f"channel has the wrong size: it acts on {local.num_qubits} qubit(s), "
                 f"but the system has {self._qubits}."
             )
-        return self._mapped(partial(Channel.then, other=local.with_environment(self._env_qubits)))
+        return self._mapped(partial(_then_local, local=local, flags=self._leak_flags))
+
+    def combined_with(self, other: "MemoryNoise") -> "MemoryNoise":
+        """Return the noise whose step is this model's and then ``other``'s: Λ = Λ_other Λ_self.
+
+        Each keeps its own environment, on ``kron(E_other, E_self, S)``, and its own preparation.
+        Either may depend on time, or either on the gate. If one leaks, the other's environment
+        sees a leaked qubit as ``|1⟩``, and cannot change it.
+
+        Example:
+            >>> from qiskit_nmrb import noise
+            >>> noise.leakage(0.002, 0.01).combined_with(noise.zz_spectator(0.02))
+            <MemoryNoise: constant, 1 system and 2 environment qubit(s), with leakage>
+        """
+        both = side_by_side(dynamics_of(self), dynamics_of(checked_noise(other, "other")))
+        model = MemoryNoise.time_dependent(
+            both.steps, both.num_env_qubits, both.env_state, both.preparation
+        )
+        model._function = both.function
+        return with_leak_flags(model, both.leak_flags)
 
     def _mapped(self, change: Callable[[Channel], Channel]) -> "MemoryNoise":
         model = copy.copy(self)
@@ -165,11 +196,12 @@ class MemoryNoise:
         kind = "constant" if len(self._steps) == 1 else f"period {len(self._steps)}"
         kind = kind if self._function is None else "gate-dependent"
         sizes = f"{self._qubits} system and {self._env_qubits} environment qubit(s)"
-        return f"<MemoryNoise: {kind}, {sizes}>"
+        leaks = ", with leakage" if self._leak_flags else ""
+        return f"<MemoryNoise: {kind}, {sizes}{leaks}>"
 
     def __json_encode__(self) -> dict[str, Any]:
         preparation = self._preparation and operators.to_json(self._preparation.kraus)
-        return {
+        stored = {
             "version": 1,
             "steps": [
                 operators.to_json(step.kraus) for step in dynamics_of(self).period("Saving as JSON")
@@ -178,19 +210,34 @@ class MemoryNoise:
             "env_state": operators.to_json(self._env_state),
             "preparation": preparation,
         }
+        if self._leak_flags:
+            stored |= {"version": _STORED_VERSION, "leak_flags": list(self._leak_flags)}
+        return stored
 
     @classmethod
     def __json_decode__(cls, value: dict[str, Any]) -> "MemoryNoise":
         def channel(kraus: Any) -> Kraus:
             return Kraus(list(operators.from_json("A stored channel", kraus, 3)))
 
-        checks.format_version("The stored noise", value.get("version"), 1)
-        return cls.time_dependent(
+        checks.format_version("The stored noise", value.get("version"), _STORED_VERSION)
+        model = cls.time_dependent(
             map(channel, value["steps"]),
             value["num_env_qubits"],
             operators.from_json("env_state", value["env_state"], 2),
             value["preparation"] and channel(value["preparation"]),
         )
+        if value["version"] == 1:
+            return model
+        last = model.num_env_qubits - 1
+        flags = checks.integers("leak_flags", value.get("leak_flags"), 0, last, distinct=True)
+        return with_leak_flags(model, tuple(flags))
+
+
+def _then_local(step: Channel, local: Channel, flags: tuple[int, ...]) -> Channel:
+    if not flags and not isinstance(step, Composite):
+        return step.then(local.with_environment(step.num_qubits - local.num_qubits))
+    parts = parts_of(step) + parts_of(local) + holding(local.num_qubits, flags)
+    return Composite(step.num_qubits, parts)
 
 
 def _changed_step(
@@ -229,7 +276,15 @@ def dynamics_of(model: MemoryNoise) -> Dynamics:
         model._preparation,
         model._function,
         model._by_gate,
+        model._leak_flags,
     )
+
+
+def with_leak_flags(model: MemoryNoise, flags: tuple[int, ...]) -> MemoryNoise:
+    """Return a model with leak flags. Its steps must already hold a leaked system in |1…1⟩."""
+    flagged = copy.copy(model)
+    flagged._leak_flags = flags
+    return flagged
 
 
 def checked_noise(model: Any, name: str = "noise") -> MemoryNoise:

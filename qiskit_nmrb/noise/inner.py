@@ -1,11 +1,14 @@
 """What other folders may use of ``noise/``, beyond its public names. None of it is public."""
 
 from ._channel import Channel, to_channel
-from ._gate_noise import gate_channel, with_gate_noise
+from ._composite import parts_of
+from ._flags import HOLD
+from ._gate_noise import gate_channel, with_flags_for, with_gate_noise
 from ._library import commutator, dissipator, mixture_parts
 from ._model import checked_noise, dynamics_of
 
 __all__ = [
+    "HOLD",
     "Channel",
     "checked_noise",
     "commutator",
@@ -13,6 +16,8 @@ __all__ = [
     "dynamics_of",
     "gate_channel",
     "mixture_parts",
+    "parts_of",
     "to_channel",
+    "with_flags_for",
     "with_gate_noise",
 ]

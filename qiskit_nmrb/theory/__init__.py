@@ -6,6 +6,7 @@ i. Matrices on operator space are in the orthonormal Pauli basis of ``qiskit.qua
 
 from ._curves import asf, character_signal, memory_distance, process_fidelity, spam_averaged_asf
 from ._finite_memory import FiniteMemoryExpansion, finite_memory_expansion
+from ._leakage import leaked_share
 from ._markovian import (
     average_gate_fidelity,
     interval_error_rate,
@@ -33,6 +34,7 @@ __all__ = [
     "character_signal",
     "finite_memory_expansion",
     "interval_error_rate",
+    "leaked_share",
     "markovian_process_fidelity",
     "memory_distance",
     "monotonicity",
