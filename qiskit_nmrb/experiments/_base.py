@@ -253,6 +253,7 @@ class RBExperiment(Configured):
         *,
         readout_error: Any = 0.0,
         gate_noise: Any = None,
+        report_leakage: bool = False,
     ) -> ExperimentData:
         """Run the same sequences with no circuits, all advanced together, and return the result.
 
@@ -265,6 +266,7 @@ class RBExperiment(Configured):
             readout_error: The probability that a measured bit flips, or the pair P(1|0), P(0|1).
             gate_noise: What follows the interleaved gate in place of the noise of a step: a channel
                 on the system or on ``kron(E, S)``, or a constant :class:`MemoryNoise`.
+            report_leakage: Whether a qubit that has leaked reads as ``"2"``, and not as ``"1"``.
         """
         setup = self._setup
         if setup.extras.environment is not None:
@@ -287,6 +289,7 @@ class RBExperiment(Configured):
             flips,
             *self._circuit_metadata(),
             gate_noise=gate_noise,
+            report_leakage=report_leakage,
         )
         twin = self.copy()
         private_parts.forget_backend(twin)

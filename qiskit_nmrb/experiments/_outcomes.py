@@ -8,7 +8,7 @@ from qiskit_experiments.framework import BaseAnalysis, BaseExperiment, Experimen
 from .._core import checks, private_parts
 from ..noise import MemoryNoise
 from ..sequences.inner import Sequences
-from ..simulation.inner import probabilities
+from ..simulation.inner import LEAKED, probabilities
 
 
 def simulated_outcomes(
@@ -21,10 +21,16 @@ def simulated_outcomes(
     metadata: list[dict[str, Any]],
     *,
     gate_noise: Any = None,
+    report_leakage: bool = False,
 ) -> list[dict[str, Any]]:
     """Return the entries of ``ExperimentData.data()`` for sequences run in ``order``."""
-    exact, n = probabilities(sequences, noise, readout_error, gate_noise)[order], noise.num_qubits
+    exact = probabilities(
+        sequences, noise, readout_error, gate_noise, report_leakage=report_leakage
+    )[order]
+    n = noise.num_qubits
     keys = [format(outcome, f"0{n}b") for outcome in range(2**n)]
+    if report_leakage:
+        keys.append(LEAKED * n)
     if shots is None:
         return [
             {"probabilities": dict(zip(keys, row)), "metadata": entry}

@@ -8,7 +8,7 @@ from typing import Any
 
 from .._core import checks, private_parts
 from .._core.errors import NMRBError, warn
-from ..simulation.inner import checked_shots, is_memory_simulator
+from ..simulation.inner import check_counts_only, checked_shots, is_memory_simulator
 
 SAMPLER_SHOTS = 4096  # what IBM's sampler takes by default
 _CLASSIFIED = 2  # the meas_level of outcomes that are bits
@@ -97,6 +97,7 @@ def checked_run_options(
         _check_on_device(of_simulator, backend)
     else:
         _check_beside_sampler(of_simulator, of_device, sampler)
+    check_counts_only(backend, for_backend is None or bool(given.get("memory")))
 
     def stated(name: str) -> Any:
         value = of_device.get(name, sampler_option(sampler, *_ON_SAMPLER[name]))

@@ -17,9 +17,12 @@ from qiskit_aer.library import SaveProbabilities
 from .._core import checks, limits
 from .._core.errors import NMRBError
 from ..noise import MemoryNoise
-from ..noise.inner import checked_noise, gate_channel
-from ._embedding import Embedder
+from ..noise.inner import checked_noise, gate_channel, with_flags_for
+from ._embedding import Embedded, Embedder
+from ._leak_counts import first_quiet_qubit, leak_counts
+from ._outcomes import checked_report
 from ._readout import flip_probabilities
+from ._simulators import check_counts_only
 
 
 class MemorySimulator(AerSimulator):
@@ -36,6 +39,8 @@ class MemorySimulator(AerSimulator):
         seed: Makes the shots reproducible. Each circuit still gets shot noise of its own.
         gate_noise: What follows the interleaved gate of our experiments in place of the model's
             step, as in :func:`qiskit_nmrb.theory.asf`.
+        report_leakage: Whether a leaked qubit reads "2" in the counts, instead of "1". Samplers
+            cannot hold that, so stock and composite experiments then need ``backend_run=True``.
         options: Options of ``AerSimulator``.
 
     Example:
@@ -54,20 +59,26 @@ class MemorySimulator(AerSimulator):
         readout_error: Any = 0.0,
         seed: int | None = None,
         gate_noise: Any = None,
+        report_leakage: bool = False,
         **options: Any,
     ) -> None:
+        def checked(model: Any) -> MemoryNoise:
+            return with_flags_for(checked_noise(model), gate_noise)
+
         self._noise: MemoryNoise | dict[tuple[int, ...], MemoryNoise]
         if isinstance(noise, Mapping):
             self._noise = {
-                tuple(checks.integers("noise's keys", np.atleast_1d(key), 0)): checked_noise(model)
+                tuple(checks.integers("noise's keys", np.atleast_1d(key), 0)): checked(model)
                 for key, model in noise.items()
             }
         else:
-            self._noise = checked_noise(noise)
+            self._noise = checked(noise)
         self._gate_noise = gate_noise
+        models = [*self._noise.values()] if isinstance(self._noise, dict) else [self._noise]
         if gate_noise is not None:
-            for model in self._noise.values() if isinstance(self._noise, dict) else [self._noise]:
+            for model in models:
                 gate_channel(model, gate_noise)
+        self._reports_leakage = checked_report(report_leakage, models, gate_noise)
         self._flips = flip_probabilities(readout_error)
         seed = options.pop("seed_simulator", seed)
         self._seed = None if seed is None else checks.seed(seed)
@@ -109,18 +120,18 @@ class MemorySimulator(AerSimulator):
         return model
 
     def _embed(
-        self, circuits: Iterable[QuantumCircuit], *, split: bool
-    ) -> list[list[QuantumCircuit]]:
+        self, circuits: Iterable[QuantumCircuit], *, split: bool, noise_model: Any = None
+    ) -> list[Embedded]:
         known = {*self._BASIS_GATES["density_matrix"]} & {*self._BASIS_GATES["statevector"]}
-        embedder = Embedder(self._model_for, self._flips, known, self._gate_noise)
+        flags_from = first_quiet_qubit(noise_model) if self._reports_leakage else None
+        embedder = Embedder(self._model_for, self._flips, known, self._gate_noise, flags_from)
         embedded = []
         for circuit in circuits:
-            parts = embedder.embed(circuit, split=split)
-            if (width := max((width for _, width in parts), default=0)) > limits.AER_QUBITS:
+            embedded.append(embedder.embed(circuit, split=split))
+            if (width := embedded[-1].width) > limits.AER_QUBITS:
                 raise NMRBError(
                     f"A circuit couples {width} qubits; the limit is {limits.AER_QUBITS}."
                 )
-            embedded.append([part for part, _ in parts])
         return embedded
 
     def _submit(self, circuits: list[QuantumCircuit], options: dict[str, Any]) -> AerJob:
@@ -146,13 +157,18 @@ class MemorySimulator(AerSimulator):
         if seed is not None and self._calls is not None:
             self._calls += 1
             seed = checks.seed(np.random.default_rng([seed, self._calls, len(circuits[0])]))
-        parts = self._embed(circuits, split=True)
         keep_memory = run_options.get("memory", self.options.memory)
+        check_counts_only(self, keep_memory)
+        noise_model = run_options.get("noise_model") or self.options.noise_model
+        embedded = self._embed(circuits, split=True, noise_model=noise_model)
+        parts = [one.parts for one in embedded]
         extra = {"seed_simulator": seed, "memory": keep_memory or max(map(len, parts)) > 1}
         inner = self._submit([part for group in parts for part in group], run_options | extra)
 
         def finish(*args: Any) -> Result:
             result = _merged(inner.result(), [len(group) for group in parts], keep_memory)
+            if self._reports_leakage:
+                _report_leaks(result, embedded, circuits)
             result.job_id, result.backend_name = job.job_id(), self.name
             return result
 
@@ -163,10 +179,12 @@ class MemorySimulator(AerSimulator):
     def probabilities(self, circuits: Iterable[QuantumCircuit]) -> np.ndarray:
         """Return Aer's exact outcome probabilities ``(circuit, outcome)``.
 
-        They include ``readout_error``, but not a device's own readout error.
+        They include ``readout_error``, but not a device's own readout error. With
+        ``report_leakage``, one more column, the last, is the probability that anything leaked.
         """
         exact = []
-        for (circuit,) in self._embed(circuits, split=False):
+        embedded = self._embed(circuits, split=False)
+        for (circuit,) in (one.parts for one in embedded):
             measured = {
                 circuit.find_bit(i.clbits[0]).index: i.qubits[0]
                 for i in circuit.get_instructions("measure")
@@ -177,10 +195,28 @@ class MemorySimulator(AerSimulator):
             )
             exact.append(circuit)
         result = self._submit(exact, {"shots": 1}).result()
-        return np.array([result.data(index)["probabilities"] for index in range(len(exact))])
+        rows = [result.data(index)["probabilities"] for index in range(len(exact))]
+        if self._reports_leakage:
+            rows = [_with_leaked_last(row, one) for row, one in zip(rows, embedded)]
+        return np.array(rows)
 
     def __repr__(self) -> str:
         return f"MemorySimulator({self._noise!r})"
+
+
+def _with_leaked_last(probabilities: np.ndarray, embedded: Embedded) -> np.ndarray:
+    """Return the outcomes in which no flag is set, and then the sum of the rest."""
+    by_flags = probabilities.reshape(2 ** sum(len(leak.flags) for leak in embedded.leaks), -1)
+    return np.append(by_flags[0], by_flags[1:].sum())
+
+
+def _report_leaks(result: Result, embedded: list[Embedded], circuits: list[QuantumCircuit]) -> None:
+    """Put counts in which a leaked qubit reads "2" in place of those that hold the flags' bits."""
+    for outcome, one, circuit in zip(result.results, embedded, circuits):
+        counts = leak_counts(getattr(outcome.data, "counts", None) or {}, one.leaks, circuit)
+        outcome.data = type(outcome.data)(counts=counts)
+        for name in ("creg_sizes", "memory_slots"):  # with these, Qiskit takes the keys for bits
+            outcome.header.pop(name, None)
 
 
 def _merged(result: Result, sizes: list[int], keep_memory: bool) -> Result:

@@ -3,10 +3,18 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from qiskit.circuit import CircuitInstruction, Gate, Instruction, QuantumCircuit, Qubit
+from qiskit.circuit import (
+    CircuitInstruction,
+    Clbit,
+    Gate,
+    Instruction,
+    Measure,
+    QuantumCircuit,
+    Qubit,
+)
 from qiskit.circuit.library import UnitaryGate
 from qiskit.quantum_info import Operator
 from scipy.cluster.hierarchy import DisjointSet
@@ -14,8 +22,9 @@ from scipy.cluster.hierarchy import DisjointSet
 from .._core import operators
 from .._core.errors import NMRBError
 from ..noise import MemoryNoise
-from ..noise.inner import Channel, dynamics_of, gate_channel
+from ..noise.inner import HOLD, Channel, dynamics_of, gate_channel, parts_of
 from ..sequences.inner import INTERLEAVED, PREPARED
+from ._leak_counts import LeakBits
 from ._readout import confusion
 
 
@@ -44,6 +53,10 @@ class _System:
     steps_done: int = 0
     gates: list[CircuitInstruction] = field(default_factory=list)
 
+    @property
+    def flags(self) -> list[Qubit]:
+        return [self.ancillas[flag] for flag in dynamics_of(self.model).leak_flags]
+
     def step_unitary(self) -> np.ndarray:
         stretch = QuantumCircuit(list(self.qubits))
         for item in self.gates:
@@ -51,6 +64,20 @@ class _System:
                 raise NMRBError("Gate-dependent noise needs steps that act on the system alone.")
             stretch._append(item)
         return operators.unitary("A step of the circuit", stretch)
+
+
+class Embedded(NamedTuple):
+    """A circuit with its noise.
+
+    Attributes:
+        parts: Circuits that never interact, with the same bits.
+        width: The most qubits that one of them really uses.
+        leaks: Where the leak flags are measured, if they are.
+    """
+
+    parts: list[QuantumCircuit]
+    width: int
+    leaks: list[LeakBits]
 
 
 class Embedder:
@@ -61,6 +88,7 @@ class Embedder:
         flips: P(1|0) and P(0|1) of the readout.
         known: The names of the instructions that Aer runs itself.
         gate_noise: What follows an interleaved gate, if not the model's step.
+        flags_from: If leak flags are to be measured, the lowest index that an ancilla may have.
     """
 
     def __init__(
@@ -69,7 +97,9 @@ class Embedder:
         flips: tuple[float, float],
         known: set[str],
         gate_noise: Any,
+        flags_from: int | None = None,
     ) -> None:
+        self._flags_from = flags_from
         self._after_interleaved = cache(
             lambda model: None if gate_noise is None else gate_channel(model, gate_noise)
         )
@@ -81,10 +111,14 @@ class Embedder:
             self._readout = _instruction(np.diag(roots).reshape(4, 2, 2) + 0j)
 
     def _noise(self, channel: Channel | None, system: _System) -> Iterator[CircuitInstruction]:
-        if channel is not None:
-            if channel not in self._instructions:
-                self._instructions[channel] = _instruction(channel.kraus)
-            yield CircuitInstruction(self._instructions[channel], system.qubits + system.ancillas)
+        joint = system.qubits + system.ancillas
+        for part, places in [] if channel is None else parts_of(channel):
+            yield self._placed(part, [joint[place] for place in places])
+
+    def _placed(self, channel: Channel, qubits: list[Qubit]) -> CircuitInstruction:
+        if channel not in self._instructions:
+            self._instructions[channel] = _instruction(channel.kraus)
+        return CircuitInstruction(self._instructions[channel], qubits)
 
     def _systems(self, circuit: QuantumCircuit) -> dict[tuple[Qubit, ...], _System]:
         """Return the system of each barrier's qubits. Its qubits are in the order of their bits."""
@@ -124,12 +158,16 @@ class Embedder:
         watched = {
             q: s for s in systems if dynamics_of(s.model).is_gate_dependent for q in s.qubits
         }
+        flags_of = {qubit: system.flags for system in systems for qubit in system.qubits}
         for item in circuit.data:
             if item.name == "barrier":
                 system = by_span[item.qubits]
                 yield from self._noise(self._after_barrier(system, item.label), system)
                 system.gates.clear()
                 continue
+            if item.name == "measure":  # a leaked qubit has not felt the turn of the basis
+                for flag in flags_of.get(item.qubits[0], ()):
+                    yield self._placed(HOLD, [item.qubits[0], flag])
             if item.name == "measure" and self._readout is not None:
                 yield CircuitInstruction(self._readout, item.qubits)
             for system in {
@@ -154,26 +192,44 @@ class Embedder:
             return system.after_interleaved
         return dynamics.step(system.steps_done - 1)
 
-    def embed(self, circuit: QuantumCircuit, *, split: bool) -> list[tuple[QuantumCircuit, int]]:
-        """Return noisy circuits, each with the number of qubits that it really uses.
+    def embed(self, circuit: QuantumCircuit, *, split: bool) -> Embedded:
+        """Return a circuit with its noise.
 
         With ``split``, parts that never interact are separate circuits with the same bits, so that
         parallel experiments cost the sum of their parts.
         """
         by_span = self._systems(circuit)
         items = list(self._items(circuit, by_span))
+        systems = {system.qubits: system for system in by_span.values()}.values()
+        template = circuit.copy_empty_like()
+        template.add_bits([Qubit() for _ in range(circuit.num_qubits, self._flags_from or 0)])
+        template.add_bits([qubit for system in systems for qubit in system.ancillas])
+        leaks = []
+        for system in systems:
+            if self._flags_from is not None and system.flags:
+                bits = [Clbit() for _ in system.flags]
+                template.add_bits(bits)
+                items += [
+                    CircuitInstruction(Measure(), [q], [b]) for q, b in zip(system.flags, bits)
+                ]
+                flags = tuple(template.find_bit(bit).index for bit in bits)
+                leaks.append(LeakBits(_bits_of(system, circuit), flags))
         spans = dict.fromkeys(item.qubits for item in items)
         parts = DisjointSet(qubit for span in spans for qubit in span)
         for span in spans if split else [tuple(parts)]:
             for qubit in span[1:]:
                 parts.merge(span[0], qubit)
-        template = circuit.copy_empty_like()
-        template.add_bits(
-            [*dict.fromkeys(q for system in by_span.values() for q in system.ancillas)]
-        )
         circuits = {root: template.copy() for root in dict.fromkeys(parts[q] for q in parts)}
         home = {span: circuits[parts[span[0]]] for span in spans if span}
         for item in items:
             if item.qubits:
                 home[item.qubits]._append(item)
-        return [(part, parts.subset_size(root)) for root, part in circuits.items()]
+        return Embedded(
+            [*circuits.values()], max(map(parts.subset_size, circuits), default=0), leaks
+        )
+
+
+def _bits_of(system: _System, circuit: QuantumCircuit) -> tuple[int, ...]:
+    """Return the indices of the bits that a system's qubits are measured to."""
+    own = (item for item in circuit.get_instructions("measure") if item.qubits[0] in system.qubits)
+    return tuple(circuit.find_bit(item.clbits[0]).index for item in own)

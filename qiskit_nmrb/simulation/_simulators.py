@@ -5,6 +5,9 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 
+from .._core.errors import NMRBError
+from ._leak_counts import NEEDS_COUNTS
+
 
 def is_memory_simulator(backend: Any) -> bool:
     """Return whether a backend is a ``MemorySimulator``."""
@@ -15,6 +18,12 @@ def check_noise_fits(backend: Any, qubits: tuple[int, ...]) -> None:
     """Refuse qubits for which a ``MemorySimulator`` has no noise of the right size."""
     if is_memory_simulator(backend):
         backend._model_for(qubits)
+
+
+def check_counts_only(backend: Any, wants_single_shots: bool) -> None:
+    """Refuse single shots, on which every sampler relies, from a backend that reports leakage."""
+    if wants_single_shots and is_memory_simulator(backend) and backend._reports_leakage:
+        raise NMRBError(NEEDS_COUNTS)
 
 
 def check_circuit_width(simulator: Any, circuits: Iterable[QuantumCircuit]) -> None:

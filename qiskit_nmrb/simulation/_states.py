@@ -73,7 +73,7 @@ class Batch(ABC):
 
     @abstractmethod
     def system(self, state: np.ndarray) -> np.ndarray:
-        """Return the system's density matrices."""
+        """Return the system's density matrices. Their traces lack the share that has leaked."""
 
 
 @lru_cache(maxsize=8)
@@ -176,13 +176,17 @@ class Coordinates(_Linear):
         kept = _reached(starts, noise)
         self._starts = starts[:, kept]
         self.entries = len(kept)
+        self._env_paulis = kept[:: len(basis)] // len(basis)
         super().__init__(model, group, pauli.transfer_of_unitaries, noise[:, kept[:, None], kept])
 
     def start(self, vectors: np.ndarray) -> np.ndarray:
         return pauli.coordinates(_outer(vectors)).real @ self._starts
 
     def system(self, state: np.ndarray) -> np.ndarray:
-        return pauli.operators(state[:, : self.dim**2] * np.sqrt(self.env_dim))
+        if not self.dynamics.leak_flags:
+            return pauli.operators(state[:, : self.dim**2] * np.sqrt(self.env_dim))
+        unleaked = pauli.coordinates(np.diag(self.dynamics.unleaked)).real[self._env_paulis]
+        return pauli.operators(unleaked @ state.reshape(len(state), -1, self.dim**2))
 
 
 class DensityMatrices(Batch):
@@ -217,7 +221,10 @@ class DensityMatrices(Batch):
         return state
 
     def system(self, state: np.ndarray) -> np.ndarray:
-        return np.einsum("neiej->nij", state.reshape(-1, *[self.env_dim, self.dim] * 2))
+        blocks = state.reshape(-1, *[self.env_dim, self.dim] * 2)
+        if not self.dynamics.leak_flags:
+            return np.einsum("neiej->nij", blocks)
+        return np.einsum("neiej,e->nij", blocks, self.dynamics.unleaked)
 
 
 def cheapest_batch(model: MemoryNoise, group: Group) -> Batch:
@@ -232,7 +239,7 @@ def cheapest_batch(model: MemoryNoise, group: Group) -> Batch:
         return DensityMatrices(model, group)
     channels = _channels(model, group)
     mild_start = dynamics.preparation is None or len(dynamics.preparation.kraus) <= joint
-    if mild_start and all(channel.is_unitary for channel in channels):
+    if mild_start and not dynamics.leak_flags and all(channel.is_unitary for channel in channels):
         return Vectors(model, group, channels)
     small = model.num_qubits <= 2 and not all(channel.prefers_kraus for channel in channels)
     if small and has_room(joint**2):

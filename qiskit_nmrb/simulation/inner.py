@@ -1,15 +1,24 @@
 """What other folders may use of ``simulation/``, beyond its public names. None of it is public."""
 
 from ._engine import Layered, Program, Table, forwards
+from ._leak_counts import LEAKED
 from ._outcomes import checked_shots, probabilities, survival
 from ._readout import flip_probabilities
-from ._simulators import check_circuit_width, check_noise_fits, is_memory_simulator, seed_of
+from ._simulators import (
+    check_circuit_width,
+    check_counts_only,
+    check_noise_fits,
+    is_memory_simulator,
+    seed_of,
+)
 
 __all__ = [
+    "LEAKED",
     "Layered",
     "Program",
     "Table",
     "check_circuit_width",
+    "check_counts_only",
     "check_noise_fits",
     "checked_shots",
     "flip_probabilities",
