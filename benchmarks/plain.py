@@ -256,6 +256,40 @@ def populations(noise, cliffords, sequences, clock):
     return joint.reshape(len(sequences), levels, dim).sum(axis=1)
 
 
+@dataclass(frozen=True)
+class Leaky:
+    """A transmon's three levels. Gates and depolarizing noise act on the lower two.
+
+    Attributes:
+        leakage: The chance that a step takes a fully mixed qubit to level 2. Only level 1 leaks.
+        seepage: The chance that a step takes level 2 back to level 1.
+        depolarizing: The strength of the depolarizing noise.
+    """
+
+    leakage: float
+    seepage: float
+    depolarizing: float = DEPOLARIZING
+
+    def populations(self, cliffords, sequences):
+        """Return the populations of the three levels after each sequence, from |0⟩."""
+        kraus = np.zeros((3, 3, 3))
+        kraus[0] = np.diag(np.sqrt([1, 1 - 2 * self.leakage, 1 - self.seepage]))
+        kraus[1, 2, 1] = np.sqrt(2 * self.leakage)
+        kraus[2, 1, 2] = np.sqrt(self.seepage)
+        gates = np.tile(np.eye(3, dtype=complex), (len(cliffords.words), 1, 1))
+        gates[:, :2, :2] = cliffords.unitaries
+
+        sizes = np.array([len(sequence) for sequence in sequences])
+        states = np.tile(np.diag([1, 0, 0j]), (len(sequences), 1, 1))
+        for position in range(sizes.max()):
+            running = np.flatnonzero(sizes > position)
+            rho = evolve(states[running], gates[[sequences[row][position] for row in running]])
+            rho = sum(evolve(rho, operator) for operator in kraus)
+            rho[:, :2, :2] = depolarize(rho[:, :2, :2], self.depolarizing, 2)
+            states[running] = rho
+        return np.einsum("sii->si", states).real
+
+
 def chance_to_read_zeros(populations):
     """Return the chance that all qubits read 0, when each is misread with ``READOUT_ERROR``."""
     num_qubits = populations.shape[1].bit_length() - 1
@@ -453,13 +487,14 @@ class Case:
     """One kind of experiment.
 
     Attributes:
-        noise: Draws the `Noise` of one experiment from a random generator.
+        noise: Draws the `Noise`, or `Leaky` noise, of one experiment from a random generator.
         coupling: The root sum of squares of the Hamiltonian's Pauli coefficients that act on both
             system and environment, in radians a mean step, with U = exp(−iH).
         design: Which sequences are run.
         scatter: The standard deviation of Gaussian noise that is added to the outcomes.
         shuffled: Whether the outcomes of each length are paired with its sequences at random.
         weak: Whether the memory is there to try the upper limit, and need not be detected.
+        counts_leaks: Whether the readout tells level 2 of `Leaky` noise from level 1.
     """
 
     noise: Callable
@@ -468,6 +503,7 @@ class Case:
     scatter: float = 0.0
     shuffled: bool = False
     weak: bool = False
+    counts_leaks: bool = True
 
     @property
     def has_memory(self):
@@ -527,21 +563,44 @@ CASES = {
 }
 
 
+# Cases that the learning study leaves out.
+OTHER_CASES = {
+    "leakage": fixed(Leaky(0.001, 0.005), 0),
+    "strong leakage": fixed(Leaky(0.005, 0.01), 0),
+    "leakage, not counted": fixed(Leaky(0.001, 0.005), 0, counts_leaks=False),
+}
+
+
+def three_level_shares(noise, cliffords, sequences, rng):
+    """Return the shares of shots that read 0, and that leaked."""
+    final = noise.populations(cliffords, sequences)
+    zero, leaked = chance_to_read_zeros(final[:, :2]), final[:, 2]
+    counts = rng.multinomial(SHOTS, np.column_stack([zero, leaked, 1 - zero - leaked]))
+    return counts[:, 0] / SHOTS, counts[:, 1] / SHOTS
+
+
 def draw(name, seed):
     """Return the data of one experiment. No two cases share random numbers, even for one seed."""
-    case = CASES[name]
+    case = (CASES | OTHER_CASES)[name]
     design = case.design
     rng = np.random.default_rng([zlib.crc32(name.encode()), seed])
     noise = case.noise(rng)
     sequences = design.sequences(rng)
     order = design.order(rng)
 
-    final = populations(noise, design.cliffords, sequences, order / order.max())
-    survival = rng.binomial(SHOTS, chance_to_read_zeros(final)) / SHOTS
+    leaked = None
+    if isinstance(noise, Leaky):
+        survival, leaked = three_level_shares(noise, design.cliffords, sequences, rng)
+    else:
+        final = populations(noise, design.cliffords, sequences, order / order.max())
+        survival = rng.binomial(SHOTS, chance_to_read_zeros(final)) / SHOTS
     survival += rng.normal(0, case.scatter, len(survival))
     if case.shuffled:
         survival = rng.permuted(survival.reshape(-1, design.samples), axis=1).ravel()
 
     timing = {"durations": design.durations, "idle": design.idle} if design.durations else {}
     gates = design.gates(sequences)
-    return RBData.from_sequences(sequences, survival, SHOTS, gates=gates, order=order, **timing)
+    leaked = leaked if case.counts_leaks else None
+    return RBData.from_sequences(
+        sequences, survival, SHOTS, gates=gates, order=order, leaked=leaked, **timing
+    )

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._core import limits
 from ..data import RBData
-from ..data.inner import slices_as_entries, slices_of
+from ..data.inner import leak_credit, slices_as_entries, slices_of, without_leakage
 from ..inference.inner import SliceTest
 from ._decision import Candidate
 
@@ -34,7 +34,8 @@ class InTime:
     """The entries to learn from.
 
     Attributes:
-        data: The data, with each entry cut into slices if its noise drifted within a job.
+        data: The data, with each entry cut into slices if its noise drifted within a job, and with
+            each leaked shot counted as a fully mixed one.
         count: The slices of each entry; 1 if it is whole.
         drifts: Whether the noise drifted within a job. The data may be too large to cut.
     """
@@ -53,6 +54,11 @@ class InTime:
             self.data = slices_as_entries(whole, slices.merged(self.count), self._entry, part)
         elif slices is not None and np.ptp(slices.jobs):
             self.data = replace(whole, order=slices.jobs)  # a job's circuits run at one time
+        self._credit = leak_credit(self.data)
+        shots = self.data.shots
+        self.data = without_leakage(self.data)
+        if self.count > 1:  # a slice gets its entry's leaked share, which makes it no more precise
+            self.data = replace(self.data, shots=shots)
 
     def entries(self, rows: np.ndarray) -> np.ndarray:
         """Return the whole entries that these rows of ``data`` belong to, ascending."""
@@ -64,5 +70,6 @@ class InTime:
         return np.bincount(index, values) / np.bincount(index)
 
     def whole(self, candidate: Candidate, rows: np.ndarray) -> Candidate:
-        """Return a candidate with one prediction for each whole entry."""
-        return replace(candidate, predicted=self.pooled(candidate.predicted, rows))
+        """Return a candidate with one prediction for each whole entry, as that was measured."""
+        predicted = candidate.predicted - self._credit[rows]
+        return replace(candidate, predicted=self.pooled(predicted, rows))

@@ -1,6 +1,7 @@
 """``learn_noise``: does an environment predict unseen sequences better than models without?"""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from ._decision import Candidate, Decision
 from ._entrants import Entrants
 from ._in_time import InTime
 from ._invariants import Eigenvalue
+from ._leaks import Leaks
 from ._measurement import Measurement, from_repeats, measurement_of
 from ._readout import Readout
 from ._reported import Reported
@@ -30,7 +32,8 @@ class LearnedNoise:
     """What :func:`learn_noise` found. Only ``noise`` depends on the environment's basis.
 
     The figures are those of the best model, refitted to all sequences. It has an environment only
-    if the verdict is ``"memory"``. Where steps differ in duration, a step is a mean one.
+    if the verdict is ``"memory"``. Where steps differ in duration, a step is a mean one. Where
+    leaked shots were counted, the model is of the survival with each taken as a fully mixed one.
 
     Attributes:
         verdict: ``"memory"``, ``"memoryless"`` or ``"unexplained"``.
@@ -82,12 +85,19 @@ class LearnedNoise:
     step_duration: float | None = None
     _reported: Reported | None = field(default=None, repr=False)
 
+    @cached_property
+    def _leaks(self) -> Leaks:
+        return Leaks(self._data)
+
     def predict(self, data: RBData) -> np.ndarray:
         """Return the best model's survival for each entry of data with known sequences.
 
         A gate or pulse that the model has not met gets only the errors that all share. Drift is
         followed in the data that was learned from, and averaged over for any other, whose order of
         acquisition says nothing of when it was taken.
+
+        If the model was learned beside leak counts, this is still the survival as measured. It
+        allows for the leaked shares of ``data``, or if it has none, for the mean at each length.
         """
         assert self._reported is not None
         checked_sequences(data)
@@ -98,7 +108,7 @@ class LearnedNoise:
         in_time = InTime(data)
         with single_blas_thread():
             predicted = self._reported.predict(tape_of(in_time.data))
-        return in_time.pooled(predicted, np.arange(len(predicted)))
+        return self._leaks.as_measured(in_time.pooled(predicted, np.arange(len(predicted))), data)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the numbers and words as plain JSON. An infinite time becomes ``None``."""
@@ -193,6 +203,7 @@ def learn_noise(
         candidates=tuple(in_time.whole(candidate, decision.rows) for candidate in candidates),
         warnings=(
             *data.warnings,
+            *_wording.about_leakage(data),
             *_wording.about_outcomes(sample, measurement, shares),
             *_wording.about_time(data, in_time),
             *about_model,

@@ -12,12 +12,14 @@ from .._core import checks, operators, pauli
 from .._core.errors import NMRBError, collected_warnings
 from .._core.tasks import single_blas_thread
 from ..data import RBData
+from ..data.inner import without_leakage
 from ..inference import Estimate
 from ..inference.inner import around
 from ..noise import MemoryNoise
 from ..noise.inner import checked_noise, dynamics_of
 from ..simulation.inner import Layered, Program, Table
 from ._invariants import margins
+from ._leaks import holds_leakage
 from ._measurement import measurement_of
 from ._model import raised
 from ._optimise import PRECISE, covariance_root, maximise
@@ -25,7 +27,7 @@ from ._readout import Effects, Readout
 from ._sample import Sample, check_learnable, sample_of
 from ._search import Search, polished
 from ._tape import Tape
-from ._wording import about_scatter
+from ._wording import about_leakage, about_scatter
 
 _NUDGE = 1e-6
 _READOUT = slice(-2, None)  # the parameters after those of the model
@@ -173,6 +175,9 @@ def fit_noise(
 ) -> FittedNoise:
     """Fit a model's own parameters, and the readout error, to each sequence's outcome.
 
+    Leaked shots that were counted are taken as fully mixed ones, as in :func:`learn_noise`, unless
+    the model holds leakage itself: a level of its environment that resets the system.
+
     Args:
         data: Outcomes and their sequences, as for :func:`learn_noise`.
         model: Returns constant noise from keyword arguments, as the functions of
@@ -201,7 +206,8 @@ def fit_noise(
     rng, readout = np.random.default_rng(checks.seed(seed)), Readout.of(data)
     fitted = _ParametricModel(model, first, readout)
     _check_noise(fitted.first, data.num_qubits)
-    sample = sample_of(data)
+    models_leakage = data.leaked is not None and holds_leakage(fitted.first)
+    sample = sample_of(data if models_leakage else without_leakage(data))
     with single_blas_thread():
         offsets = [np.zeros(len(first)), *rng.uniform(-1.4, 1.4, (7, len(first)))]
         starts = [np.append(offset, readout.rest()) for offset in offsets]
@@ -233,6 +239,8 @@ def fit_noise(
     with collected_warnings() as about_model:
         noise = model(**{name: estimate.value for name, estimate in parameters.items()})
     warnings = [*data.warnings, *about_model]
+    if not models_leakage:
+        warnings += about_leakage(data)
     measurement, freedom = measurement_of(sample, fit.predicted), len(sample) - fit.freedom
     misfit = float(sample.deviances(fit.predicted, measurement.scatter).sum() / freedom)
     warnings += about_scatter(sample, measurement)

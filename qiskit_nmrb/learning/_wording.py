@@ -5,16 +5,18 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from ..data import RBData
-from ..data.inner import ran_shot_by_shot, slices_of
+from ..data.inner import is_overcounted, ran_shot_by_shot, slices_of
 from ..inference import Estimate
 from ._decision import MEMORY, MEMORYLESS, Candidate
 from ._in_time import InTime
+from ._leaks import has_leaks
 from ._measurement import Measurement
 from ._model import CLOCK, DRIFT, GATE_TERMS, TRANSIENT, NoiseModel
 from ._sample import Sample
 from ._signal import has_signal
 
 _LARGE_FLIP = 0.06
+_OVERCOUNT = 0.01  # of the shots of one length
 _MOSTLY = 0.5  # of the spread is unexplained, and
 _NEXT_TO_NOTHING = 0.15  # of what is not measurement noise is predicted
 
@@ -57,6 +59,21 @@ def about_scatter(sample: Sample, measurement: Measurement) -> Iterator[str]:
         yield (
             f"Outcomes scatter by {measurement.scatter:.2g} beyond shot noise, even in short "
             "sequences. The intervals allow for that."
+        )
+
+
+def about_leakage(data: RBData) -> Iterator[str]:
+    """Yield a warning that measured leakage is no part of the model."""
+    if has_leaks(data):
+        yield (
+            "The measured leakage was allowed for: each leaked shot counts as a fully mixed one, "
+            "so the model takes leakage for depolarizing noise. diagnose gives its rate, and the "
+            "error with leakage."
+        )
+    if is_overcounted(data, _OVERCOUNT):
+        yield (
+            "More shots survived or leaked than there were. Both must be shares of all shots, with "
+            "no leaked shot counted as survived; otherwise the figures are wrong."
         )
 
 
