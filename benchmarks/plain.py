@@ -6,7 +6,7 @@ common mistake. Joint matrices are ``kron(E, S)``, and noise follows each step.
 
 import zlib
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, partial, reduce
 from itertools import product
 from typing import NamedTuple
@@ -225,12 +225,14 @@ class Noise:
         environment: The environment's first state.
         depolarizing: The strength of the depolarizing noise.
         weights: The probability of each branch. A shot stays in one branch throughout.
+        truth: The sizes that were drawn for it, for a study to compare with.
     """
 
     channel: Callable
     environment: np.ndarray = field(default_factory=lambda: np.eye(1))
     depolarizing: float = DEPOLARIZING
     weights: np.ndarray = field(default_factory=lambda: np.ones(1))
+    truth: dict = field(default_factory=dict)
 
 
 def populations(noise, cliffords, sequences, clock):
@@ -383,16 +385,24 @@ def element_errors(rng):
 def over_rotation(rng):
     """Pulses about X and about Y each miss their angle by 3 to 6%."""
     gains = 1 + np.array([either_sign(0.03, 0.06, rng), either_sign(0.03, 0.06, rng), 0])
+    return unitary_of_each_element(pulse_errors(gains))
+
+
+def pulse_errors(gains):
+    """Return each element's error, where the angles of pulses have a gain for each axis."""
     cliffords = one_qubit_cliffords()
     actual = [
         reduce(np.matmul, [rotation(gains * PULSES[name]) for name in reversed(word)])
         for word in cliffords.words
     ]
-    return unitary_of_each_element(actual @ dagger(cliffords.unitaries))
+    return actual @ dagger(cliffords.unitaries)
 
 
-def drifting_frequency(rng):
-    """The Z rotation a step ranges over 0.07 to 0.1 rad, as a ramp, a sinusoid or a random walk."""
+def drifting_frequency(rng, spread=None):
+    """The Z rotation a step ranges over 0.07 to 0.1 rad, as a ramp, a sinusoid or a random walk.
+
+    With ``spread`` it has that standard deviation instead, about a mean of up to half as much.
+    """
     times = np.linspace(0, 1, 300)
     ramp = times
     sinusoid = np.sin(2 * np.pi * (rng.uniform(0.7, 3) * times + rng.random()))
@@ -401,6 +411,8 @@ def drifting_frequency(rng):
     shape = (shape - shape.min()) / np.ptp(shape)
     on_resonance = rng.uniform(0, 0.5)
     angles = either_sign(0.07, 0.1, rng) * (shape - on_resonance)
+    if spread is not None:
+        angles = spread * ((angles - angles.mean()) / angles.std() + on_resonance)
     return Noise(lambda rho, step: evolve(rho, z_rotation(np.interp(step.clock, times, angles))))
 
 
@@ -477,6 +489,48 @@ def timed_neighbour(coupling, design):
     energy = hamiltonian({"ZZ": coupling / durations.mean()})
     unitaries = np.array([expm(-1j * energy * duration) for duration in durations])
     return unitary_of_each_element(unitaries, environment=PLUS)
+
+
+def wandering_detuning(spread, correlation_time, nodes=41):
+    """The Z rotation a step is Gaussian, and forgets: a Markov chain over a grid of angles."""
+    grid = np.linspace(-4, 4, nodes)
+    kept = np.exp(-1 / correlation_time)
+    moves = np.exp(-((grid[:, None] - kept * grid) ** 2) / (2 * (1 - kept**2)))
+    moves /= moves.sum(axis=0)
+    weights = np.exp(-(grid**2) / 2)
+    weights /= weights.sum()
+    mixing = moves * weights / weights[:, None]  # each branch's state is relative to its weight
+    phases = np.exp(1j * np.multiply.outer(spread * grid, [[0, -1], [1, 0]]))
+    return Noise(lambda rho, step: np.tensordot(mixing, phases[:, None] * rho, 1), weights=weights)
+
+
+def relaxing(terms, environment, lifetime):
+    """Return a Hamiltonian's noise, with an environment qubit that decays in so many steps."""
+    jump = np.kron(LOWERING, np.eye(2)) / np.sqrt(lifetime)
+    superoperator = lindblad_step(hamiltonian(terms), [jump])
+    return Noise(lambda rho, step: apply_superoperator(rho, superoperator), environment)
+
+
+def with_pulse_errors(noise, gains):
+    """Return noise that follows over-rotated pulses."""
+    errors = np.kron(np.eye(len(noise.environment)), pulse_errors(gains))
+    return replace(
+        noise, channel=lambda rho, step: noise.channel(evolve(rho, errors[step.labels]), step)
+    )
+
+
+def detunings_of_a_pair(spreads, nodes=10):
+    """Each of two qubits keeps its own Gaussian angle of Z rotation for a shot."""
+    points, weights = np.polynomial.hermite_e.hermegauss(nodes)
+    own = [(points, weights) if spread else ([0], [1]) for spread in spreads]
+    low, high = (z_rotation(spread * np.array(at)) for spread, (at, _) in zip(spreads, own))
+    unitaries = np.array([np.kron(b, a) for a, b in product(low, high)])
+    chances = np.outer(*(shares for _, shares in own)).ravel()
+    return Noise(
+        lambda rho, step: evolve(rho, unitaries[:, None]),
+        depolarizing=0.004,
+        weights=chances / chances.sum(),
+    )
 
 
 # The cases.
@@ -579,11 +633,16 @@ def three_level_shares(noise, cliffords, sequences, rng):
     return counts[:, 0] / SHOTS, counts[:, 1] / SHOTS
 
 
-def draw(name, seed):
-    """Return the data of one experiment. No two cases share random numbers, even for one seed."""
-    case = (CASES | OTHER_CASES)[name]
+def generator(name, seed):
+    """Return an experiment's random numbers. No two cases share them, even for one seed."""
+    return np.random.default_rng([zlib.crc32(name.encode()), seed])
+
+
+def draw(name, seed, case=None):
+    """Return the data of one experiment: of the case of that name, unless another is given."""
+    case = case or (CASES | OTHER_CASES)[name]
     design = case.design
-    rng = np.random.default_rng([zlib.crc32(name.encode()), seed])
+    rng = generator(name, seed)
     noise = case.noise(rng)
     sequences = design.sequences(rng)
     order = design.order(rng)

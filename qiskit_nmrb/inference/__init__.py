@@ -13,11 +13,20 @@ from ._mode_intervals import Mode
 from ._revival import Revival
 
 if TYPE_CHECKING:
-    from ..learning import Candidate, Eigenvalue, FittedNoise, LearnedNoise, fit_noise, learn_noise
+    from ..learning import (
+        Candidate,
+        Cause,
+        Eigenvalue,
+        FittedNoise,
+        LearnedNoise,
+        fit_noise,
+        learn_noise,
+    )
     from ..planning import Plan, plan
 
 __all__ = [
     "Candidate",
+    "Cause",
     "Diagnosis",
     "Eigenvalue",
     "Estimate",

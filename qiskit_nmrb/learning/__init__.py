@@ -1,8 +1,17 @@
 """Single sequences: models, their search and their comparison."""
 
+from ._causes import Cause
 from ._decision import Candidate
 from ._invariants import Eigenvalue
 from ._learn import LearnedNoise, learn_noise
 from ._parametric import FittedNoise, fit_noise
 
-__all__ = ["Candidate", "Eigenvalue", "FittedNoise", "LearnedNoise", "fit_noise", "learn_noise"]
+__all__ = [
+    "Candidate",
+    "Cause",
+    "Eigenvalue",
+    "FittedNoise",
+    "LearnedNoise",
+    "fit_noise",
+    "learn_noise",
+]

@@ -69,7 +69,7 @@ class Average:
         weights = self._weights[name]
         return np.tensordot(weights, table[: len(weights)], 1)
 
-    def _system_error(self, parts: Parts) -> np.ndarray:
+    def system_error(self, parts: Parts) -> np.ndarray:
         """Return the transfer matrix of the mean memoryless error of a step."""
         maps = self._outcomes.maps(parts)
         identity = np.eye(self._ideal.shape[-1])
@@ -104,7 +104,7 @@ class Average:
         """Return the noise of a mean step. It is smooth in the parameters, or else physical."""
         model, parts = self.model, self.model.split(parameters)
         size, environment = model.num_env_qubits, model.environment
-        step = pauli.on_system(self._system_error(parts), size)
+        step = pauli.on_system(self.system_error(parts), size)
         state = None
         if environment is not None:
             channels = environment.channels(parts[ENVIRONMENT], self._outcomes.times)

@@ -147,6 +147,7 @@ class Contest:
     """One fold: fits models to the training sequences, and scores them on the held-out ones.
 
     Attributes:
+        is_held: A mask of the entries that are kept from training.
         rows: The indices of the held-out entries.
         entries: Every model that was fitted.
     """
@@ -154,6 +155,7 @@ class Contest:
     def __init__(
         self, sample: Sample, is_held: np.ndarray, rng: np.random.Generator, executor: Any, bar: Any
     ) -> None:
+        self.is_held = is_held
         budget = (sample.tape.lengths, _EITHER_SIDE)
         self.rows = thinned(np.flatnonzero(is_held), *budget)
         self.held_out = HeldOut(sample.take(self.rows))

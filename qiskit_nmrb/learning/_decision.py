@@ -64,13 +64,14 @@ class Decision:
     """The verdict on the forecasts of one or more folds, by the table in docs/learning.md.
 
     Attributes:
+        folds: The models of each fold.
         rows: The indices of the entries that were held out, ascending.
         has_signal: Whether the outcomes show a trace of the ideal ones. If not, nothing is decided.
         p_memory: The p-value of "some memoryless rival predicts as well as the environment".
     """
 
     def __init__(self, folds: Sequence[Entrants], sample: Sample, data: RBData) -> None:
-        self._folds = folds
+        self.folds = folds
         self._data = data
         rows = np.concatenate([fold.contest.rows for fold in folds])
         self._ascending = np.argsort(rows)
@@ -99,7 +100,7 @@ class Decision:
         return np.concatenate([entry.forecast for entry in entries])[self._ascending]
 
     def _forecast(self, role: Role) -> np.ndarray:
-        return self._pooled([*map(role, self._folds)])
+        return self._pooled([*map(role, self.folds)])
 
     def _compare(self, challenger: Role, rival: Role) -> Comparison:
         return self.held_out.compare(self._forecast(challenger), self._forecast(rival))
@@ -122,20 +123,20 @@ class Decision:
     @property
     def best(self) -> list[Entry]:
         """The model behind the verdict, in each fold."""
-        return [*map(self._best, self._folds)]
+        return [*map(self._best, self.folds)]
 
     def nested_forecasts(self) -> list[np.ndarray]:
         """Return the forecasts of the best model's gates, of those and time, and of all of it."""
-        simpler = [fold.simplified(entry) for fold, entry in zip(self._folds, self.best)]
+        simpler = [fold.simplified(entry) for fold, entry in zip(self.folds, self.best)]
         return [*map(self._pooled, zip(*simpler)), self._pooled(self.best)]
 
     def _fits(self, role: Role, measurement: Measurement) -> bool:
         """Return whether a model leaves no significant misfit, in most folds."""
-        fits = [fold.contest.explains(role(fold), measurement) for fold in self._folds]
+        fits = [fold.contest.explains(role(fold), measurement) for fold in self.folds]
         return 2 * sum(fits) > len(fits)
 
     def _candidate(self, name: str, role: Role, measurement: Measurement) -> Candidate:
-        forecast, first = self._forecast(role), role(self._folds[0])
+        forecast, first = self._forecast(role), role(self.folds[0])
         deviances = self.held_out.sample.deviances(forecast, measurement.scatter)
         return Candidate(
             name,
@@ -155,19 +156,19 @@ class Decision:
 
     def environments(self, measurement: Measurement) -> Iterator[Candidate]:
         """Yield the candidates with an environment."""
-        for size in self._folds[0].alone:
+        for size in self.folds[0].alone:
             yield self._candidate(_environment_name(size), self._alone(size), measurement)
         if not self._is_alone:
             yield self.environment(measurement)
 
     @property
     def _is_alone(self) -> bool:
-        sizes = self._folds[0].alone
-        return any(all(f.environment is f.alone[size] for f in self._folds) for size in sizes)
+        sizes = self.folds[0].alone
+        return any(all(f.environment is f.alone[size] for f in self.folds) for size in sizes)
 
     def environment(self, measurement: Measurement) -> Candidate:
         """Return the candidate that contests the rivals."""
-        name = _environment_name(self._folds[0].environment.model.num_env_qubits)
+        name = _environment_name(self.folds[0].environment.model.num_env_qubits)
         name += "" if self._is_alone else " and memoryless errors"
         return self._candidate(name, self._environment, measurement)
 
@@ -183,7 +184,7 @@ class Decision:
         changing = self._compare(self._rivals[_TOGETHER], attrgetter("rival_at_one_rate"))
         if changing.wins:
             return True
-        is_timed = any(set(TIME_TERMS) & set(fold.rival.model.terms) for fold in self._folds)
+        is_timed = any(set(TIME_TERMS) & set(fold.rival.model.terms) for fold in self.folds)
         if is_timed and not changing.helps:
             return False
         p_shape = judge(self._data).p_shape

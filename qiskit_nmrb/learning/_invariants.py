@@ -47,16 +47,26 @@ def _signal_left(noise: MemoryNoise, steps: np.ndarray) -> np.ndarray:
     return states[:, 0] * np.sqrt(2**noise.num_env_qubits)
 
 
+def probed_steps(longest: int) -> np.ndarray:
+    """Return the numbers of steps at which to look at the signal, from 1 upwards."""
+    return np.unique(np.geomspace(1, longest + 1, 25).round().astype(int))
+
+
+def mean_error(left: np.ndarray, steps: np.ndarray, num_qubits: int) -> float:
+    """Return the error a step until the signal is down by 1/e, from what is left after steps."""
+    lost = np.maximum.accumulate(-np.log(np.clip(np.append(1, left), 1e-9, 1)))
+    until = np.interp(1, lost, np.append(0, steps))
+    return (1 - 2.0**-num_qubits) * -np.expm1(-min(lost[-1], 1) / until)
+
+
 def _error_rates(noise: MemoryNoise, steps: np.ndarray) -> tuple[float, float]:
     """Return the error a step until the signal is down by 1/e, and in a step with a fresh E.
 
     ``steps`` are where the signal is looked at, from 1 upwards.
     """
     left = _signal_left(noise, steps)
-    lost = np.maximum.accumulate(-np.log(np.clip(np.append(1, left), 1e-9, 1)))
-    until = np.interp(1, lost, np.append(0, steps))
     scale = 1 - 2.0**-noise.num_qubits
-    return scale * -np.expm1(-min(lost[-1], 1) / until), scale * (1 - left[0])
+    return mean_error(left, steps, noise.num_qubits), scale * (1 - left[0])
 
 
 def _eigenvalues(noise: MemoryNoise, group: Group) -> dict[str, np.ndarray]:
@@ -75,7 +85,7 @@ def invariants(
     """Return the figures of a model, with intervals that are linearised at ``inside``."""
     model, group = average.model, tape.alphabet.group
     longest = tape.lengths.max()
-    steps = np.unique(np.geomspace(1, longest + 1, 25).round().astype(int))
+    steps = probed_steps(longest)
     spectra = _eigenvalues(average.noise(parameters), group)
     tolerance = 1 / (longest + 1)  # weaker couplings do not act within a sequence
 

@@ -8,7 +8,7 @@ import numpy as np
 from .._core import pauli
 from ..data import RBData
 from ..data.inner import leak_credit
-from ..inference import Diagnosis, diagnose
+from ..inference import Diagnosis, Estimate, diagnose
 from ..inference.inner import leakage_fit
 from ..noise import MemoryNoise
 from ..noise.inner import dynamics_of
@@ -46,6 +46,21 @@ class Leaks:
     def diagnosis(self) -> Diagnosis:
         """The fit of its mean curves, with the leakage and the seepage."""
         return diagnose(self._data)
+
+    @property
+    def are_counted(self) -> bool:
+        """Whether the readout told leaked shots from others."""
+        return self._data.leaked is not None
+
+    @property
+    def parameters(self) -> dict[str, Estimate]:
+        """The leakage and the seepage a step; nothing unless the leaked share clearly grows."""
+        if not has_leaks(self._data):
+            return {}
+        rate, seepage = self.diagnosis.leakage, self.diagnosis.seepage
+        if rate is None or seepage is None or not rate.low > 0:
+            return {}
+        return {"rate": rate, "seepage": seepage}
 
     def _expected(self, lengths: np.ndarray) -> np.ndarray:
         """Return the mean leaked share at any lengths. One length alone shows no seepage."""

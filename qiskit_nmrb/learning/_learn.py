@@ -13,8 +13,9 @@ from ..data import RBData
 from ..inference import Estimate
 from ..inference.inner import plain
 from ..noise import MemoryNoise
-from . import _wording
+from . import _cause_wording, _wording
 from ._budget import budget
+from ._causes import Cause, Evidence, Findings, find_causes
 from ._contest import Contest, folds_of, has_few_sequences
 from ._decision import Candidate, Decision
 from ._entrants import Entrants
@@ -25,6 +26,7 @@ from ._measurement import Measurement, from_repeats, measurement_of
 from ._readout import Readout
 from ._reported import Reported
 from ._sample import Sample, check_learnable, checked_sequences, sample_of, tape_of
+from ._suspects import Fold
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,10 +86,31 @@ class LearnedNoise:
     scatter: float = 0.0
     step_duration: float | None = None
     _reported: Reported | None = field(default=None, repr=False)
+    _evidence: Evidence | None = field(default=None, repr=False)
 
     @cached_property
     def _leaks(self) -> Leaks:
         return Leaks(self._data)
+
+    @cached_property
+    def _findings(self) -> Findings:
+        assert self._evidence is not None
+        return find_causes(self._evidence, self._leaks)
+
+    @property
+    def causes(self) -> list[Cause]:
+        """The physical causes that the data does not rule out, best first.
+
+        It is empty if a general environment beats them all. Their models are fitted on first use,
+        which can take as long as learning did. docs/causes.md gives the method.
+        """
+        return list(self._findings.causes)
+
+    @property
+    def cause_summary(self) -> str:
+        """The cause in one sentence, with what else it could be."""
+        assert self._evidence is not None
+        return _cause_wording.sentence(self._findings, self._evidence, self._leaks, self.budget)
 
     def predict(self, data: RBData) -> np.ndarray:
         """Return the best model's survival for each entry of data with known sequences.
@@ -112,7 +135,8 @@ class LearnedNoise:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the numbers and words as plain JSON. An infinite time becomes ``None``."""
-        return plain(self)
+        causes = {"cause_summary": self.cause_summary, "causes": plain(tuple(self.causes))}
+        return causes | plain(self)
 
 
 def learned_data(learned: LearnedNoise) -> RBData:
@@ -215,5 +239,13 @@ def learn_noise(
         step_duration=sample.tape.mean_duration(),
         _data=data,
         _reported=reported,
+        _evidence=Evidence(
+            [*map(Fold.of, decision.folds)],
+            sample,
+            measurement,
+            reported,
+            has_memory=decision.environment_wins,
+            bend_is_open=bend_is_open,
+        ),
         **figures,
     )

@@ -10,6 +10,7 @@ import numpy as np
 from ..simulation.inner import Layered, Program, Table
 from ._environment import Environment
 from ._generators import Generator, preparation_generator
+from ._mechanisms import Mechanism
 from ._readout import Effects, Readout
 from ._tape import Tape
 from ._terms import RATE_AT_REST, Term, step_times
@@ -70,6 +71,7 @@ class NoiseModel:
         terms: The memoryless terms by name, in the order in which they act.
         environment: The environment, if there is one.
         held: For some of the parts, a mask of the parameters that are held at zero.
+        mechanism: A small physical environment, in place of the general one.
     """
 
     num_qubits: int
@@ -77,11 +79,17 @@ class NoiseModel:
     terms: Mapping[str, Term]
     environment: Environment | None = None
     held: Mapping[str, np.ndarray] = field(default_factory=dict)
+    mechanism: Mechanism | None = None
+
+    @property
+    def surroundings(self) -> Environment | Mechanism | None:
+        """The environment of either kind."""
+        return self.environment or self.mechanism
 
     @property
     def num_env_qubits(self) -> int:
         """The environment's qubits; 0 for a memoryless model."""
-        return 0 if self.environment is None else self.environment.num_env_qubits
+        return 0 if self.surroundings is None else self.surroundings.num_env_qubits
 
     @cached_property
     def preparation(self) -> Preparation:
@@ -91,7 +99,7 @@ class NoiseModel:
     @cached_property
     def _parts(self) -> dict[str, Any]:
         parts = {**self.terms, PREPARATION: self.preparation, READOUT: self.readout}
-        return parts if self.environment is None else parts | {ENVIRONMENT: self.environment}
+        return parts if self.surroundings is None else parts | {ENVIRONMENT: self.surroundings}
 
     @cached_property
     def places(self) -> dict[str, slice]:
@@ -120,8 +128,8 @@ class NoiseModel:
     def untwirled(self) -> np.ndarray:
         """A mask of the environment's own Hamiltonian."""
         mask = np.zeros(len(self.widths), bool)
-        if self.environment is not None:
-            mask[self.places[ENVIRONMENT]] = self.environment.own_hamiltonian()
+        if self.surroundings is not None:
+            mask[self.places[ENVIRONMENT]] = self.surroundings.own_hamiltonian()
         return mask
 
     def _held_but(self, names: Iterable[str]) -> dict[str, np.ndarray]:
@@ -136,6 +144,10 @@ class NoiseModel:
     def with_environment(self, environment: Environment | None) -> "NoiseModel":
         """Return the model with another environment, or none."""
         return replace(self, environment=environment, held=self._held_but([ENVIRONMENT]))
+
+    def with_mechanism(self, mechanism: Mechanism | None) -> "NoiseModel":
+        """Return the model with a mechanism in place of any environment, or with neither."""
+        return replace(self.with_environment(None), mechanism=mechanism)
 
     def without(self, names: Collection[str]) -> "NoiseModel":
         """Return the model without the terms of these names."""
@@ -184,10 +196,10 @@ class ModelOutcomes:
         self._model = model
         self._tape = tape
         self._nothing = Table(np.eye(tape.states.shape[1])[None])
-        reached = 1 if model.environment is None else len(model.environment.reached)
+        reached = 1 if model.surroundings is None else len(model.surroundings.reached)
         self._effects = Effects(model.readout, tape, 2**model.num_env_qubits, reached)
         self.layouts = {name: term.layout(tape) for name, term in model.terms.items()}
-        unit = None if model.environment is None else model.environment.unit
+        unit = None if model.surroundings is None else model.surroundings.unit
         self.time_at, self.times = step_times(tape, unit)
 
         layers, kinds, self._kinds_of = [], list[int](), {}
@@ -210,7 +222,7 @@ class ModelOutcomes:
     def _tables(self, parts: Parts) -> tuple[Table, Table]:
         """Return the memoryless errors and the joint channels."""
         errors = Table(np.concatenate([*self.maps(parts).values()]))
-        environment = self._model.environment
+        environment = self._model.surroundings
         if environment is None:
             return errors, self._nothing
         return errors, Table(environment.reached_channels(parts[ENVIRONMENT], self.times))
@@ -220,9 +232,9 @@ class ModelOutcomes:
         model = self._model
         (preparation,) = model.preparation.generator.channels(parts[PREPARATION])
         system = self._tape.states @ preparation.T
-        if model.environment is None:
+        if model.surroundings is None:
             return np.ones(1), system, system
-        state = model.environment.state(parts[ENVIRONMENT])[model.environment.reached]
+        state = model.surroundings.state(parts[ENVIRONMENT])[model.surroundings.reached]
         return state, system, (state[:, None] * system[:, None, :]).reshape(len(system), -1)
 
     def predict(self, parameters: np.ndarray) -> np.ndarray:
@@ -240,7 +252,7 @@ class ModelOutcomes:
         state, system, first = self._first_states(parts)
         effects = self._effects.at(parts[READOUT])
         jacobian = np.empty((len(self._tape), len(parameters)))
-        has_environment = model.environment is not None
+        has_environment = model.surroundings is not None
         for found in self._engine.passes(
             errors, channels, first, effects, by_channel=has_environment
         ):
@@ -256,9 +268,9 @@ class ModelOutcomes:
                 parts[PREPARATION], by_preparation
             )
             slopes[READOUT] = self._effects.slopes(parts[READOUT], rows, found.last)
-            if model.environment is not None:
+            if model.surroundings is not None:
                 by_state = np.einsum("nes,ns->ne", by_first, system[rows])
-                slopes[ENVIRONMENT] = model.environment.slopes(
+                slopes[ENVIRONMENT] = model.surroundings.slopes(
                     parts[ENVIRONMENT], self.times, found.by_channel, by_state
                 )
             jacobian[rows] = np.hstack([slopes[name] for name in model.places])

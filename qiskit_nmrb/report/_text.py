@@ -12,6 +12,7 @@ from ..inference.inner import diagnosed_data, per_gate, shown_p
 from ..learning import LearnedNoise
 from ..learning.inner import learned_data
 from ..planning import Plan
+from ._causes import cause_rows
 
 _WIDTH = 100
 Row = tuple[str, str]
@@ -159,6 +160,7 @@ def _as_zz_rate(coupling: float, duration: float | None) -> str:
 def learned_rows(learned: LearnedNoise) -> Iterator[Row]:
     """Yield the figures of a learned model, each with its name."""
     duration = learned.step_duration
+    yield from cause_rows(learned)
     yield "Error per step", format(learned.error_per_step, ".2e")
     if learned.coupling is not None:
         as_rate = _as_zz_rate(learned.coupling.value, duration)
@@ -174,6 +176,7 @@ def learned_rows(learned: LearnedNoise) -> Iterator[Row]:
 
 
 def _learning_rows(learned: LearnedNoise) -> Iterator[Row]:
+    yield "Cause", learned.cause_summary
     yield from _opening_rows(learned, learned_data(learned))
     yield from learned_rows(learned)
     shares = ", ".join(f"{name} {share:.0%}" for name, share in learned.budget.items())

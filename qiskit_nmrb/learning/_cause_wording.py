@@ -1,0 +1,124 @@
+"""The causes in words."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from ._causes import Cause, Evidence, Findings
+from ._leaks import Leaks
+from ._mechanisms import DEPHASING, EXCHANGE, LEAKAGE, SHIFT
+from ._model import DRIFT, TRANSIENT
+from ._sizes import FREQUENCIES, TIMES
+from ._suspects import GATE_ERRORS, NONE
+
+TITLES = {
+    NONE: "ordinary local noise",
+    GATE_ERRORS: "gate errors",
+    DRIFT: "drift",
+    TRANSIENT: "a transient",
+    LEAKAGE: "leakage",
+    SHIFT: "a two-level shift",
+    DEPHASING: "slow dephasing",
+    EXCHANGE: "exchange with a defect",
+}
+_MAIN = {SHIFT: "zz_rate", DEPHASING: "sigma", EXCHANGE: "coupling"}
+_LOOKS_THE_SAME = {
+    SHIFT: "a neighbour and a fluctuator look the same",
+    DEPHASING: "several weak neighbours or fluctuators look the same",
+    EXCHANGE: "a defect and a nearly resonant qubit look the same",
+}
+_HERTZ = ((1e6, "MHz"), (1e3, "kHz"), (1.0, "Hz"))
+_SECONDS = ((1.0, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns"))
+
+
+def unit_of(name: str, size: float, *, is_timed: bool) -> tuple[float, str]:
+    """Return the scale and the name of the unit in which to show a parameter of some size."""
+    if name not in (*FREQUENCIES, *TIMES):
+        return 1, "" if name == "population" else "a step"
+    if not is_timed:
+        return 1, "steps" if name in TIMES else "cycles a step"
+    units = _SECONDS if name in TIMES else _HERTZ
+    return next((unit for unit in units if abs(size) >= unit[0]), units[-1])
+
+
+def title_of(cause: Cause, num_qubits: int) -> str:
+    """Return a cause's name in words, with its qubit if there are two."""
+    is_placed = num_qubits > 1 and cause.qubit is not None
+    return TITLES[cause.name] + f" on qubit {cause.qubit}" * is_placed
+
+
+def _joined(words: Sequence[str], last: str) -> str:
+    return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else words[0]
+
+
+def _with_size(cause: Cause, evidence: Evidence) -> str:
+    tape = evidence.sample.tape
+    details = [f"{cause.share.low:.0%} to {cause.share.high:.0%} of the error"]
+    if cause.name == GATE_ERRORS:
+        details = [f"their rotations make {details[0]}"]
+    if cause.name in _MAIN:
+        name = _MAIN[cause.name]
+        size = cause.parameters[name].value
+        scale, unit = unit_of(name, size, is_timed=tape.mean_duration() is not None)
+        details.insert(0, f"{name} {size / scale:.3g} {unit}")
+    return f"{title_of(cause, tape.num_qubits)} ({', '.join(details)})"
+
+
+def _untested(causes: Sequence[Cause], evidence: Evidence, leaks: Leaks) -> Iterator[str]:
+    """Yield the explanations that this data cannot test."""
+    names = {cause.name for cause in causes}
+    if evidence.bend_is_open:
+        yield "memory that only changes the error rate"
+        if not leaks.are_counted and LEAKAGE not in names:
+            yield "leakage (not counted)"
+    if evidence.has_memory and evidence.sample.tape.times is None:
+        yield "drift (not checked)"
+
+
+def _clauses(
+    findings: Findings, evidence: Evidence, leaks: Leaks, shares: Mapping[str, float]
+) -> Iterator[str]:
+    causes, is_partial = findings.causes, findings.misfit is not None
+    first, *beside = [cause for cause in causes if not cause.is_alternative]
+    if first.name == NONE:
+        yield "No cause was found beyond ordinary local noise, alike for all gates and times"
+    else:
+        opening = "The closest cause on the list is" if is_partial else "The likeliest cause is"
+        others = [_with_size(cause, evidence) for cause in beside]
+        together = f", together with {_joined(others, 'and')}" if others else ""
+        yield f"{opening} {_with_size(first, evidence)}{together}"
+    if first.name in _LOOKS_THE_SAME:
+        yield _LOOKS_THE_SAME[first.name]
+
+    num_qubits = evidence.sample.tape.num_qubits
+    possible = [title_of(cause, num_qubits) for cause in causes if cause.is_alternative]
+    possible += _untested(causes, evidence, leaks)
+    if possible:
+        yield f"the data does not rule out {_joined(possible, 'or')}"
+    elif not is_partial and first.name == NONE:
+        yield "a cause too weak to show is not ruled out"
+    elif not is_partial:
+        yield "no other cause on the list would do in its place"
+    if not evidence.measurement.is_known:
+        yield "the data cannot show whether that explains the outcomes"
+    elif is_partial:
+        left = f", with {shares['unexplained']:.0%} of the spread within lengths unexplained"
+        yield (
+            f"but that model does not fit (misfit {findings.misfit:.3g}"
+            f"{'' if evidence.has_memory else left}), so something else is at work beside it or in "
+            "its place"
+        )
+
+
+def sentence(
+    findings: Findings, evidence: Evidence, leaks: Leaks, shares: Mapping[str, float]
+) -> str:
+    """Return the cause, and what else it could be."""
+    if not findings.has_signal:
+        return "No cause can be named, since even the shortest sequences show no signal."
+    if not findings.causes:
+        beside = " beyond the measured leakage" if leaks.parameters else ""
+        others = "".join(f", or {words}" for words in _untested([], evidence, leaks))
+        return (
+            f"No cause on the list accounts for the memory{beside}: a general environment predicts "
+            f"better, so it could be another kind of coupling, or several at once{others}."
+        )
+    return "; ".join(_clauses(findings, evidence, leaks, shares)) + "."

@@ -1,0 +1,174 @@
+"""The causes of a learned model: from the folds of its verdict to a list with figures."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from .._core.tasks import progress, single_blas_thread
+from ..inference import Estimate
+from ..inference.inner import around
+from ..noise import MemoryNoise
+from ._contest import Entry
+from ._leaks import Leaks
+from ._measurement import Measurement
+from ._mechanisms import LEAKAGE
+from ._ranking import Ranking, Standing
+from ._reported import Reported
+from ._sample import Budget, Sample
+from ._signal import has_signal, typical_loss
+from ._sizes import Sizes
+from ._suspects import NONE, TERMS_OF, Fold, Suspects, has, mechanisms
+
+_REFITTED = Budget(sequences=6000, steps=500_000, fewest=120)
+
+
+@dataclass(frozen=True, eq=False)
+class Cause:
+    """A physical cause that the data does not rule out. docs/causes.md describes each.
+
+    Attributes:
+        name: ``"none"``, ``"gate_errors"``, ``"drift"``, ``"transient"``, ``"leakage"``,
+            ``"two_level_shift"``, ``"slow_dephasing"`` or ``"exchange"``.
+        parameters: Its sizes, named as in :mod:`qiskit_nmrb.noise`. They are in hertz and seconds
+            if the duration of a step is known, and otherwise in cycles a step and in steps.
+        share: Its share of the error a step.
+        is_alternative: Whether it is only a possibility. The other causes act together.
+        qubit: The system qubit on which an environment acts; ``None`` for other causes.
+    """
+
+    name: str
+    parameters: dict[str, Estimate]
+    share: Estimate
+    is_alternative: bool
+    qubit: int | None
+    _fit: Any = field(repr=False)
+    _local_noise: MemoryNoise = field(repr=False)
+
+
+class Findings(NamedTuple):
+    """The causes, and how far to trust the first.
+
+    Attributes:
+        causes: Those not ruled out, best first.
+        has_signal: Whether the outcomes show a trace of the ideal ones.
+        misfit: The first one's deviance per degree of freedom, if that is significant.
+    """
+
+    causes: list[Cause]
+    has_signal: bool = True
+    misfit: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What ``learn_noise`` leaves, from which to work out the causes.
+
+    Attributes:
+        folds: The fits of each fold that was held out.
+        sample: All sequences.
+        measurement: The noise of measuring.
+        reported: The model behind the verdict.
+        has_memory: Whether the verdict is memory.
+        bend_is_open: Whether the mean curve is bent in a way that memory might explain.
+    """
+
+    folds: Sequence[Fold]
+    sample: Sample
+    measurement: Measurement
+    reported: Reported
+    has_memory: bool
+    bend_is_open: bool
+
+
+def _standings(evidence: Evidence, leaks: Leaks, bar: Any) -> list[Standing]:
+    sample = evidence.sample
+    folds = [Suspects(fold, sample, evidence.measurement, bar) for fold in evidence.folds]
+    tried = mechanisms(sample, typical_loss(sample), with_leakage=not leaks.are_counted)
+    ranking = Ranking(folds, sample, tried)
+    return ranking.with_memory() if evidence.has_memory else ranking.without_memory()
+
+
+def _holding(standing: Standing) -> list[Entry]:
+    """Return the folds' models that hold a cause."""
+    if standing.name in TERMS_OF:
+        return [entry for entry in standing.entries if has(entry.model, standing.name)]
+    return [entry for entry in standing.entries if standing.name == NONE or entry.model.mechanism]
+
+
+class _Refits:
+    """The causes' models, each refitted once to the sequences of all folds."""
+
+    def __init__(self, evidence: Evidence, leakage: float) -> None:
+        self._evidence = evidence
+        self._leakage = leakage
+        self._part = evidence.sample.within(_REFITTED)
+        self._known: dict[tuple[Entry, ...], Sizes] = {}
+
+    def of(self, standing: Standing) -> Sizes:
+        entries = _holding(standing)
+        # Causes that act together must get their shares from one model.
+        for known, sizes in self._known.items():
+            is_same = set(known) <= set(standing.entries) and standing.name in TERMS_OF
+            if is_same and has(sizes.fit.model, standing.name):
+                return sizes
+        self._known[tuple(entries)] = self._refitted(entries)
+        return self._known[tuple(entries)]
+
+    def _refitted(self, entries: list[Entry]) -> Sizes:
+        reported = self._evidence.reported.fit
+        for entry in entries:
+            if entry.model.terms is reported.model.terms and not entry.model.surroundings:
+                return Sizes(reported, self._evidence.sample, self._leakage)
+        fit = Reported([entry.fit for entry in entries], self._part).fit
+        return Sizes(fit, self._part, self._leakage)
+
+
+def _cause(standing: Standing, sizes: Sizes, duration: float | None) -> Cause:
+    name, mechanism = standing.name, sizes.fit.model.mechanism
+    is_local = mechanism is not None and name == mechanism.name != LEAKAGE
+    return Cause(
+        name,
+        sizes.parameters(name, duration),
+        sizes.share(name),
+        standing.is_alternative,
+        mechanism.qubit if mechanism and is_local else None,
+        sizes.fit,
+        sizes.local_noise,
+    )
+
+
+def _measured_leakage(parameters: dict[str, Estimate], sizes: Sizes) -> Cause:
+    """Return leakage as it was counted. Its share carries the errors of both its factors."""
+    rate, share = parameters["rate"], sizes.share(LEAKAGE)
+    of_rate = share.value * max(rate.high - rate.value, rate.value - rate.low) / rate.value
+    share = around(share.value, of_rate + (share.high - share.low) / 2, 0, 1)
+    return Cause(LEAKAGE, parameters, share, False, None, sizes.fit, sizes.local_noise)
+
+
+def _ordered(causes: list[Cause], *, has_memory: bool) -> list[Cause]:
+    """Return any proven environment, the other proven causes by their shares, and then the rest."""
+    first, others = (causes[:1], causes[1:]) if has_memory else ([], causes)
+    proven = [cause for cause in others if not cause.is_alternative]
+    proven.sort(key=lambda cause: -cause.share.value)
+    return [*first, *proven, *(cause for cause in others if cause.is_alternative)]
+
+
+def find_causes(evidence: Evidence, leaks: Leaks) -> Findings:
+    """Return the causes that the held-out sequences do not rule out."""
+    if not has_signal(evidence.sample):
+        return Findings([], has_signal=False)
+    leakage = leaks.parameters
+    duration = evidence.sample.tape.mean_duration()
+    with single_blas_thread(), progress(None, "Naming the cause", "model") as bar:
+        standings = _standings(evidence, leaks, bar)
+        if not standings:
+            return Findings([])
+        standings.sort(key=lambda standing: standing.is_alternative)
+        refits = _Refits(evidence, leakage["rate"].value if leakage else 0)
+        sizes = [refits.of(standing) for standing in standings]
+        causes = [_cause(*pair, duration) for pair in zip(standings, sizes)]
+        if leakage:
+            causes = [cause for cause in causes if cause.name != NONE]
+            causes.append(_measured_leakage(leakage, sizes[0]))
+    misfit = sizes[0].misfit(evidence.measurement)
+    return Findings(_ordered(causes, has_memory=evidence.has_memory), misfit=misfit)

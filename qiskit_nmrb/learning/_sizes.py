@@ -1,0 +1,253 @@
+"""How large each cause in a fitted model is: its parameters, and its share of the error."""
+
+from collections.abc import Callable
+from functools import cached_property
+from math import ceil
+
+import numpy as np
+from scipy import special
+
+from ..inference import Estimate
+from ..inference.inner import around, mapped
+from ..noise import MemoryNoise
+from ._average import Average
+from ._invariants import margins, mean_error, probed_steps
+from ._measurement import Measurement
+from ._mechanisms import LEAKAGE, Shift
+from ._model import DRIFT, ENVIRONMENT, STEADY, TRANSIENT, NoiseModel
+from ._optimise import covariance_root
+from ._sample import Budget, Sample
+from ._search import Fit
+from ._signal import typical_loss
+from ._suspects import GATE_ERRORS, NONE, TERMS_OF, z_axis
+from ._terms import Elements, Pulses, Steady, Varying, step_times
+
+FREQUENCIES = ("zz_rate", "sigma", "coupling", "detuning", "drive_sigma")
+TIMES = ("t1", "t2", "correlation_time")
+
+_Z95 = float(special.ndtri(0.975))
+_FOLLOWED = Budget(sequences=600, steps=200_000)
+_QUIET_SHARE = 0.1  # of the time, in which a drifting error rate counts as undisturbed
+
+Function = Callable[[np.ndarray], float]
+
+
+class Sizes:
+    """The figures of a fit, with linearised intervals.
+
+    Args:
+        fit: A model that was fitted to ``sample``.
+        sample: Sequences and their outcomes.
+        leakage: The leakage a step that was measured, and so is no part of the model.
+    """
+
+    def __init__(self, fit: Fit[NoiseModel], sample: Sample, leakage: float) -> None:
+        self.fit = fit
+        self._sample = sample
+        self._model = model = fit.model
+        self._tape = tape = sample.tape
+        self._followed = sample.within(_FOLLOWED).tape
+        self._leakage = leakage
+        self._dim = 2**model.num_qubits
+        loss = typical_loss(sample)
+        self._span = min(int(tape.lengths.max()) + 1, ceil((1 - 1 / self._dim) / loss))
+        self._steps = probed_steps(int(tape.lengths.max()))
+        self._local = model.with_mechanism(None)
+        self._average = Average(self._local, sample, loss)
+        self._inside = model.off_the_boundary(fit.parameters, loss)
+        self._root = covariance_root(model, sample, fit.scatter, fit.predicted, self._inside)
+
+    def misfit(self, measurement: Measurement) -> float | None:
+        """Return the deviance per degree of freedom, unless measurement noise explains it."""
+        fit, sample = self.fit, self._sample
+        left = max(len(sample) - fit.freedom, 1)
+        if measurement.explains(sample, fit.predicted, left):
+            return None
+        return float(sample.deviances(fit.predicted, measurement.scatter).sum() / left)
+
+    def _estimate(self, function: Function, low: float = 0, high: float = np.inf) -> Estimate:
+        (margin,) = margins(lambda point: np.array([function(point)]), self._inside, self._root)
+        return around(function(self.fit.parameters), margin, low, high)
+
+    def _norm(self, function: Callable[[np.ndarray], np.ndarray]) -> Estimate:
+        """Return the length of a vector that is linear in the parameters.
+
+        Noise across the vector only lengthens it, so the low end allows for that too.
+        """
+        point = self.fit.parameters
+        vector = function(point).ravel()
+        moves = np.array([function(point + step).ravel() - vector for step in self._root.T])
+        length = float(np.linalg.norm(vector))
+        along = np.sum((moves @ vector) ** 2) / (length**2 + 1e-300)
+        across = np.sum(moves**2) - along
+        shortest = max(length - _Z95 * np.sqrt(along), 0)
+        low = np.sqrt(max(shortest**2 - across, 0))
+        return Estimate(length, low, np.sqrt((length + _Z95 * np.sqrt(along)) ** 2 + across))
+
+    def _local_part(self, point: np.ndarray) -> np.ndarray:
+        return self._local.join(self._model.split(point))
+
+    @property
+    def local_noise(self) -> MemoryNoise:
+        """The memoryless noise of a mean step, beside any mechanism."""
+        return self._average.noise(self._local_part(self.fit.parameters), is_physical=True)
+
+    def _local_error(self, local: np.ndarray) -> float:
+        decay = np.diag(self._average.system_error(self._local.split(local)))[1:].mean()
+        return float((1 - 1 / self._dim) * (1 - decay))
+
+    @cached_property
+    def _durations(self) -> tuple[tuple[float, ...], np.ndarray]:
+        """The distinct durations for which the mechanism acts, and their shares of the steps."""
+        assert self._model.mechanism is not None
+        at, times = step_times(self._followed, self._model.mechanism.unit)
+        return times, np.bincount(at, minlength=len(times)) / len(at)
+
+    def _error(self, point: np.ndarray) -> float:
+        """Return the model's error a step, as ``LearnedNoise.error_per_step`` defines it."""
+        mechanism, parts = self._model.mechanism, self._model.split(point)
+        if mechanism is None:
+            return self._local_error(point)
+        times, shares = self._durations
+        channel = np.tensordot(shares, mechanism.reached_channels(parts[ENVIRONMENT], times), 1)
+        blocks = channel.reshape(2 * (len(mechanism.reached), self._dim**2))
+        step = blocks @ self._average.system_error(parts)
+        quality = np.einsum("aibi->ab", step[:, 1:, :, 1:]) / (self._dim**2 - 1)
+        state = mechanism.state(parts[ENVIRONMENT])[mechanism.reached]
+        left = [np.linalg.matrix_power(quality, count)[0] @ state for count in self._steps]
+        return mean_error(np.array(left) / state[0], self._steps, self._model.num_qubits)
+
+    def _leaked(self, point: np.ndarray) -> float:
+        mechanism = self._model.mechanism
+        if mechanism is None or mechanism.name != LEAKAGE:
+            return self._leakage
+        return mechanism.physical(self._model.split(point)[ENVIRONMENT])["rate"]
+
+    def _whole_error(self, point: np.ndarray) -> float:
+        """Return the error with leakage, of which L₁ is leakage's part (Wood and Gambetta)."""
+        return max(self._error(point) + self._leaked(point) / self._dim, 1e-300)
+
+    def _of_mechanism(self, point: np.ndarray) -> float:
+        """Return the error that goes with the mechanism. A steady detuning is no part of it."""
+        mechanism, local = self._model.mechanism, self._local_part(point)
+        if isinstance(mechanism, Shift):
+            shift = mechanism.mean_shift(self._model.split(point)[ENVIRONMENT], self._span)
+            self._local.split(local)[STEADY][z_axis(mechanism.num_qubits, mechanism.qubit)] += shift
+        return self._error(point) - self._local_error(local)
+
+    def _of_gates(self, point: np.ndarray) -> float:
+        """Return the error that would go if no gate turned the system wrongly."""
+        local = self._local_part(point)
+        tuned = local.copy()
+        parts, is_root = self._local.split(tuned), self._local.split(self._local.roots)
+        for name, term in self._local.terms.items():
+            if isinstance(term, Pulses):
+                parts[name] *= is_root[name]
+            elif isinstance(term, Elements):
+                parts[name] *= term.rates()
+            elif isinstance(term, Steady):
+                term.hamiltonian(parts[name])[:] = 0
+        *of_time_terms, _ = self._average.rotation(tuned)
+        parts[STEADY][: len(of_time_terms)] -= of_time_terms
+        return self._local_error(local) - self._local_error(tuned)
+
+    @cached_property
+    def _shapes(self) -> dict[str, np.ndarray]:
+        """The shapes of drift for each sequence, and of transients along the longest one."""
+        longest = self._tape.take(np.array([self._tape.lengths.argmax()]))
+        shapes = {}
+        for name in set(TERMS_OF[TRANSIENT]) & set(self._model.terms):
+            layout = self._model.terms[name].layout(longest)
+            along = layout.table[layout.at[0]]
+            shapes[name] = along[: self._span] - along[len(along) // 2 :].mean(axis=0)
+        if DRIFT in self._model.terms:
+            table = self._model.terms[DRIFT].layout(self._followed).table
+            shapes[DRIFT] = table - table.mean(axis=0)
+        # Every row counts alike, so evenly spaced ones stand for many.
+        return {
+            name: rows[:: -(-len(rows) // _FOLLOWED.sequences)] for name, rows in shapes.items()
+        }
+
+    def _course(self, cause: str, point: np.ndarray) -> np.ndarray:
+        """Return the errors ``(time, axis)``: drift less its mean, or a transient less its end."""
+        parts, courses = self._model.split(point), []
+        for name, term in self._model.terms.items():
+            if name in TERMS_OF[cause] and isinstance(term, Varying):
+                courses.append(self._shapes[name] @ term.amplitudes(parts[name]))
+        return np.sum(courses, axis=0)
+
+    def _of_course(self, cause: str, point: np.ndarray) -> float:
+        course = self._course(cause, point)
+        turns, rates = course[:, :-1], course[:, -1]
+        quiet = np.quantile(rates, _QUIET_SHARE) if cause == DRIFT else 0
+        coherent = self._dim / (self._dim + 1) * np.sum(turns**2) / len(course)
+        return float(coherent + (1 - 1 / self._dim) * (rates.mean() - quiet))
+
+    def share(self, cause: str) -> Estimate:
+        """Return the share of the error that a cause makes."""
+        if cause == NONE:
+            return Estimate(1, 1, 1)
+        errors: dict[str, Function] = {
+            GATE_ERRORS: self._of_gates,
+            DRIFT: lambda point: self._of_course(DRIFT, point),
+            TRANSIENT: lambda point: self._of_course(TRANSIENT, point),
+            LEAKAGE: self._leaked,
+        }
+        error = errors.get(cause, self._of_mechanism)
+        return self._estimate(lambda point: error(point) / self._whole_error(point), 0, 1)
+
+    def _changes(self, cause: str) -> dict[str, Estimate]:
+        """Return the root-mean-square changes of frequency, of other rotations and of the error."""
+        qubits = range(self._model.num_qubits)
+        shifts = [z_axis(len(qubits), qubit) for qubit in qubits]
+        drives = [axis for axis in range(self._dim**2 - 1) if axis not in shifts]
+
+        def spread(axes: list[int], scale: float) -> Estimate:
+            def scaled(point: np.ndarray) -> np.ndarray:
+                course = self._course(cause, point)
+                return course[:, axes] * scale / np.sqrt(len(course))
+
+            return self._norm(scaled)
+
+        return {
+            "sigma": spread(shifts, 1 / np.pi),
+            "drive_sigma": spread(drives, 1 / np.pi),
+            "error_sigma": spread([-1], 1 - 1 / self._dim),
+        }
+
+    def _of_library(self) -> dict[str, Estimate]:
+        mechanism = self._model.mechanism
+        assert mechanism is not None
+
+        def physical(point: np.ndarray) -> dict[str, float]:
+            return mechanism.physical(self._model.split(point)[ENVIRONMENT])
+
+        widths = margins(lambda p: np.array([*physical(p).values()]), self._inside, self._root)
+        return {
+            name: around(value, width, *_range_of(name))
+            for (name, value), width in zip(physical(self.fit.parameters).items(), widths)
+        }
+
+    def parameters(self, cause: str, duration: float | None) -> dict[str, Estimate]:
+        """Return a cause's parameters, in hertz and seconds if a step's duration is given."""
+        if cause == NONE:
+            found = {"error_per_step": self._estimate(self._error, 0, 1)}
+        elif cause == GATE_ERRORS:
+            found = {"coherent_error": self._estimate(self._of_gates, 0, 1)}
+        elif cause in TERMS_OF:
+            found = self._changes(cause)
+        else:
+            found = self._of_library()
+        return {name: _in_units(name, value, duration or 1) for name, value in found.items()}
+
+
+def _range_of(name: str) -> tuple[float, float]:
+    if name == "detuning":
+        return -np.inf, np.inf
+    return 0, np.inf if name in (*FREQUENCIES, *TIMES) else 1
+
+
+def _in_units(name: str, a_step: Estimate, duration: float) -> Estimate:
+    if name in TIMES:
+        return mapped(a_step, lambda rate: duration / rate if rate else np.inf)
+    return mapped(a_step, lambda cycles: cycles / duration) if name in FREQUENCIES else a_step
