@@ -1,0 +1,198 @@
+"""Gaussian frequency noise, stood in for by a small classical environment.
+
+Each basis state of the environment is one value of the qubit's frequency. A step turns the qubit
+about Z at that frequency, and then the environment moves on as a Markov chain.
+"""
+
+import math
+from collections.abc import Iterable
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import expm
+
+from .._core import checks
+from .._core.errors import NMRBError, warn
+from ._channel import Channel
+from ._composite import Composite, Part
+from ._model import MemoryNoise
+from ._units import warn_if_too_fast
+
+
+class _Grid(NamedTuple):
+    """Levels x ∝ sinh(crowding · u) for even u from −1 to 1, out to ``reach`` deviations."""
+
+    crowding: float
+    reach: float
+
+
+# By the environment's qubits. Long sequences survive only at frequencies near zero, so the levels
+# crowd there. Each grid is tuned to follow a true Gaussian's Clifford curve as far as it can.
+_GRIDS = {2: _Grid(0.7, 1.98), 3: _Grid(1.3, 3.1), 4: _Grid(3.6, 2.7), 5: _Grid(3.8, 3.4)}
+_LARGEST_ANGLE = 1.0  # the standard deviation, in radians a step, to which the accuracy is stated
+
+# How often a fluctuator is in its rarer state. Even ones have lighter tails than a Gaussian; this
+# value is tuned to bring the Clifford curves of their sum closest to a Gaussian's.
+_RARER_SHARE = 0.28
+_MOST_DECADES = 2  # of the band for each fluctuator
+_MOST_EVENTS = 50.0  # correlation times in a step; more changes nothing but the rounding
+
+_FORGET_PHASE = Channel(kraus=[np.diag([1, 0]), np.diag([0, 1])])
+
+
+def gaussian_dephasing(
+    sigma: float,
+    duration: float = 1.0,
+    correlation_time: float = math.inf,
+    *,
+    num_env_qubits: int = 4,
+) -> MemoryNoise:
+    """Return a qubit whose frequency is Gaussian: static, or an Ornstein–Uhlenbeck process.
+
+    Step i turns the qubit about Z by θ_i = 2π δf_i t, where t is ``duration``, with the covariance
+
+    ``Σ_ij = (2π σ t)² exp(−|i − j| t / τ)``
+
+    The frequency δf is held during a step, so τ should not be much shorter than one. It takes one
+    of a few levels, with exactly this covariance. By default, and for 2πσt up to 1 rad, the
+    Clifford curve is within 1e-3 of a true Gaussian's as long as that stays above 0.52.
+
+    Args:
+        sigma: σ, the standard deviation of the frequency, in cycles a unit of time.
+        duration: The time t that one step takes.
+        correlation_time: τ, in the unit of ``duration``. By default the frequency is drawn once a
+            shot, and the curve is about the power law ½ + ½ (1 + 2m (2πσt)²/3)^−½.
+        num_env_qubits: From 2 to 5, for 4 to 32 levels. Fewer are quicker and less accurate.
+
+    Example:
+        >>> from qiskit_nmrb import groups, theory
+        >>> model = gaussian_dephasing(0.3 / (2 * math.pi), correlation_time=5)
+        >>> theory.asf(model, groups.clifford(1), [8]).round(3)
+        array([0.9])
+    """
+    time = checks.number("duration", duration, 0)
+    deviation = checks.number("sigma", sigma, 0)
+    width = checks.integer("num_env_qubits", num_env_qubits, min(_GRIDS), max(_GRIDS))
+    is_static = isinstance(correlation_time, float) and correlation_time == math.inf
+    rate = 0.0 if is_static else 1 / checks.positive("correlation_time", correlation_time)
+    _warn_if_out_of_range(deviation, time, {}, {"1/correlation_time": rate})
+
+    levels, weights = _gaussian_levels(width)
+    if is_static:
+        moves = [Part(_FORGET_PHASE, (qubit,)) for qubit in range(1, width + 1)]
+    else:
+        transitions = expm(min(rate * time, _MOST_EVENTS) * _diffusion(levels, weights))
+        moves = [Part(_jumping(transitions), tuple(range(1, width + 1)))]
+    return _dephasing(2 * np.pi * deviation * time * levels, weights, moves)
+
+
+def one_over_f_dephasing(
+    sigma: float, band: Iterable[float], duration: float = 1.0, *, num_env_qubits: int = 4
+) -> MemoryNoise:
+    """Return a qubit whose frequency has the spectrum S(f) = σ²/(f ln(f₂/f₁)) from f₁ to f₂.
+
+    The noise is a sum of n equal two-level fluctuators, whose corner frequencies f_k are at the
+    centres of n equal parts of the band on a logarithmic scale. As in :func:`gaussian_dephasing`,
+    the frequency is held during a step, and the angles of the steps have the covariance
+
+    ``Σ_ij = (2π σ t)² Σ_k exp(−2π f_k t |i − j|) / n``
+
+    So few fluctuators are only roughly Gaussian, and give the band soft edges. By default, for
+    2πσt up to 0.5 rad and a band of three decades or more, the Clifford curve is within 3e-3 of
+    that of Gaussian 1/f noise while that is above 0.9, 1e-2 above 0.75, and 0.025 throughout. A
+    band too wide or too slow for that gets a warning.
+
+    Args:
+        sigma: σ, the standard deviation of the frequency over the whole band.
+        band: f₁ and f₂. Like σ, they are in cycles a unit of time.
+        duration: The time t that one step takes.
+        num_env_qubits: The number n of fluctuators, from 1 to 5.
+
+    Example:
+        >>> one_over_f_dephasing(100e3, (1e3, 1e6), duration=100e-9)
+        <MemoryNoise: constant, 1 system and 4 environment qubit(s)>
+    """
+    time = checks.number("duration", duration, 0)
+    deviation = checks.number("sigma", sigma, 0)
+    low, high = _checked_band(band)
+    count = checks.integer("num_env_qubits", num_env_qubits, 1, max(_GRIDS))
+    _warn_if_out_of_range(deviation, time, {"the top of band": high}, {})
+    angle = 2 * np.pi * deviation * time
+    rates = 2 * np.pi * time * np.geomspace(low, high, 2 * count + 1)[1::2]
+    _warn_if_too_few(math.log10(high) - math.log10(low), rates, angle)
+
+    shares = np.array([1 - _RARER_SHARE, _RARER_SHARE])
+    shifts = (np.arange(2) - _RARER_SHARE) / np.sqrt(count * shares.prod())
+    levels, moves = np.zeros(1), []
+    for index, kept in enumerate(np.exp(-rates)):
+        levels = np.add.outer((-1) ** index * shifts, levels).ravel()  # skews cancel in pairs
+        moves.append(Part(_jumping(kept * np.eye(2) + (1 - kept) * shares), (index + 1,)))
+    weights = reduce(np.kron, [shares] * count)
+    return _dephasing(angle * levels, weights, moves)
+
+
+def _checked_band(band: Iterable[float]) -> tuple[float, float]:
+    edges = [checks.positive("each of band", edge) for edge in checks.listed("band", band)]
+    if len(edges) != 2 or edges[0] >= edges[1]:
+        raise NMRBError(f"band must be a lower and a higher frequency; got {checks.show(edges)}.")
+    return edges[0], edges[1]
+
+
+def _warn_if_out_of_range(
+    sigma: float, duration: float, frequencies: dict[str, float], rates: dict[str, float]
+) -> None:
+    warn_if_too_fast(duration, {"sigma": sigma, **frequencies}, rates)
+    angle = 2 * np.pi * sigma * duration
+    if _LARGEST_ANGLE * (1 + 1e-9) < angle <= np.pi * (1 + 1e-9):  # past π, it has just warned
+        warn(
+            f"sigma is {angle:.3g} rad a step. Above {_LARGEST_ANGLE:g} rad, a few levels of the "
+            "frequency stand poorly for a Gaussian. Note that sigma is in cycles, not radians."
+        )
+
+
+def _warn_if_too_few(decades: float, rates: np.ndarray, angle: float) -> None:
+    """Warn if fluctuators that forget at these rates a step cannot stand for Gaussian 1/f noise."""
+    most = _MOST_DECADES * len(rates)
+    if decades > most * (1 + 1e-9):
+        warn(
+            f"band spans {decades:.3g} decades, but {len(rates)} fluctuator(s) give a spectrum "
+            f"near 1/f over at most {most}. Raise num_env_qubits, or narrow the band."
+        )
+    elif angle <= _LARGEST_ANGLE and rates.max() < angle**2 / 3:  # the curve's first decay rate
+        warn(
+            "band is so slow that no fluctuator moves before the curve decays, so the curve can be "
+            "off by 0.1 once it is below 0.75. gaussian_dephasing(sigma, duration) suits such noise."
+        )
+
+
+def _gaussian_levels(num_env_qubits: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return levels of variance 1, and their probabilities by the trapezoid rule in u."""
+    crowding, reach = _GRIDS[num_env_qubits]
+    even = np.linspace(-crowding, crowding, 2**num_env_qubits)
+    levels = reach * np.sinh(even) / np.sinh(crowding)
+    weights = np.cosh(even) * np.exp(-(levels**2) / 2)
+    weights /= weights.sum()
+    return levels / np.sqrt(weights @ levels**2), weights
+
+
+def _diffusion(levels: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return the rates ``(from, to)`` between neighbours that keep the weights and give ẋ = −x."""
+    flows = -np.cumsum(weights * levels)[:-1] / np.diff(levels)
+    rates = (np.diag(flows, 1) + np.diag(flows, -1)) / weights[:, None]
+    return rates - np.diag(rates.sum(axis=1))
+
+
+def _jumping(transitions: np.ndarray) -> Channel:
+    """Return the channel of a Markov chain ``(from, to)``: one operator for each size of jump."""
+    chances = np.maximum(transitions, 0)
+    roots = np.sqrt(chances / chances.sum(axis=1, keepdims=True))
+    identity = np.eye(len(roots))
+    return Channel(kraus=[np.roll(identity, size, axis=0) * roots.T for size in range(len(roots))])
+
+
+def _dephasing(angles: np.ndarray, weights: np.ndarray, moves: list[Part]) -> MemoryNoise:
+    """Return the noise that turns by the angle of the environment's state, and then moves that."""
+    turn = Channel(kraus=[np.diag(np.exp(np.kron(angles, [-0.5j, 0.5j])))])
+    step = Composite(turn.num_qubits, [Part(turn, tuple(range(turn.num_qubits))), *moves])
+    return MemoryNoise(step, turn.num_qubits - 1, np.diag(weights))
