@@ -19,7 +19,7 @@ TITLES = {
     DEPHASING: "slow dephasing",
     EXCHANGE: "exchange with a defect",
 }
-_MAIN = {SHIFT: "zz_rate", DEPHASING: "sigma", EXCHANGE: "coupling"}
+_MAIN = {SHIFT: "zz_rate", DEPHASING: "sigma", EXCHANGE: "coupling", LEAKAGE: "rate"}
 _LOOKS_THE_SAME = {
     SHIFT: "a neighbour and a fluctuator look the same",
     DEPHASING: "several weak neighbours or fluctuators look the same",
@@ -49,13 +49,20 @@ def _joined(words: Sequence[str], last: str) -> str:
     return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else words[0]
 
 
+def _main_parameter(cause: Cause) -> str | None:
+    """Return the parameter to quote. Of a change in time, that is the one that is best known."""
+    if cause.name not in (DRIFT, TRANSIENT):
+        return _MAIN.get(cause.name)
+    known = {name: size.low / size.high for name, size in cause.parameters.items() if size.low > 0}
+    return max(known, key=known.__getitem__, default=None)
+
+
 def _with_size(cause: Cause, evidence: Evidence) -> str:
     tape = evidence.sample.tape
     details = [f"{cause.share.low:.0%} to {cause.share.high:.0%} of the error"]
     if cause.name == GATE_ERRORS:
         details = [f"their rotations make {details[0]}"]
-    if cause.name in _MAIN:
-        name = _MAIN[cause.name]
+    if name := _main_parameter(cause):
         size = cause.parameters[name].value
         scale, unit = unit_of(name, size, is_timed=tape.mean_duration() is not None)
         details.insert(0, f"{name} {size / scale:.3g} {unit}")
@@ -67,8 +74,11 @@ def _untested(causes: Sequence[Cause], evidence: Evidence, leaks: Leaks) -> Iter
     names = {cause.name for cause in causes}
     if evidence.bend_is_open:
         yield "memory that only changes the error rate"
-        if not leaks.are_counted and LEAKAGE not in names:
-            yield "leakage (not counted)"
+    could_hide_leakage = evidence.bend_is_open or NONE in names
+    if could_hide_leakage and not leaks.are_counted and LEAKAGE not in names:
+        yield "leakage (not counted)"
+    if NONE in names:
+        yield "a cause too weak to show"
     if evidence.has_memory and evidence.sample.tape.times is None:
         yield "drift (not checked)"
 
@@ -93,8 +103,6 @@ def _clauses(
     possible += _untested(causes, evidence, leaks)
     if possible:
         yield f"the data does not rule out {_joined(possible, 'or')}"
-    elif not is_partial and first.name == NONE:
-        yield "a cause too weak to show is not ruled out"
     elif not is_partial:
         yield "no other cause on the list would do in its place"
     if not evidence.measurement.is_known:

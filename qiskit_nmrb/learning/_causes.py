@@ -1,7 +1,7 @@
 """The causes of a learned model: from the folds of its verdict to a list with figures."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from .._core.tasks import progress, single_blas_thread
@@ -12,14 +12,19 @@ from ._contest import Entry
 from ._leaks import Leaks
 from ._measurement import Measurement
 from ._mechanisms import LEAKAGE
+from ._model import DRIFT, NoiseModel
+from ._optimise import PRECISE
 from ._ranking import Ranking, Standing
 from ._reported import Reported
 from ._sample import Budget, Sample
+from ._search import Fit, polished
 from ._signal import has_signal, typical_loss
 from ._sizes import Sizes
 from ._suspects import NONE, TERMS_OF, Fold, Suspects, has, mechanisms
+from ._wandering import with_wandering
 
 _REFITTED = Budget(sequences=6000, steps=500_000, fewest=120)
+_NEGLIGIBLE_SHARE = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,12 +120,23 @@ class _Refits:
         return self._known[tuple(entries)]
 
     def _refitted(self, entries: list[Entry]) -> Sizes:
-        reported = self._evidence.reported.fit
-        for entry in entries:
-            if entry.model.terms is reported.model.terms and not entry.model.surroundings:
-                return Sizes(reported, self._evidence.sample, self._leakage)
-        fit = Reported([entry.fit for entry in entries], self._part).fit
-        return Sizes(fit, self._part, self._leakage)
+        fit, sample = self._evidence.reported.fit, self._evidence.sample
+        if not any(e.model.terms is fit.model.terms and not e.model.surroundings for e in entries):
+            fit, sample = Reported([entry.fit for entry in entries], self._part).fit, self._part
+        if DRIFT in fit.model.terms and len(sample) == len(self._part):
+            return self._with_drift_followed(fit, sample)
+        return Sizes(fit, sample, self._leakage)
+
+    def _with_drift_followed(self, fit: Fit[NoiseModel], sample: Sample) -> Sizes:
+        """Return the sizes of a fit, or of a better one whose course all sequences have found."""
+        parts = fit.model.split(fit.parameters)
+        model, parts, doubt = with_wandering(fit.model, parts, sample, typical_loss(sample))
+        followed = polished(model, sample, fit.scatter, model.join(parts), PRECISE)
+        scatter = min(fit.scatter, followed.scatter)
+        known, new = (sample.deviances(f.predicted, scatter).sum() for f in (fit, followed))
+        if new < known:
+            return Sizes(followed, sample, self._leakage, doubt)
+        return Sizes(fit, sample, self._leakage)
 
 
 def _cause(standing: Standing, sizes: Sizes, duration: float | None) -> Cause:
@@ -146,11 +162,16 @@ def _measured_leakage(parameters: dict[str, Estimate], sizes: Sizes) -> Cause:
 
 
 def _ordered(causes: list[Cause], *, has_memory: bool) -> list[Cause]:
-    """Return any proven environment, the other proven causes by their shares, and then the rest."""
-    first, others = (causes[:1], causes[1:]) if has_memory else ([], causes)
+    """Return any environment that matters, other proven causes by share, and then the rest."""
+    leads = has_memory and causes[0].share.low > _NEGLIGIBLE_SHARE
+    first, others = (causes[:1], causes[1:]) if leads else ([], causes)
     proven = [cause for cause in others if not cause.is_alternative]
     proven.sort(key=lambda cause: -cause.share.value)
-    return [*first, *proven, *(cause for cause in others if cause.is_alternative)]
+    leader, *beside = [*first, *proven]
+    # So small a term may only make up for a flaw in the model of the leading cause.
+    beside = [replace(c, is_alternative=c.share.high < _NEGLIGIBLE_SHARE) for c in beside]
+    beside += [cause for cause in others if cause.is_alternative]
+    return [leader, *sorted(beside, key=lambda cause: cause.is_alternative)]
 
 
 def find_causes(evidence: Evidence, leaks: Leaks) -> Findings:

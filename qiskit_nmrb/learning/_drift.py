@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core import pauli
-from ._model import CLOCK, STEADY, NoiseModel
+from ._model import CLOCK, STEADY, NoiseModel, Parts
 from ._sample import Sample, group_means
 from ._search import Fit
-from ._terms import Transient
+from ._terms import Drift, Transient
 
 _MOST_BINS = 256
 _LEVELS = 25
@@ -36,11 +36,16 @@ def time_bins(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return bins, group_means(bins, times)
 
 
-def _transitions() -> np.ndarray:
-    """Return the chance ``(wander, from, to)`` of each change of level."""
-    distances = np.subtract.outer(np.arange(_LEVELS), np.arange(_LEVELS))
-    walks = np.exp(-0.5 * (distances / _WANDERS[:, None, None]) ** 2)
-    return (1 - _JUMP) * walks / walks.sum(axis=2, keepdims=True) + _JUMP / _LEVELS
+def drift_term(model: NoiseModel, times: np.ndarray, shapes: np.ndarray, loss: float) -> Drift:
+    """Return a drift in these shapes, with priors that let it make all of a model's loss."""
+    return Drift(model.num_qubits, times, shapes, float(np.sqrt(loss)), 2 * loss)
+
+
+def change_of_level(count: int, wanders: np.ndarray, jump: float) -> np.ndarray:
+    """Return the chance ``(wander, from, to)`` of each change among ``count`` levels."""
+    distances = np.subtract.outer(np.arange(count), np.arange(count))
+    walks = np.exp(-0.5 * (distances / wanders[:, None, None]) ** 2)
+    return (1 - jump) * walks / walks.sum(axis=2, keepdims=True) + jump / count
 
 
 def _smoothed(deviances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -50,7 +55,7 @@ def _smoothed(deviances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """
     least = deviances.min(axis=2, keepdims=True)
     likelihoods = np.exp((least - deviances) / 2)
-    transitions = _transitions()
+    transitions = change_of_level(_LEVELS, _WANDERS, _JUMP)
     ahead = np.full((len(_WANDERS), *deviances.shape[1:]), 1 / _LEVELS)
     chances = np.empty((len(deviances), *ahead.shape))
     totals = np.empty((*chances.shape[:-1], 1))
@@ -67,34 +72,46 @@ def _smoothed(deviances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return chances, constant + 2 * np.log(totals).sum(axis=0)[..., 0]
 
 
+def rotation_axes(num_qubits: int) -> list[int]:
+    """Return the axes of the rotations of one qubit."""
+    labels = pauli.labels(num_qubits)[1:]
+    return [axis for axis, label in enumerate(labels) if label.count("I") == num_qubits - 1]
+
+
+def predictions_by_level(
+    base: NoiseModel, parts: Parts, sample: Sample, levels: dict[int, np.ndarray]
+) -> np.ndarray:
+    """Return the survival ``(axis, level, sequence)`` with a further error of each size."""
+    constant = Transient(base.num_qubits, np.zeros(1), np.ones((1, 1)), 1)
+    model = base.with_terms({CLOCK: constant})
+    outcomes, units = model.on(sample.tape), np.eye(len(constant.widths))
+    return np.array(
+        [
+            [outcomes.predict(model.join(parts | {CLOCK: size * units[axis]})) for size in sizes]
+            for axis, sizes in levels.items()
+        ]
+    )
+
+
 def _levels(fit: Fit[NoiseModel], loss: float) -> dict[int, np.ndarray]:
     """Return the sizes to try on each axis: every one-qubit rotation, and the rate."""
-    labels = pauli.labels(fit.model.num_qubits)[1:]
+    num_qubits = fit.model.num_qubits
     steady = fit.model.split(fit.parameters)[STEADY]
     turns = np.linspace(-2.5, 2.5, _LEVELS) * np.sqrt(loss)
-    levels = {
-        axis: turns - steady[axis]
-        for axis, label in enumerate(labels)
-        if label.count("I") == len(label) - 1
-    }
-    return levels | {len(labels): np.linspace(-2, 4, _LEVELS) * loss}
+    levels = {axis: turns - steady[axis] for axis in rotation_axes(num_qubits)}
+    return levels | {4**num_qubits - 1: np.linspace(-2, 4, _LEVELS) * loss}
 
 
 def find_course(fit: Fit[NoiseModel], sample: Sample, loss: float) -> Course | None:
     """Return the course of an error that would improve a fit most, if any does clearly."""
     assert sample.tape.times is not None
     bins, _ = time_bins(sample.tape.times)
-    constant = Transient(fit.model.num_qubits, np.zeros(1), np.ones((1, 1)), loss)
-    model = fit.model.with_terms({CLOCK: constant})
-    outcomes, parts = model.on(sample.tape), fit.model.split(fit.parameters)
-    units = np.eye(len(constant.widths))
-
-    def deviances(change: np.ndarray) -> np.ndarray:
-        predicted = outcomes.predict(model.join(parts | {CLOCK: change}))
-        return np.bincount(bins, sample.deviances(predicted, fit.scatter))
-
     levels = _levels(fit, loss)
-    scores = [[deviances(size * units[axis]) for size in sizes] for axis, sizes in levels.items()]
+    predicted = predictions_by_level(fit.model, fit.model.split(fit.parameters), sample, levels)
+    scores = [
+        [np.bincount(bins, row) for row in rows]
+        for rows in sample.deviances(predicted, fit.scatter)
+    ]
     chances, gains = _smoothed(np.moveaxis(np.array(scores), 2, 0))
     wander, best = np.unravel_index(gains.argmax(), gains.shape)
     if gains[wander, best] < _LEAST_GAIN:

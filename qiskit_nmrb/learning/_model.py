@@ -13,7 +13,7 @@ from ._generators import Generator, preparation_generator
 from ._mechanisms import Mechanism
 from ._readout import Effects, Readout
 from ._tape import Tape
-from ._terms import RATE_AT_REST, Term, step_times
+from ._terms import HELD_WIDTH, RATE_AT_REST, Term, step_times
 
 # The memoryless terms, in the order in which they act in a step.
 PULSES, ELEMENTS, DURATION, TRANSIENT, CLOCK, DRIFT, CORRELATED, STEADY = TERMS = (
@@ -29,8 +29,6 @@ PULSES, ELEMENTS, DURATION, TRANSIENT, CLOCK, DRIFT, CORRELATED, STEADY = TERMS 
 GATE_TERMS = (PULSES, ELEMENTS, DURATION)  # those that depend on the step's gate
 TIME_TERMS = (TRANSIENT, CLOCK, DRIFT)
 ENVIRONMENT, PREPARATION, READOUT = "environment", "preparation", "readout"
-
-_HELD_WIDTH = 1e-9
 
 Parts = dict[str, np.ndarray]
 
@@ -117,7 +115,7 @@ class NoiseModel:
     def widths(self) -> np.ndarray:
         """The widths of the priors."""
         widths = np.concatenate([part.widths for part in self._parts.values()])
-        return np.where(self.is_held, _HELD_WIDTH, widths)
+        return np.where(self.is_held, HELD_WIDTH, widths)
 
     @cached_property
     def roots(self) -> np.ndarray:

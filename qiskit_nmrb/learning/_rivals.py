@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from ._contest import Contest, Entry
-from ._drift import find_course, time_bins
+from ._drift import drift_term, find_course, time_bins
 from ._model import (
     CLOCK,
     CORRELATED,
@@ -20,7 +20,8 @@ from ._model import (
     Parts,
 )
 from ._readout import Readout
-from ._terms import Correlated, Drift, Elements, Pulses, Steady, Term, Transient, position_bins
+from ._terms import Correlated, Elements, Pulses, Steady, Term, Transient, position_bins
+from ._wandering import with_wandering
 
 _MOST_GATES = 200  # that get an error each
 _ELEMENT_SIZES = (0.5, 0.12)  # of the angle that would explain all loss, on each axis
@@ -142,15 +143,12 @@ class Rivals:
             term.amplitudes(guess)[:3, 2] += sign * self.angle
         return self._fitted(base, TRANSIENT, term, is_thorough, guesses)
 
-    def _drift_term(self, times: np.ndarray, shapes: np.ndarray) -> Drift:
-        return Drift(self._tape.num_qubits, times, shapes, self.angle, 2 * self._loss)
-
     def _drift(self, base: Entry, is_thorough: bool) -> Entry:
         assert self._tape.times is not None
         _, times = time_bins(self._tape.times)
         count = len(times) - 1 if len(times) <= _FEW_TIMES else _SMOOTH_DRIFTS
         shapes = np.cos(np.pi * times[:, None] * np.arange(1, max(count, 1) + 1))
-        smooth = self._drift_term(times, shapes)
+        smooth = drift_term(base.model, times, shapes, self._loss)
         entries = [self._fitted(base, DRIFT, smooth, is_thorough)]
         last, amplitudes = base, smooth.amplitudes(smooth.rest())
         for _ in range(_COURSES):
@@ -160,13 +158,16 @@ class Rivals:
             size = np.sqrt(np.mean(course.sizes**2))
             shapes = np.column_stack([shapes, course.sizes / size])
             amplitudes = np.vstack([amplitudes, size * np.eye(amplitudes.shape[1])[course.axis]])
-            term = self._drift_term(times, shapes)
+            term = drift_term(base.model, times, shapes, self._loss)
             model = base.model.with_terms({DRIFT: term})
             entries.append(self._contest.refitted(model, last, {DRIFT: amplitudes.ravel()}))
             if not self._contest.compare(entries[-1], last).helps:
                 break
             last = entries[-1]
             amplitudes = term.amplitudes(last.parts[DRIFT])
+        if is_thorough and len(entries) > 1:
+            start = with_wandering(base.model, base.parts, self._sample, self._loss)
+            entries.append(self._contest.refitted(start.model, base, start.parts))
         return self._contest.best(entries)
 
     def with_clock_of(self, richer: Entry) -> Entry:

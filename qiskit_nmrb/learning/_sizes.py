@@ -39,9 +39,18 @@ class Sizes:
         fit: A model that was fitted to ``sample``.
         sample: Sequences and their outcomes.
         leakage: The leakage a step that was measured, and so is no part of the model.
+        doubt: The least and the largest factor by which other likely courses of a drifting
+            rotation would change its size.
     """
 
-    def __init__(self, fit: Fit[NoiseModel], sample: Sample, leakage: float) -> None:
+    def __init__(
+        self,
+        fit: Fit[NoiseModel],
+        sample: Sample,
+        leakage: float,
+        doubt: tuple[float, float] = (1, 1),
+    ) -> None:
+        self._doubt = np.array(doubt)
         self.fit = fit
         self._sample = sample
         self._model = model = fit.model
@@ -194,7 +203,8 @@ class Sizes:
             LEAKAGE: self._leaked,
         }
         error = errors.get(cause, self._of_mechanism)
-        return self._estimate(lambda point: error(point) / self._whole_error(point), 0, 1)
+        share = self._estimate(lambda point: error(point) / self._whole_error(point), 0, 1)
+        return _widened(share, self._doubt**2, 1) if cause == DRIFT else share
 
     def _changes(self, cause: str) -> dict[str, Estimate]:
         """Return the root-mean-square changes of frequency, of other rotations and of the error."""
@@ -207,7 +217,8 @@ class Sizes:
                 course = self._course(cause, point)
                 return course[:, axes] * scale / np.sqrt(len(course))
 
-            return self._norm(scaled)
+            size = self._norm(scaled)
+            return _widened(size, self._doubt, np.inf) if cause == DRIFT else size
 
         return {
             "sigma": spread(shifts, 1 / np.pi),
@@ -231,7 +242,8 @@ class Sizes:
     def parameters(self, cause: str, duration: float | None) -> dict[str, Estimate]:
         """Return a cause's parameters, in hertz and seconds if a step's duration is given."""
         if cause == NONE:
-            found = {"error_per_step": self._estimate(self._error, 0, 1)}
+            errors = {"error_per_step": self._error, "coherent_error": self._of_gates}
+            found = {name: self._estimate(error, 0, 1) for name, error in errors.items()}
         elif cause == GATE_ERRORS:
             found = {"coherent_error": self._estimate(self._of_gates, 0, 1)}
         elif cause in TERMS_OF:
@@ -239,6 +251,14 @@ class Sizes:
         else:
             found = self._of_library()
         return {name: _in_units(name, value, duration or 1) for name, value in found.items()}
+
+
+def _widened(size: Estimate, factors: np.ndarray, most: float) -> Estimate:
+    """Return a size whose interval also carries an uncertain factor, from one end to the other."""
+    below, above = np.hypot(
+        [size.value - size.low, size.high - size.value], size.value * (factors - 1)
+    )
+    return Estimate(size.value, max(size.value - below, 0), min(size.value + above, most))
 
 
 def _range_of(name: str) -> tuple[float, float]:

@@ -1,5 +1,6 @@
 """The memoryless errors that a model can hold. Each adds layers of maps on the system to a step."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from functools import cache
@@ -13,6 +14,8 @@ from ._generators import Generator, correlated_generator, paulis_on, system_gene
 from ._tape import Kind, Tape
 
 RATE_AT_REST = 0.1  # of its prior's width: where a rate is zero, so is its gradient
+HELD_WIDTH = 1e-9  # of the prior of a parameter that is held at zero
+_DETAILS = 64  # cosines of a random walk
 _MOST_DURATIONS = 8
 _BINS_AN_OCTAVE = 8
 _WORST_CONDITION = 1e12
@@ -107,6 +110,11 @@ class Steady(Term):
     def hamiltonian(self, parameters: np.ndarray) -> np.ndarray:
         """Return a view of the Hamiltonian's Pauli coefficients."""
         return parameters[: len(self._generator.terms)]
+
+    def depolarizing(self, loss: float) -> np.ndarray:
+        """Return parameters with equal Pauli errors alone, which lose this much fidelity a step."""
+        diagonal, dim = self._generator.diagonal, 2**self._num_qubits
+        return diagonal * np.sqrt(loss * (1 + 1 / dim) / diagonal.sum())
 
     def off_diagonal(self) -> np.ndarray:
         """Return a mask of all but shifts of levels and Pauli errors, which idle qubits have."""
@@ -343,6 +351,16 @@ class Drift(Varying):
         super().__init__(num_qubits, shapes.shape[1], angle, rate)
         self.times = times
         self.shapes = shapes
+
+    def with_details(self, axis: int, step: float) -> "Drift":
+        """Return the term with cosines for a random walk of one axis, with this step a time."""
+        numbers = np.arange(1, min(len(self.times), _DETAILS))
+        detailed = copy.copy(self)
+        detailed.shapes = np.hstack([self.shapes, np.cos(np.pi * self.times[:, None] * numbers)])
+        widths = np.full((len(numbers), len(self._axes)), HELD_WIDTH)
+        widths[:, axis] = step * np.sqrt(2 * len(self.times)) / (np.pi * numbers)
+        detailed.widths = np.append(self.widths, widths)
+        return detailed
 
     def layout(self, tape: Tape) -> Layout:
         assert tape.times is not None

@@ -1,0 +1,149 @@
+"""Following one rotation that wanders widely and fast, such as a frequency on a random walk.
+
+A model without it has taken the wandering for steady errors, beside which no course fits. So the
+steady errors are set aside, and each axis is tried with every rate of depolarizing in their place.
+The chain with the largest likelihood gives the course.
+"""
+
+from collections.abc import Iterator
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from ._drift import change_of_level, drift_term, predictions_by_level, rotation_axes, time_bins
+from ._model import DRIFT, STEADY, NoiseModel, Parts
+from ._sample import Sample
+from ._terms import Steady
+
+_LEVELS = np.linspace(-3.2, 3.2, 65)  # in units of the root of the loss a step
+_WANDERS = np.array([0.5, 1, 2])  # levels a bin, of a random walk
+_JUMP = 1e-4  # the chance, a bin, of a jump to any level
+_STEADY_SHARES = np.linspace(0.05, 0.95, 10)  # of the loss
+_DRAWN_COURSES = 400
+_SCATTERS = (0.004, 0.012, 0.04)  # of the outcomes, beyond shot noise
+
+
+class _Wandering(NamedTuple):
+    """A rotation's course, and the steady noise beside it.
+
+    Attributes:
+        axis: The rotation's axis.
+        sizes: Its size in each bin of time.
+        step: The standard deviation of its change from bin to bin.
+        steady_share: The share of the loss that is left to steady, incoherent errors.
+        doubt: As in :class:`Start`.
+    """
+
+    axis: int
+    sizes: np.ndarray
+    step: float
+    steady_share: float
+    doubt: tuple[float, float]
+
+
+class Start(NamedTuple):
+    """A model whose drift is one wandering rotation.
+
+    Attributes:
+        model: The model.
+        parts: Parameters near its optimum.
+        doubt: The factors by which the spreads of 95% of the likely courses differ from this one's.
+            Outcomes barely tell a stretch of the course from its mirror image, and no interval
+            about one optimum can show that.
+    """
+
+    model: NoiseModel
+    parts: Parts
+    doubt: tuple[float, float]
+
+
+def _costs(sample: Sample, predicted: np.ndarray, scatter: float) -> np.ndarray:
+    """Return −2 log L ``(level, sequence)``. A level stands for all sizes up to half way on."""
+    variances = sample.variances(predicted, scatter) + np.gradient(predicted, axis=0) ** 2 / 12
+    return (sample.survival - predicted) ** 2 / variances + np.log(variances)
+
+
+def _filtered(
+    costs: np.ndarray, transitions: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield for each bin the chances of the levels so far, and the log-likelihood that it adds."""
+    ahead = np.full(costs.shape[-1], 1 / costs.shape[-1])
+    for cost in costs:
+        least = cost.min(axis=-1, keepdims=True)
+        joint = ahead * np.exp((least - cost) / 2)
+        total = joint.sum(axis=-1, keepdims=True)
+        yield joint / total, (np.log(total) - least / 2)[..., 0]
+        ahead = (joint / total) @ transitions
+
+
+def _drawn_levels(costs: np.ndarray, transition: np.ndarray) -> np.ndarray:
+    """Return paths ``(bin, draw)`` from the posterior, drawn from the last bin backwards."""
+    rng, paths = np.random.default_rng(0), []
+    onwards = np.ones((_DRAWN_COURSES, len(transition)))
+    for chances, _ in reversed([*_filtered(costs, transition)]):
+        sums = np.cumsum(chances * onwards, axis=1)
+        paths.append(np.sum(sums < rng.random((len(sums), 1)) * sums[:, -1:], axis=1))
+        onwards = transition.T[paths[-1]]
+    return np.array(paths[::-1])
+
+
+def _likeliest_levels(costs: np.ndarray, transition: np.ndarray) -> np.ndarray:
+    """Return Viterbi's path through costs ``(bin, level)``.
+
+    A mean over paths would not do, since it cancels where the sign is in doubt.
+    """
+    moves, totals, origins = -2 * np.log(transition), costs[0], []
+    for cost in costs[1:]:
+        options = totals[:, None] + moves
+        origins.append(options.argmin(axis=0))
+        totals = options.min(axis=0) + cost
+    path = [totals.argmin()]
+    for origin in reversed(origins):
+        path.append(origin[path[-1]])
+    return np.array(path[::-1])
+
+
+def _likeliest(
+    model: NoiseModel, parts: Parts, sample: Sample, bins: np.ndarray, loss: float
+) -> _Wandering:
+    """Return the wandering rotation that would best stand in for a model's steady errors."""
+    parts = parts | {STEADY: np.zeros_like(parts[STEADY])}
+    mixed, sizes = 2.0**-model.num_qubits, _LEVELS * np.sqrt(loss)
+    levels = dict.fromkeys(rotation_axes(model.num_qubits), sizes)
+    by_axis = dict(zip(levels, predictions_by_level(model, parts, sample, levels)))
+
+    def binned_costs(axis: int, steady_share: float, scatter: float) -> np.ndarray:
+        kept = np.exp(-steady_share * loss / (1 - mixed) * (sample.tape.lengths + 1))
+        predicted = mixed + (by_axis[axis] - mixed) * kept
+        costs = _costs(sample, predicted, scatter)
+        return np.array([np.bincount(bins, row) for row in costs]).T
+
+    cases = [*product(levels, _STEADY_SHARES, _SCATTERS)]
+    costs = np.stack([binned_costs(*case) for case in cases], axis=1)
+    transitions = change_of_level(len(sizes), _WANDERS, _JUMP)
+    # The first bin is the same for every wander, and so has no axis for it.
+    likelihoods = sum((added for _, added in _filtered(costs, transitions)), np.zeros((1, 1)))
+    wander, best = np.unravel_index(likelihoods.argmax(), likelihoods.shape)
+    axis, steady_share, _ = cases[best]
+    path = _likeliest_levels(costs[:, best], transitions[wander])
+    spreads = _drawn_levels(costs[:, best], transitions[wander]).std(axis=0)
+    low, high = np.quantile(spreads, [0.025, 0.975]) / max(path.std(), 1)
+    step = _WANDERS[wander] * (sizes[1] - sizes[0])
+    return _Wandering(axis, sizes[path], step, steady_share, (min(low, 1), max(high, 1)))
+
+
+def with_wandering(base: NoiseModel, parts: Parts, sample: Sample, loss: float) -> Start:
+    """Return a model with one wandering rotation in place of any drift that it has."""
+    assert sample.tape.times is not None
+    bins, times = time_bins(sample.tape.times)
+    found = _likeliest(base.without([DRIFT]), parts, sample, bins, loss)
+    size = np.sqrt(np.mean(found.sizes**2)) + 1e-12
+    term = drift_term(base, times, found.sizes[:, None] / size, loss)
+    term = term.with_details(found.axis, found.step)
+    drift = term.rest()
+    term.amplitudes(drift)[0, found.axis] = size
+    steady = Steady(base.num_qubits).depolarizing(found.steady_share * loss)
+    return Start(
+        base.with_terms({DRIFT: term}), parts | {DRIFT: drift, STEADY: steady}, found.doubt
+    )
