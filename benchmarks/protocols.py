@@ -81,7 +81,7 @@ def covers(estimate, truth):
 
 
 def gate_scores(found, estimand, true_error):
-    low, high = found.gate_error_range
+    low, high = found.gate_error_range or (0, 1)  # undetermined decays rule nothing out
     alarms = [half.verdict in ALARMS for half in (found, found.interleaved)]
     width = (found.gate_error.high - found.gate_error.low) / 2 / abs(estimand)
     return covers(found.gate_error, estimand), low <= true_error <= high, any(alarms), width

@@ -49,7 +49,8 @@ def integer(name: str, value: Any, low: int = 1, high: int | None = None) -> int
 
 def number(name: str, value: Any, low: float = -np.inf, high: float = np.inf) -> float:
     """Return ``value`` as a finite float within ``[low, high]``."""
-    if not _is_real(value) or not low <= value <= high or abs(value) > sys.float_info.max:
+    wide = value.item() if isinstance(value, np.generic) else value  # limits overflow a float32
+    if not _is_real(value) or not low <= wide <= high or abs(wide) > sys.float_info.max:
         need = "" if low == -np.inf else f" of at least {low:g}"
         need = need if high == np.inf else f" from {low:g} to {high:g}"
         raise NMRBError(f"{name} must be a finite number{need}; got {show(value)}.")

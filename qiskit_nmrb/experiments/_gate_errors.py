@@ -11,9 +11,8 @@ from qiskit_experiments.framework import ExperimentData
 
 from .._core import checks
 from .._core.errors import NMRBError
-from ..groups.inner import algebra_of
 from ..inference import Diagnosis, Estimate
-from ..inference.inner import NORMAL_QUANTILE, combined, diagnosed_data, mapped
+from ..inference.inner import NORMAL_QUANTILE, combined, diagnosed_data, mapped, sees_every_error
 from ._gate_counts import MOST_QUBITS, Placed, mean_counts
 
 # Stock's assumption: a gate's error goes by its number of sx or cx pulses.
@@ -128,8 +127,7 @@ class GateErrors:
             raise NMRBError("The error per step includes that of the interleaved gate.")
         if data.num_qubits > MOST_QUBITS:
             raise NMRBError("Errors per gate are given for one or two qubits.")
-        is_twirled = data.group is None or algebra_of(data.group).is_two_design
-        if found.average_gate_fidelity is None and (data.irreps or not is_twirled):
+        if not sees_every_error(data):
             raise NMRBError(
                 "The error per step is no average gate infidelity, which needs a 2-design or "
                 "CharacterRB over all irreps."

@@ -9,6 +9,7 @@ from .._core import checks, private_parts
 from ..noise import MemoryNoise
 from ..sequences.inner import Sequences
 from ..simulation.inner import LEAKED, probabilities
+from ._stock_calls import count_survival
 
 
 def simulated_outcomes(
@@ -45,7 +46,10 @@ def simulated_outcomes(
 def analysed(result: ExperimentData, analysis: Any) -> ExperimentData:
     """Return the result, after the given analysis or its experiment's has run."""
     chosen = result.experiment.analysis if analysis == "default" else analysis
-    return result if chosen is None else chosen.run(result).block_for_results()
+    if chosen is None:
+        return result
+    count_survival(chosen, result.experiment.num_qubits)
+    return chosen.run(result).block_for_results()
 
 
 def check_analysis(analysis: Any) -> None:

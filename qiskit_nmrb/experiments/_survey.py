@@ -239,7 +239,8 @@ class QubitSurvey(RecordedJobs, ParallelExperiment):
         p-values are multiplied by the number of rows, and a deviation stands only below 5%.
         The column ``aligned_steps`` says whether a row's steps kept time with the others'.
 
-        Interleaved members add ``interleaved_verdict`` and ``gate_error``, and leaked shots add
-        ``leakage``, ``seepage`` and ``error_with_leakage``. Each number has ``_low`` and ``_high``.
+        Interleaved members add ``interleaved_verdict`` and ``gate_error``, unitarity RB adds
+        ``unitarity`` and ``coherent_share``, and leaked shots add ``leakage``, ``seepage`` and
+        ``error_with_leakage``. Each number has ``_low`` and ``_high``.
         """
         return survey_table(checks.instance("result", result, ExperimentData))

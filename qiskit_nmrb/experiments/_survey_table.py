@@ -13,7 +13,14 @@ from ..readers.inner import LAYERS_KEY, METADATA_KEY
 LEVEL = 0.05
 _CORRECTED = "The curve deviates, but not significantly among this many qubits."
 _ALARMS = ("non_exponential", "revival")
-_WHERE_KNOWN = ("gate_error", "leakage", "seepage", "error_with_leakage")
+_WHERE_KNOWN = (
+    "gate_error",
+    "unitarity",
+    "coherent_share",
+    "leakage",
+    "seepage",
+    "error_with_leakage",
+)
 
 
 def _alignments(metadata: Mapping[str, Any], qubits: tuple[int, ...]) -> Iterator[bool]:

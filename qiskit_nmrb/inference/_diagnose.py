@@ -100,8 +100,8 @@ def _of_gate(
         reference,
         interleaved=other,
         gate_error=_error(gate.ratio, data.num_qubits),
-        gate_error_range=systematic_range(*decays, dim, unitarity),
-        magesan_range=magesan_range(*decays, dim),
+        gate_error_range=systematic_range(*decays, dim, unitarity) if gate.has_range else None,
+        magesan_range=magesan_range(*decays, dim) if gate.has_range else None,
         warnings=(
             *gate.warnings(),
             *reference.warnings,

@@ -46,7 +46,8 @@ class Diagnosis:
         gate_error: (d − 1)/d · (1 − p_c/p), with its statistical interval. In character RB, p_c/p
             is the mean of each irrep's.
         gate_error_range: The least and the greatest true error of the gate that memoryless noise
-            allows at these decays, apart from their statistical error.
+            allows at these decays, apart from their statistical error. There is none if a decay is
+            not determined, or if the curves miss some kinds of error.
         magesan_range: The range of Magesan et al., which stock ``InterleavedRB`` gives. It is
             often narrower, and coherent errors can leave it.
         unitarity: The decay factor of the purity.

@@ -1,6 +1,7 @@
 """The error of an interleaved gate, from the decays with it and without."""
 
 import math
+import operator
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +14,7 @@ from ..data.inner import sequences_of
 from ._estimate import Estimate, clipped, combined
 from ._exponential import Exponential
 from ._findings import Findings
-from ._irreps import mean_over_irreps
+from ._irreps import mean_over_irreps, sees_every_error
 from ._verdict import EXPONENTIAL, Judgement
 
 UNSOUND_GATE = "The gate's error is unsound"
@@ -119,6 +120,21 @@ class GateFindings:
         return mean_over_irreps(self.data, [_ratio_of(*pair) for pair in pairs])
 
     @property
+    def has_range(self) -> bool:
+        """Whether the decays bound the gate's true error: they are known, and miss none of it."""
+        curves = (*self.reference.findings, *self.interleaved.findings)
+        return sees_every_error(self.data) and all(found.determined for found in curves)
+
+    @property
+    def _own_leakage(self) -> Estimate | None:
+        """What the gate adds to the leakage of a step, where both halves measured that."""
+        if self.reference.leakage is None or self.interleaved.leakage is None:
+            return None
+        return combined(
+            operator.sub, self.interleaved.leakage.leakage, self.reference.leakage.leakage
+        )
+
+    @property
     def _halves(self) -> Sequence[tuple[str, Judgement]]:
         return ("reference", self.reference), ("interleaved", self.interleaved)
 
@@ -134,6 +150,18 @@ class GateFindings:
             yield (
                 f"The gate's error assumes memoryless noise, and the {' and the '.join(unclear)} "
                 "data cannot confirm that."
+            )
+        if not sees_every_error(self.data):
+            yield (
+                "The measured curves miss some kinds of error, so the gate's error may be far "
+                "from its average infidelity, and has no systematic range. CharacterRB over all "
+                "irreps gives both."
+            )
+        if (leakage := self._own_leakage) is not None and leakage.low > 0:
+            dim = 2**self.data.num_qubits
+            yield (
+                f"The gate leaks, with a probability of {leakage:.2e}. Its error and the range "
+                f"are without the 1/{dim} of this that belongs to its average infidelity."
             )
         if self.ratio.low > 1:
             yield (

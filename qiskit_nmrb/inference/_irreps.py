@@ -30,6 +30,13 @@ def has_every_irrep(data: RBData) -> bool:
     return bool(data.irreps) and _dimensions(data).sum() == 4**data.num_qubits - 1
 
 
+def sees_every_error(data: RBData) -> bool:
+    """Return whether the error per step is the average gate infidelity."""
+    if data.irreps:
+        return has_every_irrep(data)
+    return data.group is None or algebra_of(data.group).is_two_design
+
+
 def mean_over_irreps(data: RBData, factors: Sequence[Estimate]) -> Estimate:
     """Return the mean of each irrep's factor, weighted by dimension; without irreps, the first."""
     if not data.irreps:

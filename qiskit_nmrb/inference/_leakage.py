@@ -21,8 +21,10 @@ _GRID_POINTS, _REFINEMENTS = 80, 3
 _SLOWEST = 1e-3  # seepage over the longest sequence; less is taken for none
 _FASTEST = 3.0  # e-folds by the second length; faster settling would look like misreading
 _LOWEST_RATE, _HIGHEST_RATE = 1e-14, 0.99
+_NO_RATE = 1e-12  # less is the rounding of a share
 _MOST_MISREAD = 0.5
-_ITERATIONS = 20
+_CAP_LEVEL = 0.002  # of a second upper limit, so that it takes little from the coverage
+_ZOOMS = 6  # each narrows the grid of rates forty times
 
 
 def with_leakage(error: Estimate, leakage: Estimate, num_qubits: int) -> Estimate:
@@ -34,6 +36,21 @@ def with_leakage(error: Estimate, leakage: Estimate, num_qubits: int) -> Estimat
 def _growth(rates: Any, lengths: np.ndarray) -> np.ndarray:
     """Return the leaked share for each unit of L₁, after the m + 1 steps of each length."""
     return -np.expm1(np.multiply.outer(lengths + 1, np.log1p(-rates))) / rates
+
+
+def _without_seepage(curve: Curve, uncertainty: Uncertainty) -> tuple[float, float]:
+    """Return a and L₁ of the best fit with no seepage, whose retention is (1 − a)(1 − L₁)^n."""
+    precision, retention = 1 / uncertainty.working, 1 - curve.rows
+    rates = np.geomspace(_LOWEST_RATE, _HIGHEST_RATE, _GRID_POINTS)
+    for _ in range(_ZOOMS):
+        shapes = 1 - rates * _growth(rates, curve.cells.lengths)
+        heights = (precision * retention) @ shapes / (precision @ shapes**2 + 1e-300)
+        heights = np.clip(heights, 1 - _MOST_MISREAD, 1 + _MOST_MISREAD)
+        best = int(np.argmin(precision @ (retention[:, None] - heights * shapes) ** 2))
+        misread, leakage = 1 - heights[best], rates[best]
+        around = rates[max(best - 1, 0) : best + 2]
+        rates = np.geomspace(around[0], around[-1], _GRID_POINTS)
+    return misread, leakage
 
 
 class _Lines:
@@ -71,16 +88,13 @@ class _Scan:
     def __init__(self, curve: Curve, uncertainty: Uncertainty) -> None:
         self._at = partial(_Lines, curve, uncertainty)
         lengths = curve.cells.lengths
-        line = self._at([0])
-        for _ in range(_ITERATIONS):
-            line = self._at(line.leakages)
-        (self._no_seepage,) = line.rates  # at which k = L₁
+        self.misread, self.no_seepage = _without_seepage(curve, uncertainty)  # there, k = L₁
         gaps = np.geomspace(_SLOWEST / (lengths[-1] + 1), _FASTEST / (lengths[1] + 1), _GRID_POINTS)
-        self.lines = self._at(self._no_seepage + np.concatenate([-gaps, [0], gaps]))
+        self.lines = self._at(self.no_seepage + np.concatenate([-gaps, [0], gaps]))
 
     @property
     def without_seepage(self) -> int:
-        return int(np.searchsorted(self.lines.rates, self._no_seepage))
+        return int(np.searchsorted(self.lines.rates, self.no_seepage))
 
     @property
     def best(self) -> int:
@@ -132,28 +146,59 @@ class LeakageFit:
                 spread = scan.lines.scatter(scan.best)
             scan.refine(spread)
         self.standard_errors = np.sqrt(np.maximum(spread.sample_variances, spread.floor))
+        estimates = self._estimates(scan, spread)
+        if not (first.measured or first.floor.any() or has_scatter):  # the errors are unknown
+            estimates = [replace(one, low=0, high=1) for one in estimates]
+        self.leakage, self.seepage = (clipped(one, 0, 1) for one in estimates)
 
+    def _estimates(self, scan: _Scan, spread: Uncertainty) -> list[Estimate]:
+        """Return the leakage and the seepage, and keep the chosen fit's parameters."""
+        curve = self.curve
         lines, (places, lows, highs) = scan.lines, scan.accepted(spread)
         rates = lines.rates[places]
         least_seepage = np.min(rates - highs)
         most_seepage = 1 if rates[-1] == lines.rates[-1] else np.max(rates - lows)
         shows_seepage = least_seepage > 0 and scan.without_seepage not in places
-        chosen = scan.best if shows_seepage else scan.without_seepage
-        self._parameters = lines.offsets[chosen], lines.slopes[chosen], lines.rates[chosen]
-        value = lines.leakages[chosen]
-        high = value + stretched(max(highs.max() - value, 0), value)
-        leakage = Estimate(value, min(lows.min(), value), high)
-        seepage = Estimate(0, 0, most_seepage)
         if shows_seepage:
-            seepage = Estimate(lines.rates[chosen] - value, least_seepage, most_seepage)
-        if not (first.measured or first.floor.any() or has_scatter):  # the errors are unknown
-            leakage, seepage = (replace(one, low=0, high=1) for one in (leakage, seepage))
-        self.leakage, self.seepage = clipped(leakage, 0, 1), clipped(seepage, 0, 1)
+            value, rate = lines.leakages[scan.best], lines.rates[scan.best]
+            self._parameters = lines.offsets[scan.best], lines.slopes[scan.best], rate
+            seepage = Estimate(rate - value, least_seepage, most_seepage)
+        else:
+            value = scan.no_seepage if scan.no_seepage > _NO_RATE else 0.0
+            self._parameters = scan.misread, (1 - scan.misread) * value, scan.no_seepage
+            seepage = Estimate(0, 0, most_seepage)
+            margin = _margin_without_seepage(curve, spread, scan.misread, value)
+            lows, highs = np.append(lows, value - margin), np.append(highs, value + margin)
+        high = value + stretched(max(highs.max() - value, 0), value)
+        if lows.min() <= 0 and spread.floor.any():
+            high = min(high, max(value, _if_none_is_misread(curve, spread, rates[-1])))
+        return [Estimate(value, min(lows.min(), value), high), seepage]
 
     def values(self, lengths: np.ndarray) -> np.ndarray:
         """Return the fitted share at any lengths."""
         offset, slope, rate = self._parameters
         return offset + slope * _growth(rate, lengths)
+
+
+def _margin_without_seepage(
+    curve: Curve, spread: Uncertainty, misread: float, leakage: float
+) -> float:
+    """Return the half-width of L₁'s interval if there is known to be no seepage."""
+    steps = curve.cells.lengths + 1
+    by_misread = (1 - leakage) ** steps
+    by_leakage = (1 - misread) * steps * by_misread / (1 - leakage)
+    slopes = spread.whiten(np.column_stack([by_leakage, by_misread]))
+    return float(spread.margin(spread.whiten(np.linalg.pinv(slopes)[0], transpose=True)))
+
+
+def _if_none_is_misread(curve: Curve, spread: Uncertainty, fastest: float) -> float:
+    """Return the upper limit of L₁ if all leaked shots are real, and k is at most ``fastest``.
+
+    Where no leakage shows, this is far below the limit that allows for a negative a.
+    """
+    growth = _growth(fastest, curve.cells.lengths)
+    weights = growth / spread.working / np.sum(growth**2 / spread.working)
+    return float(curve.rows @ weights + spread.margin(weights, _CAP_LEVEL))
 
 
 def _at_fitted_shares(uncertainty: Uncertainty, curve: Curve, fitted: np.ndarray) -> Uncertainty:

@@ -7,6 +7,7 @@ from ._estimate import around, combined, mapped, plain, shown_p
 from ._fit_summary import NORMAL_QUANTILE, deviation_of, fit_summary, points_of
 from ._fitted_curve import is_single_exponential
 from ._interleaved import UNSOUND_GATE
+from ._irreps import sees_every_error
 from ._layers import SubsystemFindings, fidelity_of
 from ._slice_test import SliceTest
 from ._verdict import judge
@@ -35,6 +36,7 @@ __all__ = [
     "per_gate",
     "plain",
     "points_of",
+    "sees_every_error",
     "setting_of",
     "shown_p",
 ]

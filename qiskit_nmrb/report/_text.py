@@ -54,6 +54,8 @@ def gate_rows(found: Diagnosis) -> Iterator[Row]:
         return
     shared = "" if found.quality_factors else ", from both curves taken together"
     yield "Gate error", f"{found.gate_error:.2e}{shared}"
+    if found.gate_error_range is None:
+        return
     yield (
         "Systematic range",
         f"{_range(found.gate_error_range)} under any memoryless noise; Magesan et al.'s, which "

@@ -23,7 +23,7 @@ from ..groups.inner import algebra_of
 from ._design import Design, Factors
 from ._device_checks import calibration_warning, fault_of, uncalibrated_sites
 from ._gate_set import GateSet, Site
-from ._missed_noise import missed_noise
+from ._missed_noise import missed_noise, spared_gate
 from ._native import VIRTUAL, Instructions, NativeGates
 from ._options import SPECTATOR_GATES, CircuitOptions
 from ._programs import from_circuit, from_factors, from_unitary
@@ -284,10 +284,15 @@ class CircuitBuilder:
         items = [*self._after_gates, *self._gate]
         for element in np.unique(sequences.steps).tolist():
             items += self.elements[element]
-        # Aer looks a gate's error up by its label, if it has one.
+        warning = missed_noise(self._gates, self.native.sites, self._labelled(items))
+        if warning is None and self._design.gate is not None:
+            return spared_gate(self._gates, self._labelled(self._gate + self._environment))
+        return warning
+
+    def _labelled(self, items: Iterable[CircuitInstruction]) -> set[Site]:
+        """Return the sites under which Aer looks up errors: by a gate's label, if it has one."""
         placed = {(item.label or item.name, item.qubits) for item in items}
-        used = {Site(name, tuple(self._physical[q] for q in qubits)) for name, qubits in placed}
-        return missed_noise(self._gates, self.native.sites, used)
+        return {Site(name, tuple(self._physical[q] for q in qubits)) for name, qubits in placed}
 
     def pulses(self, sequences: Sequences, *, is_timed: bool) -> PulseTable | None:
         """Return the pulses of the elements in these sequences, where learning could use them."""

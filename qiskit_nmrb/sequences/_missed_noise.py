@@ -57,3 +57,16 @@ def missed_noise(gates: GateSet, native: Collection[Site], used: Collection[Site
             f"noise, and never the noisy {_shown(avoided)}, so the result will lack that error."
         )
     return None
+
+
+def spared_gate(gates: GateSet, played: Collection[Site]) -> str | None:
+    """Return a warning if a simulator that models no device spares the interleaved gate."""
+    # A delay's noise is not among a model's listed errors.
+    if gates.device is not None or any(site.name == "delay" for site in played):
+        return None
+    if any(gates.is_noisy(site.name, *site.qubits or ()) for site in played):
+        return None
+    return (
+        "The noise model has no error for the interleaved gate, which is played with "
+        f"{_shown(played) or 'no gates'}."
+    )

@@ -96,8 +96,11 @@ class MemorySimulator(AerSimulator):
                 backend.options.noise_model if is_aer else NoiseModel.from_backend(backend)
             )
         super().__init__(target=backend.target, **options)
-        # StandardRB ignores the couplings of a backend with "simulator" in its name.
-        self.name = f"memory({backend.name.replace('simulator', 'model')})"
+        # StandardRB ignores the couplings of a backend with "simulator" in its name, and needs
+        # them of any other.
+        has_couplings = backend.target.build_coupling_map() is not None
+        name = backend.name.replace("simulator", "model") if has_couplings else backend.name
+        self.name = f"memory({name})"
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "MemorySimulator":
         # The runtime's local sampler copies the backend, then gives each circuit the same seed in a

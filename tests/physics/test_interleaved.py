@@ -1,6 +1,7 @@
 """Interleaved RB: theory against enumeration, the engine against Aer, and the gate's error."""
 
 import json
+import re
 from itertools import product
 
 import numpy as np
@@ -13,6 +14,7 @@ from qiskit.circuit.library import (
     CSGate,
     CXGate,
     HGate,
+    IGate,
     RXGate,
     RZGate,
     SXGate,
@@ -197,6 +199,47 @@ def test_character_rb_weighs_the_irreps_of_a_gates_own_noise():
     error = value_of(result, "gate_error")
     assert abs(error.n - 0.02 / 3) < 4 * error.s < 0.001
     assert value_of(result, "interleaved_verdict") == value_of(result, "verdict") == "exponential"
+
+
+@pytest.mark.parametrize(
+    ("kind", "options", "sees_it"),
+    [(NonMarkovianRB, {}, False), (CharacterRB, {"irreps": ["Z"]}, False), (CharacterRB, {}, True)],
+)
+def test_curves_that_miss_a_gates_error_give_no_range_for_it(kind, options, sees_it):
+    experiment = kind([0], STANDARD_LENGTHS, D8, None, 10, 1, interleaved=TGate(), **options)
+    found = diagnose(
+        experiment.simulate(depolarizing(0.001), 1000, 1, None, gate_noise=RZGate(0.2))
+    )
+    assert any("miss some kinds of error" in text for text in found.warnings) != sees_it
+    assert ("Systematic range" in report.text(found)) == sees_it
+    if sees_it:
+        assert found.gate_error_range[0] < 2 / 3 * np.sin(0.1) ** 2 < found.gate_error_range[1]
+    else:
+        assert found.gate_error_range is found.magesan_range is None
+
+
+def test_decays_that_are_not_determined_give_no_range():
+    experiment = NonMarkovianRB([0], [10], seed=1, interleaved=XGate())
+    assert diagnose(experiment.simulate(depolarizing(0.01), analysis=None)).gate_error_range is None
+
+
+@pytest.mark.parametrize("rate", [0, 0.002])
+def test_a_gates_own_leakage_is_named(rate):
+    experiment = NonMarkovianRB([0], STANDARD_LENGTHS, None, None, 10, 1, interleaved=XGate())
+    options = {"gate_noise": noise.leakage(rate, 0), "report_leakage": True, "analysis": None}
+    found = diagnose(experiment.simulate(noise.leakage(0.001, 0.01), **options))
+    stated = re.findall(r"The gate leaks, with a probability of (\S+)", " ".join(found.warnings))
+    assert [*map(float, stated)] == pytest.approx([rate] if rate else [], rel=0.15)
+
+
+@pytest.mark.parametrize(("gate", "played"), [(TGate(), "rz"), (IGate(), "id")])
+def test_a_noise_model_that_spares_the_gate_gets_a_warning(gate, played):
+    model = NoiseModel()
+    model.add_all_qubit_quantum_error(depolarizing_error(0.02, 1), ["sx", "x"])
+    experiment = NonMarkovianRB([0], [9], D8, AerSimulator(noise_model=model), 1, 1)
+    experiment.set_experiment_options(interleaved=gate)
+    with pytest.warns(NMRBWarning, match=f"no error for the interleaved gate.* with {played}"):
+        experiment.circuits()
 
 
 def test_a_stock_result_gets_the_same_analysis(tmp_path, capsys):

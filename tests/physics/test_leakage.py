@@ -44,6 +44,29 @@ def test_leakage_and_seepage_are_recovered(cell):
     assert found.leakage.high - found.leakage.low < 0.6 * leakage
 
 
+def leaking(rate, seed):
+    """Counts with no seepage, from the closed form."""
+    leaked = 1 - (1 - rate) ** (M + 1.0)
+    survival = (1 - leaked) * (1 + 0.99 ** (M + 1)) / 2
+    chances = np.column_stack([survival, leaked, 1 - survival - leaked])
+    shares = np.random.default_rng(seed).multinomial(1000, chances) / 1000
+    return RBData.from_arrays(M, shares[:, 0], 1000, leaked=shares[:, 1])
+
+
+@pytest.mark.parametrize("rate", [0.03, 0.1])
+def test_leakage_is_recovered_where_the_long_sequences_have_all_leaked(rate):
+    found = diagnose(leaking(rate, 1))
+    assert near(found.leakage, rate)
+    assert 0.95 * rate < found.leakage.low < found.leakage.value < found.leakage.high < 1.05 * rate
+
+
+def test_no_leaked_shot_gives_a_close_upper_limit():
+    leakage = diagnose(leaking(0, 1)).leakage
+    assert leakage.value == leakage.low == 0
+    # Three leaks are the least that 300,000 shots cannot rule out, even if none ever returns.
+    assert 3 / (1000 * np.sum(M + 1)) < leakage.high < 2e-5
+
+
 def test_a_bend_that_leakage_explains_is_no_evidence_of_memory():
     cell = Cell(even_leak(0.01, 0.04) @ GATE)
     found = [diagnose(measured(cell, seed)) for seed in range(12)]

@@ -13,6 +13,7 @@ from qiskit.quantum_info import Kraus, Operator, SuperOp
 from qiskit_aer.noise import NoiseModel, ReadoutError, amplitude_damping_error, depolarizing_error
 from qiskit_experiments.framework import ExperimentDecoder, ExperimentEncoder
 from qiskit_experiments.library import StandardRB
+from scipy.linalg import block_diag
 
 from qiskit_nmrb import (
     CharacterRB,
@@ -125,6 +126,37 @@ def test_theory_equals_enumeration_where_noise_depends_on_the_gate():
     survival, _, leaked = np.mean(populations, axis=0)
     assert theory.asf(model, CLIFFORD, [2]) == pytest.approx([survival], abs=1e-12)
     assert theory.leaked_share(model, CLIFFORD, [2]) == pytest.approx([leaked], abs=1e-12)
+
+
+def beside_a_third_level(channel):
+    """A channel on kron(E, qubit), on kron(E, three levels). To E, the third level is |1⟩."""
+    blocks = Kraus(channel).data
+    embedding = np.kron(np.eye(2), np.eye(3, 2))
+    seen = [block.reshape(2, 2, 2, 2)[:, end, :, 1] for block in blocks for end in (0, 1)]
+    return [
+        *(embedding @ block @ embedding.T for block in blocks),
+        *(np.kron(part, np.diag([0, 0, 1])) for part in seen),
+    ]
+
+
+@pytest.mark.parametrize("gate", [None, SXGate()])
+def test_theory_equals_enumeration_for_a_random_joint_channel(gate):
+    joint, start = random_channel(2, 5), np.diag([0.3, 0.7])
+    model = MemoryNoise(joint, env_state=start).combined_with(LEAKY)
+    noises = [beside_a_third_level(joint), [np.kron(np.eye(2), one) for one in leak(0.1, 0.2)]]
+    populations = []
+    for first, second in product(CLIFFORD.unitary(np.arange(24)), repeat=2):
+        gates = [first, second] if gate is None else [first, gate, second, gate]
+        gates = [*map(np.asarray, gates)]
+        gates.append(np.linalg.multi_dot(gates[::-1]).conj().T)
+        rho = np.kron(start, np.diag([1, 0, 0]))
+        for unitary in gates:
+            for kraus in ([np.kron(np.eye(2), block_diag(unitary, 1))], *noises):
+                rho = sum(operator @ rho @ operator.conj().T for operator in kraus)
+        populations.append(rho.diagonal().real.reshape(2, 3).sum(axis=0))
+    survival, _, leaked = np.mean(populations, axis=0)
+    for curve, mean in ((theory.asf, survival), (theory.leaked_share, leaked)):
+        assert curve(model, CLIFFORD, [2], interleaved=gate) == pytest.approx([mean], abs=1e-12)
 
 
 @settings(max_examples=8, derandomize=True, deadline=None)

@@ -20,6 +20,7 @@ from qiskit_experiments.library.randomized_benchmarking import (
 from qiskit_nmrb import (
     CharacterRB,
     MemoryNoise,
+    MemorySimulator,
     NMRBError,
     NMRBWarning,
     NonMarkovianRB,
@@ -245,6 +246,24 @@ def test_stock_analysis_runs_on_our_results(one_qubit):
     assert per_gate(simulated) == []
 
 
+def test_a_stock_analysis_that_is_handed_in_counts_the_survival(one_qubit):
+    def stock():
+        analysis = RBAnalysis()
+        analysis.set_options(plot=False)
+        return analysis
+
+    experiment = one_qubit[0].experiment
+    assert is_near(rows(experiment.simulate(STEP_NOISE, analysis=stock())).loc["EPC"], 0.02)
+    assert is_near(rows(experiment.rebuild(one_qubit[0].jobs(), stock())).loc["EPG_sx"], SX_ERROR)
+
+
+def test_stock_rb_runs_with_memory_added_to_a_plain_simulator():
+    backend = MemorySimulator(STEP_NOISE, AerSimulator(), seed=1)
+    result = run(StandardRB([0], LENGTHS[1], backend, 3, 1))
+    assert is_near(rows(again(result)).loc["EPC"], 0.02)
+    assert StandardRB([0], [1], backend, 1).circuits()  # with the simulator's own gates
+
+
 def test_the_artifacts_describe_the_fit_and_survive_saving(one_qubit, tmp_path):
     result, path = one_qubit[0], tmp_path / "result.json"
     path.write_text(json.dumps(result, cls=ExperimentEncoder))
@@ -310,3 +329,10 @@ def test_a_table_has_the_leakage():
         outcome["counts"] = {"0": kept[0], "1": kept[1], "2": sum(shots) - sum(kept)}
     (row,) = QubitSurvey.table(again(result)).itertuples()
     assert abs(row.leakage - 0.002) < 1.5 * (row.leakage_high - row.leakage_low) / 2 < 0.002
+
+
+def test_a_table_has_the_unitarity():
+    result = UnitarityRB([0], LENGTHS[1], None, 8, 1).simulate(STEP_NOISE, analysis=None)
+    (row,) = QubitSurvey.table(again(result)).itertuples()
+    assert abs(row.unitarity - 0.96**2) < row.unitarity_high - row.unitarity_low < 0.02
+    assert row.coherent_share_high < 0.5
