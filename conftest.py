@@ -1,5 +1,6 @@
 """Test settings, shared by tests/ and the docstring examples."""
 
+import gc
 import os
 
 # One BLAS thread for each test process: they would otherwise fight over the cores.
@@ -10,3 +11,11 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+# Each full collection would otherwise walk all that Qiskit and its dependencies have loaded.
+gc.set_threshold(20_000)
+
+
+def pytest_collection_finish():
+    """Keep the imported modules out of garbage collection."""
+    gc.freeze()

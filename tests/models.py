@@ -1,6 +1,7 @@
 """Noise models and brute-force references that tests and benchmarks share."""
 
 from dataclasses import replace
+from functools import cache
 from itertools import product
 from pathlib import Path
 
@@ -39,14 +40,17 @@ def memoryless(channel):
     return MemoryNoise(channel, num_env_qubits=0)
 
 
+@cache
 def depolarizing(strength, num_qubits=1):
     return memoryless(depolarizing_error(strength, num_qubits))
 
 
+@cache
 def coherent():
     return memoryless(RXGate(0.12)).with_local_noise(depolarizing_error(0.002, 1))
 
 
+@cache
 def static_mix(weak, strong):
     return noise.quasi_static([depolarizing_error(weak, 1), depolarizing_error(strong, 1)])
 

@@ -36,6 +36,8 @@ def from_circuit(circuit: QuantumCircuit) -> list[Op]:
         qubits = tuple(circuit.find_bit(qubit).index for qubit in item.qubits)
         if item.name == CX or item.name in _KEPT:
             program.append(Op(CX if item.name == CX else item.operation, qubits))
+        elif item.name == "swap":  # Clifford synthesis gives many, and the transpiler is slow
+            program += [Op(CX, qubits), Op(CX, qubits[::-1]), Op(CX, qubits)]
         elif len(qubits) == 1 and item.matrix is not None:
             program.append(Op(item.matrix, qubits))
         elif item.name != "barrier":

@@ -1,10 +1,12 @@
 """Each group element's native gates, synthesised once."""
 
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
-from .._core.operators import dagger, tensor_factors
+from .._core.operators import dagger, fingerprint, tensor_factors
 from ..groups import Group
 from ..groups.inner import Algebra, ListedAlgebra, TableauAlgebra, algebra_of
 from ._native import VIRTUAL, Instructions, NativeGates
@@ -38,8 +40,25 @@ class Synthesiser(dict[int, Instructions]):
         return np.flatnonzero(purity > 16 - 1e-11)
 
     @cached_property
-    def _local_factors(self) -> np.ndarray:
-        return np.array([tensor_factors(u) for u in self._group.unitary(self._local)])
+    def _local_factors(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Each qubit's distinct factors of the local elements, and which one each element has."""
+        pairs = np.array([tensor_factors(u) for u in self._group.unitary(self._local)])
+        found = []
+        for factors in pairs.swapaxes(0, 1):
+            seen: dict[bytes, int] = {}
+            firsts = [seen.setdefault(fingerprint(one), at) for at, one in enumerate(factors)]
+            distinct, places = np.unique(firsts, return_inverse=True)
+            found.append((factors[distinct], places))
+        return found
+
+    def _local_layers(self, before: Sequence[Any], after: Sequence[Any]) -> list[Instructions]:
+        """Return the gates of each local element, between these two unitaries of each qubit."""
+        columns = []
+        for qubit, (factors, places) in enumerate(self._local_factors):
+            matrices = after[qubit] @ factors @ before[qubit]
+            rotations = [self._native.rotation(qubit, matrix) for matrix in matrices]
+            columns.append([rotations[place] for place in places])
+        return [first + second for first, second in zip(*columns)]
 
     def __missing__(self, element: int) -> Instructions:
         if isinstance(self._group, TableauAlgebra):
@@ -71,8 +90,8 @@ class Synthesiser(dict[int, Instructions]):
         core = int(around(element).min())
         program = from_unitary(self._group.unitary(np.array(core)), self._graph)
         first, middle, last = self._native.core(program, 2)
-        heads = [self._native.layer(pair) for pair in np.array(first) @ self._local_factors]
-        tails = [self._native.layer(pair) for pair in self._local_factors @ np.array(last)]
+        nothing = [np.eye(2)] * 2
+        heads, tails = self._local_layers(nothing, first), self._local_layers(last, nothing)
         cheapest = np.argsort((pulses(tails)[:, None] + pulses(heads)).ravel(), kind="stable")
         members, places = np.unique(around(core)[cheapest], return_index=True)
         for member, pair in zip(members.tolist(), cheapest[places].tolist()):

@@ -291,7 +291,7 @@ def test_lengths_taken_in_turn_cannot_tell_drift_from_memory():
 
 @pytest.mark.slow
 def test_the_fit_of_q():
-    parts = MemoryNoise(KICK), depolarizing_error(0.002, 1)
+    parts = MemoryNoise(KICK), depolarizing(0.002)
     runs = [trial(noise.finite_memory(*parts, 0.03), seed, readout=0.02) for seed in range(12)]
     fits = [fit_finite_memory(data, *parts) for data in runs]
     assert sum(

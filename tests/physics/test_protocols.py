@@ -80,7 +80,8 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_aer_and_the_engine_agree_sequence_by_sequence(protocol, case):
     group, model = CASES[case]
-    experiment = protocol(range(group.num_qubits), [1, 2, 7], group, num_samples=3, seed=1)
+    samples = 1 if model.num_env_qubits > 2 else 3  # Aer is slow with wide channels
+    experiment = protocol(range(group.num_qubits), [1, 2, 7], group, num_samples=samples, seed=1)
     aer = MemorySimulator(model, readout_error=(0.02, 0.1)).probabilities(experiment.circuits())
     np.testing.assert_allclose(exact(experiment, model, readout_error=(0.02, 0.1)), aer, atol=1e-9)
 

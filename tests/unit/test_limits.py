@@ -169,13 +169,14 @@ def test_the_largest_irrep_is_known_without_its_matrices(group, dimension):
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["csv", "xlsx", "frame"])
 def test_a_tables_sequences_are_counted_before_it_is_read(kind, tmp_path, monkeypatch):
-    frame = pd.DataFrame(np.full((9000, 8), 0.912345), columns=[f"m={m}" for m in range(1, 9)])
+    monkeypatch.setattr("qiskit_nmrb.readers.tables._grids._PREVIEW_CELLS", 5000)
+    frame = pd.DataFrame(np.full((900, 8), 0.912345), columns=[f"m={m}" for m in range(1, 9)])
     path = tmp_path / f"wide.{kind}"
     if kind != "frame":
         (frame.to_csv if kind == "csv" else frame.to_excel)(path, index=False)
     read = partial(RBData.from_dataframe, frame) if kind == "frame" else partial(RBData.read, path)
-    monkeypatch.setattr(limits, "SEQUENCES", 71_999)
-    with pytest.raises(NMRBError, match="holds about 72,000 sequences"):
+    monkeypatch.setattr(limits, "SEQUENCES", 7199)
+    with pytest.raises(NMRBError, match="holds about 7,200 sequences"):
         read()
-    monkeypatch.setattr(limits, "SEQUENCES", 72_000)
-    assert len(read()) == 72_000
+    monkeypatch.setattr(limits, "SEQUENCES", 7200)
+    assert len(read()) == 7200

@@ -6,6 +6,7 @@ import signal
 import sys
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import cache
 
 import numpy as np
 import pytest
@@ -45,8 +46,11 @@ def learned(executor=None):
     return learn_noise(data, seed=1, starts=2, executor=executor).to_dict()
 
 
+serial = cache(lambda work: work())
+
+
 def test_a_sweep_has_a_row_for_each_run():
-    table = swept()
+    table = serial(swept)
     assert (len(table), table.EPC.nunique()) == (40, 40)
     assert table.groupby("zz_rate").EPC.median().is_monotonic_increasing
     with pytest.raises(NMRBError, match="executor"):
@@ -56,11 +60,10 @@ def test_a_sweep_has_a_row_for_each_run():
 @pytest.mark.slow
 def test_results_do_not_depend_on_the_executor():
     spawn = multiprocessing.get_context("spawn")
-    serial = swept(), planned(), learned()
     for pool in (ThreadPoolExecutor(3), ProcessPoolExecutor(1, spawn)):
         with pool:
-            assert_frame_equal(swept(pool), serial[0], check_exact=True)
-            assert (planned(pool), learned(pool)) == serial[1:]
+            assert_frame_equal(swept(pool), serial(swept), check_exact=True)
+            assert (planned(pool), learned(pool)) == (serial(planned), serial(learned))
 
 
 @pytest.mark.slow
@@ -73,8 +76,8 @@ def test_a_dask_cluster_gives_the_serial_numbers_and_survives_a_lost_worker():
         "dashboard_address": None,
     }
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
-        assert_frame_equal(swept(client), swept(), check_exact=True)
-        assert (planned(client), learned(client)) == (planned(), learned())
+        assert_frame_equal(swept(client), serial(swept), check_exact=True)
+        assert (planned(client), learned(client)) == (serial(planned), serial(learned))
 
         class Losing:
             """Closes a worker when half of the tasks have been handed out."""
@@ -87,7 +90,7 @@ def test_a_dask_cluster_gives_the_serial_numbers_and_survives_a_lost_worker():
                     client.retire_workers([*client.nthreads()][:1], close_workers=True)
                 return self.inner.submit(*task)
 
-        assert_frame_equal(swept(Losing()), swept(), check_exact=True)
+        assert_frame_equal(swept(Losing()), serial(swept), check_exact=True)
         assert len(client.nthreads()) == 1
 
 

@@ -84,15 +84,18 @@ def is_own(node):
     return getattr(node.value, "id", None) in ("self", "cls")
 
 
+@pytest.fixture(scope="module")
 def nodes():
-    for path in PACKAGE.rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            yield path.relative_to(PACKAGE), node
+    trees = {
+        path.relative_to(PACKAGE): ast.parse(path.read_text("utf-8"))
+        for path in PACKAGE.rglob("*.py")
+    }
+    return [(path, node) for path, tree in trees.items() for node in ast.walk(tree)]
 
 
-def test_no_folder_uses_the_underscore_names_of_another():
+def test_no_folder_uses_the_underscore_names_of_another(nodes):
     homes, uses, imports = defaultdict(set), [], []
-    for path, node in nodes():
+    for path, node in nodes:
         if isinstance(node, ast.FunctionDef):
             homes[node.name].add(path.parts[0])
         elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
@@ -111,8 +114,8 @@ def test_no_folder_uses_the_underscore_names_of_another():
     assert [(str(path), name) for path, name in ours + imports if is_private(name)] == []
 
 
-def test_private_parts_of_qiskit_experiments_are_used_in_one_file():
+def test_private_parts_of_qiskit_experiments_are_used_in_one_file(nodes):
     users = {
-        path.name for path, node in nodes() if getattr(node, "attr", "") in PRIVATE_TO_EXPERIMENTS
+        path.name for path, node in nodes if getattr(node, "attr", "") in PRIVATE_TO_EXPERIMENTS
     }
     assert users == {"private_parts.py"}
