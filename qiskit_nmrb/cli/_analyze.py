@@ -10,6 +10,7 @@ from ._arguments import add_file_arguments, add_output_arguments, read_data
 
 if TYPE_CHECKING:
     from ..data import RBData
+    from ..readers.inner import SeveralCurves
 
 
 def register(commands: Any) -> None:
@@ -45,28 +46,79 @@ def _take_abbreviation(arguments: argparse.Namespace) -> None:
             arguments.gates = None
 
 
-def _read_halves(arguments: argparse.Namespace) -> tuple["RBData", "RBData | None"]:
-    """Return the reference data, and any interleaved data from the same file or a second one."""
-    from .._core.errors import NMRBError
+def _halves(arguments: argparse.Namespace, file: str) -> tuple["RBData", "RBData | None"]:
+    """Return a file's data, and its interleaved half if it has both."""
     from ..readers.inner import both_halves
 
-    def halves(file: str) -> tuple["RBData", "RBData | None"]:
-        def read(interleaved: bool | None) -> "RBData":
-            choice = arguments.interleaved or {None: None, False: "no", True: "yes"}[interleaved]
-            changes = {"file": file, "interleaved": choice}
-            return read_data(argparse.Namespace(**vars(arguments) | changes))
+    def read(interleaved: bool | None) -> "RBData":
+        choice = arguments.interleaved or {None: None, False: "no", True: "yes"}[interleaved]
+        changes = {"file": file, "interleaved": choice}
+        return read_data(argparse.Namespace(**vars(arguments) | changes))
 
-        return both_halves(read)
+    return both_halves(read)
 
-    data, interleaved = halves(arguments.file)
+
+def _with_second_file(
+    arguments: argparse.Namespace, data: "RBData", interleaved: "RBData | None"
+) -> tuple["RBData", "RBData | None"]:
+    """Return the reference data, and any interleaved data from the same file or a second one."""
+    from .._core.errors import NMRBError
+
     if arguments.interleaved_with is None:
         return data, interleaved
     if interleaved is not None:
         raise NMRBError("FILE already holds an interleaved curve; leave out --interleaved-with.")
-    first, second = halves(arguments.interleaved_with)
+    first, second = _halves(arguments, arguments.interleaved_with)
     if os.path.samefile(arguments.file, arguments.interleaved_with):
         raise NMRBError("--interleaved-with names the reference's own file.")
     return data, second or first
+
+
+def _with_interleaved(arguments: argparse.Namespace, several: "SeveralCurves") -> "SeveralCurves":
+    """Return the curves of both files, labelled so that those of one label are a pair."""
+    from .._core.errors import NMRBError
+    from ..readers.inner import SeveralCurves
+
+    if os.path.exists(arguments.interleaved_with) and os.path.samefile(
+        arguments.file, arguments.interleaved_with
+    ):
+        raise NMRBError("--interleaved-with names the reference's own file.")
+    try:
+        read_data(argparse.Namespace(**vars(arguments) | {"file": arguments.interleaved_with}))
+    except SeveralCurves as other:
+        files = {"reference": several, "interleaved": other}
+        return SeveralCurves(
+            {
+                f"{key}, file={kind}": one
+                for kind in files
+                for key, one in files[kind].curves.items()
+            },
+            {
+                f"{key}, file={kind}": why
+                for kind in files
+                for key, why in files[kind].unread.items()
+            },
+        )
+    raise NMRBError(f"{several} The file of --interleaved-with holds just one.")
+
+
+def _run_several(arguments: argparse.Namespace, several: "SeveralCurves") -> None:
+    from .._core.files import shown
+    from ..inference.inner import diagnose_curves
+    from ..report.inner import curves_text, write_curves_html
+
+    if arguments.interleaved_with is not None:
+        several = _with_interleaved(arguments, several)
+    gates = arguments.gates_per_step
+    found = diagnose_curves(several.curves, several.unread, arguments.asymptote)
+    if arguments.report is not None:
+        write_curves_html(found, arguments.report, arguments.title, gates)
+    if arguments.json:
+        print(json.dumps(found.to_dict(gates), indent=2, allow_nan=False))
+    else:
+        print(curves_text(found, gates))
+        if arguments.report is not None:
+            print(f"Wrote {shown(arguments.report)}")
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -76,6 +128,7 @@ def run(arguments: argparse.Namespace) -> None:
     from .._core.files import check_writable, shown
     from ..inference import diagnose
     from ..inference.inner import per_gate, plain
+    from ..readers.inner import SeveralCurves
     from ..report.inner import check_is_report
 
     _take_abbreviation(arguments)
@@ -84,7 +137,12 @@ def run(arguments: argparse.Namespace) -> None:
         checks.positive("--gates-per-step", gates)
     if arguments.report is not None:
         check_writable(arguments.report, check_is_report)
-    data, interleaved = _read_halves(arguments)
+    try:
+        first = _halves(arguments, arguments.file)
+    except SeveralCurves as several:
+        _run_several(arguments, several)
+        return
+    data, interleaved = _with_second_file(arguments, *first)
     found = diagnose(data, arguments.asymptote, interleaved=interleaved)
     if arguments.report is not None:
         report.write_html(found, arguments.report, title=arguments.title, gates_per_step=gates)

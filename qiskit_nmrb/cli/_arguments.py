@@ -18,6 +18,8 @@ _PASSED_ON = (
     "encoding",
     "sheet",
     "zone",
+    "curve",
+    "axes",
 )
 
 
@@ -48,10 +50,12 @@ def add_file_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "file",
         metavar="FILE",
-        help="CSV, TSV, xlsx, Quantinuum's JSON, a saved ExperimentData, or our JSON",
+        help="a table (CSV, xlsx), arrays (NetCDF, HDF5, npz, npy, mat), a pyGSTi data set, a "
+        "folder of qibocal's, Quantinuum's JSON, a saved ExperimentData, or our JSON",
     )
     add("--qubits", type=int, metavar="N", help="benchmarked qubits (tables: 1 by default)")
     add("--shots", type=int, metavar="N", help="shots of each sequence")
+    add("--curve", metavar="LABEL", help="one of the file's curves, such as q1 or qubit=q1")
     add("--gates", metavar="TABLE.csv", help="the pulses of each label in the column 'sequence'")
     add(
         "--undo",
@@ -78,6 +82,12 @@ def add_file_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         metavar="COLUMN=VALUE",
         help="keep only these rows",
+    )
+    add(
+        "--axes",
+        metavar="ROLES",
+        help="of an array: NAME=ROLE,... or each ROLE in turn, from length, sequence, shot, qubit, "
+        "pair, outcome and curve",
     )
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
     add("--encoding", metavar="NAME", help="the text encoding")

@@ -209,14 +209,17 @@ class RBData:
         undo: str | None = None,
         durations: float | Mapping[Any, float] | None = None,
         idle: float | None = None,
+        curve: str | None = None,
+        axes: Mapping[str, str] | Iterable[str] | None = None,
     ) -> "RBData":
-        """Read a CSV, TSV or xlsx table, or JSON: Quantinuum's, an ``ExperimentData``, or ours.
+        """Read a table, a file of arrays, or what pyGSTi, qibocal, Quantinuum or Qiskit saved.
 
-        Nothing that the file names is imported or run. ``provenance["read_as"]`` says how the file
-        was understood. The options override a guess or settle an ambiguity.
+        docs/sources.md lists the formats. Nothing that the file names is imported or run.
+        ``provenance["read_as"]`` says how the file was understood. The options override a guess or
+        settle an ambiguity.
 
         Args:
-            path: The file.
+            path: The file, or a folder of qibocal's.
             num_qubits: The number of benchmarked qubits; 1 for tables by default.
             shots: The shots of each entry.
             values: ``"probability"``, ``"percent"`` or ``"counts"``.
@@ -240,6 +243,10 @@ class RBData:
             durations: With ``gates``: the seconds of pulses or gates. They replace a column of
                 durations in the gate table.
             idle: With ``gates``: seconds that are added to every step.
+            curve: One of the file's curves, by its label, such as ``"qubit=q1"``, or by a value in
+                that, such as ``"q1"``. Without it, the error for a file of several lists them.
+            axes: The roles of an array's axes, by their names or in turn: ``"length"``,
+                ``"sequence"``, ``"shot"``, ``"qubit"``, ``"pair"``, ``"outcome"`` or ``"curve"``.
         """
         options = {name: value for name, value in locals().items() if name not in ("cls", "path")}
         from ..readers.inner import read

@@ -92,6 +92,14 @@ def _of_gate(
     halves = (data, as_second_half(interleaved))
     judgements = [judge(half, asymptote, significance, len(halves)) for half in halves]
     reference, other = (_diagnosis(*pair, asymptote) for pair in zip(halves, judgements))
+    return _compared(reference, other, judgements, unitarity)
+
+
+def _compared(
+    reference: Diagnosis, other: Diagnosis, judgements: list[Judgement], unitarity: float
+) -> Diagnosis:
+    """Return the reference's diagnosis with the error of the gate that the other interleaves."""
+    data = reference._data
     gate = GateFindings(data, *judgements)
     decays = reference.decay.value, reference.decay.value * gate.ratio.value
     dim = 2**data.num_qubits

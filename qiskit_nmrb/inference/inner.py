@@ -9,6 +9,7 @@ from ._fitted_curve import is_single_exponential
 from ._interleaved import UNSOUND_GATE
 from ._irreps import sees_every_error
 from ._layers import SubsystemFindings, fidelity_of
+from ._several import CurveSet, diagnose_curves
 from ._slice_test import SliceTest
 from ._verdict import judge
 from ._wording import UNSOUND_RATE
@@ -19,11 +20,13 @@ __all__ = [
     "NORMAL_QUANTILE",
     "UNSOUND_GATE",
     "UNSOUND_RATE",
+    "CurveSet",
     "SliceTest",
     "SubsystemFindings",
     "around",
     "combined",
     "deviation_of",
+    "diagnose_curves",
     "diagnosed_data",
     "fidelity_of",
     "fit_summary",

@@ -1,10 +1,19 @@
 """Files that hold several curves, which are never pooled."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
 
 from .._core import checks
 from .._core.errors import NMRBError
 from ..data import RBData
+from .tables._labels import choose, spelled_like
+
+# A reader of one part of a file. It returns the data and how it was read, or raises SeveralCurves.
+Reader = Callable[[], tuple[RBData, str]]
+
+_BETWEEN_PARTS = re.compile(r"[,;] ?(?=[^,;=]+=)")
 
 
 class SeveralCurves(NMRBError):
@@ -13,11 +22,103 @@ class SeveralCurves(NMRBError):
     Attributes:
         curves: Each curve by a label such as ``"qubit=q1"``, in the file's order. Its provenance
             says how it was read.
+        unread: Why each of the file's other curves could not be read, by its label.
     """
 
-    def __init__(self, curves: Mapping[str, RBData]) -> None:
+    def __init__(
+        self, curves: Mapping[str, RBData], unread: Mapping[str, str] | None = None, file: str = ""
+    ) -> None:
         self.curves = dict(curves)
+        self.unread = dict(unread or {})
+        labels = [*self.curves, *self.unread]
         super().__init__(
-            f"The file holds {len(curves)} curves: {checks.show([*curves])}. Choose one with "
-            "--curve, or curve= in Python."
+            f"{file}{': ' if file else ''}The file holds {len(labels)} curves: "
+            f"{checks.show_each(labels)}. Choose one with --curve, or curve= in Python."
         )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.curves, self.unread)
+
+
+def parts_of_label(label: str) -> list[tuple[str, str]]:
+    """Return the names and values in a label such as ``"qubit=q1, gate=X"``."""
+    pieces = (part.rpartition("=") for part in _BETWEEN_PARTS.split(label))
+    return [(name.strip(), value.strip()) for name, _, value in pieces]
+
+
+def noted(data: RBData, **notes: str) -> RBData:
+    """Return the data with more provenance."""
+    return replace(data, provenance=data.provenance | notes)
+
+
+def _joined(outer: str, inner: str) -> str:
+    return ", ".join(filter(None, (outer, inner)))
+
+
+def read_each(readers: Mapping[str, Reader]) -> tuple[dict[str, RBData], dict[str, str]]:
+    """Return the curves of a file's parts, and why the others could not be read."""
+    curves, unread = {}, {}
+    for label, reader in readers.items():
+        try:
+            data, how = reader()
+        except SeveralCurves as several:
+            curves |= {_joined(label, inner): one for inner, one in several.curves.items()}
+            unread |= {_joined(label, inner): why for inner, why in several.unread.items()}
+        except NMRBError as error:
+            unread[label] = str(error)
+        else:
+            curves[_joined(label, data.provenance.get("curve", ""))] = noted(data, read_as=how)
+    return curves, unread
+
+
+def only_curve(curves: Mapping[str, RBData], unread: Mapping[str, str]) -> tuple[RBData, str]:
+    """Return the curve and how it was read if there is just one, and otherwise raise."""
+    if not curves:
+        label, why = next(iter(unread.items()))
+        raise NMRBError(why if len(set(unread.values())) == 1 else f"{checks.show(label)}: {why}")
+    if len(curves) + len(unread) > 1:
+        raise SeveralCurves(curves, unread)
+    ((label, data),) = curves.items()
+    return noted(data, curve=label) if label else data, data.provenance["read_as"]
+
+
+def _label_meant(curve: Any, labels: list[str]) -> str:
+    """Return the label that is given in full, or by the values of some of its parts."""
+    wanted = str(curve).strip()
+    values = {label: [value for _, value in parts_of_label(label)] for label in labels}
+    ways = (
+        spelled_like(wanted, labels),
+        [label for label in labels if set(parts_of_label(wanted)) <= set(parts_of_label(label))],
+        [label for label in labels if wanted in values[label]],
+        [label for label in labels if spelled_like(wanted, values[label])],
+    )
+    label = choose(wanted, next(filter(None, ways), []), "curves")
+    if label is None:
+        raise NMRBError(
+            f"The file has no curve {checks.show(curve)}; it has {checks.show_each(labels)}."
+        )
+    return label
+
+
+def chosen_curve(reader: Reader, curve: Any, file: str = "") -> RBData:
+    """Return the curve that is named, or else the only one, with its provenance."""
+    source = {"file": file} if file else {}
+    try:
+        data, how = reader()
+    except SeveralCurves as several:
+        curves = {
+            label: noted(one, **source, read_as=one.provenance.get("read_as", ""), curve=label)
+            for label, one in several.curves.items()
+        }
+        if curve is None:
+            raise SeveralCurves(curves, several.unread) from None
+        label = _label_meant(curve, [*curves, *several.unread])
+        if label in several.unread:
+            raise NMRBError(f"{checks.show(label)}: {several.unread[label]}") from None
+        how = f"curve {label!r}; {curves[label].provenance['read_as']}"
+        return noted(curves[label], read_as=how)
+    if curve is not None and "curve" not in data.provenance:
+        raise NMRBError("The file holds just one curve, so leave out --curve.")
+    if curve is not None:
+        _label_meant(curve, [data.provenance["curve"]])
+    return noted(data, **source, read_as=how)

@@ -5,6 +5,7 @@ counts all shots, and the expected outcome is random, so a leaked shot matches i
 """
 
 import re
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -17,6 +18,8 @@ from .tables._labels import choose, spelled_like
 # A name that only lists qubits, such as "(2, 3)", "2-3" or "q2_q3".
 _QUBIT_LIST = re.compile(r"[(\[]?\s*q?\d+(?:(?:[\s,;_]+|-)q?\d+)*[\s,]*[)\]]?", re.IGNORECASE)
 _UNLEAKED = "leakage_postselect"
+_ALL = "all"
+_EVERY_OUTCOME = {1: [{"0", "1"}], 2: [{"0", "1", "2", "3"}, {"00", "01", "10", "11"}]}
 
 Place = tuple[str, int, str]  # a zone, a length and a repetition
 
@@ -82,18 +85,52 @@ def _unleaked(
     return found
 
 
-def from_document(document: dict[str, Any], zone: Any, shots: Any) -> tuple[RBData, str]:
-    """Return the data of one zone or of all, and how it was read."""
-    names = sorted(document["survival"])
-    if not names:
-        raise NMRBError("The file holds no zones.")
-    chosen = names if zone is None else [_zone_meant(zone, names)]
+def _chosen_zones(names: list[str], zone: Any) -> list[str]:
+    """Return the zone that is named, or else all. A zone "all" would count the others twice."""
+    own = [name for name in names if name.strip().lower() != _ALL]
+    if zone is None or (str(zone).strip().lower() == _ALL and own == names):
+        return own or names
+    return [_zone_meant(zone, names)]
+
+
+def _leaves(tree: Any) -> Iterator[Any]:
+    if isinstance(tree, dict | list):
+        for branch in tree.values() if isinstance(tree, dict) else tree:
+            yield from _leaves(branch)
+    else:
+        yield tree
+
+
+def _qubits_expected(document: dict[str, Any]) -> int | None:
+    """Return the number of qubits, if the random outcomes to expect are all those of one or two."""
+    outcomes = {str(leaf) for leaf in _leaves(document.get("expected_output"))}
+    return next((count for count, ways in _EVERY_OUTCOME.items() if outcomes in ways), None)
+
+
+def _num_qubits(document: dict[str, Any], chosen: list[str], stated: int | None) -> int:
     sizes = {len(_qubits(name)) for name in chosen}
-    if len(sizes) > 1 or sizes == {0}:
+    if len(sizes) > 1:
         raise NMRBError(
             f"The zones {checks.show(chosen)} do not all name the same number of qubits. Choose "
             "one with --zone."
         )
+    known = sizes.pop() or stated or _qubits_expected(document)
+    if known is None:
+        raise NMRBError(
+            f"The zone {checks.show(chosen[0])} does not name its qubits. Give their number in "
+            "each benchmark with --qubits."
+        )
+    return known
+
+
+def from_document(document: dict[str, Any], given: Mapping[str, Any]) -> tuple[RBData, str]:
+    """Return the data of one zone or of all, and how it was read."""
+    names = sorted(document["survival"])
+    if not names:
+        raise NMRBError("The file holds no zones.")
+    chosen = _chosen_zones(names, given.get("zone"))
+    num_qubits = _num_qubits(document, chosen, given.get("num_qubits"))
+    shots = given.get("shots")
     if document.get("shots", shots) is None:
         raise NMRBError("The file has counts but no number of shots. Give it with --shots.")
     shots = checks.integer("shots", document.get("shots", shots), 1, 10**12)
@@ -119,8 +156,10 @@ def from_document(document: dict[str, Any], zone: Any, shots: Any) -> tuple[RBDa
             f"{len(chosen)} zones were pooled. Zones with different error rates bend the pooled "
             "curve with no memory; --zone reads one."
         )
+    if "zone" not in given and len(chosen) < len(names):
+        warnings.append(f"The zone {_ALL!r} was left out, since it would count the others twice.")
     data = RBData.from_arrays(
-        lengths, survival, shots, sizes.pop(), leaked=leaked if unleaked else None
+        lengths, survival, shots, num_qubits, leaked=leaked if unleaked else None
     )
     how = (
         f"Quantinuum JSON; zone(s) {', '.join(map(checks.show, chosen[:16]))}; counts of {shots} "

@@ -1,10 +1,12 @@
 """Opening a user's file: telling its format, and handing it to the right reader."""
 
-import json
+import os
 import re
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import islice
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,34 +17,23 @@ from .._core.files import as_path, read_bytes, shown
 from ..data import RBData
 from ..data.inner import SURVIVAL_IF_LEAKED, from_document, is_ours
 from ..groups.inner import from_recipe
-from . import _experiment, _quantinuum
+from . import _binary, _experiment, _qibocal, _quantinuum
+from ._curves import Reader, SeveralCurves, chosen_curve, only_curve, read_each
 from ._gate_file import gates_and_durations
+from ._json_text import parse_json
+from .arrays._marks import array_format
+from .pygsti import _data_set as _pygsti
+from .pygsti._text import recognises as is_pygsti
 from .tables import _grids, _sequence_table
 from .tables._columns import LEAKED, PURITY
 from .tables._options import TableOptions
 from .tables._sequence_header import check_needs_no_gates, check_text_needs_no_gates, find_header
-from .tables._sizes import check_nesting, check_text_table
+from .tables._sizes import check_text_table
 from .tables._table import check_sequences, from_grid
 
 _OPENING_BYTES = 2**16  # enough to tell JSON from a table, in UTF-8, UTF-16 or UTF-32
+_FEWEST_ROWS = 3
 _LOCK_FILE = re.compile(r"~\$.*\.xls[xmb]?", re.IGNORECASE)
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    found = dict(pairs)
-    if len(found) < len(pairs):
-        keys = sorted(key for key, _ in pairs)
-        repeated = next(a for a, b in zip(keys, keys[1:]) if a == b)  # noqa: RUF007
-        raise NMRBError(f"The JSON repeats the key {checks.show(repeated)}, so data would be lost.")
-    return found
-
-
-def _parse_json(text: str) -> Any:
-    check_nesting(text)
-    try:
-        return json.loads(text, object_pairs_hook=_without_repeats)
-    except ValueError as error:
-        raise NMRBError(f"The JSON is damaged: {error}.") from error
 
 
 def _only(given: Mapping[str, Any], allowed: tuple[str, ...], kind: str) -> None:
@@ -51,7 +42,7 @@ def _only(given: Mapping[str, Any], allowed: tuple[str, ...], kind: str) -> None
 
 
 def _from_json(text: str, given: dict[str, Any]) -> tuple[RBData, str]:
-    document, common = _parse_json(text), ("num_qubits", "shots", "encoding")
+    document, common = parse_json(text), ("num_qubits", "shots", "encoding")
     if is_ours(document):
         _only(given, common, "a qiskit-nmrb file")
         data = from_document(document)
@@ -62,19 +53,30 @@ def _from_json(text: str, given: dict[str, Any]) -> tuple[RBData, str]:
         how = f"saved ExperimentData of {checks.show(data.provenance['experiment'])}"
     elif _quantinuum.recognises(document):
         _only(given, (*common, "zone"), "Quantinuum's JSON")
-        data, how = _quantinuum.from_document(document, given.get("zone"), given.get("shots"))
+        data, how = _quantinuum.from_document(document, given)
     else:
         raise NMRBError(
             "The JSON is not a qiskit-nmrb file, a saved ExperimentData, or Quantinuum's "
             "survival[zone][length][repetition]."
         )
+    return data, how
+
+
+def _check_agrees(data: RBData, given: Mapping[str, Any]) -> None:
     if given.get("num_qubits", data.num_qubits) != data.num_qubits:
         raise NMRBError(
             f"The file is for {data.num_qubits} qubit(s), but --qubits is {given['num_qubits']}."
         )
     if "shots" in given and (data.shots is None or np.any(data.shots != given["shots"])):
         raise NMRBError(f"--shots {given['shots']} differs from what the file records.")
-    return data, how
+
+
+def _agreeing(reader: Reader, given: Mapping[str, Any]) -> tuple[RBData, str]:
+    """Read a format that records its qubits and shots, and refuse options that say otherwise."""
+    curves, unread = read_each({"": reader})
+    for data in curves.values():
+        _check_agrees(data, given)
+    return only_curve(curves, unread)
 
 
 def _expects_length_column(options: TableOptions) -> bool:
@@ -95,21 +97,34 @@ def _from_workbook(content: bytes, given: dict[str, Any]) -> tuple[RBData, str]:
     _only(given, TableOptions.names(), "a workbook")
     options = TableOptions(**given)
     sheets = _grids.of_workbook(content, sheet, partial(check_sequences, options))
-    found, failures = {}, []
-    for name, grid in sheets.items():
-        try:
-            found[name] = _from_sheet(grid, options)
-        except NMRBError as error:
-            failures.append((len(grid), f"Sheet {checks.show(name)}: {error}"))
-    if len(found) > 1:
-        raise NMRBError(
-            f"Several sheets hold data: {checks.show([*found])}. Choose one with --sheet."
+    if not sheets:
+        raise NMRBError("The workbook is empty.")
+    labels = {f"sheet={name}": name for name in sheets}
+
+    def read_sheet(name: str) -> tuple[RBData, str]:
+        data, how = _from_sheet(sheets[name], options)
+        return data, f"sheet {checks.show(name)}; {how}"
+
+    curves, unread = read_each({label: partial(read_sheet, name) for label, name in labels.items()})
+    failed = {label: labels[label] for label in unread if label in labels}
+    if not curves:
+        longest = max(failed, key=lambda label: len(sheets[failed[label]]))
+        raise NMRBError(f"Sheet {checks.show(failed[longest])}: {unread[longest]}")
+    if len(curves) > 1:
+        notes = [label for label, name in failed.items() if not _holds_numbers(sheets[name])]
+        raise SeveralCurves(
+            curves, {label: unread[label] for label in unread if label not in notes}
         )
-    if not found:
-        raise NMRBError(max(failures)[1] if failures else "The workbook is empty.")
-    ((name, (data, how)),) = found.items()
-    others = f" ({len(failures)} other sheet(s) could not be read as RB data)" if failures else ""
-    return data, f"sheet {checks.show(name)}{others}; {how}"
+    data, how = only_curve(curves, {})
+    if failed:
+        how += f"; {len(failed)} other sheet(s) could not be read as RB data"
+    return data, how
+
+
+def _holds_numbers(grid: _grids.Grid) -> bool:
+    """Return whether a sheet may be meant as data, and not as notes."""
+    rows = (row for row in grid if sum(cell[:1].isdigit() for cell in row) > 1)
+    return len([*islice(rows, _FEWEST_ROWS)]) == _FEWEST_ROWS
 
 
 def _is_json(text: str, name: str) -> bool:
@@ -122,8 +137,13 @@ def _from_text(content: bytes, name: str, given: dict[str, Any]) -> tuple[RBData
         check_text_table(content)
     text, encoding = _grids.decoded(content, given.get("encoding"))
     if _is_json(text, name):
-        return _from_json(text, given)
+        data, how = _from_json(text, given)
+        _check_agrees(data, given)
+        return data, how
     given.pop("encoding", None)
+    if is_pygsti(text):
+        _only(given, _pygsti.OPTIONS, "a pyGSTi data set")
+        return _agreeing(partial(_pygsti.from_text, text, given), given)
     _only(given, TableOptions.names(), "a text table")
     options = TableOptions(**given)
     if options.gates is not None:
@@ -137,18 +157,48 @@ def _from_text(content: bytes, name: str, given: dict[str, Any]) -> tuple[RBData
     return data, f"{separator}-separated {encoding} text; {how}"
 
 
+def _from_arrays(content: bytes, kind: str, given: dict[str, Any]) -> tuple[RBData, str]:
+    from .arrays._dataset import from_content  # xarray is slow to import
+
+    def as_table(table: Any) -> tuple[RBData, str]:
+        _only(given, TableOptions.names(), "a table of arrays")
+        options = TableOptions(**given)
+        if isinstance(table, np.ndarray):
+            return from_grid([[*map(_grids.as_text, row)] for row in table.tolist()], options)
+        return from_grid(_grids.of_dataframe(table, partial(check_sequences, options)), options)
+
+    TableOptions(**{name: given[name] for name in TableOptions.names() if name in given})
+    return from_content(content, kind, given, as_table)
+
+
 def _from_content(content: bytes, name: str, given: dict[str, Any]) -> tuple[RBData, str]:
+    if content.startswith(_binary.GZIP_MARK):
+        content, name = _binary.gunzipped(content), name.removesuffix(".gz")
+    if kind := array_format(content):
+        return _from_arrays(content, kind, given)
+    _binary.check_is_readable(content)
     if content.startswith(_grids.ZIP_MARK):
         return _from_workbook(content, given)
     try:
         return _from_text(content, name, given)
+    except SeveralCurves:
+        raise
     except NMRBError as error:
         if not _LOCK_FILE.fullmatch(name):
+            _binary.check_is_text(content)
             raise
         raise NMRBError(
             "This is the lock file that Excel keeps beside an open workbook, and it holds no "
             f"data. Read {shown(name.removeprefix('~$'))} instead."
         ) from error
+
+
+def _from_path(file: Path, given: dict[str, Any]) -> tuple[RBData, str]:
+    if os.path.isdir(file) or _qibocal.is_one_of_its_files(file):
+        _only(given, _qibocal.OPTIONS, "a folder of qibocal's")
+        folder = file if file.is_dir() else file.parent
+        return _agreeing(partial(_qibocal.from_folder, folder, given), given)
+    return _from_content(read_bytes(file), file.name, given)
 
 
 def _given(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -163,13 +213,15 @@ def read(path: Any, options: Mapping[str, Any]) -> RBData:
     given = _given(options)
     file = as_path(path)
     name = shown(file.name or file)
+    curve = given.pop("curve", None)
     try:
-        data, how = _from_content(read_bytes(file), file.name, given)
+        return chosen_curve(partial(_from_path, file, given), curve, file.name)
+    except SeveralCurves as several:
+        raise SeveralCurves(several.curves, several.unread, name) from None
     except NMRBError as error:
         raise type(error)(f"{name}: {error}") from error
     except MemoryError:
         raise NMRBError(f"{name}: There is not enough memory to read the file.") from None
-    return replace(data, provenance=data.provenance | {"file": file.name, "read_as": how})
 
 
 def _with_attributes(frame: Any, options: TableOptions) -> tuple[Any, TableOptions]:
@@ -188,6 +240,16 @@ def _with_attributes(frame: Any, options: TableOptions) -> tuple[Any, TableOptio
 
 def from_dataframe(frame: Any, options: Mapping[str, Any]) -> RBData:
     """Return the data of a pandas table."""
+    others = {name: value for name, value in options.items() if name != "curve"}
+
+    def read_frame() -> tuple[RBData, str]:
+        data = _from_frame(frame, others)
+        return data, data.provenance["read_as"]
+
+    return chosen_curve(read_frame, options.get("curve"))
+
+
+def _from_frame(frame: Any, options: Mapping[str, Any]) -> RBData:
     import pandas as pd
 
     checks.instance("frame", frame, pd.DataFrame)

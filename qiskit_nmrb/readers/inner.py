@@ -1,5 +1,6 @@
 """What other folders may use of ``readers/``. None of it is public."""
 
+from ._curves import SeveralCurves, parts_of_label
 from ._experiment import from_experiment_data
 from ._gate_file import gates_and_durations
 from ._halves import as_second_half, both_halves
@@ -14,11 +15,13 @@ __all__ = [
     "METADATA_KEY",
     "METADATA_VERSION",
     "SETTLED_LENGTH",
+    "SeveralCurves",
     "as_second_half",
     "both_halves",
     "from_dataframe",
     "from_experiment_data",
     "gates_and_durations",
     "layers_of",
+    "parts_of_label",
     "read",
 ]

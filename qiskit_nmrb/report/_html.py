@@ -69,8 +69,6 @@ def write_html(
         noise: A model whose exact curve to add to a diagnosis.
         gates_per_step: Adds the error per gate to a diagnosis.
     """
-    import jinja2
-
     if isinstance(found, Diagnosis):
         template, data, rates = "diagnosis", diagnosed_data(found), rate_rows(found, gates_per_step)
     elif isinstance(found, LearnedNoise):
@@ -78,8 +76,31 @@ def write_html(
     else:
         raise NMRBError(f"found must come from diagnose or learn_noise; got {checks.show(found)}.")
     check_writable(path, check_is_report)
+    write_page(
+        template,
+        path,
+        title=title or data.provenance.get("file", "Randomized benchmarking"),
+        found=found,
+        data=describe(data),
+        provenance=data.provenance,
+        rates=list(rates),
+        **_of_gate(found),
+        meanings=_SHARES,
+        image=encoded(figure(found, noise=noise)),
+    )
+
+
+def encoded(drawn: Any, dpi: int = 160) -> str:
+    """Return a figure as a PNG in base 64."""
     image = io.BytesIO()
-    figure(found, noise=noise).savefig(image, format="png", dpi=160)
+    drawn.savefig(image, format="png", dpi=dpi)
+    return base64.b64encode(image.getvalue()).decode()
+
+
+def write_page(template: str, path: str | PathLike[str], **fields: Any) -> None:
+    """Write a page from one of the templates."""
+    import jinja2
+
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("qiskit_nmrb.report", "."),
         autoescape=True,
@@ -88,14 +109,7 @@ def write_html(
     templates.filters |= {"near_one": near_one, "spec": format}
     libraries = {name: version(name) for name in ("qiskit", "qiskit-experiments", "numpy", "scipy")}
     page = templates.get_template(f"{template}.html.jinja").render(
-        title=title or data.provenance.get("file", "Randomized benchmarking"),
-        found=found,
-        data=describe(data),
-        provenance=data.provenance,
-        rates=list(rates),
-        **_of_gate(found),
-        meanings=_SHARES,
-        image=base64.b64encode(image.getvalue()).decode(),
+        **fields,
         versions={"qiskit-nmrb": __version__} | libraries,
     )
     write_atomically(path, page.encode(errors="backslashreplace"), check_is_report)

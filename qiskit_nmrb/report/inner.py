@@ -2,5 +2,6 @@
 
 from ._figures import draw_curve, new_figure
 from ._html import check_is_report
+from ._several import curves_text, write_curves_html
 
-__all__ = ["check_is_report", "draw_curve", "new_figure"]
+__all__ = ["check_is_report", "curves_text", "draw_curve", "new_figure", "write_curves_html"]

@@ -1,0 +1,1 @@
+"""Arrays in NetCDF, HDF5, NumPy and MATLAB files."""

@@ -1,0 +1,73 @@
+"""The data sets of IQM Benchmarks, which have a variable of counts for each circuit.
+
+``qubits_[0, 1]_depth_8_counts_3`` has the bit strings as its coordinate. In interleaved RB the name
+begins with ``clifford_`` or ``interleaved_``. Layouts that ran at once are listed together, as in
+``[[0], [2, 3]]``, and the first one's bits are the rightmost, as everywhere in Qiskit.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from ..._core import checks
+from ..._core.errors import NMRBError
+from ...data import RBData
+from .._curves import only_curve, read_each
+from .._plausible import is_upside_down
+
+_NAME = re.compile(
+    r"(?:(?P<kind>clifford|interleaved)_)?qubits_(?P<qubits>\[[\d\[\], ]+\])"
+    r"_depth_(?P<length>\d{1,9})_counts_\d+"
+)
+_KINDS = {None: "", "clifford": ", kind=reference", "interleaved": ", kind=interleaved"}
+_BENCHMARKS = ("clifford_rb", "interleaved_clifford_rb", "interleaved_rb")
+
+Entry = tuple[int, float, int, int]  # the length, survival, shots and number of qubits
+
+
+def recognises(dataset: xr.Dataset) -> bool:
+    """Return whether a data set has this layout."""
+    return any(_NAME.fullmatch(str(name)) for name in dataset.data_vars)
+
+
+def _entries(name: re.Match[str], variable: xr.DataArray) -> Iterator[tuple[str, Entry]]:
+    layouts = [re.findall(r"\d+", one) for one in re.findall(r"\[[^\[\]]*\]", name["qubits"])]
+    width = sum(map(len, layouts))
+    is_list = variable.ndim == 1 and variable.dtype.kind in "iuf"
+    labels = variable[variable.dims[0]].values.astype(str) if is_list else []
+    strings = [label.replace(" ", "")[::-1] for label in labels]
+    if not strings or not all(len(bits) == width and set(bits) <= {"0", "1"} for bits in strings):
+        raise NMRBError(f"{checks.show(name[0])} must count bit strings of {width} qubit(s).")
+    counts = checks.integer_array("Counts", np.nan_to_num(variable.values), 0, 10**12)
+    shots = checks.integer(f"The shots of {checks.show(name[0])}", int(counts.sum()))
+    start = 0
+    for qubits in layouts:
+        survived = ["1" not in bits[start : start + len(qubits)] for bits in strings]
+        start += len(qubits)
+        label = f"qubits=[{', '.join(qubits)}]{_KINDS[name['kind']]}"
+        yield label, (int(name["length"]), counts[survived].sum() / shots, shots, len(qubits))
+
+
+def _curve(entries: list[Entry]) -> tuple[RBData, str]:
+    lengths, survival, shots, widths = zip(*sorted(entries))
+    data = RBData.from_arrays(lengths, survival, shots, widths[0])
+    if is_upside_down(data.sequence_lengths, data.survival, data.num_qubits):
+        raise NMRBError("The shortest circuits do not return to 0, so this is not Clifford RB.")
+    return data, "IQM Benchmarks' counts of each circuit"
+
+
+def from_dataset(dataset: xr.Dataset) -> tuple[RBData, str]:
+    """Return the curve and how it was read, or raise ``SeveralCurves``."""
+    benchmark = str(dataset.attrs.get("benchmark", _BENCHMARKS[0]))
+    if benchmark not in _BENCHMARKS:
+        raise NMRBError(f"This is IQM's benchmark {checks.show(benchmark)}, not Clifford RB.")
+    curves = defaultdict(list)
+    for name in dataset.data_vars:
+        if found := _NAME.fullmatch(str(name)):
+            for label, entry in _entries(found, dataset[name]):
+                curves[label].append(entry)
+    return only_curve(*read_each({label: partial(_curve, one) for label, one in curves.items()}))
