@@ -43,6 +43,7 @@ _OLD_WORKBOOK_MARK = b"\xd0\xcf\x11\xe0"
 _CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]")
 _SAMPLE_BYTES = 4096
 _MOST_CONTROL_SHARE = 0.02
+_LEAST_WIDE_SHARE = 0.4
 
 
 def check_unpacked(size: int) -> None:
@@ -98,7 +99,10 @@ def check_is_text(content: bytes) -> None:
         return
     sample = content[:_SAMPLE_BYTES].rstrip(b"\0")
     is_garbled = len(_CONTROL.findall(sample)) > _MOST_CONTROL_SHARE * len(sample)
-    if is_garbled or b"\0" * 8 in sample:
+    # UTF-16 has its zeros in every second byte, and UTF-32 has three in every four.
+    zeros = [sample[start::2].count(0) for start in (0, 1)]
+    has_stray_zeros = min(zeros) > 1 and max(zeros) < _LEAST_WIDE_SHARE * len(sample)
+    if is_garbled or has_stray_zeros or b"\0" * 8 in sample:
         raise NMRBError(
             f"This is a binary file of an unknown format; it begins with {content[:4].hex(' ')}. "
             + USE_FROM_ARRAYS

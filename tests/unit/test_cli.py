@@ -181,6 +181,9 @@ def test_demo(run, tmp_path):
             1.4e-3,
         ),
         ("quantinuum_h2-2_memory.json", "inconclusive", "error_per_step", 4.9e-4, 5.7e-4),
+        ("ion_pygsti.txt --asymptote fixed", "exponential", "error_per_step", 1.65e-4, 1.75e-4),
+        ("qibocal_rb", "exponential", "error_per_step", 0.0355, 0.0365),
+        ("qua_two_qubit.h5", "exponential", "error_per_step", 0.21, 0.23),
         ("qutech_means.csv", "inconclusive", "decay", 0.9928985, 0.9928995),
     ],
 )

@@ -32,10 +32,10 @@ def _of_arrays(arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
         fields = array.dtype.names
         plain |= {name: array} if fields is None else {field: array[field] for field in fields}
     variables = {}
-    for name, array in plain.items():
+    for place, (name, array) in enumerate(plain.items()):
         if array.dtype.kind in "biufcSU" and array.size:
             array = np.squeeze(array)
-            variables[name] = ([f"{UNNAMED}_{name}_{axis}" for axis in range(array.ndim)], array)
+            variables[name] = ([f"{UNNAMED}_{place}_{axis}" for axis in range(array.ndim)], array)
     return xr.Dataset(variables)
 
 

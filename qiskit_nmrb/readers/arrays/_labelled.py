@@ -102,7 +102,9 @@ def from_array(array: xr.DataArray, stated: Stated, given: Mapping[str, Any]) ->
     sizes = [array.sizes[axis] for axis in apart]
     checks.integer("The number of curves", math.prod(sizes), 1, limits.CURVES)
     within = {axis: role for axis, role in roles.items() if axis not in apart}
-    is_in_order = axis_of.get(SEQUENCE, "").lower() in ("repeat", "repeats")
+    repeats = axis_of.get(SEQUENCE, "")
+    is_in_order = repeats.lower() in ("repeat", "repeats") and repeats not in stated
+    how = _how(array, roles) + f"; order from {checks.show(repeats)}" * is_in_order
 
     def read(place: Mapping[str, int]) -> tuple[RBData, str]:
         part = array.isel(place)
@@ -117,7 +119,7 @@ def from_array(array: xr.DataArray, stated: Stated, given: Mapping[str, Any]) ->
             )
         plain = xr.DataArray(part.data, coordinates, [*within.values()], part.name, part.attrs)
         data, meaning = curve_of(plain, num_qubits, given, is_in_order=is_in_order)
-        return replace(data, warnings=data.warnings + warnings), f"{_how(array, roles)}; {meaning}"
+        return replace(data, warnings=data.warnings + warnings), f"{how}; {meaning}"
 
     places = [dict(zip(apart, indices)) for indices in itertools.product(*map(range, sizes))]
     readers = {_label(array, place, roles): partial(read, place) for place in places}

@@ -150,7 +150,11 @@ def _outcomes(array: xr.DataArray, num_qubits: int | None, given: Mapping[str, A
 def curve_of(
     array: xr.DataArray, num_qubits: int | None, given: Mapping[str, Any], *, is_in_order: bool
 ) -> tuple[RBData, str]:
-    """Return the data of an array whose axes are named by their roles, and what it holds."""
+    """Return the data of an array whose axes are named by their roles, and what it holds.
+
+    The sequences of one index are a run, as they may share a prefix. If ``is_in_order``, the index
+    is the order of acquisition instead.
+    """
     if array.isnull().all():
         raise NMRBError(f"{checks.show(array.name)} holds no values.")
     outcomes = _outcomes(array, num_qubits, given)
@@ -170,14 +174,14 @@ def curve_of(
         failed = given["outcome"] == "failure"
     else:
         failed = _is_of_failures(str(array.name), outcomes, lengths, share)
-    runs = flat(grid[SEQUENCE]) if SEQUENCE in grid.dims else None
+    places = flat(grid[SEQUENCE]) if SEQUENCE in grid.dims else None
     data = RBData.from_arrays(
         lengths,
         1 - share if failed else share,
         shots,
         outcomes.num_qubits,
-        runs,
-        order=runs if is_in_order else None,
+        None if is_in_order else places,
+        order=places if is_in_order else None,
         leaked=flat(outcomes.leaked) if failed else None,
     )
     if not kept.all():

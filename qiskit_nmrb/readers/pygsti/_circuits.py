@@ -11,7 +11,7 @@ from ..._core.errors import NMRBError
 _GATE = r"G[a-z0-9_]+(?:;[a-z0-9_.+\-/]+)*(?::Q?[a-z0-9_]+)*"
 _TOKEN = re.compile(
     rf"(?P<gate>{_GATE})(?:![\d.]+)?|\[(?P<layer>(?:{_GATE})*)\]|\^(?P<power>\d{{1,12}})"
-    r"|(?P<open>[(\[])|(?P<close>[)\]])|(?P<empty>\{\})|(?P<other>\*|rho[a-z0-9_]*|M[a-z0-9_]+)"
+    r"|(?P<open>\()|(?P<close>\))|(?P<empty>\{\})|(?P<other>\*|rho[a-z0-9_]*|M[a-z0-9_]+)"
 )
 _PLAIN = re.compile(_GATE)
 _LINES = re.compile(r"(?:\(([^()]*)\))?(?:@\d+)?")
@@ -45,7 +45,7 @@ def _steps(text: str, room: int) -> list[str]:
         token = _TOKEN.match(text, position)
         kind = token and token.lastgroup
         is_misplaced = (kind == "power" and last is None) or (kind == "close" and not opened)
-        if token is None or is_misplaced or token[0] in "[]":
+        if token is None or is_misplaced:
             raise NMRBError(f"The circuit cannot be read from {checks.show(text[position:])} on.")
         position = token.end()
         if kind in ("gate", "layer"):
