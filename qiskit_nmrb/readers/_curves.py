@@ -57,7 +57,8 @@ def _joined(outer: str, inner: str) -> str:
 
 def read_each(readers: Mapping[str, Reader]) -> tuple[dict[str, RBData], dict[str, str]]:
     """Return the curves of a file's parts, and why the others could not be read."""
-    curves, unread = {}, {}
+    curves: dict[str, RBData] = {}
+    unread: dict[str, str] = {}
     for label, reader in readers.items():
         try:
             data, how = reader()

@@ -99,7 +99,8 @@ def _from_workbook(content: bytes, given: dict[str, Any]) -> tuple[RBData, str]:
     sheets = _grids.of_workbook(content, sheet, partial(check_sequences, options))
     if not sheets:
         raise NMRBError("The workbook is empty.")
-    labels = {f"sheet={name}": name for name in sheets}
+    holding = [name for name, grid in sheets.items() if _holds_numbers(grid)]
+    labels = {"" if holding == [name] else f"sheet={name}": name for name in sheets}
 
     def read_sheet(name: str) -> tuple[RBData, str]:
         data, how = _from_sheet(sheets[name], options)
@@ -111,7 +112,7 @@ def _from_workbook(content: bytes, given: dict[str, Any]) -> tuple[RBData, str]:
         longest = max(failed, key=lambda label: len(sheets[failed[label]]))
         raise NMRBError(f"Sheet {checks.show(failed[longest])}: {unread[longest]}")
     if len(curves) > 1:
-        notes = [label for label, name in failed.items() if not _holds_numbers(sheets[name])]
+        notes = [label for label, name in failed.items() if name not in holding]
         raise SeveralCurves(
             curves, {label: unread[label] for label in unread if label not in notes}
         )

@@ -8,6 +8,7 @@ import zipfile
 
 import h5py
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from hypothesis import given, settings
@@ -205,6 +206,8 @@ READABLE = {
     "percent": (averages("survival", 100 * SURVIVAL[0], units="%"), {}),
     "counts": (averages("counts", COUNTS).assign_attrs(shots=SHOTS), {}),
     "each outcome": (OUTCOMES, {}),
+    "beside times": (averages("p0", SURVIVAL[0]).assign(time=averages().state), {}),
+    "a table": (pd.DataFrame(FLAT).assign(seed=np.repeat(range(6), 5)).to_xarray(), {}),
     "npz columns": (FLAT, {}),
     "npz matrix": ({"depths": M, "p1": 1 - SURVIVAL[0].T, "p1_std": M * 0.0}, {}),
     "npz counts": ({"m": M, "counts": COUNTS, "shots": SHOTS}, {}),
@@ -254,6 +257,7 @@ def circular(file):
 
 REFUSED = {
     "IQ": (averages("I").assign(Q=averages().state), "raw IQ.*Classify"),
+    "columns of IQ": ({"m": M, "I": SURVIVAL[0, 0], "Q": SURVIVAL[0, 1]}, "raw IQ"),
     "complex": ({"m": M, "signal": SURVIVAL[0] * 1j}, "raw IQ"),
     "unclassified shots": (shots_of(["q"], BITS[:1] * 0.3), "Classify"),
     "survival named state": (averages("state", SURVIVAL[0]), "--outcome"),

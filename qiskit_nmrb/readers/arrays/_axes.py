@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,10 +13,9 @@ from ..._core.errors import NMRBError
 from ._files import UNNAMED
 from ._names import CURVE, LENGTH, OUTCOME, REPEAT, ROLES, SEQUENCE, SHOT, axis_role
 
-Stated = Mapping[str | int, str]
+Stated = Mapping[Any, str]  # roles by the name or the position of an axis
 
 _COUNTER = "repeat_of_a_point"
-_SEVERAL = (CURVE,)  # the roles that more than one axis may have
 
 
 def role_of_coordinate(name: str, coordinate: xr.DataArray, stated: Stated) -> str | None:
@@ -53,14 +53,12 @@ def as_grid(array: xr.DataArray, stated: Stated) -> xr.DataArray:
     """Return the array with its lengths as an axis. Quantify saves a flat list of points."""
     for axis in map(str, array.dims):
         along = [str(n) for n, one in array.coords.items() if one.dims == (axis,) and n != axis]
-        roles = [role_of_coordinate(name, array[name], stated) for name in along]
-        if LENGTH not in roles:
+        lengths = next((name for name in along if stated.get(name) == LENGTH), None)
+        if lengths is None:
             continue
-        lengths = along[roles.index(LENGTH)]
         if len(np.unique(array[lengths])) == array.sizes[axis]:
             return array.swap_dims({axis: lengths})
-        if role_of_coordinate(axis, array[axis], stated) != LENGTH:
-            return _unstacked(array, axis, along)
+        return _unstacked(array, axis, along)
     return array
 
 
@@ -127,7 +125,7 @@ def roles_of(array: xr.DataArray, stated: Stated) -> dict[str, str]:
     _settle_repeats(array, roles)
     settled: dict[str, str] = {}
     for axis, role in sorted(roles.items(), key=lambda item: item[0] not in named):
-        if role in (None, REPEAT) or (role in settled.values() and role not in _SEVERAL):
+        if role in (None, REPEAT) or (role in settled.values() and role != CURVE):
             what = "An axis" if axis.startswith(UNNAMED) else f"The axis {checks.show(axis)}"
             raise NMRBError(
                 f"{what} of {checks.show(array.name)}, with {array.sizes[axis]} entries, may count "

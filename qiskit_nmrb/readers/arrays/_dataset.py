@@ -62,8 +62,9 @@ def _lengths(dataset: xr.Dataset, stated: Stated, named: str | None) -> xr.DataA
         return dataset[checks.choice("--length-column", named, names)]
     found = [name for name in names if role_of_coordinate(name, dataset[name], stated) == LENGTH]
     found = [name for name in found if dataset[name].ndim >= 1]
-    found = [name for name in found if name in dataset.dims] or found
-    if len(found) > 1:
+    found = [name for name in found if stated.get(name) == LENGTH] or found
+    found.sort(key=lambda name: name not in dataset.dims)
+    if not all(np.array_equal(dataset[name], dataset[found[0]]) for name in found):
         raise NMRBError(
             f"Any of {checks.show_each(found)} may hold the lengths. Name one with --length-column."
         )
@@ -74,6 +75,17 @@ def _lengths(dataset: xr.Dataset, stated: Stated, named: str | None) -> xr.DataA
             + USE_FROM_ARRAYS
         )
     return dataset[found[0]]
+
+
+def _is_outcome(name: str) -> bool:
+    return is_state(name) or columns.role_of(name) in _OUTCOMES
+
+
+def _raw_values(names: list[str]) -> NMRBError:
+    return NMRBError(
+        f"The file holds raw IQ values ({checks.show_each(names)}), not outcomes. "
+        + ASK_FOR_CLASSIFIED
+    )
 
 
 def _outcome_names(dataset: xr.Dataset, lengths: xr.DataArray, named: str | None) -> list[str]:
@@ -93,25 +105,23 @@ def _outcome_names(dataset: xr.Dataset, lengths: xr.DataArray, named: str | None
     usable = [name for name in along if not is_raw(name, dataset[name])]
     if "state" in usable:
         return ["state"]
-    known = [name for name in usable if is_state(name) or columns.role_of(name) in _OUTCOMES]
+    known = [*filter(_is_outcome, usable)]
     if len(usable) < len(along) and not known:
-        raw = [name for name in along if name not in usable]
-        raise NMRBError(
-            f"The file holds raw IQ values ({checks.show_each(raw)}), not outcomes. "
-            + ASK_FOR_CLASSIFIED
-        )
+        raise _raw_values([name for name in along if name not in usable])
     if not usable:
         raise NMRBError(f"No variable has a value for each length in {checks.show(lengths.name)}.")
-    most = max(dataset[name].ndim for name in known or usable)
-    # Means of the same outcomes have fewer axes. Other names may be of further curves.
+    most = max(dataset[name].ndim for name in known or usable)  # means have fewer axes
     found = [name for name in usable if dataset[name].ndim == most]
-    if any(map(is_state, known)):
-        return [name for name in found if is_state(name)] or known
-    if len(set(known) & set(found)) > 1:
+    if not known:
+        return found
+    if states := [name for name in found if is_state(name)]:
+        return states
+    first, *others = (name for name in found if name in known)
+    if others:
         raise NMRBError(
             f"Any of {checks.show_each(known)} may hold the outcomes. Name one with --value-column."
         )
-    return found
+    return [name for name in found if first in name or "interleav" in name.lower()]
 
 
 def _shots_in(dataset: xr.Dataset) -> Any:
@@ -140,20 +150,23 @@ def _prepared(array: xr.DataArray, lengths: xr.DataArray, shots: Any, stated: St
 
 
 def _as_table(dataset: xr.Dataset, lengths: xr.DataArray) -> pd.DataFrame | None:
-    """Return bare arrays as a table, if they are its columns."""
-    arrays = {str(name): variable.values for name, variable in dataset.variables.items()}
-    if not str(lengths.dims[0]).startswith(UNNAMED):
+    """Return the variables as a table, if they are its columns."""
+    if lengths.name in dataset.coords:
         return None
-    if any(
-        a.ndim > 1 and lengths.size in a.shape and a.shape != lengths.shape for a in arrays.values()
-    ):
+    arrays = {str(name): variable.values for name, variable in dataset.data_vars.items()}
+    matrices = [array for array in arrays.values() if array.ndim > 1]
+    if any(lengths.size in one.shape and one.shape != lengths.shape for one in matrices):
         return None
+    arrays |= {str(name): dataset[name].values for name in dataset.coords if name != "index"}
     table = {name: array.ravel() for name, array in arrays.items() if array.shape == lengths.shape}
-    if any(is_raw(name, dataset[name]) or is_state(name) for name in table) and lengths.ndim == 1:
+    raw = [name for name in table if is_raw(name, dataset[name])]
+    if raw and not any(map(_is_outcome, table)):
+        raise _raw_values(raw)
+    if any(map(is_state, table)) and len(np.unique(lengths)) == lengths.size:
         return None
     if (shots := _shots_in(dataset)) is not None and not shots.ndim:
         table["shots"] = shots.values
-    return pd.DataFrame(table)
+    return pd.DataFrame({name: column for name, column in table.items() if name not in raw})
 
 
 def _from_dataset(

@@ -27,7 +27,7 @@ _DECODING: dict[str, Any] = {"decode_times": False, "decode_timedelta": False}
 
 def _of_arrays(arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
     """Return bare arrays, and the fields of records, each with axes of its own."""
-    plain = {}
+    plain: dict[str, np.ndarray] = {}
     for name, array in arrays.items():
         fields = array.dtype.names
         plain |= {name: array} if fields is None else {field: array[field] for field in fields}

@@ -38,7 +38,7 @@ def _entries(name: re.Match[str], variable: xr.DataArray) -> Iterator[tuple[str,
     layouts = [re.findall(r"\d+", one) for one in re.findall(r"\[[^\[\]]*\]", name["qubits"])]
     width = sum(map(len, layouts))
     is_list = variable.ndim == 1 and variable.dtype.kind in "iuf"
-    labels = variable[variable.dims[0]].values.astype(str) if is_list else []
+    labels: list[str] = variable[variable.dims[0]].values.astype(str).tolist() if is_list else []
     strings = [label.replace(" ", "")[::-1] for label in labels]
     if not strings or not all(len(bits) == width and set(bits) <= {"0", "1"} for bits in strings):
         raise NMRBError(f"{checks.show(name[0])} must count bit strings of {width} qubit(s).")

@@ -90,7 +90,7 @@ def _marginal(row: Row, place: int, qubit: str) -> Row:
 
 def _experiments(rows: list[Row], stated: int | None) -> dict[str, tuple[Lines, list[Row]]]:
     """Return each curve's qubits and rows. Qubits that no gate joins have a curve each."""
-    found = {}
+    found: dict[str, tuple[Lines, list[Row]]] = {}
     for lines, own in _by_lines(rows, stated).items():
         layers = {step for row in own for step in row.circuit.steps}
         sizes = {len(on) for layer in layers for name, on in gates_in(layer) if name != "Gi"}

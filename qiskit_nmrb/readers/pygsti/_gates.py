@@ -88,7 +88,7 @@ def own_gates(layers: Iterable[str], table: Any) -> Any:
         if layer in table:
             continue
         if all(isinstance(part, str) for part in parts):
-            found[layer] = " ".join(parts) or "I"
+            found[layer] = " ".join(map(str, parts)) or "I"
         elif len(gates) == 1 and gates[0][0] in table:
             found[layer] = table[gates[0][0]]
     return found
