@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 _SHORT_SHARE = 0.1  # of the entries count as the shortest, with all others of their lengths
-_LEAST_RISE = 0.1
+_CLEAR_MARGIN = 0.1
 _LONG_ENOUGH = 24  # steps, for a repetition not to be chance
 _LONGEST_PERIOD = 12
 
@@ -25,7 +25,12 @@ def ends_of(lengths: np.ndarray, survival: np.ndarray) -> tuple[float, float]:
 def is_upside_down(lengths: np.ndarray, survival: np.ndarray, num_qubits: int) -> bool:
     """Return whether a curve starts clearly below where it should end, or starts low and rises."""
     first, last = ends_of(lengths, survival)
-    return first < 2.0**-num_qubits - _LEAST_RISE or first < min(0.5, last - _LEAST_RISE)
+    return first < 2.0**-num_qubits - _CLEAR_MARGIN or first < min(0.5, last - _CLEAR_MARGIN)
+
+
+def starts_high(lengths: np.ndarray, survival: np.ndarray, num_qubits: int) -> bool:
+    """Return whether the shortest entries survive clearly more often than by chance."""
+    return ends_of(lengths, survival)[0] > 2.0**-num_qubits + _CLEAR_MARGIN
 
 
 def _is_periodic(steps: Sequence[Any]) -> bool:

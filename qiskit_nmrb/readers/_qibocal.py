@@ -26,7 +26,7 @@ from ..data.inner import of_recorded
 from ..sequences.inner import recorded
 from ._curves import only_curve, read_each
 from ._json_text import parse_json
-from ._plausible import is_upside_down
+from ._plausible import starts_high
 from .arrays._numpy_files import from_npz
 
 OPTIONS = ("num_qubits", "shots", "gates", "durations", "idle")
@@ -142,8 +142,8 @@ def _curve(
     lengths = np.repeat([*by_length], [*map(len, by_length.values())])
     order = np.arange(len(survival))  # qibocal measures one length after another
     data = RBData.from_arrays(lengths, survival, shots, len(target), order=order)
-    if is_upside_down(data.sequence_lengths, data.survival, data.num_qubits):
-        raise NMRBError("The shortest sequences do not return to 0, so this is not standard RB.")
+    if not starts_high(data.sequence_lengths, data.survival, data.num_qubits):
+        raise NMRBError("Even the shortest sequences do not return to 0, as in standard RB.")
     how = f"qibocal's standard RB of {checks.show('-'.join(target))}; {shots} shots"
     if is_interleaved:
         return replace(data, warnings=(_INTERLEAVED,)), f"{how}; interleaved"

@@ -49,7 +49,7 @@ def _table(curves: CurveSet, gates_per_step: float | None) -> list[list[str]]:
 def _correction(curves: CurveSet) -> str:
     return (
         f"Verdicts and p-values allow for the number of curves: the chance of any false alarm is "
-        f"{curves.significance:.0%}. Each interval is one of 95% on its own."
+        f"at most {curves.significance:.0%}. Each interval is one of 95% on its own."
     )
 
 
@@ -59,7 +59,7 @@ def _grouped(curves: CurveSet, remarks: Iterable[tuple[str, str]]) -> Iterator[s
     for label, text in remarks:
         about[text].append(label)
     for text, labels in about.items():
-        others = [label for label in curves.labels if label not in labels]
+        others = [label for label in curves.found if label not in labels]
         if not others:
             yield f"[all] {text}"
         elif len(labels) > _MOST_NAMED and len(others) < len(labels):

@@ -191,6 +191,9 @@ def test_iqm_s_counts_of_layouts_that_ran_at_once():
         "qubits=[4], kind=interleaved": (0.85, 0.7, 1),
         "qubits=[0, 1], kind=interleaved": (0.9, 0.6, 2),
     }
+    at_random = xr.DataArray([50, 50], {"qubits_[0]_depth_1_state_0": ["0", "1"]})
+    with pytest.raises(NMRBError, match="do not return to 0"):
+        read(xr.Dataset({"qubits_[0]_depth_1_counts_0": at_random}), engine="h5netcdf")
 
 
 COUNTS = (SURVIVAL[0] * SHOTS).round().astype(int)

@@ -17,7 +17,7 @@ from ..._core import checks
 from ..._core.errors import NMRBError
 from ...data import RBData
 from .._curves import only_curve, read_each
-from .._plausible import is_upside_down
+from .._plausible import starts_high
 
 _NAME = re.compile(
     r"(?:(?P<kind>clifford|interleaved)_)?qubits_(?P<qubits>\[[\d\[\], ]+\])"
@@ -55,8 +55,8 @@ def _entries(name: re.Match[str], variable: xr.DataArray) -> Iterator[tuple[str,
 def _curve(entries: list[Entry]) -> tuple[RBData, str]:
     lengths, survival, shots, widths = zip(*sorted(entries))
     data = RBData.from_arrays(lengths, survival, shots, widths[0])
-    if is_upside_down(data.sequence_lengths, data.survival, data.num_qubits):
-        raise NMRBError("The shortest circuits do not return to 0, so this is not Clifford RB.")
+    if not starts_high(data.sequence_lengths, data.survival, data.num_qubits):
+        raise NMRBError("Even the shortest circuits do not return to 0, as in Clifford RB.")
     return data, "IQM Benchmarks' counts of each circuit"
 
 
