@@ -21,7 +21,7 @@ from qiskit_experiments.framework import (
 from .._core import checks, private_parts
 from .._core.errors import NMRBError, warn
 from ..noise import MemoryNoise
-from ..noise.inner import checked_noise
+from ..noise.inner import checked_noise, with_echo
 from ..readers.inner import METADATA_KEY, METADATA_VERSION
 from ..sequences.inner import (
     CircuitBuilder,
@@ -48,7 +48,13 @@ from ._snapshots import copied
 from ._stock_calls import count_survival
 
 CONFIG_VERSION = 2  # an experiment that version 1 can hold is saved as that
-_OPTIONS_OF_VERSION_2 = {"pad_steps": False, "full_sampling": True, "interleaved": None}  # defaults
+# with their defaults
+_OPTIONS_OF_VERSION_2 = {
+    "pad_steps": False,
+    "full_sampling": True,
+    "interleaved": None,
+    "decoupling": None,
+}
 
 
 class Company(NamedTuple):
@@ -155,8 +161,9 @@ class RBExperiment(Configured):
         super()._finalize()
         setup = self._setup
         check_circuits(setup.steps)
-        if is_memory_simulator(self.backend) and setup.extras.environment is not None:
-            # Every step has the environment circuit, so a short sequence couples as many qubits.
+        may_be_refused = setup.extras.environment is not None or setup.extras.decoupling
+        if is_memory_simulator(self.backend) and may_be_refused:
+            # Every step has the environment circuit and the pulses, so a short sequence will do.
             short = sample(setup.design, [1], 1, 0)
             check_circuit_width(self.backend, self._builder(self.backend).circuits(short, [0]))
         warn_of_refusal(self.analysis, setup.lengths)
@@ -232,6 +239,8 @@ class RBExperiment(Configured):
         }
         if not setup.is_independent:
             header["shared_prefixes"] = True
+        if setup.extras.decoupling:
+            header["decoupling"] = setup.extras.decoupling
         if self._company.is_aligned:
             header["aligned_steps"] = True
         qubits = list(self.physical_qubits)
@@ -243,6 +252,14 @@ class RBExperiment(Configured):
 
     def _gates_per_step(self) -> dict[str, float]:
         return self._builder(self.backend).gates_per_step(self._setup.sequences)
+
+    def _as_played(self, noise: MemoryNoise) -> MemoryNoise:
+        """Return the noise of a step with any decoupling pulses in it."""
+        if self._setup.extras.decoupling is None:
+            return noise
+        echo = self._builder(self.backend).echo(self._setup.sequences)
+        assert echo is not None
+        return with_echo(noise, echo)
 
     def simulate(
         self,
@@ -259,6 +276,8 @@ class RBExperiment(Configured):
 
         Args:
             noise: All the noise of a step, including that of any idle time or spectator.
+                With ``decoupling`` it is :meth:`~qiskit_nmrb.MemoryNoise.decoupled`, unless it
+                already is.
             shots: The shots of each sequence. ``None`` gives exact ``"probabilities"`` in place of
                 ``"counts"``.
             seed: Fixes the shots. By default the experiment's seed does, if it was given one.
@@ -281,9 +300,12 @@ class RBExperiment(Configured):
         shots = None if shots is None else checked_shots(shots)
         flips = flip_probabilities(readout_error)
         warn_of_refusal(self.analysis if analysis == "default" else analysis, setup.lengths)
+        played = self._as_played(noise)
+        if setup.extras.decoupling and setup.design.gate is not None and gate_noise is None:
+            gate_noise = noise  # the gate's step has no idle
         outcomes = simulated_outcomes(
             setup.sequences,
-            noise,
+            played,
             shots,
             rng,
             flips,

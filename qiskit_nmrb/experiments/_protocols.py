@@ -47,6 +47,8 @@ class NonMarkovianRB(RBExperiment):
     Keyword Args:
         idle: A wait after each step's gates, rounded to the device's timing grid.
         idle_unit: ``"s"`` or ``"dt"``.
+        decoupling: ``"XX"`` or ``"XY4"``: π pulses on the benchmarked qubits that fill the idle,
+            and keep its duration. The qubits flip together, so a ZZ coupling between them stays.
         environment: A circuit on the system and then ``environment_qubits``, run after each step.
         environment_qubits: The physical ancillas of that circuit.
         spectators: Maps other physical qubits, or ancillas, to ``"0"``, ``"1"`` or ``"+"``.

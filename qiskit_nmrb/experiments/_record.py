@@ -22,6 +22,7 @@ from ._outcomes import analysed, check_analysis
 Record = dict[str, Any]
 
 RECORD_KEYS = ("backend", "gates_per_step", "pulses", "step_duration")
+_TIMES = ("durations", "idle")  # of a table of pulses
 _RESOLUTION = 1e-6  # of a pulse's entries in a stamp
 _REMEDY = "Rebuild from an experiment that has, or was saved with, the backend of the run."
 _NO_GATES = (
@@ -86,7 +87,7 @@ def stamp_of(record: Record) -> dict[str, str]:
 def _untimed(record: Record) -> Record:
     untimed = {name: value for name, value in record.items() if name != "step_duration"}
     if "pulses" in record:
-        untimed["pulses"] = {k: v for k, v in record["pulses"].items() if k != "durations"}
+        untimed["pulses"] = {k: v for k, v in record["pulses"].items() if k not in _TIMES}
     return untimed
 
 

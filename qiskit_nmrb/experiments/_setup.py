@@ -74,6 +74,8 @@ def digest(
     ]
     if extras.pad_steps:
         identity.append("pad_steps")
+    if extras.decoupling:
+        identity.append(extras.decoupling)
     if not options["full_sampling"]:
         identity.append("shared prefixes")
     return hashlib.sha256(json.dumps(identity, default=str).encode()).hexdigest()[:12]

@@ -71,7 +71,8 @@ def sweep(
     """Simulate and diagnose an experiment's design at every point of a grid of noise parameters.
 
     Args:
-        experiment: Gives the protocol, group, lengths and samples. Each run draws new sequences.
+        experiment: Gives the protocol, group, lengths, samples and any decoupling. Each run draws
+            new sequences.
         model: Returns the noise from keyword arguments.
         grid: The values of each argument.
         shots: The shots of each sequence.
@@ -120,6 +121,7 @@ def sweep(
             noise = checked_noise(model(**values), "What model returns")
         doubts += about_point[:1]
         checked_pair(noise, setup.design.group)
+        noise = experiment._as_played(noise)
         tasks += [(noise, values, *common, [fixed, index, repeat]) for repeat in range(repeats)]
     if not _measures_every_irrep(setup.design):
         warn(

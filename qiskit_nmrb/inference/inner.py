@@ -3,7 +3,7 @@
 from ._curve import FEWEST_SEQUENCES, parts_of, setting_of
 from ._diagnose import ASYMPTOTES
 from ._diagnosis import diagnosed_data, imaginary_part, leakage_fit, per_gate
-from ._estimate import around, combined, mapped, plain, shown_p
+from ._estimate import around, clipped, combined, mapped, plain, shown_p, widened
 from ._fit_summary import NORMAL_QUANTILE, deviation_of, fit_summary, points_of
 from ._fitted_curve import is_single_exponential
 from ._interleaved import UNSOUND_GATE
@@ -24,6 +24,7 @@ __all__ = [
     "SliceTest",
     "SubsystemFindings",
     "around",
+    "clipped",
     "combined",
     "deviation_of",
     "diagnose_curves",
@@ -42,4 +43,5 @@ __all__ = [
     "sees_every_error",
     "setting_of",
     "shown_p",
+    "widened",
 ]

@@ -1,6 +1,7 @@
 """Single sequences: models, their search and their comparison."""
 
 from ._causes import Cause
+from ._cures import Cure
 from ._decision import Candidate
 from ._invariants import Eigenvalue
 from ._learn import LearnedNoise, learn_noise
@@ -9,6 +10,7 @@ from ._parametric import FittedNoise, fit_noise
 __all__ = [
     "Candidate",
     "Cause",
+    "Cure",
     "Eigenvalue",
     "FittedNoise",
     "LearnedNoise",

@@ -48,6 +48,7 @@ class Cause:
     qubit: int | None
     _fit: Any = field(repr=False)
     _local_noise: MemoryNoise = field(repr=False)
+    _sizes: Sizes = field(repr=False)
 
 
 class Findings(NamedTuple):
@@ -150,6 +151,7 @@ def _cause(standing: Standing, sizes: Sizes, duration: float | None) -> Cause:
         mechanism.qubit if mechanism and is_local else None,
         sizes.fit,
         sizes.local_noise,
+        sizes,
     )
 
 
@@ -158,7 +160,7 @@ def _measured_leakage(parameters: dict[str, Estimate], sizes: Sizes) -> Cause:
     rate, share = parameters["rate"], sizes.share(LEAKAGE)
     of_rate = share.value * max(rate.high - rate.value, rate.value - rate.low) / rate.value
     share = around(share.value, of_rate + (share.high - share.low) / 2, 0, 1)
-    return Cause(LEAKAGE, parameters, share, False, None, sizes.fit, sizes.local_noise)
+    return Cause(LEAKAGE, parameters, share, False, None, sizes.fit, sizes.local_noise, sizes)
 
 
 def _ordered(causes: list[Cause], *, has_memory: bool) -> list[Cause]:

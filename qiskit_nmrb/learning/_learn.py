@@ -13,10 +13,11 @@ from ..data import RBData
 from ..inference import Estimate
 from ..inference.inner import plain
 from ..noise import MemoryNoise
-from . import _cause_wording, _wording
+from . import _cause_wording, _cure_wording, _wording
 from ._budget import budget
 from ._causes import Cause, Evidence, Findings, find_causes
 from ._contest import Contest, folds_of, has_few_sequences
+from ._cures import Cure, find_cures
 from ._decision import Candidate, Decision
 from ._entrants import Entrants
 from ._in_time import InTime
@@ -112,6 +113,25 @@ class LearnedNoise:
         assert self._evidence is not None
         return _cause_wording.sentence(self._findings, self._evidence, self._leaks, self.budget)
 
+    @cached_property
+    def _cures(self) -> list[Cure]:
+        with single_blas_thread():
+            return find_cures(self.causes, self._data, self.error_per_step, self.step_duration)
+
+    @property
+    def cures(self) -> list[Cure]:
+        """The error that the causes forecast with XX, and with XY4, in the idle.
+
+        It is empty if no cause is named, or if the steps were already decoupled. Like
+        :attr:`causes`, it is worked out on first use. docs/cures.md gives the method.
+        """
+        return list(self._cures)
+
+    @property
+    def cure_summary(self) -> str:
+        """What decoupling would do, in one sentence with its assumptions."""
+        return _cure_wording.sentence(self._cures, self._findings, self._data)
+
     def predict(self, data: RBData) -> np.ndarray:
         """Return the best model's survival for each entry of data with known sequences.
 
@@ -136,7 +156,8 @@ class LearnedNoise:
     def to_dict(self) -> dict[str, Any]:
         """Return the numbers and words as plain JSON. An infinite time becomes ``None``."""
         causes = {"cause_summary": self.cause_summary, "causes": plain(tuple(self.causes))}
-        return causes | plain(self)
+        cures = {"cure_summary": self.cure_summary, "cures": plain(tuple(self.cures))}
+        return causes | cures | plain(self)
 
 
 def learned_data(learned: LearnedNoise) -> RBData:

@@ -112,13 +112,14 @@ class Sizes:
         at, times = step_times(self._followed, self._model.mechanism.unit)
         return times, np.bincount(at, minlength=len(times)) / len(at)
 
-    def _error(self, point: np.ndarray) -> float:
-        """Return the model's error a step, as ``LearnedNoise.error_per_step`` defines it."""
+    def _error(self, point: np.ndarray, channels: Callable[..., np.ndarray] | None = None) -> float:
+        """Return the error a step as ``LearnedNoise`` defines it, perhaps with other channels."""
         mechanism, parts = self._model.mechanism, self._model.split(point)
         if mechanism is None:
             return self._local_error(point)
         times, shares = self._durations
-        channel = np.tensordot(shares, mechanism.reached_channels(parts[ENVIRONMENT], times), 1)
+        channels = channels or mechanism.reached_channels
+        channel = np.tensordot(shares, channels(parts[ENVIRONMENT], times), 1)
         blocks = channel.reshape(2 * (len(mechanism.reached), self._dim**2))
         step = blocks @ self._average.system_error(parts)
         quality = np.einsum("aibi->ab", step[:, 1:, :, 1:]) / (self._dim**2 - 1)

@@ -6,17 +6,19 @@ about Z at that frequency, and then the environment moves on as a Markov chain.
 
 import math
 from collections.abc import Iterable
-from functools import reduce
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import expm
 
-from .._core import checks
+from .._core import checks, pauli
 from .._core.errors import NMRBError, warn
 from ._channel import Channel
 from ._composite import Composite, Part
-from ._model import MemoryNoise
+from ._decoupling import Echo
+from ._library import commutator
+from ._model import MemoryNoise, in_time
 from ._units import warn_if_too_fast
 
 
@@ -37,6 +39,7 @@ _LARGEST_ANGLE = 1.0  # the standard deviation, in radians a step, to which the 
 _RARER_SHARE = 0.28
 _MOST_DECADES = 2  # of the band for each fluctuator
 _MOST_EVENTS = 50.0  # correlation times in a step; more changes nothing but the rounding
+_MOST_ECHOED_EVENTS = 1e6  # the same in continuous time, where faster noise averages itself away
 
 _FORGET_PHASE = Channel(kraus=[np.diag([1, 0]), np.diag([0, 1])])
 
@@ -79,12 +82,14 @@ def gaussian_dephasing(
     _warn_if_out_of_range(deviation, time, {}, {"1/correlation_time": rate})
 
     levels, weights = _gaussian_levels(width)
+    rates = _diffusion(levels, weights)
     if is_static:
-        moves = [Part(_FORGET_PHASE, (qubit,)) for qubit in range(1, width + 1)]
+        moves = _forgetting_phases(width)
     else:
-        transitions = expm(min(rate * time, _MOST_EVENTS) * _diffusion(levels, weights))
+        transitions = expm(min(rate * time, _MOST_EVENTS) * rates)
         moves = [Part(_jumping(transitions), tuple(range(1, width + 1)))]
-    return _dephasing(2 * np.pi * deviation * time * levels, weights, moves)
+    angles = 2 * np.pi * deviation * time * levels
+    return _dephasing(angles, weights, moves, min(rate * time, _MOST_ECHOED_EVENTS) * rates)
 
 
 def one_over_f_dephasing(
@@ -124,12 +129,15 @@ def one_over_f_dephasing(
 
     shares = np.array([1 - _RARER_SHARE, _RARER_SHARE])
     shifts = (np.arange(2) - _RARER_SHARE) / np.sqrt(count * shares.prod())
-    levels, moves = np.zeros(1), []
-    for index, kept in enumerate(np.exp(-rates)):
+    levels, moves, switching = np.zeros(1), [], np.zeros((1, 1))
+    for index, rate in enumerate(rates):
+        kept = np.exp(-rate)
+        own = min(rate, _MOST_ECHOED_EVENTS) * (shares - np.eye(2))
+        switching = np.kron(own, np.eye(len(levels))) + np.kron(np.eye(2), switching)
         levels = np.add.outer((-1) ** index * shifts, levels).ravel()  # skews cancel in pairs
         moves.append(Part(_jumping(kept * np.eye(2) + (1 - kept) * shares), (index + 1,)))
     weights = reduce(np.kron, [shares] * count)
-    return _dephasing(angle * levels, weights, moves)
+    return _dephasing(angle * levels, weights, moves, switching)
 
 
 def _checked_band(band: Iterable[float]) -> tuple[float, float]:
@@ -161,8 +169,9 @@ def _warn_if_too_few(decades: float, rates: np.ndarray, angle: float) -> None:
         )
     elif angle <= _LARGEST_ANGLE and rates.max() < angle**2 / 3:  # the curve's first decay rate
         warn(
-            "band is so slow that no fluctuator moves before the curve decays, so the curve can "
-            "be off by 0.1 once it is below 0.75. gaussian_dephasing suits such noise."
+            "band is so slow that no fluctuator moves before the curve decays, so the curve can be "
+            "off by 0.1 once it is below 0.75. gaussian_dephasing(sigma, duration) suits such "
+            "noise."
         )
 
 
@@ -191,8 +200,46 @@ def _jumping(transitions: np.ndarray) -> Channel:
     return Channel(kraus=[np.roll(identity, size, axis=0) * roots.T for size in range(len(roots))])
 
 
-def _dephasing(angles: np.ndarray, weights: np.ndarray, moves: list[Part]) -> MemoryNoise:
-    """Return the noise that turns by the angle of the environment's state, and then moves that."""
+def _forgetting_phases(num_env_qubits: int) -> list[Part]:
+    return [Part(_FORGET_PHASE, (qubit,)) for qubit in range(1, num_env_qubits + 1)]
+
+
+def _dephasing(
+    angles: np.ndarray, weights: np.ndarray, moves: list[Part], rates: np.ndarray
+) -> MemoryNoise:
+    """Return the noise that turns by the angle of the environment's state, and then moves that.
+
+    ``rates`` are those of the moves in continuous time ``(from, to)``, a step.
+    """
     turn = Channel(kraus=[np.diag(np.exp(np.kron(angles, [-0.5j, 0.5j])))])
     step = Composite(turn.num_qubits, [Part(turn, tuple(range(turn.num_qubits))), *moves])
-    return MemoryNoise(step, turn.num_qubits - 1, np.diag(weights))
+    model = MemoryNoise(step, turn.num_qubits - 1, np.diag(weights))
+    return in_time(model, partial(_pulsed, angles, weights, rates))
+
+
+def _pulsed(angles: np.ndarray, weights: np.ndarray, rates: np.ndarray, echo: Echo) -> MemoryNoise:
+    """Return the noise under an echo. The frequency moves within the step, or all would cancel."""
+    count = len(angles)
+    turning = np.kron(np.diag(angles), commutator(pauli.matrix("Z") / 2))
+    generator = turning + np.kron(rates.T, np.eye(4))
+    step = echo.step_transfer(lambda share: expm(share * generator), 1).reshape(count, 4, count, 4)
+    chances = np.maximum(step[:, 0, :, 0], 0)  # (to, from)
+    coherences = (step[:, 1, :, 1] + 1j * step[:, 2, :, 1]) / chances.sum(axis=0)
+    chances /= chances.sum(axis=0)
+
+    # Each jump turns the qubit by the phase of its coherence, and may flip that phase.
+    kept = np.minimum(np.abs(coherences), chances)
+    turns = np.exp(np.multiply.outer(np.angle(coherences), [-0.5j, 0.5j]))
+    kraus = []
+    for sign in (1, -1):
+        entries = np.sqrt((chances + sign * kept) / 2)[..., None] * turns * [1, sign]
+        for size in range(count):
+            jumps = np.roll(np.eye(count), size, axis=0)
+            kraus.append(np.einsum("tf,tfi,ij->tifj", jumps, entries, np.eye(2)))
+    joint = Channel(kraus=[op.reshape(2 * count, 2 * count) for op in kraus if op.any()])
+    width = joint.num_qubits
+    parts = [
+        Part(joint, tuple(range(width))),
+        *([] if rates.any() else _forgetting_phases(width - 1)),
+    ]
+    return MemoryNoise(Composite(width, parts), width - 1, np.diag(weights))

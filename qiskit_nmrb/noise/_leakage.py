@@ -1,10 +1,13 @@
 """Incoherent leakage."""
 
+from functools import partial
+
 import numpy as np
 
 from .._core import checks, limits
 from ._channel import Channel
-from ._model import MemoryNoise, with_leak_flags
+from ._decoupling import Echo
+from ._model import MemoryNoise, in_time, with_leak_flags
 
 _MOST_QUBITS = limits.SUPEROPERATOR_QUBITS - 2  # leaves room for the flag and one more qubit
 
@@ -40,4 +43,10 @@ def leakage(rate: float, seepage: float, *, num_qubits: int = 1) -> MemoryNoise:
     kraus += [np.sqrt(1 - returns) * np.outer(leaked, level) for level in outside]
     kraus += [np.sqrt(returns / dim) * np.outer(to, level) for to in inside for level in outside]
     step = Channel(kraus=[operator for operator in kraus if operator.any()])
-    return with_leak_flags(MemoryNoise(step), (0,))
+    model = with_leak_flags(MemoryNoise(step), (0,))
+    return in_time(model, partial(_unchanged, model))
+
+
+def _unchanged(model: MemoryNoise, echo: Echo) -> MemoryNoise:
+    """Return the model, since no pulse alters a leak that is alike from all states."""
+    return model

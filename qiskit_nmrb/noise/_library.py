@@ -6,6 +6,7 @@ frequency above half a cycle a step, or a rate above π a step: the usual sign o
 """
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,9 @@ from .._core import checks, limits, operators, pauli
 from .._core.errors import NMRBError
 from .._core.operators import dagger
 from ._channel import Channel, to_channel
+from ._decoupling import Echo, Evolution
 from ._flags import held
-from ._model import MemoryNoise, checked_noise, dynamics_of, with_leak_flags
+from ._model import MemoryNoise, checked_noise, dynamics_of, in_time, with_leak_flags
 from ._units import warn_if_too_fast
 
 _LOWER = np.array([[0, 1], [0, 0]])
@@ -102,11 +104,30 @@ def _evolution(
     """Return the noise of a Lindblad equation whose parts have been checked."""
     if jumps:
         generator = commutator(energy) + sum(dissipator(jump, jump).real for jump in jumps)
-        step = Channel(transfer=expm(time * generator))
+        evolve = partial(_transfer_after, time * generator)
+        step = Channel(transfer=evolve(1))
     else:
         values, vectors = np.linalg.eigh(energy)
-        step = Channel(kraus=[vectors * np.exp(-1j * time * values) @ dagger(vectors)])
-    return MemoryNoise(step, num_env_qubits, env_state)
+        evolve = partial(_unitary_after, time * values, vectors)
+        step = Channel(kraus=[evolve(1)])
+    model = MemoryNoise(step, num_env_qubits, env_state)
+    return in_time(model, partial(_pulsed, model, evolve, not jumps))
+
+
+def _transfer_after(generator: np.ndarray, share: float) -> np.ndarray:
+    return expm(share * generator)
+
+
+def _unitary_after(angles: np.ndarray, vectors: np.ndarray, share: float) -> np.ndarray:
+    return vectors * np.exp(-1j * share * angles) @ dagger(vectors)
+
+
+def _pulsed(model: MemoryNoise, evolve: Evolution, is_unitary: bool, echo: Echo) -> MemoryNoise:
+    if is_unitary:
+        step = Channel(kraus=[echo.step_unitary(evolve, model.num_qubits)])
+    else:
+        step = Channel(transfer=echo.step_transfer(evolve, model.num_qubits))
+    return MemoryNoise(step, model.num_env_qubits, model.env_state)
 
 
 def _relaxation(t1: float | None, t2: float | None) -> list[np.ndarray]:

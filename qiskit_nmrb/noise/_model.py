@@ -12,7 +12,8 @@ from .._core import checks, limits, operators
 from .._core.errors import NMRBError
 from ._channel import Channel, to_channel
 from ._combining import side_by_side
-from ._composite import Composite, parts_of
+from ._composite import Composite, Part, parts_of
+from ._decoupling import DECOUPLING_PULSES, Echo, depolarized_kraus
 from ._dynamics import Dynamics
 from ._flags import holding
 
@@ -44,6 +45,7 @@ class MemoryNoise:
 
     __module__ = "qiskit_nmrb"  # saved results name the class, so its home must never move
     _leak_flags: tuple[int, ...] = ()
+    _with_echo: Callable[[Echo], "MemoryNoise"] | None = None  # for a model in continuous time
 
     def __init__(
         self, step: Any, num_env_qubits: int = 1, env_state: Any = None, preparation: Any = None
@@ -164,7 +166,9 @@ class MemoryNoise:
                 f"channel has the wrong size: it acts on {local.num_qubits} qubit(s), "
                 f"but the system has {self._qubits}."
             )
-        return self._mapped(partial(_then_local, local=local, flags=self._leak_flags))
+        model = self._mapped(partial(_then_local, local=local, flags=self._leak_flags))
+        again = partial(MemoryNoise.with_local_noise, channel=local)
+        return in_time(model, partial(_from_parts, again, [self]))
 
     def combined_with(self, other: "MemoryNoise") -> "MemoryNoise":
         """Return the noise whose step is this model's and then ``other``'s: Λ = Λ_other Λ_self.
@@ -183,11 +187,44 @@ class MemoryNoise:
             both.steps, both.num_env_qubits, both.env_state, both.preparation
         )
         model._function = both.function
-        return with_leak_flags(model, both.leak_flags)
+        model = with_leak_flags(model, both.leak_flags)
+        return in_time(model, partial(_from_parts, MemoryNoise.combined_with, [self, other]))
+
+    def decoupled(
+        self, sequence: str, *, idle_share: float = 1.0, pulse_error: float = 0.0
+    ) -> "MemoryNoise":
+        """Return the noise of a step whose idle is filled with π pulses on every system qubit.
+
+        The pulses are instantaneous, at the centres of equal parts of the idle. The model must be
+        in continuous time; docs/cures.md lists those that are. A channel from
+        :meth:`with_local_noise` still follows the step.
+
+        Args:
+            sequence: ``"XX"`` or ``"XY4"``.
+            idle_share: The share of the step, at its end, that is idle.
+            pulse_error: Each pulse's average infidelity. It acts as depolarizing noise after the
+                step.
+
+        Example:
+            >>> from qiskit_nmrb import groups, noise, theory
+            >>> model = noise.zz_spectator(0.03).decoupled("XY4", idle_share=0.9, pulse_error=1e-4)
+            >>> theory.asf(model, groups.clifford(1), [100]).round(3)
+            array([0.96])
+        """
+        name = checks.choice("sequence", sequence, [*DECOUPLING_PULSES])
+        echo = Echo(name, checks.number("idle_share", idle_share, 0, 1))
+        infidelity = checks.number("pulse_error", pulse_error, 0, 0.5)
+        model = with_echo(self, echo)
+        if infidelity:
+            of_one = Channel(kraus=depolarized_kraus(infidelity, echo.num_pulses))
+            parts = [Part(of_one, (qubit,)) for qubit in range(self._qubits)]
+            model = model.with_local_noise(Composite(self._qubits, parts))
+        return in_time(model, partial(_only_once, model, name))
 
     def _mapped(self, change: Callable[[Channel], Channel]) -> "MemoryNoise":
         model = copy.copy(self)
         model._steps, model._by_gate = [change(step) for step in self._steps], {}
+        model._with_echo = None
         if self._function is not None:
             model._function = partial(_changed_step, self, change)
         return model
@@ -285,6 +322,40 @@ def with_leak_flags(model: MemoryNoise, flags: tuple[int, ...]) -> MemoryNoise:
     flagged = copy.copy(model)
     flagged._leak_flags = flags
     return flagged
+
+
+def in_time(model: MemoryNoise, build: Callable[[Echo], MemoryNoise]) -> MemoryNoise:
+    """Return a model that ``build`` makes anew with decoupling pulses in its step."""
+    timed = copy.copy(model)
+    timed._with_echo = build
+    return timed
+
+
+def with_echo(model: MemoryNoise, echo: Echo) -> MemoryNoise:
+    """Return a model's step with decoupling pulses in it."""
+    if model._with_echo is None:
+        raise NMRBError(
+            f"Decoupling with {echo.name} needs noise in continuous time, but {model} holds only "
+            "whole steps, as a model from a channel or a file does. Build it with "
+            "noise.hamiltonian, lindbladian or another model with a duration, and add channels "
+            "with with_local_noise."
+        )
+    return model._with_echo(echo)
+
+
+def _from_parts(
+    build: Callable[..., MemoryNoise], parts: list[MemoryNoise], echo: Echo
+) -> MemoryNoise:
+    return build(*(with_echo(part, echo) for part in parts))
+
+
+def _only_once(model: MemoryNoise, name: str, echo: Echo) -> MemoryNoise:
+    if echo.is_played and echo.name == name:
+        return model
+    raise NMRBError(
+        f"The noise is already decoupled with {name}, and cannot be decoupled again with "
+        f"{echo.name}. Start from the model without pulses."
+    )
 
 
 def checked_noise(model: Any, name: str = "noise") -> MemoryNoise:

@@ -2,14 +2,17 @@
 
 from ._channel import Channel, to_channel
 from ._composite import parts_of
+from ._decoupling import DECOUPLING_PULSES, Echo
 from ._flags import HOLD
 from ._gate_noise import gate_channel, with_flags_for, with_gate_noise
 from ._library import commutator, dissipator, mixture_parts
-from ._model import checked_noise, dynamics_of
+from ._model import checked_noise, dynamics_of, with_echo
 
 __all__ = [
+    "DECOUPLING_PULSES",
     "HOLD",
     "Channel",
+    "Echo",
     "checked_noise",
     "commutator",
     "dissipator",
@@ -18,6 +21,7 @@ __all__ = [
     "mixture_parts",
     "parts_of",
     "to_channel",
+    "with_echo",
     "with_flags_for",
     "with_gate_noise",
 ]

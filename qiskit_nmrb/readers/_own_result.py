@@ -17,7 +17,7 @@ from ._record import Counts, Record, numbers_in
 
 METADATA_KEY, METADATA_VERSION = "nmrb", 2
 _COLUMNS = ("xval", "order", "setting", "sequence", "fold", "frame", "sample")
-_PROVENANCE = ("seed", "backend", "gates_per_step", "step_duration", "aligned_steps")
+_PROVENANCE = ("seed", "backend", "gates_per_step", "step_duration", "aligned_steps", "decoupling")
 
 
 def _each_once(items: list[Any]) -> list[Any]:

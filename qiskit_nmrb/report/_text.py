@@ -13,6 +13,7 @@ from ..learning import LearnedNoise
 from ..learning.inner import learned_data
 from ..planning import Plan
 from ._causes import cause_rows
+from ._cures import cure_rows
 
 _WIDTH = 100
 Row = tuple[str, str]
@@ -163,6 +164,7 @@ def learned_rows(learned: LearnedNoise) -> Iterator[Row]:
     """Yield the figures of a learned model, each with its name."""
     duration = learned.step_duration
     yield from cause_rows(learned)
+    yield from cure_rows(learned)
     yield "Error per step", format(learned.error_per_step, ".2e")
     if learned.coupling is not None:
         as_rate = _as_zz_rate(learned.coupling.value, duration)
@@ -179,6 +181,7 @@ def learned_rows(learned: LearnedNoise) -> Iterator[Row]:
 
 def _learning_rows(learned: LearnedNoise) -> Iterator[Row]:
     yield "Cause", learned.cause_summary
+    yield "Cure", learned.cure_summary
     yield from _opening_rows(learned, learned_data(learned))
     yield from learned_rows(learned)
     shares = ", ".join(f"{name} {share:.0%}" for name, share in learned.budget.items())

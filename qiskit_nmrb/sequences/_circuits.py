@@ -20,6 +20,8 @@ from .._core.operators import dagger
 from .._core.tasks import progress
 from ..groups import clifford
 from ..groups.inner import algebra_of
+from ..noise.inner import Echo
+from ._decoupling import decoupled_idle, label_of_echo, played_echo
 from ._design import Design, Factors
 from ._device_checks import calibration_warning, fault_of, uncalibrated_sites
 from ._gate_set import GateSet, Site
@@ -86,7 +88,10 @@ class CircuitBuilder:
         self._idle: Instructions = ()
         if delay := options.delay(target):
             self._idle = tuple(CircuitInstruction(delay, [qubit]) for qubit in native.qubits)
-        self._after_gates = self._environment + self._idle
+        self._decoupling, played = options.decoupling, self._idle
+        if delay and options.decoupling:
+            played = decoupled_idle(options.decoupling, delay, native, self._count, target)
+        self._after_gates = self._environment + played
         self._gate = self._interleaved(options.interleaved)
         self._bits = ClassicalRegister(self._count, "meas")
         self._measure = tuple(
@@ -265,6 +270,20 @@ class CircuitBuilder:
             return dict.fromkeys(steps, padded)
         return {element: self._timer().seconds(ticks) for element, ticks in steps.items()}
 
+    def _idle_seconds(self) -> float:
+        return self._timer().seconds(self._timer().ticks(self._idle))
+
+    def echo(self, sequences: Sequences) -> Echo | None:
+        """Return any decoupling. Where gates have no durations, the idle is the whole step."""
+        if self._decoupling is None:
+            return None
+        durations = self._durations(sequences)
+        if durations is None:
+            return played_echo(self._decoupling, 1)
+        elements, uses = np.unique(sequences.steps, return_counts=True)
+        mean = float(np.average([durations[g] for g in elements.tolist()], weights=uses))
+        return played_echo(self._decoupling, self._idle_seconds() / mean)
+
     def gates_per_step(self, sequences: Sequences) -> dict[str, float]:
         """Return the mean number of each native gate in a step of these sequences."""
         padding = self._padding(sequences)
@@ -302,14 +321,18 @@ class CircuitBuilder:
             table = PulseTable.of(self.elements, sequences.steps, self.native.qubits[: self._count])
         except NMRBError:  # a supplied gate has no matrix
             return None
-        return replace(table, durations=self._durations(sequences)) if is_timed else table
+        if is_timed and (durations := self._durations(sequences)) is not None:
+            return replace(table, durations=durations, idle=self._idle_seconds())
+        return table
 
     def circuits(self, sequences: Sequences, order: Iterable[int]) -> list[QuantumCircuit]:
         """Return the circuits of the sequences at the given indices."""
         qubits = self.native.qubits
         template = QuantumCircuit(self.native.register, self._bits)
         prepared = CircuitInstruction(Barrier(len(qubits), label=PREPARED), qubits)
-        step_end = CircuitInstruction(Barrier(len(qubits)), qubits)
+        echo = self.echo(sequences)
+        step_label = None if echo is None else label_of_echo(echo)
+        step_end = CircuitInstruction(Barrier(len(qubits), label=step_label), qubits)
         gate_end = CircuitInstruction(Barrier(len(qubits), label=INTERLEAVED), qubits)
         # The gate gets no idle and no padding, whose error would be taken for its own.
         gate_step = (*self._gate, *self._environment, gate_end)

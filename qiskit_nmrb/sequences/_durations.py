@@ -73,6 +73,14 @@ def _check_names(clock: _Clock, schedules: Mapping[str, Schedule]) -> None:
             raise NMRBError(f"durations names {checks.show(name)}, which is no gate and no pulse.")
 
 
+def common_wait(schedules: Mapping[str, Schedule]) -> float:
+    """Return the seconds of the longest delay that every gate holds."""
+    return min(
+        max((part.seconds or 0.0 for part in parts if isinstance(part, Wait)), default=0.0)
+        for parts in schedules.values()
+    )
+
+
 def step_durations(
     schedules: Mapping[str, Schedule], durations: Any, idle: float
 ) -> list[float] | None:

@@ -14,6 +14,7 @@ from .._core import checks, operators, pauli
 from .._core.errors import NMRBError
 from ..groups import Group
 from ..groups.inner import algebra_of
+from ..noise.inner import DECOUPLING_PULSES
 from ._programs import from_circuit
 from ._timing import grid_of, shortest_delay
 
@@ -36,6 +37,7 @@ class CircuitOptions:
     element_circuits: tuple[tuple[str, QuantumCircuit], ...] = ()
     pad_steps: bool = False
     interleaved: QuantumCircuit | np.ndarray | None = None
+    decoupling: str | None = None
 
     @classmethod
     def checked(
@@ -69,7 +71,10 @@ class CircuitOptions:
         supplied = _supplied(group, given["element_circuits"])
         pad_steps = checked_switch("pad_steps", given["pad_steps"])
         gate = _interleaved(given["interleaved"], len(qubits))
-        return cls(idle, unit, environment, tuple(ancillas), spectators, supplied, pad_steps, gate)
+        echo = _decoupling(given["decoupling"], idle)
+        return cls(
+            idle, unit, environment, tuple(ancillas), spectators, supplied, pad_steps, gate, echo
+        )
 
     @property
     def extra_qubits(self) -> list[int]:
@@ -99,6 +104,15 @@ def checked_switch(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise NMRBError(f"{name} must be True or False; got {checks.show(value)}.")
     return bool(value)
+
+
+def _decoupling(value: Any, idle: float) -> str | None:
+    if value is None:
+        return None
+    name = checks.choice("decoupling", value, [*DECOUPLING_PULSES])
+    if not idle:
+        raise NMRBError(f"decoupling={name!r} fills the idle, but there is none. Pass idle too.")
+    return name
 
 
 def _pairs(name: str, value: Any, form: str) -> list[Any]:

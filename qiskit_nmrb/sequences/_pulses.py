@@ -74,12 +74,14 @@ class PulseTable:
         words: For each value of ``Sequences.gates``, the numbers of its pulses in time order.
         labels: The labels of the lab's gate table, if there is one. ``words`` then has them all.
         durations: With the keys of ``words``, the seconds of each whole step, if they are known.
+        idle: The seconds of those that every step is known to spend in an idle.
     """
 
     pulses: tuple[Pulse, ...]
     words: dict[int, tuple[int, ...]]
     labels: tuple[str, ...] | None = None
     durations: dict[int, float] | None = None
+    idle: float = 0.0
 
     @classmethod
     def of(
@@ -120,6 +122,8 @@ class PulseTable:
             table["labels"] = list(self.labels)
         if self.durations is not None:
             table["durations"] = {str(g): seconds for g, seconds in self.durations.items()}
+        if self.idle:
+            table["idle"] = self.idle
         return table
 
     @classmethod
@@ -149,7 +153,8 @@ class PulseTable:
         except (KeyError, AttributeError) as error:
             raise NMRBError("The pulses do not spell every element of the sequences.") from error
         durations = _stored_durations(value["durations"], words) if "durations" in value else None
-        return cls(tuple(pulses), words, labels, durations)
+        idle = checks.number("The idle", value.get("idle", 0), 0)
+        return cls(tuple(pulses), words, labels, durations, idle)
 
 
 def _stored_labels(value: Any) -> tuple[str, ...]:

@@ -11,7 +11,7 @@ from .._core.errors import NMRBError, collected_warnings, warn
 from ..groups import Group
 from ..groups.inner import Algebra, algebra_of
 from ._design import standard_design
-from ._durations import step_durations
+from ._durations import common_wait, step_durations
 from ._gate_table import GateTable, pulse_table
 from ._lab_gates import unknown_pulse
 from ._pulses import PulseTable
@@ -131,6 +131,7 @@ def _table_pulses(table: GateTable, durations: Any, idle: float) -> PulseTable:
         pulse_table(table.schedules),
         labels=table.labels,
         durations=None if seconds is None else dict(enumerate(seconds)),
+        idle=idle or common_wait(dict(zip(table.labels, table.schedules.values()))),
     )
 
 
@@ -142,7 +143,7 @@ def _element_pulses(sequences: Sequences, durations: Any, idle: float) -> PulseT
     unitaries = algebra_of(sequences.design.group).unitary(used)
     schedules: dict[int, Any] = {g: [unknown_pulse(u)] for g, u in zip(used.tolist(), unitaries)}
     seconds = step_durations({str(g): parts for g, parts in schedules.items()}, durations, idle)
-    return replace(pulse_table(schedules), durations=dict(zip(schedules, seconds or [])))
+    return replace(pulse_table(schedules), durations=dict(zip(schedules, seconds or [])), idle=idle)
 
 
 def _sequences(rows: list[Any], table: GateTable | None, group: Group, place: Place) -> Sequences:

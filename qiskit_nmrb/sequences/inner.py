@@ -3,6 +3,7 @@
 from ._alignment import with_shared_barriers
 from ._character import character_design, conjugate_of
 from ._circuits import INTERLEAVED, PREPARED, CircuitBuilder
+from ._decoupling import echo_of_label
 from ._design import (
     CHARACTER,
     PROCESS_FIDELITY,
@@ -54,6 +55,7 @@ __all__ = [
     "concatenated",
     "conjugate_of",
     "distinct_lengths",
+    "echo_of_label",
     "encode_labels",
     "interleaved_design",
     "parse_pulses",

@@ -30,7 +30,8 @@ class MemorySimulator(AerSimulator):
 
     A barrier ends a step, as in ``StandardRB`` and ``InterleavedRB``, which run here unchanged. The
     system is the measured qubits that the barrier spans. Each child of a ``ParallelExperiment``
-    gets an environment of its own.
+    gets an environment of its own. The steps of an experiment with ``decoupling`` get the model's
+    :meth:`~qiskit_nmrb.MemoryNoise.decoupled` noise.
 
     Args:
         noise: The model, or a mapping from physical qubits (a tuple, or one integer) to models.

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,10 +22,12 @@ from scipy.cluster.hierarchy import DisjointSet
 from .._core import operators
 from .._core.errors import NMRBError
 from ..noise import MemoryNoise
-from ..noise.inner import HOLD, Channel, dynamics_of, gate_channel, parts_of
-from ..sequences.inner import INTERLEAVED, PREPARED
+from ..noise.inner import HOLD, Channel, dynamics_of, gate_channel, parts_of, with_echo
+from ..sequences.inner import INTERLEAVED, PREPARED, echo_of_label
 from ._leak_counts import LeakBits
 from ._readout import confusion
+
+_decoupled = lru_cache(maxsize=16)(with_echo)  # a sampler submits each circuit on its own
 
 
 def _instruction(kraus: np.ndarray) -> Instruction:
@@ -179,9 +181,9 @@ class Embedder:
                 item = item.replace(operation=UnitaryGate(matrix, label=item.name))
             yield item
 
-    @staticmethod
-    def _after_barrier(system: _System, label: str | None) -> Channel | None:
-        model = system.model
+    def _after_barrier(self, system: _System, label: str | None) -> Channel | None:
+        echo = echo_of_label(label)
+        model = system.model if echo is None else _decoupled(system.model, echo)
         dynamics = dynamics_of(model)
         if label == PREPARED:
             return dynamics.preparation

@@ -1,0 +1,85 @@
+"""The cures in words."""
+
+from collections.abc import Iterator, Sequence
+
+from ..data import RBData
+from ._cause_wording import TITLES
+from ._causes import Cause, Findings
+from ._cures import ECHOED, LEAST_SAVING, Cure, echoed_cause
+from ._mechanisms import EXCHANGE
+from ._model import DRIFT, TRANSIENT
+from ._suspects import NONE
+
+_OF_FREQUENCY = "this takes every Z rotation for a shift of frequency that lasts through the idle"
+_ASSUMED = {
+    DRIFT: _OF_FREQUENCY,
+    TRANSIENT: _OF_FREQUENCY,
+    EXCHANGE: "this takes the defect's detuning to be under half a cycle a step",
+}
+
+
+def _titles(causes: Sequence[Cause]) -> str:
+    return " or ".join(dict.fromkeys(TITLES[cause.name] for cause in causes))
+
+
+def _best(cures: Sequence[Cure]) -> Cure:
+    """Return the cure with the fewest pulses, unless another leaves clearly less error."""
+    helpful = [cure for cure in cures if cure.helps] or cures
+    least = min(cure.error_per_step.value for cure in helpful)
+    return next(c for c in helpful if (1 - LEAST_SAVING) * c.error_per_step.value <= least)
+
+
+def _out_of_reach(causes: Sequence[Cause], *, has_idle: bool) -> Iterator[str]:
+    found = [cause for cause in causes if not cause.is_alternative]
+    yield f"Neither XX nor XY4 decoupling is expected to help against {_titles(found)}"
+    if found[0].name == NONE:
+        yield "any steady detuning is better calibrated away than echoed"
+    possible = [cause for cause in causes if cause.name in ECHOED]
+    if possible and has_idle:
+        yield f"an echo might help if the cause is {_titles(possible)}"
+
+
+def _forecast(cures: Sequence[Cure], cause: Cause) -> Iterator[str]:
+    best = _best(cures)
+    error = f"{best.error_per_step:.2e}"
+    if best.helps:
+        yield (
+            f"{best.name} decoupling in the idle should cut the error per step to {error} with "
+            f"perfect pulses, and pays while each pulse adds less than {best.break_even.value:.1e}"
+        )
+    else:
+        yield (
+            "Neither XX nor XY4 decoupling is shown to help: even with perfect pulses, "
+            f"{best.name} would leave an error per step of {error}"
+        )
+    if best.idle_share is None:
+        yield "that is for a step that is all idle, since the data does not say how much of it is"
+    else:
+        yield f"the idle is {best.idle_share:.0%} of a mean step"
+    if cause.name in _ASSUMED:
+        yield _ASSUMED[cause.name]
+
+
+def _clauses(cures: Sequence[Cure], findings: Findings) -> Iterator[str]:
+    cause, has_idle = echoed_cause(findings.causes), cures[0].idle_share != 0
+    if cause is None:
+        yield from _out_of_reach(findings.causes, has_idle=has_idle)
+    elif has_idle:
+        yield from _forecast(cures, cause)
+    else:
+        yield "Decoupling cannot help these steps, since the data records no idle in them to fill"
+        return
+    if findings.misfit is not None:
+        yield "but the cause's model does not fit, so only a run with decoupling can tell"
+
+
+def sentence(cures: Sequence[Cure], findings: Findings, data: RBData) -> str:
+    """Return what helps, or that nothing does."""
+    if "decoupling" in data.provenance:
+        return (
+            f"These steps were already decoupled with {data.provenance['decoupling']}, so the "
+            "cause is what that left; a forecast needs a run without decoupling."
+        )
+    if not cures:
+        return "No cure can be forecast without a cause; only a run with decoupling can tell."
+    return "; ".join(_clauses(cures, findings)) + "."

@@ -1,0 +1,155 @@
+"""The error that the causes' models forecast when the idle is filled with decoupling pulses."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from ..data import RBData
+from ..data.inner import pulses_of
+from ..inference import Estimate
+from ..inference.inner import clipped, mapped, widened
+from ..noise.inner import DECOUPLING_PULSES, Echo
+from ._causes import Cause
+from ._mechanisms import DEPHASING, EXCHANGE, SHIFT, Mechanism
+from ._model import DRIFT, DURATION, STEADY, TIME_TERMS, TRANSIENT, NoiseModel
+from ._sizes import Sizes
+from ._suspects import has, z_axis
+from ._terms import Varying
+
+ECHOED = (SHIFT, DEPHASING, EXCHANGE, DRIFT, TRANSIENT)  # the causes that may act in an idle
+LEAST_SAVING = 0.05  # of the error: a cure that saves less is not said to help
+
+
+@dataclass(frozen=True)
+class Cure:
+    """What a decoupling sequence in the idle would do. docs/cures.md gives the assumptions.
+
+    Attributes:
+        name: ``"XX"`` or ``"XY4"``, as the option ``decoupling`` takes it.
+        error_per_step: The forecast error, if the pulses add none.
+        break_even: The average infidelity that each pulse may add before nothing is gained.
+        helps: Whether it saves error under every cause that is not ruled out, and at least 5% of
+            the error under the likeliest.
+        idle_share: The share of a mean step that is idle. It is ``None`` if the data does not say;
+            the forecast is then for a step that is all idle, which is the best case for an echo.
+    """
+
+    name: str
+    error_per_step: Estimate
+    break_even: Estimate
+    helps: bool
+    idle_share: float | None
+
+
+class _Forecast(NamedTuple):
+    """The error a step with an echo, and by how much it is lower than without."""
+
+    error: Estimate
+    saving: Estimate
+
+
+def idle_share_of(data: RBData, step_duration: float | None) -> float | None:
+    """Return the recorded idle's share of a mean step, if the steps' durations are known."""
+    pulses = pulses_of(data)
+    if pulses is None or step_duration is None:
+        return None
+    return min(pulses.idle / step_duration, 1.0)
+
+
+def _refocused(model: NoiseModel, point: np.ndarray, idle_share: float) -> np.ndarray:
+    """Return parameters without the idle's part of each qubit's detuning, steady or not.
+
+    Rotations about other axes are left, since they come from the gates. So is Z⊗Z, since both
+    qubits are flipped together.
+    """
+    axes = [z_axis(model.num_qubits, qubit) for qubit in range(model.num_qubits)]
+    refocused = point.copy()
+    before, after = model.split(point), model.split(refocused)
+    for name, term in model.terms.items():
+        if name in (STEADY, DURATION):  # the idle is equally long in all steps
+            after[STEADY][axes] -= idle_share * before[name][axes]
+        elif name in TIME_TERMS and isinstance(term, Varying):
+            term.amplitudes(after[name])[:, axes] *= 1 - idle_share
+    return refocused
+
+
+def _pulsed_channels(
+    echo: Echo, mechanism: Mechanism, parameters: np.ndarray, times: tuple[float, ...]
+) -> np.ndarray:
+    """Return a mechanism's channel for steps of some durations, which each end in the idle."""
+    idle = echo.idle_transfer(
+        lambda time: mechanism.reached_channels(parameters, (time,))[0], mechanism.num_qubits
+    )
+    in_gates = tuple(max(time - echo.idle_share, 0) for time in times)
+    return idle @ mechanism.reached_channels(parameters, in_gates)
+
+
+def _in_time(model: NoiseModel) -> Mechanism | None:
+    """Return a model's mechanism, unless it is leakage, which pulses do not alter."""
+    mechanism = model.mechanism
+    return mechanism if mechanism is not None and mechanism.name in ECHOED else None
+
+
+def _holds_echoed_cause(model: NoiseModel) -> bool:
+    return _in_time(model) is not None or has(model, DRIFT) or has(model, TRANSIENT)
+
+
+def _forecast(sizes: Sizes, echo: Echo) -> _Forecast:
+    model = sizes.fit.model
+    mechanism = _in_time(model)
+    channels = None if mechanism is None else partial(_pulsed_channels, echo, mechanism)
+
+    def error(point: np.ndarray) -> float:
+        return sizes._error(_refocused(model, point, echo.idle_share), channels)
+
+    saving = sizes._estimate(lambda point: sizes._error(point) - error(point), -1, 1)
+    return _Forecast(sizes._estimate(error, 0, 1), saving)
+
+
+def _step_error_of_pulses(echo: Echo, num_qubits: int) -> float:
+    """Return the error a step that the pulses add, for each unit of a pulse's infidelity."""
+    dim = 2**num_qubits
+    return 3 / 2 * dim / (dim + 1) * echo.num_pulses * num_qubits
+
+
+def echoed_cause(causes: Sequence[Cause]) -> Cause | None:
+    """Return the first of the causes that were found which decoupling can act on."""
+    return next((c for c in causes if c.name in ECHOED and not c.is_alternative), None)
+
+
+def _cure(
+    name: str, causes: Sequence[Cause], error: Estimate, idle_share: float | None, num_qubits: int
+) -> Cure:
+    echo = Echo(name, 1.0 if idle_share is None else idle_share)
+    unchanged = _Forecast(error, Estimate(0, 0, 0))
+
+    def under(cause: Cause | None) -> _Forecast:
+        if cause is None or not echo.idle_share or not _holds_echoed_cause(cause._sizes.fit.model):
+            return unchanged
+        return _forecast(cause._sizes, echo)
+
+    first = echoed_cause(causes)
+    forecasts = [under(first), *(under(cause) for cause in causes if cause.is_alternative)]
+    after = reduce(widened, [forecast.error for forecast in forecasts])
+    saving = reduce(widened, [forecast.saving for forecast in forecasts])
+    cost = _step_error_of_pulses(echo, num_qubits)
+    return Cure(
+        name,
+        after,
+        clipped(mapped(saving, lambda saved: saved / cost), 0, 1),
+        saving.low > 0 and saving.value >= LEAST_SAVING * (after.value + saving.value),
+        idle_share,
+    )
+
+
+def find_cures(
+    causes: Sequence[Cause], data: RBData, error: Estimate, step_duration: float | None
+) -> list[Cure]:
+    """Return each sequence's forecast, given the causes and the error a step without it."""
+    if not causes or "decoupling" in data.provenance:
+        return []
+    share = idle_share_of(data, step_duration)
+    return [_cure(name, causes, error, share, data.num_qubits) for name in DECOUPLING_PULSES]
