@@ -34,6 +34,7 @@ studies: $(VENV)/has-package
 	$(BIN)/python -m benchmarks.calibration > benchmarks/results/calibration.md
 	$(BIN)/python -m benchmarks.drift
 	$(BIN)/python -m benchmarks.layers
+	$(BIN)/python -m benchmarks.cures
 	$(BIN)/python -m benchmarks.protocols > benchmarks/results/protocols.md
 	$(BIN)/python -m benchmarks.learning > benchmarks/results/learning.md
 

@@ -38,12 +38,14 @@ class Cell:
         correlation_time: In mean steps.
         idle: In seconds.
         excited: The neighbour's population. Unless it is ½, the shift has a mean.
+        angle: The root mean square of the shift, in radians a mean step.
     """
 
     is_gaussian: bool
     correlation_time: float = np.inf
     idle: float = 400e-9
     excited: float = 0.5
+    angle: float = ANGLE
 
     @property
     def design(self):
@@ -55,13 +57,13 @@ class Cell:
         step = self.design.step_durations().mean()
         if not self.is_gaussian:
             weights = np.array([1 - self.excited, self.excited])
-            return ANGLE / step * np.array([1, -1]), weights, np.zeros((2, 2))
+            return self.angle / step * np.array([1, -1]), weights, np.zeros((2, 2))
         grid, spacing = np.linspace(-4, 4, 33, retstep=True)
         weights = np.exp(-(grid**2) / 2)
         neighbours = np.eye(len(grid), k=1) + np.eye(len(grid), k=-1)
         hops = neighbours * np.sqrt(weights[:, None] / weights)
         rates = (hops - np.diag(hops.sum(axis=0))) / (spacing**2 * self.correlation_time * step)
-        return ANGLE / step * grid, weights / weights.sum(), rates
+        return self.angle / step * grid, weights / weights.sum(), rates
 
 
 CELLS = {

@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Sequence
 
 from ..data import RBData
+from ..noise.inner import DECOUPLING_PULSES
 from ._cause_wording import TITLES
 from ._causes import Cause, Findings
-from ._cures import ECHOED, LEAST_SAVING, Cure, echoed_cause
+from ._cures import ECHOED, LEAST_SAVING, Cure, Room, echoed_cause, room_in
 from ._mechanisms import EXCHANGE
 from ._model import DRIFT, TRANSIENT
-from ._suspects import NONE
 
 _OF_FREQUENCY = "this takes every Z rotation for a shift of frequency that lasts through the idle"
 _ASSUMED = {
@@ -29,17 +29,14 @@ def _best(cures: Sequence[Cure]) -> Cure:
     return next(c for c in helpful if (1 - LEAST_SAVING) * c.error_per_step.value <= least)
 
 
-def _out_of_reach(causes: Sequence[Cause], *, has_idle: bool) -> Iterator[str]:
+def _out_of_reach(causes: Sequence[Cause]) -> Iterator[str]:
     found = [cause for cause in causes if not cause.is_alternative]
     yield f"Neither XX nor XY4 decoupling is expected to help against {_titles(found)}"
-    if found[0].name == NONE:
-        yield "any steady detuning is better calibrated away than echoed"
-    possible = [cause for cause in causes if cause.name in ECHOED]
-    if possible and has_idle:
-        yield f"an echo might help if the cause is {_titles(possible)}"
+    if possible := [cause for cause in causes if cause.name in ECHOED]:
+        yield f"an echo in an idle might, if the cause is {_titles(possible)}"
 
 
-def _forecast(cures: Sequence[Cure], cause: Cause) -> Iterator[str]:
+def _forecast(cures: Sequence[Cure], cause: Cause | None, room: Room) -> Iterator[str]:
     best = _best(cures)
     error = f"{best.error_per_step:.2e}"
     if best.helps:
@@ -56,24 +53,32 @@ def _forecast(cures: Sequence[Cure], cause: Cause) -> Iterator[str]:
         yield "that is for a step that is all idle, since the data does not say how much of it is"
     else:
         yield f"the idle is {best.idle_share:.0%} of a mean step"
-    if cause.name in _ASSUMED:
+    for name, pulses in DECOUPLING_PULSES.items():
+        if len(pulses) > room.most_pulses:
+            yield f"it is too short for {name}"
+    if cause is None:
+        yield "the gain comes from a steady detuning, which recalibrating the frequency removes too"
+    elif cause.name in _ASSUMED:
         yield _ASSUMED[cause.name]
 
 
-def _clauses(cures: Sequence[Cure], findings: Findings) -> Iterator[str]:
-    cause, has_idle = echoed_cause(findings.causes), cures[0].idle_share != 0
-    if cause is None:
-        yield from _out_of_reach(findings.causes, has_idle=has_idle)
-    elif has_idle:
-        yield from _forecast(cures, cause)
+def _clauses(cures: Sequence[Cure], findings: Findings, room: Room) -> Iterator[str]:
+    cause = echoed_cause(findings.causes)
+    if cause is None and not any(cure.helps for cure in cures):
+        yield from _out_of_reach(findings.causes)
+    elif room.most_pulses >= min(map(len, DECOUPLING_PULSES.values())):
+        yield from _forecast(cures, cause, room)
     else:
-        yield "Decoupling cannot help these steps, since the data records no idle in them to fill"
+        lack = "their idle is too short for it" if room.idle_share else "the data records no idle"
+        yield f"Decoupling cannot help these steps, since {lack}"
         return
     if findings.misfit is not None:
         yield "but the cause's model does not fit, so only a run with decoupling can tell"
 
 
-def sentence(cures: Sequence[Cure], findings: Findings, data: RBData) -> str:
+def sentence(
+    cures: Sequence[Cure], findings: Findings, data: RBData, step_duration: float | None
+) -> str:
     """Return what helps, or that nothing does."""
     if "decoupling" in data.provenance:
         return (
@@ -82,4 +87,4 @@ def sentence(cures: Sequence[Cure], findings: Findings, data: RBData) -> str:
         )
     if not cures:
         return "No cure can be forecast without a cause; only a run with decoupling can tell."
-    return "; ".join(_clauses(cures, findings)) + "."
+    return "; ".join(_clauses(cures, findings, room_in(data, step_duration))) + "."

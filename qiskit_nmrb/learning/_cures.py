@@ -12,11 +12,12 @@ from ..data.inner import pulses_of
 from ..inference import Estimate
 from ..inference.inner import clipped, mapped, widened
 from ..noise.inner import DECOUPLING_PULSES, Echo
+from ..sequences.inner import UNKNOWN_PULSE, VIRTUAL
 from ._causes import Cause
 from ._mechanisms import DEPHASING, EXCHANGE, SHIFT, Mechanism
 from ._model import DRIFT, DURATION, STEADY, TIME_TERMS, TRANSIENT, NoiseModel
 from ._sizes import Sizes
-from ._suspects import has, z_axis
+from ._suspects import GATE_ERRORS, has, z_axis
 from ._terms import Varying
 
 ECHOED = (SHIFT, DEPHASING, EXCHANGE, DRIFT, TRANSIENT)  # the causes that may act in an idle
@@ -29,7 +30,8 @@ class Cure:
 
     Attributes:
         name: ``"XX"`` or ``"XY4"``, as the option ``decoupling`` takes it.
-        error_per_step: The forecast error, if the pulses add none.
+        error_per_step: The forecast error, if the pulses add none. Where they do not fit into the
+            idle, it is the error as it is.
         break_even: The average infidelity that each pulse may add before nothing is gained.
         helps: Whether it saves error under every cause that is not ruled out, and at least 5% of
             the error under the likeliest.
@@ -51,12 +53,26 @@ class _Forecast(NamedTuple):
     saving: Estimate
 
 
-def idle_share_of(data: RBData, step_duration: float | None) -> float | None:
-    """Return the recorded idle's share of a mean step, if the steps' durations are known."""
-    pulses = pulses_of(data)
-    if pulses is None or step_duration is None:
-        return None
-    return min(pulses.idle / step_duration, 1.0)
+class Room(NamedTuple):
+    """The idle's share of a mean step, if that is known, and the most pulses that it can hold."""
+
+    idle_share: float | None
+    most_pulses: float
+
+
+def room_in(data: RBData, step_duration: float | None) -> Room:
+    """Return the recorded idle. A π pulse takes no less time than the quickest of the gates'."""
+    table = pulses_of(data)
+    if table is None or table.durations is None or step_duration is None:
+        return Room(None, np.inf)
+    if not table.idle:
+        return Room(0.0, 0)
+    is_played = [pulse.name not in (*VIRTUAL, UNKNOWN_PULSE) for pulse in table.pulses]
+    counts = {gate: sum(is_played[n] for n in word) for gate, word in table.words.items()}
+    each = [(table.durations[gate] - table.idle) / count for gate, count in counts.items() if count]
+    quickest = min(each, default=0)
+    most = table.idle / quickest if quickest > 0 else np.inf
+    return Room(min(table.idle / step_duration, 1.0), most)
 
 
 def _refocused(model: NoiseModel, point: np.ndarray, idle_share: float) -> np.ndarray:
@@ -93,8 +109,10 @@ def _in_time(model: NoiseModel) -> Mechanism | None:
     return mechanism if mechanism is not None and mechanism.name in ECHOED else None
 
 
-def _holds_echoed_cause(model: NoiseModel) -> bool:
-    return _in_time(model) is not None or has(model, DRIFT) or has(model, TRANSIENT)
+def _shows_detuning(model: NoiseModel) -> bool:
+    """Return whether a model's Z rotations can be taken for more than errors of its gates."""
+    is_varying = _in_time(model) is not None or has(model, DRIFT) or has(model, TRANSIENT)
+    return is_varying or not has(model, GATE_ERRORS)
 
 
 def _forecast(sizes: Sizes, echo: Echo) -> _Forecast:
@@ -120,36 +138,27 @@ def echoed_cause(causes: Sequence[Cause]) -> Cause | None:
     return next((c for c in causes if c.name in ECHOED and not c.is_alternative), None)
 
 
-def _cure(
-    name: str, causes: Sequence[Cause], error: Estimate, idle_share: float | None, num_qubits: int
-) -> Cure:
-    echo = Echo(name, 1.0 if idle_share is None else idle_share)
-    unchanged = _Forecast(error, Estimate(0, 0, 0))
-
-    def under(cause: Cause | None) -> _Forecast:
-        if cause is None or not echo.idle_share or not _holds_echoed_cause(cause._sizes.fit.model):
-            return unchanged
-        return _forecast(cause._sizes, echo)
-
-    first = echoed_cause(causes)
-    forecasts = [under(first), *(under(cause) for cause in causes if cause.is_alternative)]
+def _cure(name: str, causes: Sequence[Cause], error: Estimate, room: Room) -> Cure:
+    echo = Echo(name, 1.0 if room.idle_share is None else room.idle_share)
+    first = echoed_cause(causes) or causes[0]
+    forecasts = [
+        _forecast(cause._sizes, echo)
+        if echo.num_pulses <= room.most_pulses and _shows_detuning(cause._sizes.fit.model)
+        else _Forecast(error, Estimate(0, 0, 0))
+        for cause in [first, *(cause for cause in causes if cause.is_alternative)]
+    ]
     after = reduce(widened, [forecast.error for forecast in forecasts])
     saving = reduce(widened, [forecast.saving for forecast in forecasts])
-    cost = _step_error_of_pulses(echo, num_qubits)
+    cost = _step_error_of_pulses(echo, first._sizes.fit.model.num_qubits)
     return Cure(
         name,
         after,
-        clipped(mapped(saving, lambda saved: saved / cost), 0, 1),
-        saving.low > 0 and saving.value >= LEAST_SAVING * (after.value + saving.value),
-        idle_share,
+        break_even=clipped(mapped(saving, lambda saved: saved / cost), 0, 1),
+        helps=saving.low > 0 and saving.value >= LEAST_SAVING * (after.value + saving.value),
+        idle_share=room.idle_share,
     )
 
 
-def find_cures(
-    causes: Sequence[Cause], data: RBData, error: Estimate, step_duration: float | None
-) -> list[Cure]:
+def find_cures(causes: Sequence[Cause], error: Estimate, room: Room) -> list[Cure]:
     """Return each sequence's forecast, given the causes and the error a step without it."""
-    if not causes or "decoupling" in data.provenance:
-        return []
-    share = idle_share_of(data, step_duration)
-    return [_cure(name, causes, error, share, data.num_qubits) for name in DECOUPLING_PULSES]
+    return [_cure(name, causes, error, room) for name in DECOUPLING_PULSES] if causes else []

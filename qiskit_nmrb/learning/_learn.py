@@ -17,7 +17,7 @@ from . import _cause_wording, _cure_wording, _wording
 from ._budget import budget
 from ._causes import Cause, Evidence, Findings, find_causes
 from ._contest import Contest, folds_of, has_few_sequences
-from ._cures import Cure, find_cures
+from ._cures import Cure, find_cures, room_in
 from ._decision import Candidate, Decision
 from ._entrants import Entrants
 from ._in_time import InTime
@@ -115,8 +115,11 @@ class LearnedNoise:
 
     @cached_property
     def _cures(self) -> list[Cure]:
+        if "decoupling" in self._data.provenance:
+            return []
+        room = room_in(self._data, self.step_duration)
         with single_blas_thread():
-            return find_cures(self.causes, self._data, self.error_per_step, self.step_duration)
+            return find_cures(self.causes, self.error_per_step, room)
 
     @property
     def cures(self) -> list[Cure]:
@@ -130,7 +133,7 @@ class LearnedNoise:
     @property
     def cure_summary(self) -> str:
         """What decoupling would do, in one sentence with its assumptions."""
-        return _cure_wording.sentence(self._cures, self._findings, self._data)
+        return _cure_wording.sentence(self._cures, self._findings, self._data, self.step_duration)
 
     def predict(self, data: RBData) -> np.ndarray:
         """Return the best model's survival for each entry of data with known sequences.

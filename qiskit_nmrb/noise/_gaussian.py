@@ -17,8 +17,9 @@ from .._core.errors import NMRBError, warn
 from ._channel import Channel
 from ._composite import Composite, Part
 from ._decoupling import Echo
+from ._in_time import in_time
 from ._library import commutator
-from ._model import MemoryNoise, in_time
+from ._model import MemoryNoise
 from ._units import warn_if_too_fast
 
 

@@ -7,7 +7,8 @@ import numpy as np
 from .._core import checks, limits
 from ._channel import Channel
 from ._decoupling import Echo
-from ._model import MemoryNoise, in_time, with_leak_flags
+from ._in_time import in_time
+from ._model import MemoryNoise, with_leak_flags
 
 _MOST_QUBITS = limits.SUPEROPERATOR_QUBITS - 2  # leaves room for the flag and one more qubit
 

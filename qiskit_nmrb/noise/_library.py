@@ -18,7 +18,8 @@ from .._core.operators import dagger
 from ._channel import Channel, to_channel
 from ._decoupling import Echo, Evolution
 from ._flags import held
-from ._model import MemoryNoise, checked_noise, dynamics_of, in_time, with_leak_flags
+from ._in_time import in_time
+from ._model import MemoryNoise, checked_noise, dynamics_of, with_leak_flags
 from ._units import warn_if_too_fast
 
 _LOWER = np.array([[0, 1], [0, 0]])

@@ -16,6 +16,7 @@ from ._composite import Composite, Part, parts_of
 from ._decoupling import DECOUPLING_PULSES, Echo, depolarized_kraus
 from ._dynamics import Dynamics
 from ._flags import holding
+from ._in_time import from_parts, in_time, only_once, with_echo
 
 _STORED_VERSION = 2  # noise with no leak flags is stored as version 1
 
@@ -168,7 +169,7 @@ class MemoryNoise:
             )
         model = self._mapped(partial(_then_local, local=local, flags=self._leak_flags))
         again = partial(MemoryNoise.with_local_noise, channel=local)
-        return in_time(model, partial(_from_parts, again, [self]))
+        return in_time(model, partial(from_parts, again, [self]))
 
     def combined_with(self, other: "MemoryNoise") -> "MemoryNoise":
         """Return the noise whose step is this model's and then ``other``'s: Λ = Λ_other Λ_self.
@@ -188,7 +189,7 @@ class MemoryNoise:
         )
         model._function = both.function
         model = with_leak_flags(model, both.leak_flags)
-        return in_time(model, partial(_from_parts, MemoryNoise.combined_with, [self, other]))
+        return in_time(model, partial(from_parts, MemoryNoise.combined_with, [self, other]))
 
     def decoupled(
         self, sequence: str, *, idle_share: float = 1.0, pulse_error: float = 0.0
@@ -219,7 +220,7 @@ class MemoryNoise:
             of_one = Channel(kraus=depolarized_kraus(infidelity, echo.num_pulses))
             parts = [Part(of_one, (qubit,)) for qubit in range(self._qubits)]
             model = model.with_local_noise(Composite(self._qubits, parts))
-        return in_time(model, partial(_only_once, model, name))
+        return in_time(model, partial(only_once, model, name))
 
     def _mapped(self, change: Callable[[Channel], Channel]) -> "MemoryNoise":
         model = copy.copy(self)
@@ -322,40 +323,6 @@ def with_leak_flags(model: MemoryNoise, flags: tuple[int, ...]) -> MemoryNoise:
     flagged = copy.copy(model)
     flagged._leak_flags = flags
     return flagged
-
-
-def in_time(model: MemoryNoise, build: Callable[[Echo], MemoryNoise]) -> MemoryNoise:
-    """Return a model that ``build`` makes anew with decoupling pulses in its step."""
-    timed = copy.copy(model)
-    timed._with_echo = build
-    return timed
-
-
-def with_echo(model: MemoryNoise, echo: Echo) -> MemoryNoise:
-    """Return a model's step with decoupling pulses in it."""
-    if model._with_echo is None:
-        raise NMRBError(
-            f"Decoupling with {echo.name} needs noise in continuous time, but {model} holds only "
-            "whole steps, as a model from a channel or a file does. Build it with "
-            "noise.hamiltonian, lindbladian or another model with a duration, and add channels "
-            "with with_local_noise."
-        )
-    return model._with_echo(echo)
-
-
-def _from_parts(
-    build: Callable[..., MemoryNoise], parts: list[MemoryNoise], echo: Echo
-) -> MemoryNoise:
-    return build(*(with_echo(part, echo) for part in parts))
-
-
-def _only_once(model: MemoryNoise, name: str, echo: Echo) -> MemoryNoise:
-    if echo.is_played and echo.name == name:
-        return model
-    raise NMRBError(
-        f"The noise is already decoupled with {name}, and cannot be decoupled again with "
-        f"{echo.name}. Start from the model without pulses."
-    )
 
 
 def checked_noise(model: Any, name: str = "noise") -> MemoryNoise:

@@ -5,8 +5,9 @@ from ._composite import parts_of
 from ._decoupling import DECOUPLING_PULSES, Echo
 from ._flags import HOLD
 from ._gate_noise import gate_channel, with_flags_for, with_gate_noise
+from ._in_time import with_echo
 from ._library import commutator, dissipator, mixture_parts
-from ._model import checked_noise, dynamics_of, with_echo
+from ._model import checked_noise, dynamics_of
 
 __all__ = [
     "DECOUPLING_PULSES",

@@ -1,5 +1,6 @@
 """An idle that is filled with decoupling pulses, on the device's timing grid."""
 
+import re
 from collections.abc import Sequence
 from math import ceil, lcm
 
@@ -14,7 +15,7 @@ from ..noise.inner import DECOUPLING_PULSES, Echo
 from ._native import VIRTUAL, Instructions, NativeGates
 from ._timing import Clock, UnknownDurationError, grid_of
 
-_LABEL = "decoupled"
+_LABEL = re.compile(rf"decoupled (?P<name>{'|'.join(DECOUPLING_PULSES)}) (?P<share>[01]\.\d+)")
 _SHARE_DIGITS = 6
 
 
@@ -25,15 +26,13 @@ def played_echo(name: str, idle_share: float) -> Echo:
 
 def label_of_echo(echo: Echo) -> str:
     """Return the label of a barrier that ends a decoupled step. A simulator sees nothing else."""
-    return f"{_LABEL} {echo.name} {echo.idle_share:.{_SHARE_DIGITS}f}"
+    return f"decoupled {echo.name} {echo.idle_share:.{_SHARE_DIGITS}f}"
 
 
 def echo_of_label(label: str | None) -> Echo | None:
     """Invert :func:`label_of_echo`, and return ``None`` for any other label."""
-    match (label or "").split():
-        case [word, name, share] if word == _LABEL and name in DECOUPLING_PULSES:
-            return played_echo(name, float(share))
-    return None
+    found = _LABEL.fullmatch(label or "")
+    return None if found is None else played_echo(found["name"], float(found["share"]))
 
 
 def _pulse(native: NativeGates, place: int, axis: str) -> Instructions:
