@@ -170,9 +170,8 @@ def _warn_if_too_few(decades: float, rates: np.ndarray, angle: float) -> None:
         )
     elif angle <= _LARGEST_ANGLE and rates.max() < angle**2 / 3:  # the curve's first decay rate
         warn(
-            "band is so slow that no fluctuator moves before the curve decays, so the curve can be "
-            "off by 0.1 once it is below 0.75. gaussian_dephasing(sigma, duration) suits such "
-            "noise."
+            "band is so slow that no fluctuator moves before the curve decays, so the curve can "
+            "be off by 0.1 once it is below 0.75. gaussian_dephasing suits such noise."
         )
 
 
