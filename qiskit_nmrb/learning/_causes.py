@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 from .._core.tasks import progress, single_blas_thread
 from ..inference import Estimate
 from ..inference.inner import around
-from ..noise import MemoryNoise
 from ._contest import Entry
 from ._leaks import Leaks
 from ._measurement import Measurement
@@ -46,8 +45,6 @@ class Cause:
     share: Estimate
     is_alternative: bool
     qubit: int | None
-    _fit: Any = field(repr=False)
-    _local_noise: MemoryNoise = field(repr=False)
     _sizes: Sizes = field(repr=False)
 
 
@@ -149,8 +146,6 @@ def _cause(standing: Standing, sizes: Sizes, duration: float | None) -> Cause:
         sizes.share(name),
         standing.is_alternative,
         mechanism.qubit if mechanism and is_local else None,
-        sizes.fit,
-        sizes.local_noise,
         sizes,
     )
 
@@ -160,7 +155,7 @@ def _measured_leakage(parameters: dict[str, Estimate], sizes: Sizes) -> Cause:
     rate, share = parameters["rate"], sizes.share(LEAKAGE)
     of_rate = share.value * max(rate.high - rate.value, rate.value - rate.low) / rate.value
     share = around(share.value, of_rate + (share.high - share.low) / 2, 0, 1)
-    return Cause(LEAKAGE, parameters, share, False, None, sizes.fit, sizes.local_noise, sizes)
+    return Cause(LEAKAGE, parameters, share, False, None, sizes)
 
 
 def _ordered(causes: list[Cause], *, has_memory: bool) -> list[Cause]:

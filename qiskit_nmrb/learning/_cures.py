@@ -121,10 +121,10 @@ def _forecast(sizes: Sizes, echo: Echo) -> _Forecast:
     channels = None if mechanism is None else partial(_pulsed_channels, echo, mechanism)
 
     def error(point: np.ndarray) -> float:
-        return sizes._error(_refocused(model, point, echo.idle_share), channels)
+        return sizes.error(_refocused(model, point, echo.idle_share), channels)
 
-    saving = sizes._estimate(lambda point: sizes._error(point) - error(point), -1, 1)
-    return _Forecast(sizes._estimate(error, 0, 1), saving)
+    saving = sizes.estimate(lambda point: sizes.error(point) - error(point), -1, 1)
+    return _Forecast(sizes.estimate(error, 0, 1), saving)
 
 
 def _step_error_of_pulses(echo: Echo, num_qubits: int) -> float:

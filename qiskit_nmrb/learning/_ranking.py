@@ -75,17 +75,12 @@ class Ranking:
             and self._compare(standing.entries, self._each(Suspects.within, standing.entries)).helps
         ]
 
-    def _beats_every_rival(self, entries: Entries) -> bool:
-        names = self._folds[0].fold.rivals
-        rivals = [[suspects.fold.rivals[name] for suspects in self._folds] for name in names]
-        return all(self._compare(entries, rival).wins for rival in [*rivals, self._rival])
-
     def _leading_memory(self) -> Standing | None:
-        """Return the best environment that beats every rival, unless the general one beats it."""
+        """Return the best environment that improves on the rivals, if no general one beats it."""
         general = [suspects.fold.environment for suspects in self._folds]
         for standing in self._best_first(self._memory):
             is_beaten = self._compare(general, standing.entries).wins
-            if not is_beaten and self._beats_every_rival(standing.entries):
+            if not is_beaten and self._compare(standing.entries, self._rival).helps:
                 return standing._replace(is_alternative=False)
         return None
 

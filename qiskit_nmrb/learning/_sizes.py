@@ -9,7 +9,6 @@ from scipy import special
 
 from ..inference import Estimate
 from ..inference.inner import around, mapped
-from ..noise import MemoryNoise
 from ._average import Average
 from ._invariants import margins, mean_error, probed_steps
 from ._measurement import Measurement
@@ -74,7 +73,8 @@ class Sizes:
             return None
         return float(sample.deviances(fit.predicted, measurement.scatter).sum() / left)
 
-    def _estimate(self, function: Function, low: float = 0, high: float = np.inf) -> Estimate:
+    def estimate(self, function: Function, low: float = 0, high: float = np.inf) -> Estimate:
+        """Return a function of the parameters, with an interval between two bounds."""
         (margin,) = margins(lambda point: np.array([function(point)]), self._inside, self._root)
         return around(function(self.fit.parameters), margin, low, high)
 
@@ -96,11 +96,6 @@ class Sizes:
     def _local_part(self, point: np.ndarray) -> np.ndarray:
         return self._local.join(self._model.split(point))
 
-    @property
-    def local_noise(self) -> MemoryNoise:
-        """The memoryless noise of a mean step, beside any mechanism."""
-        return self._average.noise(self._local_part(self.fit.parameters), is_physical=True)
-
     def _local_error(self, local: np.ndarray) -> float:
         decay = np.diag(self._average.system_error(self._local.split(local)))[1:].mean()
         return float((1 - 1 / self._dim) * (1 - decay))
@@ -112,7 +107,7 @@ class Sizes:
         at, times = step_times(self._followed, self._model.mechanism.unit)
         return times, np.bincount(at, minlength=len(times)) / len(at)
 
-    def _error(self, point: np.ndarray, channels: Callable[..., np.ndarray] | None = None) -> float:
+    def error(self, point: np.ndarray, channels: Callable[..., np.ndarray] | None = None) -> float:
         """Return the error a step as ``LearnedNoise`` defines it, perhaps with other channels."""
         mechanism, parts = self._model.mechanism, self._model.split(point)
         if mechanism is None:
@@ -135,7 +130,7 @@ class Sizes:
 
     def _whole_error(self, point: np.ndarray) -> float:
         """Return the error with leakage, of which L₁ is leakage's part (Wood and Gambetta)."""
-        return max(self._error(point) + self._leaked(point) / self._dim, 1e-300)
+        return max(self.error(point) + self._leaked(point) / self._dim, 1e-300)
 
     def _of_mechanism(self, point: np.ndarray) -> float:
         """Return the error that goes with the mechanism. A steady detuning is no part of it."""
@@ -143,7 +138,7 @@ class Sizes:
         if isinstance(mechanism, Shift):
             shift = mechanism.mean_shift(self._model.split(point)[ENVIRONMENT], self._span)
             self._local.split(local)[STEADY][z_axis(mechanism.num_qubits, mechanism.qubit)] += shift
-        return self._error(point) - self._local_error(local)
+        return self.error(point) - self._local_error(local)
 
     def _of_gates(self, point: np.ndarray) -> float:
         """Return the error that would go if no gate turned the system wrongly."""
@@ -204,7 +199,7 @@ class Sizes:
             LEAKAGE: self._leaked,
         }
         error = errors.get(cause, self._of_mechanism)
-        share = self._estimate(lambda point: error(point) / self._whole_error(point), 0, 1)
+        share = self.estimate(lambda point: error(point) / self._whole_error(point), 0, 1)
         return _widened(share, self._doubt**2, 1) if cause == DRIFT else share
 
     def _changes(self, cause: str) -> dict[str, Estimate]:
@@ -243,10 +238,10 @@ class Sizes:
     def parameters(self, cause: str, duration: float | None) -> dict[str, Estimate]:
         """Return a cause's parameters, in hertz and seconds if a step's duration is given."""
         if cause == NONE:
-            errors = {"error_per_step": self._error, "coherent_error": self._of_gates}
-            found = {name: self._estimate(error, 0, 1) for name, error in errors.items()}
+            errors = {"error_per_step": self.error, "coherent_error": self._of_gates}
+            found = {name: self.estimate(error, 0, 1) for name, error in errors.items()}
         elif cause == GATE_ERRORS:
-            found = {"coherent_error": self._estimate(self._of_gates, 0, 1)}
+            found = {"coherent_error": self.estimate(self._of_gates, 0, 1)}
         elif cause in TERMS_OF:
             found = self._changes(cause)
         else:
