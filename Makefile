@@ -37,6 +37,7 @@ studies: $(VENV)/has-package
 	$(BIN)/python -m benchmarks.cures
 	$(BIN)/python -m benchmarks.protocols > benchmarks/results/protocols.md
 	$(BIN)/python -m benchmarks.learning > benchmarks/results/learning.md
+	$(BIN)/python -m benchmarks.causes > benchmarks/results/causes.md
 
 tutorials: $(VENV)/has-extras
 	TQDM_DISABLE=1 PATH="$(abspath $(BIN)):$$PATH" jupyter-execute --inplace tutorials/*.ipynb

@@ -163,7 +163,11 @@ class NonMarkovianRBAnalysis(BaseAnalysis):
                     AnalysisResultData("learned_verdict", None, extra={"summary": str(error)})
                 )
             else:
-                words = {"summary": learned.summary, "warnings": list(learned.warnings)}
+                words = {
+                    "summary": learned.summary,
+                    "cause": learned.cause_summary,
+                    "warnings": list(learned.warnings),
+                }
                 results += [
                     AnalysisResultData("learned_verdict", learned.verdict, extra=words),
                     AnalysisResultData("learned_noise", learned.noise),

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from ..learning import (
         Candidate,
         Cause,
+        Cure,
         Eigenvalue,
         FittedNoise,
         LearnedNoise,
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Candidate",
     "Cause",
+    "Cure",
     "Diagnosis",
     "Eigenvalue",
     "Estimate",

@@ -1,0 +1,104 @@
+"""Naming the cause, on data from the independent simulator."""
+
+import json
+from functools import cache
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from benchmarks import causes as study
+from benchmarks import plain
+from qiskit_nmrb import learn_noise, noise, report
+from qiskit_nmrb.learning._mechanisms import Exchange, Shift
+from qiskit_nmrb.learning._model import DRIFT, STEADY, NoiseModel
+from qiskit_nmrb.learning._readout import Readout
+from qiskit_nmrb.learning._sample import sample_of
+from qiskit_nmrb.learning._terms import Steady
+from qiskit_nmrb.learning._wandering import with_wandering
+from qiskit_nmrb.noise.inner import dynamics_of
+from tests.models import near
+
+pytestmark = pytest.mark.slow
+
+
+@cache
+def learned(name):
+    return learn_noise(study.draw(name, 0), seed=0)
+
+
+@pytest.mark.parametrize("name", [*study.CHECK])
+def test_the_true_cause_is_listed_with_its_size(name):
+    cell = study.CELLS[name]
+    (cause,) = (cause for cause in learned(name).causes if cause.name == cell.cause)
+    assert near(cause.parameters[cell.parameter], study.true_value(name, 0))
+    assert len(learned(name).causes) <= 2
+
+
+@pytest.mark.parametrize("name", ["two-level shift", "exchange", "leakage, counted"])
+def test_a_cause_that_makes_half_of_the_error_has_that_share(name):
+    assert near(learned(name).causes[0].share, 0.5)
+
+
+def test_known_durations_give_hertz_and_every_output_leads_with_the_cause(tmp_path):
+    name = "shift, unequal steps"
+    found = learned(name)
+    assert near(found.causes[0].parameters["zz_rate"], study.true_value(name, 0))
+    assert "kHz" in found.cause_summary
+    assert "a neighbour and a fluctuator look the same" in found.cause_summary
+    assert report.text(found).startswith("Cause ")
+    fields = json.loads(json.dumps(found.to_dict(), allow_nan=False))
+    assert next(iter(fields)) == "cause_summary"
+    assert fields["causes"][0]["name"] == "two_level_shift"
+    report.write_html(found, tmp_path / "learned.html")
+    page = (tmp_path / "learned.html").read_text(encoding="utf-8")
+    assert page.index('id="cause"') < page.index('id="verdict"')
+
+
+def test_a_coupling_that_is_not_on_the_list_gets_no_name():
+    assert learned("Z⊗X").verdict == "memory"
+    assert learned("Z⊗X").causes == []
+    assert "general environment" in learned("Z⊗X").cause_summary
+
+
+def test_none_says_what_it_leaves_open():
+    assert "leakage (not counted)" in learned("none").cause_summary
+
+
+def test_a_random_walk_of_the_frequency_is_followed():
+    times = np.linspace(0, 1, 300)
+    walk = np.cumsum(np.random.default_rng(0).normal(size=len(times)))
+    angles = 0.08 * (walk - walk.mean()) / walk.std()
+
+    def channel(rho, step):
+        return plain.evolve(rho, plain.z_rotation(np.interp(step.clock, times, angles)))
+
+    data = plain.draw("walk", 0, plain.fixed(plain.Noise(channel), 0))
+    base = NoiseModel(1, Readout.of(data), {STEADY: Steady(1)})
+    start = with_wandering(base, base.split(base.join({})), sample_of(data), loss=0.002)
+    term = start.model.terms[DRIFT]
+    *others, z, rate = (term.shapes @ term.amplitudes(start.parts[DRIFT])).T
+    assert not np.any([*others, rate])
+    # Sizes are half angles. Following the walk must leave less than half of its spread.
+    errors = 2 * np.abs(z) - np.abs(np.interp(term.times, times, angles))
+    assert np.sqrt(np.mean(errors**2)) < np.abs(angles).std() / 2
+
+
+@settings(max_examples=10, derandomize=True, deadline=None)
+@given(st.lists(st.floats(0.01, 0.3), min_size=4, max_size=4))
+def test_parameters_mean_what_the_library_means(values):
+    exchange, point = Exchange(1, 0, None), np.array([*values, 0])
+    sizes = exchange.physical(point)
+    defect = noise.exchange_defect(
+        sizes["coupling"], detuning=sizes["detuning"], t1=1 / sizes["t1"], t2=1 / sizes["t2"]
+    )
+    expected = dynamics_of(defect).step(0).transfer
+    assert exchange.reached_channels(point, (1,))[0] == pytest.approx(expected, abs=1e-9)
+
+    shift, point = Shift(1, 0, None), np.array([values[0], 0, values[1], 0])
+    sizes = shift.physical(point)
+    neighbour = noise.zz_spectator(sizes["zz_rate"], t1=1 / sizes["t1"])
+    levels = [*range(4), *range(12, 16)]  # the neighbour's I and Z
+    expected = dynamics_of(neighbour).step(0).transfer[np.ix_(levels, levels)]
+    assert shift.reached_channels(point, (1,))[0] == pytest.approx(expected, abs=1e-9)
