@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from .experiments import (
         CharacterRB,
         CharacterRBAnalysis,
+        NeighbourRB,
         NonMarkovianRB,
         NonMarkovianRBAnalysis,
         ProcessFidelityRB,
@@ -35,6 +36,7 @@ __all__ = [
     "MemorySimulator",
     "NMRBError",
     "NMRBWarning",
+    "NeighbourRB",
     "NonMarkovianRB",
     "NonMarkovianRBAnalysis",
     "ProcessFidelityRB",

@@ -3,6 +3,7 @@
 from ._analysis import CharacterRBAnalysis, NonMarkovianRBAnalysis, ProcessFidelityRBAnalysis
 from ._cost import Cost
 from ._layer_fidelity import LayerDiagnosis, layer_fidelity
+from ._neighbours import NeighbourRB
 from ._protocols import CharacterRB, NonMarkovianRB, ProcessFidelityRB, UnitarityRB
 from ._recovery import recover
 from ._survey import QubitSurvey
@@ -13,6 +14,7 @@ __all__ = [
     "CharacterRBAnalysis",
     "Cost",
     "LayerDiagnosis",
+    "NeighbourRB",
     "NonMarkovianRB",
     "NonMarkovianRBAnalysis",
     "ProcessFidelityRB",

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
         fit_noise,
         learn_noise,
     )
-    from ..planning import Plan, plan
+    from ..planning import LearningPlan, Plan, plan
 
 __all__ = [
     "Candidate",
@@ -36,6 +36,7 @@ __all__ = [
     "FittedCurve",
     "FittedNoise",
     "LearnedNoise",
+    "LearningPlan",
     "Mode",
     "Plan",
     "Revival",
@@ -51,7 +52,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:  # the folders that build on this one load on first use
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    home = "planning" if name in ("Plan", "plan") else "learning"
+    home = "planning" if name in ("LearningPlan", "Plan", "plan") else "learning"
     return getattr(import_module(f"..{home}", __name__), name)
 
 

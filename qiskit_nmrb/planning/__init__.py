@@ -1,5 +1,6 @@
 """Which experiment to run."""
 
-from ._plan import Plan, plan
+from ._plan import plan
+from ._result import LearningPlan, Plan
 
-__all__ = ["Plan", "plan"]
+__all__ = ["LearningPlan", "Plan", "plan"]

@@ -14,7 +14,7 @@ from .._core.tasks import run_all, single_blas_thread
 from ..data import RBData
 from ..groups import Group
 from ..inference import Estimate
-from ..inference.inner import FEWEST_SEQUENCES, judge, plain
+from ..inference.inner import FEWEST_SEQUENCES, judge
 from ..noise import MemoryNoise
 from ..noise.inner import dynamics_of
 from ..sequences.inner import (
@@ -31,37 +31,14 @@ from ..sequences.inner import (
 )
 from ..simulation.inner import checked_shots
 from ..theory.inner import checked_pair
+from ._device import device_of
+from ._for_learning import plan_for_learning
+from ._result import Plan
 from ._synthetic import simulated_data, simulated_trials
 
 _FEWEST_LENGTHS = 4  # one more than an exponential has parameters
-_FINALISTS, _TRIALS_A_TASK = 4, 20
+_FINALISTS, _TRIALS, _TRIALS_A_TASK = 4, 400, 20
 _STEPS_AT_ONCE = 2**22
-
-
-@dataclass(frozen=True)
-class Plan:
-    """What :func:`plan` recommends.
-
-    Attributes:
-        lengths: The sequence lengths.
-        num_samples: The sequences at each length.
-        shots: The shots of each circuit.
-        power: How often :func:`diagnose` found a deviation, in trials that had no part in the
-            choice.
-        trials: The number of those trials.
-        warnings: What limits the plan.
-    """
-
-    lengths: tuple[int, ...]
-    num_samples: int
-    shots: int
-    power: Estimate
-    trials: int
-    warnings: tuple[str, ...]
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the plan as plain JSON."""
-        return plain(self)
 
 
 @dataclass(frozen=True)
@@ -170,8 +147,14 @@ def _share(successes: int, trials: int) -> Estimate:
     return Estimate(successes / trials, low, centre + margin if successes < trials else 1)
 
 
+def _refuse(arguments: dict[str, Any], reason: str) -> None:
+    for name, value in arguments.items():
+        if value is not None:
+            raise NMRBError(f"{name} {reason}.")
+
+
 def plan(
-    model: MemoryNoise,
+    model: MemoryNoise | None = None,
     circuits: int = 300,
     shots: int = 1000,
     *,
@@ -180,14 +163,24 @@ def plan(
     lengths: Iterable[int] | None = None,
     max_length: int = 2000,
     readout_error: Any = 0.0,
-    trials: int = 400,
+    trials: int = _TRIALS,
     seed: Any = None,
     executor: Any = None,
+    zz_rate: float | None = None,
+    backend: Any = None,
+    qubit: int | None = None,
+    neighbours: Iterable[int] | None = None,
+    t1: float | None = None,
+    t2: float | None = None,
 ) -> Plan:
     """Recommend lengths and samples that would show a suspected noise model's memory.
 
     Designs are ranked by the exact curve, the best are compared by simulation, and the winner's
     power is measured in fresh trials.
+
+    With ``zz_rate`` in place of a model, it plans for :func:`learn_noise` to find a neighbour,
+    chooses the idle and spectators too, and returns a :class:`~qiskit_nmrb.inference.LearningPlan`.
+    ``group``, ``protocol``, ``lengths``, ``trials`` and ``executor`` then do not apply.
 
     Args:
         model: The suspected noise.
@@ -198,10 +191,28 @@ def plan(
         lengths: Lengths of your own, whose power to measure.
         max_length: The longest sequence to consider.
         readout_error: The probability that a measured bit flips, or the pair P(1|0), P(0|1).
+            If it is 0, that of any ``backend`` is used.
         trials: The simulated experiments behind the stated power.
         seed: Makes the result reproducible, whatever the executor.
         executor: A ``concurrent.futures`` executor or Dask client on which to run the trials.
+        zz_rate: The weakest coupling to detect, in hertz, as in ``noise.zz_spectator``.
+        backend: The device, which gives T1, T2, durations, errors and the coupling map.
+        qubit: The qubit to benchmark; 0 by default.
+        neighbours: The suspects; by default all that the backend couples to the qubit.
+        t1: The T1 in seconds of the qubit and its neighbours, in place of the backend's.
+        t2: The qubit's T2 in seconds, in place of the backend's.
     """
+    of_device = {"backend": backend, "qubit": qubit, "neighbours": neighbours, "t1": t1, "t2": t2}
+    if zz_rate is not None:
+        of_curve = {"model": model, "group": group, "lengths": lengths, "executor": executor}
+        of_curve["protocol"] = None if protocol == STANDARD else protocol
+        of_curve["trials"] = None if trials == _TRIALS else trials
+        _refuse(of_curve, "does not apply to a plan for learning, which zz_rate asks for")
+        device = device_of(**of_device, readout_error=readout_error)
+        return plan_for_learning(device, zz_rate, circuits, shots, max_length, seed)
+    _refuse(of_device, "is for a plan for learning, which needs zz_rate")
+    if model is None:
+        raise NMRBError("plan needs a model of the suspected noise, or a zz_rate to detect.")
     group = checked_pair(model, group)
     averaged = checks.choice("protocol", protocol, (STANDARD, PROCESS_FIDELITY)) == PROCESS_FIDELITY
     circuits = checks.integer(

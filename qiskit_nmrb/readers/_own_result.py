@@ -102,6 +102,11 @@ def from_own_result(record: Record, num_qubits: int, interleaved: bool | None) -
     """Return the data of a result, or of one of its halves."""
     header = checks.instance("The experiment's metadata", record.metadata[METADATA_KEY], dict)
     checks.format_version("The experiment's metadata", header.get("version"), METADATA_VERSION)
+    if "neighbours" in header:
+        raise NMRBError(
+            "The result is of NeighbourRB, which runs each sequence beside several states of the "
+            "neighbours, and is no single curve. Its findings are in result.analysis_results()."
+        )
     design = Design.from_json(header.get("design"))
     if design.group.num_qubits != num_qubits:
         raise NMRBError(f"The group {design.group.name} does not act on {num_qubits} qubit(s).")

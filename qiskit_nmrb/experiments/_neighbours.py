@@ -1,0 +1,201 @@
+"""The experiment that names a ZZ-coupled neighbour."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.providers import Backend
+from qiskit_experiments.framework import ExperimentData
+
+from .._core import checks, private_parts
+from .._core.errors import NMRBError, collected_warnings, warn
+from ..groups import Group
+from ..learning.inner import FEWEST_PAIRS
+from ..noise import MemoryNoise
+from ..noise.inner import checked_noise, dynamics_of
+from ..planning.inner import neighbours_of
+from ..readers.inner import METADATA_KEY, METADATA_VERSION
+from ..sequences.inner import Design, check_circuits, standard_design
+from ._base import RBExperiment
+from ._neighbour_analysis import STATE_KEY, NeighbourAnalysis
+from ._outcomes import check_analysis, finished
+from ._setup import Setup
+
+_NOT_OFFERED = ("spectators", "interleaved", "decoupling")
+
+
+class NeighbourRB(RBExperiment):
+    """Which neighbour shifts a qubit's frequency, and by how much?
+
+    Each Clifford sequence runs with all neighbours in ``|0⟩``, and with each alone in ``|1⟩``, side
+    by side and in random order. docs/neighbours.md gives the method.
+
+    The result ``neighbours`` lists those whose coupling is shown, and has the columns ``summary``
+    and ``warnings``. ``ZZ_<qubit>`` is a neighbour's rate in hertz, as in ``noise.zz_spectator``.
+    Its columns are ``low`` and ``high``, ``size_low`` and ``size_high`` for its absolute value,
+    ``is_shown``, ``p_value`` and ``max_rate``. All allow for the number of neighbours.
+
+    Args:
+        qubit: The qubit to benchmark.
+        lengths: Distinct, positive sequence lengths.
+        backend: The backend to run on.
+        num_samples: The sequences at each length.
+        seed: Fixes the sequences and their order, and on a simulator the shots too.
+        idle: The seconds to wait in each step. Rates up to half a cycle a step are told apart.
+        neighbours: The suspects; by default all that the backend couples to the qubit.
+        options: ``environment``, ``environment_qubits``, ``element_circuits``, ``pad_steps`` or
+            ``max_circuits``, as for :class:`NonMarkovianRB`.
+
+    Example:
+        >>> from qiskit_nmrb import noise
+        >>> experiment = NeighbourRB(1, [1, 5, 10], None, 8, 1, idle=5e-6, neighbours=[0, 2])
+        >>> result = experiment.simulate({2: noise.zz_spectator(30e3, 5e-6, t1=150e-6)})
+        >>> result.analysis_results("neighbours", dataframe=True).value.item()
+        [2]
+    """
+
+    __module__ = "qiskit_nmrb"  # saved results name the class, so its home must never move
+    _design_options = ("neighbours",)
+
+    def __init__(
+        self,
+        qubit: int,
+        lengths: Iterable[int],
+        backend: Backend | None = None,
+        num_samples: int = 15,
+        seed: Any = None,
+        *,
+        idle: float,
+        neighbours: Iterable[int] | None = None,
+        **options: Any,
+    ) -> None:
+        options.update(lengths=lengths, num_samples=num_samples, seed=seed, idle=idle)
+        options["neighbours"] = neighbours_of(qubit, backend, neighbours)
+        super().__init__([qubit], NeighbourAnalysis(), backend, **options)
+
+    def _make_design(self, group: Group, options: dict[str, Any]) -> Design:
+        return standard_design(group)
+
+    def _checked(self, given: dict[str, Any], design: Design | None) -> Setup:
+        for name in _NOT_OFFERED:
+            if given.get(name) is not None and np.size(given[name]):
+                raise NMRBError(f"NeighbourRB takes no {name}.")
+        if given["idle_unit"] != "s" or given["full_sampling"] is not True:
+            raise NMRBError("NeighbourRB needs idle_unit='s' and full_sampling=True.")
+        checks.positive("idle", given["idle"])
+        neighbours = neighbours_of(self.physical_qubits[0], None, given["neighbours"])
+        at_rest = {"neighbours": neighbours, "spectators": dict.fromkeys(neighbours, "0")}
+        setup = super()._checked(given | at_rest, design)
+        if (count := setup.each * len(setup.lengths)) < FEWEST_PAIRS:
+            raise NMRBError(
+                f"NeighbourRB needs {FEWEST_PAIRS} sequences; lengths and num_samples give {count}."
+            )
+        return replace(setup, options=setup.options | {"spectators": ()}, tag=f"{setup.tag}-zz")
+
+    @property
+    def _neighbours(self) -> list[int]:
+        return self._setup.options["neighbours"]
+
+    def _in_each_state(self) -> list["NeighbourRB"]:
+        """Return a copy whose spectators are all in 0, and then one for each neighbour in 1."""
+        setup, twins = self._setup, []
+        for excited in (None, *self._neighbours):
+            states = tuple((qubit, "1" if qubit == excited else "0") for qubit in self._neighbours)
+            twins.append(self.copy())
+            twins[-1]._applied = replace(setup, extras=replace(setup.extras, spectators=states))
+        return twins
+
+    def _shuffled(self) -> list[tuple[int, int, dict[str, int]]]:
+        """Return each circuit's state, its place among that state's, and metadata to add.
+
+        A sequence's states run one after another. The test of the analysis is exact under any
+        drift because their order is random.
+        """
+        setup = self._setup
+        count, states = setup.each * len(setup.lengths), len(self._neighbours) + 1
+        rng = np.random.default_rng([setup.options["seed"], 2])
+        drawn = rng.permuted(np.tile(np.arange(states), (count, 1)), axis=1).ravel().tolist()
+        return [
+            (state, order // states, {STATE_KEY: state, "order": order})
+            for order, state in enumerate(drawn)
+        ]
+
+    def _build(self, *, logical: bool) -> list[QuantumCircuit]:
+        twins = self._in_each_state()
+        check_circuits(self._setup.steps * len(twins))
+        with collected_warnings() as messages:
+            each = [RBExperiment._build(twin, logical=logical) for twin in twins]
+        for message in dict.fromkeys(messages):
+            warn(message)
+        circuits: list[QuantumCircuit] = []
+        for state, place, metadata in self._shuffled():
+            circuit = each[state][place]
+            circuit.name = f"nmrb-{len(circuits)}"
+            circuit.metadata |= metadata
+            circuits.append(circuit)
+        return circuits
+
+    def _metadata(self) -> dict[str, Any]:
+        metadata = super()._metadata()
+        header = metadata[METADATA_KEY]
+        header["num_circuits"] *= len(self._neighbours) + 1
+        header.update(
+            version=METADATA_VERSION, neighbours=[*self._neighbours], idle=self._setup.extras.idle
+        )
+        return metadata
+
+    def _checked_models(self, noise: Any) -> dict[int, MemoryNoise]:
+        (qubit,) = self.physical_qubits
+        models = dict(noise) if isinstance(noise, Mapping) else {qubit: noise}
+        for key, model in models.items():
+            if key not in (qubit, *self._neighbours):
+                raise NMRBError(
+                    f"noise has the key {checks.show(key)}, which is neither qubit {qubit} nor "
+                    f"one of its neighbours, {self._neighbours}."
+                )
+            parts = dynamics_of(checked_noise(model, f"noise[{key}]"))
+            if key != qubit and (parts.num_env_qubits != 1 or parts.leak_flags):
+                raise NMRBError(f"noise[{key}] must have one environment qubit, the neighbour.")
+        checks.listed("noise", models)
+        return models
+
+    def simulate(  # type: ignore[override]
+        self,
+        noise: MemoryNoise | Mapping[int, MemoryNoise],
+        shots: int | None = 1000,
+        seed: Any = None,
+        analysis: Any = "default",
+        *,
+        readout_error: Any = 0.0,
+    ) -> ExperimentData:
+        """Run the same sequences with no circuits, and return the result.
+
+        ``noise`` maps a neighbour to a model whose one environment qubit it is, such as
+        ``noise.zz_spectator(rate, idle)``, and the qubit itself to any other noise. One model alone
+        is the qubit's own. Here a step lasts exactly ``idle``. The other arguments are those of
+        :meth:`NonMarkovianRB.simulate`.
+        """
+        check_analysis(analysis)
+        models = self._checked_models(noise)
+        rng = np.random.default_rng(checks.seed(self._shot_seed if seed is None else seed))
+        each = []
+        for twin in self._in_each_state():
+            prepared = dict(models)
+            for neighbour, state in twin._setup.extras.spectators:
+                if (model := models.get(neighbour)) is not None:
+                    steps, preparation = model.steps, model.preparation
+                    prepared[neighbour] = MemoryNoise.time_dependent(steps, 1, state, preparation)
+            joint = reduce(MemoryNoise.combined_with, prepared.values())
+            part = RBExperiment.simulate(twin, joint, shots, rng, None, readout_error=readout_error)
+            each.append(part.data())
+        outcomes = [
+            each[state][place] | {"metadata": each[state][place]["metadata"] | metadata}
+            for state, place, metadata in self._shuffled()
+        ]
+        twin = self.copy()
+        private_parts.forget_backend(twin)
+        twin._saved_records = {}
+        return finished(twin, outcomes, analysis)

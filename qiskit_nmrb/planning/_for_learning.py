@@ -1,0 +1,120 @@
+"""Which idle and lengths let learn_noise find a ZZ-coupled neighbour."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._core import checks
+from .._core.errors import NMRBError
+from .._core.tasks import single_blas_thread
+from ..groups import clifford
+from ..sequences.inner import sample, standard_design
+from ..simulation.inner import checked_shots
+from ._device import Device
+from ._gap import CALIBRATION_RUNS, likelihood_gap, power_at
+from ._result import LearningPlan, Timing
+
+_MOST_CYCLES = 1 / 4  # of the ZZ rate in a step: half way to aliasing
+_MOST_DECAY = 1 / 4  # of a lifetime in a step
+_HALVINGS = 4  # of the longest step
+_REACHES = (0.5, 1, 2)  # of the longest sequence, in decay times
+_SPACING = np.array([0, 0.15, 0.3, 0.5, 0.75, 1])  # the lengths, as shares of the longest
+_SHORTEST_REACH, _LONGEST_REACH = 12, 200  # steps
+_RANKING_SAMPLES, _FINAL_SAMPLES = 30, 200
+_AMPLE_GAP = 1000  # leaves room for a device that is much worse than stated
+_FEWEST_CIRCUITS, _MOST_CIRCUITS = 60, 10_000
+_CONFIRMING_STEP = 1 / 4  # of the planned one
+_LOW_POWER = 0.8
+_CALIBRATED_CIRCUITS, _CALIBRATED_SHOTS = (100, 600), (200, 4000)
+
+
+def _idles(device: Device, zz_rate: float) -> list[float]:
+    """Return the idles to consider, shortest first."""
+    lifetime = min(device.t1, device.t2, device.neighbour_t1)
+    longest = min(_MOST_CYCLES / zz_rate, _MOST_DECAY * lifetime)
+    steps = longest / 2 ** np.arange(_HALVINGS + 1)
+    idles = {device.playable(step - device.gate_time) for step in steps}
+    if idles == {None}:
+        raise NMRBError(
+            f"A step for zz_rate={zz_rate:g} Hz on this qubit should last at most {longest:.3g} s, "
+            "which leaves no room for an idle beside the gates. Use NonMarkovianRB without one."
+        )
+    return sorted(idle for idle in idles if idle is not None)
+
+
+def _designs(device: Device, zz_rate: float, idle: float, max_length: int) -> list[Timing]:
+    """Return the designs of one idle."""
+    step = idle + device.gate_time
+    decay = step * device.decay_rate(step) + (np.pi * zz_rate * step) ** 2 / 3
+    reaches = np.clip(np.divide(_REACHES, decay), _SHORTEST_REACH, min(_LONGEST_REACH, max_length))
+    return [
+        Timing(idle, tuple(np.unique(np.rint(1 + (reach - 1) * _SPACING).astype(int)).tolist()))
+        for reach in np.unique(reaches.round())
+    ]
+
+
+def _warnings(found: LearningPlan, circuits: int) -> Iterator[str]:
+    if found.power.value < _LOW_POWER:
+        yield (
+            "learn_noise will often miss this coupling at this budget, since a weak shift of "
+            "either sign looks like a steady detuning. Use more shots, or NeighbourRB, which "
+            "prepares each neighbour in 0 and in 1 and sees weaker couplings."
+        )
+    ranges = {"circuits": (circuits, _CALIBRATED_CIRCUITS), "shots": (found.shots, _CALIBRATED_SHOTS)}
+    for name, (value, (low, high)) in ranges.items():
+        if not low <= value <= high:
+            yield f"The power was calibrated from {low} to {high:,} {name}, and not at {value:,}."
+    if found._backend is None:
+        yield "With no backend, the gates are taken as instant and free of error."
+
+
+def plan_for_learning(
+    device: Device, zz_rate: Any, circuits: Any, shots: Any, max_length: Any, seed: Any
+) -> LearningPlan:
+    """Return the design with the shortest idle that is ample, or else the one with most power.
+
+    A short idle keeps a coupling that is stronger than ``zz_rate`` from aliasing.
+    """
+    zz_rate = checks.positive("The size of zz_rate", abs(checks.number("zz_rate", zz_rate)))
+    circuits = checks.integer("circuits", circuits, _FEWEST_CIRCUITS, _MOST_CIRCUITS)
+    max_length = checks.integer("max_length", max_length, _SHORTEST_REACH)
+    shots, seed = checked_shots(shots), checks.seed(seed)
+
+    def gap_of(design: Timing, samples: int) -> float:
+        pilot = sample(standard_design(clifford(1)), design.lengths, samples, [seed, samples])
+        each_shot = likelihood_gap(device, zz_rate, design.idle + device.gate_time, pilot)
+        return each_shot * shots * (circuits - circuits % len(design.lengths))
+
+    gaps: dict[Timing, float] = {}
+    with single_blas_thread():
+        for idle in _idles(device, zz_rate):
+            for design in _designs(device, zz_rate, idle, max_length):
+                gaps[design] = gap_of(design, _RANKING_SAMPLES)
+            if max(gaps.values()) >= _AMPLE_GAP:
+                break
+        best = max(gaps, key=gaps.__getitem__)
+        gap = gap_of(best, _FINAL_SAMPLES)  # on new sequences, which had no part in the choice
+
+    step = best.idle + device.gate_time
+    short_idle = device.playable(_CONFIRMING_STEP * step - device.gate_time) or best.idle
+    found = LearningPlan(
+        lengths=best.lengths,
+        num_samples=circuits // len(best.lengths),
+        shots=shots,
+        power=power_at(gap),
+        trials=CALIBRATION_RUNS,
+        warnings=(),
+        qubit=device.qubit,
+        idle=best.idle,
+        spectators=dict.fromkeys(device.neighbours, "+"),
+        likelihood_gap=gap,
+        max_rate=1 / (2 * step),
+        device_seconds=None,
+        noise=device.noise(zz_rate, step),
+        _backend=device.backend,
+        _confirming=_designs(device, zz_rate, short_idle, max_length)[-1],
+    )
+    seconds = None if device.backend is None else found.experiment(seed).cost().device_seconds
+    return replace(found, device_seconds=seconds, warnings=tuple(_warnings(found, circuits)))
