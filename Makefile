@@ -35,6 +35,7 @@ studies: $(VENV)/has-package
 	$(BIN)/python -m benchmarks.drift
 	$(BIN)/python -m benchmarks.layers
 	$(BIN)/python -m benchmarks.cures
+	$(BIN)/python -m benchmarks.neighbours
 	$(BIN)/python -m benchmarks.protocols > benchmarks/results/protocols.md
 	$(BIN)/python -m benchmarks.learning > benchmarks/results/learning.md
 	$(BIN)/python -m benchmarks.causes > benchmarks/results/causes.md

@@ -3,6 +3,7 @@
 import argparse
 from dataclasses import replace
 from functools import cache, partial
+from itertools import pairwise
 
 import numpy as np
 from scipy import optimize, special
@@ -124,7 +125,7 @@ def print_calibration(trials):
     fitted = special.expit(columns @ line)
     covariance = np.linalg.inv(columns.T * fitted * (1 - fitted) @ columns)
     edges = [0, 15, 30, 60, 120, STRONG_GAP, np.inf]
-    bins = [(low, high, (low <= gaps) & (gaps < high)) for low, high in zip(edges, edges[1:])]
+    bins = [(low, high, (low <= gaps) & (gaps < high)) for low, high in pairwise(edges)]
     rows = [
         [f"{low:g} to {high:g}", count(found[own] > 0), f"{fitted[own].mean():.0%}"]
         for low, high, own in bins

@@ -42,10 +42,12 @@ class Star(BackendV2):
 
     @property
     def target(self):
+        """The gates, with their durations and errors."""
         return self._target
 
     @property
     def max_circuits(self):
+        """No limit."""
         return None
 
     @classmethod
@@ -53,6 +55,7 @@ class Star(BackendV2):
         return Options()
 
     def run(self, run_input, **options):
+        """Refuse."""
         raise NotImplementedError("Walk the circuits with Chip.")
 
 

@@ -3,6 +3,7 @@
 import argparse
 import inspect
 import json
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -17,9 +18,13 @@ models and their parameters (frequencies in cycles a unit of time; duration is o
   telegraph        amplitude switching_rate [duration]
   quasi_static     depolarizing=P1,P2,... [weights=W1,W2,...]
 
+to plan for learn_noise, with the idle chosen too (in hertz and seconds):
+  neighbour        zz_rate t1 t2
+
 examples:
   qiskit-nmrb plan quasi_static depolarizing=0.005,0.02 --circuits 300
   qiskit-nmrb plan exchange_defect coupling=3e5 detuning=1e5 duration=1e-7 --depolarizing 0.002
+  qiskit-nmrb plan neighbour zz_rate=10e3 t1=150e-6 t2=120e-6 --readout-error 0.015
 """
 _GROUPS = ("clifford", "pauli", "real_clifford", "cnot_dihedral")
 
@@ -39,7 +44,7 @@ def register(commands: Any) -> None:
     add(
         "model",
         metavar="MODEL",
-        choices=["zz_spectator", "exchange_defect", "telegraph", "quasi_static"],
+        choices=["zz_spectator", "exchange_defect", "telegraph", "quasi_static", "neighbour"],
         help="the suspected noise on one qubit",
     )
     add("parameters", nargs="*", type=assignment, metavar="NAME=VALUE", help="its parameters")
@@ -81,12 +86,27 @@ def register(commands: Any) -> None:
     add("--json", action="store_true", help="print one JSON object")
 
 
+def _values(arguments: argparse.Namespace, function: Callable[..., Any]) -> dict[str, Any]:
+    """Return the model's parameters, which must be those of a function."""
+    from .._core.errors import NMRBError
+
+    mixture = arguments.model == "quasi_static"
+    try:
+        values = {
+            name: [*map(float, text.split(","))] if mixture else float(text)
+            for name, text in by_name(arguments.parameters, "The parameter").items()
+        }
+        inspect.signature(function).bind(**values)
+    except (TypeError, ValueError) as error:
+        raise NMRBError(f"{arguments.model}: {error} (see qiskit-nmrb plan --help)") from error
+    return values
+
+
 def _model(arguments: argparse.Namespace) -> Any:
     from qiskit_aer.noise import depolarizing_error
 
     from .. import noise
     from .._core import checks
-    from .._core.errors import NMRBError
 
     def depolarize(strength: float) -> Any:
         return depolarizing_error(checks.number("depolarizing", strength, 0, 1), 1)
@@ -96,15 +116,7 @@ def _model(arguments: argparse.Namespace) -> Any:
 
     mixture = arguments.model == "quasi_static"
     build = quasi_static if mixture else getattr(noise, arguments.model)
-    try:
-        values = {
-            name: [*map(float, text.split(","))] if mixture else float(text)
-            for name, text in by_name(arguments.parameters, "The parameter").items()
-        }
-        inspect.signature(build).bind(**values)
-    except (TypeError, ValueError) as error:
-        raise NMRBError(f"{arguments.model}: {error} (see qiskit-nmrb plan --help)") from error
-    model = build(**values)  # type: ignore[arg-type]
+    model = build(**_values(arguments, build))
     return (
         model.with_local_noise(depolarize(arguments.depolarizing))
         if arguments.depolarizing
@@ -112,9 +124,21 @@ def _model(arguments: argparse.Namespace) -> Any:
     )
 
 
+def _suspect(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return the arguments of ``plan`` that say what to look for."""
+    from .. import groups
+    from .._core.errors import NMRBError
+
+    if arguments.model != "neighbour":
+        return {"model": _model(arguments), "group": getattr(groups, arguments.group)(1)}
+    if arguments.depolarizing or arguments.group != "clifford":
+        raise NMRBError("neighbour takes neither --depolarizing nor --group.")
+    return _values(arguments, lambda zz_rate, t1, t2: None)
+
+
 def run(arguments: argparse.Namespace) -> None:
     """Plan and print."""
-    from .. import groups, report
+    from .. import report
     from .._core.errors import collected_warnings
     from ..planning import plan
 
@@ -122,10 +146,9 @@ def run(arguments: argparse.Namespace) -> None:
         name: getattr(arguments, name)
         for name in ("protocol", "max_length", "readout_error", "trials", "seed")
     }
-    group = getattr(groups, arguments.group)(1)
     with collected_warnings() as doubts:
-        model = _model(arguments)
-    found = plan(model, arguments.circuits, arguments.shots, group=group, **options)
+        suspect = _suspect(arguments)
+    found = plan(circuits=arguments.circuits, shots=arguments.shots, **suspect, **options)
     for doubt in doubts:
         complain(f"warning: {doubt}")
     if arguments.json:

@@ -1,5 +1,6 @@
 """Sequences that ran twice, beside a neighbour in 0 and in 1, and the model of both outcomes."""
 
+import copy
 from collections import defaultdict
 from enum import IntEnum
 
@@ -75,7 +76,6 @@ class Pairs:
         variances: Those of their shots.
         step_duration: The seconds of a mean step.
         angles: A grid of turns a step, fine enough to find each optimum.
-        steady: The final z ``(angle, sequence)`` with no other noise than that turn about z.
     """
 
     def __init__(self, reference: RBData, excited: RBData, idle: float) -> None:
@@ -105,10 +105,9 @@ class Pairs:
 
         count = min(np.pi * np.sqrt(self._totals.max()) / _RESOLUTION, _MOST_ANGLES / 2)
         self.angles = np.linspace(-np.pi, np.pi, 2 * int(count) + 1)
-        self.steady = np.concatenate([*map(self.steady_at, self._batches(self.angles))])
-        pooled = self.first_guess(self.survival.mean(axis=0), self.variances.mean(axis=0))
+        self._steady = np.concatenate([*map(self._steady_at, self._batches(self.angles))])
         # A neighbour that relaxed at once could hide any coupling, so its rate needs a scale.
-        slowest = pooled[Parameter.TRANSVERSE] + 1 / self._totals.max()
+        slowest = self.pooled().first_guess()[Parameter.TRANSVERSE] + 1 / self._totals.max()
         self._widths = _WIDTHS | {Parameter.NEIGHBOUR_DECAY: 2 * slowest}
 
     def __len__(self) -> int:
@@ -118,24 +117,26 @@ class Pairs:
         count = 1 + len(models) * len(self) // _ENTRIES_AT_ONCE
         return np.array_split(models, min(count, len(models)))
 
-    def steady_at(self, angles: np.ndarray) -> np.ndarray:
+    def _steady_at(self, angles: np.ndarray) -> np.ndarray:
         """Return the final z ``(angle, sequence)`` with no other noise than a turn about z."""
         noise = precession(np.outer(self._times, angles))
         steps = noise[self._time_of] @ self._walk.gates[:, None]
         return (self._walk.observable(Z, lambda _: steps) @ GROUND).T
 
-    def envelope(self, parameters: np.ndarray) -> np.ndarray:
-        """Return the factor by which each sequence's z enters its survival, in a first guess."""
-        decay = np.exp(-parameters[Parameter.TRANSVERSE] * self._totals)
-        return parameters[Parameter.CONTRAST] * decay
+    def pooled(self) -> "Pairs":
+        """Return pairs in which both outcomes of a sequence are their mean."""
+        twin = copy.copy(self)
+        twin.survival = np.tile(self.survival.mean(axis=0), (2, 1))
+        twin.variances = np.tile(self.variances.mean(axis=0), (2, 1))
+        return twin
 
-    def first_guess(self, survival: np.ndarray, variances: np.ndarray) -> np.ndarray:
-        """Return the parameters of the steady turn and even decay that fit some outcomes best."""
-        weights = 1 / variances
+    def first_guess(self) -> np.ndarray:
+        """Return the parameters of the steady turn and even decay that fit state 0 best."""
+        survival, weights = self.survival[0], 1 / self.variances[0]
         mean = np.average(survival, weights=weights)
         guesses = []
         for rate in _DECAYS / self._totals.max():
-            shapes = self.steady * np.exp(-rate * self._totals)
+            shapes = self._steady * np.exp(-rate * self._totals)
             centres = np.average(shapes, axis=1, weights=weights)
             shapes = shapes - centres[:, None]
             contrasts = np.clip(shapes @ (weights * survival) / (shapes**2 @ weights + 1), 0.1, 0.5)
@@ -150,7 +151,7 @@ class Pairs:
         return min(guesses, key=lambda pair: pair[1])[0]
 
     def _predicted(self, models: np.ndarray) -> np.ndarray:
-        """Return the survival ``(model, state, sequence)``.
+        """Return the survival under one batch of models.
 
         The neighbour stays in 0 or 1 but for its decay, so the joint state is a Bloch vector for
         each of the two, and the second feeds the first at any moment of a step.
@@ -177,9 +178,12 @@ class Pairs:
         mixed = from_1 + value[Parameter.UNPREPARED][:, None] * (from_0 - from_1)
         return np.stack([(from_0 @ GROUND).T, np.sum(mixed * tilted, axis=-1).T], axis=1)
 
+    def predicted(self, models: np.ndarray) -> np.ndarray:
+        """Return the survival ``(model, state, sequence)`` for ``(model, parameter)``."""
+        return np.concatenate([*map(self._predicted, self._batches(models))])
+
     def residuals(self, models: np.ndarray) -> np.ndarray:
         """Return for each model those of state 0, then of state 1, then of the priors."""
-        predicted = np.concatenate([*map(self._predicted, self._batches(models))])
-        misses = (predicted - self.survival) / np.sqrt(self.variances)
+        misses = (self.predicted(models) - self.survival) / np.sqrt(self.variances)
         priors = models[:, [*self._widths]] / [*self._widths.values()]
         return np.hstack([misses.reshape(len(models), -1), priors])

@@ -15,7 +15,7 @@ from ._pairs import Pairs, Parameter
 
 _SWAPS, _SWAPS_AT_ONCE = 9999, 1000
 _SMALL_SHIFTS = np.geomspace(0.01, 0.7, 8)  # of the grid's spacing
-_LEAST_AMPLITUDE = 0.3  # of a shift's pattern, which the neighbour's decay weakens
+_LEAST_AMPLITUDE = 0.3  # of a shift's pattern, which is only a guess
 _OPTIMA = 2  # of a scan, to start from
 _SAME_OPTIMUM = 1e-3  # radians
 _END_TOLERANCE = 0.03  # of the last stride towards an interval's end
@@ -44,6 +44,26 @@ class Coupling:
     max_rate: float
 
 
+def _with(parameters: np.ndarray, detuning: float, shift: float) -> np.ndarray:
+    changed = parameters.copy()
+    changed[Parameter.DETUNING] = detuning
+    changed[Parameter.SHIFT] = (shift + np.pi) % (2 * np.pi) - np.pi
+    return changed
+
+
+def _patterns(pooled: Pairs) -> np.ndarray:
+    """Return the differences ``(shift, sequence)`` between the states that some shifts make."""
+    guess = pooled.first_guess()
+    starts = [_with(guess, sign * guess[Parameter.DETUNING], 0) for sign in (1, -1)]
+    fits = [least(pooled.residuals, start, Parameter.SHIFT) for start in starts]
+    model = min(fits, key=lambda fit: fit.cost).x
+    model[Parameter.NEIGHBOUR_DECAY] = guess[Parameter.NEIGHBOUR_DECAY]
+    small = np.outer([-1, 1], _SMALL_SHIFTS).ravel() * (pooled.angles[1] - pooled.angles[0])
+    shifts = [*small, *pooled.angles[np.abs(pooled.angles) > small.max()]]
+    models = [_with(model, model[Parameter.DETUNING], shift) for shift in shifts]
+    return np.diff(pooled.predicted(np.array(models)), axis=1)[:, 0]
+
+
 def _p_of_swaps(pairs: Pairs, rng: np.random.Generator) -> float:
     """Return the p-value of "the neighbour's state changes nothing", whatever else the noise is.
 
@@ -52,11 +72,7 @@ def _p_of_swaps(pairs: Pairs, rng: np.random.Generator) -> float:
     uses besides those differences is the same after any swap.
     """
     variances = pairs.variances.sum(axis=0)
-    pooled = pairs.first_guess(pairs.survival.mean(axis=0), variances)
-    angle = pooled[Parameter.DETUNING]
-    nearby = np.outer([-1, 1], _SMALL_SHIFTS).ravel() * (pairs.angles[1] - pairs.angles[0])
-    others = np.vstack([pairs.steady[pairs.angles != angle], pairs.steady_at(angle + nearby)])
-    patterns = (others - pairs.steady_at(np.array([angle]))) * pairs.envelope(pooled)
+    patterns = _patterns(pairs.pooled())
     norms = patterns**2 @ (1 / variances) + np.finfo(float).eps
     terms = patterns * (pairs.survival[1] - pairs.survival[0]) / variances
 
@@ -74,16 +90,9 @@ def _p_of_swaps(pairs: Pairs, rng: np.random.Generator) -> float:
     return (as_high + 1) / (_SWAPS + 1)
 
 
-def _with(parameters: np.ndarray, detuning: float, shift: float) -> np.ndarray:
-    changed = parameters.copy()
-    changed[Parameter.DETUNING] = detuning
-    changed[Parameter.SHIFT] = (shift + np.pi) % (2 * np.pi) - np.pi
-    return changed
-
-
 def _scanned_starts(pairs: Pairs) -> Iterator[np.ndarray]:
     """Yield the best shifts on the grid, for either sign of the reference's detuning."""
-    guess = pairs.first_guess(pairs.survival[0], pairs.variances[0])
+    guess = pairs.first_guess()
     for detuning in {guess[Parameter.DETUNING], -guess[Parameter.DETUNING]}:
         models = np.array([_with(guess, detuning, shift) for shift in pairs.angles])
         squares = np.sum(pairs.residuals(models) ** 2, axis=1)
@@ -166,7 +175,9 @@ class _Profile:
         known = {inside: fit, outside: further}
 
         def excess(shift: float) -> float:
-            return self._distance(known[shift] if shift in known else self._moved(fit, shift)) - limit
+            return (
+                self._distance(known[shift] if shift in known else self._moved(fit, shift)) - limit
+            )
 
         return optimize.brentq(excess, inside, outside, xtol=_END_TOLERANCE * stride)
 
@@ -191,7 +202,7 @@ def coupling_of(pairs: Pairs, idle: float, level: float, rng: np.random.Generato
         profile = _Profile(pairs)
         p_value = max(_p_of_swaps(pairs, rng), profile.p_uncoupled)
         ranges = profile.ranges(level)
-    is_shown = p_value < level
+    is_shown = bool(p_value < level)
     hertz = 1 / (2 * np.pi * pairs.step_duration)
     rate = hertz * profile.best.x[Parameter.SHIFT]
     ends = hertz * np.array(ranges if is_shown else [*ranges, (0, 0)])
@@ -201,7 +212,7 @@ def coupling_of(pairs: Pairs, idle: float, level: float, rng: np.random.Generato
     return Coupling(
         rate=Estimate(rate, ends.min(), ends.max()),
         size=Estimate(abs(rate), smallest, np.abs(ends).max()),
-        p_value=p_value,
+        p_value=float(p_value),
         is_shown=is_shown,
         misfit=profile.misfit,
         max_rate=np.pi * hertz,

@@ -15,7 +15,7 @@ from ..sequences.inner import CircuitBuilder, CircuitOptions, GateSet, sample, s
 from ..simulation.inner import flip_probabilities
 
 _STEPS_TO_COUNT = 2000  # for the mean number of each gate
-_LONGEST_LIFETIME = 1e3  # seconds
+_LONGEST_LIFETIME = 1.0  # seconds
 _LOWER = np.array([[0, 1], [0, 0]])
 
 
@@ -96,7 +96,9 @@ def neighbours_of(qubit: int, backend: Any, neighbours: Any) -> list[int]:
 def _lifetime(name: str, given: Any, backend: Any, qubit: int) -> float:
     """Return ``"t1"`` or ``"t2"`` as it was given, or else as the backend states it."""
     if given is not None:
-        return checks.number(f"{name}, in seconds,", checks.positive(name, given), 0, _LONGEST_LIFETIME)
+        return checks.number(
+            f"{name}, in seconds,", checks.positive(name, given), 0, _LONGEST_LIFETIME
+        )
     properties = None if backend is None else backend.target.qubit_properties
     stated = getattr(properties[qubit], name, None) if properties else None
     if not stated:

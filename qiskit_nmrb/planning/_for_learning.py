@@ -25,7 +25,7 @@ _SHORTEST_REACH, _LONGEST_REACH = 12, 200  # steps
 _RANKING_SAMPLES, _FINAL_SAMPLES = 30, 200
 _AMPLE_GAP = 1000  # leaves room for a device that is much worse than stated
 _FEWEST_CIRCUITS, _MOST_CIRCUITS = 60, 10_000
-_CONFIRMING_STEP = 1 / 4  # of the planned one
+_CONFIRMING_STEP = 1 / 2  # of the planned one
 _LOW_POWER = 0.8
 _CALIBRATED_CIRCUITS, _CALIBRATED_SHOTS = (100, 600), (200, 4000)
 
@@ -62,7 +62,10 @@ def _warnings(found: LearningPlan, circuits: int) -> Iterator[str]:
             "either sign looks like a steady detuning. Use more shots, or NeighbourRB, which "
             "prepares each neighbour in 0 and in 1 and sees weaker couplings."
         )
-    ranges = {"circuits": (circuits, _CALIBRATED_CIRCUITS), "shots": (found.shots, _CALIBRATED_SHOTS)}
+    ranges = {
+        "circuits": (circuits, _CALIBRATED_CIRCUITS),
+        "shots": (found.shots, _CALIBRATED_SHOTS),
+    }
     for name, (value, (low, high)) in ranges.items():
         if not low <= value <= high:
             yield f"The power was calibrated from {low} to {high:,} {name}, and not at {value:,}."

@@ -10,13 +10,13 @@ from ..sequences.inner import Sequences
 from ..simulation.inner import survival
 from ._device import Device
 
-# The log-odds of "memory" are a line in log(gap / _MIDDLE). `benchmarks.neighbours --calibrate`
-# fits it to runs of learn_noise, and prints these constants.
-CALIBRATION_RUNS = 0
+# The log-odds of "memory" are a line in log(gap / _MIDDLE). It was fitted to runs of learn_noise
+# by `python -m benchmarks.neighbours --calibrate --trials 120 --first-seed 0`.
+CALIBRATION_RUNS = 120
 _MIDDLE = 40.0
-_LINE = np.array([0.0, 3.0])
-_COVARIANCE = np.array([[0.1, 0.0], [0.0, 0.5]])
-_STRONG_RUNS = 30  # far above the middle, all of which said "memory"; so many show no more
+_LINE = np.array([-0.802, 3.795])
+_COVARIANCE = np.array([[0.1877, -0.1658], [-0.1658, 0.7912]])
+_STRONG_RUNS = 35  # had a gap above 200, and all said "memory": no more than that is claimed
 _LEAST_VARIANCE = 1e-3  # of one shot
 
 

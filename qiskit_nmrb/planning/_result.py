@@ -95,13 +95,16 @@ class LearningPlan(Plan):
         """Return the :class:`~qiskit_nmrb.NeighbourRB` that names the neighbour.
 
         It shares the same number of circuits among its states, but has at least 4 samples. Its
-        steps are a quarter as long, if the device can play that, for a wider range of rates.
+        steps are half as long, if the device can play that, for a wider range of rates.
         """
         from ..experiments import NeighbourRB
 
         samples = max(self.num_samples // (len(self.spectators) + 1), _FEWEST_CONFIRMING)
         experiment = NeighbourRB(
-            self.qubit, num_samples=samples, neighbours=[*self.spectators], **self._options(self._confirming, seed)
+            self.qubit,
+            num_samples=samples,
+            neighbours=[*self.spectators],
+            **self._options(self._confirming, seed),
         )
         experiment.set_run_options(shots=self.shots)
         return experiment

@@ -11,7 +11,7 @@ from ..inference import Diagnosis, Estimate
 from ..inference.inner import diagnosed_data, per_gate, shown_p
 from ..learning import LearnedNoise
 from ..learning.inner import learned_data
-from ..planning import Plan
+from ..planning import LearningPlan, Plan
 from ._causes import cause_rows
 from ._cures import cure_rows
 
@@ -197,7 +197,18 @@ def _plan_rows(plan: Plan) -> Iterator[Row]:
         f"{plan.num_samples} a length: {plan.num_samples * len(plan.lengths)} circuits of "
         f"{plan.shots} shots",
     )
-    yield "Power", f"{plan.power:.0%} in {plan.trials} simulated trials"
+    if not isinstance(plan, LearningPlan):
+        yield "Power", f"{plan.power:.0%} in {plan.trials} simulated trials"
+        return
+    yield "Idle", f"{plan.idle:.4g} s; a ZZ rate above {plan.max_rate:.3g} Hz aliases"
+    yield "Spectators", f"{', '.join(map(str, plan.spectators)) or 'every neighbour'} in |+>"
+    yield (
+        "Power",
+        f'{plan.power:.0%} that learn_noise says "memory", from a likelihood gap of '
+        f"{plan.likelihood_gap:.0f} and a curve fitted to {plan.trials} simulated runs",
+    )
+    if plan.device_seconds is not None:
+        yield "Device time", f"about {plan.device_seconds:.3g} s"
 
 
 def _aligned(rows: Iterable[Row]) -> str:

@@ -22,6 +22,8 @@ PRIVATE_TO_EXPERIMENTS = {"_add_job_data", "_add_result_data", "_job_futures", "
 
 def still_callable(released, current):
     """Return whether every call that fits the released parameters fits the current ones."""
+    required = [one[:2] for one in released if one[2] is None]  # these may gain a default
+    current = [[*one[:2], None] if one[:2] in required else one for one in current]
     positional = [one for one in released if one[1] == "POSITIONAL_OR_KEYWORD"]
     added = [one for one in current if one not in released]
     return (
@@ -34,6 +36,7 @@ def still_callable(released, current):
 def test_a_changed_signature_is_noticed():
     a, b = ["a", "POSITIONAL_OR_KEYWORD", None], ["b", "POSITIONAL_OR_KEYWORD", "1"]
     assert still_callable([a], [a, b])
+    assert still_callable([a], [[*a[:2], "1"]])
     for released, current in [([a, b], [a]), ([a], [b, a]), ([b], [b, a]), ([b], [[*b[:2], "2"]])]:
         assert not still_callable(released, current)
 
