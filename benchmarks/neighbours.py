@@ -33,6 +33,7 @@ def says_memory(design, chip, seed):
 FINDING = {
     "10 kHz": (RATE, Chip((RATE, 0))),
     "10 kHz, qubit tuned beside a neighbour in 0": (RATE, Chip((RATE, 0), detuning=RATE / 2)),
+    "40 kHz, a whole cycle a step": (RATE, Chip((4 * RATE, 0))),
     "4 kHz": (MARGINAL_RATE, Chip((MARGINAL_RATE, 0))),
 }
 
@@ -43,7 +44,10 @@ def finding_trial(name, seed):
 
 
 def finding_row(name, trials):
-    design = planned(FINDING[name][0])
+    rate, chip = FINDING[name]
+    design = planned(rate)
+    if rate not in chip.zz_rates:
+        return [name, f"That for {rate / 1e3:g} kHz", "", "", count(trials)]
     shape = f"{design.idle * 1e6:.1f} µs, lengths to {design.lengths[-1]}"
     return [name, shape, f"{design.likelihood_gap:.0f}", f"{design.power:.0%}", count(trials)]
 
@@ -70,6 +74,7 @@ NAMING = {
     "10 kHz": partial(coupled, RATE),
     "10 kHz, qubit tuned midway": partial(coupled, RATE, detuning=0),
     "10 kHz, coherent errors and drift": partial(drifting, RATE),
+    "50 kHz, beyond the range": partial(coupled, 50e3),
     "1 kHz": partial(coupled, 1e3),
     "None, qubit in tune": partial(coupled, 0, detuning=0),
     "None, coherent errors and drift": partial(drifting, 0),

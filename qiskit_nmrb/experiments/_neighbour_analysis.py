@@ -33,7 +33,8 @@ def _data_of(result: ExperimentData, state: int) -> RBData:
 def _kilohertz(estimate: Estimate) -> str:
     """Return an estimate with enough digits to show its interval."""
     scaled = Estimate(estimate.value / 1e3, estimate.low / 1e3, estimate.high / 1e3)
-    digits = int(np.clip(1 - np.floor(np.log10(scaled.high - scaled.low + 1e-9)), 0, 6))
+    nearest = min(scaled.high - scaled.value, scaled.value - scaled.low)
+    digits = int(np.clip(1 - np.floor(np.log10(nearest + 1e-9)), 0, 6))
     return format(scaled, f".{digits}f").replace(" (", " kHz (")
 
 
@@ -50,6 +51,11 @@ def _sentence(neighbour: int, found: Coupling, p_value: float) -> str:
 
 def _warnings(couplings: Mapping[int, Coupling]) -> Iterator[str]:
     for neighbour, found in couplings.items():
+        if found.size.value > found.max_rate:
+            yield (
+                f"The rate of qubit {neighbour} is beyond half a cycle a step, so others that "
+                "differ by whole cycles may fit too. Repeat with a shorter idle."
+            )
         if found.misfit > _POOR_FIT:
             yield (
                 f"The model for qubit {neighbour} leaves a misfit of {found.misfit:.3g}, where "
@@ -95,7 +101,7 @@ class NeighbourAnalysis(BaseAnalysis):
                     max_rate=found.max_rate,
                 )
             )
-        sentences.append(f"A rate beyond ±{max_rate / 1e3:.3g} kHz would look like a lower one.")
+        sentences.append(f"A rate beyond ±{max_rate / 1e3:.3g} kHz may look like a lower one.")
         named = [neighbour for neighbour, found in couplings.items() if found.is_shown]
         words = {"summary": " ".join(sentences), "warnings": warnings}
         return [AnalysisResultData("neighbours", named, extra=words), *rates], []

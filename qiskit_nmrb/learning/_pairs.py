@@ -35,18 +35,22 @@ class Parameter(IntEnum):
     TILT_X, TILT_Y = 13, 14  # of the first state, by the pulse on the neighbour
 
 
-_WIDTHS = {  # of the priors, which are all centred on 0
+_WIDTHS = {  # of the priors, which are centred on an ideal qubit
     Parameter.UNPREPARED: 0.02,
     Parameter.TURN_X: 0.1,
     Parameter.TURN_Y: 0.1,
     Parameter.TRANSVERSE: 1.0,
     Parameter.LONGITUDINAL: 1.0,
     Parameter.PULL: 1.0,
+    Parameter.OFFSET: 0.1,
+    Parameter.CONTRAST: 0.1,
     Parameter.OFFSET_CHANGE: 0.05,
     Parameter.CONTRAST_CHANGE: 0.05,
     Parameter.TILT_X: 0.02,
     Parameter.TILT_Y: 0.02,
 }
+_IDEAL = np.zeros(len(Parameter))
+_IDEAL[[Parameter.OFFSET, Parameter.CONTRAST]] = 0.5
 
 
 def _rows_by_sequence(data: RBData) -> dict[bytes, list[int]]:
@@ -185,5 +189,5 @@ class Pairs:
     def residuals(self, models: np.ndarray) -> np.ndarray:
         """Return for each model those of state 0, then of state 1, then of the priors."""
         misses = (self.predicted(models) - self.survival) / np.sqrt(self.variances)
-        priors = models[:, [*self._widths]] / [*self._widths.values()]
+        priors = (models - _IDEAL)[:, [*self._widths]] / [*self._widths.values()]
         return np.hstack([misses.reshape(len(models), -1), priors])

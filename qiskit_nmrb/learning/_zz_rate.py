@@ -18,6 +18,8 @@ _SMALL_SHIFTS = np.geomspace(0.01, 0.7, 8)  # of the grid's spacing
 _LEAST_AMPLITUDE = 0.3  # of a shift's pattern, which is only a guess
 _OPTIMA = 2  # of a scan, to start from
 _SAME_OPTIMUM = 1e-3  # radians
+_ALIASES = (-2, -1, 1, 2)  # whole cycles a step
+_ALIAS_EVIDENCE = 4  # the standard errors by which an alias must fit better
 _END_TOLERANCE = 0.03  # of the last stride towards an interval's end
 _LEAST_FREEDOM = 4  # shot noise is known, however few sequences carry the weight
 _PULSE_ALLOWANCE = 1 / 3  # of the gates' share of a step, in which the model is only approximate
@@ -33,7 +35,7 @@ class Coupling:
         p_value: That of "no coupling".
         is_shown: Whether that is below the level.
         misfit: The mean squared residual, in units of the shots' variance.
-        max_rate: The rate above which a step cannot tell a rate from a lower one.
+        max_rate: The rate of half a cycle a step, beyond which one may look like a lower one.
     """
 
     rate: Estimate
@@ -116,6 +118,20 @@ def _optima(pairs: Pairs) -> list[Any]:
     return distinct
 
 
+def _with_aliases(pairs: Pairs, optima: list[Any]) -> list[Any]:
+    """Return the fits with those of rates beyond half a cycle a step, if one is clearly better.
+
+    Whole cycles show only in the shots in which the neighbour decays part-way through a step.
+    """
+    best = optima[0]
+    starts = np.tile(best.x, (len(_ALIASES), 1))
+    starts[:, Parameter.SHIFT] += 2 * np.pi * np.array(_ALIASES)
+    aliases = [least(pairs.residuals, start) for start in starts]
+    fits = sorted(optima + aliases, key=lambda fit: fit.cost)
+    misfit = max(fits[0].cost / len(pairs), 1)
+    return fits if 2 * (best.cost - fits[0].cost) > _ALIAS_EVIDENCE**2 * misfit else optima
+
+
 class _Profile:
     """The least squares at each shift, in units that allow for what the model misses.
 
@@ -125,7 +141,7 @@ class _Profile:
 
     def __init__(self, pairs: Pairs) -> None:
         self._pairs = pairs
-        self._optima = _optima(pairs)
+        self._optima = _with_aliases(pairs, _optima(pairs))
         self.best = best = self._optima[0]
         outcomes = 2 * len(pairs)
         basis = np.linalg.qr(np.delete(best.jac, Parameter.SHIFT, axis=1))[0]
@@ -164,7 +180,8 @@ class _Profile:
         """Return how far the shift can move from a fit before it is ruled out."""
         longest = self._pairs.angles[1] - self._pairs.angles[0]
         stride = min(limit * self._error, longest / 2)
-        while direction * (inside := fit.x[Parameter.SHIFT]) < np.pi:
+        first = fit.x[Parameter.SHIFT]
+        while abs((inside := fit.x[Parameter.SHIFT]) - first) < np.pi:
             outside = inside + direction * stride
             further = self._moved(fit, outside)
             if self._distance(further) > limit:

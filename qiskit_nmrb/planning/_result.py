@@ -57,7 +57,8 @@ class LearningPlan(Plan):
         spectators: The neighbours, each with the state to prepare it in.
         likelihood_gap: Twice the expected log-likelihood ratio between the noise and the nearest
             memoryless one, over all circuits.
-        max_rate: The ZZ rate in hertz above which a step cannot tell a rate from a lower one.
+        max_rate: The ZZ rate in hertz of half a cycle a step. A coupling near an even multiple
+            of it can be missed.
         device_seconds: As in ``experiment().cost(shots=shots)``; ``None`` without a backend.
         noise: The noise of a step that was planned for, without the readout error.
     """

@@ -200,7 +200,7 @@ def _plan_rows(plan: Plan) -> Iterator[Row]:
     if not isinstance(plan, LearningPlan):
         yield "Power", f"{plan.power:.0%} in {plan.trials} simulated trials"
         return
-    yield "Idle", f"{plan.idle:.4g} s; a ZZ rate above {plan.max_rate:.3g} Hz aliases"
+    yield "Idle", f"{plan.idle:.4g} s; blind near multiples of {2 * plan.max_rate / 1e3:.3g} kHz"
     yield "Spectators", f"{', '.join(map(str, plan.spectators)) or 'every neighbour'} in |+>"
     yield (
         "Power",

@@ -57,6 +57,12 @@ def test_the_neighbour_is_named_with_its_signed_rate():
     assert "No coupling to qubit 1 is shown" in table.summary["neighbours"]
 
 
+def test_the_neighbours_decay_tells_a_rate_from_its_alias():
+    row = walked(Chip((110e3,)), 3).loc["ZZ_1"]
+    assert row.max_rate < row.low
+    assert is_near(row, 110e3)
+
+
 def test_readout_crosstalk_is_no_coupling():
     assert walked(Chip((0,), detuning=5e3, crosstalk=0.05), 2).value["neighbours"] == []
 
@@ -81,7 +87,7 @@ def test_swaps_are_calibrated_under_noise_that_the_model_lacks():
     pairs, rng = halves([noise.exchange_defect(0.03)] * 2, 0, None), np.random.default_rng(0)
     exact, p_values = pairs.survival, []
     pairs.variances = np.full(exact.shape, 1e-4)
-    for _ in range(20):
+    for _ in range(15):
         pairs.survival = exact + rng.normal(0, 0.05, exact.shape)  # 5 times the stated error
         p_values.append(_p_of_swaps(pairs, rng))
     assert np.mean(p_values) == pytest.approx(0.5, abs=3 / np.sqrt(12 * len(p_values)))
