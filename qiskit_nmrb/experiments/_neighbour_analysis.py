@@ -101,7 +101,7 @@ class NeighbourAnalysis(BaseAnalysis):
                     max_rate=found.max_rate,
                 )
             )
-        sentences.append(f"A rate beyond ±{max_rate / 1e3:.3g} kHz may look like a lower one.")
+        sentences.append(f"A rate beyond ±{max_rate / 1e3:.4g} kHz may look like a lower one.")
         named = [neighbour for neighbour, found in couplings.items() if found.is_shown]
         words = {"summary": " ".join(sentences), "warnings": warnings}
         return [AnalysisResultData("neighbours", named, extra=words), *rates], []
