@@ -88,7 +88,7 @@ def _p_of_swaps(pairs: Pairs, rng: np.random.Generator) -> float:
     as_high = 0
     for start in range(0, _SWAPS, _SWAPS_AT_ONCE):
         signs = rng.choice([-1.0, 1.0], (min(_SWAPS_AT_ONCE, _SWAPS - start), len(pairs)))
-        as_high += np.count_nonzero(scores(signs) >= seen)
+        as_high += int(np.count_nonzero(scores(signs) >= seen))
     return (as_high + 1) / (_SWAPS + 1)
 
 

@@ -59,8 +59,8 @@ def test_the_neighbour_is_named_with_its_signed_rate():
 
 def test_the_neighbours_decay_tells_a_rate_from_its_alias():
     row = walked(Chip((110e3,)), 3).loc["ZZ_1"]
-    assert row.max_rate < row.low
-    assert is_near(row, 110e3)
+    assert row.max_rate < row.size_low  # 10 kHz is ruled out, though other aliases need not be
+    assert row.low < 110e3 < row.high
 
 
 def test_readout_crosstalk_is_no_coupling():
