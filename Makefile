@@ -28,6 +28,7 @@ docs: $(VENV)/has-extras
 bench: $(VENV)/has-package
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.limits
+	$(BIN)/python -m benchmarks.large_table
 
 studies: $(VENV)/has-package
 	$(BIN)/python -m benchmarks.designs > benchmarks/results/designs.md

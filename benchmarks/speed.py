@@ -3,7 +3,6 @@
 import tempfile
 from functools import partial
 from itertools import product
-from pathlib import Path
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -225,20 +224,6 @@ def time_rows():
     yield "`diagnose`, 5,000 lengths of 10 runs", f"{seconds(partial(diagnose, many), 1):.2f}"
 
 
-def reading_rows():
-    rng = np.random.default_rng(1)
-    with tempfile.TemporaryDirectory() as folder:
-        for rows in (10**5, 10**6):
-            path, m = Path(folder) / "rows.csv", rng.choice(STANDARD_LENGTHS, rows)
-            survival = 0.5 + 0.45 * 0.99**m + rng.normal(0, 0.01, rows)
-            np.savetxt(
-                path, np.column_stack([m, survival]), ["%d", "%.8f"], ",", header="length,survival"
-            )
-            idle = in_new_process(IMPORTS, "")[2]
-            _, time, peak = in_new_process(IMPORTS, f"diagnose(RBData.read({str(path)!r}))")
-            yield f"{rows:,}", f"{time:.2f}", f"{peak - idle:.0f}"
-
-
 def main():
     header = [
         "System + environment",
@@ -260,9 +245,6 @@ def main():
     )
     print_table("Scaling", ["Measure", "Ratio"], ratio_rows())
     print_table("Analysis", ["Work", "Seconds"], time_rows())
-    print_table(
-        "Reading and diagnosing a CSV file", ["Rows", "Seconds", "Added memory, MB"], reading_rows()
-    )
 
 
 if __name__ == "__main__":

@@ -55,6 +55,7 @@ def add_file_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--qubits", type=int, metavar="N", help="benchmarked qubits (tables: 1 by default)")
     add("--shots", type=int, metavar="N", help="shots of each sequence")
+    add("--sequences", type=int, metavar="N", help="sequences behind each mean and its spread")
     add("--curve", metavar="LABEL", help="one of the file's curves, such as q1 or qubit=q1")
     add("--gates", metavar="TABLE.csv", help="the pulses of each label in the column 'sequence'")
     add(
@@ -113,6 +114,7 @@ def read_data(arguments: argparse.Namespace) -> "RBData":
     return RBData.read(
         arguments.file,
         num_qubits=arguments.qubits,
+        num_sequences=arguments.sequences,
         columns=columns or None,
         where=by_name(arguments.where or [], "In --where, the column") or None,
         interleaved=arguments.interleaved and arguments.interleaved == "yes",

@@ -195,6 +195,7 @@ class RBData:
         *,
         num_qubits: int | None = None,
         shots: int | None = None,
+        num_sequences: int | None = None,
         values: str | None = None,
         outcome: str | None = None,
         columns: Mapping[str, str | None] | None = None,
@@ -222,6 +223,7 @@ class RBData:
             path: The file, or a folder of qibocal's.
             num_qubits: The number of benchmarked qubits; 1 for tables by default.
             shots: The shots of each entry.
+            num_sequences: In a table of means with their spread, the sequences behind each.
             values: ``"probability"``, ``"percent"`` or ``"counts"``.
             outcome: ``"survival"``, or ``"failure"`` for the excited population or failures.
             columns: Column names for the roles ``"length"``, ``"value"``, ``"shots"``, ``"run"``,

@@ -8,7 +8,7 @@ from typing import Any
 from .._core import checks
 from .._core.errors import NMRBError
 from ..data import RBData
-from .tables._labels import choose, spelled_like
+from ._labels import choose, spelled_like
 
 # A reader of one part of a file. It returns the data and how it was read, or raises SeveralCurves.
 Reader = Callable[[], tuple[RBData, str]]

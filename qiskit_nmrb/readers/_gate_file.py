@@ -8,11 +8,11 @@ from .._core import checks
 from .._core.errors import NMRBError
 from .._core.files import as_path, read_bytes, shown
 from ..sequences.inner import parse_pulses
+from ._labels import label_of
+from ._numbers import number_in
 from .tables import _grids
 from .tables._columns import key
-from .tables._labels import label_of
 from .tables._layout import HEADER_WITHIN
-from .tables._numbers import number_in
 from .tables._sizes import check_text_table
 
 _GATE = ("gate", "label", "gatelabel", "gatename", "clifford", "name", "index", "id")

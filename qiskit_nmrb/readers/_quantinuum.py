@@ -13,7 +13,7 @@ from .._core import checks
 from .._core.errors import NMRBError
 from ..data import RBData
 from ..data.inner import with_survival_if_leaked
-from .tables._labels import choose, spelled_like
+from ._labels import choose, spelled_like
 
 # A name that only lists qubits, such as "(2, 3)", "2-3" or "q2_q3".
 _QUBIT_LIST = re.compile(r"[(\[]?\s*q?\d+(?:(?:[\s,;_]+|-)q?\d+)*[\s,]*[)\]]?", re.IGNORECASE)

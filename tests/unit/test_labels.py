@@ -120,7 +120,7 @@ def test_columns_that_differ_in_sign_or_case():
 
 @pytest.mark.parametrize("labels", [["x", "X"], ["+", "-"], ["none", "X"]])
 def test_curves_whose_labels_are_alike_are_not_pooled(labels):
-    with pytest.raises(NMRBError, match="several curves"):
+    with pytest.raises(NMRBError, match="2 curves"):
         RBData.from_dataframe(frame(labels))
 
 

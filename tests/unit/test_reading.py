@@ -196,7 +196,7 @@ def test_timestamps_give_the_order(read):
         ("m,survival\n1.5,0.99", {}, "Line 2: 1.5 cannot be a length"),
         ("m,p0,survival\n1,0.9,0.8", {}, "--value-column"),
         ("a,b\n1,0.9\n2,0.8", {}, "--length-column"),
-        ("m,p0,qubit\n1,0.9,0\n1,0.8,1", {}, "--where"),
+        ("m,p0,qubit\n1,0.9,0\n1,0.8,1", {}, "qubit=0.*--curve"),
         ("length,1,5,9\n0,0.9,0.8,0.7\n1,0.9,0.8,0.7", {}, "--layout"),
         ("1,50,100\n507,480,430", {"shots": 512}, "--layout"),
         ("m,survival\n", {}, "no table"),

@@ -12,7 +12,6 @@ from ...data.inner import SURVIVAL_IF_LEAKED, with_survival_if_leaked
 from . import _columns as names
 from . import _leak_names as leaks
 from ._leak_column import LeakColumn
-from ._numbers import looks_numeric
 from ._roles import ColumnReader
 from ._values import MEANINGS, Outcomes
 
@@ -25,7 +24,7 @@ def _unused(reader: ColumnReader, is_wanted: Callable[[str], bool]) -> list[int]
     """Return the columns with a wanted name that hold numbers and have no role."""
     free = reader.free(None, names.VALUE)  # P(f) passes for P with a unit
     named = [index for index in free if is_wanted(reader.table.header[index])]
-    return [index for index in named if any(map(looks_numeric, reader.table.column(index)))]
+    return [index for index in named if reader.table.columns[index].has_numbers]
 
 
 def _warn(reader: ColumnReader, index: int, reason: str) -> None:
@@ -179,7 +178,6 @@ def with_extra_columns(reader: ColumnReader, flat: Entries, outcomes: Outcomes |
                 f"first on line {flat['line'][empty][0]}."
             )
             flat = {name: part[~empty] for name, part in flat.items()}
-    reader.note_unused()
     return flat
 
 

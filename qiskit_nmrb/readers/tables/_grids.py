@@ -6,13 +6,17 @@ import io
 import re
 import warnings
 from collections.abc import Callable, Iterator
+from functools import cache, partial
 from itertools import islice
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any
+
+import numpy as np
 
 from ..._core import checks
 from ..._core.errors import NMRBError
-from ._numbers import looks_numeric
+from .._numbers import as_text, looks_numeric
+from ._bulk import columns_of_frame, columns_of_text
 from ._sizes import check_cells, check_workbook
 
 Grid = list[list[str]]
@@ -21,6 +25,7 @@ Preview = Callable[[Grid, int], None]
 
 ZIP_MARK = b"PK\x03\x04"
 _PREVIEW_CELLS = 50_000
+_OPENING_LINES = 2000
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -31,6 +36,41 @@ _MARKS = {
 }
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 _COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)|//|%")  # #DIV/0! and the like are values
+
+
+class Opening(list[list[str]]):
+    """A table's first rows. The others are split only if they cannot be taken in bulk.
+
+    Attributes:
+        columns: Given the first row, the width and the decimal mark, returns the columns in
+            bulk, or none if some row needs a closer look.
+        whole: Returns all rows.
+        unfinished_line: The last line of a text, if it has no line end.
+    """
+
+    def __init__(self, rows: Grid, unfinished_line: int | None = None) -> None:
+        super().__init__(rows)
+        self.columns: Callable[[int, int, str | None], list[np.ndarray]] = lambda *_: []
+        self.whole: Callable[[], Grid] = lambda: rows
+        self.unfinished_line = unfinished_line
+
+
+def all_rows(grid: Grid) -> Grid:
+    """Return every row, even of a large table."""
+    return grid.whole() if isinstance(grid, Opening) else grid
+
+
+def trimmed(row: list[str]) -> list[str]:
+    """Return a row without its empty cells at the end."""
+    end = len(row)
+    while end and not row[end - 1]:
+        end -= 1
+    return row[:end]
+
+
+def unfinished_line(text: str) -> int | None:
+    """Return the number of the last line, if it has no line end."""
+    return None if text.endswith("\n") else text.count("\n") + 1
 
 
 def decoded(content: bytes, encoding: str | None) -> tuple[str, str]:
@@ -122,6 +162,12 @@ def _lines_with_digits(text: str) -> Iterator[str]:
         yield text[text.rfind("\n", 0, found.start()) + 1 : found.end()]
 
 
+def _end_of_content(text: str) -> int:
+    """Return the length of a text without its last empty lines, and without copying it."""
+    tail = text[-_PREVIEW_CELLS:]
+    return len(text) - len(tail) + len(tail.rstrip("\n"))
+
+
 def of_text(text: str, preview: Preview) -> tuple[Grid, str]:
     """Return the cells, and the name of the separator that gives the most rows of numbers."""
     sample = [line[:2000] for line in islice(_lines_with_digits(text), 300)]
@@ -134,19 +180,20 @@ def of_text(text: str, preview: Preview) -> tuple[Grid, str]:
     separator = next(s for s, found in scores.items() if 2 * found > max(scores.values()) - 1)
     if separator == " ":
         check_cells(text.count("\n") + text.count(" "))
+    height = text.count("\n", 0, _end_of_content(text)) + 1
     if len(text) > 10 * _PREVIEW_CELLS:
-        opening = text[: 10 * _PREVIEW_CELLS].split("\n")[:-1]
-        preview([split(line, separator) for line in opening], text.rstrip().count("\n") + 1)
-    return [split(line, separator) for line in text.split("\n")], SEPARATORS[separator]
-
-
-def as_text(value: Any) -> str:
-    """Return a typed cell as text that no guess of the decimal mark can misread."""
-    if isinstance(value, Integral):  # a float would round a long seed or job number
-        return str(value)
-    if isinstance(value, Real) and -1e18 < float(value) < 1e18:
-        return f"{float(value):.0f}" if float(value).is_integer() else f"{float(value):.17e}"
-    return "" if value is None else str(value).strip()
+        seen = text[: 10 * _PREVIEW_CELLS].split("\n")[:-1][:_OPENING_LINES]
+        preview([split(line, separator) for line in seen], height)
+    lines = (found[0] for found in re.finditer(r"^.*", text, re.MULTILINE))
+    is_large = height > _OPENING_LINES
+    rows = [
+        split(line, separator) for line in islice(lines, _OPENING_LINES if is_large else height)
+    ]
+    grid = Opening(rows, unfinished_line(text))
+    if is_large:
+        grid.columns = partial(columns_of_text, text, height, separator, rows)
+        grid.whole = cache(lambda: [split(line, separator) for line in text.split("\n")])
+    return grid, SEPARATORS[separator]
 
 
 def of_dataframe(frame: Any, preview: Preview) -> Grid:
@@ -157,9 +204,22 @@ def of_dataframe(frame: Any, preview: Preview) -> Grid:
     check_cells(frame.size + has_named_index * frame.index.nlevels * len(frame))
     if has_named_index:
         frame = frame.reset_index()
+    elif _has_telling_index(frame):
+        frame = frame.rename_axis([""] * frame.index.nlevels).reset_index(allow_duplicates=True)
     if frame.size > _PREVIEW_CELLS:
         preview(_frame_rows(frame.head(_PREVIEW_CELLS // frame.shape[1])), 1 + len(frame))
-    return _frame_rows(frame)
+    grid = Opening(_frame_rows(frame.head(_OPENING_LINES)))
+    if len(frame) > _OPENING_LINES:
+        grid.columns = partial(columns_of_frame, frame)
+        grid.whole = cache(lambda: _frame_rows(frame))
+    return grid
+
+
+def _has_telling_index(frame: Any) -> bool:
+    """Return whether an index without a name may hold lengths, or the labels of curves."""
+    if any(name is not None for name in frame.index.names):
+        return False
+    return frame.index.nlevels > 1 or all(isinstance(name, Integral) for name in frame.columns)
 
 
 def _frame_rows(frame: Any) -> Grid:

@@ -1,53 +1,22 @@
-"""Finding a table's header, its layout and its rows of data."""
+"""Finding a table's header and its layout."""
 
 import re
-from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
 
 from ..._core import checks
 from ..._core.errors import NMRBError
+from .._numbers import looks_numeric, number_in
 from . import _columns as names
-from ._grids import Grid, is_comment
-from ._labels import choose, label_of, spelled_like
-from ._numbers import is_missing, looks_numeric
-from ._sizes import check_cells
+from ._cells import LONG, RUNS, WIDE, Table
+from ._grids import Grid, all_rows, is_comment, trimmed
+from ._rows import table_below
 
-LONG, WIDE, RUNS = LAYOUTS = ("long", "wide", "runs")
 HEADER_WITHIN = 1000
-
-
-@dataclass
-class Table:
-    """A header, and the rows below it with their line numbers, all of one width."""
-
-    layout: str
-    header: list[str]
-    rows: Grid = field(default_factory=list)
-    lines: list[int] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-
-    def column(self, index: int) -> list[str]:
-        """Return one column's cells."""
-        return [row[index] for row in self.rows]
-
-    def find(self, name: str) -> int:
-        """Return the index of the column with this name, or of the only one spelled like it."""
-        titles = [label_of(cell) for cell in self.header]
-        wanted = label_of(str(name).strip())
-        distinct = list(dict.fromkeys(titles))
-        bare = [title for title in distinct if _signed_key(title) == _signed_key(wanted)]
-        title = choose(wanted, spelled_like(wanted, distinct) or bare, "columns")
-        found = [index for index, own in enumerate(titles) if own == title]
-        if len(found) != 1:
-            raise NMRBError(
-                f"The table has {len(found)} columns named {checks.show(name)}; its columns are "
-                f"{checks.show_each(titles)}."
-            )
-        return found[0]
-
-
-def _signed_key(title: str) -> tuple[bool, str]:
-    """Return a column's name without any punctuation but a leading minus."""
-    return title.startswith(("-", "\u2212")), names.key(title)
+_ROWS_SEEN = 50
+_FEWEST_ROWS = 3
+_STEADY = 0.8  # the rank correlation of a curve with its lengths
 
 
 def length_in(cell: str) -> str | None:
@@ -70,6 +39,60 @@ def _counts_up(cells: list[str]) -> bool:
     )
 
 
+def _as_array(rows: Grid) -> np.ndarray:
+    """Return the numbers in the first rows that are as wide as the first, with NaN for the rest."""
+    rows = [row for row in rows[:_ROWS_SEEN] if len(row) == len(rows[0])]
+    return np.array([[number_in(cell, None) for cell in row[:100]] for row in rows], float, ndmin=2)
+
+
+def _are_lengths(numbers: np.ndarray) -> bool:
+    return bool(len(numbers) > 1 and np.all(numbers % 1 == 0) and np.all(np.diff(numbers) > 0))
+
+
+def _runs_down(numbers: np.ndarray) -> bool:
+    """Return whether the first column can be lengths, and every other one a curve over them."""
+    numbers = numbers[~np.isnan(numbers).any(axis=1)]
+    if len(numbers) < 3 or numbers.shape[1] < 2:
+        return False
+    numbers = numbers[np.argsort(numbers[:, 0])]
+    lengths, values = numbers[:, 0], numbers[:, 1:]
+    means = values.mean(axis=1)
+    if not _are_lengths(lengths) or np.ptp(means) <= 2 * np.ptp(values.mean(axis=0)):
+        return False
+    ranks = np.argsort(np.argsort(means))
+    return bool(abs(np.corrcoef(ranks, np.arange(len(ranks)))[0, 1]) > _STEADY)
+
+
+def _turned(line: int, header: list[str], below: Grid) -> tuple[list[str], str]:
+    """Return the header and layout of a table that seems wide, once its content has had a say.
+
+    pandas writes row and column numbers without a name, which can pass for lengths.
+    """
+    places = [index for index, cell in enumerate(header) if length_in(cell)]
+    titles = [header[index] for index in places]
+    if names.role_of(header[0]) is not None or not all(map(looks_numeric, titles)):
+        return header, WIDE
+    rows = [[row[index] for index in (0, *places)] for row in below if len(row) > places[-1]]
+    if places[0] > 0 and rows and all(length_in(row[0]) for row in rows[:_FEWEST_ROWS]):
+        numbers = _as_array(rows)
+        has_row_numbers = _counts_up([row[0] for row in rows if length_in(row[0])])
+        if _runs_down(numbers) and not has_row_numbers:
+            return ["length", *header[1:]], RUNS
+        across = np.column_stack([np.arange(len(places)), numbers[:, 1:].T])
+        is_doubtful = _runs_down(numbers) if has_row_numbers else not _runs_down(across)
+        if _counts_up(titles) and "0" not in titles and is_doubtful:
+            raise NMRBError(
+                f"Line {line} may only number the columns. Write each length as m=20 in the "
+                "header, or name the column of lengths 'length'."
+            )
+    if _counts_up(titles) and "0" in titles:
+        raise NMRBError(
+            f"There are no lengths: line {line} only numbers the columns from 0. Write each "
+            "length as m=20 in the header, or name the column of lengths 'length'."
+        )
+    return header, WIDE
+
+
 def _layout_under(header: list[str], below: Grid, length_name: str | None) -> str | None:
     """Return the layout that a row has if it is the header of the rows below it."""
     lengths = [cell for cell in header if length_in(cell)]
@@ -77,18 +100,21 @@ def _layout_under(header: list[str], below: Grid, length_name: str | None) -> st
         i
         for i, cell in enumerate(header)
         if (
-            names.role_of(cell) == names.LENGTH
+            names.role_of(cell) in (names.LENGTH, names.OTHER_LENGTH)
             if length_name is None
             else names.key(cell) == names.key(length_name)
         )
     ]
     if named and sum(map(bool, header)) >= 2:
         firsts = [row[named[0]] for row in below if len(row) > named[0] and _numbers(row)]
-        if len(lengths) < 2:
-            return LONG if not lengths and any(map(looks_numeric, firsts)) else None
+        are_outcomes = any(re.fullmatch("00+", cell) for cell in lengths)
+        if len(lengths) < 2 or are_outcomes:
+            is_plain = are_outcomes or lengths in ([], ["0"], ["1"])
+            return LONG if is_plain and any(map(looks_numeric, firsts)) else None
         if not any(map(looks_numeric, firsts)):
             return WIDE
-        return RUNS if _counts_up(lengths) and not _counts_up(firsts) else "either"
+        is_pair = {number_in(cell, None) for cell in lengths} == {0, 1}
+        return RUNS if is_pair or (_counts_up(lengths) and not _counts_up(firsts)) else "either"
     widest = max(map(_numbers, below), default=0)
     labels = len(header) - len(lengths)
     if (
@@ -111,20 +137,14 @@ def _layout_under(header: list[str], below: Grid, length_name: str | None) -> st
     return None
 
 
-def _trimmed(row: list[str]) -> list[str]:
-    while row and not row[-1]:
-        row = row[:-1]
-    return row
-
-
 def _find_header(
     grid: Grid, layout: str | None, length_name: str | None
 ) -> tuple[int, list[str], str]:
     """Return the index of the first line below the header, the header, and the layout."""
-    top = [(i, _trimmed(row)) for i, row in enumerate(grid[:HEADER_WITHIN]) if any(row)]
+    top = [(i, trimmed(row)) for i, row in enumerate(grid[:HEADER_WITHIN]) if any(row)]
     found = None
     for place, (index, row) in enumerate(top):
-        below = [other for _, other in top[place + 1 : place + 50] if not is_comment(other)]
+        below = [other for _, other in top[place + 1 : place + _ROWS_SEEN] if not is_comment(other)]
         is_data = _numbers(row) >= 2 and not is_comment(row)
         if (
             found is not None
@@ -152,7 +172,11 @@ def _find_header(
             f"Line {found[0]}: the lengths may be along this row or down the first column. "
             "Say which with --layout wide or --layout runs."
         )
-    return found[0], found[1], layout or found[2]
+    start, header, kind = found
+    if kind == WIDE and layout != WIDE:
+        below = [row for index, row in top if index >= start and not is_comment(row)]
+        header, kind = _turned(start, header, below)
+    return start, header, layout or kind
 
 
 def _unnamed_header(
@@ -180,49 +204,65 @@ def _unnamed_header(
             ["length", *(["value"] if width == 2 else (f"run {i}" for i in range(1, width)))],
             LONG,
         )
+    numbers = _as_array([other for _, other in numeric])
+    advice = ""
+    if _runs_down(numbers):
+        advice = ", or pass --layout runs if its first column holds the lengths"
+    elif _are_lengths(numbers[0]) and np.all(numbers[1:, 0] > numbers[1:, -1]):
+        advice = ", or pass --layout wide if its first row holds the lengths"
     raise NMRBError(
-        "The table has no header with names. Add one, or pass --layout wide if its first row holds "
-        "the lengths, or --layout runs if its first column does."
+        f"The table has no header with names. Add one, such as length,survival{advice}."
     )
 
 
-def _is_remark(row: list[str], *, keep_means: bool) -> bool:
-    """Return whether a row below the header holds only words, or a summary of the others."""
-    label = next(filter(None, row))
-    if looks_numeric(label):
-        return False
-    if names.role_of(label) == names.SUMMARY or (names.key(label) == "mean" and not keep_means):
-        return True
-    return not _numbers(row) and not all(map(is_missing, row))
+def _without_side_notes(grid: Grid) -> Grid:
+    """Return the first rows, without any few cells that an empty column sets apart."""
+    top = grid[:HEADER_WITHIN]
+    numeric = [row for row in top if any(map(looks_numeric, row[:100]))]
+    filled = sorted({index for row in numeric for index, cell in enumerate(row) if cell})
+    gap = next((left + 1 for left, right in pairwise(filled) if right > left + 1), 0)
+    if not gap:
+        return top
+    beside = sum(any(row[gap:]) for row in top)
+    is_table = sum(_numbers(row[gap:]) >= 2 for row in top) >= _FEWEST_ROWS
+    if is_table or beside >= sum(_numbers(row[:gap]) >= 2 for row in top):
+        return top
+    return [row[:gap] for row in top]
 
 
-def find_table(grid: Grid, layout: str | None, length_name: str | None) -> Table:
-    """Return the table in a grid, without the titles above it."""
-    return table_below(grid, *_find_header(grid, layout, length_name))
+def _side_by_side(table: Table) -> list[Table]:
+    """Return the tables that empty columns divide, if each has its own lengths."""
+    width = len(table.header)
+    gaps = [
+        i
+        for i, title in enumerate(table.header)
+        if not title and table.columns[i].text(slice(1)) == [""]
+    ]
+    spans = [range(a + 1, b) for a, b in pairwise([-1, *gaps, width]) if b > a + 1]
+    parts = [table.without(set(range(width)) - set(span)) for span in spans]
+    have_lengths = all(names.LENGTH in map(names.role_of, part.header) for part in parts)
+    return parts if len(parts) > 1 and have_lengths else [table]
 
 
-def table_below(grid: Grid, start: int, header: list[str], layout: str) -> Table:
-    """Return the rows from ``start`` on, without comments, repeated headers and summary rows."""
-    table, width, skipped = Table(layout, header), len(header), []
-    check_cells(width * sum(map(any, grid[start:])))  # short rows are filled up
-    for line, row in enumerate(grid[start:], start + 1):
-        if not any(row) or is_comment(row) or (row[:width] == header and not any(row[width:])):
-            continue
-        # In a wide table, a first row of means is the data itself.
-        if not row[0].isdigit() and _is_remark(row, keep_means=layout == WIDE and not table.rows):
-            skipped.append(line)
-            continue
-        if any(row[width:]):
+def find_tables(
+    grid: Grid, layout: str | None, length_name: str | None, decimal: str | None
+) -> list[Table]:
+    """Return the table in a grid, and any others beside or below it."""
+    tables: list[Table] = []
+    skipped = 0
+    while True:
+        try:
+            header = _find_header(_without_side_notes(grid), layout, length_name)
+            table, end = table_below(grid, *header, decimal)
+        except NMRBError as error:
+            if not tables:
+                raise
             raise NMRBError(
-                f"Line {line} has {len(_trimmed(row))} cells under a header of {width}. "
-                "Decimal commas need semicolons or quotes around them."
-            )
-        table.rows.append(row if len(row) == width else (row + [""] * width)[:width])
-        table.lines.append(line)
-    if skipped:
-        table.warnings.append(
-            f"{len(skipped)} row(s) of text or totals were skipped, the first on line {skipped[0]}."
-        )
-    if not table.rows:
-        raise NMRBError("The table has a header but no rows of data.")
-    return table
+                f"Line {skipped + 1} begins another table, which cannot be read. Counted from "
+                f"there: {error}"
+            ) from error
+        table.lines += skipped
+        tables += _side_by_side(table)
+        if not end:
+            return tables
+        grid, skipped = all_rows(grid)[end - 1 :], skipped + end - 1

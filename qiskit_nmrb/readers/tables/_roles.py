@@ -1,5 +1,7 @@
 """Which columns of a table play which role, by their names or by the user's choice."""
 
+import re
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import Any
 
@@ -7,55 +9,90 @@ import numpy as np
 
 from ..._core import checks
 from ..._core.errors import NMRBError
+from .._labels import label_of
+from .._numbers import looks_numeric, parse
 from . import _columns as names
 from . import _leak_names as leaks
-from ._labels import is_blank, label_of
-from ._layout import LONG, RUNS, WIDE, Table, length_in
-from ._numbers import looks_numeric, parse, proven_mark
+from ._cells import LONG, WIDE, Table, numbered
+from ._layout import length_in
 from ._options import TableOptions
-from ._where import keep_rows
+from ._rows import BLOCK
+
+_FEW_LABELS = 4
+_PROTOCOL = re.compile(r"interleaved.*|irb", re.IGNORECASE)
+_PAIR = re.compile(r"\W*[a-z]*\d+[^\d.]+\d+\W*", re.IGNORECASE)
+
+
+class Split(Exception):
+    """A table holds several curves, each of which is a table with its options, by its label."""
+
+    def __init__(self, parts: dict[str, tuple[Table, TableOptions]]) -> None:
+        self.parts = parts
+
+
+def _role(table: Table, index: int) -> str | None:
+    """Return the role that a column's name suggests, unless its content says otherwise."""
+    title, column = table.header[index], table.columns[index]
+    role = None if leaks.is_no_survival(title) else names.role_of(title)
+    if role in (names.RUN, None) and column.is_text and column.variety <= _FEW_LABELS:
+        if any(map(_PROTOCOL.fullmatch, column.cells)):
+            return names.SERIES
+        if names.key(title) == "sample" and not column.has_numbers:  # a chip
+            return None
+    if role == names.REPEAT and column.variety == 1:  # the number of repeats
+        return None
+    is_index = table.layout == WIDE and index == 0 and not title
+    return names.RUN if is_index and all(map(looks_numeric, column.cells)) else role
 
 
 class ColumnReader:
     """Assigns roles to a table's columns, and keeps note of what it decided.
 
-    ``sequences`` is the column of each sequence's labels, which has no other role.
+    ``sequences`` is the column of each sequence's labels, which has no other role. ``source`` is
+    the table as it was before any guess.
     """
 
     def __init__(self, table: Table, options: TableOptions, sequences: int | None = None) -> None:
-        self.table, self.options, self.notes = table, options, list[str]()
-        self.roles = [None if leaks.is_no_survival(c) else names.role_of(c) for c in table.header]
+        self.source, self.table, self.options = table, table.copy(), options
+        self.notes = self.table.notes
+        self.name, self.numbers = table.name, table.numbers
+        self.roles = [_role(table, index) for index in range(len(table.header))]
         self.summed: list[int] = []  # the columns whose sum gave the shots
-        self._used: set[int] = set()
-        self._decimal = options.decimal or proven_mark(
-            cell for row in table.rows[:1000] for i, cell in enumerate(row[:100]) if i != sequences
-        )
+        self.may_be_curves: list[int] = []  # columns that were taken for runs, with some doubt
+        self.taken: dict[str, int] = {}
+        self._used = {i for i, title in enumerate(table.header) if title in table.settled}
         if sequences is not None:
-            self._used.add(sequences)
-            self.notes.append(f"sequences from {self.name(sequences)}")
-        for index, label in keep_rows(table, options.where or {}, self._decimal).items():
-            self._used.add(index)
-            self.notes.append(f"rows with {self.name(index)} = {checks.show(label)}")
+            self.use(sequences, f"sequences from {self.name(sequences)}")
         given = options.columns or {}
         self.chosen = {
             r: None if str(n).lower() == "none" else table.find(str(n)) for r, n in given.items()
         }
         self._used |= {index for index in self.chosen.values() if index is not None}
 
-    def name(self, index: int) -> str:
-        return checks.show(self.table.header[index])
-
     def use(self, index: int, note: str) -> None:
         self._used.add(index)
         self.notes.append(note)
 
+    def mark_used(self, indices: Iterable[int]) -> None:
+        self._used.update(indices)
+
     def says_percent(self, index: int) -> bool:
-        has_signs = any(cell.endswith("%") for cell in self.table.column(index))
+        has_signs = self.table.columns[index].has_percent_signs
         return has_signs or names.says_percent(self.table.header[index])
 
     def free(self, *roles: str | None) -> list[int]:
         """Return the unused columns that have one of these roles."""
         return [i for i, role in enumerate(self.roles) if role in roles and i not in self._used]
+
+    def unused(self) -> list[int]:
+        """Return the columns that have had no use so far."""
+        return [index for index in range(len(self.roles)) if index not in self._used]
+
+    def columns_for(self, role: str, *others: str) -> list[int]:
+        """Return the user's column for a role, or else those whose names suggest it."""
+        if role in self.chosen:
+            return [index for index in [self.chosen[role]] if index is not None]
+        return next(filter(None, map(self.free, (role, *others))), [])
 
     def take(self, role: str, *kinds: str) -> int | None:
         """Return the column for a role: the user's, or the only one of the first kind present."""
@@ -73,71 +110,28 @@ class ColumnReader:
                 )
             index = found[0] if found else None
         if index is not None:
+            self.taken[role] = index
             self.use(index, f"{role} from {self.name(index)}")
         return index
 
-    def numbers(self, indices: list[int], whole: bool | None) -> np.ndarray:
-        """Return the numbers ``(column, row)``."""
-        cells = [cell for index in indices for cell in self.table.column(index)]
-        name = f"the column {self.name(indices[0])}" if len(indices) == 1 else "the values"
-        found = parse(
-            cells, self.table.lines * len(indices), name, whole=whole, decimal=self._decimal
-        )
-        return found.reshape(len(indices), -1)
-
-    def value_columns(self, has_shots: bool) -> list[int]:
-        """Return one column of values, or one for each run."""
-        header, counts = self.table.header, (names.SUCCESSES, names.FAILURES)
-        runs = [
-            i
-            for i in self.free(None)
-            if (found := names.numbered(header[i]))
-            and found[0] in (names.RUN, names.SURVIVAL, names.SUCCESSES)
-        ]
-        if len(runs) == 1 and leaks.is_level(header[runs[0]], 2) and self.free(names.FAILURE):
-            runs = []  # counts_2 beside p1 is no lone run
-        if self.table.layout == RUNS:
-            runs = [i for i in self.free(None) if header[i] and not leaks.is_no_survival(header[i])]
-        if (
-            runs
-            and names.VALUE not in self.chosen
-            and (len(runs) > 1 or not self.free(names.SURVIVAL, *counts))
-        ):
-            self.table.layout = RUNS
-            self._used.update(runs)
-            return runs
-        first, second = (
-            (names.SUCCESSES, names.SURVIVAL) if has_shots else (names.SURVIVAL, names.SUCCESSES)
-        )
-        index = self.take(names.VALUE, first, second, names.FAILURE, names.FAILURES, names.VALUE)
-        if index is None:
-            rest = [
-                i
-                for i in self.free(None)
-                if header[i] and any(map(looks_numeric, self.table.column(i)[:50]))
-            ]
-            rest = leaks.likely_outcomes({i: header[i] for i in rest})
-            if len(rest) != 1:
-                raise NMRBError(
-                    f"No column of outcomes was found among {checks.show(header)}. Name it with "
-                    "--value-column, or pass --layout runs if each column is a run."
-                )
-            self._used.add(index := rest[0])
-            self.table.warnings.append(
-                f"The column {self.name(index)} was taken to be the "
-                f"{self.options.outcome or 'survival'}."
-            )
-        return [index]
+    def split_by_values(self, indices: list[int]) -> Split:
+        """Return the split of a table that has a curve in each of these columns."""
+        table, titles = self.source.copy(), [self.source.header[index] for index in indices]
+        table.settled |= set(titles)
+        choices = {title: self.options.with_column(names.VALUE, title) for title in titles}
+        return Split({f"column={title}": (table, options) for title, options in choices.items()})
 
     def labels(self, index: int) -> np.ndarray:
-        cells = self.table.column(index)
-        for line, cell in zip(self.table.lines, cells):
-            if not cell:
-                raise NMRBError(
-                    f"Line {line} has no label in the column {self.name(index)}. Fill it in, or "
-                    "pass --run-column none."
-                )
-        labels = {cell: label_of(cell) for cell in set(cells)}
+        column = self.table.columns[index]
+        is_empty = column.content == "" if column.is_text else np.isnan(column.content)
+        for line in self.table.lines[is_empty][:1]:
+            raise NMRBError(
+                f"Line {line} has no label in the column {self.name(index)}. Fill it in, or "
+                "pass --run-column none."
+            )
+        if not column.is_text:
+            return numbered(column.content, sort=True)
+        labels = {cell: label_of(cell) for cell in column.cells}
         runs = sorted(set(labels.values()), key=lambda label: (label.casefold(), label))
         for first, second in pairwise(runs):
             if first.casefold() == second.casefold():
@@ -148,39 +142,54 @@ class ColumnReader:
                 )
                 break
         numbers = {label: number for number, label in enumerate(runs)}
-        return np.array([numbers[labels[cell]] for cell in cells])
+        return np.array([numbers[labels[cell]] for cell in column.cells])[column.codes]
 
     def times(self, index: int) -> np.ndarray | None:
         import pandas as pd
 
-        cells = self.table.column(index)
-        if all(map(looks_numeric, cells)):
+        column = self.table.columns[index]
+        if not column.is_text or all(map(looks_numeric, column.cells)):
             return self.numbers([index], False)[0]
-        stamps = pd.to_datetime(pd.Series(cells), format="ISO8601", errors="coerce", utc=True)
+        stamps = pd.to_datetime(
+            pd.Series(column.cells), format="ISO8601", errors="coerce", utc=True
+        )
         if stamps.isna().any():
             self.table.warnings.append(
                 f"The column {self.name(index)} is not all numbers or ISO dates, so drift was not "
                 "checked."
             )
             return None
-        return stamps.rank().to_numpy()
+        return np.asarray(stamps.rank().to_numpy()[column.codes])
 
-    def check_one_curve(self) -> None:
-        """Refuse a table that seems to hold several curves."""
-        for index in self.free(names.SERIES):
-            kinds = {label_of(cell) for cell in set(self.table.column(index)) if not is_blank(cell)}
-            if len(kinds) > 1:
-                raise NMRBError(
-                    f"The column {self.name(index)} has the values "
-                    f"{checks.show_each(sorted(kinds))}, so the table holds several curves. Choose "
-                    "one with --where COLUMN=VALUE, or pool them with --run-column."
+    def order(self) -> np.ndarray | None:
+        """Return each row's time. Repeats follow one another, so their numbers can stand for it."""
+        index = self.take(names.ORDER, names.ORDER, names.REPEAT)
+        return None if index is None else self.times(index)
+
+    def num_qubits(self) -> int | None:
+        """Return the number of qubits, if it is given or a column has it."""
+        given = self.options.num_qubits
+        for index in (i for i, role in enumerate(self.roles) if role == names.QUBITS):
+            labels = self.table.columns[index].labels.cells
+            if len(labels) > 1 or not labels[0].isdecimal():
+                continue
+            if given not in (None, int(labels[0])):
+                raise NMRBError(f"The table is for {labels[0]} qubit(s), but --qubits is {given}.")
+            self.use(index, f"{labels[0]} qubit(s)")
+            return int(labels[0])
+        for index, title in enumerate(self.table.header):
+            name, label = names.key(title), self.table.columns[index].text(slice(1))[0]
+            may_be_several = _PAIR.fullmatch(label) or (name == "qubits" and label == "2")
+            if given is None and re.search("qubit|pair", name) and may_be_several:
+                self.table.warnings.append(
+                    f"The table was read as one qubit's, although the column {self.name(index)} "
+                    f"says {checks.show(label)}. Give the number of qubits with --qubits."
                 )
+        return given
 
     def note_unused(self) -> None:
         """Note the columns that were left out."""
-        ignored = [
-            self.name(i) for i, cell in enumerate(self.table.header) if cell and i not in self._used
-        ]
+        ignored = [self.name(i) for i in self.unused() if self.table.header[i] not in ("", BLOCK)]
         if ignored:
             self.notes.append(f"ignored {', '.join(ignored[:8])}{', ...' * (len(ignored) > 8)}")
 
@@ -202,24 +211,42 @@ class ColumnReader:
 
     def runs(self, columns: int) -> np.ndarray | None:
         """Return the run of each row, or of each column of values."""
-        if (index := self.take(names.RUN)) is not None:
+        index = self.take(names.RUN)
+        order = self.taken.get(names.ORDER)
+        has_repeats = order is not None and self.roles[order] == names.REPEAT
+        if (
+            index is None
+            and has_repeats
+            and self.table.layout == LONG
+            and names.RUN not in self.chosen
+        ):
+            self.notes.append("each repeat a run")
+            index = order
+        if index is not None:
             return self.labels(index)
         if self.table.layout == LONG or names.RUN in self.chosen:
             return None
         by_row = self.table.layout == WIDE
         self.notes.append(f"each {'row' if by_row else 'column'} a run")
-        return np.arange(len(self.table.rows)) if by_row else np.arange(columns)[:, None]
+        return np.arange(len(self.table.lines)) if by_row else np.arange(columns)[:, None]
 
-    def lengths_and_columns(self, has_shots: bool) -> tuple[np.ndarray, list[int], list[str]]:
+    def length_column(self) -> int:
+        """Return the column of lengths, and warn if it counts something other than steps."""
+        index = self.take(names.LENGTH, names.LENGTH, names.OTHER_LENGTH)
+        if index is None:
+            raise NMRBError("No column of lengths was found. Name it with --length-column.")
+        if unit := names.length_unit(self.table.header[index]):
+            self.table.warnings.append(
+                f"The lengths in {self.name(index)} do not count Cliffords: a step here is one "
+                f"{unit}, so the error per step is an error per {unit}."
+            )
+        return index
+
+    def wide_columns(self) -> tuple[np.ndarray, list[int], list[str]]:
         """Return the lengths, the columns of values, and the words that describe those."""
-        if self.table.layout != WIDE:
-            if (index := self.take(names.LENGTH)) is None:
-                raise NMRBError("No column of lengths was found. Name it with --length-column.")
-            columns = self.value_columns(has_shots)
-            return self.numbers([index], True), columns, [self.table.header[i] for i in columns]
-        columns, lengths = self.grid_of_lengths()
-        titles = [*self.table.header[:1], *self.table.column(0)] if 0 not in columns else []
-        roles = {names.role_of(title) for title in set(titles[1:])} - {None, names.RUN}
+        columns, lengths = self._grid_of_lengths()
+        titles = [*self.table.header[:1], *self.table.columns[0].cells] if 0 not in columns else []
+        roles = set(map(names.role_of, titles[1:])) - {None, names.RUN, names.SERIES}
         if len(roles) > 1 or leaks.mixes_quantities(set(titles[1:])):
             raise NMRBError(
                 f"The rows {checks.show(titles[1:])} are not all runs. Transpose the table, so "
@@ -227,7 +254,7 @@ class ColumnReader:
             )
         return lengths, columns, titles
 
-    def grid_of_lengths(self) -> tuple[list[int], np.ndarray]:
+    def _grid_of_lengths(self) -> tuple[list[int], np.ndarray]:
         """Return the columns of a wide table that hold values, and their lengths."""
         found = {
             i: length
@@ -236,20 +263,32 @@ class ColumnReader:
         }
         for index in set(self.free(None)) - set(found):
             title = self.table.header[index]
+            is_note = not (looks_numeric(title) or self.table.columns[index].has_numbers)
+            if title == BLOCK or is_note:
+                continue
             if looks_numeric(title) or (index and any(map(str.isdecimal, title))):
                 raise NMRBError(f"The header's cell {self.name(index)} is not a length.")
-            if index and any(map(looks_numeric, self.table.column(index))):
+            may_be_labels = bool(title) and 2 * self.table.columns[index].variety <= len(
+                self.table.lines
+            )
+            if index and not may_be_labels:
+                self._used.add(index)
                 self.table.warnings.append(
                     f"Column {index + 1} holds numbers but names no length, so it was skipped."
                 )
         if not found:
             raise NMRBError("The header holds no lengths, so the table is not wide.")
+        if [self.table.header[i] for i in found] == [*map(str, range(len(found)))]:
+            self.table.warnings.append(
+                "The header counts up from 0, and was taken for the lengths. If it only numbers "
+                "the columns, put the lengths there."
+            )
         self._used.update(found)
         lengths = parse(
             [*found.values()],
             [self.table.lines[0] - 1] * len(found),
             "the header",
             whole=True,
-            decimal=self._decimal,
+            decimal=self.table.decimal,
         )
         return [*found], lengths[:, None]

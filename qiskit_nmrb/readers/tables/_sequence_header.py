@@ -5,16 +5,14 @@ from typing import NamedTuple
 
 from ..._core import checks
 from ..._core.errors import NMRBError
+from .._numbers import looks_numeric
 from . import _columns as names
-from ._grids import SEPARATORS, Grid, is_comment, split
+from ._grids import SEPARATORS, Grid, is_comment, split, trimmed
 from ._layout import HEADER_WITHIN, length_in
-from ._numbers import looks_numeric
 
-# In the singular, and the likeliest first.
-_NAMES = ("sequence", "gatesequence", "cliffordsequence", "seq", "gate", "clifford", "label")
 _MENTION = re.compile("seq|gate|clifford|label", re.IGNORECASE)
 _SEVERAL_LABELS = re.compile(r"[^\s,;|][\s,;|]+[^\s,;|]")
-_OUTCOMES = {names.SURVIVAL, names.SUCCESSES, names.FAILURE, names.FAILURES, names.VALUE}
+_OUTCOMES = set(names.OUTCOME_ROLES)
 _LONGEST_TITLE = 200
 _OPENING_CHARACTERS = 2**20
 _ROWS_SEEN = 200
@@ -48,24 +46,19 @@ class SequenceHeader(NamedTuple):
         return bool(self.roles & _OUTCOMES), bool(self.lists)
 
 
-def is_sequence_name(name: str) -> bool:
-    """Return whether a column of this name may hold sequences."""
-    return names.key(name).removesuffix("s") in _NAMES
-
-
 def _header_at(grid: Grid, index: int) -> SequenceHeader | None:
-    cells = list(grid[index])
-    while cells and not cells[-1]:
-        cells.pop()
+    cells = trimmed(grid[index])
     if cells and is_comment(cells[:1]):  # as numpy.savetxt writes it
         first = cells[0].lstrip("#/% ")
         cells = [first, *cells[1:]] if first else cells[1:]
     if sum(map(bool, cells)) < 2 or max(map(len, cells)) > _LONGEST_TITLE:
         return None
-    named = [i for i, cell in enumerate(cells) if _MENTION.search(cell) and is_sequence_name(cell)]
+    named = [
+        i for i, cell in enumerate(cells) if _MENTION.search(cell) and names.is_sequence_name(cell)
+    ]
     if not named or any(looks_numeric(cell) or length_in(cell) for cell in cells):
         return None
-    named.sort(key=lambda i: _NAMES.index(names.key(cells[i]).removesuffix("s")))
+    named.sort(key=lambda i: names.SEQUENCE_NAMES.index(names.key(cells[i]).removesuffix("s")))
     below = [row for row in grid[index + 1 : index + _ROWS_SEEN] if not is_comment(row)]
     below = [row for row in below if len(row) >= len(cells)]
     lists = [i for i in named if any(_SEVERAL_LABELS.search(row[i]) for row in below)]

@@ -1,6 +1,7 @@
 """A long table with each sequence's labels in one cell, as data."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,16 +12,19 @@ from ...data import RBData
 from ...data.inner import of_recorded
 from ...groups import Group
 from ...sequences.inner import Recorded, recorded
+from .._labels import label_of
 from . import _columns as names
+from ._cells import LONG, Table
 from ._extras import with_extra_columns, with_extras
-from ._grids import SEPARATORS, Grid, of_lines
-from ._labels import label_of
-from ._layout import LONG, table_below
+from ._grids import SEPARATORS, Grid, Opening, of_lines, unfinished_line
 from ._options import TableOptions
 from ._roles import ColumnReader
-from ._sequence_header import find_header, header_of_text, is_sequence_name
+from ._rows import table_below
+from ._sequence_header import find_header, header_of_text
 from ._sizes import check_cells
+from ._splitting import check_named_labels, check_one_curve, one_curve
 from ._table import read_outcomes
+from ._value_columns import value_columns
 
 _NO_COLUMN = (
     "With --gates, the table needs a header, a column named 'sequence' with each sequence's "
@@ -36,7 +40,8 @@ def grid_of_text(text: str) -> tuple[Grid, str]:
     header, separator = found
     if separator == " ":
         check_cells(text.count("\n") + text.count(" "))
-    return of_lines(text.split("\n"), separator, header.start), SEPARATORS[separator]
+    rows = of_lines(text.split("\n"), separator, header.start)
+    return Opening(rows, unfinished_line(text)), SEPARATORS[separator]
 
 
 def with_sequences_as_text(frame: Any) -> Any:
@@ -51,7 +56,7 @@ def with_sequences_as_text(frame: Any) -> Any:
 
     frame = frame.copy(deep=False)
     for index, name in enumerate(frame.columns):
-        if is_sequence_name(str(name)):
+        if names.is_sequence_name(str(name)):
             frame.isetitem(index, frame.iloc[:, index].map(spelled))
     return frame
 
@@ -68,8 +73,10 @@ def _check_lengths(stated: np.ndarray, lengths: np.ndarray, lines: list[int], na
         )
 
 
-def _column_reader(grid: Grid, options: TableOptions) -> tuple[ColumnReader, int]:
-    """Return a reader of the table's other columns, and the column of sequences."""
+def from_sequence_grid(
+    grid: Grid, options: TableOptions, group: Group | None = None
+) -> tuple[RBData, str]:
+    """Return a grid's data, in the order of its rows, and how it was read."""
     if options.layout not in (None, LONG):
         raise NMRBError(f"With --gates, the layout must be 'long'; got {options.layout!r}.")
     header = find_header(grid)
@@ -78,8 +85,12 @@ def _column_reader(grid: Grid, options: TableOptions) -> tuple[ColumnReader, int
     titles = [header.cells[index] for index in header.lists]
     if len({names.key(title) for title in titles}) < len(titles):
         raise NMRBError(f"The columns {checks.show_each(titles)} could each be the sequence.")
-    table = table_below(grid, header.start, header.cells, LONG)
-    return ColumnReader(table, options, sequences=header.column), header.column
+    table, end = table_below(grid, header.start, header.cells, LONG, options.decimal)
+    if end:
+        raise NMRBError(f"Line {end} begins another table. Save each in a file of its own.")
+    title = header.cells[header.column]
+    table.settled |= {title}
+    return one_curve([table], options, partial(_from_table, title=title, group=group))
 
 
 def _sequences(
@@ -88,7 +99,7 @@ def _sequences(
     """Return the rows on these lines, their cells of labels, and their sequences."""
     table, options = reader.table, reader.options
     rows = np.searchsorted(table.lines, lines)
-    cells = [label_of(table.rows[row][column]) for row in rows]
+    cells = [*map(label_of, table.columns[column].text(rows))]
     found = recorded(
         cells,
         options.gates,
@@ -101,23 +112,26 @@ def _sequences(
     return rows, cells, found
 
 
-def from_sequence_grid(
-    grid: Grid, options: TableOptions, group: Group | None = None
+def _from_table(
+    table: Table, options: TableOptions, *, title: str, group: Group | None
 ) -> tuple[RBData, str]:
-    """Return a grid's data, in the order of its rows, and how it was read."""
-    reader, column = _column_reader(grid, options)
+    column = table.header.index(title)
+    reader = ColumnReader(table, options, sequences=column)
     table = reader.table
+    check_named_labels(reader)
     length_column = reader.take(names.LENGTH)
     shots = reader.shots()
-    columns = reader.value_columns(shots is not None)
+    columns = value_columns(reader, shots is not None)
     titles = [table.header[index] for index in columns]
     flat, meaning, outcomes = read_outcomes(reader, None, columns, titles, shots)
 
     rows, cells, found = _sequences(reader, column, flat["line"].tolist(), group)
+    check_one_curve(reader, flat | {"length": found.sequences.lengths})
     if outcomes is not None:
         num_qubits = found.sequences.design.group.num_qubits
         outcomes = outcomes._replace(lengths=found.sequences.lengths, num_qubits=num_qubits)
     flat = with_extra_columns(reader, flat, outcomes)
+    reader.note_unused()
     lines = flat["line"].tolist()
     if len(lines) < len(rows):
         rows, cells, found = _sequences(reader, column, lines, group)
@@ -131,6 +145,8 @@ def from_sequence_grid(
         )
     others = map(flat.get, (names.SHOTS, names.RUN, names.ORDER, names.LEAKED))
     data = with_extras(of_recorded(found, flat["value"], *others), flat)
+    if options.num_sequences is not None:
+        raise NMRBError("--sequences is for a table of means, and not for one with --gates.")
     if options.num_qubits not in (None, data.num_qubits):
         raise NMRBError(
             f"The gates act on {data.num_qubits} qubit(s), but --qubits is {options.num_qubits}."

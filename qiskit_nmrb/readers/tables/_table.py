@@ -1,6 +1,7 @@
 """A long or wide table as data."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,16 @@ from ..._core import limits
 from ..._core.errors import NMRBError
 from ...data import RBData
 from . import _columns as names
-from ._extras import with_extra_columns, with_extras
+from ._cells import LONG, RUNS, WIDE, Table
+from ._doubts import check_runs, warn_of_duplicates
+from ._extras import Entries, with_extra_columns, with_extras
 from ._grids import Grid
-from ._layout import LONG, RUNS, WIDE, Table, find_table
+from ._layout import find_tables
 from ._options import TableOptions
 from ._roles import ColumnReader
+from ._splitting import check_named_labels, check_one_curve, one_curve
+from ._spread import with_spread
+from ._value_columns import value_columns
 from ._values import COUNTS, MEANINGS, PERCENT, Outcomes, as_fractions, guess_kind
 
 _SHAPES = {
@@ -70,8 +76,9 @@ def read_outcomes(
     The last part describes the column of values, if there is just one.
     """
     table, options = reader.table, reader.options
-    roles, named = {names.role_of(title) for title in set(titles)}, options.values
-    has_signs = any(cell.endswith("%") for index in columns for cell in table.column(index))
+    role_of = names.role_of if table.layout == WIDE else names.outcome_role
+    roles, named = set(map(role_of, set(titles))), options.values
+    has_signs = any(table.columns[index].has_percent_signs for index in columns)
     if named is None and (has_signs or any(map(names.says_percent, titles))):
         named = PERCENT
     elif named is None and roles & {names.SUCCESSES, names.FAILURES}:
@@ -80,11 +87,10 @@ def read_outcomes(
         "length": lengths,
         "value": reader.numbers(columns, None if named is None else named == COUNTS),
     }
-    order = None if (index := reader.take(names.ORDER)) is None else reader.times(index)
+    order = reader.order()
     flat = _filled(
         table, found | {"shots": shots, "run": reader.runs(len(columns)), "order": order}
     )
-    reader.check_one_curve()
 
     kind = options.values or guess_kind(flat["value"], flat.get("shots"), named)
     if kind == PERCENT and named is None:
@@ -104,7 +110,7 @@ def read_outcomes(
         columns[0],
         kind,
         failed,
-        options.num_qubits or 1,
+        1,
         rows=np.searchsorted(table.lines, flat["line"]),
         lengths=flat.get("length", np.zeros(0)),
         survival=flat["value"],
@@ -113,24 +119,42 @@ def read_outcomes(
     return flat, meaning, outcomes
 
 
-def from_grid(grid: Grid, options: TableOptions, *, keep_order: bool = False) -> tuple[RBData, str]:
-    """Return a grid's data, and how it was read."""
-    table = find_table(grid, options.layout, (options.columns or {}).get(names.LENGTH))
-    if {"curve", "signal"} <= set(table.header):
-        raise NMRBError(
-            "This table is of character or process-fidelity RB, which needs its design. Save "
-            "such data with RBData.write."
-        )
+def _in_fixed_order(flat: Entries) -> Entries:
+    """Sort the entries: the result must not depend on the order of the rows, even in rounding."""
+    order = np.arange(len(flat["value"]))
+    keys = [part for part in flat.values() if np.ptp(part) > 0]
+    for place, part in enumerate(keys[::-1]):
+        small = part.astype(np.uint16) if part.min() >= 0 and part.max() < 2**16 else part
+        key = small if np.array_equal(small, part) else part  # NumPy sorts these far faster
+        order = order[np.argsort(key[order], kind="stable" if place else None)]
+    return {name: part[order] for name, part in flat.items()}
+
+
+def _from_table(table: Table, options: TableOptions, *, keep_order: bool) -> tuple[RBData, str]:
     reader = ColumnReader(table, options)
+    table = reader.table
+    check_named_labels(reader)
     shots = reader.shots()
-    lengths, columns, titles = reader.lengths_and_columns(shots is not None)
+    qubits = reader.num_qubits() or 1
+    if table.layout == WIDE:
+        lengths, columns, titles = reader.wide_columns()
+    else:
+        lengths = reader.numbers([reader.length_column()], True)
+        columns = value_columns(reader, shots is not None)
+        titles = [table.header[index] for index in columns]
     flat, meaning, outcomes = read_outcomes(reader, lengths, columns, titles, shots)
+    check_one_curve(reader, flat)
+    warn_of_duplicates(table, flat)
+    if outcomes is None:
+        check_runs(table, flat)
+    else:
+        outcomes = outcomes._replace(num_qubits=qubits)
     flat = with_extra_columns(reader, flat, outcomes)
+    flat = with_spread(reader, flat, outcomes)
+    reader.note_unused()
     del flat["line"]
-    if not keep_order:  # the result must not depend on the order of the rows, even in its rounding
-        ranks = np.lexsort([*flat.values()][::-1])
-        flat = {name: part[ranks] for name, part in flat.items()}
-    qubits = 1 if options.num_qubits is None else options.num_qubits
+    if not keep_order:
+        flat = _in_fixed_order(flat)
     data = RBData.from_arrays(
         flat["length"],
         flat["value"],
@@ -140,7 +164,17 @@ def from_grid(grid: Grid, options: TableOptions, *, keep_order: bool = False) ->
         order=flat.get("order"),
         leaked=flat.get(names.LEAKED),
     )
-    data = with_extras(data, flat)
-    return replace(data, warnings=tuple(table.warnings)), "; ".join(
-        [_SHAPES[table.layout], *reader.notes, meaning]
-    )
+    data = replace(with_extras(data, flat), warnings=tuple(table.warnings))
+    return data, "; ".join([_SHAPES[table.layout], *reader.notes, meaning])
+
+
+def from_grid(grid: Grid, options: TableOptions, *, keep_order: bool = False) -> tuple[RBData, str]:
+    """Return a grid's data, and how it was read. Several curves raise ``SeveralCurves``."""
+    length_name = (options.columns or {}).get(names.LENGTH)
+    tables = find_tables(grid, options.layout, length_name, options.decimal)
+    if {"curve", "signal"} <= set(tables[0].header):
+        raise NMRBError(
+            "This table is of character or process-fidelity RB, which needs its design. Save "
+            "such data with RBData.write."
+        )
+    return one_curve(tables, options, partial(_from_table, keep_order=keep_order))

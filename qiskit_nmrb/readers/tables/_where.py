@@ -4,16 +4,17 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from ..._core import checks
 from ..._core.errors import NMRBError
-from ._grids import as_text
-from ._labels import choose, equal_in_value, hyphenated_like, is_blank, label_of, spelled_like
-from ._layout import Table
-from ._numbers import looks_numeric
+from .._labels import choose, equal_in_value, hyphenated_like, is_blank, label_of, spelled_like
+from .._numbers import as_text, looks_numeric
+from ._cells import Table
 
 
-def keep_rows(table: Table, where: Mapping[str, Any], decimal: str | None) -> dict[int, str]:
-    """Drop all other rows, and return the label that was kept in each of the columns."""
+def keep_rows(table: Table, where: Mapping[str, Any]) -> Table:
+    """Return the table of the rows that meet all conditions."""
     conditions: dict[int, str] = {}
     for name, value in where.items():
         index = table.find(name)
@@ -23,30 +24,27 @@ def keep_rows(table: Table, where: Mapping[str, Any], decimal: str | None) -> di
                 f"--where names the column {checks.show(table.header[index])} twice, and a row "
                 "has only one value in it."
             )
-    kept: dict[int, str] = {}
-    for index, wanted in conditions.items():
-        labels = [label_of(cell) for cell in table.column(index)]
+    for place, (index, wanted) in enumerate(conditions.items()):
+        column = table.columns[index]
+        labels = [*map(label_of, column.cells)]
         existing = list(dict.fromkeys(labels))
-        label = _meant(table, index, wanted, existing, decimal)
+        label = _meant(table, index, wanted, existing)
         if label is None:
-            rows = "Of the rows that the other conditions keep, none" if kept else "No row"
+            rows = "Of the rows that the other conditions keep, none" if place else "No row"
             raise NMRBError(
                 f"{rows} has {checks.show(label_of(wanted))} in the column "
                 f"{checks.show(table.header[index])}; the values are {checks.show_each(existing)}."
             )
         _warn_of_unreadable(table, index, labels, label)
-        table.rows = [row for row, own in zip(table.rows, labels) if own == label]
-        table.lines = [line for line, own in zip(table.lines, labels) if own == label]
-        kept[index] = label
-    return kept
+        rows = np.array([own == label for own in labels])[column.codes]
+        table = table.with_label(index, label, rows)
+    return table
 
 
-def _meant(
-    table: Table, index: int, wanted: str, existing: list[str], decimal: str | None
-) -> str | None:
+def _meant(table: Table, index: int, wanted: str, existing: list[str]) -> str | None:
     """Return the label that is meant, and warn of others that may mean the same."""
     by_spelling = spelled_like(label_of(wanted), existing)
-    by_value = equal_in_value(wanted, existing, decimal)
+    by_value = equal_in_value(wanted, existing, table.decimal)
     similar = list(dict.fromkeys(by_spelling + by_value))
     label = choose(label_of(wanted), similar, "values")
     if label is None:
@@ -72,8 +70,8 @@ def _warn_of_unreadable(table: Table, index: int, labels: list[str], kept: str) 
     unreadable = set(filter(is_blank, others))
     if looks_numeric(kept):
         unreadable |= {label for label in others if not looks_numeric(label)}
-    lines = [line for line, label in zip(table.lines, labels) if label in unreadable]
-    if lines:
+    lines = table.lines[np.array([own in unreadable for own in labels])[table.columns[index].codes]]
+    if len(lines):
         table.warnings.append(
             f"{len(lines)} row(s) with {checks.show_each(sorted(unreadable))} in the column "
             f"{checks.show(table.header[index])} were left out, the first on line {lines[0]}."

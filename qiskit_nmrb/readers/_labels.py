@@ -8,8 +8,8 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from ..._core import checks
-from ..._core.errors import NMRBError
+from .._core import checks
+from .._core.errors import NMRBError
 from ._numbers import is_missing, number_in
 
 _FULL_PRECISION = re.compile(r"(-?\d\.\d{17,18}e[+-]\d+)(%?)")  # typed cells, and numpy.savetxt

@@ -3,13 +3,15 @@
 import contextlib
 import re
 from collections.abc import Iterable, Sequence
+from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 
-from ..._core import checks
-from ..._core.errors import NMRBError
+from .._core import checks
+from .._core.errors import NMRBError
 
-_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "–", "—", "<na>", "nat"}
+MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "–", "—", "<na>", "nat"}
 _NUMERIC = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)(e[+-]?\d{1,3})?%?", re.ASCII)
 _SPACED_GROUPS = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’_](?=\d{3}(?!\d))|\s+(?=%)")
 _OTHER = {".": ",", ",": "."}
@@ -23,9 +25,18 @@ def _tidy(cell: str) -> str:
     return _SPACED_GROUPS.sub("", cell.lower().replace("\u2212", "-").lstrip("'"))
 
 
+def as_text(value: Any) -> str:
+    """Return a typed cell as text that no guess of the decimal mark can misread."""
+    if isinstance(value, Integral):  # a float would round a long seed or job number
+        return str(value)
+    if isinstance(value, Real) and -1e18 < float(value) < 1e18:
+        return f"{float(value):.0f}" if float(value).is_integer() else f"{float(value):.17e}"
+    return "" if value is None else str(value).strip()
+
+
 def is_missing(cell: str) -> bool:
     """Return whether a cell is empty, or says that it is."""
-    return cell.lower() in _MISSING
+    return cell.lower() in MISSING
 
 
 def looks_numeric(cell: str) -> bool:
@@ -52,7 +63,8 @@ def number_in(cell: str, decimal: str | None) -> float | None:
 
 def proven_mark(cells: Iterable[str]) -> str | None:
     """Return the decimal mark, if the cells show exactly one that cannot be grouping digits."""
-    numbers = [_tidy(cell).rstrip("%") for cell in cells if looks_numeric(cell)]
+    marked = {cell for cell in cells if "." in cell or "," in cell}
+    numbers = [_tidy(cell).rstrip("%") for cell in marked if looks_numeric(cell)]
     marks = [
         m
         for m in ".,"
