@@ -10,7 +10,7 @@ import numpy as np
 from ..data import RBData
 from ..data.inner import Slices, cells_of, slices_as_entries
 from ._curve import Curve
-from ._estimate import Estimate
+from ._estimate import NORMAL_QUANTILE, Estimate
 from ._fit import READOUT_SHIFT
 
 _RATES = 1500  # that are tried, evenly in their logarithm
@@ -18,7 +18,6 @@ _SLOWEST, _FASTEST = 1e-3, 3.0  # decay over the longest sequence, and in one st
 _ASYMPTOTES = 11
 _AMPLITUDES = (0.05, 1.25)  # as shares of the ideal one
 _LEAST_OF_LENGTHS = 0.75  # that a job must hold
-_INTERVAL = 1.96**2
 
 
 @dataclass(frozen=True)
@@ -117,7 +116,7 @@ class Course:
         amplitudes = np.clip(overlaps / (norms + 1e-300), *_AMPLITUDES)
         costs = amplitudes * (amplitudes * norms - 2 * overlaps)
         best, least = costs.argmin(axis=1), costs.min(axis=1)
-        allowed = np.where(costs <= least[:, None] + _INTERVAL, self._rates, np.nan)
+        allowed = np.where(costs <= least[:, None] + NORMAL_QUANTILE**2, self._rates, np.nan)
         return _Fitted(
             amplitudes[np.arange(len(best)), best] * self._curve.amplitude,
             self._rates[best],

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+NORMAL_QUANTILE = 1.96  # standard deviations to either end of a 95% interval
+
 
 @dataclass(frozen=True)
 class Estimate:

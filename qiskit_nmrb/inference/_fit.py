@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ._curve import Curve
-from ._estimate import Estimate, around
+from ._estimate import NORMAL_QUANTILE, Estimate, around
 from ._misfit import Law, direction_law, leftover, misfit_law
 from ._uncertainty import Uncertainty
 
@@ -156,7 +156,7 @@ class Fit:
             return np.inf
         from_data, from_prior = (gradient @ part for part in self.response)
         sampled = self.spread.margin(self.uncertainty.whiten(from_data, transpose=True))
-        return float(np.hypot(sampled, 1.96 * np.linalg.norm(from_prior)))
+        return float(np.hypot(sampled, NORMAL_QUANTILE * np.linalg.norm(from_prior)))
 
     @property
     def decay_error(self) -> float:

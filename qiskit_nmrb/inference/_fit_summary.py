@@ -8,11 +8,9 @@ import numpy as np
 from ..data import RBData
 from ..data.inner import cells_of, label_of
 from ._curve import parts_of
-from ._estimate import Estimate
+from ._estimate import NORMAL_QUANTILE, Estimate
 from ._fit import Fit
 from ._fitted_curve import FittedCurve, is_single_exponential
-
-NORMAL_QUANTILE = 1.96
 
 
 def deviation_of(estimate: Estimate) -> float:

@@ -3,8 +3,8 @@
 from ._curve import FEWEST_SEQUENCES, parts_of, setting_of
 from ._diagnose import ASYMPTOTES
 from ._diagnosis import diagnosed_data, imaginary_part, leakage_fit, per_gate
-from ._estimate import around, clipped, combined, mapped, plain, shown_p, widened
-from ._fit_summary import NORMAL_QUANTILE, deviation_of, fit_summary, points_of
+from ._estimate import NORMAL_QUANTILE, around, clipped, combined, mapped, plain, shown_p, widened
+from ._fit_summary import deviation_of, fit_summary, points_of
 from ._fitted_curve import is_single_exponential
 from ._interleaved import UNSOUND_GATE
 from ._irreps import sees_every_error

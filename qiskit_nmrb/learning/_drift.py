@@ -5,6 +5,7 @@ frequency changes its sign, nor where a rate jumps. Each sequence is scored here
 one error, and the most probable course through those scores becomes a shape for ``Drift``.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -48,28 +49,30 @@ def change_of_level(count: int, wanders: np.ndarray, jump: float) -> np.ndarray:
     return (1 - jump) * walks / walks.sum(axis=2, keepdims=True) + jump / count
 
 
+def filtered(costs: np.ndarray, transitions: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield for each bin the chances of the levels so far, and the log-likelihood that it adds."""
+    ahead = np.full(costs.shape[-1], 1 / costs.shape[-1])
+    for cost in costs:
+        least = cost.min(axis=-1, keepdims=True)
+        joint = ahead * np.exp((least - cost) / 2)
+        total = joint.sum(axis=-1, keepdims=True)
+        yield joint / total, (np.log(total) - least / 2)[..., 0]
+        ahead = (joint / total) @ transitions
+
+
 def _smoothed(deviances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the chances ``(bin, wander, axis, level)``, and each chain's gain over a constant.
 
     ``deviances`` are ``(bin, axis, level)``.
     """
-    least = deviances.min(axis=2, keepdims=True)
-    likelihoods = np.exp((least - deviances) / 2)
     transitions = change_of_level(_LEVELS, _WANDERS, _JUMP)
-    ahead = np.full((len(_WANDERS), *deviances.shape[1:]), 1 / _LEVELS)
-    chances = np.empty((len(deviances), *ahead.shape))
-    totals = np.empty((*chances.shape[:-1], 1))
-    for index, likelihood in enumerate(likelihoods):
-        joint = ahead * likelihood
-        totals[index] = joint.sum(axis=2, keepdims=True)
-        chances[index] = joint / totals[index]
-        ahead = chances[index] @ transitions
-    behind = np.ones_like(ahead)
-    for index in reversed(range(len(deviances))):
-        chances[index] *= behind
-        behind = (behind * likelihoods[index] / totals[index]) @ transitions.swapaxes(1, 2)
-    constant = (deviances - least).sum(axis=0).min(axis=1)
-    return chances, constant + 2 * np.log(totals).sum(axis=0)[..., 0]
+    each_wander = np.repeat(deviances[:, None], len(_WANDERS), axis=1)
+    chances, added = map(np.array, zip(*filtered(each_wander, transitions)))
+    for index in reversed(range(len(deviances) - 1)):
+        expected = chances[index] @ transitions
+        chances[index] *= (chances[index + 1] / expected) @ transitions.swapaxes(1, 2)
+    constant = deviances.sum(axis=0).min(axis=1)
+    return chances, constant + 2 * added.sum(axis=0)
 
 
 def rotation_axes(num_qubits: int) -> list[int]:

@@ -10,7 +10,7 @@ from scipy.optimize import linear_sum_assignment
 from .._core import pauli
 from ..groups import Group, clifford
 from ..inference import Estimate
-from ..inference.inner import around, mapped
+from ..inference.inner import NORMAL_QUANTILE, around, mapped
 from ..noise import MemoryNoise
 from ..noise.inner import dynamics_of
 from ..theory import quality_maps
@@ -34,7 +34,7 @@ def margins(
     """Return the linearised 95% half-widths of a vector function, given a covariance's root."""
     centre = function(point)
     slopes = [(function(point + step) - centre) / 1e-4 for step in 1e-4 * root.T]
-    return 1.96 * np.linalg.norm(slopes, axis=0)
+    return NORMAL_QUANTILE * np.linalg.norm(slopes, axis=0)
 
 
 def _signal_left(noise: MemoryNoise, steps: np.ndarray) -> np.ndarray:

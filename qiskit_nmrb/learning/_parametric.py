@@ -14,7 +14,7 @@ from .._core.tasks import single_blas_thread
 from ..data import RBData
 from ..data.inner import without_leakage
 from ..inference import Estimate
-from ..inference.inner import around
+from ..inference.inner import NORMAL_QUANTILE, around
 from ..noise import MemoryNoise
 from ..noise.inner import checked_noise, dynamics_of
 from ..simulation.inner import Layered, Program, Table
@@ -217,10 +217,10 @@ def fit_noise(
         inside = raised(best, starts[0])
         root = covariance_root(fitted, sample, fit.scatter, fit.predicted, inside)
         # An interval on a logarithmic scale never reaches zero, so the two extremes are tried too.
-        limit = fitted.least_cost(sample, fit.scatter, best) + 3.84
+        limit = fitted.least_cost(sample, fit.scatter, best) + NORMAL_QUANTILE**2
         parameters, open_ended = {}, []
         for index, (name, value) in enumerate(first.items()):
-            margin = 1.96 * np.linalg.norm(root[index])
+            margin = NORMAL_QUANTILE * np.linalg.norm(root[index])
             ends = [
                 sign * np.inf
                 if fitted.least_cost(sample, fit.scatter, best, index, 7 * sign) <= limit

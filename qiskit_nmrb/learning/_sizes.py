@@ -5,10 +5,9 @@ from functools import cached_property
 from math import ceil
 
 import numpy as np
-from scipy import special
 
 from ..inference import Estimate
-from ..inference.inner import around, mapped
+from ..inference.inner import NORMAL_QUANTILE, around, mapped
 from ._average import Average
 from ._invariants import margins, mean_error, probed_steps
 from ._measurement import Measurement
@@ -24,7 +23,6 @@ from ._terms import Elements, Pulses, Steady, Varying, step_times
 FREQUENCIES = ("zz_rate", "sigma", "coupling", "detuning", "drive_sigma")
 TIMES = ("t1", "t2", "correlation_time")
 
-_Z95 = float(special.ndtri(0.975))
 _FOLLOWED = Budget(sequences=600, steps=200_000)
 _QUIET_SHARE = 0.1  # of the time, in which a drifting error rate counts as undisturbed
 
@@ -89,9 +87,11 @@ class Sizes:
         length = float(np.linalg.norm(vector))
         along = np.sum((moves @ vector) ** 2) / (length**2 + 1e-300)
         across = np.sum(moves**2) - along
-        shortest = max(length - _Z95 * np.sqrt(along), 0)
+        shortest = max(length - NORMAL_QUANTILE * np.sqrt(along), 0)
         low = np.sqrt(max(shortest**2 - across, 0))
-        return Estimate(length, low, np.sqrt((length + _Z95 * np.sqrt(along)) ** 2 + across))
+        return Estimate(
+            length, low, np.sqrt((length + NORMAL_QUANTILE * np.sqrt(along)) ** 2 + across)
+        )
 
     def _local_part(self, point: np.ndarray) -> np.ndarray:
         return self._local.join(self._model.split(point))

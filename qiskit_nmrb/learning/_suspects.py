@@ -52,7 +52,6 @@ class Fold:
 
     is_held: np.ndarray
     entries: tuple[Entry, ...]
-    rivals: dict[str, Entry]
     rival: Entry
     alone: Entry
     environment: Entry
@@ -61,7 +60,7 @@ class Fold:
     def of(cls, entrants: Entrants) -> "Fold":
         """Return the fits of a finished contest, without its executor and its progress bar."""
         contest = entrants.contest
-        fits = (entrants.rivals, entrants.rival, entrants.alone[1], entrants.environment)
+        fits = (entrants.rival, entrants.alone[1], entrants.environment)
         return cls(contest.is_held, tuple(contest.entries), *fits)
 
 

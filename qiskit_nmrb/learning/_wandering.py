@@ -5,13 +5,19 @@ steady errors are set aside, and each axis is tried with every rate of depolariz
 The chain with the largest likelihood gives the course.
 """
 
-from collections.abc import Iterator
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from ._drift import change_of_level, drift_term, predictions_by_level, rotation_axes, time_bins
+from ._drift import (
+    change_of_level,
+    drift_term,
+    filtered,
+    predictions_by_level,
+    rotation_axes,
+    time_bins,
+)
 from ._model import DRIFT, STEADY, NoiseModel, Parts
 from ._sample import Sample
 from ._terms import Steady
@@ -64,24 +70,11 @@ def _costs(sample: Sample, predicted: np.ndarray, scatter: float) -> np.ndarray:
     return (sample.survival - predicted) ** 2 / variances + np.log(variances)
 
 
-def _filtered(
-    costs: np.ndarray, transitions: np.ndarray
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield for each bin the chances of the levels so far, and the log-likelihood that it adds."""
-    ahead = np.full(costs.shape[-1], 1 / costs.shape[-1])
-    for cost in costs:
-        least = cost.min(axis=-1, keepdims=True)
-        joint = ahead * np.exp((least - cost) / 2)
-        total = joint.sum(axis=-1, keepdims=True)
-        yield joint / total, (np.log(total) - least / 2)[..., 0]
-        ahead = (joint / total) @ transitions
-
-
 def _drawn_levels(costs: np.ndarray, transition: np.ndarray) -> np.ndarray:
     """Return paths ``(bin, draw)`` from the posterior, drawn from the last bin backwards."""
     rng, paths = np.random.default_rng(0), []
     onwards = np.ones((_DRAWN_COURSES, len(transition)))
-    for chances, _ in reversed([*_filtered(costs, transition)]):
+    for chances, _ in reversed([*filtered(costs, transition)]):
         sums = np.cumsum(chances * onwards, axis=1)
         paths.append(np.sum(sums < rng.random((len(sums), 1)) * sums[:, -1:], axis=1))
         onwards = transition.T[paths[-1]]
@@ -123,7 +116,7 @@ def _likeliest(
     costs = np.stack([binned_costs(*case) for case in cases], axis=1)
     transitions = change_of_level(len(sizes), _WANDERS, _JUMP)
     # The first bin is the same for every wander, and so has no axis for it.
-    likelihoods = sum((added for _, added in _filtered(costs, transitions)), np.zeros((1, 1)))
+    likelihoods = sum((added for _, added in filtered(costs, transitions)), np.zeros((1, 1)))
     wander, best = np.unravel_index(likelihoods.argmax(), likelihoods.shape)
     axis, steady_share, _ = cases[best]
     path = _likeliest_levels(costs[:, best], transitions[wander])
