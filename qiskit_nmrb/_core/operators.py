@@ -6,7 +6,7 @@ import numpy as np
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import DensityMatrix, Operator
 
-from . import checks, limits
+from . import checks, foreign, limits
 from .errors import NMRBError
 
 TOLERANCE = 1e-7
@@ -27,6 +27,7 @@ def check_width(name: str, num_qubits: int, most: int = limits.JOINT_QUBITS) -> 
 def matrix(name: str, value: Any) -> np.ndarray:
     """Return a finite square matrix on qubits."""
     check_width(name, getattr(value, "num_qubits", None) or 0)
+    value = foreign.dense(name, value)
     try:
         data = np.array(Operator(value).data)
     except _REFUSALS as error:
@@ -57,6 +58,14 @@ def hermitian(name: str, value: Any) -> np.ndarray:
     return (data + dagger(data)) / 2
 
 
+def _flat_if_column(value: Any) -> Any:
+    """Return a column ket as a flat one. A row could be a ket or a bra, and is left alone."""
+    if not isinstance(value, np.ndarray | list | tuple):
+        return value
+    array = np.asarray(value)
+    return array[:, 0] if array.ndim == 2 and array.shape[1] == 1 < len(array) else value
+
+
 def _positive_operator(name: str, value: Any, num_qubits: int) -> np.ndarray:
     dim = 2**num_qubits
     if value is None:
@@ -64,7 +73,9 @@ def _positive_operator(name: str, value: Any, num_qubits: int) -> np.ndarray:
     check_width(
         name, len(value) if isinstance(value, str) else getattr(value, "num_qubits", 0) or 0
     )
+    value = foreign.dense(name, value)
     try:
+        value = _flat_if_column(value)
         parsed = DensityMatrix.from_label(value) if isinstance(value, str) else DensityMatrix(value)
     except _REFUSALS as error:
         raise NMRBError(
@@ -73,9 +84,9 @@ def _positive_operator(name: str, value: Any, num_qubits: int) -> np.ndarray:
         ) from error
     data = np.array(parsed.data)
     if data.shape != (dim, dim):
+        found = len(data) if data.shape == data.T.shape else f"shape {data.shape}"
         raise NMRBError(
-            f"{name} has the wrong size: {num_qubits} qubit(s) need dimension {dim}; "
-            f"got {len(data)}."
+            f"{name} has the wrong size: {num_qubits} qubit(s) need dimension {dim}; got {found}."
         )
     is_hermitian = np.isfinite(data).all() and np.allclose(data, dagger(data), atol=TOLERANCE)
     if not is_hermitian or np.linalg.eigvalsh(data)[0] < -TOLERANCE:

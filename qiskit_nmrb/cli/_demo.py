@@ -3,6 +3,7 @@
 import argparse
 import io
 import struct
+from pathlib import Path
 from typing import Any
 
 _LENGTHS = [1, 4, 8, 14, 22, 34, 50, 75, 110, 150]
@@ -14,19 +15,19 @@ _UNTITLED_SIZE = struct.pack(">II", 1430, 814)  # in pixels, of the figure befor
 
 def register(commands: Any) -> None:
     """Add the subcommand."""
-    about = "run the three protocols on Aer, with memory and without"
+    about = "find and remove a hidden neighbour, then run the three protocols on Aer"
     parser = commands.add_parser("demo", help=about, description=about[0].upper() + about[1:] + ".")
     parser.set_defaults(run=run)
     parser.add_argument(
         "--out",
         default="demo-output",
         metavar="FOLDER",
-        help="where to save the figure, report and data (default: demo-output)",
+        help="where to save the figures, reports and data (default: demo-output)",
     )
 
 
 def _check_is_figure(content: bytes) -> None:
-    """Refuse to replace anything but the demo's own figure."""
+    """Refuse to replace anything but the demo's own figures."""
     from .._core.files import other_data
 
     header = content[:1000]
@@ -36,26 +37,39 @@ def _check_is_figure(content: bytes) -> None:
         raise other_data("the figure of an earlier demo")
 
 
-def run(arguments: argparse.Namespace) -> None:
-    """Run the experiments, print the findings and save the files."""
+def _write_figure(drawn: Any, path: Path) -> None:
+    from .._core.files import write_atomically
+
+    image = io.BytesIO()
+    drawn.savefig(image, format="png", dpi=110, metadata={"Title": _PNG_TITLE})
+    write_atomically(path, image.getvalue(), _check_is_figure)
+
+
+def _show_neighbour(folder: Path) -> None:
+    """Find a neighbour that the mean curve hides, and remove it."""
+    from .. import report
+    from ._story import SETTING, run_story, story_figure, story_text
+
+    print(f"{SETTING}\n", flush=True)
+    story = run_story()
+    print(f"{story_text(story)}\n", flush=True)
+    _write_figure(story_figure(story), folder / "story.png")
+    report.write_html(story.learned, folder / "learned.html", title="Demo: a hidden neighbour")
+
+
+def _show_protocols(folder: Path) -> None:
+    """Run the paper's three protocols on a memory that bends the mean curve, and on a control."""
     import numpy as np
     from qiskit.quantum_info import Pauli
     from qiskit_aer.noise import depolarizing_error
 
     from .. import groups, noise, report
-    from .._core.files import check_writable, make_folder, shown, write_atomically
     from ..data import RBData
-    from ..data.inner import check_is_data
     from ..experiments import CharacterRB, NonMarkovianRB, ProcessFidelityRB
     from ..inference import Diagnosis, diagnose
     from ..inference.inner import diagnosed_data
-    from ..report.inner import check_is_report, draw_curve, new_figure
+    from ..report.inner import draw_curve, new_figure
     from ..simulation import MemorySimulator
-
-    folder = make_folder(arguments.out)
-    check_writable(folder / "data.json", check_is_data)
-    check_writable(folder / "report.html", check_is_report)
-    check_writable(folder / "demo.png", _check_is_figure)
 
     # A defect hops slowly between two levels, and depolarises the qubit while it is excited.
     excited, lower = np.diag([0, 1]), np.array([[0, 1], [0, 0]])
@@ -97,10 +111,27 @@ def run(arguments: argparse.Namespace) -> None:
         title="Demo: a qubit with a slow defect",
         noise=memory,
     )
-    image = io.BytesIO()
-    drawn.savefig(image, format="png", dpi=110, metadata={"Title": _PNG_TITLE})
-    write_atomically(folder / "demo.png", image.getvalue(), _check_is_figure)
-    print(
-        f"\nThe first row in full:\n{report.text(findings[0])}\n\nWrote demo.png, report.html and "
-        f"data.json in {shown(folder)}"
-    )
+    _write_figure(drawn, folder / "demo.png")
+    print(f"\nThe first row in full:\n{findings[0]}\n")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """Run the experiments, print the findings and save the files."""
+    from .._core.files import check_writable, make_folder, shown
+    from ..data.inner import check_is_data
+    from ..report.inner import check_is_report
+
+    folder = make_folder(arguments.out)
+    files = {
+        "story.png": _check_is_figure,
+        "learned.html": check_is_report,
+        "demo.png": _check_is_figure,
+        "report.html": check_is_report,
+        "data.json": check_is_data,
+    }
+    for name, check in files.items():
+        check_writable(folder / name, check)
+    _show_neighbour(folder)
+    _show_protocols(folder)
+    *first, last = files
+    print(f"Wrote {', '.join(first)} and {last} in {shown(folder)}")

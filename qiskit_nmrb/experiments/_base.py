@@ -45,6 +45,7 @@ from ._gate_counts import counts_column
 from ._outcomes import finished, simulated_outcomes
 from ._record import RECORD_KEYS, Record, record_of, recovered, stamp_of
 from ._snapshots import copied
+from ._stated_timing import StatedTiming
 from ._stock_calls import count_survival
 
 CONFIG_VERSION = 2  # an experiment that version 1 can hold is saved as that
@@ -253,12 +254,14 @@ class RBExperiment(Configured):
     def _gates_per_step(self) -> dict[str, float]:
         return self._builder(self.backend).gates_per_step(self._setup.sequences)
 
-    def _as_played(self, noise: MemoryNoise) -> MemoryNoise:
+    def _as_played(self, noise: MemoryNoise, timing: StatedTiming | None = None) -> MemoryNoise:
         """Return the noise of a step with any decoupling pulses in it."""
         if self._setup.extras.decoupling is None:
             return noise
         echo = self._builder(self.backend).echo(self._setup.sequences)
         assert echo is not None
+        if timing is not None:
+            echo = replace(echo, idle_share=timing.idle / timing.step)
         return with_echo(noise, echo)
 
     def simulate(
@@ -271,6 +274,7 @@ class RBExperiment(Configured):
         readout_error: Any = 0.0,
         gate_noise: Any = None,
         report_leakage: bool = False,
+        step_duration: float | None = None,
     ) -> ExperimentData:
         """Run the same sequences with no circuits, all advanced together, and return the result.
 
@@ -286,6 +290,9 @@ class RBExperiment(Configured):
             gate_noise: What follows the interleaved gate in place of the noise of a step: a channel
                 on the system or on ``kron(E, S)``, or a constant :class:`MemoryNoise`.
             report_leakage: Whether a qubit that has leaked reads as ``"2"``, and not as ``"1"``.
+            step_duration: The seconds that ``noise`` takes for a step, with the experiment's
+                ``idle`` at their end. The result records both, so that learning gives hertz and
+                seconds, and ``decoupling`` acts for the idle's share of the step.
         """
         setup = self._setup
         if setup.extras.environment is not None:
@@ -300,7 +307,10 @@ class RBExperiment(Configured):
         shots = None if shots is None else checked_shots(shots)
         flips = flip_probabilities(readout_error)
         warn_of_refusal(self.analysis if analysis == "default" else analysis, setup.lengths)
-        played = self._as_played(noise)
+        timing = None
+        if step_duration is not None:
+            timing = StatedTiming.checked(step_duration, setup.extras, self.backend)
+        played = self._as_played(noise, timing)
         if setup.extras.decoupling and setup.design.gate is not None and gate_noise is None:
             gate_noise = noise  # the gate's step has no idle
         outcomes = simulated_outcomes(
@@ -316,7 +326,8 @@ class RBExperiment(Configured):
         twin = self.copy()
         private_parts.forget_backend(twin)
         twin._saved_records = {}
-        return finished(twin, outcomes, analysis)
+        record = {} if timing is None else timing.record(setup.sequences)
+        return finished(twin, outcomes, analysis, record)
 
     def config(self) -> ExperimentConfig:
         """Return what ``from_config`` needs, with the seed, the design and the backend's pulses."""

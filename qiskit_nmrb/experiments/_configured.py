@@ -18,6 +18,7 @@ from ..sequences.inner import (
     distinct_lengths,
     interleaved_design,
 )
+from ._describing import changed_options, described
 from ._record import RecordedJobs
 from ._setup import Setup, digest
 from ._snapshots import CONTAINERS, copied, snapshot
@@ -107,6 +108,12 @@ class Configured(RecordedJobs):
             self._configure({}, None)
         assert self._applied is not None
         return self._applied
+
+    def _changed_options(self) -> dict[str, Any]:
+        return changed_options(self, dict(self._default_experiment_options().items()))
+
+    def __repr__(self) -> str:
+        return described(self, list(self.physical_qubits), self._changed_options())
 
     def copy(self) -> Self:
         """Return a copy whose options can be changed, even in place, apart from these."""

@@ -12,6 +12,7 @@ from .._core.errors import NMRBError
 from ..inference import Estimate
 from ..inference.inner import ASYMPTOTES, SubsystemFindings, fidelity_of, judge, mapped
 from ..readers.inner import SETTLED_LENGTH, layers_of
+from ..report.inner import html_table
 
 _MOST_NAMED = 5  # subsystems in one warning
 _TOO_SHORT = (
@@ -41,12 +42,20 @@ class LayerDiagnosis:
     error_per_layered_gate: Estimate
     warnings: tuple[str, ...]
 
+    def _figures(self) -> list[tuple[str, str]]:
+        return [
+            ("Layer fidelity", f"{self.fidelity:.4f}"),
+            ("Error per layered gate", f"{self.error_per_layered_gate:.2e}"),
+            *((f"Layer {index}", f"{layer:.4f}") for index, layer in enumerate(self.layers)),
+        ]
+
+    def _repr_html_(self) -> str:
+        return html_table([*self._figures(), *(("Warning", text) for text in self.warnings)])
+
     def __str__(self) -> str:
         shown = self.table[["layer", "qubits", "verdict", "process_fidelity", "low", "high"]]
         lines = [
-            f"Layer fidelity: {self.fidelity:.4f}",
-            f"Error per layered gate: {self.error_per_layered_gate:.2e}",
-            *(f"Layer {index}: {layer:.4f}" for index, layer in enumerate(self.layers)),
+            *(f"{name}: {value}" for name, value in self._figures()),
             shown.to_string(index=False, float_format="{:.5f}".format),
             *(f"Warning: {text}" for text in self.warnings),
         ]

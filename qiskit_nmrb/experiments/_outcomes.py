@@ -7,6 +7,7 @@ from qiskit_experiments.framework import BaseAnalysis, BaseExperiment, Experimen
 
 from .._core import checks, private_parts
 from ..noise import MemoryNoise
+from ..readers.inner import METADATA_KEY
 from ..sequences.inner import Sequences
 from ..simulation.inner import LEAKED, probabilities
 from ._stock_calls import count_survival
@@ -59,10 +60,14 @@ def check_analysis(analysis: Any) -> None:
 
 
 def finished(
-    experiment: BaseExperiment, outcomes: list[dict[str, Any]], analysis: Any
+    experiment: BaseExperiment,
+    outcomes: list[dict[str, Any]],
+    analysis: Any,
+    record: dict[str, Any],
 ) -> ExperimentData:
-    """Return a result that holds the outcomes, after its analysis has run."""
+    """Return a result that holds the outcomes and a record of the steps, after its analysis."""
     check_analysis(analysis)
     result = private_parts.new_result(ExperimentData, experiment)
+    result.metadata[METADATA_KEY].update(record)
     result.add_data(outcomes)
     return analysed(result, analysis)

@@ -21,6 +21,7 @@ from ..groups import Group
 from ..sequences.inner import check_circuits, checked_switch, distinct_lengths, with_shared_barriers
 from ..simulation.inner import is_memory_simulator
 from ._base import Company
+from ._describing import described
 from ._protocols import NonMarkovianRB
 from ._record import RecordedJobs
 from ._snapshots import copied
@@ -101,6 +102,14 @@ class QubitSurvey(RecordedJobs, ParallelExperiment):
         options = super()._default_experiment_options()
         options.update_options(align_steps=False)
         return options
+
+    def __repr__(self) -> str:
+        members = self.component_experiment()
+        options = members[0]._changed_options()
+        options.pop("seed", None)  # each member has its own
+        if self.experiment_options.align_steps:
+            options["align_steps"] = True
+        return described(self, [member.physical_qubits for member in members], options)
 
     @property
     def _is_aligned(self) -> bool:

@@ -7,7 +7,7 @@ from .._core import checks
 from .._core.errors import NMRBError
 from ..data import RBData
 from ..data.inner import leak_credit
-from ..readers.inner import as_second_half, both_halves
+from ..readers.inner import as_data, as_second_half, both_halves
 from . import _wording
 from ._diagnosis import Diagnosis
 from ._estimate import Estimate, clipped, mapped
@@ -121,7 +121,7 @@ def _compared(
 def _halves(name: str, source: Any) -> tuple[RBData, RBData | None]:
     if hasattr(source, "experiment_id"):
         return both_halves(lambda which: RBData.from_experiment(source, interleaved=which))
-    return checks.instance(name, source, RBData, " or an ExperimentData"), None
+    return as_data(name, source), None
 
 
 def diagnose(

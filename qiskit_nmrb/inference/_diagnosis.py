@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .._core import checks
+from .._core.printing import Printable
 from ..data import RBData
 from ._course import TimeSlice
 from ._estimate import Estimate, mapped, plain
@@ -14,10 +15,11 @@ from ._revival import Revival
 
 
 @dataclass(frozen=True, eq=False)
-class Diagnosis:
+class Diagnosis(Printable):
     """What :func:`diagnose` found. A field that the data says nothing of is ``None``.
 
     Of an interleaved experiment, the verdict and the error per step are the reference's.
+    ``print`` shows :func:`qiskit_nmrb.report.text`.
 
     Attributes:
         verdict: ``"exponential"``, ``"non_exponential"``, ``"revival"`` or ``"inconclusive"``.
@@ -88,6 +90,10 @@ class Diagnosis:
     seepage: Estimate | None = None
     error_with_leakage: Estimate | None = None
     _leakage_fit: LeakageFit | None = field(default=None, repr=False)
+
+    def __repr__(self) -> str:
+        gate = "" if self.gate_error is None else f", gate error {self.gate_error:.2e}"
+        return f"<Diagnosis: {self.verdict}, error per step {self.error_per_step:.2e}{gate}>"
 
     def error_per_gate(self, gates_per_step: float) -> Estimate:
         """Return (d − 1)/d · (1 − decay^(1/gates_per_step)): each gate's share of the error."""

@@ -12,7 +12,7 @@ NORMAL_QUANTILE = 1.96  # standard deviations to either end of a 95% interval
 
 @dataclass(frozen=True)
 class Estimate:
-    """A value and its 95% interval, from ``low`` to ``high``."""
+    """A value and its 95% interval, from ``low`` to ``high``. ``float`` gives the value."""
 
     value: float
     low: float
@@ -21,6 +21,9 @@ class Estimate:
     def __post_init__(self) -> None:
         for name in ("value", "low", "high"):
             object.__setattr__(self, name, float(getattr(self, name)))
+
+    def __float__(self) -> float:
+        return self.value
 
     def __format__(self, spec: str) -> str:
         value, low, high = (format(x, spec or ".4g") for x in (self.value, self.low, self.high))

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import linalg, optimize
 
-from .._core import checks
 from .._core.errors import NMRBError
-from ..data import RBData
 from ..data.inner import sequences_of
 from ..noise import MemoryNoise, finite_memory
+from ..readers.inner import as_data
 from ..theory import asf
 from ..theory.inner import checked_pair
 from ._curve import curve_of, parts_of, setting_of
@@ -35,17 +34,19 @@ class FiniteMemoryFit:
 
 
 def fit_finite_memory(
-    data: RBData, memory: MemoryNoise, memoryless: Any, *, fit_readout: bool = True
+    data: Any, memory: MemoryNoise, memoryless: Any, *, fit_readout: bool = True
 ) -> FiniteMemoryFit:
     """Fit q in Λ = qΓ + (1 − q)Φ to the mean curve, given Γ and Φ.
 
     Args:
-        data: One curve, with a spread between sequences. The gates are not needed.
+        data: One curve, with a spread between sequences, as :class:`RBData` or an
+            ``ExperimentData``. The gates are not needed.
         memory: Γ.
         memoryless: Φ: a channel on the system, or a model with no environment.
         fit_readout: Whether to fit a scale and an offset too, as readout error requires.
     """
-    curve, *others = map(curve_of, parts_of(checks.instance("data", data, RBData)))
+    data = as_data("data", data)
+    curve, *others = map(curve_of, parts_of(data))
     if others or curve.is_complex:
         raise NMRBError(
             "fit_finite_memory needs one real curve; choose it with data.select(irrep)."

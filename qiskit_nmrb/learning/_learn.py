@@ -8,11 +8,13 @@ import numpy as np
 
 from .._core import checks
 from .._core.errors import NMRBError
+from .._core.printing import Printable
 from .._core.tasks import progress, single_blas_thread
 from ..data import RBData
 from ..inference import Estimate
 from ..inference.inner import plain
 from ..noise import MemoryNoise
+from ..readers.inner import as_data
 from . import _cause_wording, _cure_wording, _wording
 from ._budget import budget
 from ._causes import Cause, Evidence, Findings, find_causes
@@ -31,12 +33,13 @@ from ._suspects import Fold
 
 
 @dataclass(frozen=True, eq=False)
-class LearnedNoise:
+class LearnedNoise(Printable):
     """What :func:`learn_noise` found. Only ``noise`` depends on the environment's basis.
 
     The figures are those of the best model, refitted to all sequences. It has an environment only
     if the verdict is ``"memory"``. Where steps differ in duration, a step is a mean one. Where
     leaked shots were counted, the model is of the survival with each taken as a fully mixed one.
+    ``print`` shows :func:`qiskit_nmrb.report.text`, and so works out the causes; ``repr`` does not.
 
     Attributes:
         verdict: ``"memory"``, ``"memoryless"`` or ``"unexplained"``.
@@ -89,6 +92,9 @@ class LearnedNoise:
     _reported: Reported | None = field(default=None, repr=False)
     _evidence: Evidence | None = field(default=None, repr=False)
 
+    def __repr__(self) -> str:
+        return f"<LearnedNoise: {self.verdict}, error per step {self.error_per_step:.2e}>"
+
     @cached_property
     def _leaks(self) -> Leaks:
         return Leaks(self._data)
@@ -135,8 +141,8 @@ class LearnedNoise:
         """What decoupling would do, in one sentence with its assumptions."""
         return _cure_wording.sentence(self._cures, self._findings, self._data, self.step_duration)
 
-    def predict(self, data: RBData) -> np.ndarray:
-        """Return the best model's survival for each entry of data with known sequences.
+    def predict(self, data: Any) -> np.ndarray:
+        """Return the best model's survival for each entry of data, or of a result, with sequences.
 
         A gate or pulse that the model has not met gets only the errors that all share. Drift is
         followed in the data that was learned from, and averaged over for any other, whose order of
@@ -146,6 +152,7 @@ class LearnedNoise:
         allows for the leaked shares of ``data``, or if it has none, for the mean at each length.
         """
         assert self._reported is not None
+        data = as_data("data", data)
         checked_sequences(data)
         if data.num_qubits != self._data.num_qubits:
             raise NMRBError(
@@ -192,7 +199,7 @@ def _decided(
 
 
 def learn_noise(
-    data: RBData,
+    data: Any,
     max_env_qubits: int = 1,
     seed: Any = None,
     *,
@@ -208,8 +215,9 @@ def learn_noise(
     ``"unexplained"``. docs/learning.md gives the method and its calibration.
 
     Args:
-        data: Outcomes and their sequences, on one or two qubits, from any of the three protocols
-            or from :meth:`RBData.from_sequences`. Numbers of shots are optional.
+        data: Outcomes and their sequences, on one or two qubits: the ``ExperimentData`` of any of
+            the three protocols, or an :class:`RBData`, such as :meth:`RBData.from_sequences` makes.
+            Numbers of shots are optional.
         max_env_qubits: The largest environment to try: 1 or 2 qubits.
         seed: Fixes the held-out sequences and the random starts.
         starts: How many starts each search for an environment gets.
@@ -217,6 +225,7 @@ def learn_noise(
     """
     max_env_qubits = checks.integer("max_env_qubits", max_env_qubits, 1, 2)
     starts = checks.integer("starts", starts, 1, 1000)
+    data = as_data("data", data)
     check_learnable(data)
     in_time = InTime(data)
     sample = sample_of(in_time.data)

@@ -10,13 +10,14 @@ from qiskit.exceptions import QiskitError
 
 from .._core import checks, operators, pauli
 from .._core.errors import NMRBError, collected_warnings
+from .._core.printing import Printable
 from .._core.tasks import single_blas_thread
-from ..data import RBData
 from ..data.inner import without_leakage
 from ..inference import Estimate
 from ..inference.inner import NORMAL_QUANTILE, around
 from ..noise import MemoryNoise
 from ..noise.inner import checked_noise, dynamics_of
+from ..readers.inner import as_data
 from ..simulation.inner import Layered, Program, Table
 from ._invariants import margins
 from ._leaks import holds_leakage
@@ -35,7 +36,7 @@ _OUT_OF_RANGE = (QiskitError, ValueError, ArithmeticError)
 
 
 @dataclass(frozen=True, eq=False)
-class FittedNoise:
+class FittedNoise(Printable):
     """What :func:`fit_noise` found.
 
     Attributes:
@@ -166,7 +167,7 @@ def _check_noise(noise: MemoryNoise, num_qubits: int) -> None:
 
 
 def fit_noise(
-    data: RBData,
+    data: Any,
     model: Callable[..., MemoryNoise],
     guess: Mapping[str, float],
     *,
@@ -188,13 +189,13 @@ def fit_noise(
         executor: A ``concurrent.futures`` executor or Dask client on which to run the starts.
 
     Example:
-        >>> from qiskit_nmrb import NonMarkovianRB, RBData, noise
+        >>> from qiskit_nmrb import NonMarkovianRB, noise
         >>> result = NonMarkovianRB([0], [2, 10, 40], seed=1).simulate(noise.zz_spectator(0.02))
-        >>> data = RBData.from_experiment(result)
-        >>> fitted = fit_noise(data, noise.zz_spectator, {"zz_rate": 0.01}, seed=1)
+        >>> fitted = fit_noise(result, noise.zz_spectator, {"zz_rate": 0.01}, seed=1)
         >>> round(fitted.parameters["zz_rate"].value, 3)
         0.02
     """
+    data = as_data("data", data)
     check_learnable(data)
     checks.listed("guess", checks.instance("guess", guess, Mapping))
     checks.noise_function(model, guess)

@@ -135,10 +135,8 @@ def group_means(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.bincount(groups, values) / np.maximum(np.bincount(groups), 1)
 
 
-def checked_sequences(data: Any) -> Sequences:
+def checked_sequences(data: RBData) -> Sequences:
     """Return the sequences of data whose outcomes a model can predict."""
-    if not isinstance(data, RBData):
-        raise NMRBError("data must be an RBData; see RBData.from_experiment and from_sequences.")
     sequences = sequences_of(data)
     if data.purity is not None or (sequences is not None and sequences.design.gate is not None):
         raise NMRBError(

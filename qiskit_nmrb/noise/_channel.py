@@ -1,6 +1,7 @@
 """A checked channel, held as Kraus operators or as a transfer matrix."""
 
 from functools import cached_property
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from qiskit.circuit import Instruction, QuantumCircuit
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import PTM, Chi, Choi, Kraus, Stinespring, SuperOp
 
-from .._core import checks, limits, operators, pauli
+from .._core import checks, foreign, limits, operators, pauli
 from .._core.errors import NMRBError
 from .._core.operators import TOLERANCE, dagger
 
@@ -84,6 +85,31 @@ class Channel:
         return Channel(transfer=pauli.coordinates(np.einsum("keiej->kij", images)).real.T)
 
 
+def _is_list_of_matrices(value: Any) -> bool:
+    """Return whether a value's items are matrices, and not the rows of one."""
+    if isinstance(value, np.ndarray):
+        return value.ndim == 3
+    if not isinstance(value, list | tuple) or not value:
+        return False
+    first = value[0]
+    if isinstance(first, list | tuple):
+        return any(isinstance(row, list | tuple | np.ndarray) for row in first)
+    if isinstance(first, np.ndarray):
+        return first.ndim == 2
+    return not isinstance(first, Number)
+
+
+def _kraus_list(name: str, value: Any) -> Kraus:
+    items = enumerate(checks.listed(name, value))
+    matrices = [
+        operators.matrix(f"Kraus operator {index} of {name}", item) for index, item in items
+    ]
+    sizes = sorted({len(matrix) for matrix in matrices})
+    if len(sizes) > 1:
+        raise NMRBError(f"The Kraus operators of {name} must have one size; got {sizes}.")
+    return Kraus(matrices)
+
+
 def _linear_map(name: str, value: Any) -> Any:
     """Return a quantum_info channel, or a matrix for anything that should be unitary."""
     operators.check_width(name, getattr(value, "num_qubits", None) or 0)
@@ -101,15 +127,19 @@ def _linear_map(name: str, value: Any) -> Any:
     if hasattr(value, "to_quantumchannel"):  # an Aer QuantumError
         operators.check_width(name, value.num_qubits, limits.SUPEROPERATOR_QUBITS)
         return value.to_quantumchannel()
+    if foreign.is_superoperator(value):
+        return foreign.superoperator(name, value)
+    if _is_list_of_matrices(value):
+        return _kraus_list(name, value)
     try:
         return operators.matrix(name, value)
     except NMRBError as error:
-        hint = "Give channels as quantum_info objects, such as Kraus([...]), or as Aer errors."
+        hint = "Give a channel as a list of Kraus matrices, an Aer error or a Qiskit or QuTiP map."
         raise NMRBError(f"{error} {hint}") from error
 
 
 def to_channel(name: str, value: Any) -> Channel:
-    """Return a user's matrix, circuit, operator, channel or Aer error as a checked channel."""
+    """Return a user's matrix, circuit, Kraus list, channel or Aer error as a checked channel."""
     if isinstance(value, Channel):
         return value
     linear = _linear_map(name, value)
@@ -131,7 +161,7 @@ def _check_trace(name: str, defect: float) -> None:
     if not defect <= TOLERANCE:
         raise NMRBError(
             f"{name} is not trace-preserving: it changes the trace by up to {defect:.2g}. "
-            "A plain matrix must be unitary."
+            "A plain matrix must be unitary, and a list must hold one channel's Kraus operators."
         )
 
 

@@ -28,11 +28,12 @@ class MemoryNoise:
     environment is prepared once a shot and carries information from step to step.
 
     Args:
-        step: A unitary matrix, circuit, ``quantum_info`` operator or channel, or Aer
-            ``QuantumError``, on ``kron(E, S)``.
+        step: A unitary matrix, a list of Kraus matrices, a circuit, a ``quantum_info`` operator or
+            channel, an Aer ``QuantumError`` or a QuTiP superoperator, on ``kron(E, S)``. Any matrix
+            or state may be sparse, or a QuTiP ``Qobj``, whose order is then ``tensor(E, S)``.
         num_env_qubits: How many of its qubits are the environment. 0 is memoryless noise.
-        env_state: The environment's first state: anything ``DensityMatrix`` takes, or a label such
-            as ``"+"``. The default is ``|0…0⟩``.
+        env_state: The environment's first state: anything ``DensityMatrix`` takes, a column ket, or
+            a label such as ``"+"``. The default is ``|0…0⟩``.
         preparation: A joint channel that follows state preparation, and may correlate S with E.
 
     Raises:

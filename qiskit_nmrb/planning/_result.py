@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from .._core.errors import NMRBError
+from .._core.printing import Printable
 from ..inference import Estimate
 from ..inference.inner import plain
 from ..noise import MemoryNoise
@@ -19,7 +20,7 @@ class Timing(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plan:
+class Plan(Printable):
     """What :func:`plan` recommends.
 
     Attributes:

@@ -7,7 +7,7 @@ from typing import Any
 from .._core import checks, private_parts
 from .._core.errors import NMRBError
 from ..data import RBData
-from ._halves import ONLY_INTERLEAVED
+from ._halves import ONLY_INTERLEAVED, TwoHalvesError
 from ._layer_result import LAYERS_KEY
 from ._own_result import METADATA_KEY, from_own_result
 from ._record import Record
@@ -37,6 +37,19 @@ def from_experiment_data(
         result.data(), result.metadata, list(result.job_ids), options, provenance, classes
     )
     return _convert(record, circuits, interleaved)
+
+
+def as_data(name: str, source: Any) -> RBData:
+    """Return the data of an argument that is an ``RBData``, or a result with one half."""
+    if not hasattr(source, "experiment_id"):
+        return checks.instance(name, source, RBData, " or an ExperimentData")
+    try:
+        return from_experiment_data(source, None, None)
+    except TwoHalvesError:
+        raise NMRBError(
+            f"{name} holds a reference and an interleaved curve. Choose the reference with "
+            "RBData.from_experiment(result, interleaved=False)."
+        ) from None
 
 
 def _settings(value: Any, *path: str) -> Any:

@@ -1,7 +1,7 @@
 """What other folders may use of ``readers/``. None of it is public."""
 
 from ._curves import SeveralCurves, parts_of_label
-from ._experiment import from_experiment_data
+from ._experiment import as_data, from_experiment_data
 from ._gate_file import gates_and_durations
 from ._halves import as_second_half, both_halves
 from ._layer_result import LAYERS_KEY, SETTLED_LENGTH, layers_of
@@ -16,6 +16,7 @@ __all__ = [
     "METADATA_VERSION",
     "SETTLED_LENGTH",
     "SeveralCurves",
+    "as_data",
     "as_second_half",
     "both_halves",
     "from_dataframe",

@@ -9,7 +9,7 @@ from .._core.errors import NMRBError
 from ..data import RBData
 from ..inference import Diagnosis, Estimate
 from ..inference.inner import diagnosed_data, per_gate, shown_p
-from ..learning import LearnedNoise
+from ..learning import FittedNoise, LearnedNoise
 from ..learning.inner import learned_data
 from ..planning import LearningPlan, Plan
 from ._causes import cause_rows
@@ -17,6 +17,7 @@ from ._cures import cure_rows
 
 _WIDTH = 100
 Row = tuple[str, str]
+Described = Diagnosis | LearnedNoise | FittedNoise | Plan
 
 
 def near_one(estimate: Estimate) -> str:
@@ -190,6 +191,14 @@ def _learning_rows(learned: LearnedNoise) -> Iterator[Row]:
         yield "Held-out misfit", f"{candidate.misfit:.3g} with {candidate.name}"
 
 
+def _fit_rows(fitted: FittedNoise) -> Iterator[Row]:
+    for name, estimate in fitted.parameters.items():
+        yield name, format(estimate)
+    for name, estimate in zip(("Readout P(1|0)", "Readout P(0|1)"), fitted.readout_error):
+        yield name, format(estimate, ".2g")
+    yield "Misfit", f"{fitted.misfit:.3g}; measurement noise alone gives 1"
+
+
 def _plan_rows(plan: Plan) -> Iterator[Row]:
     yield "Lengths", ", ".join(map(str, plan.lengths))
     yield (
@@ -227,19 +236,29 @@ def _aligned(rows: Iterable[Row]) -> str:
     )
 
 
-def text(found: Diagnosis | LearnedNoise | Plan, *, gates_per_step: float | None = None) -> str:
-    """Return the result of :func:`diagnose`, :func:`learn_noise` or :func:`plan` as a few lines.
-
-    With ``gates_per_step``, a diagnosis also gives the error per gate.
-    """
+def rows_of(found: Described, gates_per_step: float | None = None) -> list[Row]:
+    """Return all that a result says, ending with its warnings."""
     if isinstance(found, Diagnosis):
         rows = _diagnosis_rows(found, gates_per_step)
     elif isinstance(found, LearnedNoise):
         rows = _learning_rows(found)
+    elif isinstance(found, FittedNoise):
+        rows = _fit_rows(found)
     elif isinstance(found, Plan):
         rows = _plan_rows(found)
     else:
         raise NMRBError(
-            f"found must come from diagnose, learn_noise or plan; got {checks.show(found)}."
+            "found must come from diagnose, learn_noise, fit_noise or plan; "
+            f"got {checks.show(found)}."
         )
-    return _aligned([*rows, *(("Warning", warning) for warning in found.warnings)])
+    return [*rows, *(("Warning", warning) for warning in found.warnings)]
+
+
+def text(found: Described, *, gates_per_step: float | None = None) -> str:
+    """Return a result as the few lines that ``print`` shows of it.
+
+    Args:
+        found: From :func:`diagnose`, :func:`learn_noise`, :func:`fit_noise` or :func:`plan`.
+        gates_per_step: Adds the error per gate to a diagnosis.
+    """
+    return _aligned(rows_of(found, gates_per_step))

@@ -1,7 +1,23 @@
 """What other folders may use of ``report/``, beyond its public names. None of it is public."""
 
-from ._figures import draw_curve, new_figure
+from ._figures import BLACK, BLUE, GREEN, GREY, VERMILION, draw_curve, new_figure
 from ._html import check_is_report
+from ._notebook import html_table, notebook_table
 from ._several import curves_text, write_curves_html
+from ._text import text
 
-__all__ = ["check_is_report", "curves_text", "draw_curve", "new_figure", "write_curves_html"]
+__all__ = [
+    "BLACK",
+    "BLUE",
+    "GREEN",
+    "GREY",
+    "VERMILION",
+    "check_is_report",
+    "curves_text",
+    "draw_curve",
+    "html_table",
+    "new_figure",
+    "notebook_table",
+    "text",
+    "write_curves_html",
+]

@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -121,7 +122,9 @@ def test_file_names_cannot_steer_the_terminal(run, file, tmp_path):
     assert "\x1b" not in out + run("analyze", page)[2]
 
 
-@pytest.mark.parametrize("name", ["data.json", "report.html", "demo.png"])
+@pytest.mark.parametrize(
+    "name", ["data.json", "report.html", "demo.png", "learned.html", "story.png"]
+)
 def test_the_demo_replaces_no_other_data(run, tmp_path, name):
     Figure(figsize=(1, 1)).savefig(tmp_path / name, format="png")
     before = (tmp_path / name).read_bytes()
@@ -143,7 +146,18 @@ def test_demo(run, tmp_path):
     Figure(figsize=(13, 7.4)).savefig(folder / "demo.png", dpi=110)  # as release 0.1.0 saved it
     status, out, _ = run("demo", "--out", folder)
     assert "\x1b" not in out
-    verdicts = [line[39:].split()[0] for line in out.splitlines()[3:9]]
+    _, story, _, protocols, *_ = out.split("\n\n")
+    assert [line[20:].split()[0] for line in story.splitlines()[:3]] == [
+        "exponential,",
+        "memory",
+        "two_level_shift,",
+    ]
+    before, forecast, after = map(float, re.findall(r"error per step (\S+)", story))
+    assert after == pytest.approx(forecast, rel=0.15)  # 4 standard errors
+    assert after < 0.7 * before
+    assert "kHz" in (folder / "learned.html").read_text(encoding="utf-8")
+    _check_is_figure((folder / "story.png").read_bytes())
+    verdicts = [line[39:].split()[0] for line in protocols.splitlines()[1:]]
     assert (status, verdicts) == (0, ["non_exponential"] * 3 + ["exponential"] * 3)
     assert b"qiskit-nmrb demo" in (folder / "demo.png").read_bytes()
     _check_is_figure((folder / "demo.png").read_bytes())

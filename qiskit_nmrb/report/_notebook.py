@@ -1,0 +1,26 @@
+"""Findings as a short table for a notebook."""
+
+from collections.abc import Iterable
+from html import escape
+
+from .._core import checks
+from ._text import Described, Row, rows_of
+
+# What only ``print`` and the HTML report give.
+_DETAILS = {"", "Asymptote", "Tests", "Budget", "Held-out misfit", "With XX", "With XY4"}
+_STYLE = 'style="text-align: left; vertical-align: top"'
+
+
+def html_table(rows: Iterable[Row]) -> str:
+    """Return named values as a table, in which they are plain text."""
+    lines = []
+    for row in rows:
+        name, value = (escape(checks.printable(cell)) for cell in row)
+        lines.append(f"<tr><th {_STYLE}>{name}</th><td {_STYLE}>{value}</td></tr>")
+    # The classes keep Jupyter from taking the text between two $ for mathematics.
+    return "\n".join(['<table class="tex2jax_ignore mathjax_ignore">', *lines, "</table>"])
+
+
+def notebook_table(found: Described) -> str:
+    """Return the main rows of a result's text, and all its warnings, as a table."""
+    return html_table(row for row in rows_of(found) if row[0] not in _DETAILS)
