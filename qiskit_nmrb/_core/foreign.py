@@ -63,7 +63,7 @@ def superoperator(name: str, value: Any) -> SuperOp | PTM:
     _check_size(name, value.shape, 4**limits.SUPEROPERATOR_QUBITS)
     qutip = sys.modules["qutip"]
     if value.superrep == "pauli" and hasattr(qutip, "to_superpauli"):
-        signs = reduce(np.kron, [[1, 1, _sign_of_y(qutip), 1]] * num_qubits)
+        signs = reduce(np.kron, [np.array([1, 1, _sign_of_y(qutip), 1])] * num_qubits)
         return PTM(np.outer(signs, signs) * value.full())
     try:
         return SuperOp(qutip.to_super(value).full())  # both libraries stack columns

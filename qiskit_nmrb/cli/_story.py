@@ -19,7 +19,7 @@ from ..report.inner import BLACK, BLUE, GREEN, GREY, VERMILION, draw_curve, new_
 
 _ZZ_RATE, _STEP, _IDLE = 50e3, 500e-9, 460e-9
 _LENGTHS = [1, 10, 30, 60, 100, 150]
-_SAMPLES = 50
+_SAMPLES, _SHOTS = 50, 4000
 SETTING = (
     f"A simulated qubit whose neighbour shifts it by {_ZZ_RATE / 1e3:g} kHz. A step lasts "
     f"{_STEP * 1e9:g} ns, of which {_IDLE * 1e9:g} are idle."
@@ -48,10 +48,10 @@ def run_story(seed: int = 1) -> Story:
     """Simulate the experiment without pulses and with them, and analyse both."""
     qubit = noise.zz_spectator(_ZZ_RATE, _STEP).with_local_noise(depolarizing_error(0.002, 1))
     experiment = NonMarkovianRB([0], _LENGTHS, num_samples=_SAMPLES, seed=seed, idle=_IDLE)
-    plain = experiment.simulate(qubit, analysis=None, step_duration=_STEP)
+    plain = experiment.simulate(qubit, _SHOTS, analysis=None, step_duration=_STEP)
     learned = learn_noise(plain, seed=seed)
     experiment.set_experiment_options(decoupling="XY4")
-    decoupled = experiment.simulate(qubit, analysis=None, step_duration=_STEP)
+    decoupled = experiment.simulate(qubit, _SHOTS, analysis=None, step_duration=_STEP)
     return Story(diagnose(plain), learned, diagnose(decoupled))
 
 
@@ -71,22 +71,26 @@ def story_text(story: Story) -> str:
 def _draw_mean(axes: Any, found: Diagnosis) -> None:
     draw_curve(axes, diagnosed_data(found), found.curves[0], None)
     axes.set_xlabel("sequence length m")
-    axes.set_title(f"1. The mean curve shows nothing\nverdict: {found.verdict}")
+    axes.set_title(f"1. The mean curve looks ordinary\nverdict: {found.verdict}")
     axes.legend(loc="upper right", fontsize="small")
 
 
+def _prediction(learned: LearnedNoise, *, has_memory: bool) -> np.ndarray:
+    side = [model for model in learned.candidates if bool(model.num_env_qubits) == has_memory]
+    return min(side, key=attrgetter("misfit")).predicted
+
+
 def _draw_sequences(axes: Any, story: Story) -> None:
+    """Draw what the best memoryless model misses, against what an environment predicts of it."""
     learned = story.learned
     measured = diagnosed_data(story.plain).survival[learned.held_out]
-    for has_memory, colour, marker, label in (
-        (False, VERMILION, "x", "best memoryless model"),
-        (True, BLUE, "o", "with an environment qubit"),
-    ):
-        side = [c for c in learned.candidates if bool(c.num_env_qubits) == has_memory]
-        best = min(side, key=attrgetter("misfit"))
-        axes.plot(best.predicted, measured, marker, color=colour, ms=4, label=label)
-    axes.axline((1, 1), slope=1, color=GREY, lw=1, label="perfect prediction")
-    axes.set(xlabel="predicted survival", ylabel="measured survival of a held-out sequence")
+    memoryless = _prediction(learned, has_memory=False)
+    predicted = _prediction(learned, has_memory=True) - memoryless
+    axes.plot(predicted, measured - memoryless, "o", color=BLACK, ms=3, label="held-out sequence")
+    axes.axline((0, 0), slope=1, color=BLUE, label="expected with a neighbour")
+    axes.axhline(0, color=VERMILION, ls="--", label="expected with no memory")
+    axes.set_xlabel("predicted with memory − without")
+    axes.set_ylabel("measured survival − predicted without memory")
     axes.set_title(f"2. Single sequences reveal a neighbour\nZZ rate in kHz: {story.kilohertz:.1f}")
     axes.legend(loc="upper left", fontsize="small")
     axes.grid(alpha=0.25)
@@ -113,7 +117,7 @@ def _draw_cure(axes: Any, story: Story) -> None:
 
 def story_figure(story: Story) -> Any:
     """Return the three panels."""
-    drawn = new_figure(12, 4)
+    drawn = new_figure(12, 4.3)
     mean, sequences, cure = drawn.subplots(1, 3, width_ratios=[1, 1, 0.8])
     _draw_mean(mean, story.plain)
     _draw_sequences(sequences, story)

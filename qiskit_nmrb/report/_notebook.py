@@ -7,7 +7,9 @@ from .._core import checks
 from ._text import Described, Row, rows_of
 
 # What only ``print`` and the HTML report give.
-_DETAILS = {"", "Asymptote", "Tests", "Budget", "Held-out misfit", "With XX", "With XY4"}
+_OF_A_DIAGNOSIS = {"", "Asymptote", "Tests"}
+_OF_LEARNING = {"With XX", "With XY4", "Without memory", "Mean step", "Budget", "Held-out misfit"}
+_DETAILS = _OF_A_DIAGNOSIS | _OF_LEARNING
 _STYLE = 'style="text-align: left; vertical-align: top"'
 
 

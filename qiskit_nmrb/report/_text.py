@@ -161,6 +161,15 @@ def _as_zz_rate(coupling: float, duration: float | None) -> str:
     return f", as from a ZZ rate of {2 * coupling / math.pi / duration / 1e3:,.4g} kHz"
 
 
+def _in_steps(time: Estimate) -> str:
+    """Return a time, or only its lower limit if it may be infinite."""
+    if not math.isinf(time.high):
+        return f"{time:.0f} steps"
+    if math.isinf(time.low):
+        return "unlimited"
+    return f"above {time.low:.0f} steps" if time.low else "not determined"
+
+
 def learned_rows(learned: LearnedNoise) -> Iterator[Row]:
     """Yield the figures of a learned model, each with its name."""
     duration = learned.step_duration
@@ -171,7 +180,8 @@ def learned_rows(learned: LearnedNoise) -> Iterator[Row]:
         as_rate = _as_zz_rate(learned.coupling.value, duration)
         yield "Without memory", format(learned.error_without_memory, ".2e")
         yield "Coupling", f"{learned.coupling:.3g} radians a step{as_rate}"
-        yield "Memory time", f"{learned.memory_time:.0f} steps"
+    if learned.memory_time is not None:
+        yield "Memory time", _in_steps(learned.memory_time)
     limit = learned.coupling_limit
     yield "Coupling limit", f"{limit:.2g} radians a step at 95%{_as_zz_rate(limit, duration)}"
     if duration is not None:
