@@ -26,17 +26,17 @@ docs: $(VENV)/has-extras
 	$(BIN)/sphinx-build -q -W --keep-going docs build/docs
 
 bench: $(VENV)/has-package
-	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.speed > benchmarks/results/speed.md
 	$(BIN)/python -m benchmarks.limits
-	$(BIN)/python -m benchmarks.large_table
+	$(BIN)/python -m benchmarks.large_table > benchmarks/results/large_table.md
 
 studies: $(VENV)/has-package
 	$(BIN)/python -m benchmarks.designs > benchmarks/results/designs.md
 	$(BIN)/python -m benchmarks.calibration > benchmarks/results/calibration.md
-	$(BIN)/python -m benchmarks.drift
-	$(BIN)/python -m benchmarks.layers
-	$(BIN)/python -m benchmarks.cures
-	$(BIN)/python -m benchmarks.neighbours
+	$(BIN)/python -m benchmarks.drift > benchmarks/results/drift.md
+	$(BIN)/python -m benchmarks.layers > benchmarks/results/layers.md
+	$(BIN)/python -m benchmarks.cures > benchmarks/results/cures.md
+	$(BIN)/python -m benchmarks.neighbours > benchmarks/results/neighbours.md
 	$(BIN)/python -m benchmarks.protocols > benchmarks/results/protocols.md
 	$(BIN)/python -m benchmarks.learning > benchmarks/results/learning.md
 	$(BIN)/python -m benchmarks.causes > benchmarks/results/causes.md

@@ -1,4 +1,4 @@
-"""How often `learned.causes` names the true cause, for docs/causes.md."""
+"""How often `learned.causes` names the true cause, for docs/statistics.md."""
 
 import argparse
 import time

@@ -1,4 +1,4 @@
-"""How well `learned.cures` forecasts a run with decoupling, for docs/cures.md.
+"""How well `learned.cures` forecasts a run with decoupling, for docs/statistics.md.
 
 The data to learn from is that of `benchmarks.plain`. The decoupled circuits are the package's, and
 are played here instruction by instruction, with pulses of finite width, in plain NumPy.

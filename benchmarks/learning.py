@@ -1,4 +1,4 @@
-"""Power, false alarms, limits and forecasts of `learn_noise`, for docs/learning.md."""
+"""Power, false alarms, limits and forecasts of `learn_noise`, for docs/statistics.md."""
 
 import argparse
 from dataclasses import dataclass

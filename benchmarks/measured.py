@@ -1,4 +1,4 @@
-"""`learn_noise` on measured data, for docs/learning.md, which names the files' sources."""
+"""`learn_noise` on measured data, for docs/statistics.md, which names the files' sources."""
 
 import argparse
 import re

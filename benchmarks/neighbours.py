@@ -1,4 +1,4 @@
-"""Finding and naming a ZZ-coupled neighbour, for docs/neighbours.md."""
+"""Finding and naming a ZZ-coupled neighbour, for docs/statistics.md."""
 
 import argparse
 from dataclasses import replace

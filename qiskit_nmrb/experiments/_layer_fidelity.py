@@ -117,7 +117,7 @@ def layer_fidelity(
     """Return a verdict for each subsystem of a stock ``LayerFidelity`` result, and its fidelity.
 
     Lengths below 4 are left out, since they lie off the exponential even under memoryless noise.
-    docs/stock.md gives the method and its calibration.
+    docs/methods.md gives the method, and docs/statistics.md its calibration.
 
     Args:
         result: The experiment's result. Stock's analysis need not have run.

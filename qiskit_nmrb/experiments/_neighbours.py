@@ -31,7 +31,7 @@ class NeighbourRB(RBExperiment):
     """Which neighbour shifts a qubit's frequency, and by how much?
 
     Each Clifford sequence runs with all neighbours in ``|0⟩``, and with each alone in ``|1⟩``, side
-    by side and in random order. docs/neighbours.md gives the method.
+    by side and in random order. docs/methods.md gives the method.
 
     The result ``neighbours`` lists those whose coupling is shown, and has the columns ``summary``
     and ``warnings``. ``ZZ_<qubit>`` is a neighbour's rate in hertz, as in ``noise.zz_spectator``.

@@ -136,7 +136,7 @@ def diagnose(
     """Fit RB data, and test whether memoryless noise explains it.
 
     All uncertainty comes from the spread between whole sequences, or whole runs where lengths are
-    correlated. docs/statistics.md gives the method and its calibration.
+    correlated. docs/methods.md gives the method, and docs/statistics.md its calibration.
 
     Args:
         data: The outcomes, as :class:`RBData` or an ``ExperimentData``. The result of an

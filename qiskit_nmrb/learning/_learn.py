@@ -109,7 +109,7 @@ class LearnedNoise(Printable):
         """The physical causes that the data does not rule out, best first.
 
         It is empty if a general environment beats them all. Their models are fitted on first use,
-        which can take as long as learning did. docs/causes.md gives the method.
+        which can take as long as learning did. docs/learning.md gives the method.
         """
         return list(self._findings.causes)
 
@@ -132,7 +132,7 @@ class LearnedNoise(Printable):
         """The error that the causes forecast with XX, and with XY4, in the idle.
 
         It is empty if no cause is named, or if the steps were already decoupled. Like
-        :attr:`causes`, it is worked out on first use. docs/cures.md gives the method.
+        :attr:`causes`, it is worked out on first use. docs/learning.md gives the method.
         """
         return list(self._cures)
 
@@ -212,7 +212,7 @@ def learn_noise(
     and an environment on top of them are fitted to some sequences and scored on the others. The
     verdict is ``"memory"`` if the environment predicts significantly better than every rival,
     ``"memoryless"`` if it does not and a rival leaves no significant misfit, and otherwise
-    ``"unexplained"``. docs/learning.md gives the method and its calibration.
+    ``"unexplained"``. docs/learning.md gives the method, and docs/statistics.md its calibration.
 
     Args:
         data: Outcomes and their sequences, on one or two qubits: the ``ExperimentData`` of any of

@@ -1,4 +1,4 @@
-"""Which causes the held-out sequences leave standing, by the rules in docs/causes.md."""
+"""Which causes the held-out sequences leave standing, by the rules in docs/learning.md."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple

@@ -198,7 +198,7 @@ class MemoryNoise:
         """Return the noise of a step whose idle is filled with π pulses on every system qubit.
 
         The pulses are instantaneous, at the centres of equal parts of the idle. The model must be
-        in continuous time; docs/cures.md lists those that are. A channel from
+        in continuous time; docs/models.md lists those that are. A channel from
         :meth:`with_local_noise` still follows the step.
 
         Args:
