@@ -1,7 +1,6 @@
 """`learn_noise` on measured data, for docs/statistics.md, which names the files' sources."""
 
 import argparse
-import re
 import time
 from pathlib import Path
 
@@ -17,11 +16,7 @@ def transmon(path, split):
 
 
 def ion(folder):
-    """Return pyGSTi's rows of gates, failures and shots."""
-    rows = [line.split() for line in (folder / "ion_pygsti.txt").read_text().splitlines()[1:]]
-    labels = [re.findall(r"Gc\d+", row[0]) for row in rows]
-    failures, shots = np.array([row[1:3] for row in rows], float).T
-    return RBData.from_sequences(labels, 1 - failures / shots, shots, folder / "ion_gates.csv")
+    return RBData.read(folder / "ion_pygsti.txt", gates=folder / "ion_gates.csv")
 
 
 def prediction_error(learned, data):
@@ -41,6 +36,7 @@ def row(name, train, test=None):
         "" if test is None else f"{prediction_error(learned, test):.4f}",
         " / ".join(f"{100 * share:.0f}" for share in learned.budget.values()),
         f"{seconds:.0f} s",
+        "; ".join(f"`{c.name}`{'?' * c.is_alternative} {c.share:.0%}" for c in learned.causes),
     ]
 
 
@@ -58,7 +54,7 @@ def main():
     if not folder.is_dir():
         parser.error(f"{folder} is no folder; the measurements are not part of this repository")
     header = ["Device", "Sequences", "Verdict", "Error a step", "Test error", "Budget, %", "Time"]
-    print_table("Measured data", header, rows(folder))
+    print_table("Measured data", [*header, "Causes and shares"], rows(folder))
 
 
 if __name__ == "__main__":

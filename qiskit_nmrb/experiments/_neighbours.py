@@ -198,4 +198,4 @@ class NeighbourRB(RBExperiment):
         twin = self.copy()
         private_parts.forget_backend(twin)
         twin._saved_records = {}
-        return finished(twin, outcomes, analysis)
+        return finished(twin, outcomes, analysis, {})

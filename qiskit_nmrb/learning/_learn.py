@@ -254,7 +254,9 @@ def learn_noise(
     candidates = (*rivals, *decision.environments(measurement))
     return LearnedNoise(
         verdict=verdict,
-        summary=_wording.summary(verdict, rival, environment, figures["coupling_limit"], fits=fits),
+        summary=_wording.summary(
+            verdict, rivals, environment, figures["coupling_limit"], fits=fits
+        ),
         p_memory=decision.p_memory,
         misfit=best.misfit,
         candidates=tuple(in_time.whole(candidate, decision.rows) for candidate in candidates),

@@ -1,6 +1,6 @@
 """The sentence and the warnings of a learned model."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -22,11 +22,12 @@ _NEXT_TO_NOTHING = 0.15  # of what is not measurement noise is predicted
 
 
 def summary(
-    verdict: str, rival: Candidate, environment: Candidate, limit: float, *, fits: bool
+    verdict: str, rivals: Sequence[Candidate], environment: Candidate, limit: float, *, fits: bool
 ) -> str:
     """Return the verdict in one sentence."""
+    least = min(rival.misfit for rival in rivals)
     scores = (
-        f"misfit {environment.misfit:.3g} with {environment.name}, against {rival.misfit:.3g} for "
+        f"misfit {environment.misfit:.3g} with {environment.name}, against {least:.3g} for "
         "the best memoryless model; measurement noise alone gives 1"
     )
     if verdict == MEMORY:

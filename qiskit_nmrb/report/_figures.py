@@ -125,7 +125,7 @@ def draw_curve(
             label="exact curve",
             zorder=1.5,
         )
-    low, high = axes.get_ylim()
+    reach = axes.dataLim.frozen()
     axes.fill_between(
         grid,
         fitted.real - band,
@@ -135,7 +135,8 @@ def draw_curve(
         lw=0,
         label="95% band of the fit",
     )
-    axes.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
+    axes.dataLim.set(reach)  # a wide band must not set the scale
+    axes.margins(y=0.1)
     axes.set_ylabel(_quantity(data, curve), **_AS_WRITTEN)
     if _is_crowded_low(curve.lengths):
         axes.set_xscale("log" if first > 0 else "symlog")

@@ -411,3 +411,13 @@ def test_an_interleaved_experiment_survives_saving(tmp_path):
     for shown in (report.text(found), (tmp_path / "page.html").read_text()):
         assert f"{found.gate_error:.2e}" in shown
         assert f"{found.interleaved.error_per_step:.2e}" in shown
+
+
+def test_the_figure_shows_every_mean_of_both_curves():
+    model = MemoryNoise(depolarizing_error(0.002, 1), num_env_qubits=0)
+    experiment = NonMarkovianRB([0], [1, 10, 30, 60], num_samples=5, seed=1, interleaved=SXGate())
+    result = experiment.simulate(model, analysis=None, gate_noise=depolarizing_error(0.03, 1))
+    found = diagnose(result)
+    low, high = report.figure(found).axes[0].get_ylim()
+    means = np.append(found.curves[0].means, found.interleaved.curves[0].means)
+    assert low < means.min() < means.max() < high < 1.1
