@@ -64,6 +64,11 @@ def positive(name: str, value: Any) -> float:
     return float(value)
 
 
+def significance(value: Any) -> float:
+    """Return a rate of false alarms."""
+    return number("significance", value, 1e-12, 0.5)
+
+
 def listed(name: str, values: Any) -> list[Any]:
     """Return the items of a non-empty list, array, range or other iterable."""
     scalar_array = isinstance(values, np.ndarray) and values.ndim == 0

@@ -11,6 +11,7 @@ import numpy as np
 
 MATRICES = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 HADAMARD = np.array([[1, 1], [1, -1]], complex) / np.sqrt(2)
+LOWERING = np.array([[0, 1], [0, 0]])
 _ONE_QUBIT = MATRICES.reshape(4, 4) / np.sqrt(2)
 _DENSE_QUBITS = 3
 

@@ -1,7 +1,7 @@
-"""Every use of a private attribute of Qiskit Experiments or the IBM runtime, each with a test.
+"""Every use of a private attribute of Qiskit Experiments, Aer or the runtime, each with a test.
 
-A new release of either can change these without notice. Methods that they offer for subclasses to
-override, such as ``_metadata``, stay with our subclasses. Nothing here imports either package.
+A new release of any can change these without notice. Methods that they offer for subclasses to
+override, such as ``_metadata``, stay with our subclasses. Nothing here imports those packages.
 """
 
 import copy
@@ -113,3 +113,44 @@ def copy_of_sampler(sampler: Any) -> Any:
     name = "options" if "options" in vars(sampler) else "_options"
     vars(twin)[name] = copy.deepcopy(sampler.options)
     return twin
+
+
+def is_of_aer(backend: Any) -> bool:
+    """Return whether this is any of Aer's simulators."""
+    return hasattr(backend, "_options_configuration")
+
+
+def stated_basis(simulator: Any) -> Any:
+    """Return the ``basis_gates`` that an Aer simulator was given, or ``None``."""
+    return simulator._options_configuration.get("basis_gates")
+
+
+def models_a_device(simulator: Any) -> bool:
+    """Return whether an Aer simulator has its target from a backend."""
+    return bool(simulator._from_backend)
+
+
+def gates_of_method(simulator: Any, method: str) -> frozenset[str]:
+    """Return the instructions that a method of ``AerSimulator`` runs. Other kinds list none."""
+    by_method = getattr(simulator, "_BASIS_GATES", None)
+    return frozenset(by_method[method] if by_method else ())
+
+
+def copy_of_simulator(simulator: Any, memo: dict[int, Any]) -> Any:
+    """Return an Aer simulator whose options can be changed apart, and that shares all else."""
+    twin = copy.copy(simulator)
+    for name in ("_options", "_configuration", "_options_configuration"):
+        setattr(twin, name, copy.deepcopy(getattr(simulator, name), memo))
+    return twin
+
+
+def noisy_instructions(model: Any) -> list[tuple[str, tuple[int, ...] | None]]:
+    """Return the name and qubits of each quantum error of Aer's noise model. ``None`` is all."""
+    everywhere = [(name, None) for name in model._default_quantum_errors]
+    local = model._local_quantum_errors
+    return [*everywhere, *((name, qubits) for name in local for qubits in local[name])]
+
+
+def misreads_every_qubit(model: Any) -> bool:
+    """Return whether Aer's noise model has a measurement error that is on all qubits."""
+    return bool(model._default_readout_error) or "measure" in model._default_quantum_errors

@@ -27,7 +27,8 @@ from ..inference.inner import (
     imaginary_part,
 )
 from ..learning import learn_noise
-from ..noise.inner import checked_noise
+from ..noise import MemoryNoise
+from ..noise.inner import checked_noise, lacks_pulses
 from ..readers.inner import both_halves
 from ..sequences.inner import PROCESS_FIDELITY
 from ._artifacts import curve_table, fit_result
@@ -35,6 +36,7 @@ from ._gate_errors import checked_one_qubit_errors, checked_ratios
 from ._results import (
     further_results,
     gate_results,
+    learned_results,
     number_result,
     paper_conditions,
     per_gate_results,
@@ -42,6 +44,7 @@ from ._results import (
     verdict_result,
 )
 
+_TAIL = 0.025  # on each side of a 95% interval
 _FROM_THE_FIT = ("alpha", "EPC", "EPC_corrected", "gate_error", "interleaved_alpha", "unitarity")
 
 
@@ -101,7 +104,7 @@ class NonMarkovianRBAnalysis(BaseAnalysis):
             checks.choice("An option's name", name, known)
         given = dict(self.options.items()) | fields
         checks.choice("asymptote", given["asymptote"], ASYMPTOTES)
-        checks.number("significance", given["significance"], 1e-12, 0.5)
+        checks.significance(given["significance"])
         checks.integer("max_env_qubits", given["max_env_qubits"], 1, 2)
         if given["noise"] is not None:
             checked_noise(given["noise"])
@@ -151,6 +154,7 @@ class NonMarkovianRBAnalysis(BaseAnalysis):
             ArtifactData("diagnosis", found.to_dict()),
         ]
         if options.noise is not None:
+            _warn_of_missing_pulses(data, options.noise)
             results.append(paper_conditions(found, options.noise))
         plot = options.plot and private_parts.may_draw(self)
         figures = [self._figure(found)] if plot else []
@@ -159,20 +163,10 @@ class NonMarkovianRBAnalysis(BaseAnalysis):
                 learned = learn_noise(data, options.max_env_qubits, options.seed)
             except NMRBError as error:
                 warn(str(error))
-                results.append(
-                    AnalysisResultData("learned_verdict", None, extra={"summary": str(error)})
-                )
+                words = {"summary": str(error)}
+                results.append(AnalysisResultData("learned_verdict", None, extra=words))
             else:
-                words = {
-                    "summary": learned.summary,
-                    "cause": learned.cause_summary,
-                    "warnings": list(learned.warnings),
-                }
-                results += [
-                    AnalysisResultData("learned_verdict", learned.verdict, extra=words),
-                    AnalysisResultData("learned_noise", learned.noise),
-                    ArtifactData("learned", learned.to_dict()),
-                ]
+                results += learned_results(learned)
                 figures += [report.figure(learned)] if plot else []
         return self._as_stock(experiment_data, found, results), figures
 
@@ -202,6 +196,16 @@ class NonMarkovianRBAnalysis(BaseAnalysis):
                     one.chisq = fit.reduced_chisq
         table = curve_table(found, type(self).__name__)
         return [*results, ArtifactData("curve_data", table), ArtifactData("fit_summary", fit)]
+
+
+def _warn_of_missing_pulses(data: RBData, model: MemoryNoise) -> None:
+    """A simulator adds an experiment's pulses to its model. The analysis takes one as given."""
+    name = data.provenance.get("decoupling")
+    if name and lacks_pulses(model, name):
+        warn(
+            f"The experiment played {name}, but the exact curve and the monotonicity are those of "
+            f"noise without pulses. Pass noise=model.decoupled({name!r}, idle_share=...)."
+        )
 
 
 def warn_of_refusal(analysis: Any, lengths: Sequence[int]) -> None:
@@ -239,8 +243,7 @@ class ProcessFidelityRBAnalysis(NonMarkovianRBAnalysis):
         if data.protocol != PROCESS_FIDELITY:
             return  # a plain survival is no process fidelity
         (curve,) = found.curves
-        margins = curve.standard_errors * stats.t.isf(
-            0.025, np.maximum(cells_of(data).counts - 1, 1)
-        )
+        freedom = np.maximum(cells_of(data).counts - 1, 1)
+        margins = curve.standard_errors * stats.t.isf(_TAIL, freedom)
         for length, mean, margin in zip(data.lengths.tolist(), data.means, margins):
             yield number_result("process_fidelity", around(mean, margin), quality, length=length)

@@ -25,8 +25,9 @@ from ..noise.inner import checked_noise, with_echo
 from ..readers.inner import METADATA_KEY, METADATA_VERSION
 from ..sequences.inner import (
     CircuitBuilder,
-    Design,
     check_circuits,
+    check_playable,
+    circuit_warnings,
     running_order,
     sample,
 )
@@ -44,18 +45,9 @@ from ._configured import Configured
 from ._gate_counts import counts_column
 from ._outcomes import finished, simulated_outcomes
 from ._record import RECORD_KEYS, Record, record_of, recovered, stamp_of
-from ._snapshots import copied
+from ._saving import config_of, restore
 from ._stated_timing import StatedTiming
 from ._stock_calls import count_survival
-
-CONFIG_VERSION = 2  # an experiment that version 1 can hold is saved as that
-# with their defaults
-_OPTIONS_OF_VERSION_2 = {
-    "pad_steps": False,
-    "full_sampling": True,
-    "interleaved": None,
-    "decoupling": None,
-}
 
 
 class Company(NamedTuple):
@@ -104,7 +96,7 @@ class RBExperiment(Configured):
     def _set_backend(self, backend: Backend) -> None:
         checks.instance("backend", backend, Backend)
         check_noise_fits(backend, self.physical_qubits)
-        self._builder(backend).check()  # refuses missing qubits, couplings and instructions now
+        check_playable(self._builder(backend))  # the builder refuses missing qubits and couplings
         super()._set_backend(backend)
 
     def _builder(
@@ -173,9 +165,9 @@ class RBExperiment(Configured):
         setup = self._setup
         check_circuits(setup.steps)
         builder = self._builder(self.backend, logical=logical, warns=True)
-        builder.check()
+        check_playable(builder)
         sequences = setup.sequences
-        for message in builder.warnings(sequences):
+        for message in circuit_warnings(builder, sequences):
             warn(message)
         stamp = {} if logical or self.backend is None else stamp_of(self._played_by(builder))
         order, metadata = self._circuit_metadata(builder)
@@ -264,6 +256,13 @@ class RBExperiment(Configured):
             echo = replace(echo, idle_share=timing.idle / timing.step)
         return with_echo(noise, echo)
 
+    def _without_backend(self) -> Self:
+        """Return a copy for a simulated result, which must claim no device's pulses."""
+        twin = self.copy()
+        private_parts.forget_backend(twin)
+        twin._saved_records = {}
+        return twin
+
     def simulate(
         self,
         noise: MemoryNoise,
@@ -323,59 +322,24 @@ class RBExperiment(Configured):
             gate_noise=gate_noise,
             report_leakage=report_leakage,
         )
-        twin = self.copy()
-        private_parts.forget_backend(twin)
-        twin._saved_records = {}
         record = {} if timing is None else timing.record(setup.sequences)
-        return finished(twin, outcomes, analysis, record)
+        return finished(self._without_backend(), outcomes, analysis, record)
 
     def config(self) -> ExperimentConfig:
         """Return what ``from_config`` needs, with the seed, the design and the backend's pulses."""
-        setup, stock = self._setup, super().config()
-        options = copied(setup.options)
-        for name, default in _OPTIONS_OF_VERSION_2.items():
-            if options[name] is default:
-                del options[name]
-        has_new_options = not _OPTIONS_OF_VERSION_2.keys().isdisjoint(options)
         try:
             record = self._record()
         except NMRBError:  # options that the backend cannot run can still be saved
             record = {}
-        saved = {
-            "version": CONFIG_VERSION
-            if record or has_new_options or not setup.is_in_version_1
-            else 1,
-            "design": setup.design.to_json(),
-            "tag": setup.tag,
-            "seeded": self._shot_seed is not None,
-            "analysis": self.analysis,
-        }
-        if record:
-            saved["record"] = record
-        return ExperimentConfig(
-            type(self),
-            (list(self.physical_qubits),),
-            {"saved": saved, "backend": self.backend},
-            options,
-            stock.transpile_options,
-            stock.run_options,
-        )
+        return config_of(self, super().config(), record)
 
     @classmethod
     def from_config(cls, config: ExperimentConfig | Mapping[str, Any]) -> Self:
         """Return the experiment of a config, with the very design that it had."""
         stored = ExperimentConfig(**config) if isinstance(config, Mapping) else config
-        saved, experiment = stored.kwargs["saved"], cls.__new__(cls)
-        checks.format_version("The saved experiment", saved["version"], CONFIG_VERSION)
-        analysis = saved["analysis"] and saved["analysis"].copy()
-        BaseExperiment.__init__(experiment, list(stored.args[0]), analysis=analysis)
-        experiment._configure(dict(stored.experiment_options), Design.from_json(saved["design"]))
-        experiment._applied = replace(experiment._setup, tag=saved["tag"])
+        experiment = cls.__new__(cls)
+        restore(experiment, stored)
+        saved = stored.kwargs["saved"]
         if "record" in saved:
             experiment._saved_records = {saved["tag"]: deepcopy(saved["record"])}
-        experiment._shot_seed = experiment._shot_seed if saved["seeded"] else None
-        experiment.set_transpile_options(**stored.transpile_options)
-        experiment.set_run_options(**stored.run_options)
-        if stored.kwargs.get("backend") is not None:
-            experiment._set_backend(stored.kwargs["backend"])
         return experiment

@@ -125,7 +125,7 @@ def layer_fidelity(
         significance: The rate of false alarms to accept, over the whole table.
     """
     checks.choice("asymptote", asymptote, ASYMPTOTES)
-    significance = checks.number("significance", significance, 1e-12, 0.5)
+    significance = checks.significance(significance)
     layers = layers_of(checks.instance("result", result, ExperimentData))
     places = [(index, one.qubits) for index, layer in enumerate(layers) for one in layer]
     num_gates = sum(len(qubits) == 2 for _, qubits in places)

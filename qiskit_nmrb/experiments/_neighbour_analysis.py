@@ -14,10 +14,10 @@ from ..inference.inner import shown_p
 from ..learning.inner import Coupling, Pairs, coupling_of
 from ..readers.inner import METADATA_KEY
 from ._results import number_result
+from ._survey_table import LEVEL
 
 STATE_KEY = "neighbour_state"  # of a circuit: 0 if all are in 0, and k if the k-th is in 1
-_LEVEL = 0.05
-_POOR_FIT = 2.0
+_POOR_FIT = 2.0  # shot noise alone gives a misfit of 1
 
 
 def _data_of(result: ExperimentData, state: int) -> RBData:
@@ -75,7 +75,8 @@ class NeighbourAnalysis(BaseAnalysis):
         reference, *excited = (
             _data_of(experiment_data, state) for state in range(len(neighbours) + 1)
         )
-        rng, level = np.random.default_rng([header["seed"], 3]), _LEVEL / len(neighbours)
+        rng = np.random.default_rng([header["seed"], 3])
+        level = LEVEL / len(neighbours)
         couplings = {
             neighbour: coupling_of(Pairs(reference, data, idle), idle, level, rng)
             for neighbour, data in zip(neighbours, excited)

@@ -10,9 +10,9 @@ from qiskit import QuantumCircuit
 from qiskit.providers import Backend
 from qiskit_experiments.framework import ExperimentData
 
-from .._core import checks, private_parts
+from .._core import checks
 from .._core.errors import NMRBError, collected_warnings, warn
-from ..groups import Group
+from ..groups import Group, clifford
 from ..learning.inner import FEWEST_PAIRS
 from ..noise import MemoryNoise
 from ..noise.inner import checked_noise, dynamics_of
@@ -24,7 +24,11 @@ from ._neighbour_analysis import STATE_KEY, NeighbourAnalysis
 from ._outcomes import check_analysis, finished
 from ._setup import Setup
 
-_NOT_OFFERED = ("spectators", "interleaved", "decoupling")
+_NOT_OFFERED = {
+    "spectators": "it prepares the neighbours itself",
+    "interleaved": "its model of a step has no such gate",
+    "decoupling": "the pulses would cancel the shift that it measures",
+}
 
 
 class NeighbourRB(RBExperiment):
@@ -80,9 +84,11 @@ class NeighbourRB(RBExperiment):
         return standard_design(group)
 
     def _checked(self, given: dict[str, Any], design: Design | None) -> Setup:
-        for name in _NOT_OFFERED:
+        for name, reason in _NOT_OFFERED.items():
             if given.get(name) is not None and np.size(given[name]):
-                raise NMRBError(f"NeighbourRB takes no {name}.")
+                raise NMRBError(f"NeighbourRB takes no {name}: {reason}.")
+        if given["group"] not in (None, clifford(1)):
+            raise NMRBError("NeighbourRB takes no group but the Cliffords.")
         if given["idle_unit"] != "s" or given["full_sampling"] is not True:
             raise NMRBError("NeighbourRB needs idle_unit='s' and full_sampling=True.")
         checks.positive("idle", given["idle"])
@@ -195,7 +201,4 @@ class NeighbourRB(RBExperiment):
             each[state][place] | {"metadata": each[state][place]["metadata"] | metadata}
             for state, place, metadata in self._shuffled()
         ]
-        twin = self.copy()
-        private_parts.forget_backend(twin)
-        twin._saved_records = {}
-        return finished(twin, outcomes, analysis, {})
+        return finished(self._without_backend(), outcomes, analysis, record={})

@@ -7,6 +7,7 @@ import numpy as np
 from qiskit.providers import Options
 from qiskit_experiments.framework import (
     AnalysisResultData,
+    ArtifactData,
     ExperimentData,
 )
 from uncertainties.core import Variable
@@ -15,6 +16,7 @@ from .. import theory
 from .._core.errors import NMRBError
 from ..inference import Diagnosis, Estimate
 from ..inference.inner import deviation_of, diagnosed_data, plain, setting_of
+from ..learning import LearnedNoise
 from ..noise import MemoryNoise
 from ..theory.inner import checked_pair
 from ._gate_errors import GateErrors
@@ -64,6 +66,18 @@ def further_results(found: Diagnosis, quality: str) -> Iterator[AnalysisResultDa
     for name in ("unitarity", "coherent_share", "leakage", "seepage", "error_with_leakage"):
         if (estimate := getattr(found, name)) is not None:
             yield number_result(name, estimate, quality)
+
+
+def learned_results(learned: LearnedNoise) -> Iterator[AnalysisResultData | ArtifactData]:
+    """Yield what learning found."""
+    words = {
+        "summary": learned.summary,
+        "cause": learned.cause_summary,
+        "warnings": list(learned.warnings),
+    }
+    yield AnalysisResultData("learned_verdict", learned.verdict, extra=words)
+    yield AnalysisResultData("learned_noise", learned.noise)
+    yield ArtifactData("learned", learned.to_dict())
 
 
 def per_gate_results(

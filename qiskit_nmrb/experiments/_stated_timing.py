@@ -5,9 +5,7 @@ from typing import Any, NamedTuple
 
 from .._core import checks
 from .._core.errors import NMRBError
-from ..sequences.inner import CircuitOptions, PulseTable, Sequences
-
-_LEARNABLE_QUBITS = 2
+from ..sequences.inner import MOST_PULSED_QUBITS, CircuitOptions, PulseTable, Sequences
 
 
 class StatedTiming(NamedTuple):
@@ -32,7 +30,7 @@ class StatedTiming(NamedTuple):
     def record(self, sequences: Sequences) -> dict[str, Any]:
         """Return what a result's metadata holds of it."""
         record: dict[str, Any] = {"step_duration": self.step}
-        if sequences.design.group.num_qubits <= _LEARNABLE_QUBITS:
+        if sequences.design.group.num_qubits <= MOST_PULSED_QUBITS:
             table = PulseTable.default(sequences)
             durations = dict.fromkeys(table.words, self.step)
             record["pulses"] = replace(table, durations=durations, idle=self.idle).to_json()

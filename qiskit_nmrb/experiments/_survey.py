@@ -29,6 +29,7 @@ from ._stock_calls import in_either_order
 from ._survey_table import LEVEL, survey_table
 
 _CONFIG_VERSION = 2  # version 1 names no version
+_MOST_FIGURES = 16
 _NO_ROOM = "A survey has no room for environments or spectators; run those alone."
 
 
@@ -79,8 +80,9 @@ class QubitSurvey(RecordedJobs, ParallelExperiment):
             NonMarkovianRB(q, lengths, group, None, num_samples, s, **options)
             for q, s in zip(sets, seeds)
         ]
+        plot = len(children) <= _MOST_FIGURES
         for child in children:
-            child.analysis.set_options(significance=LEVEL / len(children), plot=len(children) <= 16)
+            child.analysis.set_options(significance=LEVEL / len(children), plot=plot)
         super().__init__(children, backend, flatten_results=False)
         self.set_experiment_options(
             max_circuits=children[0].experiment_options.max_circuits,

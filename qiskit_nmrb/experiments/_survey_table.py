@@ -10,7 +10,7 @@ from .._core.errors import NMRBError
 from ..inference.inner import UNSOUND_GATE, UNSOUND_RATE
 from ..readers.inner import LAYERS_KEY, METADATA_KEY
 
-LEVEL = 0.05
+LEVEL = 0.05  # of false alarms, over all the qubits that a result judges
 _CORRECTED = "The curve deviates, but not significantly among this many qubits."
 _ALARMS = ("non_exponential", "revival")
 _WHERE_KNOWN = (

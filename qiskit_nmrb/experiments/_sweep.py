@@ -19,6 +19,7 @@ from ..sequences.inner import CHARACTER, UNITARITY, Design, check_diagnosable, c
 from ..simulation.inner import checked_shots
 from ..theory.inner import checked_pair
 from ._base import RBExperiment
+from ._neighbours import NeighbourRB
 
 _COLUMNS = ("repeat", "verdict", "p_non_exponential", "p_revival", "EPC", "EPC_low", "EPC_high")
 
@@ -97,6 +98,11 @@ def sweep(
         raise NMRBError(
             "sweep tabulates one error per step, so it takes no interleaved or unitarity "
             "experiment. Call diagnose(experiment.simulate(...)) at each point."
+        )
+    if isinstance(experiment, NeighbourRB):
+        raise NMRBError(
+            "sweep diagnoses one curve, so it takes no NeighbourRB. Call its simulate at each "
+            "point."
         )
     if not setup.is_independent:
         raise NMRBError("sweep draws independent sequences, so it needs full_sampling=True.")

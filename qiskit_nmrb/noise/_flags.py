@@ -8,11 +8,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._core import pauli
 from ._channel import Channel
 from ._composite import Composite, Part, parts_of
 
 _CLEAR, _SET = np.diag([1, 0]), np.diag([0, 1])
-_RAISE = np.array([[0, 0], [1, 0]])
+_RAISE = pauli.LOWERING.T
 
 # On kron(flag, qubit): resets the qubit to |1⟩ if the flag is set.
 HOLD = Channel(kraus=[np.kron(_CLEAR, np.eye(2)), np.kron(_SET, _RAISE), np.kron(_SET, _SET)])

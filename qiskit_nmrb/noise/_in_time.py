@@ -34,6 +34,15 @@ def with_echo(model: Model, echo: Echo) -> Model:
     return model._with_echo(echo)
 
 
+def lacks_pulses(model: _Rebuildable, name: str) -> bool:
+    """Return whether a model is in continuous time, and is not yet decoupled."""
+    try:
+        with_echo(model, Echo(name, idle_share=1))
+    except NMRBError:
+        return False
+    return True
+
+
 def from_parts(build: Callable[..., Model], parts: list[Model], echo: Echo) -> Model:
     """Return what ``build`` makes of models that each have the pulses."""
     return build(*(with_echo(part, echo) for part in parts))

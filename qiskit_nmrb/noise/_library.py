@@ -22,8 +22,6 @@ from ._in_time import in_time
 from ._model import MemoryNoise, checked_noise, dynamics_of, with_leak_flags
 from ._units import warn_if_too_fast
 
-_LOWER = np.array([[0, 1], [0, 0]])
-
 
 def commutator(hamiltonians: np.ndarray) -> np.ndarray:
     """Return the transfer matrices of ρ ↦ −i[H, ρ]."""
@@ -137,7 +135,7 @@ def _relaxation(t1: float | None, t2: float | None) -> list[np.ndarray]:
     dephasing = 0.0 if t2 is None else 1 / checks.positive("t2", t2) - decay / 2
     if dephasing < -1e-12 * decay:
         raise NMRBError(f"t2 must be at most 2·t1; got t1={t1:g} and t2={t2:g}.")
-    jumps = [(decay, np.kron(_LOWER, np.eye(2))), (dephasing / 2, pauli.matrix("ZI"))]
+    jumps = [(decay, np.kron(pauli.LOWERING, np.eye(2))), (dephasing / 2, pauli.matrix("ZI"))]
     return [np.sqrt(rate) * jump for rate, jump in jumps if rate > 0]
 
 
@@ -207,7 +205,7 @@ def telegraph(amplitude: float, switching_rate: float, duration: float = 1.0) ->
     """
     energy = np.pi * checks.number("amplitude", amplitude) * pauli.matrix("ZZ")
     root = np.sqrt(checks.number("switching_rate", switching_rate, 0))
-    jumps = [root * np.kron(flip, np.eye(2)) for flip in (_LOWER, _LOWER.T)]
+    jumps = [root * np.kron(flip, np.eye(2)) for flip in (pauli.LOWERING, pauli.LOWERING.T)]
     time = checks.number("duration", duration, 0)
     warn_if_too_fast(time, {"amplitude": amplitude}, {"switching_rate": switching_rate})
     return _evolution(energy, jumps, time, 1, np.eye(2) / 2)

@@ -5,7 +5,7 @@ from ._composite import parts_of
 from ._decoupling import DECOUPLING_PULSES, Echo
 from ._flags import HOLD
 from ._gate_noise import gate_channel, with_flags_for, with_gate_noise
-from ._in_time import with_echo
+from ._in_time import lacks_pulses, with_echo
 from ._library import commutator, dissipator, mixture_parts
 from ._model import checked_noise, dynamics_of
 
@@ -19,6 +19,7 @@ __all__ = [
     "dissipator",
     "dynamics_of",
     "gate_channel",
+    "lacks_pulses",
     "mixture_parts",
     "parts_of",
     "to_channel",

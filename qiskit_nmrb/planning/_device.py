@@ -16,7 +16,6 @@ from ..simulation.inner import flip_probabilities
 
 _STEPS_TO_COUNT = 2000  # for the mean number of each gate
 _LONGEST_LIFETIME = 1.0  # seconds
-_LOWER = np.array([[0, 1], [0, 0]])
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,7 @@ class Device:
     def noise(self, zz_rate: float, step: float) -> MemoryNoise:
         """Return the noise of a step beside one neighbour that starts in ``|+⟩``."""
         dephasing = max(1 / self.t2 - 1 / (2 * self.t1), 0)
-        jumps = [_LOWER / np.sqrt(self.t1), np.sqrt(dephasing / 2) * pauli.matrix("Z")]
+        jumps = [pauli.LOWERING / np.sqrt(self.t1), np.sqrt(dephasing / 2) * pauli.matrix("Z")]
         jumps += [np.sqrt(self.gate_error / (2 * step)) * pauli.matrix(axis) for axis in "XYZ"]
         local = noise.lindbladian(np.zeros((2, 2)), jumps, step, num_env_qubits=0)
         neighbour = noise.zz_spectator(zz_rate, step, t1=self.neighbour_t1)
@@ -101,7 +100,7 @@ def _lifetime(name: str, given: Any, backend: Any, qubit: int) -> float:
         )
     properties = None if backend is None else backend.target.qubit_properties
     stated = getattr(properties[qubit], name, None) if properties else None
-    if not stated:
+    if stated is None or not 0 < stated < np.inf:
         raise NMRBError(
             f"The {name.upper()} of qubit {qubit} is not known. Pass {name} in seconds, or a "
             "backend that states it."

@@ -14,7 +14,7 @@ from ..sequences.inner import sample, standard_design
 from ..simulation.inner import checked_shots
 from ._device import Device
 from ._gap import CALIBRATION_RUNS, likelihood_gap, power_at
-from ._result import LearningPlan, Timing
+from ._result import LOW_POWER, LearningPlan, Timing
 
 _MOST_CYCLES = 1 / 4  # of the ZZ rate in a step: half way to aliasing
 _MOST_DECAY = 1 / 4  # of a lifetime in a step
@@ -26,7 +26,6 @@ _RANKING_SAMPLES, _FINAL_SAMPLES = 30, 200
 _AMPLE_GAP = 1000  # leaves room for a device that is much worse than stated
 _FEWEST_CIRCUITS, _MOST_CIRCUITS = 60, 10_000
 _CONFIRMING_STEP = 1 / 2  # of the planned one
-_LOW_POWER = 0.8
 _CALIBRATED_CIRCUITS, _CALIBRATED_SHOTS = (100, 600), (200, 4000)
 
 
@@ -56,7 +55,7 @@ def _designs(device: Device, zz_rate: float, idle: float, max_length: int) -> li
 
 
 def _warnings(found: LearningPlan, circuits: int) -> Iterator[str]:
-    if found.power.value < _LOW_POWER:
+    if found.power.value < LOW_POWER:
         yield (
             "learn_noise will often miss this coupling at this budget, since a weak shift of "
             "either sign looks like a steady detuning. Use more shots, or NeighbourRB, which "

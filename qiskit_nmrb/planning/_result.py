@@ -9,6 +9,7 @@ from ..inference import Estimate
 from ..inference.inner import plain
 from ..noise import MemoryNoise
 
+LOW_POWER = 0.8  # below it, a plan has a warning
 _FEWEST_CONFIRMING = 4  # samples, below which shuffling the outcomes can show little
 
 

@@ -1,7 +1,7 @@
 """The one circuit builder that all protocols share."""
 
 from collections import ChainMap, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +9,6 @@ from qiskit.circuit import (
     Barrier,
     CircuitInstruction,
     ClassicalRegister,
-    Delay,
     Measure,
     QuantumCircuit,
 )
@@ -23,13 +22,11 @@ from ..groups.inner import algebra_of
 from ..noise.inner import Echo
 from ._decoupling import decoupled_idle, label_of_echo, played_echo
 from ._design import Design, Factors
-from ._device_checks import calibration_warning, fault_of, uncalibrated_sites
-from ._gate_set import GateSet, Site
-from ._missed_noise import missed_noise, spared_gate
-from ._native import VIRTUAL, Instructions, NativeGates
+from ._gate_set import GateSet
+from ._native import Instructions, NativeGates
 from ._options import SPECTATOR_GATES, CircuitOptions
 from ._programs import from_circuit, from_factors, from_unitary
-from ._pulses import PulseTable
+from ._pulses import MOST_PULSED_QUBITS, PulseTable
 from ._sequences import Sequences
 from ._synthesis import synthesiser
 from ._timing import Clock, UnknownDurationError
@@ -167,69 +164,6 @@ class CircuitBuilder:
         inverses = algebra_of(group).inverse(frames)
         return {int(g): (gates[int(g)], gates[int(h)]) for g, h in zip(frames, inverses)}
 
-    def _sites(self, pieces: Iterable[Instructions]) -> set[Site]:
-        placed = {(item.name, item.qubits) for piece in pieces for item in piece}
-        return {Site(name, tuple(self._physical[q] for q in qubits)) for name, qubits in placed}
-
-    def check(self) -> None:
-        """Refuse what the device would. A simulator runs it all the same, and only warns."""
-        if not self._gates.is_simulator and (fault := next(self._faults(), None)):
-            raise NMRBError(fault)
-
-    def warnings(self, sequences: Sequences) -> list[str]:
-        """Return why circuits of these sequences may not measure what the user expects."""
-        messages = [self._uncalibrated(sequences), self._missed_noise(sequences), self._no_pulse()]
-        has_clock = self._gates.target is not None and self._gates.target.dt is not None
-        if self._gates.is_simulator and has_clock and (fault := next(self._faults(), None)):
-            messages.append(f"The simulator runs circuits that its device would refuse: {fault}")
-        return [message for message in messages if message]
-
-    def _no_pulse(self) -> str | None:
-        """Return a warning if nothing happens on the device in the interleaved gate's step."""
-        if self._design.gate is None or self._gates.device is None or self._environment:
-            return None
-        if any(item.name not in VIRTUAL for item in self._gate):
-            return None
-        return (
-            "The backend plays the interleaved gate with no pulse, as it does a Z rotation, so "
-            "its error is zero unless a simulator adds one."
-        )
-
-    def _faults(self) -> Iterator[str]:
-        """Yield what the device would refuse. Synthesised gates are native, and need no check."""
-        device = self._gates.device
-        if device is None:
-            return
-        pieces = {
-            "environment": self._environment,
-            "element_circuits": [item for items in self._supplied.values() for item in items],
-            "interleaved": self._gate,
-            "idle": self._idle,
-            "pad_steps": self._any_padding(),
-            "The measurement": self._measure,
-        }
-        for name, items in pieces.items():
-            for item in items:
-                if fault := fault_of(item, [self._physical[q] for q in item.qubits], device):
-                    yield f"{name} {fault}"
-
-    def _any_padding(self) -> Instructions:
-        if not self._is_padded:
-            return ()
-        return tuple(CircuitInstruction(Delay(0), [qubit]) for qubit in self.native.qubits)
-
-    def _uncalibrated(self, sequences: Sequences) -> str | None:
-        """Return a warning if these sequences use gates that the device has not calibrated."""
-        device = self._gates.device
-        suspects = set() if device is None else uncalibrated_sites(device, self.native.physical)
-        if not suspects:
-            return None
-        heads, tails = self._ends()
-        pieces = [*heads, *tails, self._after_gates, self._gate]
-        pieces += [gates for pair in self._frames(sequences).values() for gates in pair]
-        pieces += [self.elements[element] for element in np.unique(sequences.steps).tolist()]
-        return calibration_warning(suspects & self._sites(pieces))
-
     def _timer(self) -> Clock:
         if self._clock is None:
             raise UnknownDurationError(
@@ -296,26 +230,9 @@ class CircuitBuilder:
                 means[item.name] += share
         return {name: round(means[name], 4) for name in sorted(means)}
 
-    def _missed_noise(self, sequences: Sequences) -> str | None:
-        """Return a warning if these sequences avoid the errors of a simulator's noise model."""
-        if not self._gates.noisy:
-            return None
-        items = [*self._after_gates, *self._gate]
-        for element in np.unique(sequences.steps).tolist():
-            items += self.elements[element]
-        warning = missed_noise(self._gates, self.native.sites, self._labelled(items))
-        if warning is None and self._design.gate is not None:
-            return spared_gate(self._gates, self._labelled(self._gate + self._environment))
-        return warning
-
-    def _labelled(self, items: Iterable[CircuitInstruction]) -> set[Site]:
-        """Return the sites under which Aer looks up errors: by a gate's label, if it has one."""
-        placed = {(item.label or item.name, item.qubits) for item in items}
-        return {Site(name, tuple(self._physical[q] for q in qubits)) for name, qubits in placed}
-
     def pulses(self, sequences: Sequences, *, is_timed: bool) -> PulseTable | None:
         """Return the pulses of the elements in these sequences, where learning could use them."""
-        if self._count > 2:
+        if self._count > MOST_PULSED_QUBITS:
             return None
         try:
             table = PulseTable.of(self.elements, sequences.steps, self.native.qubits[: self._count])

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from math import ceil, lcm
+from math import ceil
 
 import numpy as np
 from qiskit.circuit import CircuitInstruction, Delay
@@ -13,7 +13,7 @@ from .._core import pauli
 from .._core.errors import NMRBError
 from ..noise.inner import DECOUPLING_PULSES, Echo
 from ._native import VIRTUAL, Instructions, NativeGates
-from ._timing import Clock, UnknownDurationError, grid_of
+from ._timing import Clock, UnknownDurationError, grid_of, pulse_grid_of
 
 _LABEL = re.compile(rf"decoupled (?P<name>{'|'.join(DECOUPLING_PULSES)}) (?P<share>[01]\.\d+)")
 _SHARE_DIGITS = 6
@@ -68,8 +68,8 @@ def _in_samples(name: str, samples: int, busy: int, target: Target | None) -> li
     count, grid, shortest = len(DECOUPLING_PULSES[name]), 1, 1
     if target is not None:
         grid, shortest = grid_of(target), target.min_length
-        if busy % grid:  # the device's own pulses ignore the grid of measurements
-            grid = lcm(target.granularity, target.pulse_alignment)
+        if busy % grid:
+            grid = pulse_grid_of(target)
     if busy % grid:
         raise NMRBError(
             f"decoupling={name!r} cannot keep the idle's duration: its pulses take {busy} dt, "

@@ -18,6 +18,7 @@ from ._native import NativeGates
 from ._sequences import Sequences
 from ._synthesis import synthesiser
 
+MOST_PULSED_QUBITS = 2  # for which a result records pulses; learning takes no more
 UNKNOWN_PULSE = "unitary"  # the name of a whole gate of which only the matrix is known
 
 

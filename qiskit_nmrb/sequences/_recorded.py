@@ -19,7 +19,8 @@ from ._sequences import Sequences
 from ._size import check_total
 from ._undoing import Place, check_undone, products, undone_already
 
-INCLUDED, APPEND = UNDO = ("included", "append")
+_APPEND = "append"
+_UNDO = ("included", _APPEND)
 _LIST_PUNCTUATION = ",;|[]()'\""
 
 
@@ -126,12 +127,13 @@ def _with_undo_steps(
 
 
 def _table_pulses(table: GateTable, durations: Any, idle: float) -> PulseTable:
-    seconds = step_durations(dict(zip(table.labels, table.schedules.values())), durations, idle)
+    by_label = dict(zip(table.labels, table.schedules.values()))
+    seconds = step_durations(by_label, durations, idle)
     return replace(
         pulse_table(table.schedules),
         labels=table.labels,
         durations=None if seconds is None else dict(enumerate(seconds)),
-        idle=idle or common_wait(dict(zip(table.labels, table.schedules.values()))),
+        idle=idle or common_wait(by_label),
     )
 
 
@@ -169,7 +171,7 @@ def recorded(
     place: Place = _at_index,
 ) -> Recorded:
     """Return the checked sequences of the arguments of ``RBData.from_sequences``."""
-    checks.choice("undo", undo, UNDO)
+    checks.choice("undo", undo, _UNDO)
     idle = checks.number("idle, in seconds,", idle, 0)
     if group is not None:
         checks.instance("group", group, Group, ", such as groups.clifford(1)")
@@ -184,7 +186,7 @@ def recorded(
     algebra = algebra_of(group)
     rows = _rows(sequences, table, algebra, place)
     with collected_warnings() as warnings:
-        if undo == APPEND:
+        if undo == _APPEND:
             rows = _with_undo_steps(rows, table, algebra, place)
         else:
             check_undone(algebra, rows, table, place)

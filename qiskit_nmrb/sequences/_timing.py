@@ -18,6 +18,11 @@ def grid_of(target: Target) -> int:
     return lcm(target.granularity, target.pulse_alignment, target.acquire_alignment)
 
 
+def pulse_grid_of(target: Target) -> int:
+    """Return the finer grid of a device whose own gates ignore that of measurements."""
+    return lcm(target.granularity, target.pulse_alignment)
+
+
 def shortest_delay(target: Target) -> int:
     """Return the samples of the device's shortest delay."""
     return max(grid_of(target), target.min_length)
@@ -91,8 +96,7 @@ class Clock:
             return common
         grid = grid_of(self._target)
         if any((common - ticks) % grid for ticks in steps):
-            # The device's own gates ignore the grid of measurements, so the delays must too.
-            grid = lcm(self._target.granularity, self._target.pulse_alignment)
+            grid = pulse_grid_of(self._target)
         if any((common - ticks) % grid for ticks in steps):
             raise NMRBError(
                 "pad_steps cannot make the steps equally long: their durations do not differ by "

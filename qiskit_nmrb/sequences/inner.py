@@ -2,6 +2,7 @@
 
 from ._alignment import with_shared_barriers
 from ._character import character_design, conjugate_of
+from ._circuit_checks import check_playable, circuit_warnings
 from ._circuits import INTERLEAVED, PREPARED, CircuitBuilder
 from ._decoupling import echo_of_label
 from ._design import (
@@ -21,7 +22,7 @@ from ._gate_set import GateSet, Site
 from ._native import VIRTUAL
 from ._options import CircuitOptions, checked_switch
 from ._pulse_text import parse_pulses
-from ._pulses import UNKNOWN_PULSE, PulseTable, read_circuits
+from ._pulses import MOST_PULSED_QUBITS, UNKNOWN_PULSE, PulseTable, read_circuits
 from ._recorded import Recorded, recorded
 from ._sequences import Sequences, concatenated, running_order, sample
 from ._size import check_circuits, check_diagnosable, check_sample, distinct_lengths, total_steps
@@ -30,6 +31,7 @@ from ._stored_labels import encode_labels, with_stored_labels
 __all__ = [
     "CHARACTER",
     "INTERLEAVED",
+    "MOST_PULSED_QUBITS",
     "PREPARED",
     "PROCESS_FIDELITY",
     "STANDARD",
@@ -50,8 +52,10 @@ __all__ = [
     "character_design",
     "check_circuits",
     "check_diagnosable",
+    "check_playable",
     "check_sample",
     "checked_switch",
+    "circuit_warnings",
     "concatenated",
     "conjugate_of",
     "distinct_lengths",

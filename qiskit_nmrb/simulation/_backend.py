@@ -1,6 +1,5 @@
 """Aer with an environment that the circuit never sees."""
 
-import copy
 import uuid
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -14,7 +13,7 @@ from qiskit.result import Result
 from qiskit_aer import AerJob, AerSimulator
 from qiskit_aer.library import SaveProbabilities
 
-from .._core import checks, limits
+from .._core import checks, limits, private_parts
 from .._core.errors import NMRBError
 from ..noise import MemoryNoise
 from ..noise.inner import checked_noise, gate_channel, with_flags_for
@@ -106,9 +105,7 @@ class MemorySimulator(AerSimulator):
     def __deepcopy__(self, memo: dict[int, Any]) -> "MemorySimulator":
         # The runtime's local sampler copies the backend, then gives each circuit the same seed in a
         # call of its own. A copy therefore numbers its calls, and mixes the number into the seed.
-        twin = copy.copy(self)
-        for name in ("_options", "_configuration", "_options_configuration"):
-            setattr(twin, name, copy.deepcopy(getattr(self, name), memo))
+        twin = private_parts.copy_of_simulator(self, memo)
         twin._calls = 0
         return twin
 
@@ -126,7 +123,8 @@ class MemorySimulator(AerSimulator):
     def _embed(
         self, circuits: Iterable[QuantumCircuit], *, split: bool, noise_model: Any = None
     ) -> list[Embedded]:
-        known = {*self._BASIS_GATES["density_matrix"]} & {*self._BASIS_GATES["statevector"]}
+        mixed = private_parts.gates_of_method(self, "density_matrix")
+        known = mixed & private_parts.gates_of_method(self, "statevector")
         flags_from = first_quiet_qubit(noise_model) if self._reports_leakage else None
         embedder = Embedder(self._model_for, self._flips, known, self._gate_noise, flags_from)
         embedded = []

@@ -97,7 +97,7 @@ class Embedder:
         self,
         model_for: Callable[[tuple[int, ...]], MemoryNoise],
         flips: tuple[float, float],
-        known: set[str],
+        known: frozenset[str],
         gate_noise: Any,
         flags_from: int | None = None,
     ) -> None:

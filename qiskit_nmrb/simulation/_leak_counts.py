@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from qiskit import QuantumCircuit
 
+from .._core import private_parts
 from .._core.errors import NMRBError
 
 LEAKED = "2"
@@ -27,7 +28,7 @@ def first_quiet_qubit(noise_model: Any) -> int:
     """Return the index from which on a noise model leaves the measurement of a flag alone."""
     if noise_model is None:
         return 0
-    if noise_model._default_readout_error or "measure" in noise_model._default_quantum_errors:
+    if private_parts.misreads_every_qubit(noise_model):
         raise NMRBError(
             "report_leakage cannot be used with a noise model whose measurement error is on all "
             "qubits, since that would misread the leak flags too. Add that error qubit by qubit, "

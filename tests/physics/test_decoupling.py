@@ -18,6 +18,7 @@ from qiskit_nmrb import (
     MemoryNoise,
     MemorySimulator,
     NMRBError,
+    NMRBWarning,
     NonMarkovianRB,
     groups,
     noise,
@@ -217,3 +218,25 @@ def test_what_cannot_be_decoupled_is_refused():
     for name, value in [("sequence", "XY8"), ("idle_share", 1.5), ("pulse_error", -0.1)]:
         with pytest.raises(NMRBError, match=name):
             DEFECT.decoupled(**{"sequence": "XX", name: value})
+
+
+def test_an_exact_curve_without_the_pulses_is_noticed():
+    model = noise.zz_spectator(0.08)
+    experiment = NonMarkovianRB([0], [1, 3, 6], num_samples=3, seed=1, idle=1e-6, decoupling="XX")
+    experiment.analysis.set_options(noise=model, plot=False)
+    with pytest.warns(NMRBWarning, match="noise without pulses"):
+        experiment.simulate(model)
+    for whole in (model.decoupled("XX"), MemoryNoise(RZZGate(0.1))):
+        experiment.analysis.set_options(noise=whole)
+        assert not experiment.simulate(model).errors()
+
+
+def test_pulses_leakage_and_a_gate_together_are_the_same_on_aer():
+    drifting = noise.gaussian_dephasing(0.05, correlation_time=5, num_env_qubits=2)
+    model, device = drifting.combined_with(noise.leakage(0.03, 0.05)), FakeManilaV2()
+    options = {"idle": 5e-7, "decoupling": "XY4", "pad_steps": True, "interleaved": SXGate()}
+    experiment = NonMarkovianRB([0], [1, 4], None, device, 2, 1, **options)
+    result = experiment.simulate(model, None, analysis=None, report_leakage=True)
+    expected = [[*outcome["probabilities"].values()] for outcome in result.data()]
+    on_aer = MemorySimulator(model, report_leakage=True).probabilities(experiment.circuits())
+    np.testing.assert_allclose(on_aer, expected, atol=1e-10)

@@ -16,11 +16,13 @@ from qiskit_nmrb import (
     NMRBError,
     NonMarkovianRB,
     RBData,
+    groups,
     learn_noise,
     noise,
     plan,
     recover,
     report,
+    sweep,
 )
 from qiskit_nmrb.cli import main
 from qiskit_nmrb.learning._pairs import Pairs, Parameter
@@ -155,6 +157,9 @@ def confirming(**options):
         (lambda: confirming(idle=0), "idle must be above zero"),
         (lambda: confirming(num_samples=2), "needs 12 sequences"),
         (lambda: confirming(spectators={2: "+"}), "takes no spectators"),
+        (lambda: confirming(decoupling="XX"), "no decoupling: the pulses would cancel"),
+        (lambda: confirming(group=groups.pauli(1)), "no group but the Cliffords"),
+        (lambda: sweep(confirming(), noise.zz_spectator, {"zz_rate": [0]}), "no NeighbourRB"),
         (lambda: confirming().simulate({3: depolarizing(0.1)}), "neither qubit 0"),
         (lambda: confirming().simulate({1: depolarizing(0.1)}), "one environment qubit"),
         (plan, "a model of the suspected noise, or a zz_rate"),
@@ -170,6 +175,17 @@ def confirming(**options):
 def test_bad_input_is_refused(call, message):
     with pytest.raises(NMRBError, match=message):
         call()
+
+
+@pytest.mark.parametrize(("qubit", "name"), [(1, "t2"), (2, "t1")])
+@pytest.mark.parametrize("stated", [None, float("nan"), -1e-4])
+def test_a_plan_needs_the_lifetimes_of_the_qubit_and_its_neighbours(qubit, name, stated):
+    device = FakeManilaV2()
+    properties = device.target.qubit_properties
+    setattr(properties[qubit], name, stated)
+    device.target.qubit_properties = properties
+    with pytest.raises(NMRBError, match=f"{name.upper()} of qubit {qubit} is not known"):
+        plan(backend=device, qubit=1, zz_rate=10e3)
 
 
 def test_the_planned_experiment_finds_the_neighbour():

@@ -19,7 +19,7 @@ from qiskit_nmrb import (
     QubitSurvey,
     groups,
 )
-from qiskit_nmrb.sequences import _circuits
+from qiskit_nmrb.sequences import _circuit_checks
 from tests.ibm_service import make, no_network  # noqa: F401
 
 
@@ -135,8 +135,8 @@ def test_a_simulator_still_runs_what_its_device_would_refuse():
 
 
 def test_the_number_of_checks_does_not_grow_with_the_experiment(monkeypatch):
-    checked, fault_of = [], _circuits.fault_of
-    monkeypatch.setattr(_circuits, "fault_of", lambda *a: checked.append(a) or fault_of(*a))
+    checked, fault_of = [], _circuit_checks.fault_of
+    monkeypatch.setattr(_circuit_checks, "fault_of", lambda *a: checked.append(a) or fault_of(*a))
     counts, backend = [], make()[2]
     for samples in (1, 20):
         NonMarkovianRB([0], [samples], None, backend, samples, **environment("reset", 1)).circuits()

@@ -1,4 +1,4 @@
-"""Each private part of Qiskit Experiments or the runtime that we use still does what we need."""
+"""Each private part of Qiskit Experiments, Aer or the runtime that we use still does its job."""
 
 import threading
 from types import SimpleNamespace
@@ -6,10 +6,12 @@ from types import SimpleNamespace
 import pytest
 from qiskit import QuantumCircuit
 from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 from qiskit_experiments.framework import CompositeAnalysis, ExperimentData, experiment_data
 from qiskit_experiments.library import StandardRB
 from qiskit_experiments.library.randomized_benchmarking import RBAnalysis
 from qiskit_ibm_runtime import Batch, SamplerV2
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 from qiskit_ibm_runtime.server_side import SamplerV2 as ServerSideSampler
 
 from qiskit_nmrb._core import private_parts
@@ -131,3 +133,40 @@ def test_a_copy_of_a_sampler_has_its_own_options(kind):
     assert (twin.mode, twin.options.execution.rep_delay) == (sampler.mode, 1e-4)
     twin.options.execution.rep_delay = 2e-4
     assert sampler.options.execution.rep_delay == 1e-4
+
+
+def test_what_a_simulator_was_given():
+    device, plain = FakeManilaV2(), AerSimulator()
+    assert private_parts.is_of_aer(plain)
+    assert not private_parts.is_of_aer(device)
+    assert private_parts.stated_basis(plain) is None
+    assert private_parts.stated_basis(AerSimulator(basis_gates=["u", "cz"])) == ["u", "cz"]
+    assert private_parts.models_a_device(AerSimulator.from_backend(device, noise_model=None))
+    assert not private_parts.models_a_device(plain)
+
+
+def test_the_gates_of_a_simulators_method():
+    assert "t" in private_parts.gates_of_method(AerSimulator(), "statevector")
+    assert "t" not in private_parts.gates_of_method(AerSimulator(), "stabilizer")
+
+
+def test_a_copy_of_a_simulator_has_its_own_options():
+    simulator = AerSimulator(shots=5)
+    twin = private_parts.copy_of_simulator(simulator, {})
+    twin.set_options(shots=6, basis_gates=["u"])
+    assert (simulator.options.shots, private_parts.stated_basis(simulator)) == (5, None)
+
+
+def test_where_a_noise_model_has_errors():
+    model, error = NoiseModel(), depolarizing_error(0.1, 1)
+    misreading = ReadoutError([[0.9, 0.1], [0.1, 0.9]])
+    model.add_all_qubit_quantum_error(error, "sx")
+    model.add_quantum_error(error, "measure", [2])
+    model.add_readout_error(misreading, [2])
+    assert private_parts.noisy_instructions(model) == [("sx", None), ("measure", (2,))]
+    assert not private_parts.misreads_every_qubit(model)
+    by_readout, by_channel = NoiseModel(), NoiseModel()
+    by_readout.add_all_qubit_readout_error(misreading)
+    by_channel.add_all_qubit_quantum_error(error, "measure")
+    assert private_parts.misreads_every_qubit(by_readout)
+    assert private_parts.misreads_every_qubit(by_channel)

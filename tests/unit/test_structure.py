@@ -18,6 +18,7 @@ from tests.interface import interface
 ROOT = Path(__file__).parents[2]
 PACKAGE = ROOT / "qiskit_nmrb"
 PRIVATE_TO_EXPERIMENTS = {"_add_job_data", "_add_result_data", "_job_futures", "_backend_run"}
+PRIVATE_TO_AER = {"_BASIS_GATES", "_default_quantum_errors", "_options_configuration"}
 
 
 def still_callable(released, current):
@@ -117,8 +118,7 @@ def test_no_folder_uses_the_underscore_names_of_another(nodes):
     assert [(str(path), name) for path, name in ours + imports if is_private(name)] == []
 
 
-def test_private_parts_of_qiskit_experiments_are_used_in_one_file(nodes):
-    users = {
-        path.name for path, node in nodes if getattr(node, "attr", "") in PRIVATE_TO_EXPERIMENTS
-    }
+def test_private_parts_of_qiskit_are_used_in_one_file(nodes):
+    private = PRIVATE_TO_EXPERIMENTS | PRIVATE_TO_AER
+    users = {path.name for path, node in nodes if getattr(node, "attr", "") in private}
     assert users == {"private_parts.py"}
