@@ -3,6 +3,7 @@
 import inspect
 import reprlib
 import sys
+from binascii import a2b_base64
 from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
 from typing import Any, TypeVar
@@ -159,3 +160,17 @@ def format_version(name: str, version: Any, newest: int) -> None:
             f"{name} has format version {version}, but this release reads up to version {newest}. "
             "Upgrade qiskit-nmrb."
         )
+
+
+def base64_pieces(pieces: Iterable[Any], counts: Iterable[int], width: int, what: str) -> bytearray:
+    """Return the bytes of some pieces of Base64, each of which must hold its count of items."""
+    raw = bytearray()
+    for piece, count in zip(pieces, counts):
+        try:
+            chunk = a2b_base64(piece, strict_mode=True)
+        except (TypeError, ValueError):
+            chunk = b""
+        if len(chunk) != count * width:
+            raise NMRBError(f"{show(piece)} does not hold {count} {what}.")
+        raw += chunk
+    return raw

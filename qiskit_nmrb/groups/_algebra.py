@@ -1,7 +1,7 @@
 """A group's arithmetic on arrays of elements, which it takes on trust."""
 
 from abc import ABC, abstractmethod
-from binascii import a2b_base64, b2a_base64
+from binascii import b2a_base64
 from collections.abc import Iterable
 from functools import cached_property
 from itertools import pairwise
@@ -97,17 +97,7 @@ class Algebra(ABC):
 
     def decode(self, pieces: Iterable[Any], counts: Iterable[int]) -> np.ndarray:
         """Return the elements of encoded stretches, each of which must hold its count."""
-        raw = bytearray()
-        for piece, count in zip(pieces, counts):
-            try:
-                chunk = a2b_base64(piece, strict_mode=True)
-            except (TypeError, ValueError):
-                chunk = b""
-            if len(chunk) != count * self._bytes:
-                raise NMRBError(
-                    f"{checks.show(piece)} does not hold {count} elements of {self.name}."
-                )
-            raw += chunk
+        raw = checks.base64_pieces(pieces, counts, self._bytes, f"elements of {self.name}")
         if not self.dtype.hasobject:
             return self.checked(np.frombuffer(raw, self.dtype.newbyteorder("<")))
         places = range(0, len(raw), self._bytes)

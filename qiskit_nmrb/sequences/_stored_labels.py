@@ -1,6 +1,6 @@
 """The lab's label of each step, as it is stored beside the elements."""
 
-from binascii import a2b_base64, b2a_base64
+from binascii import b2a_base64
 from dataclasses import replace
 from typing import Any
 
@@ -31,15 +31,7 @@ def _decoded(pieces: Any, counts: np.ndarray, labels: tuple[str, ...]) -> np.nda
     if len(pieces) != len(counts):
         raise NMRBError(f"The column 'labels' must have {len(counts)} entries.")
     stored_type = _stored_type(labels)
-    raw = bytearray()
-    for piece, count in zip(pieces, counts.tolist()):
-        try:
-            chunk = a2b_base64(piece, strict_mode=True)
-        except (TypeError, ValueError):
-            chunk = b""
-        if len(chunk) != count * stored_type.itemsize:
-            raise NMRBError(f"{checks.show(piece)} does not hold {count} labels.")
-        raw += chunk
+    raw = checks.base64_pieces(pieces, counts.tolist(), stored_type.itemsize, "labels")
     places = np.frombuffer(raw, stored_type).astype(stored_type.newbyteorder("="))
     if places.max() >= len(labels):
         raise NMRBError(f"A step has label number {places.max()}, of only {len(labels)} labels.")
