@@ -13,7 +13,7 @@ CALIBRATION_MARGIN = 0.25
 
 def _fractions(name: str, values: Any) -> np.ndarray:
     return checks.number_array(
-        f"{name}, a fraction,", unpacked(values), -CALIBRATION_MARGIN, 1 + CALIBRATION_MARGIN
+        f"{name}, a fraction,", _unpacked(values), -CALIBRATION_MARGIN, 1 + CALIBRATION_MARGIN
     )
 
 
@@ -21,14 +21,14 @@ def checked_columns(
     lengths: Any, survival: Any, shots: Any, runs: Any, order: Any, leaked: Any
 ) -> dict[str, Any]:
     """Return the arguments of ``RBData.from_arrays`` as its fields."""
-    each_length = checks.integer_array("lengths", unpacked(lengths), 0, limits.SEQUENCE_LENGTH)
+    each_length = checks.integer_array("lengths", _unpacked(lengths), 0, limits.SEQUENCE_LENGTH)
     count = checks.integer("The number of sequences", len(each_length), 1, limits.SEQUENCES)
     fractions = _fractions("survival", survival)
     if shots is not None:
-        each = unpacked(shots) if np.iterable(shots) else [checks.integer("shots", shots)] * count
+        each = _unpacked(shots) if np.iterable(shots) else [checks.integer("shots", shots)] * count
         shots = checks.integer_array("shots", each, 1, 10**12)
     if order is not None:
-        times = checks.number_array("order", unpacked(order), -1e300, 1e300)
+        times = checks.number_array("order", _unpacked(order), -1e300, 1e300)
         order = np.unique(times, return_inverse=True)[1]
     columns: dict[str, Any] = {
         "survival": fractions,
@@ -46,7 +46,19 @@ def checked_columns(
     return {"sequence_lengths": each_length, **columns}
 
 
-def unpacked(values: Any) -> Any:
+def one_for_each(columns: dict[str, Any], count: int) -> dict[str, Any]:
+    """Return the columns, if each list among them has an entry for each of so many sequences."""
+    columns = {name: _unpacked(column) for name, column in columns.items()}
+    for name, column in columns.items():
+        is_list = np.iterable(column) and not isinstance(column, str)
+        if is_list and len(column) != count:
+            raise NMRBError(
+                f"{name} must have one entry for each of the {count} sequences; got {len(column)}."
+            )
+    return columns
+
+
+def _unpacked(values: Any) -> Any:
     """Return generators and the like as lists, and arrays as they are."""
     return (
         list(values)

@@ -23,7 +23,7 @@ from ..sequences.inner import (
     recorded,
 )
 from ._cells import Cells
-from ._columns import checked_columns, unpacked
+from ._columns import checked_columns, one_for_each
 from ._frame import as_frame
 from ._slices import Slices
 
@@ -382,16 +382,6 @@ class RBData:
         )
 
 
-def sequences_of(data: RBData) -> Sequences | None:
-    """Return the data's sequences, if they are known."""
-    return data._sequences
-
-
-def pulses_of(data: RBData) -> PulseTable | None:
-    """Return the pulses of the data's group elements, if they are known."""
-    return data._pulses
-
-
 def with_gates(data: RBData, sequences: Sequences, pulses: PulseTable | None = None) -> RBData:
     """Return the data with its sequences and their group."""
     return replace(data, group=sequences.design.group, _sequences=sequences, _pulses=pulses)
@@ -403,25 +393,7 @@ def of_recorded(
     """Return the data of a lab's sequences and their outcomes."""
     sequences = found.sequences
     columns = {"survival": survival, "shots": shots, "runs": runs, "order": order, "leaked": leaked}
-    columns = {name: unpacked(column) for name, column in columns.items()}
-    for name, column in columns.items():
-        is_list = np.iterable(column) and not isinstance(column, str)
-        if is_list and len(column) != len(sequences):
-            raise NMRBError(
-                f"{name} must have one entry for each of the {len(sequences)} sequences; "
-                f"got {len(column)}."
-            )
+    columns = one_for_each(columns, len(sequences))
     num_qubits = sequences.design.group.num_qubits
     data = RBData.from_arrays(sequences.lengths, num_qubits=num_qubits, **columns)
     return replace(with_gates(data, sequences, found.pulses), warnings=found.warnings)
-
-
-def cells_of(data: RBData) -> Cells:
-    """Return the independent observations of data that holds one curve."""
-    return data._cells
-
-
-def gain_of(data: RBData) -> float:
-    """Return how much a shift of the survival moves the data's one curve."""
-    _, gains = data._signal_and_gain
-    return float(gains[0])

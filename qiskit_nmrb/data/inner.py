@@ -2,15 +2,7 @@
 
 from ._cells import Cells
 from ._columns import CALIBRATION_MARGIN
-from ._data import (
-    MOST_QUBITS,
-    cells_of,
-    gain_of,
-    of_recorded,
-    pulses_of,
-    sequences_of,
-    with_gates,
-)
+from ._data import MOST_QUBITS, of_recorded, with_gates
 from ._format import check_is_data, from_document, is_ours, with_sequences
 from ._frame import SURVIVAL_IF_LEAKED
 from ._leakage import (
@@ -20,6 +12,7 @@ from ._leakage import (
     with_survival_if_leaked,
     without_leakage,
 )
+from ._parts import cells_of, gain_of, pulses_of, sequences_of
 from ._purity import PURITY, label_of, purity_curve
 from ._slices import Slices, slice_count, slice_edges
 from ._timed import ran_shot_by_shot, slices_as_entries, slices_of, with_slices

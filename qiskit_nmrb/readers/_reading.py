@@ -21,6 +21,7 @@ from . import _binary, _experiment, _qibocal, _quantinuum
 from ._curves import Reader, SeveralCurves, chosen_curve, only_curve, read_each
 from ._gate_file import gates_and_durations
 from ._json_text import parse_json
+from ._options import check_options
 from .arrays._marks import array_format
 from .pygsti import _data_set as _pygsti
 from .pygsti._text import recognises as is_pygsti
@@ -36,23 +37,18 @@ _FEWEST_ROWS = 3
 _LOCK_FILE = re.compile(r"~\$.*\.xls[xmb]?", re.IGNORECASE)
 
 
-def _only(given: Mapping[str, Any], allowed: tuple[str, ...], kind: str) -> None:
-    for name in sorted(set(given) - set(allowed)):
-        raise NMRBError(f"The option {name} does not apply to {kind}.")
-
-
 def _from_json(text: str, given: dict[str, Any]) -> tuple[RBData, str]:
     document, common = parse_json(text), ("num_qubits", "shots", "encoding")
     if is_ours(document):
-        _only(given, common, "a qiskit-nmrb file")
+        check_options(given, common, "a qiskit-nmrb file")
         data = from_document(document)
         how = f"qiskit-nmrb JSON, version {document['version']}"
     elif _experiment.is_saved_experiment(document):
-        _only(given, (*common, "interleaved"), "a saved ExperimentData")
+        check_options(given, (*common, "interleaved"), "a saved ExperimentData")
         data = _experiment.from_saved_experiment(document, given.get("interleaved"))
         how = f"saved ExperimentData of {checks.show(data.provenance['experiment'])}"
     elif _quantinuum.recognises(document):
-        _only(given, (*common, "zone"), "Quantinuum's JSON")
+        check_options(given, (*common, "zone"), "Quantinuum's JSON")
         data, how = _quantinuum.from_document(document, given)
     else:
         raise NMRBError(
@@ -94,7 +90,7 @@ def _from_sheet(grid: _grids.Grid, options: TableOptions) -> tuple[RBData, str]:
 
 def _from_workbook(content: bytes, given: dict[str, Any]) -> tuple[RBData, str]:
     sheet = given.pop("sheet", None)
-    _only(given, TableOptions.names(), "a workbook")
+    check_options(given, TableOptions.names(), "a workbook")
     options = TableOptions(**given)
     sheets = _grids.of_workbook(content, sheet, partial(check_sequences, options))
     if not sheets:
@@ -143,9 +139,9 @@ def _from_text(content: bytes, name: str, given: dict[str, Any]) -> tuple[RBData
         return data, how
     given.pop("encoding", None)
     if is_pygsti(text):
-        _only(given, _pygsti.OPTIONS, "a pyGSTi data set")
+        check_options(given, _pygsti.OPTIONS, "a pyGSTi data set")
         return _agreeing(partial(_pygsti.from_text, text, given), given)
-    _only(given, TableOptions.names(), "a text table")
+    check_options(given, TableOptions.names(), "a text table")
     options = TableOptions(**given)
     if options.gates is not None:
         grid, separator = _sequence_table.grid_of_text(text)
@@ -162,7 +158,7 @@ def _from_arrays(content: bytes, kind: str, given: dict[str, Any]) -> tuple[RBDa
     from .arrays._dataset import from_content  # xarray is slow to import
 
     def as_table(table: Any) -> tuple[RBData, str]:
-        _only(given, TableOptions.names(), "a table of arrays")
+        check_options(given, TableOptions.names(), "a table of arrays")
         options = TableOptions(**given)
         if isinstance(table, np.ndarray):
             return from_grid([[*map(_grids.as_text, row)] for row in table.tolist()], options)
@@ -196,7 +192,7 @@ def _from_content(content: bytes, name: str, given: dict[str, Any]) -> tuple[RBD
 
 def _from_path(file: Path, given: dict[str, Any]) -> tuple[RBData, str]:
     if os.path.isdir(file) or _qibocal.is_one_of_its_files(file):
-        _only(given, _qibocal.OPTIONS, "a folder of qibocal's")
+        check_options(given, _qibocal.OPTIONS, "a folder of qibocal's")
         folder = file if file.is_dir() else file.parent
         return _agreeing(partial(_qibocal.from_folder, folder, given), given)
     return _from_content(read_bytes(file), file.name, given)
@@ -255,7 +251,7 @@ def _from_frame(frame: Any, options: Mapping[str, Any]) -> RBData:
 
     checks.instance("frame", frame, pd.DataFrame)
     given = {"num_qubits": frame.attrs.get("num_qubits")} | _given(options)
-    _only(given, TableOptions.names(), "a DataFrame")
+    check_options(given, TableOptions.names(), "a DataFrame")
     frame, table_options = _with_attributes(frame, TableOptions(**given))
     group = from_recipe(frame.attrs["group"]) if "group" in frame.attrs else None
     preview = partial(check_sequences, table_options)

@@ -14,6 +14,7 @@ from ..._core.errors import NMRBError
 from ...data import RBData
 from .._binary import USE_FROM_ARRAYS
 from .._curves import noted, only_curve, read_each
+from .._options import check_options
 from ..tables import _columns as columns
 from . import _iqm
 from ._axes import Stated, role_of_coordinate, with_lengths
@@ -151,8 +152,6 @@ def _prepared(array: xr.DataArray, lengths: xr.DataArray, shots: Any, stated: St
 
 def _as_table(dataset: xr.Dataset, lengths: xr.DataArray) -> pd.DataFrame | None:
     """Return the variables as a table, if they are its columns."""
-    if lengths.name in dataset.coords:
-        return None
     arrays = {str(name): variable.values for name, variable in dataset.data_vars.items()}
     matrices = [array for array in arrays.values() if array.ndim > 1]
     if any(lengths.size in one.shape and one.shape != lengths.shape for one in matrices):
@@ -173,17 +172,18 @@ def _from_dataset(
     dataset: xr.Dataset, given: Mapping[str, Any], table: TableReader
 ) -> tuple[RBData, str]:
     if _iqm.recognises(dataset):
-        _check_options(given, ("num_qubits", "shots"), "IQM's data sets")
+        check_options(given, ("num_qubits", "shots"), "IQM's data sets")
         return _iqm.from_dataset(dataset)
     dataset = _with_own_names(dataset)
     stated, named = stated_roles(given.get("axes")), given.get("columns") or {}
     lengths = _lengths(dataset, stated, named.get(columns.LENGTH))
     if not lengths.ndim or not lengths.size:
         raise NMRBError(f"{checks.show(lengths.name)} is no list of lengths.")
-    if not stated and (frame := _as_table(dataset, lengths)) is not None:
+    may_be_table = lengths.name not in dataset.coords or "num_sequences" in given
+    if may_be_table and not stated and (frame := _as_table(dataset, lengths)) is not None:
         return table(frame)
-    _check_options(given, _OPTIONS, "arrays")
-    _check_options(named, (columns.LENGTH, columns.VALUE), "arrays; --axes names their axes")
+    check_options(given, _OPTIONS, "arrays")
+    check_options(named, (columns.LENGTH, columns.VALUE), "arrays; --axes names their axes")
     if lengths.ndim > 1:
         raise NMRBError(f"The lengths in {checks.show(lengths.name)} must lie along one axis.")
     names = _outcome_names(dataset, lengths, named.get(columns.VALUE))
@@ -205,11 +205,6 @@ def _from_dataset(
         return from_array(stacked.rename("state"), stated, given)
     labels = names if len(names) > 1 else [""]
     return only_curve(*read_each({key: partial(read, name) for key, name in zip(labels, names)}))
-
-
-def _check_options(given: Mapping[str, Any], allowed: tuple[str, ...], kind: str) -> None:
-    for name in sorted(set(given) - set(allowed)):
-        raise NMRBError(f"The option {name} does not apply to {kind}.")
 
 
 def _has_lengths(matrix: np.ndarray) -> bool:

@@ -13,6 +13,7 @@ from ...data import RBData
 from ...data.inner import CALIBRATION_MARGIN
 from .._plausible import ends_of, is_upside_down
 from ..tables import _columns as columns
+from ..tables._values import COUNTS, MEANINGS, PERCENT, PROBABILITY, check_has_shots, meaning_of
 from ._axes import holds_states
 from ._names import LENGTH, OUTCOME, QUBIT, SEQUENCE, SHOT, is_state
 
@@ -35,7 +36,7 @@ class Outcomes(NamedTuple):
 
 
 def _named_as_failure(name: str) -> bool | None:
-    role = columns.role_of(name)
+    role = columns.outcome_role(name)
     if role in (columns.SURVIVAL, columns.SUCCESSES):
         return False
     return True if role in (columns.FAILURE, columns.FAILURES) or is_state(name) else None
@@ -91,13 +92,13 @@ def _kind_of_values(array: xr.DataArray, shots: Any) -> str:
             "pass --shots 1 if each sequence ran once."
         )
     if top <= 1 + CALIBRATION_MARGIN:
-        return "probability"
-    is_named_counts = columns.role_of(str(array.name)) in (columns.SUCCESSES, columns.FAILURES)
+        return PROBABILITY
+    is_named_counts = columns.outcome_role(str(array.name)) in (columns.SUCCESSES, columns.FAILURES)
     could_be_percent = top <= 100 and not is_named_counts and not np.all(shots == 100)
     if is_whole and not could_be_percent:
-        return "counts"
+        return COUNTS
     if columns.says_percent(f"{array.name} {array.attrs.get('units', '')}"):
-        return "percent"
+        return PERCENT
     raise NMRBError(
         f"The values of {name}, up to {top:g}, may be counts or percentages. Say which with "
         f"--values. If they are the readout's raw signal: {ASK_FOR_CLASSIFIED}"
@@ -106,13 +107,10 @@ def _kind_of_values(array: xr.DataArray, shots: Any) -> str:
 
 def _of_averages(array: xr.DataArray, num_qubits: int | None, shots: Any, kind: Any) -> Outcomes:
     kind = kind or _kind_of_values(array, shots)
-    if kind == "counts" and shots is None:
-        raise NMRBError(
-            "The values are counts, but the number of shots is unknown. Give it with --shots."
-        )
-    share = array / {"counts": shots, "percent": 100, "probability": 1}[kind]
-    margin = 0 if kind == "counts" else CALIBRATION_MARGIN
-    meaning = {"counts": "counts", "percent": "percentages", "probability": "probabilities"}[kind]
+    check_has_shots(kind, shots)
+    share = array / {COUNTS: shots, PERCENT: 100, PROBABILITY: 1}[kind]
+    margin = 0 if kind == COUNTS else CALIBRATION_MARGIN
+    meaning = MEANINGS[kind]
     if share.min() < -margin or share.max() > 1 + margin:
         raise NMRBError(
             f"The values of {checks.show(array.name)}, from {float(array.min()):g} to "
@@ -188,6 +186,4 @@ def curve_of(
         data = replace(data, warnings=(f"{np.count_nonzero(~kept)} empty value(s) were skipped.",))
     if SHOT in array.dims:
         return data, f"{outcomes.meaning}, where {0 if failed else 1} survives"
-    return data, outcomes.meaning + (
-        " of failure, turned into survival" if failed else " of survival"
-    )
+    return data, meaning_of(outcomes.meaning, failed)

@@ -14,6 +14,7 @@ SURVIVAL, SUCCESSES, FAILURE, FAILURES, VALUE = (
 )
 OTHER_LENGTH = "other length"  # in gates or in time
 REPEAT, QUBITS, STATE, EXPECTED = "repeat", "qubits", "state", "expected"
+SAMPLE_SIZE = "sequences behind a mean"
 OUTCOME_ROLES = (SURVIVAL, SUCCESSES, FAILURE, FAILURES, VALUE)
 DEVIATION, STANDARD_ERROR, UNCLEAR = "standard deviation", "standard error", "unclear"
 LEAKED, PURITY = "leaked", "purity"  # role_of leaves these to a look at the content
@@ -26,7 +27,7 @@ _NAMES = {
     RUN: "seed run sample repetition rep trial randomization randomisation sequence seq",
     ORDER: "order acquisitionorder acquired timestamp datetime",
     REPEAT: "repeat",
-    QUBITS: "nqubits numqubits numberofqubits qubitcount nq width",
+    QUBITS: "nqubits numqubits numberofqubits qubitcount nq",
     STATE: "bitstring bits outcome state result measurement measured readout measuredstate memory",
     EXPECTED: "expected ideal expectedoutcome idealoutcome expectedbitstring idealbitstring "
     "targetbitstring targetstate expectedstate idealout idealoutput expectedoutput",
@@ -60,6 +61,7 @@ SEQUENCE_NAMES = (
     "label",
 )
 _TIME_UNIT = re.compile(r"(?:ns|us|μs|ms|s|sec|dt|(?:nano|micro|milli)?seconds)")
+_CURVE = re.compile(r"\b(interleaved|irb|int|ref|reference|q\d+|qubit ?\d+)\b")
 _SPREADS = {
     STANDARD_ERROR: r"sem|se|ste|(std|standard) ?err(or)?s?",
     DEVIATION: r"sd|std|stdev|stddev|(st|standard) ?dev(iation)?s?",
@@ -93,6 +95,18 @@ def spread_kind(name: str) -> str | None:
     """Return which measure of spread a name such as "p0_std" or "Std. error" gives."""
     text = " ".join(words(name))
     return next((kind for kind, one in _SPREADS.items() if re.search(rf"\b({one})\b", text)), None)
+
+
+def names_a_curve(text: str) -> bool:
+    """Return whether a title or a label names a qubit, or a half of interleaved RB."""
+    return bool(_CURVE.search(" ".join(words(text))))
+
+
+def is_size_of_sample(name: str, header: list[str]) -> bool:
+    """Return whether a column such as "count" stands beside a mean and a spread, as their n."""
+    if key(name) not in ("count", "size", "n", "k") or not any(map(spread_kind, header)):
+        return False
+    return any({"mean", "avg", "average"} & {*words(title)} for title in header)
 
 
 def outcome_role(name: str) -> str | None:

@@ -35,6 +35,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
+_DICTIONARY = re.compile(r"\{[^{}]*\}")  # of counts; it is one value, whatever it holds
 _COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)|//|%")  # #DIV/0! and the like are values
 
 
@@ -170,7 +171,7 @@ def _end_of_content(text: str) -> int:
 
 def of_text(text: str, preview: Preview) -> tuple[Grid, str]:
     """Return the cells, and the name of the separator that gives the most rows of numbers."""
-    sample = [line[:2000] for line in islice(_lines_with_digits(text), 300)]
+    sample = [_DICTIONARY.sub("0", line[:2000]) for line in islice(_lines_with_digits(text), 300)]
 
     def score(separator: str) -> int:
         return sum(sum(map(looks_numeric, split(line, separator))) >= 2 for line in sample)

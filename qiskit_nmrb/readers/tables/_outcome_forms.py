@@ -14,8 +14,9 @@ from ._cells import Table
 from ._roles import ColumnReader
 
 OUTCOME = re.compile(r"[0-3]{1,30}|0x[\da-f]{1,7}")
-_TITLE = re.compile(
-    r"(|counts?|cts|n|num|p|prob|probability|pop|population|state|outcome)(\d+)(|counts?)"
+_TITLE = re.compile(r"([a-z]*)(\d+)(|counts?)")
+_STEM = re.compile(
+    r"(|counts?|cts|n|num|p|prob|probability|pop|population|state|outcome)(counts?)?"
 )
 _ITEM = re.compile(r"""\s*['"]*([\dxa-f ]{1,60})['"]*\s*:\s*(?:np\.\w+\()?(\d[\d.e+-]*)\)?\s*""")
 _DICTIONARY = re.compile(r"(?:\w+\()?\{(.*)\}\)?")
@@ -79,9 +80,12 @@ def amounts(reader: ColumnReader, indices: list[int]) -> np.ndarray:
     return found / 100 if reader.says_percent(indices[0]) else found
 
 
-def _name_outcomes(titles: list[str], digits: list[str]) -> bool:
+def _name_outcomes(stem: str, titles: list[str], digits: list[str]) -> bool:
     """Return whether the digits in the titles may be outcomes that no role covers."""
     width = len(digits[0])
+    if not _STEM.fullmatch(stem):  # then only a full set of bitstrings tells
+        are_bits = all(re.fullmatch(f"[01]{{{width}}}", d) for d in digits)
+        return are_bits and width > 1 and len(set(digits)) == 2**width
     if width > 1:
         return "0" * width in digits and all(re.fullmatch(f"[012]{{{width}}}", d) for d in digits)
     if sorted(digits) != [*map(str, range(len(digits)))] or len(digits) not in (2, 3, 4, 8):
@@ -98,9 +102,9 @@ def of_columns(reader: ColumnReader) -> Tally | None:
         number = number_in(title, None) if re.search("[.,eE]", title) else None
         if found := _TITLE.fullmatch(names.key(title) if number is None else f"{number:g}"):
             stems.setdefault(found[1] + found[3], {})[index] = found[2]
-    for digits in stems.values():
+    for stem, digits in stems.items():
         indices, titles = [*digits], [table.header[index] for index in digits]
-        if chosen not in (None, *indices) or not _name_outcomes(titles, [*digits.values()]):
+        if chosen not in (None, *indices) or not _name_outcomes(stem, titles, [*digits.values()]):
             continue
         counts = amounts(reader, indices)
         first, totals = np.nansum(counts[:, is_shortest(reader)], axis=1), np.nansum(counts, axis=0)

@@ -13,7 +13,7 @@ from .._labels import label_of
 from .._numbers import looks_numeric, parse
 from . import _columns as names
 from . import _leak_names as leaks
-from ._cells import LONG, WIDE, Table, numbered
+from ._cells import LONG, WIDE, Table, count, joined, numbered
 from ._layout import length_in
 from ._options import TableOptions
 from ._rows import BLOCK
@@ -33,6 +33,8 @@ class Split(Exception):
 def _role(table: Table, index: int) -> str | None:
     """Return the role that a column's name suggests, unless its content says otherwise."""
     title, column = table.header[index], table.columns[index]
+    if names.is_size_of_sample(title, table.header):
+        return names.SAMPLE_SIZE
     role = None if leaks.is_no_survival(title) else names.role_of(title)
     if role in (names.RUN, None) and column.is_text and column.variety <= _FEW_LABELS:
         if any(map(_PROTOCOL.fullmatch, column.cells)):
@@ -179,8 +181,10 @@ class ColumnReader:
             return int(labels[0])
         for index, title in enumerate(self.table.header):
             name, label = names.key(title), self.table.columns[index].text(slice(1))[0]
-            may_be_several = _PAIR.fullmatch(label) or (name == "qubits" and label == "2")
-            if given is None and re.search("qubit|pair", name) and may_be_several:
+            may_be_several = _PAIR.fullmatch(label) or (
+                name in ("qubits", "width") and label == "2"
+            )
+            if given is None and re.search("qubit|pair|^width$", name) and may_be_several:
                 self.table.warnings.append(
                     f"The table was read as one qubit's, although the column {self.name(index)} "
                     f"says {checks.show(label)}. Give the number of qubits with --qubits."
@@ -209,19 +213,22 @@ class ColumnReader:
             return self.numbers(both, True).sum(axis=0)
         return given
 
+    def _repeats_are_runs(self) -> bool:
+        """Return whether the order is that of repeats, with one sequence a length in each."""
+        order, length = self.taken.get(names.ORDER), self.taken.get(names.LENGTH)
+        if order is None or self.roles[order] != names.REPEAT or self.table.layout != LONG:
+            return False
+        if length is None:
+            return True
+        pairs = joined(self.table.columns[order].codes, self.table.columns[length].codes)
+        return count(pairs) == len(pairs)
+
     def runs(self, columns: int) -> np.ndarray | None:
         """Return the run of each row, or of each column of values."""
         index = self.take(names.RUN)
-        order = self.taken.get(names.ORDER)
-        has_repeats = order is not None and self.roles[order] == names.REPEAT
-        if (
-            index is None
-            and has_repeats
-            and self.table.layout == LONG
-            and names.RUN not in self.chosen
-        ):
+        if index is None and names.RUN not in self.chosen and self._repeats_are_runs():
             self.notes.append("each repeat a run")
-            index = order
+            index = self.taken[names.ORDER]
         if index is not None:
             return self.labels(index)
         if self.table.layout == LONG or names.RUN in self.chosen:

@@ -55,7 +55,7 @@ def _outcome_column(reader: ColumnReader, shot_index: int | None) -> tuple[int, 
     ]
     if not values and shots and reader.table.columns[shots[0]].variety > 1:
         weights += shots
-    if len(states) == 1 and weights:
+    if len(states) == 1 and weights and reader.table.columns[states[0]].variety > 1:
         return states[0], weights[0]
     found = values or states or unnamed_values(reader)
     outcomes = _outcomes(reader, found[0]) if len(found) == 1 else []

@@ -27,13 +27,21 @@ _MOST_CURVES = 1000
 _FEW_LABELS = 3  # under a name such as "qubit", so few are curves whatever their lengths
 _LEAST_COUNTER = 5  # from so many whole numbers on, a column may only count the sequences
 _SURE_LEVEL = 1e-6  # for groups that are unlikely to be curves
-_NO_LABELS = (*names.OUTCOME_ROLES, names.SUMMARY, names.LENGTH, names.OTHER_LENGTH, names.EXPECTED)
+_NO_LABELS = (
+    *names.OUTCOME_ROLES,
+    names.SAMPLE_SIZE,
+    names.SUMMARY,
+    names.LENGTH,
+    names.OTHER_LENGTH,
+    names.EXPECTED,
+)
 _CURVE_WORDS = re.compile(
     r"\b(q|qubit|gate|zone|pair|device|chip|backend|interleaved|protocol)s?\b"
 )
 _RECORD_WORDS = re.compile(
     r"\b(job|task|batch|uuid|hash|date|day|hour|timestamp|elapsed|run|seed|seq|sequence|circuit|"
-    r"rep|iter|iteration|split|fold|note|comment|remark|recovery|inverse|undo|final)s?\b"
+    r"rep|iter|iteration|split|fold|note|comment|remark|recovery|inverse|undo|final|status)"
+    r"(s|ids?|no|num|number|idx|index)?\b"
     r"|^((start|end|wall|acquisition|unix) )?time\b"
 )
 _RECORD_CELL = re.compile(
@@ -121,8 +129,11 @@ def _divides(reader: ColumnReader, index: int, groups: Groups) -> bool:
     shown = f"The rows with {checks.show_each(groups.names)} in the column {table.name(index)}"
     advice = "If they are different curves, choose one with --where COLUMN=VALUE."
     if _is_record(reader, index, groups):
-        if groups.differ(_SURE_LEVEL):
-            table.warnings.append(f"{shown} were pooled, although they differ. {advice}")
+        if not groups.differ(_SURE_LEVEL):
+            return False
+        if any(map(names.names_a_curve, groups.names)):
+            return True
+        table.warnings.append(f"{shown} were pooled, although they differ. {advice}")
         return False
     if _CURVE_WORDS.search(" ".join(names.words(title))):
         return True

@@ -36,7 +36,8 @@ def _numbers_of_sequences(reader: ColumnReader, rows: np.ndarray) -> np.ndarray 
     if reader.options.num_sequences is not None:
         return np.full(len(rows), reader.options.num_sequences)
     for index, title in enumerate(reader.table.header):
-        if _NUMBER.fullmatch(names.key(title)) and index != reader.taken.get(names.LENGTH):
+        is_named = _NUMBER.fullmatch(names.key(title)) or reader.roles[index] == names.SAMPLE_SIZE
+        if is_named and index != reader.taken.get(names.LENGTH):
             numbers = reader.numbers([index], True)[0, rows]
             if np.all(numbers >= 2) and not np.any(numbers % 1):
                 reader.use(index, f"numbers of sequences from {reader.name(index)}")

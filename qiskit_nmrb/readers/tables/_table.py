@@ -20,7 +20,7 @@ from ._roles import ColumnReader
 from ._splitting import check_named_labels, check_one_curve, one_curve
 from ._spread import with_spread
 from ._value_columns import value_columns
-from ._values import COUNTS, MEANINGS, PERCENT, Outcomes, as_fractions, guess_kind
+from ._values import COUNTS, MEANINGS, PERCENT, Outcomes, as_fractions, guess_kind, meaning_of
 
 _SHAPES = {
     LONG: "long table",
@@ -102,8 +102,7 @@ def read_outcomes(
         else bool(roles & {names.FAILURE, names.FAILURES})
     )
     flat["value"] = 1 - fractions if failed else fractions
-    meaning = MEANINGS[kind]
-    meaning += " of failure, turned into survival" if failed else " of survival"
+    meaning = meaning_of(MEANINGS[kind], failed)
     if table.layout != LONG:
         return flat, meaning, None
     outcomes = Outcomes(

@@ -1,7 +1,5 @@
 """Finding the columns of values: one, one for each run, or one for each curve."""
 
-import re
-
 import numpy as np
 
 from ..._core import checks
@@ -13,7 +11,6 @@ from ._cells import RUNS
 from ._roles import ColumnReader
 from ._rows import BLOCK
 
-_OTHER_CURVE = re.compile(r"\b(interleaved|irb|int|ref|reference|q\d+|qubit ?\d+)\b")
 _FEWEST_RUNS = 5  # fewer columns such as survival_0 and survival_1 may well be qubits
 _LEAST_TREND = 0.05  # of a column's range
 
@@ -85,19 +82,27 @@ def unnamed_values(reader: ColumnReader) -> list[int]:
     ]
 
 
+def _are_opposed(reader: ColumnReader, first: int, second: int) -> bool:
+    """Return whether one column rises as the other falls, as two curves of one kind do not."""
+    try:
+        values = reader.numbers([first, second], False)
+    except NMRBError:  # reading that curve will name the cell
+        return False
+    values = values[:, ~np.isnan(values).any(axis=0)]
+    return values.shape[1] > 2 and bool(np.cov(values)[0, 1] < 0)
+
+
 def _other_curves(reader: ColumnReader, index: int) -> list[int]:
     """Return the columns such as survival_interleaved, beside the survival."""
     header, found = reader.table.header, []
     for other in reader.free(None, names.SERIES):
         words = names.words(header[other])
         is_alike = len(words) == 1 or names.outcome_role(header[other]) == reader.roles[index]
-        is_curve = _OTHER_CURVE.search(" ".join(words)) and reader.table.columns[other].variety > 2
-        if (
-            is_alike
-            and is_curve
-            and _may_be_values(reader, other)
-            and _follows_lengths(reader, other)
-        ):
+        is_named = is_alike and names.names_a_curve(header[other])
+        if not is_named or reader.table.columns[other].variety <= 2:
+            continue
+        is_curve = _may_be_values(reader, other) and _follows_lengths(reader, other)
+        if is_curve and not _are_opposed(reader, index, other):
             found.append(other)
     return found
 

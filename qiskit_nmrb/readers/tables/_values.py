@@ -68,14 +68,24 @@ def guess_kind(values: np.ndarray, shots: np.ndarray | None, named: str | None) 
     )
 
 
-def as_fractions(
-    values: np.ndarray, shots: np.ndarray | None, kind: str, lines: np.ndarray
-) -> np.ndarray:
-    """Return the values as fractions, refusing any that cannot be one."""
+def meaning_of(values: str, failed: bool) -> str:
+    """Return how values such as "counts" were read."""
+    return f"{values} of failure, turned into survival" if failed else f"{values} of survival"
+
+
+def check_has_shots(kind: str, shots: object) -> None:
+    """Refuse counts of an unknown number of shots."""
     if kind == COUNTS and shots is None:
         raise NMRBError(
             "The values are counts, but the number of shots is unknown. Give it with --shots."
         )
+
+
+def as_fractions(
+    values: np.ndarray, shots: np.ndarray | None, kind: str, lines: np.ndarray
+) -> np.ndarray:
+    """Return the values as fractions, refusing any that cannot be one."""
+    check_has_shots(kind, shots)
     fractions = values / (
         shots if kind == COUNTS and shots is not None else 100 if kind == PERCENT else 1
     )
