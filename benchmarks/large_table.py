@@ -1,9 +1,10 @@
 """Reading and diagnosing a million rows, against pandas.read_csv and the same analysis.
 
 Times are CPU seconds in one process, the least of several trials. Memory is the peak of a new
-process that reads and diagnoses the file, and what that adds to one with a tiny data set.
+process that runs `qiskit-nmrb analyze` on the file, and what that adds to its imports.
 """
 
+import json
 import tempfile
 import time
 from pathlib import Path
@@ -19,8 +20,8 @@ LENGTHS = [1, 5, 10, 20, 50, 100, 200, 300, 500, 800]
 SHOTS = 1000
 IMPORTS = """
 import pandas
-from qiskit_nmrb import RBData, diagnose
-diagnose(RBData.from_arrays([1, 9, 30, 90] * 2, [0.99, 0.9, 0.8, 0.6, 0.98, 0.91, 0.78, 0.61]))
+import qiskit_nmrb.report
+from qiskit_nmrb.cli import main
 """
 
 
@@ -53,10 +54,24 @@ def signals(rng):
     return table, lambda f: RBData.from_arrays(f["length"], f["survival"])
 
 
+def dictionaries(rng):
+    table, _ = counts(rng)
+    cells = [f'{{"0": {zeros}, "1": {SHOTS - zeros}}}' for zeros in table["counts"].tolist()]
+
+    def by_hand(frame):
+        zeros = np.array([json.loads(cell)["0"] for cell in frame["counts"]])
+        return RBData.from_arrays(frame["length"], zeros / SHOTS, SHOTS)
+
+    return {"length": table["length"], "counts": cells}, by_hand
+
+
+COMMENTED = "A sequence, with counts, and one comment among the rows"
 TABLES = {
     "A shot": a_row_a_shot,
     "A sequence, with counts": counts,
     "A sequence, with a signal of 16 digits": signals,
+    "A sequence, with a dictionary of counts": dictionaries,
+    COMMENTED: counts,
 }
 
 
@@ -73,10 +88,13 @@ def cpu_seconds(work, trials):
 def row(name, path, trials):
     table, by_hand = TABLES[name](np.random.default_rng(1))
     pd.DataFrame(table).to_csv(path, index=False)
-    plain, expected = cpu_seconds(lambda: diagnose(by_hand(pd.read_csv(path))), trials)
+    if name == COMMENTED:
+        lines = path.read_text().splitlines(keepends=True)
+        path.write_text("".join([*lines[: ROWS // 2], "# recalibrated\n", *lines[ROWS // 2 :]]))
+    plain, expected = cpu_seconds(lambda: diagnose(by_hand(pd.read_csv(path, comment="#"))), trials)
     ours, found = cpu_seconds(lambda: diagnose(RBData.read(path)), trials)
     np.testing.assert_allclose(found.error_per_step.value, expected.error_per_step.value, 1e-5)
-    peak = in_new_process(IMPORTS, f"diagnose(RBData.read({str(path)!r}))")[2]
+    peak = in_new_process(IMPORTS, f"main(['analyze', {str(path)!r}])")[2]
     return [name, f"{plain:.2f}", f"{ours:.2f}", f"{ours / plain:.1f}"], peak
 
 

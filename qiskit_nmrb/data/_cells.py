@@ -11,6 +11,21 @@ def _sums(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.bincount(groups, values)
 
 
+def _binomial_variances(column: np.ndarray, survival: np.ndarray, shots: np.ndarray) -> np.ndarray:
+    """Return the mean of p(1 − p) at each length, estimated from pairs of shots of one sequence.
+
+    Half a failure is added, so that a length at which every shot survived still has a variance.
+    """
+    total = np.bincount(column, shots)
+    pairs = total - np.bincount(column)
+    p = np.clip(survival, 0, 1)
+    terms = p * shots  # changed in place, since there may be millions
+    pooled = np.bincount(column, terms) / total
+    terms *= np.subtract(1, p, out=p)
+    within = np.bincount(column, terms) / np.maximum(pairs, 1)
+    return np.where(pairs > 0, within, pooled * (1 - pooled)) + 0.5 / (total + 1)
+
+
 class Cells:
     """One curve's entries, with those of one run and one length averaged into a cell.
 
@@ -36,34 +51,30 @@ class Cells:
         shots: np.ndarray | None,
         runs: np.ndarray | None,
     ) -> None:
-        self.lengths, entry_column = np.unique(lengths, return_inverse=True)
+        self.lengths = np.unique(lengths)
+        entry_column = np.searchsorted(self.lengths, lengths)
         if runs is None or runs.min() == runs.max():  # a single label sets no entries apart
-            runs = np.arange(len(lengths))
-        keys, self.entry_cell = np.unique(
-            runs * len(self.lengths) + entry_column, return_inverse=True
-        )
-        self.run = np.unique(keys // len(self.lengths), return_inverse=True)[1]
-        self.column = keys % len(self.lengths)
+            self.run = self.entry_cell = np.arange(len(lengths))
+            self.column = entry_column
+        else:
+            keys, self.entry_cell = np.unique(
+                runs * len(self.lengths) + entry_column, return_inverse=True
+            )
+            self.run = np.unique(keys // len(self.lengths), return_inverse=True)[1]
+            self.column = keys % len(self.lengths)
         self.counts = np.bincount(self.column)
-        values = self.per_cell(signal)
-        self.means = self.per_length(values) / self.counts
-        scale = np.sqrt(self.counts * np.maximum(self.counts - 1, 1))
-        self.influences = (values - self.means[self.column]) / scale[self.column]
         self.shot_variances = self.inverse_shots = np.zeros(len(self.lengths))
         self.shot_evenness = np.ones(len(self.lengths))
         if shots is not None:
-            self._add_shot_noise(entry_column, np.clip(survival, 0, 1), gain, shots)
+            self._add_shot_noise(_binomial_variances(entry_column, survival, shots), gain, shots)
+        self.influences = self.per_cell(signal)
+        self.means = self.per_length(self.influences) / self.counts
+        self.influences -= self.means[self.column]
+        self.influences /= np.sqrt(self.counts * np.maximum(self.counts - 1, 1))[self.column]
 
-    def _add_shot_noise(
-        self, column: np.ndarray, p: np.ndarray, gain: np.ndarray, shots: np.ndarray
-    ) -> None:
-        # Estimate the mean of p(1 − p) from pairs of shots of one sequence. Half a failure is
-        # added, so that a length at which every shot survived still has a variance.
-        total, pairs = np.bincount(column, shots), np.bincount(column, shots - 1)
-        pooled = np.bincount(column, p * shots) / total
-        within = np.bincount(column, p * (1 - p) * shots) / np.maximum(pairs, 1)
-        binomial = np.where(pairs > 0, within, pooled * (1 - pooled)) + 0.5 / (total + 1)
-        shares = self.per_cell(gain**2 / shots) / np.bincount(self.entry_cell)
+    def _add_shot_noise(self, binomial: np.ndarray, gain: np.ndarray, shots: np.ndarray) -> None:
+        shares = self.per_cell(gain**2 / shots)
+        shares /= np.bincount(self.entry_cell)
         self.inverse_shots = self.per_length(shares) / self.counts**2
         self.shot_variances = np.minimum(binomial, 0.25) * self.inverse_shots
         squares = self.counts * self.per_length(shares**2)
@@ -77,7 +88,10 @@ class Cells:
 
     def per_cell(self, values: np.ndarray) -> np.ndarray:
         """Return the mean over each cell's entries."""
-        return _sums(self.entry_cell, values) / np.bincount(self.entry_cell)
+        means = _sums(self.entry_cell, values)
+        if len(means) < len(values):
+            means /= np.bincount(self.entry_cell)
+        return means
 
     def per_length(self, values: np.ndarray) -> np.ndarray:
         """Return the sum over each length's cells."""

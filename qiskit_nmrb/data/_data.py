@@ -328,8 +328,9 @@ class RBData:
     @cached_property
     def _signal_and_gain(self) -> tuple[np.ndarray, np.ndarray]:
         """Return what each entry contributes to its curve, and how its survival scales in that."""
-        signal, gain, sequences = self.survival, np.ones(len(self)), self._sequences
+        signal, gain, sequences = self.survival, np.broadcast_to(1.0, len(self)), self._sequences
         if sequences is not None:
+            gain = gain.copy()
             for index in np.unique(sequences.settings):
                 rows, setting = sequences.settings == index, sequences.design.settings[index]
                 folds = None if sequences.folds is None else sequences.folds[rows]

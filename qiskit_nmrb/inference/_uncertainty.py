@@ -200,7 +200,7 @@ def refined_uncertainty(curve: Curve, rough: Uncertainty, decay: float) -> Uncer
     scaled = (
         cells.influences.real * np.sqrt(cells.counts / modelled[: len(cells.counts)])[cells.column]
     ) ** 2
-    kurtosis = np.mean(scaled**2) / max(np.mean(scaled) ** 2, ROUNDING) - 3
+    kurtosis = scaled @ scaled / len(scaled) / max(np.mean(scaled) ** 2, ROUNDING) - 3
     return replace(
         rough, working=working, variances=variances, kurtosis=float(np.clip(kurtosis, 0, 6))
     )

@@ -6,7 +6,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from scipy import optimize, signal, special
+from scipy import optimize, special
 
 from .._core.tasks import single_blas_thread
 from ..inference import Estimate
@@ -94,6 +94,8 @@ def _p_of_swaps(pairs: Pairs, rng: np.random.Generator) -> float:
 
 def _scanned_starts(pairs: Pairs) -> Iterator[np.ndarray]:
     """Yield the best shifts on the grid, for either sign of the reference's detuning."""
+    from scipy import signal  # it loads scipy.stats, which analysing a file never needs
+
     guess = pairs.first_guess()
     for detuning in {guess[Parameter.DETUNING], -guess[Parameter.DETUNING]}:
         models = np.array([_with(guess, detuning, shift) for shift in pairs.angles])

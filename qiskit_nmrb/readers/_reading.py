@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -38,7 +39,7 @@ _LOCK_FILE = re.compile(r"~\$.*\.xls[xmb]?", re.IGNORECASE)
 
 
 def _from_json(text: str, given: dict[str, Any]) -> tuple[RBData, str]:
-    document, common = parse_json(text), ("num_qubits", "shots", "encoding")
+    document, common = parse_json(text), ("num_qubits", "shots")
     if is_ours(document):
         check_options(given, common, "a qiskit-nmrb file")
         data = from_document(document)
@@ -128,30 +129,36 @@ def _is_json(text: str, name: str) -> bool:
     return bool(re.match(r'\s*(\{\s*["}]|\[\s*[\[{"\d\]])', text)) or name.lower().endswith(".json")
 
 
-def _from_text(content: bytes, name: str, given: dict[str, Any]) -> tuple[RBData, str]:
+def _decoded(content: bytes, name: str, encoding: str | None) -> tuple[str, str]:
     opening = content[:_OPENING_BYTES].replace(b"\0", b"").decode("ascii", "ignore")
     if not _is_json(opening, name):
         check_text_table(content)
-    text, encoding = _grids.decoded(content, given.get("encoding"))
-    if _is_json(text, name):
-        data, how = _from_json(text, given)
-        _check_agrees(data, given)
-        return data, how
-    given.pop("encoding", None)
-    if is_pygsti(text):
-        check_options(given, _pygsti.OPTIONS, "a pyGSTi data set")
-        return _agreeing(partial(_pygsti.from_text, text, given), given)
-    check_options(given, TableOptions.names(), "a text table")
-    options = TableOptions(**given)
+    return _grids.decoded(content, encoding)
+
+
+def _grid_of_text(text: str, options: TableOptions) -> tuple[_grids.Grid, str]:
     if options.gates is not None:
-        grid, separator = _sequence_table.grid_of_text(text)
-        data, how = _sequence_table.from_sequence_grid(grid, options)
-    else:
-        if _expects_length_column(options):
-            check_text_needs_no_gates(text)
-        grid, separator = _grids.of_text(text, partial(check_sequences, options))
-        data, how = from_grid(grid, options)
-    return data, f"{separator}-separated {encoding} text; {how}"
+        return _sequence_table.grid_of_text(text)
+    if _expects_length_column(options):
+        check_text_needs_no_gates(text)
+    return _grids.of_text(text, partial(check_sequences, options))
+
+
+@contextmanager
+def _as_text(opening: bytes, name: str) -> Iterator[None]:
+    """Give the true cause if a file fails because it is no text at all."""
+    try:
+        yield
+    except SeveralCurves:
+        raise
+    except NMRBError as error:
+        if not _LOCK_FILE.fullmatch(name):
+            _binary.check_is_text(opening)
+            raise
+        raise NMRBError(
+            "This is the lock file that Excel keeps beside an open workbook, and it holds no "
+            f"data. Read {shown(name.removeprefix('~$'))} instead."
+        ) from error
 
 
 def _from_arrays(content: bytes, kind: str, given: dict[str, Any]) -> tuple[RBData, str]:
@@ -168,7 +175,8 @@ def _from_arrays(content: bytes, kind: str, given: dict[str, Any]) -> tuple[RBDa
     return from_content(content, kind, given, as_table)
 
 
-def _from_content(content: bytes, name: str, given: dict[str, Any]) -> tuple[RBData, str]:
+def _from_file(file: Path, given: dict[str, Any]) -> tuple[RBData, str]:
+    content, name = read_bytes(file), file.name
     if content.startswith(_binary.GZIP_MARK):
         content, name = _binary.gunzipped(content), name.removesuffix(".gz")
     if kind := array_format(content):
@@ -176,18 +184,23 @@ def _from_content(content: bytes, name: str, given: dict[str, Any]) -> tuple[RBD
     _binary.check_is_readable(content)
     if content.startswith(_grids.ZIP_MARK):
         return _from_workbook(content, given)
-    try:
-        return _from_text(content, name, given)
-    except SeveralCurves:
-        raise
-    except NMRBError as error:
-        if not _LOCK_FILE.fullmatch(name):
-            _binary.check_is_text(content)
-            raise
-        raise NMRBError(
-            "This is the lock file that Excel keeps beside an open workbook, and it holds no "
-            f"data. Read {shown(name.removeprefix('~$'))} instead."
-        ) from error
+    with _as_text(content[:_OPENING_BYTES], name):
+        text, encoding = _decoded(content, name, given.pop("encoding", None))
+        del content  # of a large file, only one form at a time is kept
+        if _is_json(text, name):
+            data, how = _from_json(text, given)
+            _check_agrees(data, given)
+            return data, how
+        if is_pygsti(text):
+            check_options(given, _pygsti.OPTIONS, "a pyGSTi data set")
+            return _agreeing(partial(_pygsti.from_text, text, given), given)
+        check_options(given, TableOptions.names(), "a text table")
+        options = TableOptions(**given)
+        grid, separator = _grid_of_text(text, options)
+        del text
+        read_grid = from_grid if options.gates is None else _sequence_table.from_sequence_grid
+        data, how = read_grid(grid, options)
+    return data, f"{separator}-separated {encoding} text; {how}"
 
 
 def _from_path(file: Path, given: dict[str, Any]) -> tuple[RBData, str]:
@@ -195,7 +208,7 @@ def _from_path(file: Path, given: dict[str, Any]) -> tuple[RBData, str]:
         check_options(given, _qibocal.OPTIONS, "a folder of qibocal's")
         folder = file if file.is_dir() else file.parent
         return _agreeing(partial(_qibocal.from_folder, folder, given), given)
-    return _from_content(read_bytes(file), file.name, given)
+    return _from_file(file, given)
 
 
 def _given(options: Mapping[str, Any]) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from qiskit_nmrb import NMRBError, RBData, diagnose
 from qiskit_nmrb.cli import main
 from qiskit_nmrb.readers._curves import SeveralCurves
-from qiskit_nmrb.readers.tables import _grids
+from qiskit_nmrb.readers.tables import _bulk, _grids
 from tests.models import INPUTS
 
 SHOTS = 20
@@ -131,6 +131,7 @@ TWO_CURVES = {
     "qubit=Q1 qubit=Q2": csv(merged(A, "Q1"), merged(B, "Q2")),
     "run=ref run=irb": csv(by_length(A).assign(run="ref"), by_length(B).assign(run="irb")),
     "block=1 block=2": csv(A, B),
+    "circuit=ref circuit=int": csv(A.assign(circuit="ref"), B.assign(circuit="int")),
     "block=1  block=2": csv(by_length(A), by_length(B)),
     "block=1   block=2": wide(A).to_csv() + "\n" + wide(B).to_csv(),
     " block=1 block=2": csv(A[:3]) + "\n" + csv(A[3:], header=False) + csv(B),
@@ -214,6 +215,82 @@ def test_a_repeat_gives_the_order(read):
     assert sorted(zip(data.order, data.survival)) == sorted(zip(A["seed"], A["survival"]))
 
 
+def test_a_repeat_of_several_sequences_is_no_run(read):
+    data = read(csv(A.assign(repeat=A["seed"] // 3).drop(columns="seed")))
+    assert (data.runs, set(data.order)) == (None, {0, 1})
+
+
+@pytest.mark.parametrize(
+    "extra",
+    [
+        {"width": 20},
+        {"state": 0},
+        {"measured": True},
+        {"ref": 3 * A["length"]},
+        {"jobid": "c" + (A["seed"] // 2).astype(str)},
+    ],
+    ids=lambda extra: next(iter(extra)),
+)
+def test_a_bystander_changes_nothing(read, extra):
+    frame = A[["length"]].assign(counts=(1000 * A["survival"]).round(), shots=1000, **extra)
+    data = read(csv(frame))
+    assert (entries(data), data.num_qubits, data.warnings) == (entries(A), 1, ())
+
+
+def test_a_harmless_label_seldom_splits_few_or_correlated_sequences(read):
+    splits = 0
+    for seed in range(20):
+        few, many = curve(2e-3, seed, runs=3), curve(2e-3, seed, runs=20)
+        many["survival"] += np.random.default_rng(seed).normal(0, 0.03, 20)[many["seed"]]
+        for frame in (few, many):
+            try:
+                read(csv(frame.assign(tag=np.where(frame["seed"] % 2, "a", "b"))))
+            except SeveralCurves:
+                splits += 1
+    assert splits <= 2  # 0.22 are expected at the tests' levels
+
+
+def test_dictionaries_do_not_hide_the_separator(read):
+    frame = dictionaries(str, *PAIRS).drop(columns="seed")
+    assert entries(read(csv(frame, sep="\t"))) == entries(COARSE)
+
+
+@pytest.mark.parametrize("gap", ["\n", "# Q2, later\n", "\n#\n\n"])
+@pytest.mark.parametrize("piece", [1, 300, 10**6])
+def test_gaps_divide_a_table_that_is_read_in_bulk(read, monkeypatch, gap, piece):
+    monkeypatch.setattr(_grids, "_OPENING_LINES", 12)
+    monkeypatch.setattr(_bulk, "_PIECE_CHARACTERS", piece)
+    monkeypatch.setattr("qiskit_nmrb.readers.tables._rows._data_rows", None)
+    first, second = (frame.drop(columns="seed") for frame in (A, B))
+    text = csv(first) + gap + csv(second, header=False)
+    assert [*map(entries, curves_of(read, text + gap).values())] == [entries(A), entries(B)]
+    with pytest.raises(NMRBError, match=f"Line {len(text.splitlines()) + 1}: -5"):
+        read(text + "-5,0.5\n")
+
+
+@pytest.mark.parametrize(("mean", "size"), [("mean", "count"), ("avg", "N")])
+def test_the_size_beside_a_mean_counts_its_sequences(read, mean, size):
+    means = A.groupby("length")["survival"].agg(**{mean: "mean", "std": "std", size: "count"})
+    np.testing.assert_allclose(read(means.to_csv()).means, read(csv(A)).means)
+    assert len(read(means.to_csv())) == len(A)
+
+
+def test_stand_ins_hold_the_wide_spread_of_coherent_errors(read):
+    text = "length,mean,std\n1,1.01,0.001\n50,0.85,0.15\n400,0.52,0.28\n"
+    data = read(text, num_sequences=200)
+    np.testing.assert_allclose(data.means, [1.01, 0.85, 0.52])
+    np.testing.assert_allclose(data.standard_errors * 200**0.5, [0.001, 0.15, 0.28])
+
+
+def test_arrays_share_the_names_and_spreads_of_tables(read):
+    content = io.BytesIO()
+    np.savez(content, depths=wide(A).columns, p1_ref=1 - wide(A).to_numpy()[:5])
+    assert entries(read(content.getvalue())) == entries(A[A["seed"] < 5])
+    means = A.groupby("length")["survival"].agg(["mean", "std"]).to_xarray()
+    data = read(bytes(means.to_netcdf(engine="scipy")), num_sequences=6)
+    np.testing.assert_allclose(data.standard_errors, read(csv(by_length(A))).standard_errors)
+
+
 @pytest.mark.parametrize("spread", ["std", "sem"])
 def test_means_with_their_spread_give_the_standard_errors(read, spread):
     means = A.groupby("length")["survival"].agg(["mean", spread])
@@ -279,6 +356,7 @@ LAYOUTS = {
     "runs": (wide(COARSE).T.add_prefix("seed_").reset_index(), 1),
     "0 and 1": (outcomes("0", "1"), 1),
     "pairs": (outcomes(*PAIRS), 2),
+    "pairs of another name": (outcomes(*(f"c{pair}" for pair in PAIRS)), 2),
     "counts of pairs": (outcomes(*(f"counts_{pair}" for pair in PAIRS)), 2),
     "dictionaries": (dictionaries(str, "0", "1"), 1),
     "hexadecimal": (dictionaries(json.dumps, "0x0", "0x1", "0x2", "0x3"), 2),
@@ -295,6 +373,7 @@ def test_a_layout_reads_alike_in_bulk_and_row_by_row(read, monkeypatch, layout):
     frame, qubits = LAYOUTS[layout]
     found = [read(csv(frame))]
     monkeypatch.setattr(_grids, "_OPENING_LINES", 12)
+    monkeypatch.setattr(_bulk, "_PIECE_CHARACTERS", len(csv(frame)) // 2)
     found += [read(csv(frame)), read(csv(frame) + "# end\n"), RBData.from_dataframe(frame)]
     for data in found:
         assert (entries(data), data.num_qubits, data.warnings) == (entries(COARSE), qubits, ())

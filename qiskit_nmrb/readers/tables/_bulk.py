@@ -1,19 +1,30 @@
 """The columns of a large table, taken at once by pandas where every row is plain data.
 
-Each function returns no columns if some row needs a closer look.
+Empty lines and lines that begin with # may lie between. There are no columns if some other row
+needs a closer look.
 """
 
 import io
 import re
 import warnings
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._numbers import MISSING, as_text
 
 _ROWS_SEEN = 500
+_PIECE_CHARACTERS = 2**20
+_NO_DATA = re.compile(r"\n(#(?!N/A|[A-Z/0]+[!?]).*|)(?=\n)")  # #DIV/0! and the like are values
 _EMPTY = sorted({form for word in MISSING for form in (word, word.upper())} | {"NaN", "None"})
+
+
+class Bulk(NamedTuple):
+    """The columns, and the text of each line without data by its index from the first row on."""
+
+    columns: list[np.ndarray]
+    between: dict[int, str]
 
 
 def _as_column(series: Any) -> np.ndarray:
@@ -21,8 +32,8 @@ def _as_column(series: Any) -> np.ndarray:
 
     if isinstance(series.dtype, np.dtype) and series.dtype.kind in "iuf":
         numbers = np.asarray(series)
-        is_small = numbers.dtype.kind == "i" and np.abs(numbers).max() < 2**31
-        return numbers.astype(np.int32) if is_small else numbers
+        is_small = numbers.dtype.kind == "i" and -(2**15) <= numbers.min() <= numbers.max() < 2**15
+        return numbers.astype(np.int16) if is_small else numbers
     try:
         codes, distinct = pd.factorize(series)
     except TypeError:  # such as dictionaries of counts
@@ -42,9 +53,63 @@ def _if_plain(frame: Any) -> list[np.ndarray]:
     return columns
 
 
-def columns_of_frame(frame: Any, start: int, width: int, _: str | None) -> list[np.ndarray]:
+def columns_of_frame(frame: Any, start: int, width: int, _: str | None) -> Bulk:
     """Return a DataFrame's columns, if the table's header is its own."""
-    return _if_plain(frame) if (start, width) == (1, frame.shape[1]) else []
+    return Bulk(_if_plain(frame) if (start, width) == (1, frame.shape[1]) else [], {})
+
+
+def _pieces(text: str, start: int, end: int) -> Iterator[tuple[str, int]]:
+    """Yield some lines a piece at a time, with their number. pandas then needs little room."""
+    place = 0
+    for _ in range(start):
+        place = text.index("\n", place) + 1
+    while start < end:
+        stop = text.find("\n", place + _PIECE_CHARACTERS) + 1 or len(text)
+        piece = text[place:stop]
+        count = min(piece.count("\n") + (not piece.endswith("\n")), end - start)
+        yield piece, count
+        place, start = stop, start + count
+
+
+def _without_gaps(piece: str, lines: int) -> tuple[str, dict[int, str]]:
+    """Return a piece without its comments and empty lines, and those by their index."""
+    padded, between = f"\n{piece}\n", {}
+    index = place = 0
+    for found in _NO_DATA.finditer(padded) if "#" in piece or "\n\n" in padded[:-1] else ():
+        index += padded.count("\n", place, found.start())
+        place = found.start()
+        if index < lines:
+            between[index] = found[1]
+    return _NO_DATA.sub("", padded)[1:] if between else piece, between
+
+
+def _columns_of_piece(
+    piece: str, lines: int, separator: str, width: int, numeric: list[int], decimal: str | None
+) -> list[np.ndarray]:
+    import pandas as pd
+
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about columns of mixed types
+            frame = pd.read_csv(
+                io.BytesIO(piece.encode(errors="replace")),
+                sep=r"\s+" if separator == " " else separator,
+                header=None,
+                nrows=lines,
+                dtype={index: object for index in range(width) if index not in numeric},
+                decimal=decimal or ".",
+                keep_default_na=False,
+                na_values=dict.fromkeys(numeric, _EMPTY) | {width: [""]},
+                skip_blank_lines=False,
+                skipinitialspace=True,
+            )
+    except (ValueError, OverflowError):
+        return []
+    if len(frame) != lines or frame.iloc[:, width:].notna().any(axis=None):
+        return []
+    kinds = "i" if decimal is None and "." in piece else "if"
+    if frame.shape[1] < width or any(frame[index].dtype.kind not in kinds for index in numeric):
+        return []
+    return _if_plain(frame.iloc[:, :width])
 
 
 def columns_of_text(
@@ -55,40 +120,23 @@ def columns_of_text(
     start: int,
     width: int,
     decimal: str | None,
-) -> list[np.ndarray]:
+) -> Bulk:
     """Return the columns from ``start`` on, in a text of so many lines with these first rows."""
-    import pandas as pd
-
-    seen = opening[start : start + _ROWS_SEEN]
+    seen = [row for row in opening[start : start + _ROWS_SEEN] if any(row) and row[0][:1] != "#"]
     if decimal == separator or any(len(row) < width for row in seen):
-        return []
+        return Bulk([], {})
     # A leading zero marks a bitstring, and a mark of unknown meaning needs a closer look.
     fraction = rf"(\{decimal}\d*)?([eE][+-]?\d+)?" if decimal else ""
     plain = re.compile(rf"-?(0|[1-9]\d{{0,17}}){fraction}|nan|NaN|")
     numeric = [i for i in range(width) if all(plain.fullmatch(row[i]) for row in seen)]
-    body = io.BytesIO(text.encode(errors="replace"))
-    for _ in range(start):
-        body.readline()
-    has_points = decimal is None and body.getvalue().find(b".", body.tell()) >= 0
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about columns of mixed types
-            frame = pd.read_csv(
-                body,
-                sep=r"\s+" if separator == " " else separator,
-                header=None,
-                nrows=lines - start,
-                dtype={index: object for index in range(width) if index not in numeric},
-                decimal=decimal or ".",
-                keep_default_na=False,
-                na_values=dict.fromkeys(numeric, _EMPTY) | {width: [""]},
-                skip_blank_lines=False,
-                skipinitialspace=True,
-            )
-    except (ValueError, OverflowError):
-        return []
-    if len(frame) != lines - start or frame.iloc[:, width:].notna().any(axis=None):
-        return []
-    kinds = "i" if has_points else "if"
-    if frame.shape[1] < width or any(frame[index].dtype.kind not in kinds for index in numeric):
-        return []
-    return _if_plain(frame.iloc[:, :width])
+    parts, between, done = [], {}, 0
+    for piece, count in _pieces(text, start, lines):
+        rows, gaps = _without_gaps(piece, count)
+        between |= {done + index: line for index, line in gaps.items()}
+        done += count
+        if len(gaps) == count:
+            continue
+        parts.append(_columns_of_piece(rows, count - len(gaps), separator, width, numeric, decimal))
+        if not parts[-1]:
+            return Bulk([], {})
+    return Bulk([np.concatenate(pieces) for pieces in zip(*parts)], between)

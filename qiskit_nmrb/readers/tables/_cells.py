@@ -34,7 +34,9 @@ def joined(*numberings: np.ndarray) -> np.ndarray:
     together = numberings[0]
     for other in numberings[1:]:
         possible = count(together) * count(other)
-        pairs = together.astype(np.int64) * count(other) + other
+        pairs = together.astype(np.int64 if possible >= 2**31 else np.int32)
+        pairs *= count(other)
+        pairs += other
         if possible > 2 * len(pairs):
             together = numbered(pairs)
             continue
@@ -46,7 +48,7 @@ def joined(*numberings: np.ndarray) -> np.ndarray:
 
 def first_places(numbering: np.ndarray) -> np.ndarray:
     """Return where each number is first found."""
-    places = np.zeros(count(numbering), int)
+    places = np.zeros(count(numbering), np.int32)
     places[numbering[::-1]] = np.arange(len(numbering), dtype=np.int32)[::-1]
     return places
 
@@ -147,6 +149,12 @@ class Table:
         """Return the table with one more column."""
         columns = [*self.columns, Column(content)]
         return replace(self.copy(), header=[*self.header, title], columns=columns)
+
+    def rows_on(self, lines: np.ndarray) -> np.ndarray:
+        """Return the rows that stand on these lines of the file."""
+        if np.array_equal(lines, self.lines):
+            return np.arange(len(lines), dtype=np.int32)
+        return np.searchsorted(self.lines, lines)
 
     def name(self, index: int) -> str:
         return checks.show(self.header[index])

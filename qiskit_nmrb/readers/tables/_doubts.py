@@ -8,37 +8,51 @@ from ._extras import Entries
 
 _CHANCE = 1e-4  # that rows which are alike by accident are called copies
 _LEAST_MULTIPLES = 14  # distinct rows; that all come an even number of times has that chance
+_FIRST_LOOK = 2000  # entries; counts show a tie among so few, which spares sorting them all
 _NO_SURVIVAL = 0.15  # a run that never reaches this, beside others that pass a half
+
+
+def _commonest_lag(entries: np.ndarray) -> int:
+    """Return the distance at which repeated entries most often follow their first."""
+    lags = np.arange(len(entries), dtype=np.int32) - first_places(entries)[entries]
+    times = np.zeros_like(lags)
+    np.add.at(times, lags, np.int32(1))  # bincount would take four times the room
+    return 1 + int(np.argmax(times[1:]))
 
 
 def _has_copied_stretch(entries: np.ndarray, lengths: np.ndarray) -> bool:
     """Return whether some stretch of rows repeats an earlier one for longer than chance allows."""
-    lags = np.arange(len(entries)) - first_places(entries)[entries]
-    lag = 1 + int(np.argmax(np.bincount(lags)[1:]))
+    lag = _commonest_lag(entries)
     if lag == 1:  # equal values are neighbours in any sorted table
         return False
-    chances = (np.bincount(entries)[entries] - 1) / np.maximum(np.bincount(lengths)[lengths] - 1, 1)
-    is_same = entries[lag:] == entries[:-lag]
-    stretches = np.cumsum(~is_same)[is_same]
-    surprise = np.bincount(stretches, -np.log(chances[lag:][is_same]))
+    same = lag + np.flatnonzero(entries[lag:] == entries[:-lag])
+    chances = (np.bincount(entries)[entries[same]] - 1) / (np.bincount(lengths)[lengths[same]] - 1)
+    stretches = np.cumsum(np.diff(same, prepend=same[0]) > 1)
+    surprise = np.bincount(stretches, -np.log(chances))
     return bool(surprise.max() > np.log(len(entries) / _CHANCE))
+
+
+def _has_ties(values: np.ndarray) -> bool:
+    ascending = np.sort(values)
+    return bool(np.any(ascending[1:] == ascending[:-1]))
 
 
 def warn_of_duplicates(table: Table, flat: Entries) -> None:
     """Warn of rows that were copied, unlike those whose counts merely coincide."""
-    if np.diff(np.sort(flat["value"])).all():
+    if not (_has_ties(flat["value"][:_FIRST_LOOK]) or _has_ties(flat["value"])):
         return
     lengths = numbered(flat["length"])
     places = joined(lengths, *(numbered(flat[name]) for name in ("run", "order") if name in flat))
     if count(places) == len(places):
         return
-    entries = joined(places, numbered(flat["value"]))
+    entries, filled = joined(places, numbered(flat["value"])), count(places)
+    del places
     times = np.bincount(entries)
     copies = len(entries) - len(times)
     if not copies:
         return
     # Where a run has one entry a length, any second one is a copy or differs.
-    are_all_copies = len(times) == count(places) and len(times) > 2 * count(lengths)
+    are_all_copies = len(times) == filled and len(times) > 2 * count(lengths)
     are_multiples = len(times) >= _LEAST_MULTIPLES and np.gcd.reduce(times) > 1
     is_doubled = 1 < times.min() == times.max() and len(times) > 3
     if are_all_copies or are_multiples or is_doubled or _has_copied_stretch(entries, lengths):

@@ -11,12 +11,10 @@ from itertools import islice
 from numbers import Integral
 from typing import Any
 
-import numpy as np
-
 from ..._core import checks
 from ..._core.errors import NMRBError
 from .._numbers import as_text, looks_numeric
-from ._bulk import columns_of_frame, columns_of_text
+from ._bulk import Bulk, columns_of_frame, columns_of_text
 from ._sizes import check_cells, check_workbook
 
 Grid = list[list[str]]
@@ -51,9 +49,13 @@ class Opening(list[list[str]]):
 
     def __init__(self, rows: Grid, unfinished_line: int | None = None) -> None:
         super().__init__(rows)
-        self.columns: Callable[[int, int, str | None], list[np.ndarray]] = lambda *_: []
-        self.whole: Callable[[], Grid] = lambda: rows
         self.unfinished_line = unfinished_line
+        self.drop_rest()
+
+    def drop_rest(self) -> None:
+        """Let go of all but the first rows."""
+        self.columns: Callable[[int, int, str | None], Bulk] = lambda *_: Bulk([], {})
+        self.whole: Callable[[], Grid] = partial(list, self[:])
 
 
 def all_rows(grid: Grid) -> Grid:

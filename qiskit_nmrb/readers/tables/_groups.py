@@ -8,7 +8,8 @@ from ._extras import Entries
 
 DIFFER_LEVEL = 1e-3
 _LEAST_TO_AGREE = 4  # entries a length, below which a difference is hard to show
-_FEW_ENTRIES_LEVEL = 0.1
+_FEW_SEQUENCES_LEVEL, _MEANS_LEVEL = 0.01, 0.1
+_LEAST_RUNS = 8  # beyond one a group, to measure how alike the entries of a run are
 _CLOSE = 0.1  # of the whole decay
 # The share of the entries whose labels must come with a curve. Numbers may be readings.
 _SHARE_OF_WORDS, _SHARE_OF_NUMBERS = 0.8, 0.95
@@ -76,7 +77,19 @@ class Groups:
         totals = np.bincount(self.each, variances)
         sums = np.bincount(self.each, scores)[totals > 0]
         statistic = np.sum(sums**2 / totals[totals > 0])
-        return bool(chdtrc(max(len(sums) - 1, 1), statistic) < level)
+        return bool(chdtrc(max(len(sums) - 1, 1), statistic / self._design_effect(scores)) < level)
+
+    def _design_effect(self, scores: np.ndarray) -> float:
+        """Return by what factor the likeness of a run's entries raises the variance of a sum."""
+        if "run" not in self._flat:
+            return 1
+        runs = joined(self.each, self._flat["run"])
+        freedom = count(runs) - len(self.names)
+        residuals = scores - (np.bincount(self.each, scores) / np.bincount(self.each))[self.each]
+        if freedom < _LEAST_RUNS or not residuals.any():
+            return 1
+        ratio = np.sum(np.bincount(runs, residuals) ** 2) / np.sum(residuals**2)
+        return max(float(ratio) * count(runs) / freedom, 1)
 
     def agree(self) -> bool:
         """Return whether a difference between their curves could have shown, and does not."""
@@ -85,7 +98,9 @@ class Groups:
             return False
         if len(values) >= _LEAST_TO_AGREE * count(lengths):
             return not self.differ(DIFFER_LEVEL)
+        if self.depth > 1:  # so this is no table of each curve's means
+            return not self.differ(_FEW_SEQUENCES_LEVEL)
         means = (np.bincount(lengths, values) / np.bincount(lengths))[lengths]
         offsets = np.bincount(self.each, values - means) / np.bincount(self.each)
         are_close = bool(np.ptp(offsets) < _CLOSE * np.ptp(means))
-        return self.are_numbers and are_close and not self.differ(_FEW_ENTRIES_LEVEL)
+        return self.are_numbers and are_close and not self.differ(_MEANS_LEVEL)

@@ -10,7 +10,7 @@ from ..._core.errors import NMRBError
 from .._numbers import looks_numeric, number_in
 from . import _columns as names
 from ._cells import LONG, RUNS, WIDE, Table
-from ._grids import Grid, all_rows, is_comment, trimmed
+from ._grids import Grid, Opening, all_rows, is_comment, trimmed
 from ._rows import table_below
 
 HEADER_WITHIN = 1000
@@ -263,6 +263,9 @@ def find_tables(
             ) from error
         table.lines += skipped
         tables += _side_by_side(table)
+        rest = all_rows(grid)[end - 1 :] if end else []
+        if isinstance(grid, Opening):
+            grid.drop_rest()
         if not end:
             return tables
-        grid, skipped = all_rows(grid)[end - 1 :], skipped + end - 1
+        grid, skipped = rest, skipped + end - 1

@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ..._core import checks
 from ..._core.errors import NMRBError
@@ -156,16 +157,20 @@ def of_dictionaries(reader: ColumnReader) -> Tally | None:
         return None
     if len(found) > 1:
         raise reader.split_by_values(found)
+    column = table.columns[found[0]]
     kinds: dict[str, int] = {}
     items = []
-    for row, cell in enumerate(table.columns[found[0]].text()):
+    for code, cell in enumerate(column.cells):
         try:
-            items += [(row, kinds.setdefault(key, len(kinds)), n) for key, n in _items(cell)]
+            items += [(code, kinds.setdefault(key, len(kinds)), n) for key, n in _items(cell)]
         except ValueError:
+            line = table.lines[column.codes == code][0]
             raise NMRBError(
-                f"Line {table.lines[row]}: {checks.show(cell)} is no dictionary of counts."
+                f"Line {line}: {checks.show(cell)} is no dictionary of counts."
             ) from None
-    rows, numbers, counts = map(np.array, zip(*items))
+    codes, numbers, counts = map(np.array, zip(*items))
+    of_cells = sparse.csr_array((counts, (codes, numbers)), (column.variety, len(kinds)))
+    of_rows = of_cells[column.codes].tocoo()  # each distinct cell is parsed only once
     outcomes = as_bits([*kinds], reader.options.num_qubits)
     source = f"the dictionaries in {table.name(found[0])}"
-    return Tally(table.without(found), outcomes, rows, numbers, counts, source)
+    return Tally(table.without(found), outcomes, of_rows.row, of_rows.col, of_rows.data, source)

@@ -206,7 +206,7 @@ class ColumnReader:
                 self.table.warnings.append(
                     f"--shots {given} overrides the column {self.name(index)}."
                 )
-            return given or found
+            return given or (found[:, :1] if np.ptp(found) == 0 else found)
         if given is None and len(both) == len({self.roles[index] for index in both}) == 2:
             self.notes.append(f"shots from {' + '.join(map(self.name, both))}")
             self.summed = both

@@ -8,6 +8,7 @@ from ..._core import checks
 from ..._core.errors import NMRBError
 from .._numbers import is_missing, looks_numeric, number_in, proven_mark
 from . import _columns as names
+from ._bulk import Bulk
 from ._cells import LONG, WIDE, Column, Table
 from ._grids import Grid, Opening, all_rows, is_comment, trimmed
 from ._sizes import check_cells
@@ -105,12 +106,23 @@ def _data_rows(grid: Grid, start: int, table: Table) -> tuple[Grid, list[int], l
     return rows, lines, gaps, end
 
 
-def _with_blocks(table: Table, gaps: list[int]) -> Table:
+def _lines_and_gaps(bulk: Bulk, start: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the lines of rows that were taken in bulk, and the gap above each."""
+    rows = len(bulk.columns[0])
+    lines = np.arange(start + 1, start + 1 + rows + len(bulk.between), dtype=np.int32)
+    gaps = np.full(rows + 1, _NO_GAP, np.int8)
+    for earlier, (index, text) in enumerate(bulk.between.items()):
+        gaps[index - earlier] = max(gaps[index - earlier], _REMARK if text else _EMPTY)
+    gaps[0] = _NO_GAP
+    return np.delete(lines, [*bulk.between]), gaps[:rows]
+
+
+def _with_blocks(table: Table, gaps: np.ndarray) -> Table:
     """Return the table with a column that numbers the stretches between its clearest gaps."""
-    clearest = max(gaps, default=_NO_GAP)
-    blocks = 1 + np.cumsum(np.equal(gaps, clearest))
+    clearest = gaps.max()
     if clearest == _NO_GAP or BLOCK in map(names.key, table.header):
         return table
+    blocks = 1 + np.cumsum(gaps == clearest, dtype=np.int32)
     is_spacing = clearest == _EMPTY and len(gaps) > 2 and 2 * blocks[-1] > len(gaps)
     return table if is_spacing else table.with_column(BLOCK, blocks)
 
@@ -150,18 +162,18 @@ def table_below(
     plain = [i for i, title in enumerate(header[:100]) if not names.is_sequence_name(title)]
     seen = (row for row in grid[start : start + _ROWS_SEEN] if not is_comment(row))
     table.decimal = decimal or proven_mark(row[i] for row in seen for i in plain if i < len(row))
-    gaps: list[int] = []
-    if isinstance(grid, Opening):
-        table.columns = [*map(Column, grid.columns(start, len(header), table.decimal))]
-    if table.columns and not _has_remarks(table.columns[0]):
-        table.lines = np.arange(len(table.columns[0].content)) + start + 1
+    bulk = grid.columns(start, len(header), table.decimal) if isinstance(grid, Opening) else None
+    table.columns = [*map(Column, bulk.columns)] if bulk else []
+    if bulk and table.columns and not _has_remarks(table.columns[0]):
+        table.lines, gaps = _lines_and_gaps(bulk, start)
     else:
         whole = all_rows(grid)
         check_cells(len(header) * sum(map(any, whole[start:])))  # short rows are filled up
-        rows, lines, gaps, end = _data_rows(whole, start, table)
+        rows, lines, above, end = _data_rows(whole, start, table)
         if not rows:
             raise NMRBError("The table has a header but no rows of data.")
         table.columns, table.lines = [*map(Column, zip(*rows))], np.array(lines)
+        gaps = np.array(above)
     if isinstance(grid, Opening) and table.lines[-1] == grid.unfinished_line:
         table = _without_cut_line(table)
     return _with_blocks(table, gaps[: len(table.lines)]), end

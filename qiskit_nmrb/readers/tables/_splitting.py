@@ -192,8 +192,8 @@ def _check_repeats(reader: ColumnReader, flat: Entries, rows: np.ndarray) -> Non
 
 def _check_passes(reader: ColumnReader, flat: Entries, rows: np.ndarray) -> None:
     """Look for curves that follow one another, with nothing but the lengths to show it."""
-    starts = np.diff(flat["length"], prepend=flat["length"][0]) < 0
-    groups = _as_blocks(reader, flat, rows, np.cumsum(starts))
+    starts = np.append(False, flat["length"][1:] < flat["length"][:-1])
+    groups = _as_blocks(reader, flat, rows, np.cumsum(starts, dtype=np.int32))
     if groups is None or not groups.differ(DIFFER_LEVEL):
         return
     if groups.depth >= 2:
@@ -207,7 +207,7 @@ def _check_passes(reader: ColumnReader, flat: Entries, rows: np.ndarray) -> None
 
 def check_one_curve(reader: ColumnReader, flat: Entries) -> None:
     """Raise ``Split`` if the entries are of several curves."""
-    rows = np.searchsorted(reader.table.lines, flat["line"])
+    rows = reader.table.rows_on(flat["line"])
     if reader.may_be_curves and "run" in flat:
         entries = np.arange(len(rows))
         if not Groups(Column(flat["run"]), entries, flat).agree():

@@ -12,6 +12,8 @@ from ._extras import Entries
 from ._roles import ColumnReader
 from ._values import COUNTS, PERCENT, Outcomes
 
+_LEAST_SPREAD = 1e-6
+_MOST_VARIANCE = 0.75  # of that of single shots, whose spread must not pass for that of sequences
 _WHAT = "(?:sequences?|seqs?|samples?|seeds?|circuits?|runs?|randomi[sz]ations?)"
 _NUMBER = re.compile(rf"(?:n|num|no|numberof){_WHAT}|{_WHAT}(?:count|(?<=s))|n|k")
 
@@ -45,12 +47,21 @@ def _numbers_of_sequences(reader: ColumnReader, rows: np.ndarray) -> np.ndarray 
     return None
 
 
-def _standard_scores(count: int) -> np.ndarray:
-    """Return evenly spaced quantiles of a normal distribution, with a sample variance of 1."""
-    from scipy.special import ndtri
+def _stand_ins(mean: float, deviation: float, count: int) -> np.ndarray:
+    """Return evenly spaced quantiles that have just this sample mean and deviation.
 
-    scores = ndtri((np.arange(count) + 0.5) / count)
-    return np.asarray(scores / scores.std(ddof=1))
+    They are a beta distribution's, which stays within [0, 1] under the wide spread of coherent
+    errors. Where none fits, as for a calibrated mean above 1, they are normal.
+    """
+    from scipy.special import betaincinv, ndtri
+
+    levels = (np.arange(count) + 0.5) / count
+    quantiles = ndtri(levels)
+    if deviation > _LEAST_SPREAD and deviation**2 < _MOST_VARIANCE * mean * (1 - mean):
+        weight = mean * (1 - mean) / deviation**2 - 1
+        bounded = betaincinv(weight * mean, weight * (1 - mean), levels)
+        quantiles = bounded if bounded.std() > _LEAST_SPREAD else quantiles
+    return np.asarray(mean + deviation * (quantiles - quantiles.mean()) / quantiles.std(ddof=1))
 
 
 def _deviations(reader: ColumnReader, index: int, outcomes: Outcomes) -> np.ndarray:
@@ -76,7 +87,7 @@ def with_spread(reader: ColumnReader, flat: Entries, outcomes: Outcomes | None) 
             )
         return flat
     name, kind = reader.name(index), names.spread_kind(reader.table.header[index])
-    outcomes = outcomes._replace(rows=np.searchsorted(reader.table.lines, flat["line"]))
+    outcomes = outcomes._replace(rows=reader.table.rows_on(flat["line"]))
     counts = _numbers_of_sequences(reader, outcomes.rows)
     missing = []
     if kind == names.UNCLEAR:
@@ -94,10 +105,10 @@ def with_spread(reader: ColumnReader, flat: Entries, outcomes: Outcomes | None) 
     deviations = _deviations(reader, index, outcomes)
     if kind == names.STANDARD_ERROR:
         deviations = deviations * np.sqrt(counts)
-    kept = ("length", "value", "shots", "line")
+    values = np.concatenate([*map(_stand_ins, flat["value"], deviations, counts)])
+    kept = ("length", "shots", "line")
     flat = {role: np.repeat(flat[role], counts) for role in kept if role in flat}
-    scores = np.concatenate([_standard_scores(count) for count in counts])
-    flat["value"] = flat["value"] + np.repeat(deviations, counts) * scores
+    flat["value"] = values
     for line in flat["line"][np.abs(flat["value"] - 0.5) > 0.5 + CALIBRATION_MARGIN][:1]:
         raise NMRBError(f"Line {line}: {name} is too large for a {kind} of so many sequences.")
     reader.use(index, f"{kind} from {name}")

@@ -1,7 +1,7 @@
 """A long or wide table as data."""
 
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from ..._core import limits
 from ..._core.errors import NMRBError
 from ...data import RBData
 from . import _columns as names
-from ._cells import LONG, RUNS, WIDE, Table
+from ._cells import LONG, RUNS, WIDE, Table, numbered
 from ._doubts import check_runs, warn_of_duplicates
 from ._extras import Entries, with_extra_columns, with_extras
 from ._grids import Grid
@@ -22,6 +22,7 @@ from ._spread import with_spread
 from ._value_columns import value_columns
 from ._values import COUNTS, MEANINGS, PERCENT, Outcomes, as_fractions, guess_kind, meaning_of
 
+_ENTRIES_SEEN = 10_000
 _SHAPES = {
     LONG: "long table",
     WIDE: "wide table, a column a length",
@@ -31,9 +32,8 @@ _SHAPES = {
 
 def _filled(table: Table, columns: dict[str, Any]) -> dict[str, np.ndarray]:
     """Return flat arrays, with an entry for each value that has a length and its shots."""
-    kept = ~np.isnan(
-        sum(columns[name] for name in ("value", "length", "shots") if columns[name] is not None)
-    )
+    needed = [columns[name] for name in ("value", "length", "shots") if columns[name] is not None]
+    kept = ~reduce(np.logical_or, map(np.isnan, needed))
     if not np.any(kept):
         raise NMRBError("Every cell of the table's values is empty.")
     if not np.all(kept):
@@ -41,7 +41,10 @@ def _filled(table: Table, columns: dict[str, Any]) -> dict[str, np.ndarray]:
     given = {name: part for name, part in columns.items() if part is not None} | {
         "line": table.lines
     }
-    flat = {name: np.broadcast_to(part, np.shape(kept))[kept] for name, part in given.items()}
+    entries = slice(None) if np.all(kept) else kept.ravel()  # a slice copies nothing
+    flat = {
+        name: np.broadcast_to(part, kept.shape).reshape(-1)[entries] for name, part in given.items()
+    }
     for name, what, least in (("length", "a length", 0), ("shots", "a number of shots", 1)):
         column = flat.get(name, np.zeros(0))
         for wrong in np.flatnonzero((column < least) | (column % 1 != 0))[:1]:
@@ -110,7 +113,7 @@ def read_outcomes(
         kind,
         failed,
         1,
-        rows=np.searchsorted(table.lines, flat["line"]),
+        rows=table.rows_on(flat["line"]),
         lengths=flat.get("length", np.zeros(0)),
         survival=flat["value"],
         shots=flat.get("shots"),
@@ -118,19 +121,27 @@ def read_outcomes(
     return flat, meaning, outcomes
 
 
-def _in_fixed_order(flat: Entries) -> Entries:
+def _sort_key(part: np.ndarray) -> np.ndarray:
+    """Return small ranks in place of values that repeat, since NumPy sorts those far faster."""
+    if 2 * len(np.unique(part[:_ENTRIES_SEEN])) > _ENTRIES_SEEN:
+        return part
+    ranks = numbered(part, sort=True)
+    return ranks.astype(np.min_scalar_type(ranks.max()))
+
+
+def _sort(flat: Entries) -> None:
     """Sort the entries: the result must not depend on the order of the rows, even in rounding."""
-    order = np.arange(len(flat["value"]))
-    keys = [part for part in flat.values() if np.ptp(part) > 0]
-    for place, part in enumerate(keys[::-1]):
-        small = part.astype(np.uint16) if part.min() >= 0 and part.max() < 2**16 else part
-        key = small if np.array_equal(small, part) else part  # NumPy sorts these far faster
+    order = np.arange(len(flat["value"]), dtype=np.int32)
+    varying = [name for name, part in flat.items() if np.ptp(part) > 0]
+    for place, name in enumerate(varying[::-1]):
+        key = _sort_key(flat[name])
         order = order[np.argsort(key[order], kind="stable" if place else None)]
-    return {name: part[order] for name, part in flat.items()}
+    for name in varying:
+        flat[name] = flat[name][order]
 
 
-def _from_table(table: Table, options: TableOptions, *, keep_order: bool) -> tuple[RBData, str]:
-    reader = ColumnReader(table, options)
+def _entries(reader: ColumnReader) -> tuple[Entries, int, str]:
+    """Return the entries of one curve, its number of qubits, and what the values were."""
     table = reader.table
     check_named_labels(reader)
     shots = reader.shots()
@@ -152,8 +163,16 @@ def _from_table(table: Table, options: TableOptions, *, keep_order: bool) -> tup
     flat = with_spread(reader, flat, outcomes)
     reader.note_unused()
     del flat["line"]
+    flat["length"] = flat["length"].astype(np.min_scalar_type(int(flat["length"].max())))
+    return flat, qubits, meaning
+
+
+def _from_table(table: Table, options: TableOptions, *, keep_order: bool) -> tuple[RBData, str]:
+    reader = ColumnReader(table, options)
+    table = reader.table
+    flat, qubits, meaning = _entries(reader)
     if not keep_order:
-        flat = _in_fixed_order(flat)
+        _sort(flat)
     data = RBData.from_arrays(
         flat["length"],
         flat["value"],
