@@ -218,9 +218,8 @@ def _curve(lines: Lines, every: list[Row], given: Mapping[str, Any]) -> tuple[RB
 
 def from_text(text: str, given: Mapping[str, Any]) -> tuple[RBData, str]:
     """Return the curve and how it was read, or raise ``SeveralCurves``."""
-    for role in sorted(
-        set(checks.instance("columns", given.get("columns", {}), Mapping)) - {"value"}
-    ):
+    columns = checks.instance("columns", given.get("columns", {}), Mapping)
+    for role in sorted(set(columns) - {"value"}):
         raise NMRBError(f"The column for {checks.show(role)} does not apply to a pyGSTi data set.")
     rows = rows_of(text)
     if not rows:

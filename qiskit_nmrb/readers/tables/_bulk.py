@@ -8,6 +8,7 @@ import io
 import re
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,8 +33,9 @@ def _as_column(series: Any) -> np.ndarray:
 
     if isinstance(series.dtype, np.dtype) and series.dtype.kind in "iuf":
         numbers = np.asarray(series)
-        is_small = numbers.dtype.kind == "i" and -(2**15) <= numbers.min() <= numbers.max() < 2**15
-        return numbers.astype(np.int16) if is_small else numbers
+        if numbers.dtype.kind == "i" and numbers.min() >= 0 and numbers.max() < 2**16:
+            return numbers.astype(np.min_scalar_type(numbers.max()))
+        return numbers
     try:
         codes, distinct = pd.factorize(series)
     except TypeError:  # such as dictionaries of counts
@@ -58,6 +60,13 @@ def columns_of_frame(frame: Any, start: int, width: int, _: str | None) -> Bulk:
     return Bulk(_if_plain(frame) if (start, width) == (1, frame.shape[1]) else [], {})
 
 
+def _line_ends(piece: str) -> int:
+    """Count them faster than ``str.count`` does."""
+    return int(
+        np.count_nonzero(np.frombuffer(piece.encode(errors="replace"), np.uint8) == ord("\n"))
+    )
+
+
 def _pieces(text: str, start: int, end: int) -> Iterator[tuple[str, int]]:
     """Yield some lines a piece at a time, with their number. pandas then needs little room."""
     place = 0
@@ -66,7 +75,7 @@ def _pieces(text: str, start: int, end: int) -> Iterator[tuple[str, int]]:
     while start < end:
         stop = text.find("\n", place + _PIECE_CHARACTERS) + 1 or len(text)
         piece = text[place:stop]
-        count = min(piece.count("\n") + (not piece.endswith("\n")), end - start)
+        count = min(_line_ends(piece) + (not piece.endswith("\n")), end - start)
         yield piece, count
         place, start = stop, start + count
 
@@ -75,12 +84,12 @@ def _without_gaps(piece: str, lines: int) -> tuple[str, dict[int, str]]:
     """Return a piece without its comments and empty lines, and those by their index."""
     padded, between = f"\n{piece}\n", {}
     index = place = 0
-    for found in _NO_DATA.finditer(padded) if "#" in piece or "\n\n" in padded[:-1] else ():
+    for found in _NO_DATA.finditer(padded):
         index += padded.count("\n", place, found.start())
         place = found.start()
         if index < lines:
             between[index] = found[1]
-    return _NO_DATA.sub("", padded)[1:] if between else piece, between
+    return _NO_DATA.sub("", padded)[1:], between
 
 
 def _columns_of_piece(
@@ -112,6 +121,13 @@ def _columns_of_piece(
     return _if_plain(frame.iloc[:, :width])
 
 
+def _with_piece(whole: np.ndarray, piece: np.ndarray, start: int) -> np.ndarray:
+    """Return a column with a piece filled in. Keeping the pieces would fragment the heap."""
+    whole = whole.astype(np.result_type(whole, piece), copy=False)
+    whole[start : start + len(piece)] = piece
+    return whole
+
+
 def columns_of_text(
     text: str,
     lines: int,
@@ -129,14 +145,22 @@ def columns_of_text(
     fraction = rf"(\{decimal}\d*)?([eE][+-]?\d+)?" if decimal else ""
     plain = re.compile(rf"-?(0|[1-9]\d{{0,17}}){fraction}|nan|NaN|")
     numeric = [i for i in range(width) if all(plain.fullmatch(row[i]) for row in seen)]
-    parts, between, done = [], {}, 0
+    parse = partial(
+        _columns_of_piece, separator=separator, width=width, numeric=numeric, decimal=decimal
+    )
+    whole: list[np.ndarray] = []
+    between: dict[int, str] = {}
+    filled = 0
     for piece, count in _pieces(text, start, lines):
-        rows, gaps = _without_gaps(piece, count)
-        between |= {done + index: line for index, line in gaps.items()}
-        done += count
-        if len(gaps) == count:
-            continue
-        parts.append(_columns_of_piece(rows, count - len(gaps), separator, width, numeric, decimal))
-        if not parts[-1]:
-            return Bulk([], {})
-    return Bulk([np.concatenate(pieces) for pieces in zip(*parts)], between)
+        gaps: dict[int, str] = {}
+        columns = [] if "#" in piece else parse(piece, count)
+        if not columns:
+            rows, gaps = _without_gaps(piece, count)
+            if len(gaps) < count and not (columns := parse(rows, count - len(gaps))):
+                return Bulk([], {})
+        between |= {filled + len(between) + index: line for index, line in gaps.items()}
+        if columns:
+            whole = whole or [np.zeros(lines - start, column.dtype) for column in columns]
+            whole = [_with_piece(*pair, filled) for pair in zip(whole, columns)]
+            filled += len(columns[0])
+    return Bulk([column[:filled] for column in whole], between)

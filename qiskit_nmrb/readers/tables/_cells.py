@@ -34,7 +34,7 @@ def joined(*numberings: np.ndarray) -> np.ndarray:
     together = numberings[0]
     for other in numberings[1:]:
         possible = count(together) * count(other)
-        pairs = together.astype(np.int64 if possible >= 2**31 else np.int32)
+        pairs: np.ndarray = together.astype(np.int64 if possible >= 2**31 else np.int32)
         pairs *= count(other)
         pairs += other
         if possible > 2 * len(pairs):

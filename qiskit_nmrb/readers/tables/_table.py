@@ -10,7 +10,7 @@ from ..._core import limits
 from ..._core.errors import NMRBError
 from ...data import RBData
 from . import _columns as names
-from ._cells import LONG, RUNS, WIDE, Table, numbered
+from ._cells import LONG, RUNS, WIDE, Table
 from ._doubts import check_runs, warn_of_duplicates
 from ._extras import Entries, with_extra_columns, with_extras
 from ._grids import Grid
@@ -22,7 +22,7 @@ from ._spread import with_spread
 from ._value_columns import value_columns
 from ._values import COUNTS, MEANINGS, PERCENT, Outcomes, as_fractions, guess_kind, meaning_of
 
-_ENTRIES_SEEN = 10_000
+_MOST_SORTED = 200_000  # entries; for more, sorting takes as long as parsing
 _SHAPES = {
     LONG: "long table",
     WIDE: "wide table, a column a length",
@@ -121,23 +121,10 @@ def read_outcomes(
     return flat, meaning, outcomes
 
 
-def _sort_key(part: np.ndarray) -> np.ndarray:
-    """Return small ranks in place of values that repeat, since NumPy sorts those far faster."""
-    if 2 * len(np.unique(part[:_ENTRIES_SEEN])) > _ENTRIES_SEEN:
-        return part
-    ranks = numbered(part, sort=True)
-    return ranks.astype(np.min_scalar_type(ranks.max()))
-
-
-def _sort(flat: Entries) -> None:
+def _in_fixed_order(flat: Entries) -> Entries:
     """Sort the entries: the result must not depend on the order of the rows, even in rounding."""
-    order = np.arange(len(flat["value"]), dtype=np.int32)
-    varying = [name for name, part in flat.items() if np.ptp(part) > 0]
-    for place, name in enumerate(varying[::-1]):
-        key = _sort_key(flat[name])
-        order = order[np.argsort(key[order], kind="stable" if place else None)]
-    for name in varying:
-        flat[name] = flat[name][order]
+    order = np.lexsort([*flat.values()][::-1])
+    return {name: part[order] for name, part in flat.items()}
 
 
 def _entries(reader: ColumnReader) -> tuple[Entries, int, str]:
@@ -171,8 +158,8 @@ def _from_table(table: Table, options: TableOptions, *, keep_order: bool) -> tup
     reader = ColumnReader(table, options)
     table = reader.table
     flat, qubits, meaning = _entries(reader)
-    if not keep_order:
-        _sort(flat)
+    if not keep_order and len(flat["value"]) <= _MOST_SORTED:
+        flat = _in_fixed_order(flat)
     data = RBData.from_arrays(
         flat["length"],
         flat["value"],

@@ -25,8 +25,9 @@ _NEARLY_ALL = 0.98
 _ROLES = {"successes": names.VALUE, "survival": names.VALUE, "shots": names.SHOTS}
 
 
-def _summed(tally: Tally, is_counted: np.ndarray | bool = True) -> np.ndarray:
-    return np.bincount(tally.rows, np.where(is_counted, tally.counts, 0), len(tally.table.lines))
+def _summed(tally: Tally, is_counted: np.ndarray | None = None) -> np.ndarray:
+    counts = tally.counts if is_counted is None else np.where(is_counted, tally.counts, 0)
+    return np.bincount(tally.rows, counts, len(tally.table.lines))
 
 
 def _without_gaps(tally: Tally) -> Tally:
@@ -57,10 +58,12 @@ def _surviving(reader: ColumnReader, tally: Tally) -> np.ndarray:
     return np.asarray(numbers[tally.kinds] == wanted[column.codes][tally.rows])
 
 
-def _check_start(reader: ColumnReader, tally: Tally, survived: np.ndarray) -> None:
+def _check_start(
+    reader: ColumnReader, tally: Tally, survived: np.ndarray, totals: np.ndarray
+) -> None:
     """Refuse a surviving outcome that the shortest sequences do not bear out."""
     rows, chance = is_shortest(reader), 2.0 ** -min(map(len, tally.outcomes))
-    total = _summed(tally)[rows].sum()
+    total = totals[rows].sum()
     share = survived[rows].sum() / total if total > 0 else 1
     if share >= chance + _CLEAR_LEAD * (1 - chance):
         return
@@ -76,9 +79,8 @@ def _check_start(reader: ColumnReader, tally: Tally, survived: np.ndarray) -> No
     )
 
 
-def _shots(reader: ColumnReader, tally: Tally) -> dict[str, np.ndarray]:
+def _shots(reader: ColumnReader, tally: Tally, totals: np.ndarray) -> dict[str, np.ndarray]:
     """Return the column of shots, unless they are stated. Then they must agree."""
-    totals = _summed(tally)
     columns = reader.columns_for(names.SHOTS)[:1]
     if not columns and reader.options.shots is None:
         return {"shots": np.where(totals > 0, totals, np.nan)}
@@ -93,14 +95,14 @@ def _shots(reader: ColumnReader, tally: Tally) -> dict[str, np.ndarray]:
 
 
 def _added_columns(
-    reader: ColumnReader, tally: Tally, survived: np.ndarray
+    reader: ColumnReader, tally: Tally, survived: np.ndarray, totals: np.ndarray
 ) -> dict[str, np.ndarray]:
     are_counts = not np.any(tally.counts > np.floor(tally.counts))
     if tally.is_complete:
-        survived = np.where(_summed(tally) > 0, survived, np.nan)
+        survived = np.where(totals > 0, survived, np.nan)
     added = {"successes" if are_counts else "survival": survived}
     if are_counts and tally.is_complete:
-        added |= _shots(reader, tally)
+        added |= _shots(reader, tally, totals)
     if any("2" in outcome for outcome in tally.outcomes):
         added["leaked"] = _summed(
             tally, np.array(["2" in own for own in tally.outcomes])[tally.kinds]
@@ -130,10 +132,11 @@ def tallied(table: Table, options: TableOptions) -> tuple[Table, TableOptions]:
     reader = ColumnReader(replace(tally.table, layout=LONG), options)
     reader.notes.append(f"outcomes from {tally.source}")
     survived = _summed(tally, _surviving(reader, tally))
+    totals = _summed(tally)
     if tally.is_complete and not is_told:
-        _check_start(reader, tally, survived)
+        _check_start(reader, tally, survived, totals)
     table = reader.table
-    for title, content in _added_columns(reader, tally, survived).items():
+    for title, content in _added_columns(reader, tally, survived, totals).items():
         is_taken = names.key(title) in map(names.key, table.header)
         table = table.with_column(f"{title} (summed)" if is_taken else title, content)
         if title in _ROLES:
