@@ -201,6 +201,14 @@ def test_coinciding_counts_are_no_duplicates(read):
         assert read(csv(ordered)).warnings == ()
 
 
+def test_copies_show_among_very_many_signals():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"m": rng.choice([1, 9], 210_000), "p0": rng.uniform(0.8, 1, 210_000)})
+    assert RBData.from_dataframe(frame).warnings == ()
+    data = RBData.from_dataframe(pd.concat([frame, frame[5000:6000]]))
+    assert "1000 entries are duplicates" in data.warnings[0]
+
+
 def test_an_empty_count_is_zero_only_if_the_rest_add_up(read):
     frame = outcomes("0", "1").astype(object).replace({"1": {0: None}})
     assert frame["1"].isna().any()

@@ -16,7 +16,7 @@ import numpy as np
 from .._numbers import MISSING, as_text
 
 _ROWS_SEEN = 500
-_PIECE_CHARACTERS = 2**20
+_PIECE_CHARACTERS = 2**19
 _NO_DATA = re.compile(r"\n(#(?!N/A|[A-Z/0]+[!?]).*|)(?=\n)")  # #DIV/0! and the like are values
 _EMPTY = sorted({form for word in MISSING for form in (word, word.upper())} | {"NaN", "None"})
 

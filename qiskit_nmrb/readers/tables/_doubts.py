@@ -8,7 +8,7 @@ from ._extras import Entries
 
 _CHANCE = 1e-4  # that rows which are alike by accident are called copies
 _LEAST_MULTIPLES = 14  # distinct rows; that all come an even number of times has that chance
-_FIRST_LOOK = 2000  # entries; counts show a tie among so few, which spares sorting them all
+_MOST_COMPARED = 200_000  # entries; among more, a few copies do not narrow an interval
 _NO_SURVIVAL = 0.15  # a run that never reaches this, beside others that pass a half
 
 
@@ -33,13 +33,17 @@ def _has_copied_stretch(entries: np.ndarray, lengths: np.ndarray) -> bool:
 
 
 def _has_ties(values: np.ndarray) -> bool:
+    """Return whether values repeat. Of very many, it compares those that end in the same bits."""
+    if len(values) > _MOST_COMPARED:
+        last_bits = values.view(np.uint64).astype(np.uint8) & 15
+        values = values[last_bits == last_bits[0]]
     ascending = np.sort(values)
     return bool(np.any(ascending[1:] == ascending[:-1]))
 
 
 def warn_of_duplicates(table: Table, flat: Entries) -> None:
     """Warn of rows that were copied, unlike those whose counts merely coincide."""
-    if not (_has_ties(flat["value"][:_FIRST_LOOK]) or _has_ties(flat["value"])):
+    if not _has_ties(flat["value"]):
         return
     lengths = numbered(flat["length"])
     places = joined(lengths, *(numbered(flat[name]) for name in ("run", "order") if name in flat))
