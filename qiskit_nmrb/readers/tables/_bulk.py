@@ -98,7 +98,7 @@ def _columns_of_piece(
     import pandas as pd
 
     try:
-        with warnings.catch_warnings(action="ignore"):  # about columns of mixed types
+        with warnings.catch_warnings(action="ignore"):  # about rows that need a closer look
             frame = pd.read_csv(
                 io.BytesIO(piece.encode(errors="replace")),
                 sep=r"\s+" if separator == " " else separator,
@@ -110,6 +110,7 @@ def _columns_of_piece(
                 na_values=dict.fromkeys(numeric, _EMPTY) | {width: [""]},
                 skip_blank_lines=False,
                 skipinitialspace=True,
+                low_memory=False,
             )
     except (ValueError, OverflowError):
         return []
