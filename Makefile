@@ -28,12 +28,14 @@ docs: $(VENV)/has-extras
 bench: $(VENV)/has-package
 	$(BIN)/python -m benchmarks.speed > benchmarks/results/speed.md
 	$(BIN)/python -m benchmarks.limits
+	$(BIN)/python -m benchmarks.learning_speed e5c1005 > benchmarks/results/learning_speed.md
 	$(BIN)/python -m benchmarks.large_table > benchmarks/results/large_table.md
 
 studies: $(VENV)/has-package
 	$(BIN)/python -m benchmarks.designs > benchmarks/results/designs.md
 	$(BIN)/python -m benchmarks.calibration > benchmarks/results/calibration.md
 	$(BIN)/python -m benchmarks.drift > benchmarks/results/drift.md
+	$(BIN)/python -m benchmarks.table_guesses > benchmarks/results/table_guesses.md
 	$(BIN)/python -m benchmarks.layers > benchmarks/results/layers.md
 	$(BIN)/python -m benchmarks.cures > benchmarks/results/cures.md
 	$(BIN)/python -m benchmarks.neighbours > benchmarks/results/neighbours.md
