@@ -1,6 +1,5 @@
 """How often `learned.causes` names the true cause, for docs/statistics.md."""
 
-import argparse
 import time
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -9,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from benchmarks import plain
-from benchmarks.common import print_table, workers
+from benchmarks.common import at_least, print_table, study_parser, workers
 from benchmarks.learning import FIRST_SEED, count, covers
 from benchmarks.plain import PLUS, ZERO, Case, coupled, fixed
 from qiskit_nmrb import learn_noise
@@ -207,18 +206,13 @@ def further_row(name, trials):
 
 
 def parse_arguments():
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = study_parser(__doc__, FIRST_SEED)
     add = parser.add_argument
-    add("--trials", type=int, default=30, help="a cell of the check (default: 30)")
-    add("--further-trials", type=int, default=5, help="a further cell (default: 5)")
-    add("--first-seed", type=int, default=FIRST_SEED, help=f"(default: {FIRST_SEED})")
+    add("--further-trials", type=at_least(1), default=5, help="a further cell (default: 5)")
     add(
         "--cells", nargs="+", default=[*CELLS], choices=CELLS, metavar="NAME", help="(default: all)"
     )
-    arguments = parser.parse_args()
-    if min(arguments.trials, arguments.further_trials) < 1 or arguments.first_seed < 0:
-        parser.error("the trials must be at least 1, and the first seed at least 0")
-    return arguments
+    return parser.parse_args()
 
 
 def main():

@@ -22,6 +22,26 @@ def trials_argument(description, default):
     return parser.parse_args().trials
 
 
+def at_least(least):
+    """Return an argument's type: a whole number from ``least`` on."""
+
+    def whole_number(text):
+        if int(text) < least:
+            raise argparse.ArgumentTypeError(f"must be at least {least}")
+        return int(text)
+
+    return whole_number
+
+
+def study_parser(description, first_seed):
+    """Return a parser with the flags of a study of 30 seeded trials a cell."""
+    parser = argparse.ArgumentParser(description=description)
+    add = parser.add_argument
+    add("--trials", type=at_least(1), default=30, help="a cell (default: 30)")
+    add("--first-seed", type=at_least(0), default=first_seed, help=f"(default: {first_seed})")
+    return parser
+
+
 def workers():
     """Return a pool of one single-threaded process a core."""
     os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")

@@ -4,7 +4,6 @@ The data to learn from is that of `benchmarks.plain`. The decoupled circuits are
 are played here instruction by instruction, with pulses of finite width, in plain NumPy.
 """
 
-import argparse
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
@@ -18,7 +17,7 @@ from scipy.linalg import block_diag, expm
 from scipy.optimize import curve_fit
 
 from benchmarks import plain
-from benchmarks.common import print_table, workers
+from benchmarks.common import print_table, study_parser, workers
 from benchmarks.learning import FIRST_SEED, count, covers
 from qiskit_nmrb import NonMarkovianRB, learn_noise
 
@@ -232,17 +231,12 @@ def row(name, trials):
 
 
 def parse_arguments():
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = study_parser(__doc__, FIRST_SEED)
     add = parser.add_argument
-    add("--trials", type=int, default=30, help="a cell (default: 30)")
-    add("--first-seed", type=int, default=FIRST_SEED, help=f"(default: {FIRST_SEED})")
     add(
         "--cells", nargs="+", default=[*CELLS], choices=CELLS, metavar="NAME", help="(default: all)"
     )
-    arguments = parser.parse_args()
-    if arguments.trials < 1 or arguments.first_seed < 0:
-        parser.error("the trials must be at least 1, and the first seed at least 0")
-    return arguments
+    return parser.parse_args()
 
 
 def main():

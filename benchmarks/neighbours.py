@@ -1,6 +1,5 @@
 """Finding and naming a ZZ-coupled neighbour, for docs/statistics.md."""
 
-import argparse
 from dataclasses import replace
 from functools import cache, partial
 from itertools import pairwise
@@ -8,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import optimize, special
 
-from benchmarks.common import print_table, workers
+from benchmarks.common import print_table, study_parser, workers
 from benchmarks.learning import FIRST_SEED, count
 from benchmarks.two_level import Chip, Star, result_of
 from qiskit_nmrb import RBData, learn_noise, plan
@@ -141,16 +140,11 @@ def print_calibration(trials):
 
 
 def parse_arguments():
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = study_parser(__doc__, FIRST_SEED)
     add = parser.add_argument
-    add("--trials", type=int, default=30, help="a cell (default: 30)")
-    add("--first-seed", type=int, default=FIRST_SEED, help=f"(default: {FIRST_SEED})")
     add("--only", choices=["finding", "naming"], help="one table (default: both)")
     add("--calibrate", action="store_true", help="fit the curve behind the stated power instead")
-    arguments = parser.parse_args()
-    if arguments.trials < 1 or arguments.first_seed < 0:
-        parser.error("the trials must be at least 1, and the first seed at least 0")
-    return arguments
+    return parser.parse_args()
 
 
 def main():
