@@ -5,14 +5,17 @@ import shutil
 import stat
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
+from typing import Any
 
 from . import checks, limits
-from .errors import NMRBError
+from .errors import NMRBError, warn
 
-# A writer's judgement of an existing file's content: it raises NMRBError unless it may replace it.
-KindCheck = Callable[[bytes], None]
+# A writer's judgement of an existing file's content: whether it is the writer's own kind of file,
+# which is replaced without a backup. It may raise NMRBError to refuse.
+IsOwn = Callable[[bytes], bool]
 
 _LONGEST_SHOWN = 300
 
@@ -71,11 +74,12 @@ def _writing(file: Path) -> Iterator[None]:
         raise NMRBError(f"Cannot write {shown(file)}: {error}") from error
 
 
-def _check_replaceable(file: Path, check_kind: KindCheck) -> None:
+def _holds_other_data(file: Path, is_own: IsOwn) -> bool:
+    """Return whether replacing a file would lose data. Refuse one that cannot be replaced."""
     try:
         status = file.stat()
     except FileNotFoundError:
-        return
+        return False
     if stat.S_ISDIR(status.st_mode):
         raise NMRBError("It is a folder.")
     if not stat.S_ISREG(status.st_mode):
@@ -83,16 +87,35 @@ def _check_replaceable(file: Path, check_kind: KindCheck) -> None:
     # os.access lets root write anything, so the mode is asked too.
     if not status.st_mode & stat.S_IWUSR or not os.access(file, os.W_OK):
         raise NMRBError("The file is read-only.")
-    if status.st_size:
-        check_kind(read_bytes(file))
+    if not status.st_size:
+        return False
+    with file.open("rb") as stream:
+        return not is_own(stream.read(min(status.st_size, limits.FILE_BYTES)))
 
 
-def _target(file: Path, check_kind: KindCheck) -> Path:
-    """Return the file that a path names in the end, if it is new or may be replaced."""
+def _target(path: Any, is_own: IsOwn) -> tuple[Path, bool]:
+    """Return the file that a path names in the end, and whether it holds other data."""
+    if os.path.basename(os.fsdecode(path)) in ("", os.curdir, os.pardir):  # Path drops the slash
+        raise NMRBError("It is a folder's path. Add the name of the file.")
+    file = as_path(path)
     target = Path(os.path.realpath(file))
     # Only the target exists for absent/../data.csv, and only the path itself for a link to a pipe.
-    _check_replaceable(file if file.exists() else target, check_kind)
-    return target
+    return target, _holds_other_data(file if file.exists() else target, is_own)
+
+
+def _backed_up(target: Path) -> Path:
+    """Copy a file to the first free name of NAME.bak, NAME.bak2, …, and return that."""
+    for number in count(1):
+        backup = target.with_name(f"{target.name}.bak{number if number > 1 else ''}")
+        with suppress(FileExistsError):
+            backup.touch(0o600, exist_ok=False)
+            break
+    try:
+        shutil.copy2(target, backup)
+    except BaseException:
+        backup.unlink()
+        raise
+    return backup
 
 
 @contextmanager
@@ -106,21 +129,21 @@ def _draft_beside(target: Path) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
-def check_writable(path: object, check_kind: KindCheck) -> None:
+def check_writable(path: object, is_own: IsOwn = lambda content: False) -> None:
     """Refuse now, before any slow work, a path that :func:`write_atomically` would refuse."""
-    file = as_path(path)
-    with _writing(file), _draft_beside(_target(file, check_kind)):
+    with _writing(as_path(path)), _draft_beside(_target(path, is_own)[0]):
         pass
 
 
-def write_atomically(path: object, content: bytes, check_kind: KindCheck) -> None:
+def write_atomically(path: object, content: bytes, is_own: IsOwn) -> None:
     """Write the file in one step, or leave it as it was.
 
-    A file that exists must be regular and writable, and either empty or accepted by ``check_kind``.
+    A file that exists must be regular and writable. Unless it is empty or of the writer's own kind,
+    it is first copied to a free backup name, with a warning.
     """
     file = as_path(path)
     with _writing(file):
-        target = _target(file, check_kind)
+        target, holds_other_data = _target(path, is_own)
         with _draft_beside(target) as draft:
             with draft.open("wb") as stream:
                 if target.exists():
@@ -128,7 +151,10 @@ def write_atomically(path: object, content: bytes, check_kind: KindCheck) -> Non
                 stream.write(content)
                 stream.flush()
                 os.fsync(stream.fileno())
+            backup = _backed_up(target) if holds_other_data else None
             draft.replace(target)
+    if backup is not None:
+        warn(f"{shown(file)} held other data, which is now kept in {shown(backup)}.")
 
 
 def make_folder(path: object) -> Path:
@@ -146,11 +172,3 @@ def make_folder(path: object) -> Path:
             step.rmdir()
         raise NMRBError(f"Cannot make the folder {shown(folder)}: {error.strerror}.") from error
     return folder
-
-
-def other_data(kind: str) -> NMRBError:
-    """Return the refusal to replace a file that is not of the writer's kind."""
-    return NMRBError(
-        f"The file exists and is not {kind}, so its content would be lost. Choose another name, or "
-        "remove the file first."
-    )

@@ -5,31 +5,9 @@ override, such as ``_metadata``, stay with our subclasses. Nothing here imports 
 """
 
 import copy
-import sys
-import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
-
-_lock = threading.Lock()
-_versions: dict[str, str] = {}
-
-
-def new_result(kind: type, experiment: Any) -> Any:
-    """Return a new ``ExperimentData``, without reading two packages' versions from disk again.
-
-    That takes longer than a small simulation, and they cannot change once imported.
-    """
-    module: Any = sys.modules[kind.__module__]
-    with _lock:
-        read_versions = module.qiskit_version
-        if not _versions:
-            _versions.update(read_versions())
-        module.qiskit_version = _versions.copy
-        try:
-            return kind(experiment=experiment)
-        finally:
-            module.qiskit_version = read_versions
 
 
 def wait_for_jobs(result: Any) -> None:
@@ -44,9 +22,9 @@ def add_job_result(result: Any, job_result: Any, job_id: str) -> None:
     result._add_result_data(job_result, job_id)
 
 
-def holds_outcomes_of(result: Any, job_id: str) -> bool:
-    """Return whether an ``ExperimentData`` has a job's outcomes, without downloading any."""
-    return any(outcome.get("job_id") == job_id for outcome in result._result_data.copy())
+def outcomes_of(result: Any, job_id: str) -> list[dict[str, Any]]:
+    """Return the outcomes that an ``ExperimentData`` has of a job, without downloading any."""
+    return [outcome for outcome in result._result_data.copy() if outcome.get("job_id") == job_id]
 
 
 def sort_outcomes_by_job(result: Any) -> None:
@@ -69,6 +47,19 @@ def fetch_jobs_with(result: Any, fetch: Callable[[Any, Any], bool]) -> None:
 
 def _fetched(fetch: Callable[[Any, Any], bool], result: Any, job: Any) -> tuple[str, bool]:
     return job.job_id(), fetch(result, job)
+
+
+def component_results(result: Any, composite_analysis: Any) -> Iterator[Any]:
+    """Yield a new ``ExperimentData`` with the outcomes of each part of a composite result."""
+    outcomes = result.data()
+    indices = sorted({index for one in outcomes for index in one["metadata"]["composite_index"]})
+    for index, own in zip(indices, composite_analysis._marginalized_component_data(outcomes)):
+        part = type(result)()
+        part._db_data.backend = result.backend_name
+        part.experiment_type = result.metadata["component_types"][index]
+        part.metadata.update(result.metadata["component_metadata"][index])
+        part.add_data(own)
+        yield part
 
 
 def rename_result(result: Any, experiment_id: str) -> None:

@@ -4,7 +4,9 @@ import argparse
 import io
 import os
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import NoReturn
 
 from .._core.version import __version__
@@ -21,11 +23,22 @@ class _Parser(argparse.ArgumentParser):
         sys.exit(_BAD_INPUT)
 
 
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Show each warning as one line, without Python's file name and line of source."""
+    from .._core.errors import NMRBWarning
+
+    with warnings.catch_warnings(action="default", category=NMRBWarning):
+        warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")
+        yield
+
+
 def _run(arguments: argparse.Namespace) -> int:
     from .._core.errors import NMRBError
 
     try:
-        arguments.run(arguments)
+        with _plain_warnings():
+            arguments.run(arguments)
         sys.stdout.flush()
     except NMRBError as error:
         complain(str(error))

@@ -6,7 +6,7 @@ import os
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from ._arguments import add_file_arguments, add_output_arguments, read_data
+from ._arguments import add_file_arguments, add_output_arguments, check_report_path, read_data
 
 if TYPE_CHECKING:
     from ..data import RBData
@@ -125,18 +125,16 @@ def run(arguments: argparse.Namespace) -> None:
     """Read, diagnose and print."""
     from .. import report
     from .._core import checks
-    from .._core.files import check_writable, shown
+    from .._core.files import shown
     from ..inference import diagnose
     from ..inference.inner import per_gate, plain
     from ..readers.inner import SeveralCurves
-    from ..report.inner import check_is_report
 
     _take_abbreviation(arguments)
     gates = arguments.gates_per_step
     if gates is not None:
         checks.positive("--gates-per-step", gates)
-    if arguments.report is not None:
-        check_writable(arguments.report, check_is_report)
+    check_report_path(arguments)
     try:
         first = _halves(arguments, arguments.file)
     except SeveralCurves as several:

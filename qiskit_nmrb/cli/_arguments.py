@@ -1,6 +1,8 @@
 """Reading the arguments that subcommands share."""
 
 import argparse
+import os
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -103,6 +105,34 @@ def add_output_arguments(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print one JSON object")
     add("--report", metavar="OUT.html", help="write a self-contained HTML page")
     add("--title", metavar="TEXT", help="the page's title (default: the file's name)")
+
+
+def _inputs(arguments: argparse.Namespace) -> list[Path]:
+    """Return the files that a command may read."""
+    from .._core.files import as_path
+    from ..readers.inner import files_read_for
+
+    given = vars(arguments)
+    named = [given.get(name) for name in ("file", "gates", "interleaved_with")]
+    return [file for path in filter(None, named) for file in files_read_for(as_path(path))]
+
+
+def check_report_path(arguments: argparse.Namespace) -> None:
+    """Refuse, before any work, a --report that cannot be written or that names an input."""
+    from .._core.errors import NMRBError
+    from .._core.files import as_path, check_writable, shown
+
+    if arguments.report is None:
+        return
+    check_writable(arguments.report)
+    report = Path(os.path.realpath(as_path(arguments.report)))
+    if os.path.exists(report) and any(
+        os.path.exists(file) and os.path.samefile(file, report) for file in _inputs(arguments)
+    ):
+        raise NMRBError(
+            f"Cannot write {shown(arguments.report)}: it is an input of this command, and its "
+            "content would be lost. Choose another name for --report."
+        )
 
 
 def read_data(arguments: argparse.Namespace) -> "RBData":

@@ -26,15 +26,12 @@ def register(commands: Any) -> None:
     )
 
 
-def _check_is_figure(content: bytes) -> None:
-    """Refuse to replace anything but the demo's own figures."""
-    from .._core.files import other_data
-
+def _is_figure(content: bytes) -> bool:
+    """Return whether a file is the figure of an earlier demo."""
     header = content[:1000]
     titled = b"tEXtTitle\0" + _PNG_TITLE.encode() in header
     untitled = b"IHDR" + _UNTITLED_SIZE in header and b"tEXtSoftware\0Matplotlib" in header
-    if not (header.startswith(b"\x89PNG") and (titled or untitled)):
-        raise other_data("the figure of an earlier demo")
+    return header.startswith(b"\x89PNG") and (titled or untitled)
 
 
 def _write_figure(drawn: Any, path: Path) -> None:
@@ -42,7 +39,7 @@ def _write_figure(drawn: Any, path: Path) -> None:
 
     image = io.BytesIO()
     drawn.savefig(image, format="png", dpi=110, metadata={"Title": _PNG_TITLE})
-    write_atomically(path, image.getvalue(), _check_is_figure)
+    write_atomically(path, image.getvalue(), _is_figure)
 
 
 def _show_neighbour(folder: Path) -> None:
@@ -118,19 +115,11 @@ def _show_protocols(folder: Path) -> None:
 def run(arguments: argparse.Namespace) -> None:
     """Run the experiments, print the findings and save the files."""
     from .._core.files import check_writable, make_folder, shown
-    from ..data.inner import check_is_data
-    from ..report.inner import check_is_report
 
     folder = make_folder(arguments.out)
-    files = {
-        "story.png": _check_is_figure,
-        "learned.html": check_is_report,
-        "demo.png": _check_is_figure,
-        "report.html": check_is_report,
-        "data.json": check_is_data,
-    }
-    for name, check in files.items():
-        check_writable(folder / name, check)
+    files = ["story.png", "learned.html", "demo.png", "report.html", "data.json"]
+    for name in files:
+        check_writable(folder / name)
     _show_neighbour(folder)
     _show_protocols(folder)
     *first, last = files

@@ -4,7 +4,7 @@ import argparse
 import json
 from typing import Any
 
-from ._arguments import add_file_arguments, add_output_arguments, read_data
+from ._arguments import add_file_arguments, add_output_arguments, check_report_path, read_data
 
 
 def register(commands: Any) -> None:
@@ -22,12 +22,10 @@ def register(commands: Any) -> None:
 def run(arguments: argparse.Namespace) -> None:
     """Read, learn and print."""
     from .. import report
-    from .._core.files import check_writable, shown
+    from .._core.files import shown
     from ..learning import learn_noise
-    from ..report.inner import check_is_report
 
-    if arguments.report is not None:
-        check_writable(arguments.report, check_is_report)
+    check_report_path(arguments)
     data = read_data(arguments)
     learned = learn_noise(data, arguments.env_qubits, arguments.seed)
     if arguments.json:

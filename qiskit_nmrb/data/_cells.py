@@ -35,6 +35,7 @@ class Cells:
         run: Each cell's run, numbered from 0.
         entry_cell: Each entry's cell.
         counts: The cells at each length.
+        freedom: The degrees of freedom of their spread.
         means: The mean over cells at each length.
         influences: Each cell's deviation, scaled so that the squares sum to the mean's variance.
         shot_variances: The variance that shot noise alone gives each mean; 0 if shots are unknown.
@@ -63,6 +64,7 @@ class Cells:
             self.run = np.unique(keys // len(self.lengths), return_inverse=True)[1]
             self.column = keys % len(self.lengths)
         self.counts = np.bincount(self.column)
+        self.freedom = self.counts - 1
         self.shot_variances = self.inverse_shots = np.zeros(len(self.lengths))
         self.shot_evenness = np.ones(len(self.lengths))
         if shots is not None:
@@ -86,6 +88,12 @@ class Cells:
         moved.means = self.means + change
         return moved
 
+    def around_means(self, count: np.ndarray | int) -> "Cells":
+        """Return the cells, if their spread at each length is about so many fitted means."""
+        fitted = copy.copy(self)
+        fitted.freedom = self.counts - count
+        return fitted
+
     def per_cell(self, values: np.ndarray) -> np.ndarray:
         """Return the mean over each cell's entries."""
         means = _sums(self.entry_cell, values)
@@ -96,6 +104,11 @@ class Cells:
     def per_length(self, values: np.ndarray) -> np.ndarray:
         """Return the sum over each length's cells."""
         return _sums(self.column, values)
+
+    @property
+    def deviations(self) -> np.ndarray:
+        """Each cell's distance from the mean of its length."""
+        return self.influences * np.sqrt(self.counts * (self.counts - 1))[self.column]
 
     @property
     def correlated(self) -> bool:

@@ -46,6 +46,15 @@ def checked_columns(
     return {"sequence_lengths": each_length, **columns}
 
 
+def checked_expected(expected: Any, count: int, num_qubits: int) -> np.ndarray | None:
+    """Return the expected outcomes of so many entries, or ``None`` if all are 0…0."""
+    if expected is None:
+        return None
+    (column,) = one_for_each({"expected": expected}, count).values()
+    outcomes = checks.integer_array("expected", column, 0, 2**num_qubits - 1)
+    return outcomes if outcomes.any() else None
+
+
 def one_for_each(columns: dict[str, Any], count: int) -> dict[str, Any]:
     """Return the columns, if each list among them has an entry for each of so many sequences."""
     columns = {name: _unpacked(column) for name, column in columns.items()}
@@ -76,7 +85,10 @@ def _run_numbers(runs: Any) -> np.ndarray | None:
         runs if isinstance(runs, np.ndarray) and runs.ndim == 1 else checks.listed("runs", runs)
     )
     try:
-        numbers = pd.factorize(pd.Series(labels))[0]
+        column = pd.Series(labels)
+        # In sorted order, two sets of data with the same labels number their runs alike.
+        is_sortable = not pd.api.types.infer_dtype(column).startswith("mixed")
+        numbers = pd.factorize(column, sort=is_sortable)[0]
     except TypeError as error:
         raise NMRBError(f"runs must be a flat list of labels; got {checks.show(runs)}.") from error
     if numbers.min(initial=0) < 0:

@@ -23,7 +23,8 @@ from ..sequences.inner import (
     recorded,
 )
 from ._cells import Cells
-from ._columns import checked_columns, one_for_each
+from ._columns import checked_columns, checked_expected, one_for_each
+from ._expected import Strata
 from ._frame import as_frame
 from ._slices import Slices
 
@@ -31,6 +32,16 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MOST_QUBITS = 30
+_COLUMNS = (
+    "sequence_lengths",
+    "survival",
+    "shots",
+    "runs",
+    "order",
+    "leaked",
+    "purity",
+    "expected",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,6 +64,8 @@ class RBData:
         leaked: Each entry's share of shots that left the qubits' levels, or ``None`` if unknown.
         purity: In unitarity RB, each entry's unbiased estimate of tr ρ²; otherwise ``None``.
             ``survival`` is then the fidelity with the ideal state.
+        expected: The outcome that each entry should give, with qubit q as bit q, or ``None`` if it
+            is always 0…0. ``survival`` is the share of shots that gave this outcome.
 
     Example:
         >>> data = RBData.from_arrays([1, 1, 10, 10], [0.99, 0.97, 0.90, 0.86], shots=100)
@@ -76,6 +89,7 @@ class RBData:
     purity: np.ndarray | None = None
     _survival_if_leaked: float = 0.0  # the chance that a leaked shot was counted as survived
     _label: str | None = None  # of what ``survival`` holds, if that is something else
+    expected: np.ndarray | None = None
 
     @classmethod
     def from_arrays(
@@ -89,6 +103,7 @@ class RBData:
         order: ArrayLike | None = None,
         group: Group | None = None,
         leaked: ArrayLike | None = None,
+        expected: ArrayLike | None = None,
     ) -> "RBData":
         """Return data of standard RB from arrays with one entry a sequence.
 
@@ -103,9 +118,12 @@ class RBData:
             group: The benchmarked group, if it is no 2-design.
             leaked: The fractions that leaked. Both these and ``survival`` are shares of all shots,
                 and a leaked shot has not survived.
+            expected: The outcome that each sequence should give, as a whole number with qubit q
+                as bit q, if some end in a flipped state. ``survival`` counts that outcome.
         """
-        columns = checked_columns(lengths, survival, shots, runs, order, leaked)
         num_qubits = checks.integer("num_qubits", num_qubits, 1, MOST_QUBITS)
+        columns = checked_columns(lengths, survival, shots, runs, order, leaked)
+        columns["expected"] = checked_expected(expected, len(columns["survival"]), num_qubits)
         group = None if group is None else checked_group(group, num_qubits, "num_qubits")
         return cls(num_qubits=num_qubits, group=group, **columns)
 
@@ -124,6 +142,7 @@ class RBData:
         idle: float = 0,
         group: Group | None = None,
         leaked: ArrayLike | None = None,
+        expected: ArrayLike | None = None,
     ) -> "RBData":
         """Return data of standard RB with the gates of each sequence, under a lab's own labels.
 
@@ -147,6 +166,8 @@ class RBData:
             group: The benchmarked group, by default the one that the gates generate. Without
                 ``gates``, the labels are the numbers of its elements.
             leaked: The fractions that leaked, as in :meth:`from_arrays`.
+            expected: Each sequence's outcome, as in :meth:`from_arrays`. The gates that flip the
+                qubits may be among the labels of all sequences, or of none.
 
         Raises:
             NMRBError: If a label is unknown, or a sequence does not undo itself up to a phase.
@@ -160,7 +181,15 @@ class RBData:
         from ..readers.inner import gates_and_durations
 
         gates, durations = gates_and_durations(gates, durations)
-        found = recorded(sequences, gates, undo=undo, durations=durations, idle=idle, group=group)
+        found = recorded(
+            sequences,
+            gates,
+            undo=undo,
+            durations=durations,
+            idle=idle,
+            group=group,
+            expected=expected,
+        )
         return of_recorded(found, survival, shots, runs, order, leaked)
 
     @classmethod
@@ -258,8 +287,9 @@ class RBData:
     def write(self, path: str | PathLike[str]) -> None:
         """Write the data, whole, as versioned JSON.
 
-        An earlier file of this format is replaced in one step. Any other data at ``path``, such as
-        the table that was read, is left alone and raises :class:`NMRBError`.
+        An earlier file of this format is replaced in one step. Any other file at ``path``, such as
+        the table that was read, is first kept under a free name that ends in ``.bak``, with a
+        warning.
         """
         from ._format import write_data
 
@@ -274,6 +304,10 @@ class RBData:
         columns = {"length": self.sequence_lengths, "survival": self.survival, "shots": self.shots}
         columns |= {"run": self.runs, "order": self.order}
         columns |= {"leaked": self.leaked, "purity": self.purity}
+        if self.expected is not None:
+            columns["expected"] = np.array(
+                [f"{bits:0{self.num_qubits}b}" for bits in self.expected]
+            )
         if self._sequences is not None and self.protocol != STANDARD:
             labels = np.array([setting.label for setting in self._sequences.design.settings])
             columns["curve"] = labels[self._sequences.settings]
@@ -313,8 +347,7 @@ class RBData:
         return self._take(np.flatnonzero(self._sequences.settings == wanted))
 
     def _take(self, indices: np.ndarray) -> "RBData":
-        names = ("sequence_lengths", "survival", "shots", "runs", "order", "leaked", "purity")
-        columns = {n: getattr(self, n)[indices] for n in names if getattr(self, n) is not None}
+        columns = {n: getattr(self, n)[indices] for n in _COLUMNS if getattr(self, n) is not None}
         columns["_sequences"] = self._sequences and self._sequences.take(indices)
         columns["_slices"] = self._valid_slices and self._valid_slices.take(indices)
         return replace(self, **columns)
@@ -349,7 +382,12 @@ class RBData:
                 f"Choose one with data.select({self.irreps[0]!r})."
             )
         signal, gain = self._signal_and_gain
-        return Cells(self.sequence_lengths, signal, self.survival, gain, self.shots, self.runs)
+        strata = Strata.of(self.sequence_lengths, self.expected)
+        if strata is None:
+            return Cells(self.sequence_lengths, signal, self.survival, gain, self.shots, self.runs)
+        signal = strata.balanced(signal)
+        cells = Cells(self.sequence_lengths, signal, self.survival, gain, self.shots, self.runs)
+        return cells.around_means(np.where(strata.is_stratified, len(strata.outcomes), 1))
 
     @property
     def lengths(self) -> np.ndarray:
@@ -358,7 +396,10 @@ class RBData:
 
     @property
     def means(self) -> np.ndarray:
-        """The mean survival, character signal or process fidelity at each of ``lengths``."""
+        """The mean survival, character signal or process fidelity at each of ``lengths``.
+
+        Sequences with different expected outcomes are averaged apart, and then with equal weights.
+        """
         return self._cells.means.copy()
 
     @property
@@ -385,7 +426,8 @@ class RBData:
 
 def with_gates(data: RBData, sequences: Sequences, pulses: PulseTable | None = None) -> RBData:
     """Return the data with its sequences and their group."""
-    return replace(data, group=sequences.design.group, _sequences=sequences, _pulses=pulses)
+    group, expected = sequences.design.group, sequences.expected
+    return replace(data, group=group, expected=expected, _sequences=sequences, _pulses=pulses)
 
 
 def of_recorded(

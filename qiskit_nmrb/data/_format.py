@@ -8,7 +8,7 @@ import numpy as np
 
 from .._core import checks
 from .._core.errors import NMRBError
-from .._core.files import other_data, write_atomically
+from .._core.files import write_atomically
 from .._core.version import __version__
 from ..groups.inner import from_recipe
 from ..sequences.inner import (
@@ -23,14 +23,16 @@ from ._data import RBData, with_gates
 from ._slices import Slices
 from ._timed import slices_of, with_slices
 
-NAME, VERSION = "qiskit-nmrb", 2
+NAME, VERSION = "qiskit-nmrb", 3
 
 
 def _version_for(data: RBData) -> int:
     """Return the oldest version that holds everything, so that most releases can read it."""
+    if data.expected is not None:
+        return 3
     pulses = data._pulses
     has_plain_pulses = pulses is None or (pulses.labels is None and pulses.durations is None)
-    has_plain_design = data._sequences is None or data._sequences.design.is_in_version_1
+    has_plain_design = data._sequences is None or data._sequences.design.format_version == 1
     additions = (slices_of(data), data.leaked, data.purity)
     is_plain = has_plain_pulses and has_plain_design and all(part is None for part in additions)
     return 1 if is_plain else 2
@@ -46,6 +48,7 @@ def write_data(data: RBData, path: Any) -> None:
         "order": data.order,
         "leaked": data.leaked,
         "purity": data.purity,
+        "expected": data.expected,
     }
     counts = None if data.shots is None else np.round(data.survival * data.shots).astype(np.int64)
     if counts is not None and np.array_equal(counts / data.shots, data.survival):
@@ -78,7 +81,7 @@ def write_data(data: RBData, path: Any) -> None:
         text = json.dumps(document | {"entries": entries}, allow_nan=False)
     except (TypeError, ValueError) as error:
         raise NMRBError(f"provenance must be plain JSON: {error}.") from error
-    write_atomically(path, (text + "\n").encode(), check_is_data)
+    write_atomically(path, (text + "\n").encode(), _is_data_file)
 
 
 def is_ours(document: Any) -> bool:
@@ -86,16 +89,14 @@ def is_ours(document: Any) -> bool:
     return isinstance(document, dict) and document.get("format") == NAME
 
 
-def check_is_data(content: bytes) -> None:
-    """Refuse to replace anything but a file of this format, in a version that we know."""
+def _is_data_file(content: bytes) -> bool:
+    """Return whether a file has this format, in a version that this release knows."""
     try:
         text = content.decode(json.detect_encoding(content))
         document: Any = json.loads(text) if f'"{NAME}"' in text else None
     except (ValueError, RecursionError):
-        document = None
-    if not is_ours(document):
-        raise other_data("a qiskit-nmrb data file")
-    checks.format_version("The existing file", document.get("version"), VERSION)
+        return False
+    return is_ours(document) and document.get("version") in range(1, VERSION + 1)
 
 
 def with_sequences(data: RBData, design: Design, columns: dict[str, Any], pulses: Any) -> RBData:
@@ -141,6 +142,7 @@ def from_document(document: dict[str, Any]) -> RBData:
         order=entries.get("order"),
         group=from_recipe(document["group"]) if "group" in document else None,
         leaked=entries.get("leaked"),
+        expected=entries.get("expected"),
     )
     warnings = checks.instance("'warnings'", document.get("warnings", []), list)
     data = replace(

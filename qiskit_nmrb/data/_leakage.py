@@ -6,6 +6,7 @@ import numpy as np
 
 from ._cells import Cells
 from ._data import RBData
+from ._expected import Strata
 
 _MOST_SHOTS = 10**12
 
@@ -57,3 +58,20 @@ def leaked_cells(data: RBData) -> Cells:
     assert data.leaked is not None
     gain = np.ones(len(data))
     return Cells(data.sequence_lengths, data.leaked, data.leaked, gain, data.shots, data.runs)
+
+
+def gap_cells(data: RBData, scale: float = 1) -> Cells | None:
+    """Return how much more often the flipped sequences survive than the others, times a scale.
+
+    There is no gap unless the expected outcomes are 0…0 and 1…1, at two lengths or more.
+    """
+    strata = Strata.of(data.sequence_lengths, data.expected)
+    if strata is None or strata.outcomes.tolist() != [0, 2**data.num_qubits - 1]:
+        return None
+    if np.count_nonzero(strata.is_stratified) < 2:
+        return None
+    rows = np.flatnonzero(strata.is_stratified[strata.column])
+    part, gaps = data._take(rows), scale * strata.gaps(data.survival)[rows]
+    gain = np.full(len(rows), 2 * abs(scale))
+    cells = Cells(part.sequence_lengths, gaps, part.survival, gain, part.shots, part.runs)
+    return cells.around_means(2)

@@ -3,6 +3,11 @@
 from ..sequences.inner import PulseTable, Sequences
 from ._cells import Cells
 from ._data import RBData
+from ._expected import Strata
+
+# Keys of the provenance.
+RANDOM_OUTCOMES = "random_outcomes"  # the expected outcomes were drawn at random, but not recorded
+PROTOCOL_NAME = "protocol"  # of a protocol that is fitted as standard RB is, such as direct RB
 
 
 def sequences_of(data: RBData) -> Sequences | None:
@@ -24,3 +29,11 @@ def gain_of(data: RBData) -> float:
     """Return how much a shift of the survival moves the data's one curve."""
     _, gains = data._signal_and_gain
     return float(gains[0])
+
+
+def has_even_outcomes(data: RBData) -> bool:
+    """Return whether each qubit is to end in 1 as often as in 0, which puts the floor at 1/d."""
+    strata = Strata.of(data.sequence_lengths, data.expected)
+    if strata is None:
+        return data.provenance.get(RANDOM_OUTCOMES) is True
+    return strata.are_even(data.num_qubits)

@@ -3,16 +3,25 @@
 from ._cells import Cells
 from ._columns import CALIBRATION_MARGIN
 from ._data import MOST_QUBITS, of_recorded, with_gates
-from ._format import check_is_data, from_document, is_ours, with_sequences
+from ._format import from_document, is_ours, with_sequences
 from ._frame import SURVIVAL_IF_LEAKED
 from ._leakage import (
+    gap_cells,
     is_overcounted,
     leak_credit,
     leaked_cells,
     with_survival_if_leaked,
     without_leakage,
 )
-from ._parts import cells_of, gain_of, pulses_of, sequences_of
+from ._parts import (
+    PROTOCOL_NAME,
+    RANDOM_OUTCOMES,
+    cells_of,
+    gain_of,
+    has_even_outcomes,
+    pulses_of,
+    sequences_of,
+)
 from ._purity import PURITY, label_of, purity_curve
 from ._slices import Slices, slice_count, slice_edges
 from ._timed import ran_shot_by_shot, slices_as_entries, slices_of, with_slices
@@ -20,14 +29,17 @@ from ._timed import ran_shot_by_shot, slices_as_entries, slices_of, with_slices
 __all__ = [
     "CALIBRATION_MARGIN",
     "MOST_QUBITS",
+    "PROTOCOL_NAME",
     "PURITY",
+    "RANDOM_OUTCOMES",
     "SURVIVAL_IF_LEAKED",
     "Cells",
     "Slices",
     "cells_of",
-    "check_is_data",
     "from_document",
     "gain_of",
+    "gap_cells",
+    "has_even_outcomes",
     "is_ours",
     "is_overcounted",
     "label_of",

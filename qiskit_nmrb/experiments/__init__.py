@@ -1,11 +1,11 @@
 """Thin Qiskit Experiments classes that join the layers below."""
 
+from ..running import Cost
 from ._analysis import CharacterRBAnalysis, NonMarkovianRBAnalysis, ProcessFidelityRBAnalysis
-from ._cost import Cost
+from ._jobs import recover
 from ._layer_fidelity import LayerDiagnosis, layer_fidelity
 from ._neighbours import NeighbourRB
 from ._protocols import CharacterRB, NonMarkovianRB, ProcessFidelityRB, UnitarityRB
-from ._recovery import recover
 from ._survey import QubitSurvey
 from ._sweep import sweep
 

@@ -45,16 +45,29 @@ from ._results import (
 )
 
 _TAIL = 0.025  # on each side of a 95% interval
+_JUDGED_BY = ("asymptote", "significance", "interleaved")  # the options that a verdict depends on
 _FROM_THE_FIT = ("alpha", "EPC", "EPC_corrected", "gate_error", "interleaved_alpha", "unitarity")
+
+
+def halves_of(
+    result: ExperimentData, interleaved: bool | None, circuits: Any = None
+) -> tuple[RBData, RBData | None]:
+    """Return the half of a result that is chosen, or else its reference and any other half."""
+
+    def read(which: bool | None) -> RBData:
+        return RBData.from_experiment(result, circuits=circuits, interleaved=which)
+
+    return both_halves(read) if interleaved is None else (read(interleaved), None)
 
 
 class NonMarkovianRBAnalysis(BaseAnalysis):
     """Runs :func:`diagnose`, on our results or on those of stock RB experiments.
 
     The results are ``verdict`` (with the column ``summary``), ``p_non_exponential``, ``p_revival``,
-    ``alpha`` and ``EPC``. The verdict, ``alpha`` and ``EPC`` have the column ``warnings``. Numbers
-    have their 95% interval in the columns ``low`` and ``high``. The artifact ``diagnosis`` holds
-    every field of the diagnosis.
+    ``alpha`` and ``EPC``. The verdict, ``alpha`` and ``EPC`` have the column ``warnings``, and the
+    verdict also ``warning_codes``. Numbers have their 95% interval in the columns ``low`` and
+    ``high``, and are NaN where the data does not determine them. The artifact ``diagnosis`` holds
+    every field of the diagnosis, and the options that it was made with.
 
     As in stock's ``RBAnalysis``, there is an ``EPG_<gate>`` for each native gate, numbers have a
     reduced ``chisq``, and the artifacts ``curve_data`` and ``fit_summary`` hold the fit. Where the
@@ -126,22 +139,14 @@ class NonMarkovianRBAnalysis(BaseAnalysis):
     def _protocol_results(self, found: Diagnosis, quality: str) -> Iterator[AnalysisResultData]:
         yield from ()
 
-    def _halves(self, result: ExperimentData) -> tuple[RBData, RBData | None]:
-        def read(interleaved: bool | None) -> RBData:
-            return RBData.from_experiment(
-                result, circuits=self.options.circuits, interleaved=interleaved
-            )
-
-        chosen = self.options.interleaved
-        return both_halves(read) if chosen is None else (read(chosen), None)
-
     def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Any]]:
         options = self.options
-        data, interleaved = self._halves(experiment_data)
+        data, interleaved = halves_of(experiment_data, options.interleaved, options.circuits)
         found = diagnose(
             data, options.asymptote, significance=options.significance, interleaved=interleaved
         )
         quality = quality_of(found)
+        judged_by = {name: options[name] for name in _JUDGED_BY}
         results = [
             verdict_result("verdict", found),
             AnalysisResultData("p_non_exponential", found.p_non_exponential, quality=quality),
@@ -151,7 +156,7 @@ class NonMarkovianRBAnalysis(BaseAnalysis):
             *self._protocol_results(found, quality),
             *gate_results(found),
             *further_results(found, quality),
-            ArtifactData("diagnosis", found.to_dict()),
+            ArtifactData("diagnosis", found.to_dict() | {"options": judged_by}),
         ]
         if options.noise is not None:
             _warn_of_missing_pulses(data, options.noise)

@@ -22,7 +22,7 @@ from .._core import checks, private_parts
 from .._core.errors import NMRBError, warn
 from ..noise import MemoryNoise
 from ..noise.inner import checked_noise, with_echo
-from ..readers.inner import METADATA_KEY, METADATA_VERSION
+from ..readers.inner import METADATA_KEY
 from ..sequences.inner import (
     CircuitBuilder,
     check_circuits,
@@ -138,7 +138,7 @@ class RBExperiment(Configured):
         sequences, tag = setup.sequences, setup.tag
         order = running_order(len(sequences), setup.options["num_samples"])
         columns = sequences.to_json()
-        if not setup.is_in_version_1:
+        if setup.format_version > 1:
             columns["sample"] = (np.arange(len(sequences)) % setup.options["num_samples"]).tolist()
         if setup.design.gate is not None:
             columns["interleaved"] = sequences.is_interleaved.tolist()
@@ -224,7 +224,7 @@ class RBExperiment(Configured):
     def _metadata(self) -> dict[str, Any]:
         setup = self._setup
         header = {
-            "version": 1 if setup.is_in_version_1 else METADATA_VERSION,
+            "version": setup.format_version,
             "design": setup.design.to_json(),
             "seed": setup.options["seed"],
             "num_circuits": setup.each * len(setup.lengths),

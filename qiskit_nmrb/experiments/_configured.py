@@ -1,7 +1,9 @@
 """An experiment's options, checked again whenever they change."""
 
 from abc import abstractmethod
-from dataclasses import fields
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from types import MappingProxyType
 from typing import Any, Self
 
 from qiskit.providers import Options
@@ -29,7 +31,7 @@ _CIRCUIT_OPTIONS = {option.name: option.default for option in fields(CircuitOpti
 class Configured(RecordedJobs):
     """Keeps a :class:`Setup` in step with ``experiment_options``."""
 
-    _design_options: tuple[str, ...] = ()
+    _design_options: Mapping[str, Any] = MappingProxyType({})  # with their defaults
     _applied: Setup | None = None
     _snapshots: dict[str, Any]  # of experiment_options, when they were last applied
 
@@ -37,8 +39,8 @@ class Configured(RecordedJobs):
     def _default_experiment_options(cls) -> Options:
         """Return the defaults. Every argument of the constructor but the first is an option."""
         options = super()._default_experiment_options()
-        names = ("lengths", "group", "num_samples", "seed", *cls._design_options)
-        options.update_options(**dict.fromkeys(names), full_sampling=True, **_CIRCUIT_OPTIONS)
+        options.update_options(lengths=None, group=None, num_samples=None, seed=None)
+        options.update_options(**cls._design_options, full_sampling=True, **_CIRCUIT_OPTIONS)
         return options
 
     @abstractmethod
@@ -95,8 +97,13 @@ class Configured(RecordedJobs):
         given["full_sampling"] = checked_switch("full_sampling", given["full_sampling"])
         if design is None:
             design = self._make_design(group, given)
+            if "flip_half" in given:
+                given["flip_half"] = checked_switch("flip_half", given["flip_half"])
+                design = replace(design, flips=given["flip_half"])
             if extras.interleaved is not None:
                 design = interleaved_design(design, extras.interleaved)
+        if design.flips and given["num_samples"] < 2:
+            raise NMRBError("flip_half needs num_samples of at least 2, to flip half of them.")
         check_sample(given["lengths"], len(design.settings) * given["num_samples"])
         tag = digest(self.physical_qubits, given, design, extras)
         return Setup(given | vars(extras), design, extras, tag)

@@ -60,7 +60,8 @@ def counts_column(setup: Setup, builder: CircuitBuilder | None) -> dict[str, lis
     """Return each sequence's counts under their key. Without a builder they are empty."""
     design, sequences = setup.design, setup.sequences
     counts = _counted(builder, sequences) if builder and _is_of_gates(setup) else None
-    key = _STOCK_KEY if design.protocol == STANDARD and design.gate is None else _OWN_KEY
+    is_plain = design.protocol == STANDARD and design.gate is None and not design.flips
+    key = _STOCK_KEY if is_plain else _OWN_KEY
     return {key: counts or [[] for _ in range(len(sequences))]}
 
 

@@ -71,6 +71,10 @@ def _one_qubit_error(row: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
+def _is_undetermined(value: float, low: float, high: float) -> bool:
+    return math.isnan(value) and math.isfinite(high - low)
+
+
 def checked_one_qubit_errors(results: Any) -> dict[str, Any] | None:
     """Return the option ``epg_1_qubit`` as plain JSON, in which form it is accepted too."""
     if results is None or (isinstance(results, dict) and set(results) == {"errors"}):
@@ -88,6 +92,8 @@ def checked_one_qubit_errors(results: Any) -> dict[str, Any] | None:
         ) from error
     if not errors:
         raise NMRBError("epg_1_qubit holds no EPG result of a single qubit.")
+    # A qubit with no error rate is left out, and is named in a warning if it is needed.
+    errors = [one for one in errors if not _is_undetermined(*one["error"])]
     if not all(math.isfinite(number) for one in errors for number in one["error"]):
         raise NMRBError("epg_1_qubit holds an EPG whose value or uncertainty is not finite.")
     return {"errors": errors}

@@ -1,37 +1,24 @@
-"""Running an experiment so that limits hold, seeds work, and a failure loses nothing."""
+"""The methods by which an experiment hands its circuits to ``running/``, and gets them back."""
 
 import os
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.providers import Backend
 from qiskit_experiments.framework import BaseAnalysis, BaseExperiment, ExperimentData
 
-from .._core import checks, limits, private_parts
+from .._core import checks, private_parts
 from .._core.errors import NMRBError
-from ..simulation.inner import checked_shots, seed_of
-from ._collecting import circuit_metadata, downloaded, fill, in_order_of_submission, prepare
-from ._cost import JOB_OVERHEAD, Cost, circuit_seconds
+from ..running import Cost
+from ..running import inner as running
+from ..simulation.inner import checked_shots
 from ._outcomes import analysed, check_analysis
-from ._run_file import RunFile, new_path, restored
-from ._run_options import (
-    RunOptions,
-    checked_run_options,
-    is_aer,
-    is_remote,
-    sampler_option,
-    sampler_with,
-    shots_of,
-)
-from ._splitting import planned_jobs
-from ._submission import Submission
 
 
-class CarefulJobs(BaseExperiment):
-    """The job handling that our experiments share."""
+class Runnable(BaseExperiment):
+    """An experiment whose jobs go through ``running/``."""
 
     _shot_seed: int | None = None
     _sampler: Any = None  # the user's own, while run() builds circuits for it
@@ -58,13 +45,14 @@ class CarefulJobs(BaseExperiment):
         """Submit the jobs, and return a result that fills and is analysed as they finish.
 
         An exception that ends the submission, ``KeyboardInterrupt`` included, has the attributes
-        ``job_ids`` and ``job_tag``. The jobs keep running.
+        ``job_ids`` and ``job_tag``. The jobs keep running, up to any ``timeout``.
 
         Args:
             backend: Where to run, in place of the experiment's backend.
             sampler: A sampler of your own, as for a ``Batch``. Its options are not changed.
             analysis: An analysis to run in place of the default, or ``None`` for none.
-            timeout: The seconds after which unfinished jobs are cancelled.
+            timeout: The seconds after the submission at which unfinished jobs are cancelled. This
+                process must still be running then.
             backend_run: Whether to call ``backend.run`` in place of a sampler.
             recovery_file: A new file, from which :func:`recover` gives the result in any process.
             **run_options: ``shots``; a device's ``rep_delay``, ``init_qubits``,
@@ -77,26 +65,14 @@ class CarefulJobs(BaseExperiment):
             raise NMRBError("Cannot run the experiment, since no backend has been set.")
         if isinstance(analysis, BaseAnalysis):
             twin.analysis = analysis
-        options = twin._checked_run_options(backend_run)
-        path = None if recovery_file is None else new_path(recovery_file)
-
-        twin._finalize()
-        circuits = twin._transpiled_circuits()
-        planned = twin._planned_jobs(circuits, options)
+        timeout = running.checked_timeout(timeout)
+        path = None if recovery_file is None else running.new_path(recovery_file)
+        run = twin._planned_run(backend_run, finalize=True)
         result = twin._initialize_experiment_data()
         twin._use_sampler(None)
-
-        submission = Submission(twin.backend)
-        if options.for_backend is None:
-            send = twin._through_sampler(circuits, sampler, options, submission.tag)
-        else:
-            send = twin._through_backend(circuits, options.for_backend)
         if path is not None:
-            twin._check_restorable(circuits)
-            submission.file = RunFile(path, result, submission.tag, len(planned))
-        with submission.named_on_failure():
-            submission.send_all(send, planned)
-            result.add_jobs(submission.jobs, timeout=timeout)
+            twin._check_restorable(run.circuits)
+        with run.submitted_to(result, timeout, path):
             return twin.analysis.run(result) if analysis and twin.analysis else result
 
     def cost(
@@ -115,12 +91,7 @@ class CarefulJobs(BaseExperiment):
             run_options["shots"] = checked_shots(shots)
         backend_run = private_parts.bypasses_sampler(self)
         twin = self._copy_for(backend, sampler, run_options, backend_run)
-        options = twin._checked_run_options(backend_run)
-        circuits = twin._transpiled_circuits()
-        jobs = len(twin._planned_jobs(circuits, options))
-        each = circuit_seconds(circuits, twin.backend, options)
-        seconds = None if each is None else float(each.sum()) + jobs * JOB_OVERHEAD
-        return Cost(len(circuits), options.shots, jobs, twin._gates_per_step(), seconds)
+        return twin._planned_run(backend_run, finalize=False).cost(twin._gates_per_step())
 
     def job_info(self, backend: Backend | None = None) -> dict[str, Any]:
         """Return Qiskit Experiments' summary of the jobs, with their number as in :meth:`cost`."""
@@ -135,24 +106,24 @@ class CarefulJobs(BaseExperiment):
             analysis: An analysis to run in place of the default, or ``None`` for none.
         """
         check_analysis(analysis)
-        downloads = downloaded(jobs)
-        self._check_submitted(circuit_metadata(downloads))
-        result = private_parts.new_result(ExperimentData, self)
-        fill(result, in_order_of_submission(downloads))
+        downloads = running.downloaded(jobs)
+        self._check_submitted([outcome for one in downloads for outcome in one.outcomes])
+        result = ExperimentData(experiment=self)
+        running.fill(result, running.in_order_of_submission(downloads))
         return analysed(result, analysis)
 
-    def _check_submitted(self, metadata: list[dict[str, Any]]) -> None:
-        if not self._submitted(metadata):
+    def _check_submitted(self, outcomes: list[dict[str, Any]]) -> None:
+        if not self._submitted(running.circuit_metadata(outcomes)):
             raise NMRBError(
                 "The jobs hold circuits of another experiment: their seed or another option "
                 "differs."
             )
 
-    def _check_restorable(self, circuits: list[QuantumCircuit]) -> None:
+    def _check_restorable(self, circuits: Sequence[QuantumCircuit]) -> None:
         """Refuse, before any job is paid for, an experiment that :func:`recover` would refuse."""
-        twin = restored(self)
+        twin = running.restored(self)
         metadata = [circuit.metadata for circuit in circuits]
-        if not isinstance(twin, CarefulJobs) or not twin._submitted(metadata):
+        if not isinstance(twin, Runnable) or not twin._submitted(metadata):
             raise NMRBError(
                 f"ExperimentDecoder does not restore this {type(self).__name__}, so "
                 "recovery_file would be of no use."
@@ -160,7 +131,7 @@ class CarefulJobs(BaseExperiment):
 
     def _copy_for(
         self, backend: Any, sampler: Any, run_options: Mapping[str, Any], backend_run: bool
-    ) -> "CarefulJobs":
+    ) -> "Runnable":
         """Return a copy with the backend, sampler and options of one run."""
         twin = self.copy()
         if sampler is not None and not (backend_run and backend is not None):
@@ -171,11 +142,17 @@ class CarefulJobs(BaseExperiment):
         twin.set_run_options(**run_options)
         return twin
 
-    def _checked_run_options(self, backend_run: bool) -> RunOptions:
+    def _planned_run(self, backend_run: bool, *, finalize: bool) -> running.Run:
+        """Return the circuits with their checked options. Nothing is built until those pass."""
         given = dict(self.run_options.items())
-        options = checked_run_options(given, self.backend, self._sampler, backend_run)
-        self._circuits_per_job(self.backend, options.shots)  # refuses too many shots
-        return options
+        options = running.checked_run_options(given, self.backend, self._sampler, backend_run)
+        most_circuits = self._circuits_per_job(self.backend, options.shots)
+        if finalize:
+            self._finalize()
+        circuits = self._transpiled_circuits()
+        return running.Run(
+            circuits, self.backend, self._sampler, options, most_circuits, self._shot_seed
+        )
 
     def _use_sampler(self, sampler: Any) -> None:
         self._sampler = sampler
@@ -184,61 +161,41 @@ class CarefulJobs(BaseExperiment):
         """Return what replaces the backend's noise model. A user's sampler keeps its own."""
         if self._sampler is None:
             return self.run_options.get("noise_model")
-        return sampler_option(self._sampler, "simulator", "noise_model") or None
+        return running.sampler_option(self._sampler, "simulator", "noise_model") or None
 
     def _circuits_per_job(self, backend: Any, shots: int) -> int:
-        if shots > limits.JOB_EXECUTIONS:
-            raise NMRBError(
-                f"shots={shots:,} is past the limit of {limits.JOB_EXECUTIONS:,} executions a job."
-            )
         stated = None if backend is None else super()._max_circuits(backend)
-        stated = stated or self.experiment_options.max_circuits or limits.JOB_EXECUTIONS
-        return min(checks.integer("max_circuits", stated), limits.JOB_EXECUTIONS // shots)
+        return running.circuits_per_job(shots, stated or self.experiment_options.max_circuits)
 
     def _max_circuits(self, backend: Any = None) -> int:
-        return self._circuits_per_job(backend or self.backend, shots_of(self.run_options, None))
+        shots = running.shots_of(self.run_options, None)
+        return self._circuits_per_job(backend or self.backend, shots)
 
     def _finalize(self) -> None:
-        self._circuits_per_job(self.backend, shots_of(self.run_options, self._sampler))
+        self._circuits_per_job(self.backend, running.shots_of(self.run_options, self._sampler))
         super()._finalize()
-
-    def _planned_jobs(self, circuits: list[QuantumCircuit], options: RunOptions) -> list[range]:
-        most_circuits = self._circuits_per_job(self.backend, options.shots)
-        return planned_jobs(circuits, self.backend, options, most_circuits)
 
     def _initialize_experiment_data(self) -> ExperimentData:
         result = super()._initialize_experiment_data()
-        prepare(result)
+        running.prepare(result)
         return result
 
-    def _through_sampler(
-        self, circuits: list[QuantumCircuit], sampler: Any, options: RunOptions, tag: str
-    ) -> Callable[[range], Any]:
-        """Return a function that submits some of the circuits as one job."""
-        if sampler is None:
-            from qiskit_ibm_runtime import SamplerV2
 
-            sampler = SamplerV2(self.backend)
-        sampler = sampler_with(
-            sampler, options.for_sampler, tag if is_remote(self.backend) else None
-        )
-        shots = {"shots": options.shots} if "shots" in self.run_options else {}
-        return lambda indices: sampler.run([circuits[index] for index in indices], **shots)
+def recover(
+    path: str | os.PathLike[str], service: Any, *, analysis: Any = "default"
+) -> ExperimentData:
+    """Return the analysed result of a run that was given a ``recovery_file``.
 
-    def _through_backend(
-        self, circuits: list[QuantumCircuit], given: Mapping[str, Any]
-    ) -> Callable[[range], Any]:
-        """Return a function that submits some of the circuits as one job, with its own seed."""
-        options = dict(given)
-        seeds = [options.pop("seed_simulator", None)]
-        if is_aer(self.backend):
-            seeds += [seed_of(self.backend), self._shot_seed]
-        seed = next((checks.seed(one) for one in seeds if one is not None), None)
+    It waits for jobs that are still queued or running, submits none, and leaves the file as it is.
+    Jobs that failed are skipped with a warning. The file is read with ``ExperimentDecoder``, so
+    open only files that you trust.
 
-        def send(indices: range) -> Any:
-            if seed is not None:
-                rng = np.random.default_rng([seed, indices.start])
-                options["seed_simulator"] = checks.seed(rng)
-            return self.backend.run([circuits[index] for index in indices], **options)
-
-        return send
+    Args:
+        path: The file that ``run(recovery_file=path)`` wrote.
+        service: The ``QiskitRuntimeService`` of the account and instance that ran the jobs.
+        analysis: An analysis to run in place of the experiment's, or ``None`` for none.
+    """
+    check_analysis(analysis)
+    result = running.recovered_result(path, service, Runnable)
+    result.experiment._check_submitted(result.data())
+    return analysed(result, analysis)

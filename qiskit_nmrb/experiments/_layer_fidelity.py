@@ -1,5 +1,6 @@
 """``layer_fidelity``: verdicts and intervals for a result of stock ``LayerFidelity``."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +11,7 @@ from qiskit_experiments.framework import ExperimentData
 from .._core import checks
 from .._core.errors import NMRBError
 from ..inference import Estimate
-from ..inference.inner import ASYMPTOTES, SubsystemFindings, fidelity_of, judge, mapped
+from ..inference.inner import ASYMPTOTES, SubsystemFindings, fidelity_of, judge, mapped, only_if
 from ..readers.inner import SETTLED_LENGTH, layers_of
 from ..report.inner import html_table
 
@@ -43,8 +44,9 @@ class LayerDiagnosis:
     warnings: tuple[str, ...]
 
     def _figures(self) -> list[tuple[str, str]]:
+        limit = f"; at most {self.fidelity.high:.4f}" if math.isnan(self.fidelity.value) else ""
         return [
-            ("Layer fidelity", f"{self.fidelity:.4f}"),
+            ("Layer fidelity", f"{self.fidelity:.4f}{limit}"),
             ("Error per layered gate", f"{self.error_per_layered_gate:.2e}"),
             *((f"Layer {index}", f"{layer:.4f}") for index, layer in enumerate(self.layers)),
         ]
@@ -74,10 +76,10 @@ def _row(layer: int, qubits: tuple[int, ...], found: SubsystemFindings) -> Row:
         "verdict": judgement.verdict,
         "p_non_exponential": judgement.p_shape,
         "p_revival": judgement.p_revival,
-        "process_fidelity": found.fidelity.value,
+        "process_fidelity": only_if(found.is_determined, found.fidelity).value,
         "low": found.fidelity.low,
         "high": found.fidelity.high,
-        "warnings": found.warnings,
+        "warnings": [caveat.text for caveat in found.caveats],
     }
     if _is_too_short(found):
         untested = dict.fromkeys(("p_non_exponential", "p_revival"))
@@ -101,6 +103,12 @@ def _warnings(rows: Sequence[Row], findings: Sequence[SubsystemFindings]) -> Ite
         yield (
             f"The data does not determine the decay of {_named(unknown)}, so only the upper end "
             "of the layer fidelity's interval can be quoted."
+        )
+    codes = [{caveat.code for caveat in found.caveats} for found in findings]
+    if short := [row for row, own in zip(rows, codes) if "floor_assumed" in own]:
+        yield (
+            f"The data cannot check the floor (asymptote) of {_named(short)}, so the layer "
+            "fidelity assumes that it is near 1/d. The table's warnings say how much that matters."
         )
     if any(map(_is_too_short, findings)):
         yield _TOO_SHORT

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from qiskit_experiments.framework import AnalysisResultData, BaseAnalysis, ExperimentData
 
-from .._core import private_parts
 from .._core.errors import NMRBError
 from ..data import RBData
 from ..inference import Estimate
@@ -24,7 +23,7 @@ def _data_of(result: ExperimentData, state: int) -> RBData:
     """Return the outcomes beside one state of the neighbours, as those of plain RB."""
     header = dict(result.metadata[METADATA_KEY])
     header["num_circuits"] //= len(header.pop("neighbours")) + 1
-    part = private_parts.new_result(ExperimentData, None)
+    part = ExperimentData()
     part.metadata.update(result.metadata | {METADATA_KEY: header})
     part.add_data([item for item in result.data() if item["metadata"][STATE_KEY] == state])
     return RBData.from_experiment(part)

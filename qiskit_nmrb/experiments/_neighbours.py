@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import reduce
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -17,13 +18,14 @@ from ..learning.inner import FEWEST_PAIRS
 from ..noise import MemoryNoise
 from ..noise.inner import checked_noise, dynamics_of
 from ..planning.inner import neighbours_of
-from ..readers.inner import METADATA_KEY, METADATA_VERSION
-from ..sequences.inner import Design, check_circuits, standard_design
+from ..readers.inner import METADATA_KEY
+from ..sequences.inner import CIRCUIT_PREFIX, Design, check_circuits, standard_design
 from ._base import RBExperiment
 from ._neighbour_analysis import STATE_KEY, NeighbourAnalysis
 from ._outcomes import check_analysis, finished
 from ._setup import Setup
 
+_METADATA_VERSION = 2  # the first that holds neighbours
 _NOT_OFFERED = {
     "spectators": "it prepares the neighbours itself",
     "interleaved": "its model of a step has no such gate",
@@ -62,7 +64,7 @@ class NeighbourRB(RBExperiment):
     """
 
     __module__ = "qiskit_nmrb"  # saved results name the class, so its home must never move
-    _design_options = ("neighbours",)
+    _design_options = MappingProxyType({"neighbours": None})
 
     def __init__(
         self,
@@ -139,7 +141,7 @@ class NeighbourRB(RBExperiment):
         circuits: list[QuantumCircuit] = []
         for state, place, metadata in self._shuffled():
             circuit = each[state][place]
-            circuit.name = f"nmrb-{len(circuits)}"
+            circuit.name = f"{CIRCUIT_PREFIX}{len(circuits)}"
             circuit.metadata |= metadata
             circuits.append(circuit)
         return circuits
@@ -149,7 +151,7 @@ class NeighbourRB(RBExperiment):
         header = metadata[METADATA_KEY]
         header["num_circuits"] *= len(self._neighbours) + 1
         header.update(
-            version=METADATA_VERSION, neighbours=[*self._neighbours], idle=self._setup.extras.idle
+            version=_METADATA_VERSION, neighbours=[*self._neighbours], idle=self._setup.extras.idle
         )
         return metadata
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from qiskit_experiments.framework import BaseAnalysis, BaseExperiment, ExperimentData
 
-from .._core import checks, private_parts
+from .._core import checks
 from ..noise import MemoryNoise
 from ..readers.inner import METADATA_KEY
 from ..sequences.inner import Sequences
@@ -67,7 +67,7 @@ def finished(
 ) -> ExperimentData:
     """Return a result that holds the outcomes and a record of the steps, after its analysis."""
     check_analysis(analysis)
-    result = private_parts.new_result(ExperimentData, experiment)
+    result = ExperimentData(experiment=experiment)
     result.metadata[METADATA_KEY].update(record)
     result.add_data(outcomes)
     return analysed(result, analysis)

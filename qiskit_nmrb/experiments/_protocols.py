@@ -1,6 +1,7 @@
 """The experiments."""
 
 from collections.abc import Iterable
+from types import MappingProxyType
 from typing import Any
 
 from qiskit.providers import Backend
@@ -45,6 +46,9 @@ class NonMarkovianRB(RBExperiment):
         options: Any of the following.
 
     Keyword Args:
+        flip_half: Whether half of the sequences get an X on each qubit just before the measurement,
+            and so survive as 1…1. The mean curve then ends at 1/d whatever the readout error, so
+            short sequences give a sound error rate. On one qubit, it also shows leakage.
         idle: A wait after each step's gates, rounded to the device's timing grid.
         idle_unit: ``"s"`` or ``"dt"``.
         decoupling: ``"XX"`` or ``"XY4"``: π pulses on the benchmarked qubits that fill the idle,
@@ -72,7 +76,7 @@ class NonMarkovianRB(RBExperiment):
     """
 
     __module__ = "qiskit_nmrb"  # saved results name the class, so its home must never move
-    _design_options = ("state",)
+    _design_options = MappingProxyType({"state": None, "flip_half": False})
 
     @in_either_order
     def __init__(
@@ -112,7 +116,7 @@ class CharacterRB(RBExperiment):
     """
 
     __module__ = "qiskit_nmrb"
-    _design_options = ("irreps",)
+    _design_options = MappingProxyType({"irreps": None})
 
     @in_either_order
     def __init__(
@@ -156,7 +160,7 @@ class ProcessFidelityRB(RBExperiment):
     """
 
     __module__ = "qiskit_nmrb"
-    _design_options = ("state", "measurement")
+    _design_options = MappingProxyType({"state": None, "measurement": None, "flip_half": False})
 
     @in_either_order
     def __init__(

@@ -16,7 +16,7 @@ from qiskit_experiments.framework import ExperimentData
 from .._core import operators
 from .._core.errors import warn
 from ..sequences.inner import CircuitBuilder, Sequences
-from ._jobs import CarefulJobs
+from ._jobs import Runnable
 from ._outcomes import analysed, check_analysis
 
 Record = dict[str, Any]
@@ -130,7 +130,7 @@ def _only(values: set[Any]) -> Any:
     return next(iter(values)) if len(values) == 1 else None
 
 
-class RecordedJobs(CarefulJobs):
+class RecordedJobs(Runnable):
     """An experiment whose rebuilt results record only what is true of their jobs."""
 
     @abstractmethod

@@ -40,7 +40,11 @@ def number_result(name: str, estimate: Estimate, quality: str, **extra: Any) -> 
 
 def verdict_result(name: str, found: Diagnosis) -> AnalysisResultData:
     """Return a verdict with its words."""
-    words = {"summary": found.summary, "warnings": list(found.warnings)}
+    words = {
+        "summary": found.summary,
+        "warnings": list(found.warnings),
+        "warning_codes": list(found.warning_codes),
+    }
     return AnalysisResultData(name, found.verdict, quality=quality_of(found), extra=words)
 
 
@@ -74,6 +78,7 @@ def learned_results(learned: LearnedNoise) -> Iterator[AnalysisResultData | Arti
         "summary": learned.summary,
         "cause": learned.cause_summary,
         "warnings": list(learned.warnings),
+        "warning_codes": list(learned.warning_codes),
     }
     yield AnalysisResultData("learned_verdict", learned.verdict, extra=words)
     yield AnalysisResultData("learned_noise", learned.noise)

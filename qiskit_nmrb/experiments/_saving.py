@@ -10,8 +10,9 @@ from ._configured import Configured
 from ._record import Record
 from ._snapshots import copied
 
-_VERSION = 2  # an experiment that version 1 can hold is saved as that
-_DEFAULTS_OF_VERSION_2 = {
+_VERSION = 3  # an experiment is saved as the oldest version that can hold it
+_DEFAULTS_OF_LATER_VERSIONS = {
+    "flip_half": False,
     "pad_steps": False,
     "full_sampling": True,
     "interleaved": None,
@@ -23,13 +24,12 @@ def config_of(experiment: Configured, stock: ExperimentConfig, record: Record) -
     """Return an experiment's config, from Qiskit Experiments' own and the record of its steps."""
     setup = experiment._setup
     options = copied(setup.options)
-    for name, default in _DEFAULTS_OF_VERSION_2.items():
-        if options[name] is default:
+    for name, default in _DEFAULTS_OF_LATER_VERSIONS.items():
+        if name in options and options[name] is default:
             del options[name]
-    has_new_options = not _DEFAULTS_OF_VERSION_2.keys().isdisjoint(options)
-    is_in_version_1 = setup.is_in_version_1 and not record and not has_new_options
+    has_new_options = not _DEFAULTS_OF_LATER_VERSIONS.keys().isdisjoint(options)
     saved = {
-        "version": 1 if is_in_version_1 else _VERSION,
+        "version": max(setup.format_version, 2 if record or has_new_options else 1),
         "design": setup.design.to_json(),
         "tag": setup.tag,
         "seeded": experiment._shot_seed is not None,

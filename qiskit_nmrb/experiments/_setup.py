@@ -54,9 +54,9 @@ class Setup:
         return self.options["full_sampling"]
 
     @property
-    def is_in_version_1(self) -> bool:
-        """Whether version 1 of a result's metadata says all that a reader must know."""
-        return self.design.is_in_version_1 and self.is_independent
+    def format_version(self) -> int:
+        """The oldest version of a result's metadata that says all that a reader must know."""
+        return max(self.design.format_version, 1 if self.is_independent else 2)
 
 
 def digest(

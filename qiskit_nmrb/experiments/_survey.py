@@ -246,9 +246,13 @@ class QubitSurvey(RecordedJobs, ParallelExperiment):
     def table(result: ExperimentData) -> pd.DataFrame:
         """Return a row for each benchmarked qubit or pair, corrected for their number.
 
-        ``result`` may come from any parallel or batch experiment of this package's experiments. The
-        p-values are multiplied by the number of rows, and a deviation stands only below 5%.
-        The column ``aligned_steps`` says whether a row's steps kept time with the others'.
+        ``result`` may come from any parallel or batch experiment of this package's experiments.
+        Each ``verdict`` is that of :func:`diagnose` on the mean curve, at 5% divided by the number
+        of rows, and the p-values are multiplied by that number. ``warning_codes`` has the kind of
+        each warning, and ``aligned_steps`` says whether a row's steps kept time with the others'.
+
+        Members that were analysed with ``learn=True`` add their own ``learned_verdict``, which is
+        not corrected for their number, and ``p_memory``, which is.
 
         Interleaved members add ``interleaved_verdict`` and ``gate_error``, unitarity RB adds
         ``unitarity`` and ``coherent_share``, and leaked shots add ``leakage``, ``seepage`` and

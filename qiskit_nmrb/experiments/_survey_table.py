@@ -1,17 +1,21 @@
 """One table of the verdicts in a composite result, corrected for their number."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
-from qiskit_experiments.framework import ExperimentData
+from qiskit_experiments.framework import CompositeAnalysis, ExperimentData
 
+from .._core import private_parts
 from .._core.errors import NMRBError
-from ..inference.inner import UNSOUND_GATE, UNSOUND_RATE
+from ..inference import diagnose
+from ..inference.inner import Caveat
 from ..readers.inner import LAYERS_KEY, METADATA_KEY
+from ._analysis import halves_of
 
 LEVEL = 0.05  # of false alarms, over all the qubits that a result judges
-_CORRECTED = "The curve deviates, but not significantly among this many qubits."
 _ALARMS = ("non_exponential", "revival")
 _WHERE_KNOWN = (
     "gate_error",
@@ -21,87 +25,119 @@ _WHERE_KNOWN = (
     "seepage",
     "error_with_leakage",
 )
+_CORRECTED = Caveat(
+    "not_significant", "The curve deviates, but not significantly among this many qubits."
+)
+_HIDDEN_MEMORY = Caveat(
+    "learned_memory",
+    "The single sequences show memory (learned_verdict), which the mean curve need not show.",
+)
+
+Fields = Mapping[str, Any]  # of a diagnosis or a learned model, as an artifact holds them
 
 
-def _alignments(metadata: Mapping[str, Any], qubits: tuple[int, ...]) -> Iterator[bool]:
-    """Yield whether steps were aligned, for each experiment on these qubits in a result."""
-    if METADATA_KEY in metadata and tuple(metadata["physical_qubits"]) == qubits:
-        yield metadata[METADATA_KEY].get("aligned_steps", False)
-    for part in metadata.get("component_metadata", []):
-        yield from _alignments(part, qubits)
+@dataclass
+class _Member:
+    """One analysed experiment of a composite result."""
+
+    result: ExperimentData
+    diagnosis: Fields
+    learned: Fields | None = None
 
 
-def _rows(result: ExperimentData) -> Iterator[tuple[tuple[int, ...], dict[str, Any], bool | None]]:
-    """Yield the qubits, diagnosis and alignment of each analysed experiment."""
+def _experiments_in(result: ExperimentData) -> Iterator[ExperimentData]:
+    """Yield the outcomes of each single experiment in a result whose findings were flattened."""
+    if "component_metadata" not in result.metadata:
+        yield result
+        return
+    for part in private_parts.component_results(result, CompositeAnalysis([])):
+        yield from _experiments_in(part)
+
+
+def _members(result: ExperimentData) -> list[_Member]:
+    """Return the analysed experiments. Artifacts come in the order of their experiments."""
+    members: list[_Member] = []
+    experiments = _experiments_in(result)
     for artifact in result.artifacts():
         if artifact.name == "diagnosis":
-            qubits = tuple(qubit.index for qubit in artifact.device_components)
-            alignments = set(_alignments(result.metadata, qubits))
-            # A flattened result does not say which of its parts a diagnosis came from.
-            yield qubits, artifact.data, None if len(alignments) > 1 else True in alignments
-    for child in result.child_data():
-        yield from _rows(child)
+            wanted = artifact.experiment, [qubit.index for qubit in artifact.device_components]
+            own = (one for one in experiments if (one.experiment_type, _qubits(one)) == wanted)
+            if (found := next(own, None)) is None:
+                raise NMRBError("The result holds a diagnosis, but not the outcomes behind it.")
+            members.append(_Member(found, artifact.data))
+        elif artifact.name == "learned" and members:
+            members[-1].learned = artifact.data
+    return members + [member for child in result.child_data() for member in _members(child)]
 
 
-def _corrected(one: Mapping[str, Any], count: int) -> tuple[str, dict[str, float | None]]:
-    """Return a diagnosis's verdict and p-values as one among so many."""
-    p = {
-        name: None if one[name] is None else min(1.0, count * one[name])
-        for name in ("p_non_exponential", "p_revival")
-    }
-    bent, rises = (value is not None and value < LEVEL for value in p.values())
-    verdict = one["verdict"]
-    if verdict not in _ALARMS or (verdict == "revival" and rises):
-        return verdict, p
-    if bent:
-        return "non_exponential", p
-    return "inconclusive" if p["p_non_exponential"] is None else "exponential", p
+def _qubits(result: ExperimentData) -> list[int]:
+    return list(result.metadata.get("physical_qubits", []))
 
 
-def _warnings(one: Mapping[str, Any], verdict: str, interleaved: str | None) -> Iterator[str]:
-    """Yield the warnings, without the alarms that the correction took back."""
-    for text in one["warnings"]:
-        if text == UNSOUND_RATE and verdict == "exponential":
-            yield _CORRECTED
-        elif text != UNSOUND_RATE and text.endswith(UNSOUND_RATE) and interleaved == "exponential":
-            yield text.replace(UNSOUND_RATE, _CORRECTED)
-        elif not (text.startswith(UNSOUND_GATE) and verdict == interleaved == "exponential"):
-            yield text
+def _options_of(stored: Fields) -> Fields:
+    """Return the options of an analysis. Earlier releases left only their effects."""
+    if "options" in stored:
+        return stored["options"]
+    allows_for_a_shift = stored["asymptote"]["low"] < stored["asymptote"]["high"]
+    is_auto = stored["asymptote_choice"] == "fixed" and allows_for_a_shift
+    return {"asymptote": "auto" if is_auto else stored["asymptote_choice"]}
 
 
-def _numbers(one: Mapping[str, Any], fields: Mapping[str, str]) -> dict[str, float]:
+def _diagnosis_at(member: _Member, significance: float) -> Fields:
+    """Return a member's own diagnosis, or a new one if that was not made at so strict a level."""
+    options = _options_of(member.diagnosis)
+    if options.get("significance", 1) <= significance:
+        return member.diagnosis
+    data, other = halves_of(member.result, options.get("interleaved"))
+    found = diagnose(data, options["asymptote"], significance=significance, interleaved=other)
+    return found.to_dict()
+
+
+def _alarms(diagnosis: Fields) -> int:
+    halves = filter(None, (diagnosis, diagnosis.get("interleaved")))
+    return sum(half["verdict"] in _ALARMS for half in halves)
+
+
+def _numbers(diagnosis: Fields, fields: Mapping[str, str]) -> dict[str, float]:
     """Return the columns of those estimates that a diagnosis has."""
     return {
-        column + suffix: one[field][part]
+        column + suffix: np.nan if diagnosis[field][part] is None else diagnosis[field][part]
         for column, field in fields.items()
-        if one.get(field) is not None
+        if diagnosis.get(field) is not None
         for suffix, part in (("", "value"), ("_low", "low"), ("_high", "high"))
     }
 
 
-def _row(
-    qubits: tuple[int, ...], one: Mapping[str, Any], is_aligned: bool | None, count: int
-) -> dict[str, Any]:
-    verdict, p = _corrected(one, count)
-    # The p-values of an interleaved experiment already allow for its two halves.
-    interleaved = _corrected(one["interleaved"], count)[0] if one.get("interleaved") else None
-    return {
-        "qubits": qubits,
-        "verdict": verdict,
-        **p,
-        **_numbers(one, {"EPC": "error_per_step"}),
-        "warnings": [*_warnings(one, verdict, interleaved)],
-        "aligned_steps": is_aligned,
-        **({} if interleaved is None else {"interleaved_verdict": interleaved}),
-        **_numbers(one, {name: name for name in _WHERE_KNOWN}),
-    }
+def _among(count: int, p_value: float | None) -> float | None:
+    return None if p_value is None else min(1.0, count * p_value)
+
+
+def _row(member: _Member, count: int) -> dict[str, Any]:
+    found, learned = _diagnosis_at(member, LEVEL / count), member.learned
+    caveats = [*map(Caveat, found["warning_codes"], found["warnings"])]
+    if _alarms(found) < _alarms(member.diagnosis):
+        caveats.insert(0, _CORRECTED)
+    row = {"qubits": tuple(_qubits(member.result)), "verdict": found["verdict"]}
+    if learned is not None:
+        row["learned_verdict"] = learned["verdict"]
+        row["p_memory"] = _among(count, learned["p_memory"])
+        if learned["verdict"] == "memory":
+            caveats.insert(0, _HIDDEN_MEMORY)
+    row |= {name: _among(count, found[name]) for name in ("p_non_exponential", "p_revival")}
+    row |= _numbers(found, {"EPC": "error_per_step"})
+    row["warnings"] = [caveat.text for caveat in caveats]
+    row["warning_codes"] = [caveat.code for caveat in caveats]
+    row["aligned_steps"] = member.result.metadata.get(METADATA_KEY, {}).get("aligned_steps", False)
+    if found.get("interleaved"):
+        row["interleaved_verdict"] = found["interleaved"]["verdict"]
+    return row | _numbers(found, {name: name for name in _WHERE_KNOWN})
 
 
 def survey_table(result: ExperimentData) -> pd.DataFrame:
     """Return the table of :meth:`QubitSurvey.table`."""
-    found = list(_rows(result.block_for_results()))
-    if not found and LAYERS_KEY in result.metadata:
+    members = _members(result.block_for_results())
+    if not members and LAYERS_KEY in result.metadata:
         raise NMRBError("The result is of LayerFidelity. Pass it to layer_fidelity.")
-    if not found:
+    if not members:
         raise NMRBError("The result holds no analysis of qiskit_nmrb. See result.errors().")
-    return pd.DataFrame([_row(*one, len(found)) for one in found])
+    return pd.DataFrame([_row(member, len(members)) for member in members])

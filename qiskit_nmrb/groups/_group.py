@@ -19,7 +19,8 @@ class Group:
     """A finite group of unitaries modulo phase. An element is an integer, and 0 is the identity.
 
     Methods take one element or an array of them. Build a group with :func:`clifford`,
-    :func:`from_generators` or their siblings.
+    :func:`from_generators` or their siblings. The class is not meant to be subclassed or
+    constructed directly, and its constructor may change in any release.
 
     Attributes:
         name: How the group was made, such as ``"clifford(2)"``.

@@ -26,7 +26,7 @@ class TimeSlice:
 
     Attributes:
         curve: The curve's label.
-        job: The job's place in time, from 0.
+        job: The job's place in time, from 0. If IBM ran a job in chunks, each counts as a job.
         shots: The slice's first shot, and the one after its last.
         seconds: Its middle, after the start of the first job; ``None`` if unknown.
         error_per_step: That of one exponential. The slices of a job hold the same sequences, so

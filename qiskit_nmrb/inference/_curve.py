@@ -1,7 +1,7 @@
 """One mean curve, and what memoryless noise would allow it to be."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ..data.inner import (
     Cells,
     cells_of,
     gain_of,
+    has_even_outcomes,
     label_of,
     purity_curve,
     sequences_of,
@@ -20,7 +21,8 @@ from ..groups.inner import algebra_of, basis_of
 from ..sequences.inner import PROCESS_FIDELITY, Setting
 
 FEWEST_SEQUENCES = 3  # at a length, for its spread to be of use in a test
-# Unitarity RB measures its own readout offset, so its curves end far closer to 1/d than others.
+# Unitarity RB measures its own readout offset, and flipped sequences cancel theirs, so these curves
+# end far closer to 1/d than others.
 _GAIN_WITHOUT_OFFSET = 0.2
 
 
@@ -42,6 +44,8 @@ class Curve:
         unknown_asymptote: Whether the group leaves the asymptote to the noise.
         gain: How much a shift of the survival moves the curve.
         leaked: The leaked share by length, if leaked shots were counted as the ideal asymptote.
+        is_balanced: Whether the sequences end in 1 as often as in 0.
+        has_offset: Whether uneven readout moves the asymptote, so that 1/d is an assumption.
     """
 
     label: str
@@ -57,6 +61,8 @@ class Curve:
     unknown_asymptote: bool = False
     gain: float = 1.0
     leaked: Callable[[np.ndarray], np.ndarray] | None = None
+    is_balanced: bool = False
+    has_offset: bool = False
 
     @property
     def is_complex(self) -> bool:
@@ -128,9 +134,21 @@ def curve_of(data: RBData) -> Curve:
         )
         height = float((setting.fold.filter(group, state) @ effect).real)
         return Curve(label, cells, times, 0.0, height, exact_asymptote=True, lowest_decay=lowest)
-    gain = gain_of(data) if data.purity is None else _GAIN_WITHOUT_OFFSET
+    is_balanced = has_even_outcomes(data)
+    has_offset = data.purity is None and not is_balanced
+    curve = Curve(
+        label,
+        cells,
+        times,
+        1 / dim,
+        1 - 1 / dim,
+        lowest_decay=lowest,
+        gain=gain_of(data) * (1 if has_offset else _GAIN_WITHOUT_OFFSET),
+        is_balanced=is_balanced,
+        has_offset=has_offset,
+    )
     if group is None or two_design:
-        return Curve(label, cells, times, 1 / dim, 1 - 1 / dim, lowest_decay=lowest, gain=gain)
+        return curve
 
     state = np.diag(np.eye(1, dim)[0]) if setting is None else setting.ends.states[0]
     traceless = pauli.coordinates(state - np.eye(dim) / dim).real[:, None]
@@ -141,16 +159,11 @@ def curve_of(data: RBData) -> Curve:
         or np.abs(basis_of(irrep).components(traceless)).max() > 1e-9
         for irrep in group.irreps
     ]
-    return Curve(
-        label,
-        cells,
-        times,
-        1 / dim,
-        1 - 1 / dim,
+    return replace(
+        curve,
         reached=int(counts[touched].sum()),
         allowed=int(counts.sum()),
         oscillating=bool(counts.max() > 1)
         or not all(basis_of(irrep).is_real for irrep in group.irreps),
         unknown_asymptote=bool(counts[0]),
-        gain=gain,
     )

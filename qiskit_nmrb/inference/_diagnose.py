@@ -8,9 +8,10 @@ from .._core.errors import NMRBError
 from ..data import RBData
 from ..data.inner import leak_credit
 from ..readers.inner import as_data, as_second_half, both_halves
-from . import _wording
+from . import _warnings, _wording
+from ._caveat import caveats_of, of_reading, warning_fields
 from ._diagnosis import Diagnosis
-from ._estimate import Estimate, clipped, mapped
+from ._estimate import Estimate, clipped, mapped, only_if
 from ._interleaved import GateFindings, check_pair, magesan_range, systematic_range
 from ._irreps import has_every_irrep, mean_over_irreps, quality_factors
 from ._leakage import LeakageFit, with_leakage
@@ -36,10 +37,18 @@ def _diagnosis(data: RBData, judgement: Judgement, asymptote: str) -> Diagnosis:
     """Return what the data of one experiment, or of one half, says."""
     findings, first = list(judgement.findings), judgement.findings[0]
     decay = mean_over_irreps(data, [found.decay for found in findings])
-    error = _error(decay, data.num_qubits)
+    has_rate = all(found.has_rate for found in findings) if data.irreps else first.has_rate
+    error = only_if(has_rate, _error(decay, data.num_qubits))
     factors, complex_factors = quality_factors(data, findings)
     fidelity = mapped(error, lambda value: 1 - value) if has_every_irrep(data) else None
     dimensions = [found.min_env_dimension for found in findings] if judgement.is_alarm else [1]
+    caveats = [
+        *of_reading(data.warnings),
+        *_warnings.on_the_fit(data, judgement),
+        *_warnings.unchecked(data, judgement),
+        *_warnings.on_the_data(data),
+    ]
+    timed = [found.over_time for found in findings if found.over_time and found.has_rate]
     found = Diagnosis(
         verdict=judgement.verdict,
         summary=_wording.summary(judgement, data, _bend_of_leakage(data, judgement, asymptote)),
@@ -47,7 +56,7 @@ def _diagnosis(data: RBData, judgement: Judgement, asymptote: str) -> Diagnosis:
         p_revival=judgement.p_revival,
         p_drift=judgement.p_drift,
         error_per_step=error,
-        decay=decay,
+        decay=only_if(has_rate, decay),
         asymptote=first.asymptote,
         asymptote_choice="free" if first.memoryless_fit.shape.asymptote is None else "fixed",
         detectable_deviation=judgement.detectable,
@@ -56,22 +65,20 @@ def _diagnosis(data: RBData, judgement: Judgement, asymptote: str) -> Diagnosis:
         min_env_dimension=max(dimensions),
         quality_factors=factors,
         average_gate_fidelity=fidelity,
-        warnings=(
-            *data.warnings,
-            *_wording.warnings(judgement),
-            *_wording.unchecked(data, judgement),
-            *_wording.on_the_data(data),
-        ),
+        **warning_fields(caveats),
         curves=tuple(found.fitted_curve() for found in findings),
-        error_over_time=tuple(
-            piece for found in findings if found.over_time for piece in found.over_time.slices
-        ),
+        error_over_time=tuple(piece for over_time in timed for piece in over_time.slices),
         _data=data,
         _complex_factors=complex_factors,
     )
     if data.purity is not None:
-        unitarity = clipped(findings[-1].decay, 0, 1)
-        found = replace(found, unitarity=unitarity, coherent_share=coherent_share(decay, unitarity))
+        purity = findings[-1]
+        unitarity = clipped(purity.decay, 0, 1)
+        found = replace(
+            found,
+            unitarity=only_if(purity.has_rate, unitarity),
+            coherent_share=only_if(has_rate and purity.has_rate, coherent_share(decay, unitarity)),
+        )
     return found if judgement.leakage is None else _with_leakage(found, judgement.leakage)
 
 
@@ -92,29 +99,27 @@ def _of_gate(
     halves = (data, as_second_half(interleaved))
     judgements = [judge(half, asymptote, significance, len(halves)) for half in halves]
     reference, other = (_diagnosis(*pair, asymptote) for pair in zip(halves, judgements))
-    return _compared(reference, other, judgements, unitarity)
+    return _compared(reference, other, GateFindings(data, *judgements), unitarity)
 
 
 def _compared(
-    reference: Diagnosis, other: Diagnosis, judgements: list[Judgement], unitarity: float
+    reference: Diagnosis, other: Diagnosis, gate: GateFindings, unitarity: float
 ) -> Diagnosis:
     """Return the reference's diagnosis with the error of the gate that the other interleaves."""
     data = reference._data
-    gate = GateFindings(data, *judgements)
     decays = reference.decay.value, reference.decay.value * gate.ratio.value
     dim = 2**data.num_qubits
-    of_other = [text for text in other.warnings if text not in reference.warnings]
+    of_reference = caveats_of(reference)
+    of_other = [
+        one.after("Interleaved curve: ") for one in caveats_of(other) if one not in of_reference
+    ]
     return replace(
         reference,
         interleaved=other,
-        gate_error=_error(gate.ratio, data.num_qubits),
+        gate_error=only_if(gate.has_rates, _error(gate.ratio, data.num_qubits)),
         gate_error_range=systematic_range(*decays, dim, unitarity) if gate.has_range else None,
         magesan_range=magesan_range(*decays, dim) if gate.has_range else None,
-        warnings=(
-            *gate.warnings(),
-            *reference.warnings,
-            *(f"Interleaved curve: {text}" for text in of_other),
-        ),
+        **warning_fields([*gate.caveats(), *of_reference, *of_other]),
     )
 
 

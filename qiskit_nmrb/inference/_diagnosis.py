@@ -18,8 +18,9 @@ from ._revival import Revival
 class Diagnosis(Printable):
     """What :func:`diagnose` found. A field that the data says nothing of is ``None``.
 
-    Of an interleaved experiment, the verdict and the error per step are the reference's.
-    ``print`` shows :func:`qiskit_nmrb.report.text`.
+    An estimate that the data does not determine has the value NaN. Of an interleaved experiment,
+    the verdict and the error per step are the reference's. ``print`` shows
+    :func:`qiskit_nmrb.report.text`.
 
     Attributes:
         verdict: ``"exponential"``, ``"non_exponential"``, ``"revival"`` or ``"inconclusive"``.
@@ -41,6 +42,7 @@ class Diagnosis(Printable):
         quality_factors: In character RB, each irrep's factor; the real part for a complex one.
         average_gate_fidelity: In character RB over all irreps, the fidelity that they imply.
         warnings: What limits the result.
+        warning_codes: The kind of each warning, for programs. docs/verdicts.md lists the codes.
         curves: The means and fits, for figures. Where slices of time show drift, the means
             are without the bend that this gives.
         error_over_time: The error rate in each slice of time, where single shots were recorded.
@@ -55,7 +57,8 @@ class Diagnosis(Printable):
         unitarity: The decay factor of the purity.
         coherent_share: 1 − (1 − √unitarity)/(1 − decay).
         leakage: The probability L₁ that a step leaves the qubits' levels. Where it is known, the
-            curves count each leaked shot as a fully mixed one.
+            curves count each leaked shot as a fully mixed one. It comes from counts of leaked
+            shots, or from sequences that end in the flipped state.
         seepage: The probability L₂ that a step returns a leaked state; 0 if none is seen.
         error_with_leakage: ``error_per_step`` + L₁/d: the average gate infidelity with leakage.
     """
@@ -90,6 +93,7 @@ class Diagnosis(Printable):
     seepage: Estimate | None = None
     error_with_leakage: Estimate | None = None
     _leakage_fit: LeakageFit | None = field(default=None, repr=False)
+    warning_codes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         gate = "" if self.gate_error is None else f", gate error {self.gate_error:.2e}"
@@ -104,7 +108,7 @@ class Diagnosis(Printable):
         return mapped(self.decay, lambda decay: scale * (1 - max(decay, 0) ** root))
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the fields, but for ``curves``, as plain JSON."""
+        """Return the fields, but for ``curves``, as plain JSON. NaN becomes ``None``."""
         return plain(self)
 
 

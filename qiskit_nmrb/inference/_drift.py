@@ -1,12 +1,17 @@
 """The checks for a change of the noise while the data was taken."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import special
 
 from ._curve import FEWEST_SEQUENCES, Curve
 from ._estimate import any_of
+from ._fit import Fit
+from ._profile import Profile
 
 _MOST_JOBS = 200  # that are tested one by one
+_MOST_PARTS, _FEWEST_IN_A_PART = 10, 5  # of a run, and the sequences of each length in one
 
 
 def drift_p_value(curve: Curve, decay: float) -> float | None:
@@ -26,7 +31,7 @@ def _between_runs(curve: Curve, decay: float) -> float | None:
     cells = curve.cells
     if not cells.correlated:
         return None
-    deviations = cells.influences.real * np.sqrt(cells.counts * (cells.counts - 1))[cells.column]
+    deviations = cells.deviations.real
     ends = 1 + np.flatnonzero(np.diff(cells.run) == 0)  # cells are sorted by run, then length
     run, column = cells.run[ends], cells.column[ends]
     steps = cells.lengths[column] - cells.lengths[cells.column[ends - 1]]
@@ -128,3 +133,33 @@ def taken_length_by_length(curve: Curve) -> bool:
         return False
     typical = cells.per_length(curve.times) / cells.counts
     return bool(np.var(typical[cells.column]) > 0.75 * np.var(curve.times))
+
+
+def places_in_time(curve: Curve) -> np.ndarray | None:
+    """Return each cell's rank in time among those of its length, unless some have the same time."""
+    cells, times = curve.cells, curve.times
+    if times is None:
+        return None
+    in_order = np.lexsort([times, cells.column])
+    if np.any((np.diff(times[in_order]) == 0) & (np.diff(cells.column[in_order]) == 0)):
+        return None
+    firsts = np.cumsum(cells.counts) - cells.counts
+    return in_order.argsort() - firsts[cells.column]
+
+
+def decays_in_time(fit: Fit) -> list[float]:
+    """Return the decay factor of successive parts of a run, each with the whole fit's asymptote."""
+    curve, cells = fit.curve, fit.curve.cells
+    places = places_in_time(curve)
+    count = min(cells.counts.min() // _FEWEST_IN_A_PART, _MOST_PARTS)
+    if places is None or count < 2 or taken_length_by_length(curve):
+        return []
+    parts = places * count // cells.counts[cells.column]
+    decays = []
+    for part in range(count):
+        is_in_part = parts == part
+        shifts = cells.per_length(cells.deviations * is_in_part) / cells.per_length(is_in_part)
+        own = replace(curve, cells=cells.shifted(shifts))
+        profile = Profile(own, fit.uncertainty, fit.asymptote.value, rough=True)
+        decays.append(float(profile.fit.parameters[0]))
+    return decays

@@ -8,11 +8,16 @@ from typing import Any
 import numpy as np
 
 NORMAL_QUANTILE = 1.96  # standard deviations to either end of a 95% interval
+NOT_DETERMINED = "not determined"
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """A value and its 95% interval, from ``low`` to ``high``. ``float`` gives the value."""
+    """A value and its 95% interval, from ``low`` to ``high``. ``float`` gives the value.
+
+    The value is NaN where the data does not determine it. The interval then still holds, and
+    usually covers all that the quantity can be.
+    """
 
     value: float
     low: float
@@ -26,6 +31,8 @@ class Estimate:
         return self.value
 
     def __format__(self, spec: str) -> str:
+        if math.isnan(self.value):
+            return NOT_DETERMINED
         value, low, high = (format(x, spec or ".4g") for x in (self.value, self.low, self.high))
         return f"{value} (95%: {low} to {high})"
 
@@ -36,6 +43,11 @@ class Estimate:
 def around(value: float, margin: float, low: float = -np.inf, high: float = np.inf) -> Estimate:
     """Return value ± margin, cut to the range that the quantity can have."""
     return clipped(Estimate(value, value - margin, value + margin), low, high)
+
+
+def only_if(is_determined: bool, estimate: Estimate) -> Estimate:
+    """Return the estimate, with NaN in place of a value that the data does not determine."""
+    return estimate if is_determined else Estimate(math.nan, estimate.low, estimate.high)
 
 
 def stretched(reach: float, error: float) -> float:
@@ -93,11 +105,11 @@ def shown_p(value: float | None) -> str:
 
 
 def plain(value: Any) -> Any:
-    """Return results as dictionaries, lists and scalars."""
+    """Return results as dictionaries, lists and scalars. NaN and infinity become ``None``."""
     if is_dataclass(value):
         return {f.name: plain(getattr(value, f.name)) for f in fields(value) if f.repr}
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, tuple):
         return [plain(item) for item in value]
-    return None if isinstance(value, float) and np.isinf(value) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,15 @@ _PINNED_ASYMPTOTE = 0.1  # the widest interval at which "auto" reports a free as
 _CONTRADICTION_LEVEL = 0.01  # for giving up 1/d, which can change the error rate severalfold
 _FAINT_ABOVE_FIXED, _FAINT_ABOVE_FREE = 0.2, 0.1  # amplitudes, as shares of the ideal one
 _CLEAR_OF_ASYMPTOTE = 3  # standard errors
+_OTHER_FLOORS = 0.4, 0.6  # of the way from 1/d down to 0, and up to 1: 0.3 to 0.8 on one qubit
+_WORTH_A_WARNING = 1.2  # the factor by which another floor must change the error rate
+
+
+class AtFloor(NamedTuple):
+    """The decay factor that follows if the curve ends at some level."""
+
+    floor: float
+    decay: float
 
 
 def _skewed(decay: Estimate, lowest: float) -> Estimate:
@@ -38,19 +48,22 @@ class Exponential:
         self.choice = "fixed" if self._curve.exact_asymptote else choice
         uncertainty = tested.fit.uncertainty
         self._uncertainty = replace(uncertainty, working=uncertainty.working_variances)
+        self._profiles: dict[float | None, Profile] = {}
 
     def _profile(self, asymptote: float | None) -> Profile:
         tested = self._tested.fit
         if asymptote == tested.shape.asymptote and tested.uncertainty.working.ndim == 1:
             return self._tested
-        return Profile(self._curve, self._uncertainty, asymptote)
+        if asymptote not in self._profiles:
+            self._profiles[asymptote] = Profile(self._curve, self._uncertainty, asymptote)
+        return self._profiles[asymptote]
 
-    @cached_property
+    @property
     def free(self) -> Profile:
         """The fit with a free asymptote."""
         return self._profile(None)
 
-    @cached_property
+    @property
     def _fixed(self) -> Profile:
         return self._profile(self._curve.asymptote)
 
@@ -108,6 +121,8 @@ class Exponential:
             return self.choice == "free"
         if self._curve.unknown_asymptote or self.ends_elsewhere:
             return True
+        if self._curve.is_balanced:
+            return False
         if self._drifts:  # the runs may end at different levels, so no one level can be pinned
             left = abs(self._tested.fit.parameters[0]) ** self._curve.cells.lengths[-1]
             if left < _FINISHED:
@@ -132,9 +147,45 @@ class Exponential:
             return widened(self._allowance, self.free.asymptote)
         return self._allowance
 
+    def fit_at(self, asymptote: float) -> Fit:
+        """Return the fit if the curve is known to end at this level."""
+        return self._profile(asymptote).fit
+
     def decay_at(self, asymptote: float) -> Estimate:
         """Return the decay factor if the curve is known to end at this level."""
         return _skewed(self._profile(asymptote).decay, self._curve.lowest_decay)
+
+    @property
+    def is_only_a_limit(self) -> bool:
+        """Whether the curve may not decay at all, so that the error has only an upper limit."""
+        return self._fixed.decay.high >= 1
+
+    def _at_floor(self, floor: float) -> AtFloor:
+        """Return the decay factor at a floor, or its lower limit if that is all there is."""
+        if self.is_only_a_limit:
+            return AtFloor(floor, self.decay_at(floor).low)
+        return AtFloor(floor, self.fit_at(floor).parameters[0])
+
+    @cached_property
+    def other_floors(self) -> tuple[AtFloor, AtFloor] | None:
+        """The lowest and the highest floor that fit, if the error rate rests on the assumed one.
+
+        A curve that has only begun to fall shows its slope, which is the error rate times the
+        height above the floor. So the rate is no better known than the floor is.
+        """
+        curve, allowed = self._curve, self.free.asymptote
+        if self._is_free or not curve.has_offset:
+            return None
+        down, up = _OTHER_FLOORS
+        plausible = [curve.asymptote * (1 - down), curve.asymptote + up * curve.amplitude]
+        if not allowed.low <= curve.asymptote <= allowed.high:
+            plausible.append(allowed.value)
+        floors = np.clip([allowed.low, allowed.high], min(plausible), max(plausible)).tolist()
+        lowest, highest, assumed = map(self._at_floor, [*floors, curve.asymptote])
+        losses = [1 - one.decay for one in (lowest, highest)]
+        loss = 1 - assumed.decay
+        matters = min(losses) * _WORTH_A_WARNING < loss or max(losses) > _WORTH_A_WARNING * loss
+        return (lowest, highest) if matters else None
 
     @property
     def is_over(self) -> bool:

@@ -7,10 +7,11 @@ import numpy as np
 
 from ..data import RBData
 from ..data.inner import leak_credit, slices_of, without_leakage
+from ._contrast import level_without_contrast
 from ._curve import Curve, curve_of
 from ._detectable import detectable_deviation
-from ._drift import drift_p_value
-from ._estimate import Estimate, any_of, around, widened
+from ._drift import decays_in_time, drift_p_value
+from ._estimate import Estimate, any_of, around, only_if, widened
 from ._exponential import FARTHEST_ASYMPTOTE, Exponential
 from ._fit import Fit
 from ._fitted_curve import FittedCurve
@@ -99,8 +100,16 @@ class Findings:
         return self.null.fit if self.reported is None else self.reported.fit
 
     @cached_property
+    def level_without_contrast(self) -> float | None:
+        """The level of the curve, if it is flat and too low to be that of a good qubit."""
+        return None if self._tested is None else level_without_contrast(self._tested)
+
+    @cached_property
     def _fitted_decay(self) -> Estimate:
-        return mean_decay(self.null.fit) if self.reported is None else self.reported.decay
+        decay = mean_decay(self.null.fit) if self.reported is None else self.reported.decay
+        if self.level_without_contrast is not None:
+            return Estimate(decay.value, self.curve.lowest_decay, 1)
+        return decay
 
     @property
     def determined(self) -> bool:
@@ -144,29 +153,59 @@ class Findings:
         return [found for found in tried if not found.rejected]
 
     @cached_property
-    def decay(self) -> Estimate:
-        """The decay factor; for several modes, their amplitude-weighted mean."""
+    def _decay_at_a_steady_floor(self) -> Estimate:
         decay = self._fitted_decay
         if self.reported is None or not self.determined:
             return decay
-        fit = self.reported.fit
         if self.curve.reached > 1 and self.null.obstacle is None:
             # One exponential stands for several here, whose mean it misses if they differ.
-            decay = widened(decay, around(*fit.decay_beside_bend(), -1, 1))
+            decay = widened(decay, around(*self.reported.fit.decay_beside_bend(), -1, 1))
         for faster in self._with_faster_drift:
             decay = widened(decay, faster.decay)
-        low = decay.low
-        if self.drifts and fit.shape.asymptote is not None:
-            # What drifted may be the asymptote that was held, which reads as too low an error.
-            # The worst runs would then be the true ones, so the interval reaches them.
-            between_runs = fit.decay_error * np.sqrt(self.curve.typical_count)
-            low = min(low, decay.value - _WORST_RUNS * between_runs)
+        return decay
+
+    @property
+    def decay_of_worst_runs(self) -> float | None:
+        """The decay factor that the interval must reach if the held asymptote may have drifted.
+
+        A floor that rises reads as too low an error. The worst runs would then be the true ones.
+        """
+        if self.reported is None or not self.drifts or self.curve.is_balanced:
+            return None
+        fit = self.reported.fit
+        if fit.shape.asymptote is None:
+            return None
+        between_runs = fit.decay_error * np.sqrt(self.curve.typical_count)
+        return self._fitted_decay.value - _WORST_RUNS * between_runs
+
+    @cached_property
+    def decay(self) -> Estimate:
+        """The decay factor; for several modes, their amplitude-weighted mean.
+
+        Its value is a number even if it means nothing. Results must heed :attr:`has_rate`.
+        """
+        decay, worst = self._decay_at_a_steady_floor, self.decay_of_worst_runs
+        if self.reported is None:
+            return decay
+        low = decay.low if worst is None else min(decay.low, worst)
         return Estimate(decay.value, max(low, self.curve.lowest_decay), decay.high)
 
     @property
+    def has_rate(self) -> bool:
+        """Whether the value of :attr:`decay` may be reported."""
+        return self.determined and (self.decay.low > 0 or self.decay.high < 1)
+
+    @property
     def has_plain_interval(self) -> bool:
-        """Whether :attr:`decay` is that of the one exponential, with nothing more allowed for."""
-        return self.reported is not None and self.decay == self.reported.decay
+        """Whether :attr:`decay` is that of one exponential, but for any drift of its floor."""
+        return self.reported is not None and self._decay_at_a_steady_floor == self.reported.decay
+
+    @property
+    def decays_in_time(self) -> list[float]:
+        """The decay factor in successive parts of the run, where its order allows that."""
+        if self.reported is None or not self.has_rate:
+            return []
+        return decays_in_time(self.reported.fit)
 
     @property
     def quality_factor(self) -> complex:
@@ -271,6 +310,5 @@ class Findings:
         if self.curve.is_complex:
             errors = np.array([1, 1j]) @ errors.reshape(2, -1)
         modes = self.mode_fit if self.rejected and self.mode_fit is not self._single else None
-        return FittedCurve(
-            self.curve.label, cells.lengths, cells.means, errors, self.decay, fit, modes
-        )
+        decay = only_if(self.has_rate, self.decay)
+        return FittedCurve(self.curve.label, cells.lengths, cells.means, errors, decay, fit, modes)

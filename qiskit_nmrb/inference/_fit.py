@@ -159,10 +159,20 @@ class Fit:
         return float(np.hypot(sampled, NORMAL_QUANTILE * np.linalg.norm(from_prior)))
 
     @property
+    def decay_weights(self) -> np.ndarray:
+        """How much each row moves the first decay factor."""
+        return self.uncertainty.whiten(self.response[0][0], transpose=True)
+
+    @property
     def decay_error(self) -> float:
         """The standard error of the first decay factor."""
-        weights = self.uncertainty.whiten(self.response[0][0], transpose=True)
-        return float(np.sqrt(self.spread.variance(weights)))
+        return float(np.sqrt(self.spread.variance(self.decay_weights)))
+
+    @property
+    def decay_influences(self) -> np.ndarray:
+        """How each cell of a real curve moved the first decay factor, scaled as its error is."""
+        cells = self.curve.cells
+        return self.decay_weights[cells.column] * cells.influences
 
     @property
     def asymptote(self) -> Estimate:

@@ -15,6 +15,8 @@ from ._fitted_curve import FittedCurve, is_single_exponential
 
 def deviation_of(estimate: Estimate) -> float:
     """Return the least deviation for which the value ± 1.96 of them covers the interval."""
+    if np.isnan(estimate.value):
+        return (estimate.high - estimate.low) / 2 / NORMAL_QUANTILE
     return max(estimate.high - estimate.value, estimate.value - estimate.low) / NORMAL_QUANTILE
 
 
@@ -31,8 +33,7 @@ def points_of(data: RBData, curve: FittedCurve) -> Points:
     """Return the sequences behind one of the data's curves, as measured."""
     part = next(part for part in parts_of(data) if label_of(part) == curve.label)
     cells = cells_of(part)
-    counts = cells.counts[cells.column]
-    values = (cells.means[cells.column] + cells.influences * np.sqrt(counts * (counts - 1))).real
+    values = (cells.means[cells.column] + cells.deviations).real
     shots = errors = np.full(len(values), np.nan)
     if part.shots is not None:
         shots = np.bincount(cells.entry_cell, part.shots)

@@ -11,13 +11,14 @@ import numpy as np
 from .._core.errors import NMRBError
 from ..data import RBData
 from ..data.inner import sequences_of
-from ._estimate import Estimate, clipped, combined
+from ._caveat import Caveat
+from ._estimate import Estimate, around, clipped, combined, mapped, widened
 from ._exponential import Exponential
 from ._findings import Findings
 from ._irreps import mean_over_irreps, sees_every_error
+from ._paired import narrowing
 from ._verdict import EXPONENTIAL, Judgement
 
-UNSOUND_GATE = "The gate's error is unsound"
 _UNKNOWN = Estimate(1, -1, 2)  # a ratio of decays that the data does not determine
 
 
@@ -48,13 +49,32 @@ def _shared_asymptote(*fits: Exponential) -> tuple[Estimate, bool] | None:
     return min(measured or ends, key=lambda end: end.high - end.low), bool(measured)
 
 
+def _paired_ratio(first: Exponential, second: Exponential, level: float) -> Estimate:
+    """Return p_c/p if both curves end at this level, less the error that the two curves share."""
+    ratio = combined(_ratio, second.decay_at(level), first.decay_at(level))
+    factor = narrowing(first.fit_at(level), second.fit_at(level))
+    if factor is None:
+        return ratio
+    return mapped(ratio, lambda value: ratio.value + factor * (value - ratio.value))
+
+
+def _with_drifting_floor(ratio: Estimate, *halves: Findings) -> Estimate:
+    """Widen the ratio's interval as much as a drift of the held asymptote widens the halves'."""
+    for found in halves:
+        worst = found.decay_of_worst_runs
+        if worst is not None and found.decay.value < 1:
+            factor = (1 - worst) / (1 - found.decay.value)
+            ratio = widened(ratio, around(1 - factor * (1 - ratio.value), 0))
+    return ratio
+
+
 def _ratio_of(reference: Findings, interleaved: Findings) -> Estimate:
     """Return p_c/p of one curve.
 
     Both halves end at the same level, and an error in that moves both decays the same way. So the
     ratio is taken at the better known of the two asymptotes, and its error is counted once.
     """
-    if not (reference.determined and interleaved.determined):
+    if not (reference.has_rate and interleaved.has_rate):
         value = _ratio(interleaved.decay.value, reference.decay.value)
         return clipped(Estimate(value, -np.inf, np.inf), _UNKNOWN.low, _UNKNOWN.high)
     first, second = reference.reported, interleaved.reported
@@ -62,16 +82,23 @@ def _ratio_of(reference: Findings, interleaved: Findings) -> Estimate:
     if not (first and second and is_plain and (shared := _shared_asymptote(first, second))):
         return combined(_ratio, interleaved.decay, reference.decay)
     end, is_measured = shared
-    ratio, *at_ends = (
-        combined(_ratio, second.decay_at(level), first.decay_at(level))
-        for level in (end.value, end.low, end.high)
+    may_have_drifted = not is_measured and any(
+        found.decay_of_worst_runs is not None for found in (reference, interleaved)
     )
-    shifts = [0.0, *(other.value - ratio.value for other in at_ends)]
+    if may_have_drifted and narrowing(first.fit, second.fit) is None:
+        return combined(_ratio, interleaved.decay, reference.decay)  # each may have its own floor
+    ratio = _paired_ratio(first, second, end.value)
+    at_ends = [
+        _ratio(second.fit_at(level).parameters[0], first.fit_at(level).parameters[0])
+        for level in (end.low, end.high)
+    ]
+    shifts = [0.0, *(other - ratio.value for other in at_ends)]
     # A measured level has an error of chance. A range that is allowed for is no such error.
     add = math.hypot if is_measured else lambda *parts: sum(parts)
     fall = add(ratio.value - ratio.low, -min(shifts))
     rise = add(ratio.high - ratio.value, max(shifts))
-    return Estimate(ratio.value, ratio.value - fall, ratio.value + rise)
+    ratio = Estimate(ratio.value, ratio.value - fall, ratio.value + rise)
+    return _with_drifting_floor(ratio, reference, interleaved) if may_have_drifted else ratio
 
 
 def _angle(decay: float, unitarity: float) -> float:
@@ -120,10 +147,15 @@ class GateFindings:
         return mean_over_irreps(self.data, [_ratio_of(*pair) for pair in pairs])
 
     @property
+    def has_rates(self) -> bool:
+        """Whether the data determines every decay."""
+        curves = (*self.reference.findings, *self.interleaved.findings)
+        return all(found.has_rate for found in curves)
+
+    @property
     def has_range(self) -> bool:
         """Whether the decays bound the gate's true error: they are known, and miss none of it."""
-        curves = (*self.reference.findings, *self.interleaved.findings)
-        return sees_every_error(self.data) and all(found.determined for found in curves)
+        return sees_every_error(self.data) and self.has_rates
 
     @property
     def _own_leakage(self) -> Estimate | None:
@@ -138,34 +170,39 @@ class GateFindings:
     def _halves(self) -> Sequence[tuple[str, Judgement]]:
         return ("reference", self.reference), ("interleaved", self.interleaved)
 
-    def warnings(self) -> Iterator[str]:
+    def caveats(self) -> Iterator[Caveat]:
         """Yield what limits the gate's error."""
         if bent := [name for name, half in self._halves if half.is_alarm]:
-            yield (
-                f"{UNSOUND_GATE}: the {' and the '.join(bent)} curve"
+            yield Caveat(
+                "gate_unsound",
+                f"The gate's error is unsound: the {' and the '.join(bent)} curve"
                 f"{'s deviate' if len(bent) > 1 else ' deviates'} from what memoryless noise "
-                "gives, and both the ratio of decays and its systematic range assume such noise."
+                "gives, and both the ratio of decays and its systematic range assume such noise.",
             )
         elif unclear := [name for name, half in self._halves if half.verdict != EXPONENTIAL]:
-            yield (
+            yield Caveat(
+                "gate_unconfirmed",
                 f"The gate's error assumes memoryless noise, and the {' and the '.join(unclear)} "
-                "data cannot confirm that."
+                "data cannot confirm that.",
             )
         if not sees_every_error(self.data):
-            yield (
+            yield Caveat(
+                "gate_misses_errors",
                 "The measured curves miss some kinds of error, so the gate's error may be far "
                 "from its average infidelity, and has no systematic range. CharacterRB over all "
-                "irreps gives both."
+                "irreps gives both.",
             )
         if (leakage := self._own_leakage) is not None and leakage.low > 0:
             dim = 2**self.data.num_qubits
-            yield (
+            yield Caveat(
+                "gate_leaks",
                 f"The gate leaks, with a probability of {leakage:.2e}. Its error and the range "
-                f"are without the 1/{dim} of this that belongs to its average infidelity."
+                f"are without the 1/{dim} of this that belongs to its average infidelity.",
             )
         if self.ratio.low > 1:
-            yield (
+            yield Caveat(
+                "gate_error_negative",
                 "The curve decays more slowly with the gate than without, so the gate's error is "
                 "negative and is no error rate. The gate may cancel a coherent error or echo away "
-                "slow noise; or the two sets of data were swapped, or taken at different times."
+                "slow noise; or the two sets of data were swapped, or taken at different times.",
             )

@@ -7,7 +7,7 @@ import numpy as np
 from ..data import RBData
 from ..groups.inner import algebra_of
 from ..sequences.inner import conjugate_of
-from ._estimate import Estimate, combined
+from ._estimate import Estimate, combined, only_if
 from ._findings import Findings
 
 
@@ -51,7 +51,9 @@ def quality_factors(
     """Return each irrep's decay, and the eigenvalues of those that are complex."""
     factors, exact = {}, {}
     for label, found in zip(data.irreps, findings):
-        factors[label], exact[label] = found.decay, found.quality_factor
+        factors[label], exact[label] = only_if(found.has_rate, found.decay), found.quality_factor
+        if not found.has_rate:
+            exact[label] *= np.nan
         if twin := _twin(data, label):
-            factors[twin], exact[twin] = found.decay, found.quality_factor.conjugate()
+            factors[twin], exact[twin] = factors[label], exact[label].conjugate()
     return factors, {label: value for label, value in exact.items() if isinstance(value, complex)}

@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from ..data import RBData
-from . import _wording
+from . import _warnings
+from ._caveat import Caveat
 from ._estimate import Estimate, clipped, mapped
 from ._verdict import Judgement
 
@@ -46,7 +47,7 @@ class SubsystemFindings:
     @property
     def is_determined(self) -> bool:
         """Whether the data says anything reliable about the fidelity."""
-        return self.judgement.findings[0].determined
+        return self.judgement.findings[0].has_rate
 
     @cached_property
     def chance(self) -> np.ndarray:
@@ -61,19 +62,20 @@ class SubsystemFindings:
     @property
     def influences(self) -> np.ndarray:
         """How each circuit's deviation from its length's mean moved the decay, as a unit vector."""
-        fit = self.judgement.findings[0].memoryless_fit
-        weights, cells = fit.uncertainty.whiten(fit.response[0][0], transpose=True), fit.curve.cells
-        moves = weights[cells.column] * cells.influences
+        moves = self.judgement.findings[0].memoryless_fit.decay_influences
         return moves / (np.linalg.norm(moves) + 1e-300)
 
     @property
-    def warnings(self) -> list[str]:
+    def caveats(self) -> list[Caveat]:
         """What limits the verdict and the fidelity."""
-        doubt = self.judgement.doubt
-        unclear = [] if doubt is None else [f"The verdict is inconclusive: {doubt}."]
-        every = [*unclear, *_wording.warnings(self.judgement), *_wording.on_the_data(self.data)]
+        every = [
+            *_warnings.on_the_fit(self.data, self.judgement),
+            *_warnings.on_the_data(self.data),
+        ]
+        if (doubt := self.judgement.doubt) is not None:
+            every.insert(0, Caveat("inconclusive", f"The verdict is inconclusive: {doubt}."))
         # There are no runs to ask for: every length of a sample is drawn afresh.
-        return [text for text in every if text != _wording.TOO_SMOOTH]
+        return [caveat for caveat in every if caveat.code != "too_smooth"]
 
 
 def _squared_chance(layer: Sequence[SubsystemFindings]) -> np.ndarray:
@@ -102,5 +104,5 @@ def fidelity_of(layers: Sequence[Sequence[SubsystemFindings]]) -> Estimate:
     # No product is above that of the upper ends, which holds where a logarithm does not.
     highest = math.prod(one.fidelity.high for one in every)
     if not all(one.is_determined for one in every):
-        return Estimate(value, 0, highest)
+        return Estimate(math.nan, 0, highest)
     return Estimate(value, value * math.exp(-fall), min(value * math.exp(min(rise, 700)), highest))

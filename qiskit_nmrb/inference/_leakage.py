@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..data import RBData
-from ..data.inner import leaked_cells
+from ..data.inner import Cells
 from ._curve import Curve
 from ._estimate import Estimate, clipped, stretched
 from ._uncertainty import Uncertainty, refined_uncertainty, rough_uncertainty
@@ -31,6 +30,13 @@ def with_leakage(error: Estimate, leakage: Estimate, num_qubits: int) -> Estimat
     """Return error + L₁/d. The intervals add end to end, since each leaked shot raises both."""
     parts = zip(astuple(error), astuple(leakage))
     return Estimate(*(within + leaked / 2**num_qubits for within, leaked in parts))
+
+
+def uncertainty_of_shares(curve: Curve) -> Uncertainty:
+    """Return the uncertainty of a curve that changes slowly, with a weight for each length."""
+    slow_decay = np.exp(-1 / curve.cells.lengths[-1])
+    found = refined_uncertainty(curve, rough_uncertainty(curve), slow_decay)
+    return replace(found, working=found.working_variances)
 
 
 def _growth(rates: Any, lengths: np.ndarray) -> np.ndarray:
@@ -122,24 +128,28 @@ class _Scan:
 
 
 class LeakageFit:
-    """The fit of the leaked shares of data with at least two lengths.
+    """The fit of the leaked shares at two lengths or more.
 
     Where the data shows no seepage, the values are those for none, as the retention's own decay
     gives them (Chen and Baldwin, arXiv:2502.00154). The intervals cover all that the data allows.
+
+    Args:
+        shares: The leaked shares.
+        are_counts: Whether leaked shots were counted, so that a share has a binomial variance.
 
     Attributes:
         leakage: L₁, the probability that a step leaves the qubits' levels.
         seepage: L₂, the probability that a step returns a leaked state.
     """
 
-    def __init__(self, data: RBData) -> None:
-        self.curve = curve = Curve("leaked share", leaked_cells(data), None, 0.0, 1.0)
-        longest = curve.cells.lengths[-1]
-        first = refined_uncertainty(curve, rough_uncertainty(curve), np.exp(-1 / longest))
-        first = replace(first, working=first.working_variances)
+    def __init__(self, shares: Cells, *, are_counts: bool = True) -> None:
+        self.curve = curve = Curve("leaked share", shares, None, 0.0, 1.0)
+        self._are_counts = are_counts
+        spread = first = uncertainty_of_shares(curve)
         scan = _Scan(curve, first)
-        spread = _at_fitted_shares(first, curve, scan.lines.fitted[:, scan.best])
-        scan = _Scan(curve, spread)
+        if are_counts:
+            spread = _at_fitted_shares(first, curve, scan.lines.fitted[:, scan.best])
+            scan = _Scan(curve, spread)
         has_scatter = len(curve.rows) > _PARAMETERS
         for _ in range(_REFINEMENTS):
             if has_scatter and not first.measured:
@@ -170,7 +180,7 @@ class LeakageFit:
             margin = _margin_without_seepage(curve, spread, scan.misread, value)
             lows, highs = np.append(lows, value - margin), np.append(highs, value + margin)
         high = value + stretched(max(highs.max() - value, 0), value)
-        if lows.min() <= 0 and spread.floor.any():
+        if lows.min() <= 0 and spread.floor.any() and self._are_counts:
             high = min(high, max(value, _if_none_is_misread(curve, spread, rates[-1])))
         return [Estimate(value, min(lows.min(), value), high), seepage]
 

@@ -6,10 +6,11 @@ from typing import Any
 
 from .._core.errors import NMRBError
 from ..data import RBData
+from ._caveat import of_reading, warning_fields
 from ._diagnose import _compared, _diagnosis
 from ._diagnosis import Diagnosis, diagnosed_data, per_gate
 from ._estimate import plain
-from ._interleaved import check_pair
+from ._interleaved import GateFindings, check_pair
 from ._pairing import gate_pairs
 from ._verdict import Judgement, judge
 
@@ -24,12 +25,14 @@ class GateComparison:
     interleaved: str
     found: Diagnosis | None
     warnings: tuple[str, ...]
+    warning_codes: tuple[str, ...]
 
     def to_dict(self) -> dict[str, Any]:
         """Return the labels and the gate's figures as plain JSON."""
         figures = {name: getattr(self.found, name, None) for name in _GATE_FIELDS}
         labels = {"reference": self.reference, "interleaved": self.interleaved}
-        return labels | plain(figures) | {"warnings": [*self.warnings]}
+        words = {"warnings": self.warnings, "warning_codes": self.warning_codes}
+        return labels | plain(figures | words)
 
 
 @dataclass(frozen=True)
@@ -65,11 +68,10 @@ def _comparison(
     try:
         check_pair(diagnosed_data(reference), diagnosed_data(other))
     except NMRBError as error:
-        return GateComparison(*labels, None, (str(error),))
-    both = _compared(reference, other, [judged[label] for label in labels], unitarity=1.0)
-    of_curves = (*reference.warnings, *other.warnings)
-    own = tuple(text for text in both.warnings if not text.endswith(of_curves))
-    return GateComparison(*labels, both, own)
+        return GateComparison(*labels, None, **warning_fields(of_reading([str(error)])))
+    gate = GateFindings(diagnosed_data(reference), *(judged[label] for label in labels))
+    both = _compared(reference, other, gate, unitarity=1.0)
+    return GateComparison(*labels, both, **warning_fields(gate.caveats()))
 
 
 def diagnose_curves(

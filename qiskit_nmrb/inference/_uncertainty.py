@@ -164,7 +164,7 @@ def rough_uncertainty(curve: Curve) -> Uncertainty:
     parts = [cells.influences.real, cells.influences.imag][: 1 + curve.is_complex]
     variances = np.concatenate([cells.per_length(part**2) for part in parts])
     counts = curve.repeated(cells.counts)
-    freedom = np.maximum((counts - 1) * curve.repeated(cells.shot_evenness), 1)
+    freedom = np.maximum(curve.repeated(cells.freedom * cells.shot_evenness), 1)
     if np.mean(counts > 1) < 0.5 or max(variances.max(), floor.max()) < ROUNDING:
         working = floor + 0.1 * floor.mean() if floor.any() else 1e-8 / counts
         return Uncertainty(working, None, working, floor, freedom, measured=False)

@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from ..data import RBData
+from ..data.inner import leaked_cells
 from ._curve import parts_of
 from ._drift import taken_length_by_length
 from ._estimate import any_of
 from ._findings import Findings
+from ._gap import Gap
 from ._leakage import LeakageFit
 from ._revival import Revival
 
@@ -28,11 +30,18 @@ class Judgement:
         findings: Sequence[Findings],
         significance: float,
         sets: int = 1,
-        leakage: LeakageFit | None = None,
+        counted_leakage: LeakageFit | None = None,
+        gap: Gap | None = None,
     ) -> None:
         self.findings, self.significance = findings, significance
-        self.leakage = leakage
+        self._counted_leakage = counted_leakage
+        self.gap = gap
         self._sets = sets
+
+    @property
+    def leakage(self) -> LeakageFit | None:
+        """The fit of the leaked shares, as they were counted or as flipped sequences show them."""
+        return self._counted_leakage or (self.gap.leakage if self.gap else None)
 
     @cached_property
     def p_shape(self) -> float | None:
@@ -134,6 +143,8 @@ class Judgement:
 
 
 def _why_undetermined(found: Findings) -> str:
+    if found.level_without_contrast is not None:
+        return "the curve is flat and has no contrast"
     curve = found.curve
     fallen = abs(curve.cells.means[1] - curve.asymptote) < abs(curve.amplitude) / 2
     if fallen and found.reported is not None and found.reported.is_over:
@@ -147,6 +158,8 @@ def judge(
     """Return the verdict alone, without the search for modes."""
     parts = parts_of(data)
     level = significance / (sets * len(parts))
-    leakage = LeakageFit(data) if data.leaked is not None and len(data.lengths) > 1 else None
+    has_leaks = data.leaked is not None and len(data.lengths) > 1
+    leakage = LeakageFit(leaked_cells(data)) if has_leaks else None
     findings = [Findings.of(part, asymptote, level, leakage) for part in parts]
-    return Judgement(findings, significance, sets, leakage)
+    gap = None if data.expected is None else Gap(data, findings[0])
+    return Judgement(findings, significance, sets, leakage, gap)

@@ -1,29 +1,44 @@
 """What other folders may use of ``inference/``, beyond its public names. None of it is public."""
 
+from ._caveat import Caveat, caveats_of, of_reading, warning_fields
+from ._contrast import LEAST_HEIGHT
 from ._curve import FEWEST_SEQUENCES, parts_of, setting_of
 from ._diagnose import ASYMPTOTES
 from ._diagnosis import diagnosed_data, imaginary_part, leakage_fit, per_gate
-from ._estimate import NORMAL_QUANTILE, around, clipped, combined, mapped, plain, shown_p, widened
+from ._estimate import (
+    NORMAL_QUANTILE,
+    NOT_DETERMINED,
+    around,
+    clipped,
+    combined,
+    mapped,
+    only_if,
+    plain,
+    shown_p,
+    widened,
+)
 from ._fit_summary import deviation_of, fit_summary, points_of
 from ._fitted_curve import is_single_exponential
-from ._interleaved import UNSOUND_GATE
 from ._irreps import sees_every_error
 from ._layers import SubsystemFindings, fidelity_of
 from ._several import CurveSet, diagnose_curves
 from ._slice_test import SliceTest
-from ._verdict import judge
-from ._wording import UNSOUND_RATE
+from ._verdict import Judgement, judge
+from ._warnings import on_the_asymptote
 
 __all__ = [
     "ASYMPTOTES",
     "FEWEST_SEQUENCES",
+    "LEAST_HEIGHT",
     "NORMAL_QUANTILE",
-    "UNSOUND_GATE",
-    "UNSOUND_RATE",
+    "NOT_DETERMINED",
+    "Caveat",
     "CurveSet",
+    "Judgement",
     "SliceTest",
     "SubsystemFindings",
     "around",
+    "caveats_of",
     "clipped",
     "combined",
     "deviation_of",
@@ -36,6 +51,9 @@ __all__ = [
     "judge",
     "leakage_fit",
     "mapped",
+    "of_reading",
+    "on_the_asymptote",
+    "only_if",
     "parts_of",
     "per_gate",
     "plain",
@@ -43,5 +61,6 @@ __all__ = [
     "sees_every_error",
     "setting_of",
     "shown_p",
+    "warning_fields",
     "widened",
 ]

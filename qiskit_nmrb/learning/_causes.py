@@ -17,13 +17,14 @@ from ._ranking import Ranking, Standing
 from ._reported import Reported
 from ._sample import Budget, Sample
 from ._search import Fit, polished
-from ._signal import has_signal, typical_loss
+from ._signal import typical_loss
 from ._sizes import Sizes
 from ._suspects import NONE, TERMS_OF, Fold, Suspects, has, mechanisms
 from ._wandering import with_wandering
 
 _REFITTED = Budget(sequences=6000, steps=500_000, fewest=120)
 _NEGLIGIBLE_SHARE = 0.03
+_LEAST_SHARE = 0.005  # less is printed as 0%
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +72,7 @@ class Evidence:
         sample: All sequences.
         measurement: The noise of measuring.
         reported: The model behind the verdict.
+        has_signal: Whether the outcomes show that the gates act.
         has_memory: Whether the verdict is memory.
         bend_is_open: Whether the mean curve is bent in a way that memory might explain.
     """
@@ -79,6 +81,7 @@ class Evidence:
     sample: Sample
     measurement: Measurement
     reported: Reported
+    has_signal: bool
     has_memory: bool
     bend_is_open: bool
 
@@ -158,22 +161,29 @@ def _measured_leakage(parameters: dict[str, Estimate], sizes: Sizes) -> Cause:
     return Cause(LEAKAGE, parameters, share, False, None, sizes)
 
 
-def _ordered(causes: list[Cause], *, has_memory: bool) -> list[Cause]:
+def _is_negligible(cause: Cause) -> bool:
+    """Return whether a term is so small that it may only make up for a flaw in the model."""
+    return cause.share.high < _NEGLIGIBLE_SHARE or cause.share.value < _LEAST_SHARE
+
+
+def _ordered(causes: list[Cause], duration: float | None, *, has_memory: bool) -> list[Cause]:
     """Return any environment that matters, other proven causes by share, and then the rest."""
     leads = has_memory and causes[0].share.low > _NEGLIGIBLE_SHARE
     first, others = (causes[:1], causes[1:]) if leads else ([], causes)
     proven = [cause for cause in others if not cause.is_alternative]
     proven.sort(key=lambda cause: -cause.share.value)
     leader, *beside = [*first, *proven]
-    # So small a term may only make up for a flaw in the model of the leading cause.
-    beside = [replace(c, is_alternative=c.share.high < _NEGLIGIBLE_SHARE) for c in beside]
+    if not has_memory and leader.name != NONE and _is_negligible(leader):
+        beside.insert(0, leader)
+        leader = _cause(Standing(NONE, [], False), leader._sizes, duration)
+    beside = [replace(cause, is_alternative=_is_negligible(cause)) for cause in beside]
     beside += [cause for cause in others if cause.is_alternative]
     return [leader, *sorted(beside, key=lambda cause: cause.is_alternative)]
 
 
 def find_causes(evidence: Evidence, leaks: Leaks) -> Findings:
     """Return the causes that the held-out sequences do not rule out."""
-    if not has_signal(evidence.sample):
+    if not evidence.has_signal:
         return Findings([], has_signal=False)
     leakage = leaks.parameters
     duration = evidence.sample.tape.mean_duration()
@@ -189,4 +199,4 @@ def find_causes(evidence: Evidence, leaks: Leaks) -> Findings:
             causes = [cause for cause in causes if cause.name != NONE]
             causes.append(_measured_leakage(leakage, sizes[0]))
     misfit = sizes[0].misfit(evidence.measurement)
-    return Findings(_ordered(causes, has_memory=evidence.has_memory), misfit=misfit)
+    return Findings(_ordered(causes, duration, has_memory=evidence.has_memory), misfit=misfit)

@@ -1,6 +1,6 @@
 """From the folds' forecasts to a verdict."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from operator import attrgetter
@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from .._core.errors import NMRBError
 from ..data import RBData
-from ..inference.inner import judge
+from ..inference.inner import Judgement, judge
 from ._contest import SIGNIFICANCE, Comparison, Entry, HeldOut
 from ._entrants import Entrants
 from ._measurement import Measurement
 from ._model import CORRELATED, DRIFT, DURATION, ELEMENTS, PULSES, STEADY, TIME_TERMS, TRANSIENT
 from ._sample import Sample
-from ._signal import has_signal
+from ._signal import has_signal, starts_high
 
 MEMORY, MEMORYLESS, UNEXPLAINED = "memory", "memoryless", "unexplained"
 _BENT_CURVE = 1e-4  # the p-value of the mean curve that rules steady memoryless noise out
@@ -56,6 +57,28 @@ class Candidate:
     _cost: float = field(repr=False)
 
 
+def mean_curve_of(data: RBData) -> Judgement | None:
+    """Return the verdict on the data's mean curve, unless it has too many lengths for one."""
+    try:
+        return judge(data)
+    except NMRBError:
+        return None
+
+
+def has_contrast(sample: Sample, scored: Sample, predictions: Iterable[np.ndarray]) -> bool:
+    """Return whether the outcomes show that the gates act.
+
+    They must lean towards the ideal outcomes. Unless they start as high as a good qubit's, some
+    prediction of the ``scored`` sequences must also beat a constant, which fits a dead qubit.
+    """
+    if not has_signal(sample):
+        return False
+    if starts_high(sample):
+        return True
+    constant, held_out = np.full(len(scored), scored.survival.mean()), HeldOut(scored)
+    return any(held_out.compare(predicted, constant).wins for predicted in predictions)
+
+
 def _environment_name(size: int) -> str:
     return f"{size} environment qubit{'s' * (size > 1)}"
 
@@ -66,7 +89,7 @@ class Decision:
     Attributes:
         folds: The models of each fold.
         rows: The indices of the entries that were held out, ascending.
-        has_signal: Whether the outcomes show a trace of the ideal ones. If not, nothing is decided.
+        has_signal: Whether the outcomes show that the gates act. If not, nothing is decided.
         p_memory: The p-value of "some memoryless rival predicts as well as the environment".
     """
 
@@ -85,7 +108,9 @@ class Decision:
         self._rivals[_TOGETHER] = attrgetter("rival")
         self._environment: Role = attrgetter("environment")
         self._contests = [self._compare(self._environment, role) for role in self._rivals.values()]
-        self.has_signal = has_signal(sample)
+        roles = [*self._rivals.values(), self._environment]
+        forecasts = (self._forecast(role) for role in roles)
+        self.has_signal = has_contrast(sample, self.held_out.sample, forecasts)
         self.p_memory = max(c.p_win for c in self._contests) if self.has_signal else 1.0
 
     @staticmethod
@@ -104,6 +129,11 @@ class Decision:
 
     def _compare(self, challenger: Role, rival: Role) -> Comparison:
         return self.held_out.compare(self._forecast(challenger), self._forecast(rival))
+
+    @cached_property
+    def mean_curve(self) -> Judgement | None:
+        """The verdict on the mean curve, if there can be one."""
+        return mean_curve_of(self._data)
 
     @property
     def environment_wins(self) -> bool:
@@ -179,7 +209,7 @@ class Decision:
         Memory that only changes an incoherent rate looks just like a rate that changes with the
         step's position, in every sequence. So such a rival does not show that there is no memory.
         """
-        if self.environment_wins:
+        if self.environment_wins or not self.has_signal:
             return False
         changing = self._compare(self._rivals[_TOGETHER], attrgetter("rival_at_one_rate"))
         if changing.wins:
@@ -187,7 +217,7 @@ class Decision:
         is_timed = any(set(TIME_TERMS) & set(fold.rival.model.terms) for fold in self.folds)
         if is_timed and not changing.helps:
             return False
-        p_shape = judge(self._data).p_shape
+        p_shape = None if self.mean_curve is None else self.mean_curve.p_shape
         return p_shape is not None and p_shape < _BENT_CURVE
 
     def verdict(self, *, rival_fits: bool) -> str:

@@ -12,7 +12,7 @@ from .._core.printing import Printable
 from .._core.tasks import progress, single_blas_thread
 from ..data import RBData
 from ..inference import Estimate
-from ..inference.inner import plain
+from ..inference.inner import of_reading, only_if, plain, warning_fields
 from ..noise import MemoryNoise
 from ..readers.inner import as_data
 from . import _cause_wording, _cure_wording, _wording
@@ -39,6 +39,7 @@ class LearnedNoise(Printable):
     The figures are those of the best model, refitted to all sequences. It has an environment only
     if the verdict is ``"memory"``. Where steps differ in duration, a step is a mean one. Where
     leaked shots were counted, the model is of the survival with each taken as a fully mixed one.
+    An estimate that the data does not determine has the value NaN.
     ``print`` shows :func:`qiskit_nmrb.report.text`, and so works out the causes; ``repr`` does not.
 
     Attributes:
@@ -59,6 +60,7 @@ class LearnedNoise(Printable):
             be negative if the outcomes are a calibrated signal.
         spectrum: The eigenvalues of each irrep's quality map.
         warnings: What limits the result.
+        warning_codes: The kind of each warning, for programs. docs/verdicts.md lists the codes.
         noise: The model as gate-independent noise, without the readout error.
         held_out: The indices of the held-out entries of the data.
         budget: Shares of the variance between held-out sequences of one length, which sum to 1:
@@ -91,6 +93,7 @@ class LearnedNoise(Printable):
     step_duration: float | None = None
     _reported: Reported | None = field(default=None, repr=False)
     _evidence: Evidence | None = field(default=None, repr=False)
+    warning_codes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return f"<LearnedNoise: {self.verdict}, error per step {self.error_per_step:.2e}>"
@@ -164,7 +167,7 @@ class LearnedNoise(Printable):
         return self._leaks.as_measured(in_time.pooled(predicted, np.arange(len(predicted))), data)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the numbers and words as plain JSON. An infinite time becomes ``None``."""
+        """Return the numbers and words as plain JSON. NaN and infinity become ``None``."""
         causes = {"cause_summary": self.cause_summary, "causes": plain(tuple(self.causes))}
         cures = {"cure_summary": self.cure_summary, "cures": plain(tuple(self.cures))}
         return causes | cures | plain(self)
@@ -196,6 +199,19 @@ def _decided(
             return decision
         others = [entrants(fold, first.shift_suffices) for fold in range(1, fold_of.max() + 1)]
         return Decision([first, *others], sample, data)
+
+
+def _without_values(figures: dict[str, Any]) -> dict[str, Any]:
+    """Return the figures of a model that was fitted to outcomes with no signal."""
+    unknown = Estimate(np.nan, 0, 1)
+    any_eigenvalue = Eigenvalue(unknown, Estimate(np.nan, -0.5, 0.5))
+    return figures | {
+        "error_per_step": unknown,
+        "error_without_memory": unknown,
+        "readout_error": (unknown, unknown),
+        "spectrum": {key: (any_eigenvalue,) * len(own) for key, own in figures["spectrum"].items()},
+        "coupling_limit": np.inf,
+    }
 
 
 def learn_noise(
@@ -248,26 +264,32 @@ def learn_noise(
     if is_faint:
         figures["coupling"] = replace(figures["coupling"], low=0)
         figures["memory_time"] = replace(figures["memory_time"], low=0, high=np.inf)
-    about_model = _wording.about_model(
-        reported.fit.model, fits=fits, is_faint=is_faint, bend_is_open=bend_is_open
-    )
+    if (time := figures["memory_time"]) is not None:
+        figures["memory_time"] = only_if(time.low > 0 or time.high < np.inf, time)
+    caveats = [*of_reading(data.warnings), *_wording.about_leakage(data)]
+    if decision.has_signal:
+        limit = figures["coupling_limit"]
+        summary = _wording.summary(verdict, rivals, environment, limit, fits=fits)
+        caveats += [
+            *_wording.about_outcomes(sample, measurement, shares),
+            *_wording.about_time(data, in_time),
+            *_wording.about_model(
+                reported.fit.model, fits=fits, is_faint=is_faint, bend_is_open=bend_is_open
+            ),
+            *_wording.about_readout(*figures["readout_error"]),
+            *_wording.about_floor(data, decision.mean_curve),
+        ]
+    else:
+        summary, figures = _wording.NO_SIGNAL, _without_values(figures)
+        caveats.append(_wording.NO_CONTRAST)
     candidates = (*rivals, *decision.environments(measurement))
     return LearnedNoise(
         verdict=verdict,
-        summary=_wording.summary(
-            verdict, rivals, environment, figures["coupling_limit"], fits=fits
-        ),
+        summary=summary,
         p_memory=decision.p_memory,
         misfit=best.misfit,
         candidates=tuple(in_time.whole(candidate, decision.rows) for candidate in candidates),
-        warnings=(
-            *data.warnings,
-            *_wording.about_leakage(data),
-            *_wording.about_outcomes(sample, measurement, shares),
-            *_wording.about_time(data, in_time),
-            *about_model,
-            *_wording.about_readout(*figures["readout_error"]),
-        ),
+        **warning_fields(caveats),
         held_out=in_time.entries(decision.rows),
         budget=shares,
         scatter=measurement.scatter,
@@ -279,6 +301,7 @@ def learn_noise(
             sample,
             measurement,
             reported,
+            has_signal=decision.has_signal,
             has_memory=decision.environment_wins,
             bend_is_open=bend_is_open,
         ),

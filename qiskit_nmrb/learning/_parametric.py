@@ -14,11 +14,12 @@ from .._core.printing import Printable
 from .._core.tasks import single_blas_thread
 from ..data.inner import without_leakage
 from ..inference import Estimate
-from ..inference.inner import NORMAL_QUANTILE, around
+from ..inference.inner import NORMAL_QUANTILE, around, only_if
 from ..noise import MemoryNoise
 from ..noise.inner import checked_noise, dynamics_of
 from ..readers.inner import as_data
 from ..simulation.inner import Layered, Program, Table
+from ._decision import has_contrast, mean_curve_of
 from ._invariants import margins
 from ._leaks import holds_leakage
 from ._measurement import measurement_of
@@ -28,7 +29,7 @@ from ._readout import Effects, Readout
 from ._sample import Sample, check_learnable, sample_of
 from ._search import Search, polished
 from ._tape import Tape
-from ._wording import about_leakage, about_scatter
+from ._wording import NO_CONTRAST, about_floor, about_leakage, about_scatter
 
 _NUDGE = 1e-6
 _READOUT = slice(-2, None)  # the parameters after those of the model
@@ -40,7 +41,8 @@ class FittedNoise(Printable):
     """What :func:`fit_noise` found.
 
     Attributes:
-        parameters: Each parameter with its interval, which is widened by any misfit.
+        parameters: Each parameter with its interval, which is widened by any misfit. Its value is
+            NaN if the data bounds it on neither side.
         readout_error: P(1|0) and P(0|1), which also absorb preparation error.
         misfit: The deviance per degree of freedom; about 1 if only measurement noise is left.
         warnings: What limits the result.
@@ -239,12 +241,19 @@ def fit_noise(
     )
     with collected_warnings() as about_model:
         noise = model(**{name: estimate.value for name, estimate in parameters.items()})
-    warnings = [*data.warnings, *about_model]
-    if not models_leakage:
-        warnings += about_leakage(data)
     measurement, freedom = measurement_of(sample, fit.predicted), len(sample) - fit.freedom
     misfit = float(sample.deviances(fit.predicted, measurement.scatter).sum() / freedom)
-    warnings += about_scatter(sample, measurement)
+    caveats = [
+        *([] if models_leakage else about_leakage(data)),
+        *about_scatter(sample, measurement),
+    ]
+    is_alive = has_contrast(sample, sample, [fit.predicted])
+    caveats += about_floor(data, mean_curve_of(data)) if is_alive else [NO_CONTRAST]
+    for name, estimate in parameters.items():
+        sizes = np.abs([estimate.low, estimate.high])
+        is_bounded = sizes.min() > 0 or sizes.max() < np.inf
+        parameters[name] = only_if(is_alive and bool(is_bounded), estimate)
+    warnings = [*data.warnings, *about_model, *(caveat.text for caveat in caveats)]
     if measurement.is_known and not measurement.explains(sample, fit.predicted, freedom):
         warnings.append(
             f"The model does not fit (misfit {misfit:.3g}), so its parameters are only indicative."

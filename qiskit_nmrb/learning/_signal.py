@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..inference.inner import LEAST_HEIGHT
 from ._sample import Sample, group_means, length_groups
 
 _FAINTEST = 0.02  # signal that a rate is taken from
@@ -22,6 +23,12 @@ def has_signal(sample: Sample) -> bool:
     """Return whether the shortest sequences' outcomes lean towards the ideal ones at all."""
     _, signal = _signal(sample)
     return bool(signal[0] > _LEAST_SIGNAL)
+
+
+def starts_high(sample: Sample) -> bool:
+    """Return whether the shortest sequences survive as often as a good qubit's do."""
+    _, signal = _signal(sample)
+    return bool(signal[0] >= LEAST_HEIGHT)
 
 
 def typical_loss(sample: Sample) -> float:

@@ -7,18 +7,26 @@ import numpy as np
 from ..data import RBData
 from ..data.inner import is_overcounted, ran_shot_by_shot, slices_of
 from ..inference import Estimate
+from ..inference.inner import Caveat, Judgement, on_the_asymptote
 from ._decision import MEMORY, MEMORYLESS, Candidate
 from ._in_time import InTime
 from ._leaks import has_leaks
 from ._measurement import Measurement
 from ._model import CLOCK, DRIFT, GATE_TERMS, TRANSIENT, NoiseModel
 from ._sample import Sample
-from ._signal import has_signal
 
 _LARGE_FLIP = 0.06
 _OVERCOUNT = 0.01  # of the shots of one length
 _MOSTLY = 0.5  # of the spread is unexplained, and
 _NEXT_TO_NOTHING = 0.15  # of what is not measurement noise is predicted
+
+NO_SIGNAL = "The outcomes show no signal, so the data cannot say whether the noise has memory."
+NO_CONTRAST = Caveat(
+    "no_contrast",
+    "There is no contrast: even the shortest sequences do not clearly return to their first state, "
+    "so no figures are given. The qubit may not have been driven, the lengths may be too long, or "
+    "the outcomes may be failures and not survivals (--outcome failure).",
+)
 
 
 def summary(
@@ -49,112 +57,130 @@ def summary(
     )
 
 
-def about_scatter(sample: Sample, measurement: Measurement) -> Iterator[str]:
+def about_scatter(sample: Sample, measurement: Measurement) -> Iterator[Caveat]:
     """Yield a warning if measurement noise is not what the shots suggest."""
     if not measurement.is_known:
-        yield (
+        yield Caveat(
+            "scatter_unknown",
             "With no shots and no short sequences, measurement noise cannot be told from misfit, "
-            "so no model can be shown to fit."
+            "so no model can be shown to fit.",
         )
     elif sample.has_shots and measurement.scatter:
-        yield (
+        yield Caveat(
+            "scatter",
             f"Outcomes scatter by {measurement.scatter:.2g} beyond shot noise, even in short "
-            "sequences. The intervals allow for that."
+            "sequences. The intervals allow for that.",
         )
 
 
-def about_leakage(data: RBData) -> Iterator[str]:
+def about_leakage(data: RBData) -> Iterator[Caveat]:
     """Yield a warning that measured leakage is no part of the model."""
     if has_leaks(data):
-        yield (
+        yield Caveat(
+            "leakage_as_noise",
             "The measured leakage was allowed for: each leaked shot counts as a fully mixed one, "
             "so the model takes leakage for depolarizing noise. diagnose gives its rate, and the "
-            "error with leakage."
+            "error with leakage.",
         )
     if is_overcounted(data, _OVERCOUNT):
-        yield (
+        yield Caveat(
+            "overcounted",
             "More shots survived or leaked than there were. Both must be shares of all shots, with "
-            "no leaked shot counted as survived; otherwise the figures are wrong."
+            "no leaked shot counted as survived; otherwise the figures are wrong.",
         )
 
 
 def about_outcomes(
     sample: Sample, measurement: Measurement, shares: Mapping[str, float]
-) -> Iterator[str]:
+) -> Iterator[Caveat]:
     """Yield warnings about the data."""
-    if not has_signal(sample):
-        yield (
-            "Even the shortest sequences do not return to their first state, so the figures mean "
-            "nothing. The lengths may be too long, or the outcomes may be failures and not "
-            "survivals (--outcome failure)."
-        )
     predicted = shares["gates"] + shares["time"] + shares["memory"]
     if shares["unexplained"] > _MOSTLY and predicted < _NEXT_TO_NOTHING * (
         1 - shares["measurement"]
     ):
-        yield (
+        yield Caveat(
+            "gates_predict_nothing",
             "The gates predict nothing of the differences between sequences, though those are far "
             "beyond measurement noise. Check that each outcome is paired with its own sequence, "
             "and the gate table. Noise that changes from one circuit to the next does this too, "
-            "and so can errors of each gate if sequences are few."
+            "and so can errors of each gate if sequences are few.",
         )
     yield from about_scatter(sample, measurement)
 
 
-def about_time(data: RBData, in_time: InTime) -> Iterator[str]:
+def about_time(data: RBData, in_time: InTime) -> Iterator[Caveat]:
     """Yield a warning if drift may pass for memory."""
     if in_time.count > 1:
-        yield (
+        yield Caveat(
+            "drift",
             f"The noise drifted while a job ran, so each sequence was cut into {in_time.count} "
-            "slices of time. Any change within a slice can pass for memory."
+            "slices of time. Any change within a slice can pass for memory.",
         )
     elif in_time.drifts:
-        yield (
+        yield Caveat(
+            "drift",
             "The noise drifted while a job ran, but the data is too large to cut into slices of "
-            "time. The drift can pass for memory."
+            "time. The drift can pass for memory.",
         )
     elif slices_of(data) is not None:
         return
     elif data.order is None or not np.ptp(data.order):
-        yield (
-            "The order of acquisition is unknown, so drift was not checked. It can pass for memory."
+        yield Caveat(
+            "drift_unchecked",
+            "The order of acquisition is unknown, so drift was not checked. It can pass for "
+            "memory.",
         )
     elif ran_shot_by_shot(data):
-        yield (
+        yield Caveat(
+            "drift_unchecked",
             "The data does not hold the single shots, so drift within a job was not checked. It "
-            "can pass for memory."
+            "can pass for memory.",
         )
 
 
-def about_readout(up: Estimate, down: Estimate) -> Iterator[str]:
+def about_floor(data: RBData, mean_curve: Judgement | None) -> Iterator[Caveat]:
+    """Yield a warning if the mean curve cannot show its floor, or shows an unusual one.
+
+    A model's floor comes from its readout error, which the fit takes to be small.
+    """
+    if mean_curve is not None and not data.irreps:
+        for caveat in on_the_asymptote(data, mean_curve.findings[0]):
+            yield caveat.after("Mean curve: ")
+
+
+def about_readout(up: Estimate, down: Estimate) -> Iterator[Caveat]:
     """Yield a warning if the fit needs a very uneven readout, which may hide a misfit."""
     if down.value > _LARGE_FLIP and down.value > 3 * up.value:
-        yield (
+        yield Caveat(
+            "uneven_readout",
             f"The fit takes {down.value:.0%} of excited outcomes to be misread, against "
             f"{max(up.value, 0):.0%} of the others. If your readout is better than that, it stands "
-            "for a slow decay that the model lacks, and the error per step is too high."
+            "for a slow decay that the model lacks, and the error per step is too high.",
         )
 
 
 def about_model(
     model: NoiseModel, *, fits: bool, is_faint: bool, bend_is_open: bool
-) -> Iterator[str]:
+) -> Iterator[Caveat]:
     """Yield warnings about the reported model."""
     if bend_is_open:
-        yield (
+        yield Caveat(
+            "bent_curve",
             "The mean curve is bent, though no environment was clearly better. Memory that only "
             "changes the error rate does that, and so does a rate that changes along each "
-            "sequence; single sequences cannot tell them apart. See diagnose."
+            "sequence; single sequences cannot tell them apart. See diagnose.",
         )
     if not fits:
-        yield (
+        yield Caveat(
+            "model_does_not_fit",
             "The reported model leaves part of the outcomes unexplained. Its intervals are widened "
-            "for that, but cannot allow for what it lacks."
+            "for that, but cannot allow for what it lacks.",
         )
     if is_faint:
-        yield (
+        yield Caveat(
+            "faint_memory",
             "The memory is faint or incoherent, so the data does not determine its coupling, "
-            "its time or its hidden modes."
+            "its time or its hidden modes.",
         )
     dependences = {
         "the gate": GATE_TERMS,
@@ -163,7 +189,8 @@ def about_model(
     }
     found = [words for words, names in dependences.items() if set(names) & set(model.terms)]
     if found:
-        yield (
+        yield Caveat(
+            "averaged_errors",
             f"The errors depend on {', and on '.join(found)}. The error per step and the model's "
-            "noise hold their average."
+            "noise hold their average.",
         )

@@ -15,7 +15,7 @@ from ._halves import chosen_half
 from ._pauli_bases import from_pauli_bases
 from ._record import Counts, Record, numbers_in
 
-METADATA_KEY, METADATA_VERSION = "nmrb", 2
+METADATA_KEY, METADATA_VERSION = "nmrb", 3
 _COLUMNS = ("xval", "order", "setting", "sequence", "fold", "frame", "sample")
 _PROVENANCE = ("seed", "backend", "gates_per_step", "step_duration", "aligned_steps", "decoupling")
 
@@ -113,7 +113,8 @@ def from_own_result(record: Record, num_qubits: int, interleaved: bool | None) -
     every = _each_once(record.items)
     every = [every[index] for index in np.argsort(numbers_in(every, "order"), kind="stable")]
     design, items = _half(design, every, interleaved)
-    columns = {name: [item["metadata"].get(name) for item in items] for name in _COLUMNS}
+    names = (*_COLUMNS, "expected") if design.flips else _COLUMNS
+    columns = {name: [item["metadata"].get(name) for item in items] for name in names}
     shared = header.get("shared_prefixes") is True
     if design.protocol == UNITARITY:
         data = _unitarity(design, items, columns, shared)

@@ -7,6 +7,7 @@ protocol.
 """
 
 import json
+import os
 import re
 from collections import defaultdict
 from collections.abc import Mapping
@@ -40,7 +41,8 @@ _ANGLES = (
     *((1, -2, 0), (1, 0, 2), (1, 1, 1), (1, -1, -1), (2, -0.5, 0.5), (2, 0.5, -0.5)),
 )
 _OPERATION = re.compile(rb"^operation: *['\"]?(\w+)", re.MULTILINE)
-_STANDARD = "standard_rb"
+_STANDARD, _SWEEPER = "standard_rb", "standard_rb_sweeper"
+_PULSES_OF_SWEEPER = 2  # for each Clifford; the other protocols play 1.875 or 8.6
 _INTERLEAVED = (
     "This is an interleaved curve: a step is a Clifford and the gate together. For the gate's "
     "error, read the reference's folder and pass this one as --interleaved-with."
@@ -78,6 +80,14 @@ def is_one_of_its_files(file: Path) -> bool:
         return False
     settings = file.parent / SETTINGS
     return settings.is_file() and b'"\\"depths\\""' in read_bytes(settings)
+
+
+def files_read_for(path: Path) -> list[Path]:
+    """Return the files that reading a path may open: itself, and any of qibocal's that it means."""
+    folder = path if os.path.isdir(path) else path.parent
+    places = ("", "*/", "data/*/") if folder == path else ("",)
+    protocols = [found.parent for place in places for found in folder.glob(place + ARRAYS)]
+    return [path, *(one / name for one in protocols for name in (ARRAYS, SETTINGS, _ACTION))]
 
 
 def _operation(folder: Path) -> str | None:
@@ -129,23 +139,36 @@ def _repeat_one_gate(sequences: list[list[Any]]) -> bool:
     return all_equal and neighbours >= _FEWEST_FOR_A_PATTERN
 
 
+def _order(arrays: Mapping[int, np.ndarray], counts: list[int], operation: str) -> np.ndarray:
+    """Return the time of each sequence, given the number of them at each depth.
+
+    From release 0.2.5 on, which saves ``survival_probs``, qibocal runs every depth in each
+    iteration. Its sweeper, and earlier releases, finish one depth before they begin the next.
+    """
+    is_recent = all("survival_probs" in (array.dtype.names or ()) for array in arrays.values())
+    if operation == _SWEEPER or not is_recent:
+        return np.arange(sum(counts))
+    iterations = np.concatenate([*map(np.arange, counts)])
+    return iterations * len(counts) + np.repeat(np.arange(len(counts)), counts)
+
+
 def _curve(
     target: Target,
     arrays: Mapping[int, np.ndarray],
     settings: Mapping[str, Any],
-    is_interleaved: bool,
+    operation: str,
     given: Mapping[str, Any],
 ) -> tuple[RBData, str]:
     shots = checks.integer(f"nshots in {SETTINGS}", settings.get("nshots"), 1, 10**12)
     by_length = {length: _survival(array, shots) for length, array in arrays.items()}
     survival = np.concatenate([*by_length.values()])
-    lengths = np.repeat([*by_length], [*map(len, by_length.values())])
-    order = np.arange(len(survival))  # qibocal measures one length after another
+    counts = [*map(len, by_length.values())]
+    lengths, order = np.repeat([*by_length], counts), _order(arrays, counts, operation)
     data = RBData.from_arrays(lengths, survival, shots, len(target), order=order)
     if not starts_high(data.sequence_lengths, data.survival, data.num_qubits):
         raise NMRBError("Even the shortest sequences do not return to 0, as in standard RB.")
     how = f"qibocal's standard RB of {checks.show('-'.join(target))}; {shots} shots"
-    if is_interleaved:
+    if "inter" in operation or "fidelity" in settings:
         return replace(data, warnings=(_INTERLEAVED,)), f"{how}; interleaved"
     sequences = _sequences(settings.get("circuits") or {}, target, by_length)
     if sequences is None:
@@ -166,10 +189,13 @@ def _curve(
 
 
 def _from_protocol(folder: Path, given: Mapping[str, Any]) -> tuple[RBData, str]:
-    operation = _operation(folder) or _STANDARD
-    if not operation.startswith(_STANDARD):
+    operation = _operation(folder)
+    if operation is not None and not operation.startswith(_STANDARD):
         raise NMRBError(f"This is qibocal's {checks.show(operation)}, not its standard RB.")
     settings = _settings(folder)
+    if operation is None:
+        is_sweeper = settings.get("npulses_per_clifford") == _PULSES_OF_SWEEPER
+        operation = _SWEEPER if is_sweeper else _STANDARD
     targets: dict[Target, dict[int, np.ndarray]] = defaultdict(dict)
     for key, array in from_npz(read_bytes(folder / ARRAYS)).items():
         if (place := _place(key)) is None:
@@ -177,10 +203,9 @@ def _from_protocol(folder: Path, given: Mapping[str, Any]) -> tuple[RBData, str]
         targets[place[0]][place[1]] = array
     if not targets:
         raise NMRBError(f"{ARRAYS} is empty.")
-    is_interleaved = "inter" in operation or "fidelity" in settings
     readers = {
         f"{'qubit' if len(target) == 1 else 'pair'}={'-'.join(target)}": partial(
-            _curve, target, arrays, settings, is_interleaved, given
+            _curve, target, arrays, settings, operation, given
         )
         for target, arrays in targets.items()
     }

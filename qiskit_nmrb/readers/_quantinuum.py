@@ -12,7 +12,7 @@ from typing import Any
 from .._core import checks
 from .._core.errors import NMRBError
 from ..data import RBData
-from ..data.inner import with_survival_if_leaked
+from ..data.inner import RANDOM_OUTCOMES, with_survival_if_leaked
 from ._labels import choose, spelled_like
 
 # A name that only lists qubits, such as "(2, 3)", "2-3" or "q2_q3".
@@ -168,4 +168,6 @@ def from_document(document: dict[str, Any], given: Mapping[str, Any]) -> tuple[R
     if unleaked:
         data = with_survival_if_leaked(data, 2.0**-data.num_qubits)
         how += f"; leaked from {_UNLEAKED!r}"
+    if unleaked or _qubits_expected(document) is not None:
+        data = replace(data, provenance={RANDOM_OUTCOMES: True})
     return replace(data, warnings=tuple(warnings)), how

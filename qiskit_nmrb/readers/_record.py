@@ -94,4 +94,7 @@ class Counts:
             return data
         number = partial(outcome_of, num_qubits=self._num_qubits)
         times = record.metadata.get(JOB_TIMES_KEY)
-        return with_slices(data, slices_of_shots(self._items, counted, number, times))
+        slices = slices_of_shots(self._items, counted, number, times)
+        if slices is not None and data.order is not None:  # jobs need not run in the order sent
+            data = replace(data, order=np.lexsort([data.order, slices.jobs]).argsort())
+        return with_slices(data, slices)

@@ -11,6 +11,7 @@ from .._core.errors import NMRBError
 from ..data.inner import Slices, slice_count, slice_edges
 
 JOB_TIMES_KEY = "nmrb_job_times"  # of a result's metadata: each job's start and stop
+CHUNK_TIMES_KEY = "nmrb_chunk_times"  # of an outcome: those of its chunk, if its job had several
 _SIMULATORS = re.compile(r"simulator|^fake_|^generic_backend|^memory\(")
 
 
@@ -22,25 +23,28 @@ def is_simulator(backend: str | None) -> bool:
     return bool(_SIMULATORS.search(backend or ""))
 
 
-def _spans(job_times: Any, jobs: Sequence[str]) -> np.ndarray | None:
-    """Return each job's start and stop, if all are known."""
+def _span(item: Mapping[str, Any], job_times: Any) -> tuple[float, float] | None:
+    """Return the start and stop of an item's chunk, or else of its job, if they are known."""
     try:
-        spans = np.array([job_times[job] for job in jobs], float).reshape(len(jobs), 2)
+        start, stop = map(float, item.get(CHUNK_TIMES_KEY) or job_times[str(item.get("job_id"))])
     except (KeyError, TypeError, ValueError):
         return None
-    return spans if np.all(np.abs(spans) < 1e15) and np.all(np.diff(spans) >= 0) else None
+    return (start, stop) if -1e15 < start <= stop < 1e15 else None
 
 
 def _jobs_in_time(
     items: Sequence[Mapping[str, Any]], job_times: Any
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    """Return each item's job, numbered by its start or else its first item, and the jobs' spans."""
-    own = [str(item.get("job_id")) for item in items]
+    """Return each item's job, numbered by its start or else its first item, and the jobs' spans.
+
+    Each chunk of a job counts as a job, since only the circuits of one chunk share their time.
+    """
+    own = [(_span(item, job_times), str(item.get("job_id"))) for item in items]
     jobs = [*dict.fromkeys(own)]
-    spans = _spans(job_times, jobs)
-    if spans is not None:
-        in_time = np.argsort(spans[:, 0], kind="stable")
-        jobs, spans = [jobs[index] for index in in_time], spans[in_time]
+    spans = None
+    if all(span is not None for span, _ in jobs):
+        jobs.sort(key=lambda job: job[0] or ())
+        spans = np.array([span for span, _ in jobs])
     numbers = {job: number for number, job in enumerate(jobs)}
     return np.array([numbers[job] for job in own]), spans
 

@@ -5,20 +5,22 @@ from ._experiment import as_data, from_experiment_data
 from ._gate_file import gates_and_durations
 from ._halves import as_second_half, both_halves
 from ._layer_result import LAYERS_KEY, SETTLED_LENGTH, layers_of
-from ._own_result import METADATA_KEY, METADATA_VERSION
+from ._own_result import METADATA_KEY
+from ._qibocal import files_read_for
 from ._reading import from_dataframe, read
-from ._shots import JOB_TIMES_KEY
+from ._shots import CHUNK_TIMES_KEY, JOB_TIMES_KEY
 
 __all__ = [
+    "CHUNK_TIMES_KEY",
     "JOB_TIMES_KEY",
     "LAYERS_KEY",
     "METADATA_KEY",
-    "METADATA_VERSION",
     "SETTLED_LENGTH",
     "SeveralCurves",
     "as_data",
     "as_second_half",
     "both_halves",
+    "files_read_for",
     "from_dataframe",
     "from_experiment_data",
     "gates_and_durations",

@@ -9,7 +9,7 @@ from typing import Any
 
 from .._core import checks
 from .._core.errors import NMRBError
-from .._core.files import check_writable, other_data, write_atomically
+from .._core.files import check_writable, write_atomically
 from .._core.version import __version__
 from ..inference import Diagnosis
 from ..inference.inner import diagnosed_data
@@ -33,10 +33,9 @@ _SHARES = {
 }
 
 
-def check_is_report(content: bytes) -> None:
-    """Refuse to replace anything but one of our reports."""
-    if not (_OPENING.match(content) and _ENDING.search(content)):
-        raise other_data("a qiskit-nmrb report")
+def _is_report(content: bytes) -> bool:
+    """Return whether a file is one of our reports."""
+    return bool(_OPENING.match(content) and _ENDING.search(content))
 
 
 def _of_gate(found: Diagnosis | LearnedNoise) -> dict[str, Any]:
@@ -64,7 +63,8 @@ def write_html(
 
     Args:
         found: The result of :func:`diagnose` or :func:`learn_noise`.
-        path: The page's file. An earlier report is replaced in one step; other data never is.
+        path: The page's file. An earlier report is replaced in one step. Any other file is first
+            kept under a free name that ends in ``.bak``, with a warning.
         title: The title, shown as plain text; the data's file name by default.
         noise: A model whose exact curve to add to a diagnosis.
         gates_per_step: Adds the error per gate to a diagnosis.
@@ -75,7 +75,7 @@ def write_html(
         template, data, rates = "learned", learned_data(found), learned_rows(found)
     else:
         raise NMRBError(f"found must come from diagnose or learn_noise; got {checks.show(found)}.")
-    check_writable(path, check_is_report)
+    check_writable(path)
     write_page(
         template,
         path,
@@ -112,4 +112,4 @@ def write_page(template: str, path: str | PathLike[str], **fields: Any) -> None:
         **fields,
         versions={"qiskit-nmrb": __version__} | libraries,
     )
-    write_atomically(path, page.encode(errors="backslashreplace"), check_is_report)
+    write_atomically(path, page.encode(errors="backslashreplace"), _is_report)

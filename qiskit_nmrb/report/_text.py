@@ -7,8 +7,9 @@ from collections.abc import Iterable, Iterator
 from .._core import checks
 from .._core.errors import NMRBError
 from ..data import RBData
+from ..data.inner import PROTOCOL_NAME
 from ..inference import Diagnosis, Estimate
-from ..inference.inner import diagnosed_data, per_gate, shown_p
+from ..inference.inner import NOT_DETERMINED, diagnosed_data, per_gate, shown_p
 from ..learning import FittedNoise, LearnedNoise
 from ..learning.inner import learned_data
 from ..planning import LearningPlan, Plan
@@ -29,12 +30,13 @@ def near_one(estimate: Estimate) -> str:
 def describe(data: RBData) -> str:
     """Return what the data holds, in a line."""
     group = "" if data.group is None else f", {data.group.name}"
+    protocol = data.provenance.get(PROTOCOL_NAME, data.protocol.replace("_", "-"))
     runs = ""
     if data.runs is not None and 1 < data.runs.max() + 1 < len(data):
         runs = f" in {len(set(data.runs.tolist()))} correlated runs"
     return (
         f"{len(data):,} sequences{runs} at {len(data.lengths)} lengths ({data.lengths[0]} to "
-        f"{data.lengths[-1]}); {data.protocol.replace('_', '-')} RB, {data.num_qubits} "
+        f"{data.lengths[-1]}); {protocol} RB, {data.num_qubits} "
         f"qubit(s){group}"
     )
 
@@ -43,16 +45,16 @@ def _range(ends: tuple[float, float] | None) -> str:
     return " to ".join(format(end, ".2e") for end in ends or ())
 
 
-def _is_determined(found: Diagnosis) -> bool:
-    return found.decay.high < 1 or found.decay.low > 0
+def _is_determined(estimate: Estimate | None) -> bool:
+    return estimate is not None and not math.isnan(estimate.value)
 
 
 def gate_rows(found: Diagnosis) -> Iterator[Row]:
     """Yield the figures of an interleaved gate, if there is one."""
     if found.interleaved is None:
         return
-    if not (_is_determined(found) and _is_determined(found.interleaved)):
-        yield "Gate error", "not determined"
+    if not _is_determined(found.gate_error):
+        yield "Gate error", NOT_DETERMINED
         return
     shared = "" if found.quality_factors else ", from both curves taken together"
     yield "Gate error", f"{found.gate_error:.2e}{shared}"
@@ -78,17 +80,15 @@ def _leakage_rows(found: Diagnosis, shares: dict[str, Estimate]) -> Iterator[Row
     else:
         limit = f"; below {found.seepage.high:.2e} a step" if found.seepage.high < 1 else ""
         yield "Seepage", f"none seen{limit}"
-    if _is_determined(found):
+    if _is_determined(found.error_with_leakage):
         yield "With leakage", with_share(found.error_with_leakage, "error_with_leakage_per_gate")
 
 
 def rate_rows(found: Diagnosis, gates_per_step: float | None) -> Iterator[Row]:
     """Yield the headline numbers, each with its name."""
     shares = {} if gates_per_step is None else per_gate(found, gates_per_step)
-    if not _is_determined(found):
-        yield "Error per step", "not determined"
-    else:
-        yield "Error per step", format(found.error_per_step, ".2e")
+    yield "Error per step", format(found.error_per_step, ".2e")
+    if _is_determined(found.error_per_step):
         if gates_per_step is not None:
             yield (
                 "Error per gate",
@@ -97,9 +97,9 @@ def rate_rows(found: Diagnosis, gates_per_step: float | None) -> Iterator[Row]:
         yield "Decay", near_one(found.decay)
     yield from _leakage_rows(found, shares)
     if found.unitarity is not None:
-        is_known = found.unitarity.high < 1 or found.unitarity.low > 0
-        yield "Unitarity", near_one(found.unitarity) if is_known else "not determined"
-        yield "Coherent share", f"{found.coherent_share:.0%} of the error"
+        yield "Unitarity", near_one(found.unitarity)
+        of_what = " of the error" if _is_determined(found.coherent_share) else ""
+        yield "Coherent share", f"{found.coherent_share:.0%}{of_what}"
     for label, factor in found.quality_factors.items():
         yield f"Quality factor {label}", near_one(factor)
     if found.average_gate_fidelity is not None:
@@ -167,7 +167,23 @@ def _in_steps(time: Estimate) -> str:
         return f"{time:.0f} steps"
     if math.isinf(time.low):
         return "unlimited"
-    return f"above {time.low:.0f} steps" if time.low else "not determined"
+    return f"above {time.low:.0f} steps" if time.low else NOT_DETERMINED
+
+
+def _readout_rows(learned: LearnedNoise) -> Iterator[Row]:
+    """Yield the readout error, with the floor that it gives the survival."""
+    (up, down), data = learned.readout_error, learned_data(learned)
+    if not _is_determined(up):
+        return
+    floor = ""
+    if data.protocol == "standard" and data.expected is None:
+        level = ((1 - up.value + down.value) / 2) ** data.num_qubits
+        floor = f", which puts the curve's floor near {level:.2f}"
+    yield (
+        "Readout error",
+        f"P(1|0) = {up.value:.1%} and P(0|1) = {down.value:.1%}{floor}. The fit assumes that both "
+        "are a few percent, unless the data shows otherwise.",
+    )
 
 
 def learned_rows(learned: LearnedNoise) -> Iterator[Row]:
@@ -183,7 +199,9 @@ def learned_rows(learned: LearnedNoise) -> Iterator[Row]:
     if learned.memory_time is not None:
         yield "Memory time", _in_steps(learned.memory_time)
     limit = learned.coupling_limit
-    yield "Coupling limit", f"{limit:.2g} radians a step at 95%{_as_zz_rate(limit, duration)}"
+    if math.isfinite(limit):
+        yield "Coupling limit", f"{limit:.2g} radians a step at 95%{_as_zz_rate(limit, duration)}"
+    yield from _readout_rows(learned)
     if duration is not None:
         yield "Mean step", f"{duration * 1e9:,.4g} ns"
     if learned.scatter:

@@ -1,7 +1,6 @@
 """What other folders may use of ``report/``, beyond its public names. None of it is public."""
 
 from ._figures import BLACK, BLUE, GREEN, GREY, VERMILION, draw_curve, new_figure
-from ._html import check_is_report
 from ._notebook import html_table, notebook_table
 from ._several import curves_text, write_curves_html
 from ._text import text
@@ -12,7 +11,6 @@ __all__ = [
     "GREEN",
     "GREY",
     "VERMILION",
-    "check_is_report",
     "curves_text",
     "draw_curve",
     "html_table",

@@ -32,6 +32,7 @@ from ._synthesis import synthesiser
 from ._timing import Clock, UnknownDurationError
 
 PREPARED, INTERLEAVED = "prepared", "interleaved"  # the labels of barriers
+CIRCUIT_PREFIX = "nmrb-"  # of a circuit's name, which outlasts its metadata in a local sampler
 
 
 class CircuitBuilder:
@@ -147,11 +148,19 @@ class CircuitBuilder:
             from_unitary(factors[0], self.native.graph(self._count)), self._count
         )
 
+    def _measurement(self, basis: Factors, *, is_flipped: bool) -> Instructions:
+        """Return the turn to a basis, perhaps an X on each qubit, and the measurement."""
+        turns = tuple(map(dagger, basis))
+        if is_flipped:  # X on each qubit reverses the order of the outcomes
+            turns = tuple(turn[::-1] for turn in turns)
+        return self._end(turns) + self._measure
+
     def _ends(self) -> tuple[list[Instructions], list[Instructions]]:
-        """Return each setting's preparation, and its measurement."""
+        """Return each setting's preparation and its measurement, followed by any flipped ones."""
         settings = self._design.settings
         heads = [self._spectators + self._end(s.preparation) for s in settings]
-        tails = [self._end(tuple(map(dagger, s.basis))) + self._measure for s in settings]
+        ways = (False, True) if self._design.flips else (False,)
+        tails = [self._measurement(s.basis, is_flipped=way) for way in ways for s in settings]
         return heads, tails
 
     def _frames(self, sequences: Sequences) -> dict[int, tuple[Instructions, Instructions]]:
@@ -255,13 +264,16 @@ class CircuitBuilder:
         gate_step = (*self._gate, *self._environment, gate_end)
         is_interleaved = sequences.is_interleaved
         heads, tails = self._ends()
+        tail_of = sequences.settings
+        if self._design.flips and sequences.expected is not None:
+            tail_of = tail_of + len(heads) * (sequences.expected != 0)
         frames = self._frames(sequences)
         padding = self._padding(sequences)
 
         circuits: list[QuantumCircuit] = []
         with progress(len(sequences), "Building circuits", "circuit") as bar:
             for index in order:
-                head, tail = heads[sequences.settings[index]], tails[sequences.settings[index]]
+                head, tail = heads[sequences.settings[index]], tails[tail_of[index]]
                 if sequences.frames is not None:
                     frame, unframe = frames[int(sequences.frames[index])]
                     head = head + frame
@@ -275,7 +287,7 @@ class CircuitBuilder:
                     items += self._after_gates
                     items += padding.get(element, ())
                     items.append(step_end)
-                circuit = template.copy_empty_like(f"nmrb-{len(circuits)}")
+                circuit = template.copy_empty_like(f"{CIRCUIT_PREFIX}{len(circuits)}")
                 for item in (*items, *tail):
                     circuit._append(item)
                 circuits.append(circuit)

@@ -70,11 +70,13 @@ class Design:
     """A protocol, its group, and a setting for each of its curves, or of unitarity RB's bases.
 
     An interleaved experiment has each setting twice: first without the gate, and then with it.
+    With ``flips``, X gates just before the measurement give each sequence its expected outcome.
     """
 
     protocol: str
     group: Group
     settings: tuple[Setting, ...]
+    flips: bool = False
 
     @property
     def gate(self) -> int | None:
@@ -82,9 +84,11 @@ class Design:
         return self.settings[-1].interleaved
 
     @property
-    def is_in_version_1(self) -> bool:
-        """Whether version 1 of the stored formats can hold this design."""
-        return self.protocol != UNITARITY and self.gate is None
+    def format_version(self) -> int:
+        """The oldest version of the stored formats that can hold this design."""
+        if self.flips:
+            return 3
+        return 1 if self.protocol != UNITARITY and self.gate is None else 2
 
     def halves(self) -> list["Design"]:
         """Return the reference's design and the interleaved one, of those that this holds."""
@@ -146,6 +150,7 @@ class Design:
             "protocol": self.protocol,
             "group": self.group.__json_encode__(),
             "settings": settings,
+            **({"flips": True} if self.flips else {}),
         }
 
     @classmethod
@@ -156,7 +161,8 @@ class Design:
         group = from_recipe(value.get("group"))
         stored = checks.listed("The settings", value.get("settings"))
         settings = tuple(_read_setting(item, group, protocol) for item in stored)
-        design = cls(protocol, group, settings)
+        flips = checks.instance("The design's flips", value.get("flips", False), bool)
+        design = cls(protocol, group, settings, flips)
         _check_settings(design)
         return design
 

@@ -168,6 +168,7 @@ def recorded(
     durations: Any,
     idle: float,
     group: Group | None = None,
+    expected: Any = None,
     place: Place = _at_index,
 ) -> Recorded:
     """Return the checked sequences of the arguments of ``RBData.from_sequences``."""
@@ -185,12 +186,25 @@ def recorded(
         )
     algebra = algebra_of(group)
     rows = _rows(sequences, table, algebra, place)
+    if expected is not None:
+        expected = checks.integer_array("expected", expected, 0, 2**group.num_qubits - 1)
+        if len(expected) != len(rows):
+            raise NMRBError(
+                f"expected must have one entry for each of the {len(rows)} sequences; got "
+                f"{len(expected)}."
+            )
     with collected_warnings() as warnings:
+        are_undone = True
         if undo == _APPEND:
             rows = _with_undo_steps(rows, table, algebra, place)
         else:
-            check_undone(algebra, rows, table, place)
+            are_undone = check_undone(algebra, rows, table, place, expected)
         found = _sequences(rows, table, group, place)
+        if expected is not None and expected.any():
+            # Sequences that undo themselves were flipped by gates that are not listed.
+            found = replace(
+                found, design=replace(found.design, flips=are_undone), expected=expected
+            )
         if table is None:
             pulses = _element_pulses(found, durations, idle)
         else:

@@ -23,6 +23,12 @@ def _frames(design: Design) -> Algebra:
     return algebra_of(clifford(design.group.num_qubits))
 
 
+def _flipped(by_outcome: np.ndarray, masks: np.ndarray) -> np.ndarray:
+    """Return an array ``(sequence, outcome, ...)`` with the bits of each mask flipped."""
+    outcomes = np.arange(by_outcome.shape[1]) ^ masks[:, None]
+    return by_outcome[np.arange(len(masks))[:, None], outcomes]
+
+
 @dataclass(frozen=True, eq=False)
 class Sequences:
     """Sequences of one design. All arrays but ``steps`` and ``labels`` have one entry a sequence.
@@ -36,6 +42,7 @@ class Sequences:
         folds: In character RB, which of the setting's elements joined step 1.
         frames: In the averaged protocol, the Clifford that turns state and measurement.
         labels: Beside ``steps``, each step's place in the lab's gate table, if there is one.
+        expected: The outcome that each sequence should give, where that is not always 0…0.
     """
 
     design: Design
@@ -45,6 +52,7 @@ class Sequences:
     folds: np.ndarray | None = None
     frames: np.ndarray | None = None
     labels: np.ndarray | None = None
+    expected: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.lengths)
@@ -94,10 +102,12 @@ class Sequences:
 
         steps = taken(self.steps)
         labels = None if self.labels is None else taken(self.labels)
-        folds, frames = (None if a is None else a[indices] for a in (self.folds, self.frames))
-        return Sequences(
-            self.design, self.lengths[indices], self.settings[indices], steps, folds, frames, labels
+        folds, frames, expected = (
+            None if column is None else column[indices]
+            for column in (self.folds, self.frames, self.expected)
         )
+        lengths, settings = self.lengths[indices], self.settings[indices]
+        return Sequences(self.design, lengths, settings, steps, folds, frames, labels, expected)
 
     def ends(self, indices: Any = slice(None)) -> tuple[np.ndarray, np.ndarray]:
         """Return the prepared states ``(n, d)``, and the last rotations ``(n, d, d)``."""
@@ -108,14 +118,18 @@ class Sequences:
         if self.frames is not None:
             frames = _frames(self.design).unitary(self.frames[indices])
             states, bases = np.einsum("nij,nj->ni", frames, states), frames @ bases
-        return states, dagger(bases)
+        rotations = dagger(bases)
+        if self.design.flips and self.expected is not None:
+            rotations = _flipped(rotations, self.expected[indices])
+        return states, rotations
 
     def counted(self) -> np.ndarray:
         """Return a mask ``(n, d)`` of the outcomes that count as survival."""
         mask = np.zeros((len(self.design.settings), 2**self.design.group.num_qubits), bool)
         for row, setting in zip(mask, self.design.settings):
             row[list(setting.outcomes)] = True
-        return mask[self.settings]
+        counted = mask[self.settings]
+        return counted if self.expected is None else _flipped(counted, self.expected)
 
     def to_json(self) -> dict[str, list[Any]]:
         """Return plain JSON columns with one entry a sequence."""
@@ -129,6 +143,8 @@ class Sequences:
         if self.frames is not None:
             frames = _frames(self.design)
             columns["frame"] = frames.encode_pieces(self.frames, np.arange(len(self) + 1))
+        if self.expected is not None:
+            columns["expected"] = self.expected.tolist()
         return columns
 
     @classmethod
@@ -144,7 +160,7 @@ class Sequences:
         check_total(int(np.sum(lengths + 1)), len(lengths))
         settings = checks.integer_array("setting", column("setting"), 0, len(design.settings) - 1)
         steps = algebra_of(design.group).decode(column("sequence"), lengths + 1)
-        folds = frames = None
+        folds = frames = expected = None
         if design.protocol == CHARACTER:
             folds = checks.integer_array("fold", column("fold"), 0, limits.GROUP_ORDER)
             sizes = np.array([len(s.fold.weights) for s in design.settings if s.fold])
@@ -152,14 +168,17 @@ class Sequences:
                 raise NMRBError("A sequence's fold is not among its setting's elements.")
         if design.protocol == PROCESS_FIDELITY:
             frames = _frames(design).decode(column("frame"), [1] * len(lengths))
-        return cls(design, lengths, settings, steps, folds, frames)
+        if design.flips or "expected" in columns:
+            last = 2**design.group.num_qubits - 1
+            expected = checks.integer_array("expected", column("expected"), 0, last)
+        return cls(design, lengths, settings, steps, folds, frames, expected=expected)
 
 
 def concatenated(parts: Sequence[Sequences]) -> Sequences:
     """Return the sequences of several sets of one design, one set after another."""
     columns = {
         name: np.concatenate([getattr(part, name) for part in parts])
-        for name in ("lengths", "settings", "steps", "folds", "frames", "labels")
+        for name in ("lengths", "settings", "steps", "folds", "frames", "labels", "expected")
         if getattr(parts[0], name) is not None
     }
     return Sequences(parts[0].design, **columns)
@@ -210,6 +229,10 @@ def sample(
         steps = np.tile(steps[: total // curves], curves)
     each_length = np.tile(np.repeat(lengths, num_samples), curves)
     averaged = design.protocol == PROCESS_FIDELITY
+    expected = None
+    if design.flips:  # in a chequered pattern, so that each length and each round has both kinds
+        is_flipped = np.add.outer(np.arange(len(lengths)), np.arange(num_samples)) % 2
+        expected = np.tile(is_flipped.ravel(), curves) * (2**design.group.num_qubits - 1)
     return Sequences(
         design,
         each_length,
@@ -217,6 +240,7 @@ def sample(
         steps,
         np.concatenate(folds) if folds else None,
         _frames(design).sample(rng, len(each_length)) if averaged else None,
+        expected=expected,
     )
 
 

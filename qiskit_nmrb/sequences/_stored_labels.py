@@ -13,7 +13,7 @@ from ._design import STANDARD
 from ._gate_group import element_of
 from ._pulses import PulseTable
 from ._sequences import Sequences
-from ._undoing import products
+from ._undoing import end_as_expected, products
 
 
 def _stored_type(labels: tuple[str, ...]) -> np.dtype[Any]:
@@ -56,6 +56,7 @@ def with_stored_labels(sequences: Sequences, pieces: Any, table: PulseTable | No
             f"The pulses of the gate {label} are not the element that is stored for it."
         )
     rows = np.split(sequences.steps, sequences.starts[1:-1])
-    for index in np.flatnonzero(products(algebra, rows) != 0)[:1]:
-        raise NMRBError(f"The sequence at index {index} does not undo itself.")
+    totals = products(algebra, rows)
+    if totals.any() and not end_as_expected(algebra, totals, sequences.expected):
+        raise NMRBError(f"The sequence at index {np.flatnonzero(totals)[0]} does not undo itself.")
     return replace(sequences, labels=places)

@@ -29,15 +29,32 @@ def products(algebra: Algebra, rows: Sequence[np.ndarray]) -> np.ndarray:
     return found
 
 
+def end_as_expected(algebra: Algebra, totals: np.ndarray, expected: np.ndarray | None) -> bool:
+    """Return whether the sequences' own products turn |0…0⟩ into their expected outcomes."""
+    if expected is None:
+        return False
+    amplitudes = algebra.unitary(totals)[np.arange(len(totals)), expected, 0]
+    return bool(np.allclose(np.abs(amplitudes), 1))
+
+
 def check_undone(
-    algebra: Algebra, rows: Sequence[np.ndarray], table: GateTable | None, place: Place
-) -> None:
-    """Refuse rows of places in the table, or of elements, whose product is not the identity."""
+    algebra: Algebra,
+    rows: Sequence[np.ndarray],
+    table: GateTable | None,
+    place: Place,
+    expected: np.ndarray | None,
+) -> bool:
+    """Return whether each row's product is the identity, and not the flip to its expected outcome.
+
+    A row holds places in the table, or elements. Any other product is refused.
+    """
     elements = rows if table is None else [table.elements[row] for row in rows]
     totals = products(algebra, elements)
     wrong = np.flatnonzero(totals != 0)
     if not len(wrong):
-        return
+        return True
+    if end_as_expected(algebra, totals, expected):
+        return False
     others = f", nor do {len(wrong) - 1:,} more of the {len(rows):,}" if len(wrong) > 1 else ""
     reversed_parts = []
     if not products(algebra, [row[::-1] for row in elements]).any():
@@ -52,7 +69,10 @@ def check_undone(
     elif _lacks_undo_steps(algebra, totals, table):
         hint = 'If the undo step was not recorded, pass undo="append" (--undo append).'
     else:
-        hint = "Check its labels, and their gates."
+        hint = (
+            "Check its labels, and their gates. If some sequences end in a flipped state, give "
+            "each one's outcome as 'expected'."
+        )
     raise NMRBError(
         f"{place(int(wrong[0]))} does not undo itself{others}: its gates do not multiply to the "
         f"identity. {hint}"

@@ -3,7 +3,7 @@
 from ._alignment import with_shared_barriers
 from ._character import character_design, conjugate_of
 from ._circuit_checks import check_playable, circuit_warnings
-from ._circuits import INTERLEAVED, PREPARED, CircuitBuilder
+from ._circuits import CIRCUIT_PREFIX, INTERLEAVED, PREPARED, CircuitBuilder
 from ._decoupling import echo_of_label
 from ._design import (
     CHARACTER,
@@ -30,6 +30,7 @@ from ._stored_labels import encode_labels, with_stored_labels
 
 __all__ = [
     "CHARACTER",
+    "CIRCUIT_PREFIX",
     "INTERLEAVED",
     "MOST_PULSED_QUBITS",
     "PREPARED",

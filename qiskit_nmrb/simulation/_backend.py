@@ -14,9 +14,10 @@ from qiskit_aer import AerJob, AerSimulator
 from qiskit_aer.library import SaveProbabilities
 
 from .._core import checks, limits, private_parts
-from .._core.errors import NMRBError
+from .._core.errors import NMRBError, warn
 from ..noise import MemoryNoise
 from ..noise.inner import checked_noise, gate_channel, with_flags_for
+from ._delays import STRAY_DELAY, has_stray_delay
 from ._embedding import Embedded, Embedder
 from ._leak_counts import first_quiet_qubit, leak_counts
 from ._outcomes import checked_report
@@ -30,7 +31,8 @@ class MemorySimulator(AerSimulator):
     A barrier ends a step, as in ``StandardRB`` and ``InterleavedRB``, which run here unchanged. The
     system is the measured qubits that the barrier spans. Each child of a ``ParallelExperiment``
     gets an environment of its own. The steps of an experiment with ``decoupling`` get the model's
-    :meth:`~qiskit_nmrb.MemoryNoise.decoupled` noise.
+    :meth:`~qiskit_nmrb.MemoryNoise.decoupled` noise. The noise does not depend on how long a step
+    lasts, so a delay that is not the idle of a step gets a warning.
 
     Args:
         noise: The model, or a mapping from physical qubits (a tuple, or one integer) to models.
@@ -127,13 +129,15 @@ class MemorySimulator(AerSimulator):
         known = mixed & private_parts.gates_of_method(self, "statevector")
         flags_from = first_quiet_qubit(noise_model) if self._reports_leakage else None
         embedder = Embedder(self._model_for, self._flips, known, self._gate_noise, flags_from)
-        embedded = []
+        embedded, circuits = [], list(circuits)
         for circuit in circuits:
             embedded.append(embedder.embed(circuit, split=split))
             if (width := embedded[-1].width) > limits.AER_QUBITS:
                 raise NMRBError(
                     f"A circuit couples {width} qubits; the limit is {limits.AER_QUBITS}."
                 )
+        if any(map(has_stray_delay, circuits)):
+            warn(STRAY_DELAY)
         return embedded
 
     def _submit(self, circuits: list[QuantumCircuit], options: dict[str, Any]) -> AerJob:

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from benchmarks.plain import draw, one_qubit_cliffords
 from qiskit_nmrb import NonMarkovianRB, RBData, diagnose, noise, report
 from qiskit_nmrb.cli import main
-from qiskit_nmrb.cli._demo import _check_is_figure
+from qiskit_nmrb.cli._demo import _is_figure
 from tests.models import INPUTS, MEASURED, STORED
 
 ROOT = Path(__file__).parents[2]
@@ -108,10 +108,32 @@ def test_a_report_is_refused_before_the_work_and_replaces_no_data(run, file, mon
     monkeypatch.chdir(file.parent)
     before = file.read_bytes()
     shutil.copy(file, "other.csv")
-    for page in ["absent/../run.csv", "other.csv", "absent/page.html", "x" * 300, "a\0b", ""]:
-        status, out, err = run("analyze", "--report", page, file, "--shots", 500)
+    Path("link").symlink_to(file)
+    inputs = ["absent/../run.csv", "link", "other.csv"]
+    for page in [*inputs, "absent/page.html", "newdir/", "x" * 300, "a\0b", ""]:
+        words = ("--report", page, file, "--interleaved-with", "other.csv")
+        status, out, err = run("analyze", *words)
         assert (status, out, err.count("\n")) == (2, "", 1), page
-    assert [path.read_bytes() for path in file.parent.iterdir()] == [before, before]
+    assert [path.read_bytes() for path in file.parent.iterdir()] == 3 * [before]
+
+
+def test_a_report_replaces_no_file_of_a_folder_that_is_read(run, tmp_path):
+    folder = shutil.copytree(INPUTS / "qibocal026_memory", tmp_path / "run" / "data" / "rb")
+    before = (folder / "data.json").read_bytes()
+    for given in (tmp_path / "run", folder, folder / "data.npz"):
+        status, _, err = run("analyze", given, "--report", folder / "data.json")
+        assert (status, "an input" in err) == (2, True)
+    assert (folder / "data.json").read_bytes() == before
+
+
+def test_a_report_keeps_a_backup_of_another_file(run, file, tmp_path):
+    (notes := tmp_path / "notes.txt").write_text("mine")
+    status, _, err = run("analyze", file, "--shots", 500, "--report", notes)
+    assert (status, err.count("\n"), "notes.txt.bak" in err) == (0, 1, True)
+    assert ("Verdict" in notes.read_text("utf-8"), Path(f"{notes}.bak").read_text()) == (
+        True,
+        "mine",
+    )
 
 
 def test_file_names_cannot_steer_the_terminal(run, file, tmp_path):
@@ -125,12 +147,11 @@ def test_file_names_cannot_steer_the_terminal(run, file, tmp_path):
 @pytest.mark.parametrize(
     "name", ["data.json", "report.html", "demo.png", "learned.html", "story.png"]
 )
-def test_the_demo_replaces_no_other_data(run, tmp_path, name):
-    Figure(figsize=(1, 1)).savefig(tmp_path / name, format="png")
-    before = (tmp_path / name).read_bytes()
+def test_the_demo_checks_its_paths_before_it_begins(run, tmp_path, name):
+    (tmp_path / name).mkdir()
     status, out, err = run("demo", "--out", tmp_path / "absent" / "..")
     assert (status, out, name in err) == (2, "", True)
-    assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]
+    assert [path.name for path in tmp_path.iterdir()] == [name]
 
 
 def test_the_demo_leaves_no_folder_behind(run, tmp_path):
@@ -144,7 +165,11 @@ def test_demo(run, tmp_path):
     folder.mkdir()
     shutil.copy(STORED / "data-v1.json", folder / "data.json")
     Figure(figsize=(13, 7.4)).savefig(folder / "demo.png", dpi=110)  # as release 0.1.0 saved it
+    (folder / "story.png").write_text("mine")
     status, out, _ = run("demo", "--out", folder)
+    assert {path.name: path.read_text() for path in folder.glob("*.bak")} == {
+        "story.png.bak": "mine"
+    }
     assert "\x1b" not in out
     _, story, _, protocols, *_ = out.split("\n\n")
     assert [line[20:].split()[0] for line in story.splitlines()[:3]] == [
@@ -156,11 +181,11 @@ def test_demo(run, tmp_path):
     assert after == pytest.approx(forecast, rel=0.15)  # 4 standard errors
     assert after < 0.7 * before
     assert "kHz" in (folder / "learned.html").read_text(encoding="utf-8")
-    _check_is_figure((folder / "story.png").read_bytes())
+    assert _is_figure((folder / "story.png").read_bytes())
     verdicts = [line[39:].split()[0] for line in protocols.splitlines()[1:]]
     assert (status, verdicts) == (0, ["non_exponential"] * 3 + ["exponential"] * 3)
     assert b"qiskit-nmrb demo" in (folder / "demo.png").read_bytes()
-    _check_is_figure((folder / "demo.png").read_bytes())
+    assert _is_figure((folder / "demo.png").read_bytes())
     assert "non-exponential" in (folder / "report.html").read_text(encoding="utf-8")
     assert RBData.read(folder / "data.json").protocol == "standard"
 
@@ -245,7 +270,8 @@ def test_learn_refuses_bad_input_before_it_begins(run, file, lab_files):
     for arguments, words in [
         ((file, "--shots", 500), "gates of each sequence"),
         (lab_files[:1], "--gates"),
-        ((*lab_files, "--report", file), "report"),
+        ((*lab_files, "--report", lab_files[0]), "an input"),
+        ((*lab_files, "--report", lab_files[-1]), "an input"),
         ((*lab_files, "--seed", -1), "seed"),
     ]:
         status, out, error = run("learn", *arguments)

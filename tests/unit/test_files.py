@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from qiskit_nmrb import NMRBError, RBData, diagnose, report
+from qiskit_nmrb import NMRBError, NMRBWarning, RBData, diagnose, report
 from tests.models import STORED
 
 LENGTHS = np.repeat([1, 10, 30, 60], 4)
@@ -52,18 +52,15 @@ def test_an_empty_file_and_a_file_of_the_same_kind_are_replaced(write):
         write(link)
 
 
-def test_files_of_the_first_release_are_replaced_by_their_own_kind_only():
+def test_files_of_the_first_release_are_replaced_with_no_backup():
     data, page, found = Path("data"), Path("page"), diagnose(DATA)
     data.write_bytes((STORED / "data-v1.json").read_bytes())
     page.write_text(OLD_REPORT)
-    with pytest.raises(NMRBError, match="not a qiskit-nmrb data file"):
-        DATA.write(page)
-    with pytest.raises(NMRBError, match="not a qiskit-nmrb report"):
-        report.write_html(found, data)
     DATA.write(data)
     report.write_html(found, page)
     assert len(RBData.read(data)) == 16
     assert "Verdict" in page.read_text("utf-8")
+    assert sorted(os.listdir()) == ["data", "page"]
 
 
 @pytest.mark.parametrize(
@@ -77,22 +74,35 @@ def test_files_of_the_first_release_are_replaced_by_their_own_kind_only():
         b'<!DOCTYPE html>\n<html lang="en">\n<head></head><body>qiskit-nmrb</body></html>',
         OLD_REPORT.encode() + b"<p>My notes</p>",
         (STORED / "result-v1.json").read_bytes(),
+        json.dumps({"version": 99, "format": "qiskit-nmrb"}).encode(),
     ],
-    ids=range(8),
+    ids=range(9),
 )
-def test_other_data_is_never_replaced(write, content):
-    Path("data").write_bytes(content)
+def test_other_data_is_replaced_but_kept_under_a_free_name(write, content):
     Path("link").symlink_to("data")
-    for path in ["data", "link", "absent/../data"]:
-        with pytest.raises(NMRBError, match="would be lost"):
+    Path("data.bak").write_text("taken")
+    for number, path in enumerate(["data", "link", "absent/../data"], 2):
+        Path("data").write_bytes(content)
+        with pytest.warns(NMRBWarning, match=rf"now kept in \S*data\.bak{number}\.$"):
             write(path)
-    assert (Path("data").read_bytes(), sorted(os.listdir())) == (content, ["data", "link"])
+        assert Path(f"data.bak{number}").read_bytes() == content
+        assert b"qiskit-nmrb" in Path("data").read_bytes() != content
+    assert (Path("data.bak").read_text(), len(os.listdir())) == ("taken", 6)
 
 
-def test_a_newer_format_is_not_replaced():
-    Path("data").write_text(json.dumps({"version": 3, "format": "qiskit-nmrb"}))
-    with pytest.raises(NMRBError, match="existing file has format version 3"):
-        DATA.write("data")
+def test_a_file_that_cannot_be_backed_up_is_left_as_it_was(write):
+    file = Path("x" * 253)  # no room for the suffix
+    file.write_text(TABLE)
+    with pytest.raises(NMRBError, match="too long"):
+        write(file)
+    assert (file.read_text(), os.listdir()) == (TABLE, [file.name])
+
+
+@pytest.mark.parametrize("path", ["new/", "new/.", "new/other/.."])
+def test_a_folders_path_never_becomes_a_file(write, path):
+    with pytest.raises(NMRBError, match="folder's path"):
+        write(path)
+    assert os.listdir() == []
 
 
 def test_only_a_regular_file_is_replaced(write):

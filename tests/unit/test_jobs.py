@@ -18,8 +18,8 @@ from qiskit_ibm_runtime.server_side import SamplerV2 as ServerSideSampler
 
 from qiskit_nmrb import CharacterRB, NMRBError, NMRBWarning, NonMarkovianRB, QubitSurvey, groups
 from qiskit_nmrb._core import limits
-from qiskit_nmrb.experiments._cost import instructions, instructions_at_most
-from qiskit_nmrb.experiments._splitting import Place, split
+from qiskit_nmrb.running._cost import instructions, instructions_at_most
+from qiskit_nmrb.running._splitting import Place, split
 from tests.ibm_service import make, no_network  # noqa: F401
 
 pytestmark = pytest.mark.filterwarnings("ignore:The SamplerV2 class is deprecated")
@@ -53,7 +53,8 @@ def test_a_devices_options_reach_it(kind):
     client, _, backend = make()
     own = {"environment": {"job_tags": ["mine"]}, "execution": {"rep_delay": 4e-4}}
     sampler = kind and kind(Batch(backend), own)
-    result = finished(small(), backend, sampler, **OF_DEVICE)
+    with pytest.warns(NMRBWarning, match="init_qubits=False"):
+        result = finished(small(), backend, sampler, **OF_DEVICE)
     sent, job = client.options("job0"), client.jobs["job0"]
     sent = sent.get("execution", sent)
     assert (sent["rep_delay"], sent["init_qubits"], job["max_execution_time"]) == (1e-4, False, 300)
@@ -114,7 +115,7 @@ def test_a_simulator_takes_its_own_options_and_a_devices(kind):
     model = NoiseModel()
     model.add_all_qubit_readout_error(ReadoutError([[0, 1], [1, 0]]))
     options = {"noise_model": model, "method": "density_matrix", "memory": True}
-    result = finished(small(), kind(), **options, **OF_DEVICE)
+    result = finished(small(), kind(), **options, **OF_DEVICE | {"init_qubits": True})
     assert result.data(0)["memory"] == 10 * ["0x1"]
     assert result.jobs()[0].result().results[0].metadata["method"] == "density_matrix"
     for wrong, message in [({"seed_simulatr": 1}, "'seed_simulator'"), ({"meas_level": 1}, "2")]:

@@ -7,7 +7,7 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
-from qiskit_experiments.framework import CompositeAnalysis, ExperimentData, experiment_data
+from qiskit_experiments.framework import CompositeAnalysis, ExperimentData
 from qiskit_experiments.library import StandardRB
 from qiskit_experiments.library.randomized_benchmarking import RBAnalysis
 from qiskit_ibm_runtime import Batch, SamplerV2
@@ -27,14 +27,6 @@ def finished_job():
     job = AerSimulator().run(circuit, shots=7)
     job.result()
     return job
-
-
-def test_a_new_result_equals_a_plain_one_and_leaves_no_trace():
-    before = experiment_data.qiskit_version
-    first, second = (private_parts.new_result(ExperimentData, stock()) for _ in range(2))
-    first.metadata["_source"]["qiskit_version"].clear()
-    assert second.metadata == ExperimentData(experiment=stock()).metadata
-    assert experiment_data.qiskit_version is before
 
 
 def test_waiting_for_jobs():
@@ -70,8 +62,8 @@ def test_fetching_jobs_in_our_own_way():
 def test_finding_and_sorting_the_outcomes_of_jobs():
     result = ExperimentData(job_ids=["first", "second"])
     result.add_data([{"job_id": "second"}, {"job_id": "first", "n": 1}, {"job_id": "first"}])
-    assert private_parts.holds_outcomes_of(result, "second")
-    assert not private_parts.holds_outcomes_of(result, "third")
+    assert private_parts.outcomes_of(result, "second") == [{"job_id": "second"}]
+    assert not private_parts.outcomes_of(result, "third")
     private_parts.sort_outcomes_by_job(result)
     assert result.data() == [{"job_id": "first", "n": 1}, {"job_id": "first"}, {"job_id": "second"}]
 

@@ -30,7 +30,7 @@ from qiskit_nmrb import (
     groups,
     recover,
 )
-from qiskit_nmrb.experiments import _waiting
+from qiskit_nmrb.running import _waiting
 from tests.ibm_service import LOADING_SECONDS, make, no_network, outage  # noqa: F401
 from tests.models import depolarizing, value_of
 

@@ -12,7 +12,7 @@ from qiskit_nmrb.cli import main
 from qiskit_nmrb.inference._pairing import gate_pairs
 from qiskit_nmrb.inference.inner import diagnose_curves
 from qiskit_nmrb.readers._curves import SeveralCurves, chosen_curve
-from qiskit_nmrb.report.inner import check_is_report
+from qiskit_nmrb.report._html import _is_report
 
 M = np.repeat([1, 10, 30, 60, 120, 200], 8)
 MARKUP = "<b>$x"
@@ -71,7 +71,7 @@ def test_text_and_report(book, tmp_path, capsys):
     html = page.read_text("utf-8")
     assert MARKUP not in html
     assert "&lt;b&gt;$x" in html
-    check_is_report(page.read_bytes())
+    assert _is_report(page.read_bytes())
 
 
 def test_two_files_are_paired_by_label(tmp_path, capsys):

@@ -11,7 +11,18 @@ import xarray as xr
 from ..._core import checks, limits
 from ..._core.errors import NMRBError
 from ._files import UNNAMED
-from ._names import CURVE, LENGTH, OUTCOME, REPEAT, ROLES, SEQUENCE, SHOT, axis_role
+from ._names import (
+    CURVE,
+    EXPECTED,
+    LENGTH,
+    ORDER,
+    OUTCOME,
+    REPEAT,
+    ROLES,
+    SEQUENCE,
+    SHOT,
+    axis_role,
+)
 
 Stated = Mapping[Any, str]  # roles by the name or the position of an axis
 
@@ -43,6 +54,7 @@ def _unstacked(array: xr.DataArray, axis: str, names: list[str]) -> xr.DataArray
     attributes = {name: array[name].attrs for name in names}
     index = xr.Coordinates.from_pandas_multiindex(pd.MultiIndex.from_frame(points), "point")
     on_axis = [name for name, values in array.coords.items() if axis in values.dims]
+    on_axis = [name for name in on_axis if name not in (ORDER, EXPECTED)]
     grid = array.drop_vars(on_axis).rename({axis: "point"}).assign_coords(index).unstack("point")
     for name in names:
         grid[name].attrs = attributes[name]
@@ -53,6 +65,7 @@ def as_grid(array: xr.DataArray, stated: Stated) -> xr.DataArray:
     """Return the array with its lengths as an axis. Quantify saves a flat list of points."""
     for axis in map(str, array.dims):
         along = [str(n) for n, one in array.coords.items() if one.dims == (axis,) and n != axis]
+        along = [name for name in along if name not in (ORDER, EXPECTED)]
         lengths = next((name for name in along if stated.get(name) == LENGTH), None)
         if lengths is None:
             continue

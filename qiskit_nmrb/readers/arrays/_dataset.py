@@ -22,7 +22,9 @@ from ._files import UNNAMED, datasets_of
 from ._labelled import from_array
 from ._marks import NPY
 from ._names import (
+    EXPECTED,
     LENGTH,
+    ORDER,
     QUBIT,
     is_derived,
     is_raw,
@@ -43,6 +45,30 @@ _OPTIONS = ("num_qubits", "shots", "values", "outcome", "columns", "axes")
 
 class _NoLengthsError(NMRBError):
     """A group of a file holds something other than RB data."""
+
+
+def _with_order_of_points(dataset: xr.Dataset) -> xr.Dataset:
+    """Return Quantify's list of points with each point's place, which is its time.
+
+    If every setting is batched, the instrument averages over the whole list, and no point is older.
+    """
+    settings = [one for key, one in dataset.variables.items() if re.fullmatch(r"x\d+", str(key))]
+    if len({one.dims for one in settings}) != 1 or settings[0].ndim != 1:
+        return dataset
+    if all(str(one.attrs.get("batched")).lower() in ("1", "true") for one in settings):
+        return dataset
+    return dataset.assign_coords({ORDER: (settings[0].dims, np.arange(settings[0].size))})
+
+
+def _with_expected(dataset: xr.Dataset) -> xr.Dataset:
+    """Return the data set with any variable of expected outcomes as a coordinate."""
+    for name, variable in dataset.variables.items():
+        is_named = columns.role_of(str(name)) == columns.EXPECTED
+        has_numbers = variable.ndim > 0 and variable.dtype.kind in "biuf"
+        if is_named and has_numbers and not np.any(variable.values.astype(float) % 1):
+            others = dataset if name in dataset.dims else dataset.drop_vars([name])
+            return others.assign_coords({EXPECTED: variable.to_base_variable().astype(int)})
+    return dataset
 
 
 def _with_own_names(dataset: xr.Dataset) -> xr.Dataset:
@@ -157,6 +183,8 @@ def _as_table(dataset: xr.Dataset, lengths: xr.DataArray) -> pd.DataFrame | None
     if any(lengths.size in one.shape and one.shape != lengths.shape for one in matrices):
         return None
     arrays |= {str(name): dataset[name].values for name in dataset.coords if name != "index"}
+    if ORDER in arrays:
+        arrays[columns.ORDER] = arrays.pop(ORDER)
     table = {name: array.ravel() for name, array in arrays.items() if array.shape == lengths.shape}
     raw = [name for name in table if is_raw(name, dataset[name])]
     if raw and not any(map(_is_outcome, table)):
@@ -174,7 +202,7 @@ def _from_dataset(
     if _iqm.recognises(dataset):
         check_options(given, ("num_qubits", "shots"), "IQM's data sets")
         return _iqm.from_dataset(dataset)
-    dataset = _with_own_names(dataset)
+    dataset = _with_own_names(_with_order_of_points(dataset))
     stated, named = stated_roles(given.get("axes")), given.get("columns") or {}
     lengths = _lengths(dataset, stated, named.get(columns.LENGTH))
     if not lengths.ndim or not lengths.size:
@@ -186,6 +214,7 @@ def _from_dataset(
     check_options(named, (columns.LENGTH, columns.VALUE), "arrays; --axes names their axes")
     if lengths.ndim > 1:
         raise NMRBError(f"The lengths in {checks.show(lengths.name)} must lie along one axis.")
+    dataset = _with_expected(dataset)
     names = _outcome_names(dataset, lengths, named.get(columns.VALUE))
     shots = _shots_in(dataset)
     if 0 not in stated:

@@ -8,6 +8,7 @@ begins with ``clifford_`` or ``interleaved_``. Layouts that ran at once are list
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -16,6 +17,7 @@ import xarray as xr
 from ..._core import checks
 from ..._core.errors import NMRBError
 from ...data import RBData
+from ...data.inner import PROTOCOL_NAME
 from .._curves import only_curve, read_each
 from .._plausible import starts_high
 
@@ -24,7 +26,11 @@ _NAME = re.compile(
     r"_depth_(?P<length>\d{1,9})_counts_\d+"
 )
 _KINDS = {None: "", "clifford": ", kind=reference", "interleaved": ", kind=interleaved"}
-_BENCHMARKS = ("clifford_rb", "interleaved_clifford_rb", "interleaved_rb")
+_CLIFFORD, _DIRECT = ("clifford_rb", "interleaved_clifford_rb", "interleaved_rb"), "direct_rb"
+_PER_LAYER = (
+    "a step is one random layer of native gates: the decay and the error per step are per layer, "
+    "and not per Clifford."
+)
 
 Entry = tuple[int, float, int, int]  # the length, survival, shots and number of qubits
 
@@ -52,22 +58,36 @@ def _entries(name: re.Match[str], variable: xr.DataArray) -> Iterator[tuple[str,
         yield label, (int(name["length"]), counts[survived].sum() / shots, shots, len(qubits))
 
 
-def _curve(entries: list[Entry]) -> tuple[RBData, str]:
+def _curve(entries: list[Entry], benchmark: str | None) -> tuple[RBData, str]:
     lengths, survival, shots, widths = zip(*sorted(entries))
     data = RBData.from_arrays(lengths, survival, shots, widths[0])
     if not starts_high(data.sequence_lengths, data.survival, data.num_qubits):
         raise NMRBError("Even the shortest circuits do not return to 0, as in Clifford RB.")
+    if benchmark == _DIRECT:
+        warning = f"This is direct RB, in which {_PER_LAYER}"
+        data = replace(data, warnings=(warning,), provenance={PROTOCOL_NAME: "direct"})
+    elif benchmark is None:
+        warning = (
+            "The file cannot show whether this is Clifford RB or direct RB, since IQM saves both "
+            f"alike and the attribute 'benchmark' is missing. In direct RB, {_PER_LAYER}"
+        )
+        data = replace(data, warnings=(warning,), provenance={PROTOCOL_NAME: "Clifford or direct"})
     return data, "IQM Benchmarks' counts of each circuit"
 
 
 def from_dataset(dataset: xr.Dataset) -> tuple[RBData, str]:
     """Return the curve and how it was read, or raise ``SeveralCurves``."""
-    benchmark = str(dataset.attrs.get("benchmark", _BENCHMARKS[0]))
-    if benchmark not in _BENCHMARKS:
-        raise NMRBError(f"This is IQM's benchmark {checks.show(benchmark)}, not Clifford RB.")
+    benchmark = str(dataset.attrs["benchmark"]) if "benchmark" in dataset.attrs else None
+    if benchmark not in (None, _DIRECT, *_CLIFFORD):
+        raise NMRBError(
+            f"This is IQM's benchmark {checks.show(benchmark)}, not Clifford RB or direct RB."
+        )
     curves = defaultdict(list)
     for name in dataset.data_vars:
         if found := _NAME.fullmatch(str(name)):
+            if found["kind"] and benchmark is None:  # only interleaved Clifford RB has this prefix
+                benchmark = _CLIFFORD[1]
             for label, entry in _entries(found, dataset[name]):
                 curves[label].append(entry)
-    return only_curve(*read_each({label: partial(_curve, one) for label, one in curves.items()}))
+    readers = {label: partial(_curve, entries, benchmark) for label, entries in curves.items()}
+    return only_curve(*read_each(readers))

@@ -16,9 +16,12 @@ from ...data import RBData
 from .._curves import only_curve, read_each
 from ._axes import Stated, as_grid, roles_of
 from ._files import UNNAMED
-from ._names import CURVE, LENGTH, PAIR, QUBIT, SEQUENCE, SHOT
+from ._names import CURVE, EXPECTED, LENGTH, ORDER, PAIR, QUBIT, SEQUENCE, SHOT
 from ._outcomes import curve_of
 
+# Axes of sequences that are the outermost loop of the program, and so the order in time: those of
+# Quantum Machines' two-qubit RB, and of QUAlibrate's, whose sequences also share their prefixes.
+_INDEPENDENT_IN_TIME, _RUNS_IN_TIME = ("repeat", "repeats"), ("nb_of_sequences",)
 _OF_ONE_PAIR = ({"control", "target"}, {"c", "t"})
 _TAKEN_APART = (
     "Each qubit was taken for a one-qubit experiment of its own. If the sequences entangled them, "
@@ -103,8 +106,13 @@ def from_array(array: xr.DataArray, stated: Stated, given: Mapping[str, Any]) ->
     checks.integer("The number of curves", math.prod(sizes), 1, limits.CURVES)
     within = {axis: role for axis, role in roles.items() if axis not in apart}
     repeats = axis_of.get(SEQUENCE, "")
-    is_in_order = repeats.lower() in ("repeat", "repeats") and repeats not in stated
-    how = _how(array, roles) + f"; order from {checks.show(repeats)}" * is_in_order
+    are_independent = repeats.lower() in _INDEPENDENT_IN_TIME and repeats not in stated
+    how = _how(array, roles)
+    if ORDER in array.coords:
+        how += "; order from the list of points"
+    elif are_independent or repeats in _RUNS_IN_TIME:
+        array = array.assign_coords({ORDER: (repeats, np.arange(array.sizes[repeats]))})
+        how += f"; order from {checks.show(repeats)}"
 
     def read(place: Mapping[str, int]) -> tuple[RBData, str]:
         part = array.isel(place)
@@ -112,13 +120,11 @@ def from_array(array: xr.DataArray, stated: Stated, given: Mapping[str, Any]) ->
             role: part[axis].values if role != SEQUENCE else np.arange(part.sizes[axis])
             for axis, role in within.items()
         }
-        if "shots" in part.coords and "shots" not in within:
-            coordinates["shots"] = (
-                [within[str(a)] for a in part["shots"].dims],
-                part["shots"].data,
-            )
+        for name in ("shots", ORDER, EXPECTED):
+            if name in part.coords and name not in within:
+                coordinates[name] = ([within[str(a)] for a in part[name].dims], part[name].data)
         plain = xr.DataArray(part.data, coordinates, [*within.values()], part.name, part.attrs)
-        data, meaning = curve_of(plain, num_qubits, given, is_in_order=is_in_order)
+        data, meaning = curve_of(plain, num_qubits, given, has_runs=not are_independent)
         return replace(data, warnings=data.warnings + warnings), f"{how}; {meaning}"
 
     places = [dict(zip(apart, indices)) for indices in itertools.product(*map(range, sizes))]

@@ -18,6 +18,8 @@ LENGTH, SEQUENCE, SHOT, QUBIT, PAIR, OUTCOME, CURVE = ROLES = (
     "curve",
 )
 REPEAT = "repeat"  # of the sequences or of the shots, as the other axes show
+# Coordinates that say something of each value, and are no axes.
+ORDER, EXPECTED = "order of acquisition", "expected outcome"
 
 # The first that matches decides, so "circuit_depth" is a length.
 _AXES = {

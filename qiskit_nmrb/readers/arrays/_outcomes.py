@@ -11,11 +11,12 @@ from ..._core import checks, limits
 from ..._core.errors import NMRBError
 from ...data import RBData
 from ...data.inner import CALIBRATION_MARGIN
+from .._expected import holds_populations, names_a_level, survival_of
 from .._plausible import ends_of, is_upside_down
 from ..tables import _columns as columns
 from ..tables._values import COUNTS, MEANINGS, PERCENT, PROBABILITY, check_has_shots, meaning_of
 from ._axes import holds_states
-from ._names import LENGTH, OUTCOME, QUBIT, SEQUENCE, SHOT, is_state
+from ._names import EXPECTED, LENGTH, ORDER, OUTCOME, QUBIT, SEQUENCE, SHOT, is_state
 
 ASK_FOR_CLASSIFIED = (
     "Classify each shot as 0 or 1 with your readout calibration, and save that as 'state'."
@@ -146,12 +147,11 @@ def _outcomes(array: xr.DataArray, num_qubits: int | None, given: Mapping[str, A
 
 
 def curve_of(
-    array: xr.DataArray, num_qubits: int | None, given: Mapping[str, Any], *, is_in_order: bool
+    array: xr.DataArray, num_qubits: int | None, given: Mapping[str, Any], *, has_runs: bool
 ) -> tuple[RBData, str]:
     """Return the data of an array whose axes are named by their roles, and what it holds.
 
-    The sequences of one index are a run, as they may share a prefix. If ``is_in_order``, the index
-    is the order of acquisition instead.
+    With ``has_runs``, the sequences of one index are a run, as they may share a prefix.
     """
     if array.isnull().all():
         raise NMRBError(f"{checks.show(array.name)} holds no values.")
@@ -165,6 +165,12 @@ def curve_of(
             return None
         return xr.DataArray(values).broadcast_like(grid).transpose(*grid.dims).values[kept]
 
+    def coordinate(name: str) -> Any:
+        if name not in array.coords:
+            return None
+        values = array[name].reset_coords(drop=True)
+        return flat(values.min([axis for axis in values.dims if axis not in grid.dims]))
+
     lengths, share, shots = flat(grid[LENGTH]), flat(grid), flat(outcomes.shots)
     if "shots" in given and np.any(shots != given["shots"]):
         raise NMRBError(f"--shots {given['shots']} differs from what the file records.")
@@ -172,18 +178,30 @@ def curve_of(
         failed = given["outcome"] == "failure"
     else:
         failed = _is_of_failures(str(array.name), outcomes, lengths, share)
-    places = flat(grid[SEQUENCE]) if SEQUENCE in grid.dims else None
+    survival = 1 - share if failed else share
+    leaked = flat(outcomes.leaked) if failed else None
+    expected = coordinate(EXPECTED)
+    if expected is not None and not np.ptp(expected):
+        expected = None
+    if expected is not None:
+        name, qubits = str(array.name), outcomes.num_qubits
+        is_named = is_state(name) or names_a_level(name) or OUTCOME in array.dims
+        if holds_populations(lengths, survival, expected, qubits, named=is_named):
+            survival = survival_of(lengths, survival, expected, leaked, qubits)
     data = RBData.from_arrays(
         lengths,
-        1 - share if failed else share,
+        survival,
         shots,
         outcomes.num_qubits,
-        None if is_in_order else places,
-        order=places if is_in_order else None,
-        leaked=flat(outcomes.leaked) if failed else None,
+        flat(grid[SEQUENCE]) if has_runs and SEQUENCE in grid.dims else None,
+        order=coordinate(ORDER),
+        leaked=leaked,
+        expected=expected,
     )
     if not kept.all():
         data = replace(data, warnings=(f"{np.count_nonzero(~kept)} empty value(s) were skipped.",))
+    if expected is not None:
+        return data, f"{outcomes.meaning}, where the outcome in 'expected' survives"
     if SHOT in array.dims:
         return data, f"{outcomes.meaning}, where {0 if failed else 1} survives"
     return data, meaning_of(outcomes.meaning, failed)

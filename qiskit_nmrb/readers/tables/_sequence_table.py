@@ -15,6 +15,7 @@ from ...sequences.inner import Recorded, recorded
 from .._labels import label_of
 from . import _columns as names
 from ._cells import LONG, Table
+from ._expected_column import expected_outcomes, with_expected
 from ._extras import with_extra_columns, with_extras
 from ._grids import SEPARATORS, Grid, Opening, of_lines, unfinished_line
 from ._options import TableOptions
@@ -107,6 +108,7 @@ def _sequences(
         durations=options.durations,
         idle=0 if options.idle is None else options.idle,
         group=group,
+        expected=expected_outcomes(reader, rows),
         place=lambda index: f"The sequence on line {lines[index]}",
     )
     return rows, cells, found
@@ -126,15 +128,17 @@ def _from_table(
     flat, meaning, outcomes = read_outcomes(reader, None, columns, titles, shots)
 
     rows, cells, found = _sequences(reader, column, flat["line"].tolist(), group)
-    check_one_curve(reader, flat | {"length": found.sequences.lengths})
+    lengths, num_qubits = found.sequences.lengths, found.sequences.design.group.num_qubits
+    as_survival = with_expected(reader, flat, lengths, titles, num_qubits)
+    check_one_curve(reader, as_survival | {"length": lengths})
     if outcomes is not None:
-        num_qubits = found.sequences.design.group.num_qubits
-        outcomes = outcomes._replace(lengths=found.sequences.lengths, num_qubits=num_qubits)
+        outcomes = outcomes._replace(lengths=lengths, num_qubits=num_qubits)
     flat = with_extra_columns(reader, flat, outcomes)
     reader.note_unused()
     lines = flat["line"].tolist()
     if len(lines) < len(rows):
         rows, cells, found = _sequences(reader, column, lines, group)
+    flat = with_expected(reader, flat, found.sequences.lengths, titles, num_qubits)
     if length_column is not None:
         stated = reader.numbers([length_column], True)[0, rows]
         _check_lengths(stated, found.sequences.lengths, lines, reader.name(length_column))

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from ..._core.errors import NMRBError
+from .._expected import names_a_level
 from .._numbers import is_missing
 from . import _columns as names
 from ._cells import count, first_places, joined, numbered, occurrences
@@ -142,7 +143,8 @@ def _sequences(
 def _surviving_bit(reader: ColumnReader, index: int) -> str | None:
     """Return the bit that means survival, if the user or the column's name says what 1 means."""
     role = names.outcome_role(reader.table.header[index])
-    if role is None and reader.free(names.EXPECTED):
+    is_state = role is None or names_a_level(reader.table.header[index])
+    if is_state and reader.free(names.EXPECTED):
         return None
     if reader.options.outcome is not None:
         return "0" if reader.options.outcome == "failure" else "1"

@@ -12,6 +12,7 @@ from ...data import RBData
 from . import _columns as names
 from ._cells import LONG, RUNS, WIDE, Table
 from ._doubts import check_runs, warn_of_duplicates
+from ._expected_column import with_expected
 from ._extras import Entries, with_extra_columns, with_extras
 from ._grids import Grid
 from ._layout import find_tables
@@ -140,13 +141,14 @@ def _entries(reader: ColumnReader) -> tuple[Entries, int, str]:
         columns = value_columns(reader, shots is not None)
         titles = [table.header[index] for index in columns]
     flat, meaning, outcomes = read_outcomes(reader, lengths, columns, titles, shots)
-    check_one_curve(reader, flat)
+    check_one_curve(reader, with_expected(reader, flat, flat["length"], titles, qubits))
     warn_of_duplicates(table, flat)
     if outcomes is None:
         check_runs(table, flat)
     else:
         outcomes = outcomes._replace(num_qubits=qubits)
     flat = with_extra_columns(reader, flat, outcomes)
+    flat = with_expected(reader, flat, flat["length"], titles, qubits)
     flat = with_spread(reader, flat, outcomes)
     reader.note_unused()
     del flat["line"]
@@ -168,6 +170,7 @@ def _from_table(table: Table, options: TableOptions, *, keep_order: bool) -> tup
         flat.get("run"),
         order=flat.get("order"),
         leaked=flat.get(names.LEAKED),
+        expected=flat.get(names.EXPECTED),
     )
     data = replace(with_extras(data, flat), warnings=tuple(table.warnings))
     return data, "; ".join([_SHAPES[table.layout], *reader.notes, meaning])

@@ -1,6 +1,6 @@
 """Putting jobs' outcomes into a result: each job once, in the order of submission."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -13,10 +13,8 @@ from qiskit_experiments.framework import ExperimentData
 from .._core import checks, private_parts
 from .._core.errors import NMRBError, warn
 from ..readers.inner import JOB_TIMES_KEY
-from ._job_times import running_times, start_job_times, submission_time
+from ._job_times import add_chunk_times, running_times, start_job_times, submission_time
 from ._waiting import result_of
-
-_KEPT = "The other jobs' data is kept and analysed."
 
 
 @dataclass(frozen=True)
@@ -51,26 +49,37 @@ def prepare(result: ExperimentData) -> None:
     private_parts.fetch_jobs_with(result, _collect)
 
 
-def _collect(result: ExperimentData, job: Any) -> bool:
-    """Add a job's outcomes, and report success regardless: a failure would cancel the analysis."""
-    if private_parts.holds_outcomes_of(result, job.job_id()):
-        return True
+def _fetch(result: ExperimentData, job: Any) -> Download | None:
+    """Wait for a job and add its outcomes to a result. A job that gives none gets a warning."""
     try:
         job_result = result_of(job)
         private_parts.add_job_result(result, job_result, job.job_id())
     except Exception as error:  # a job can fail in any way that its provider can
         warn_of_loss(job.job_id(), error)
+        return None
+    outcomes = private_parts.outcomes_of(result, job.job_id())
+    add_chunk_times(outcomes, job_result)
+    return Download(job, outcomes, running_times(job, job_result))
+
+
+def _collect(result: ExperimentData, job: Any) -> bool:
+    """Add a job's outcomes, and report success regardless: a failure would cancel the analysis."""
+    if private_parts.outcomes_of(result, job.job_id()):
         return True
-    private_parts.sort_outcomes_by_job(result)
-    if times := running_times(job, job_result):
-        result.metadata[JOB_TIMES_KEY][job.job_id()] = times
-    result.end_datetime = datetime.now()
+    if (download := _fetch(result, job)) is not None:
+        private_parts.sort_outcomes_by_job(result)
+        if download.times is not None:
+            result.metadata[JOB_TIMES_KEY][job.job_id()] = download.times
+        result.end_datetime = datetime.now()
     return True
 
 
 def warn_of_loss(job_id: str, error: Exception) -> None:
     """Say that a result will lack a job."""
-    warn(f"Job {job_id} gave no outcomes ({error}). {_KEPT}")
+    warn(
+        f"Job {job_id} gave no outcomes ({error}). The other jobs' data is kept and analysed. If "
+        "only the request failed, the job is still there, and recover or rebuild can fetch it."
+    )
 
 
 def downloaded(jobs: Any) -> list[Download]:
@@ -96,14 +105,7 @@ def downloaded(jobs: Any) -> list[Download]:
 
 
 def _download(job: Any) -> Download | None:
-    holder = private_parts.new_result(ExperimentData, None)
-    try:
-        job_result = result_of(job)
-        private_parts.add_job_result(holder, job_result, job.job_id())
-    except Exception as error:  # a job can fail in any way that its provider can
-        warn_of_loss(job.job_id(), error)
-        return None
-    return Download(job, holder.data(), running_times(job, job_result))
+    return _fetch(ExperimentData(), job)
 
 
 def _same_shots(first: Download, second: Download) -> bool:
@@ -115,9 +117,9 @@ def _same_shots(first: Download, second: Download) -> bool:
     )
 
 
-def circuit_metadata(downloads: Sequence[Download]) -> list[dict[str, Any]]:
-    """Return the metadata of every circuit."""
-    return [outcome.get("metadata", {}) for one in downloads for outcome in one.outcomes]
+def circuit_metadata(outcomes: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Return the metadata of each outcome's circuit."""
+    return [outcome.get("metadata", {}) for outcome in outcomes]
 
 
 def in_order_of_submission(downloads: Sequence[Download]) -> list[Download]:
@@ -126,7 +128,7 @@ def in_order_of_submission(downloads: Sequence[Download]) -> list[Download]:
     def first_place(download: Download) -> int:
         parts = [
             part
-            for metadata in circuit_metadata([download])
+            for metadata in circuit_metadata(download.outcomes)
             for part in metadata.get("composite_metadata", [metadata])
         ]
         return min((part["order"] for part in parts), default=0)

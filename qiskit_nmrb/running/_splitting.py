@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 
-from .._core import limits
+from .._core import checks, limits
 from .._core.errors import NMRBError, warn
 from ._cost import JOB_OVERHEAD, circuit_seconds, instructions, instructions_at_most
-from ._run_options import RunOptions, is_aer, is_remote
+from ._options import RunOptions, is_aer, is_remote
 
 TIME_FILLED = 0.8  # of a job's allowed time, since the estimate omits resets and the like
 
@@ -31,6 +31,16 @@ def places_of(metadata: Mapping[str, Any]) -> set[Place]:
     members = metadata.get("composite_index", [0])
     parts = metadata.get("composite_metadata", [metadata])
     return {Place(n, part["xval"], part.get("setting")) for n, part in zip(members, parts)}
+
+
+def circuits_per_job(shots: int, stated: int | None) -> int:
+    """Return the most circuits in a job, given any limit of the backend or the user."""
+    if shots > limits.JOB_EXECUTIONS:
+        raise NMRBError(
+            f"shots={shots:,} is past the limit of {limits.JOB_EXECUTIONS:,} executions a job."
+        )
+    most = limits.JOB_EXECUTIONS // shots
+    return min(checks.integer("max_circuits", stated), most) if stated else most
 
 
 def planned_jobs(

@@ -8,7 +8,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 
-from ._run_options import RunOptions, configured
+from ._options import RunOptions, configured
 
 JOB_OVERHEAD = 2.0  # the seconds that IBM takes to load a job
 _REP_DELAY = 250e-6  # IBM's default wait between shots

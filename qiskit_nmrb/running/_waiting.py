@@ -11,34 +11,39 @@ LOG = logging.getLogger("qiskit_nmrb")
 FIRST_PAUSE = 0.5  # seconds; it doubles with each failure
 LONGEST_PAUSE = 60.0
 ATTEMPTS = 5  # for a fault that waiting is unlikely to mend
-DOWNLOAD_ATTEMPTS = 16  # for a finished job's result during an outage: about nine minutes
+DOWNLOAD_ATTEMPTS = 16  # to download a result or to cancel, in an outage: about nine minutes
 
 _FAILED = ("ERROR", "CANCELLED")
 _PENDING = ("INITIALIZING", "VALIDATING", "QUEUED", "RUNNING")
 _REFUSALS = set(range(400, 500)) - {408, 429}  # HTTP codes, but for "timeout" and "slow down"
+_NOT_AUTHORIZED = 401
+
+
+def pause_after(failures: int) -> None:
+    """Wait before a request is repeated; the longer, the more earlier failures there were."""
+    sleep(min(FIRST_PAUSE * 2 ** min(failures, 30), LONGEST_PAUSE))
 
 
 def result_of(job: Any) -> Any:
     """Return a job's result. No outage ends the wait before the job's status is final."""
-    pause, failures = FIRST_PAUSE, 0
+    attempt = failures = 0
     while True:
         try:
             return job.result()
         except Exception as error:  # a job can fail in any way that its provider can
-            status = _status(job)
+            status = status_of(job)
             if status in _FAILED or not hasattr(job, "status"):
                 raise
-            is_outage = _is_outage(error)
-            may_be_running = status in _PENDING or (is_outage and status != "DONE")
+            may_be_running = status in _PENDING or (is_outage(error) and status != "DONE")
             if not may_be_running:
                 failures += 1
-            if failures >= (DOWNLOAD_ATTEMPTS if is_outage else ATTEMPTS):
+            if failures >= (DOWNLOAD_ATTEMPTS if is_outage(error) else ATTEMPTS):
                 raise
             LOG.warning(
                 "A request for job %s failed, and will be repeated: %s", job.job_id(), error
             )
-        sleep(pause)
-        pause = min(2 * pause, LONGEST_PAUSE)
+        pause_after(attempt)
+        attempt += 1
 
 
 def repeated(request: Callable[[], T]) -> T:
@@ -47,13 +52,14 @@ def repeated(request: Callable[[], T]) -> T:
         try:
             return request()
         except Exception as error:
-            if not _is_outage(error):
+            if not is_outage(error):
                 raise
-        sleep(FIRST_PAUSE * 2**attempt)
+        pause_after(attempt)
     return request()
 
 
-def _status(job: Any) -> str | None:
+def status_of(job: Any) -> str | None:
+    """Return the name of a job's status, or ``None`` if the request for it fails."""
     try:
         status = job.status()
     except Exception:
@@ -61,12 +67,25 @@ def _status(job: Any) -> str | None:
     return str(getattr(status, "name", status))
 
 
-def _is_outage(error: BaseException | None) -> bool:
-    """Return whether the network or the server failed. The runtime may wrap that in its own."""
+def _http_status(error: BaseException) -> int | None:
+    """Return the HTTP code that an error carries, itself or in its response."""
+    from qiskit_ibm_runtime.exceptions import IBMNotAuthorizedError
+
+    if isinstance(error, IBMNotAuthorizedError):
+        return _NOT_AUTHORIZED
+    of_response = getattr(getattr(error, "response", None), "status_code", None)
+    return getattr(error, "status_code", of_response)
+
+
+def is_outage(error: BaseException | None) -> bool:
+    """Return whether the network or the server failed. The runtime may wrap that in its own.
+
+    The errors of ``requests`` are all ``OSError``, refusals included, so the HTTP code comes first.
+    """
     while error is not None:
-        if hasattr(error, "status_code"):
-            return error.status_code not in _REFUSALS
+        if (code := _http_status(error)) is not None:
+            return code not in _REFUSALS
         if isinstance(error, OSError):
             return True
-        error = error.__context__
+        error = error.__cause__ or error.__context__
     return False

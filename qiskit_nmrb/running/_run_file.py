@@ -58,7 +58,7 @@ def restored(experiment: Any) -> Any:
         raise NMRBError(f"The experiment cannot be saved in recovery_file: {error}") from error
 
 
-def _refuse_to_replace(content: bytes) -> None:
+def _refuse_to_replace(content: bytes) -> bool:
     raise NMRBError(
         "recovery_file exists, and may be all that leads to another run's jobs. Choose another "
         "name, or remove the file first."
@@ -90,15 +90,18 @@ class RunFile:
 
     def update(self, job_ids: list[str]) -> None:
         """Record the jobs that are submitted."""
-        files.write_atomically(self.path, self._content(job_ids), self._check_is_ours)
+        files.write_atomically(self.path, self._content(job_ids), self._refuse_unless_own)
 
     def _content(self, job_ids: list[str]) -> bytes:
         header = {"format": NAME, "version": VERSION, "written_by": __version__}
         return json.dumps(header | vars(replace(self._record, job_ids=job_ids))).encode()
 
-    def _check_is_ours(self, content: bytes) -> None:
+    def _refuse_unless_own(self, content: bytes) -> bool:
         if self._record.job_tag.encode() not in content:
-            raise files.other_data("this run's recovery file")
+            raise NMRBError(
+                "The file is no longer this run's recovery file, so its content would be lost."
+            )
+        return True
 
 
 def read(path: object) -> RunRecord:

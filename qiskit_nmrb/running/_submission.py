@@ -8,8 +8,8 @@ from typing import Any
 
 from .._core import files
 from .._core.errors import NMRBError, warn
+from ._options import is_remote
 from ._run_file import RunFile
-from ._run_options import is_remote
 from ._waiting import LOG
 
 

@@ -24,6 +24,12 @@ _ON_SAMPLER = {
 }
 _AER_RUN_ARGUMENTS = ("parameter_binds", "basis_gates")
 _ABSENT = object()
+NO_RESET = (
+    "With init_qubits=False the qubits are not reset between shots, so each circuit starts in "
+    "what is left of the previous one's state. The analysis assumes a fresh state: the contrast "
+    "is lost, and the error rate and the verdict may be wrong. Use it only with a rep_delay of "
+    "many times T1."
+)
 
 
 @dataclass(frozen=True)
@@ -32,6 +38,8 @@ class RunOptions:
 
     Attributes:
         shots: The shots of each circuit.
+        states_shots: Whether the run states them, and does not leave them to the sampler.
+        resets_qubits: Whether a device resets the qubits before each shot.
         rep_delay: The seconds between shots, or ``None`` for the device's default.
         max_execution_time: The seconds after which IBM cancels a job, if the user set them.
         for_sampler: The options of a device that the run states.
@@ -39,6 +47,8 @@ class RunOptions:
     """
 
     shots: int
+    states_shots: bool
+    resets_qubits: bool
     rep_delay: float | None
     max_execution_time: int | None
     for_sampler: dict[str, Any]
@@ -106,7 +116,18 @@ def checked_run_options(
     longest = stated("max_execution_time") or sampler_option(
         sampler, "environment", "max_execution_time"
     )
-    return RunOptions(shots, stated("rep_delay"), longest or None, of_device, for_backend)
+    resets_qubits = stated("init_qubits") != 0
+    if not resets_qubits:
+        warn(NO_RESET)
+    return RunOptions(
+        shots=shots,
+        states_shots="shots" in given,
+        resets_qubits=resets_qubits,
+        rep_delay=stated("rep_delay"),
+        max_execution_time=longest or None,
+        for_sampler=of_device,
+        for_backend=for_backend,
+    )
 
 
 def sampler_with(sampler: Any, options: Mapping[str, Any], tag: str | None) -> Any:
@@ -167,10 +188,11 @@ def _checked_for_device(given: Mapping[str, Any], backend: Any) -> dict[str, Any
     if "rep_delay" in options:
         allowed = configured(backend, "rep_delay_range") or [0]
         options["rep_delay"] = checks.number("rep_delay", options["rep_delay"], *allowed)
-    if "init_qubits" in options and options["init_qubits"] not in (True, False):
-        raise NMRBError(
-            f"init_qubits must be True or False; got {checks.show(options['init_qubits'])}."
-        )
+    if "init_qubits" in options:
+        resets = options["init_qubits"]
+        if resets not in (True, False):
+            raise NMRBError(f"init_qubits must be True or False; got {checks.show(resets)}.")
+        options["init_qubits"] = bool(resets)
     if "max_execution_time" in options:
         seconds = options["max_execution_time"]
         options["max_execution_time"] = checks.integer("max_execution_time", seconds)

@@ -1,0 +1,61 @@
+"""Files in which some sequences should end in another outcome than 0…0."""
+
+import re
+
+import numpy as np
+
+from .._core.errors import NMRBError
+from ._plausible import is_upside_down, starts_high
+
+_LEVEL = re.compile(
+    r"(?<![a-z])(p|prob|probability|pop|population|counts?|n)[\W_]*(0+|1|g|e)(?![a-z\d])"
+    r"|ground|excited|zeros|(?<![a-z])ones"
+)
+
+
+def names_a_level(name: str) -> bool:
+    """Return whether values of this name are of one fixed outcome, as p1 is and survival is not."""
+    return bool(_LEVEL.search(name.casefold()))
+
+
+def holds_populations(
+    lengths: np.ndarray, values: np.ndarray, expected: np.ndarray, num_qubits: int, *, named: bool
+) -> bool:
+    """Return whether values that were read as a survival are the population of 0…0 in every entry.
+
+    Args:
+        lengths: Each entry's length.
+        values: Each entry's value.
+        expected: Each entry's expected outcome, of which some are not 0.
+        num_qubits: The number of benchmarked qubits.
+        named: Whether the file's name for the values says so.
+    """
+    is_flipped = expected != 0
+    if named and not is_flipped.all():
+        return True
+    if not is_upside_down(lengths[is_flipped], values[is_flipped], num_qubits):
+        return False
+    return is_flipped.all() or starts_high(lengths[~is_flipped], values[~is_flipped], num_qubits)
+
+
+def survival_of(
+    lengths: np.ndarray,
+    populations: np.ndarray,
+    expected: np.ndarray,
+    leaked: np.ndarray | None,
+    num_qubits: int,
+) -> np.ndarray:
+    """Return the share of shots that gave the expected outcome, from the population of 0."""
+    if num_qubits > 1:
+        raise NMRBError(
+            "The values are of the outcome 0…0, but 'expected' names other outcomes too. Give the "
+            "counts of every outcome, or each sequence's share of its expected one as 'survival'."
+        )
+    excited = 1 - populations - (0 if leaked is None else leaked)
+    survival = np.where(expected == 0, populations, excited)
+    if is_upside_down(lengths, survival, num_qubits):
+        raise NMRBError(
+            "Even the shortest sequences do not give the outcome in 'expected'. It must be the "
+            "outcome that each sequence should give, 0 or 1, and not the ideal value of a column."
+        )
+    return survival
