@@ -34,6 +34,7 @@ bench: $(VENV)/has-package
 studies: $(VENV)/has-package
 	$(BIN)/python -m benchmarks.designs > benchmarks/results/designs.md
 	$(BIN)/python -m benchmarks.calibration > benchmarks/results/calibration.md
+	$(BIN)/python -m benchmarks.evidence > benchmarks/results/evidence.md
 	$(BIN)/python -m benchmarks.drift > benchmarks/results/drift.md
 	$(BIN)/python -m benchmarks.table_guesses > benchmarks/results/table_guesses.md
 	$(BIN)/python -m benchmarks.layers > benchmarks/results/layers.md

@@ -14,7 +14,8 @@ from qiskit_experiments.library.randomized_benchmarking import RBAnalysis
 from benchmarks.common import print_table, trials_argument, workers
 from qiskit_nmrb import MemoryNoise, diagnose, groups, noise, plan, theory
 from qiskit_nmrb.groups.inner import algebra_of
-from qiskit_nmrb.inference._diagnose import _by_irrep, judge
+from qiskit_nmrb.inference._irreps import mean_over_irreps
+from qiskit_nmrb.inference.inner import judge
 from qiskit_nmrb.sequences._character import character_design
 from qiskit_nmrb.sequences._design import averaged_design, standard_design
 from tests.models import (
@@ -86,9 +87,7 @@ def memoryless_cell(name, trials, cell):
             data = replace(data, order=np.random.default_rng(seed).permutation(len(data)))
         found = judge(data)
         alarms += found.verdict in ALARMS
-        decays.append(
-            _by_irrep(data, found.findings)[2] if data.irreps else found.findings[0].decay
-        )
+        decays.append(mean_over_irreps(data, [one.decay for one in found.findings]))
         if number < STOCK_TRIALS and algebra_of(design.group).is_two_design:
             stock.append(stock_decay(data))
     row = [kind, "shared" if shared else "independent", samples, f"{alarms / trials:.1%}"]

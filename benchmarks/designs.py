@@ -16,6 +16,7 @@ RATES = {
     "misblamed": '"Levels off", "wrong outcome"',
     "drift warning": "Warned of drift",
     "inconclusive": "Inconclusive",
+    "no rate": "No rate",
 }
 
 
@@ -65,14 +66,16 @@ def trial(number):
     found = diagnose(outcomes(design, rng))
     error, truth = found.error_per_step, design.error
     has_moved = design.floors.mean() * (1 - 2.0**-design.num_qubits) > 0.1
+    other_warnings = set(found.warning_codes) - {"floor_assumed"}  # which most short curves get
     row = groups_of(design) | {
         "alarm": found.verdict in ALARMS,
         "covered": error.low <= truth <= error.high,
-        "silent": not (error.low / 3 <= truth <= 3 * error.high or found.warnings),
+        "silent": not (error.low / 3 <= truth <= 3 * error.high or other_warnings),
         "misblamed": "wrong outcome" in found.summary
         or ("levels off" in found.summary and not has_moved),
-        "drift warning": any("drifted" in warning for warning in found.warnings),
+        "drift warning": "drift" in found.warning_codes,
         "inconclusive": found.verdict == "inconclusive",
+        "no rate": np.isnan(error.value),
         "width": (error.high - error.low) / truth,
     }
     if found.verdict == "exponential" and design.drift is None and number % 4 == 0:

@@ -145,7 +145,7 @@ def one_trial(name, seed, learns):
     error = found.error_per_step
     pooled = diagnose(RBData.from_arrays(data.sequence_lengths, data.survival, data.shots))
     return {
-        "Drift warning": any("drifted" in warning for warning in found.warnings),
+        "Drift warning": bool({"drift", "fast_drift"} & set(found.warning_codes)),
         "Alarm": found.verdict in ALARMS,
         '"inconclusive"': found.verdict == "inconclusive",
         "Error covered": None if truth is None else error.low <= truth <= error.high,

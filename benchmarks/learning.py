@@ -94,7 +94,7 @@ def one_trial(name, seed):
         coupling_limit=learned.coupling_limit,
         curve_deviates=diagnose(data).verdict in ALARMS,
         budget=dict(learned.budget),
-        warned=any("predict nothing" in warning for warning in learned.warnings),
+        warned="gates_predict_nothing" in learned.warning_codes,
         covered=coverage(learned, name) if name in MODELS else None,
         forecast_holds=forecast_holds(learned, name) if name in MODELS else None,
     )

@@ -15,15 +15,19 @@ import socket
 from datetime import UTC, datetime
 from functools import cache
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
 import qiskit_ibm_runtime
+import requests
 from ibm_quantum_schemas.common import CompressedTensorModel
 from ibm_quantum_schemas.executor import version_2_0 as schema
 from qiskit.primitives import BitArray, DataBin, PrimitiveResult, SamplerPubResult
 from qiskit_ibm_runtime import IBMBackend, QiskitRuntimeService
 from qiskit_ibm_runtime.api.exceptions import RequestsApiError
+from qiskit_ibm_runtime.api.session import RetrySession
+from qiskit_ibm_runtime.exceptions import IBMNotAuthorizedError
 from qiskit_ibm_runtime.execution_span import ExecutionSpans, SliceSpan
 from qiskit_ibm_runtime.json import RuntimeDecoder, RuntimeEncoder
 from qiskit_ibm_runtime.utils.backend_decoder import configuration_from_server_data
@@ -74,6 +78,16 @@ def outage():
     return RequestsApiError("503 Service Unavailable", status_code=503)
 
 
+def not_authorized():
+    """Return what the runtime's own session raises when the server answers 401."""
+    response = requests.Response()
+    response.status_code = 401
+    answer = mock.patch.object(requests.Session, "request", return_value=response)
+    with answer, pytest.raises(IBMNotAuthorizedError) as caught:
+        RetrySession("https://stand-in.invalid").get("/jobs")
+    return caught.value
+
+
 @cache
 def _snapshot(name, kind):
     return (SNAPSHOTS / name / f"{kind}_{name}.json").read_text()
@@ -92,10 +106,12 @@ class Client:
             generator that the job's number seeds. The circuits may have lost their metadata.
         hook: ``hook(event, detail)`` is called on each request, and fails it by raising. The events
             "submit" and "accepted" come before and after a job is stored, with its number;
-            "status", "results" and "metrics" come with its ID; "list" comes with the tags.
+            "status", "results", "metrics" and "cancel" come with its ID; "list" comes with the
+            tags.
         timing: Where a job's times are told: "result" (and metrics), "metrics", or ``None``.
         jobs: Each job by its ID, "job0", "job1", …, as plain JSON. Its "status" can be set to
             "Queued", "Running", "Completed", "Failed" or "Cancelled".
+        chunks: Into how many parts of its circuits each job is cut, which run one after another.
         first_status: The status of a new job.
         downloads: The job's ID for each result that was sent.
     """
@@ -110,6 +126,7 @@ class Client:
         self.configuration = json.loads(_snapshot(name, "conf"))
         self.properties = json.loads(_snapshot(name, "props"))
         self.jobs = {}
+        self.chunks = 1
         self.first_status = "Completed"
         self.downloads = []
 
@@ -190,6 +207,7 @@ class Client:
         return {"jobs": matches[skip : skip + limit], "count": len(matches)}
 
     def job_cancel(self, job_id):
+        self.hook("cancel", job_id)
         self.jobs[job_id]["status"] = "Cancelled"
 
     def job_metadata(self, job_id):
@@ -237,6 +255,12 @@ class Client:
             job["result"] = run(job_id, np.random.default_rng(job["number"]))
         return job["result"]
 
+    def _chunks(self, job_id, circuits):
+        """Return the start, stop and circuits of each chunk. One chunk is told as two halves."""
+        parts = np.array_split(np.arange(circuits), self.chunks) * (2 if self.chunks == 1 else 1)
+        edges = [*map(_moment, np.linspace(*self.times(job_id), len(parts) + 1))]
+        return [(edges[n], edges[n + 1], part.tolist()) for n, part in enumerate(parts)]
+
     def _run_sampler(self, job_id, rng):
         """Run a job of the server-side sampler."""
         results = []
@@ -250,10 +274,15 @@ class Client:
             results.append(SamplerPubResult(DataBin(**registers), metadata))
         metadata = {}
         if self.timing == "result":
-            start, stop = (_moment(time).replace(tzinfo=None) for time in self.times(job_id))
-            metadata["execution"] = {
-                "execution_spans": ExecutionSpans([SliceSpan(start, stop, {})])
-            }
+            spans = [
+                SliceSpan(
+                    start.replace(tzinfo=None),
+                    stop.replace(tzinfo=None),
+                    {index: ((shots,), slice(0, shots)) for index in indices},
+                )
+                for start, stop, indices in self._chunks(job_id, len(results))
+            ]
+            metadata["execution"] = {"execution_spans": ExecutionSpans(spans)}
         return json.dumps(PrimitiveResult(results, metadata), cls=RuntimeEncoder)
 
     def _run_executor(self, job_id, rng):
@@ -271,11 +300,14 @@ class Client:
         ]
         chunks = []
         if self.timing == "result":
-            start, stop = self.times(job_id)
-            middle = (start + stop) / 2
+            whole = {"size": 1, "permutation": [], "element_range": (0, 1, 1)}
             chunks = [
-                schema.ChunkSpan(start=_moment(first), stop=_moment(last), parts=[])
-                for first, last in [(start, middle), (middle, stop)]
+                schema.ChunkSpan(
+                    start=start,
+                    stop=stop,
+                    parts=[schema.ChunkPart(idx_item=index, **whole) for index in indices],
+                )
+                for start, stop, indices in self._chunks(job_id, len(items))
             ]
         return schema.QuantumProgramResultModel(
             data=items,

@@ -30,10 +30,11 @@ def checked_columns(
     if order is not None:
         times = checks.number_array("order", _unpacked(order), -1e300, 1e300)
         order = np.unique(times, return_inverse=True)[1]
+    run_numbers, run_ranks = _run_numbers(runs)
     columns: dict[str, Any] = {
         "survival": fractions,
         "shots": shots,
-        "runs": _run_numbers(runs),
+        "runs": run_numbers,
         "order": order,
         "leaked": None if leaked is None else _fractions("leaked", leaked),
     }
@@ -43,7 +44,7 @@ def checked_columns(
                 f"{name} must have one entry for each of the {count} in lengths; "
                 f"got {np.size(column)}."
             )
-    return {"sequence_lengths": each_length, **columns}
+    return {"sequence_lengths": each_length, "_run_ranks": run_ranks, **columns}
 
 
 def checked_expected(expected: Any, count: int, num_qubits: int) -> np.ndarray | None:
@@ -76,21 +77,20 @@ def _unpacked(values: Any) -> Any:
     )
 
 
-def _run_numbers(runs: Any) -> np.ndarray | None:
+def _run_numbers(runs: Any) -> tuple[np.ndarray | None, np.ndarray | None]:
+    """Return each entry's run, numbered as they appear, and the rank of each run's label."""
     if runs is None:
-        return None
+        return None, None
     import pandas as pd
 
     labels = (
         runs if isinstance(runs, np.ndarray) and runs.ndim == 1 else checks.listed("runs", runs)
     )
     try:
-        column = pd.Series(labels)
-        # In sorted order, two sets of data with the same labels number their runs alike.
-        is_sortable = not pd.api.types.infer_dtype(column).startswith("mixed")
-        numbers = pd.factorize(column, sort=is_sortable)[0]
+        numbers, distinct = pd.factorize(pd.Series(labels))
     except TypeError as error:
         raise NMRBError(f"runs must be a flat list of labels; got {checks.show(runs)}.") from error
     if numbers.min(initial=0) < 0:
         raise NMRBError("runs must have a label for every entry; one is None or NaN.")
-    return numbers
+    can_be_sorted = not distinct.inferred_type.startswith("mixed")
+    return numbers, distinct.argsort().argsort() if can_be_sorted else None

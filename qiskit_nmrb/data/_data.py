@@ -90,6 +90,7 @@ class RBData:
     _survival_if_leaked: float = 0.0  # the chance that a leaked shot was counted as survived
     _label: str | None = None  # of what ``survival`` holds, if that is something else
     expected: np.ndarray | None = None
+    _run_ranks: np.ndarray | None = None  # of each run's label, by the run's number
 
     @classmethod
     def from_arrays(
@@ -302,7 +303,7 @@ class RBData:
         ``survival_if_leaked`` gives the chance of that.
         """
         columns = {"length": self.sequence_lengths, "survival": self.survival, "shots": self.shots}
-        columns |= {"run": self.runs, "order": self.order}
+        columns |= {"run": self._ranked_runs, "order": self.order}
         columns |= {"leaked": self.leaked, "purity": self.purity}
         if self.expected is not None:
             columns["expected"] = np.array(
@@ -352,6 +353,12 @@ class RBData:
         columns["_slices"] = self._valid_slices and self._valid_slices.take(indices)
         return replace(self, **columns)
 
+    @property
+    def _ranked_runs(self) -> np.ndarray | None:
+        """The runs, numbered in the order of their labels, which two files with those share."""
+        runs, ranks = self.runs, self._run_ranks
+        return runs if runs is None or ranks is None or runs.max() >= len(ranks) else ranks[runs]
+
     @cached_property
     def _valid_slices(self) -> Slices | None:
         """The slices, unless the outcomes have been replaced by others."""
@@ -383,10 +390,12 @@ class RBData:
             )
         signal, gain = self._signal_and_gain
         strata = Strata.of(self.sequence_lengths, self.expected)
+        if strata is not None:
+            signal = strata.balanced(signal)
+        runs = self._ranked_runs
+        cells = Cells(self.sequence_lengths, signal, self.survival, gain, self.shots, runs)
         if strata is None:
-            return Cells(self.sequence_lengths, signal, self.survival, gain, self.shots, self.runs)
-        signal = strata.balanced(signal)
-        cells = Cells(self.sequence_lengths, signal, self.survival, gain, self.shots, self.runs)
+            return cells
         return cells.around_means(np.where(strata.is_stratified, len(strata.outcomes), 1))
 
     @property

@@ -44,7 +44,7 @@ def write_data(data: RBData, path: Any) -> None:
     columns = {
         "length": data.sequence_lengths,
         "shots": data.shots,
-        "run": data.runs,
+        "run": data._ranked_runs,
         "order": data.order,
         "leaked": data.leaked,
         "purity": data.purity,

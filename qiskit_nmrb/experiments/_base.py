@@ -47,7 +47,7 @@ from ._outcomes import finished, simulated_outcomes
 from ._record import RECORD_KEYS, Record, record_of, recovered, stamp_of
 from ._saving import config_of, restore
 from ._stated_timing import StatedTiming
-from ._stock_calls import count_survival
+from ._stock_calls import check_takes_flips, count_survival
 
 
 class Company(NamedTuple):
@@ -159,7 +159,13 @@ class RBExperiment(Configured):
             # Every step has the environment circuit and the pulses, so a short sequence will do.
             short = sample(setup.design, [1], 1, 0)
             check_circuit_width(self.backend, self._builder(self.backend).circuits(short, [0]))
-        warn_of_refusal(self.analysis, setup.lengths)
+        self._check_analysis(self.analysis)
+
+    def _check_analysis(self, analysis: Any) -> None:
+        """Say before a run if the analysis cannot take its outcomes."""
+        warn_of_refusal(analysis, self._setup.lengths)
+        if self._setup.design.flips:
+            check_takes_flips(analysis)
 
     def _build(self, *, logical: bool) -> list[QuantumCircuit]:
         setup = self._setup
@@ -305,7 +311,7 @@ class RBExperiment(Configured):
         checked_pair(checked_noise(noise), setup.design.group)
         shots = None if shots is None else checked_shots(shots)
         flips = flip_probabilities(readout_error)
-        warn_of_refusal(self.analysis if analysis == "default" else analysis, setup.lengths)
+        self._check_analysis(self.analysis if analysis == "default" else analysis)
         timing = None
         if step_duration is not None:
             timing = StatedTiming.checked(step_duration, setup.extras, self.backend)

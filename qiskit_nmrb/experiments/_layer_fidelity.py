@@ -104,18 +104,18 @@ def _warnings(rows: Sequence[Row], findings: Sequence[SubsystemFindings]) -> Ite
             f"The data does not determine the decay of {_named(unknown)}, so only the upper end "
             "of the layer fidelity's interval can be quoted."
         )
-    codes = [{caveat.code for caveat in found.caveats} for found in findings]
-    if short := [row for row, own in zip(rows, codes) if "floor_assumed" in own]:
-        yield (
-            f"The data cannot check the floor (asymptote) of {_named(short)}, so the layer "
-            "fidelity assumes that it is near 1/d. The table's warnings say how much that matters."
-        )
     if any(map(_is_too_short, findings)):
         yield _TOO_SHORT
     elif unclear := [row for row in rows if row["verdict"] == "inconclusive"]:
         yield (
             "The layer fidelity assumes one exponential for each subsystem, and the data cannot "
             f"confirm that for {_named(unclear)}. The table's warnings say why."
+        )
+    codes = [{caveat.code for caveat in found.caveats} for found in findings]
+    if short := [row for row, own in zip(rows, codes) if "floor_assumed" in own]:
+        yield (
+            f"The data cannot check the floor (asymptote) of {_named(short)}, so the layer "
+            "fidelity assumes that it is near 1/d. The table's warnings say how much that matters."
         )
 
 

@@ -44,8 +44,20 @@ def in_either_order(constructor: Constructor) -> Constructor:
     return cast(Constructor, construct)
 
 
+def _is_stock(analysis: Any) -> bool:
+    return isinstance(analysis, RBAnalysis | InterleavedRBAnalysis)
+
+
 def count_survival(analysis: Any, num_qubits: int) -> None:
     """Tell a stock analysis which outcome survives, as ``StandardRB`` does. It would count ones."""
-    is_stock = isinstance(analysis, RBAnalysis | InterleavedRBAnalysis)
-    if is_stock and analysis.options.get("outcome") is None:
+    if _is_stock(analysis) and analysis.options.get("outcome") is None:
         analysis.set_options(outcome="0" * num_qubits)
+
+
+def check_takes_flips(analysis: Any) -> None:
+    """Refuse an analysis that would take the flipped sequences for failures."""
+    if _is_stock(analysis):
+        raise NMRBError(
+            f"Stock's {type(analysis).__name__} counts only zeros, so it cannot analyse an "
+            "experiment with flip_half=True."
+        )

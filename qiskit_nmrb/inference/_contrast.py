@@ -15,7 +15,7 @@ _LEAST_HEIGHT_WITHOUT_OFFSET = 0.2  # where a qubit that does nothing gives a he
 _LARGE_FALL = 0.25
 
 _FLAT_LEVEL = 1e-4  # the chance that a flat curve is taken to change
-_CLEAR_GAIN = 25  # five standard errors, squared
+_CLEARLY = 5  # standard errors
 
 
 def _is_flat(profile: Profile) -> bool:
@@ -26,9 +26,19 @@ def _is_flat(profile: Profile) -> bool:
     can_test_shape = fit.uncertainty.measured and len(fit.residuals) > fit.shape.size
     if can_test_shape and fit.p_value < _FLAT_LEVEL:
         return False
-    # With two or three runs, Student's t at so strict a level would reject nothing.
-    is_large = np.ptp(fit.curve.rows - fit.residuals) > _LARGE_FALL * abs(fit.curve.amplitude)
-    return not (is_large and profile.gain_over_constant > _CLEAR_GAIN)
+    # With few runs, or runs that end at different levels, so strict a test misses a plain decay.
+    fall = np.ptp(fit.curve.rows - fit.residuals)
+    error_of_a_difference = np.sqrt(2 * fit.uncertainty.working_variances.min())
+    return bool(
+        fall < max(_LARGE_FALL * abs(fit.curve.amplitude), _CLEARLY * error_of_a_difference)
+    )
+
+
+def is_flat_near_one(profile: Profile) -> bool:
+    """Return whether the curve is that of a good qubit: it is flat, and ends high."""
+    curve = profile.fit.curve
+    height = (profile.fit.asymptote.value - curve.asymptote) / curve.amplitude
+    return height >= LEAST_HEIGHT and _is_flat(profile)
 
 
 def level_without_contrast(profile: Profile) -> float | None:
@@ -36,9 +46,11 @@ def level_without_contrast(profile: Profile) -> float | None:
     curve = profile.fit.curve
     if len(curve.rows) < 2:
         return None
-    weights = 1 / profile.fit.uncertainty.working_variances
-    level = float(np.average(curve.rows, weights=weights))
+    variances = profile.fit.uncertainty.working_variances
+    level = float(np.average(curve.rows, weights=1 / variances))
+    height = (level - curve.asymptote) / curve.amplitude
+    # A curve that clearly starts high has contrast, however much its later points scatter.
+    first = (curve.rows[0] - curve.asymptote) / curve.amplitude
+    height = max(height, first - _CLEARLY * np.sqrt(variances[0]) / abs(curve.amplitude))
     least = LEAST_HEIGHT if curve.has_offset else _LEAST_HEIGHT_WITHOUT_OFFSET
-    if (level - curve.asymptote) / curve.amplitude >= least or not _is_flat(profile):
-        return None
-    return level
+    return level if height < least and _is_flat(profile) else None

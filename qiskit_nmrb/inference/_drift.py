@@ -41,11 +41,15 @@ def _between_runs(curve: Curve, decay: float) -> float | None:
     typical = np.sqrt(np.bincount(column, added**2) / np.maximum(np.bincount(column), 1))
     added /= typical[column] + 1e-12
 
-    found = [_same_sign(added, run, neighbours) for neighbours in (True, False)]
+    # Runs that share a mean of their own, as the flipped ones do, are not independent.
+    dependent = 2 * int(np.max(cells.counts - 1 - cells.freedom))
+    found = [_same_sign(added, run, dependent, neighbours) for neighbours in (True, False)]
     return min((p_value for p_value in found if p_value is not None), default=None)
 
 
-def _same_sign(added: np.ndarray, run: np.ndarray, neighbours: bool) -> float | None:
+def _same_sign(
+    added: np.ndarray, run: np.ndarray, dependent: int, neighbours: bool
+) -> float | None:
     """Test whether the products of each run's values are positive on average."""
 
     def products(values: np.ndarray) -> np.ndarray:
@@ -56,13 +60,13 @@ def _same_sign(added: np.ndarray, run: np.ndarray, neighbours: bool) -> float | 
     variances = products(added**2)
     usable = variances > 1e-9
     sums, runs = products(added)[usable], np.count_nonzero(usable)
-    if runs < FEWEST_SEQUENCES:
+    if runs - dependent < FEWEST_SEQUENCES:
         return None
     # Many runs show weak drift best by their own spread. A few runs need the variance that random
     # signs would give, under which the score is at most as skewed as a χ². Both err on the safe
     # side, by so much that the least of the p-values keeps its level in the study of designs.
-    freedom = runs - 1
-    by_spread = sums.mean() * np.sqrt(runs) / (sums.std(ddof=1) + 1e-300)
+    freedom = runs - dependent - 1
+    by_spread = sums.mean() * np.sqrt(freedom + 1) / (sums.std(ddof=1) + 1e-300)
     by_signs = sums.sum() / np.sqrt(variances.sum() * runs / freedom)
     return min(
         float(special.stdtr(freedom, -by_spread)),
@@ -110,7 +114,7 @@ def _along(patterns: np.ndarray, curve: Curve, decay: float) -> float | None:
     slowest = max(abs(decay), 1 - 1 / (cells.lengths.max() + 1))
     lever = (cells.lengths + 1) * slowest**cells.lengths
     lever = lever / np.sqrt((spread**2 + np.mean(spread[varies] ** 2) / 10) * cells.counts)
-    scores = cells.influences.real / spread[cells.column] * np.sqrt(cells.counts - 1)[cells.column]
+    scores = cells.influences.real / spread[cells.column] * np.sqrt(cells.freedom)[cells.column]
     weights, strata = lever[cells.column], cells.column
     if cells.correlated:  # whole runs are the units
         scores = np.bincount(cells.run, scores * weights)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ._contrast import is_flat_near_one
 from ._estimate import Estimate, stretched, widened
 from ._fit import READOUT_SHIFT, Fit
 from ._profile import Profile
@@ -89,7 +90,10 @@ class Exponential:
             return False
         if self._allowance.low <= self.free.asymptote.value <= self._allowance.high:
             return False
-        return self._tested.rules_out(self._held_decays, level)
+        if not self._tested.rules_out(self._held_decays, level):
+            return False
+        # A chance wiggle of a flat curve would pass for a quick decay to a floor near 1.
+        return not is_flat_near_one(self._tested)
 
     @cached_property
     def ends_elsewhere(self) -> bool:

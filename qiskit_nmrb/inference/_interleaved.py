@@ -59,11 +59,15 @@ def _paired_ratio(first: Exponential, second: Exponential, level: float) -> Esti
 
 
 def _with_drifting_floor(ratio: Estimate, *halves: Findings) -> Estimate:
-    """Widen the ratio's interval as much as a drift of the held asymptote widens the halves'."""
+    """Let the gate's error grow as a half's would if its held floor had drifted upwards.
+
+    The half's error then reaches that of its worst runs, or that of the highest floor that fits.
+    """
     for found in halves:
         worst = found.decay_of_worst_runs
-        if worst is not None and found.decay.value < 1:
-            factor = (1 - worst) / (1 - found.decay.value)
+        floors = None if found.reported is None else found.reported.other_floors
+        if worst is not None and floors and found.decay.value < 1:
+            factor = (1 - max(worst, floors[1].decay)) / (1 - found.decay.value)
             ratio = widened(ratio, around(1 - factor * (1 - ratio.value), 0))
     return ratio
 

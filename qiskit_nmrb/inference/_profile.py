@@ -118,11 +118,6 @@ class Profile:
             return False
         return not self._accepts(self._at(np.linspace(decay.low, decay.high, 9)), level).any()
 
-    @property
-    def gain_over_constant(self) -> float:
-        """How much lower the best fit's cost is than that of a flat line."""
-        return float(self._at(np.ones(1)).costs[0] - self._residuals @ self._residuals)
-
     def rules_out_constant(self, level: float) -> bool:
         """Return whether the data rejects a flat line."""
         return self.rules_out(Estimate(1, 1, 1), level)

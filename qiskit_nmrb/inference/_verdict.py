@@ -143,12 +143,14 @@ class Judgement:
 
 
 def _why_undetermined(found: Findings) -> str:
-    if found.level_without_contrast is not None:
-        return "the curve is flat and has no contrast"
     curve = found.curve
     fallen = abs(curve.cells.means[1] - curve.asymptote) < abs(curve.amplitude) / 2
-    if fallen and found.reported is not None and found.reported.is_over:
-        return f"the curve has decayed by length {curve.cells.lengths[1]}, too soon to show a shape"
+    is_over = fallen and found.reported is not None and found.reported.is_over
+    too_soon = f"has decayed by length {curve.cells.lengths[1]}"
+    if found.level_without_contrast is not None:
+        return f"the curve has no contrast{f', or {too_soon}' if is_over else ''}"
+    if is_over:
+        return f"the curve {too_soon}, too soon to show a shape"
     return "the curve shows no decay that can be measured at these lengths"
 
 

@@ -108,7 +108,7 @@ class Decision:
         self._rivals[_TOGETHER] = attrgetter("rival")
         self._environment: Role = attrgetter("environment")
         self._contests = [self._compare(self._environment, role) for role in self._rivals.values()]
-        roles = [*self._rivals.values(), self._environment]
+        roles: list[Role] = [*self._rivals.values(), self._environment]
         forecasts = (self._forecast(role) for role in roles)
         self.has_signal = has_contrast(sample, self.held_out.sample, forecasts)
         self.p_memory = max(c.p_win for c in self._contests) if self.has_signal else 1.0

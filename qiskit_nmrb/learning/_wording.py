@@ -16,6 +16,7 @@ from ._model import CLOCK, DRIFT, GATE_TERMS, TRANSIENT, NoiseModel
 from ._sample import Sample
 
 _LARGE_FLIP = 0.06
+_LEFT_OF_A_SHORT_CURVE = 1 / 3  # of its height, at the longest length
 _OVERCOUNT = 0.01  # of the shots of one length
 _MOSTLY = 0.5  # of the spread is unexplained, and
 _NEXT_TO_NOTHING = 0.15  # of what is not measurement noise is predicted
@@ -141,10 +142,15 @@ def about_time(data: RBData, in_time: InTime) -> Iterator[Caveat]:
 def about_floor(data: RBData, mean_curve: Judgement | None) -> Iterator[Caveat]:
     """Yield a warning if the mean curve cannot show its floor, or shows an unusual one.
 
-    A model's floor comes from its readout error, which the fit takes to be small.
+    A model's floor comes from its readout error, which the fit takes to be small. Once most of the
+    decay is over the model sees the floor, even if the sequences' spread hides it in the mean.
     """
-    if mean_curve is not None and not data.irreps:
-        for caveat in on_the_asymptote(data, mean_curve.findings[0]):
+    if mean_curve is None or data.irreps:
+        return
+    survival = mean_curve.findings[0]
+    is_short = abs(survival.decay.value) ** data.lengths[-1] > _LEFT_OF_A_SHORT_CURVE
+    for caveat in on_the_asymptote(data, survival):
+        if is_short or caveat.code != "floor_assumed":
             yield caveat.after("Mean curve: ")
 
 

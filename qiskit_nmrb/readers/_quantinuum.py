@@ -168,6 +168,4 @@ def from_document(document: dict[str, Any], given: Mapping[str, Any]) -> tuple[R
     if unleaked:
         data = with_survival_if_leaked(data, 2.0**-data.num_qubits)
         how += f"; leaked from {_UNLEAKED!r}"
-    if unleaked or _qubits_expected(document) is not None:
-        data = replace(data, provenance={RANDOM_OUTCOMES: True})
-    return replace(data, warnings=tuple(warnings)), how
+    return replace(data, warnings=tuple(warnings), provenance={RANDOM_OUTCOMES: True}), how

@@ -137,7 +137,7 @@ def test_a_curve_that_has_barely_begun_does_not_level_off():
     data = RBData.read(INPUTS / "short_lengths.csv")
     found = diagnose(data)
     assert found.verdict == "exponential"
-    assert [warning.split(":")[0] for warning in found.warnings] == ["Drift was not checked"]
+    assert found.warning_codes == ("floor_assumed", "drift_unchecked")
     assert covers(found.error_per_step, 7.5e-4)
     m = data.sequence_lengths
     again = [diagnose(sampled(0.5 + 0.498 * 0.9985**m, seed, m, 1024)) for seed in range(150)]

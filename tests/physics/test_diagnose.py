@@ -198,8 +198,10 @@ def test_a_slow_mode_that_passes_for_an_asymptote_is_not_called_exponential():
 
 def is_sane(found):
     json.dumps(found.to_dict(), allow_nan=False)
-    report.text(found, gates_per_step=1.5)
-    return 0 <= found.error_per_step.low <= found.error_per_step.value <= found.error_per_step.high
+    error = found.error_per_step
+    if "Error per step  not determined" in report.text(found, gates_per_step=1.5):
+        return np.isnan(error.value) and 0 <= error.low < error.high
+    return 0 <= error.low <= error.value <= error.high
 
 
 DEGENERATE = {
@@ -224,7 +226,12 @@ def test_degenerate_data(case, shots, asymptote):
     assert found.verdict == "inconclusive"
     assert is_sane(found)
     error = found.error_per_step
-    assert near(error, truth) if truth is not None else error.high - error.low > 0.4
+    if truth is None or np.isnan(error.value):
+        assert np.isnan(error.value)
+        assert error.high - error.low > 0.4
+        assert truth is None or asymptote == "free"
+    else:
+        assert near(error, truth)
 
 
 @pytest.mark.slow

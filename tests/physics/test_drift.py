@@ -12,6 +12,8 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, depolarizing_error
 from qiskit_experiments.framework import ExperimentData, ExperimentEncoder
 from qiskit_experiments.library import StandardRB
+from qiskit_ibm_runtime import SamplerV2
+from qiskit_ibm_runtime.server_side import SamplerV2 as ServerSideSampler
 from scipy import stats
 
 from benchmarks.drift import draw
@@ -24,6 +26,7 @@ from qiskit_nmrb import (
     diagnose,
     groups,
     learn_noise,
+    recover,
     report,
 )
 from qiskit_nmrb.data._slices import Slices, slice_count, slice_edges
@@ -129,6 +132,38 @@ def test_jobs_of_the_service_give_the_error_rate_against_time(tmp_path):
     (tmp_path / "result.json").write_text(json.dumps(result, cls=ExperimentEncoder))
     for name in ("data.json", "result.json"):
         assert diagnose(RBData.read(tmp_path / name)).to_dict() == found.to_dict()
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The SamplerV2 class is deprecated")
+@pytest.mark.parametrize("kind", [SamplerV2, ServerSideSampler])
+def test_a_job_that_ran_in_chunks_gives_the_error_of_each(kind, tmp_path):
+    lengths, samples, shots = [1, 10, 30, 60, 100], 8, 400
+    errors = np.linspace(0.001, 0.010, 4 * shots).reshape(4, shots, 1)
+    chunks = iter(np.repeat(errors, len(lengths) * samples // 4, axis=0))
+
+    def drifting(circuit, shots, rng):
+        flip = 0.5 - 0.48 * (1 - 2 * next(chunks)) ** circuit.count_ops()["barrier"]
+        return {"meas": rng.random((shots, 1)) < flip}
+
+    client, service, backend = make(device=drifting, timing="result")
+    client.chunks = 4
+    experiment = NonMarkovianRB([0], lengths, num_samples=samples, seed=1)
+    options = {"shots": shots, "analysis": None, "recovery_file": tmp_path / "run"}
+    result = experiment.run(sampler=kind(backend), **options).block_for_results()
+    found = diagnose(result)
+    assert (found.verdict in ALARMS, "drift" in found.warning_codes) == (False, True)
+    assert near(found.error_per_step, 0.0055)
+    for chunk, truth in enumerate(errors.mean(axis=(1, 2))):
+        own = [piece for piece in found.error_over_time if piece.job == chunk]
+        values = [piece.error_per_step.value for piece in own]
+        assert np.mean(values) == pytest.approx(truth, abs=4 * stats.sem(values))
+        assert np.mean([piece.seconds for piece in own]) == pytest.approx(15 * chunk + 7.5)
+
+    (tmp_path / "result").write_text(json.dumps(result, cls=ExperimentEncoder))
+    recovered = recover(tmp_path / "run", service, analysis=None)
+    for again in (recovered, RBData.read(tmp_path / "result")):
+        assert diagnose(again).to_dict() == found.to_dict()
 
 
 @pytest.mark.slow

@@ -175,6 +175,40 @@ def test_quantify_s_list_of_points():
         read(dataset)
 
 
+@pytest.mark.parametrize("in_coordinates", [True, False])
+def test_quantify_s_points_are_in_order_of_time_unless_all_are_batched(in_coordinates):
+    length, seed = (grid.ravel() for grid in np.meshgrid(M, range(6)))
+    time = np.random.default_rng(1).permutation(len(length))
+    dataset = xr.Dataset(
+        {
+            "y0": ("dim_0", SURVIVAL[0].ravel()[time], {"name": "survival"}),
+            "x0": ("dim_0", length[time], {"name": "length", "batched": "true"}),
+            "x1": ("dim_0", seed[time], {"name": "seed"}),
+        }
+    ).set_coords(["x0", "x1"] if in_coordinates else [])
+    data = read(dataset)
+    assert data.survival[np.argsort(data.order)] == pytest.approx(dataset.y0.values)
+    assert len(set(data.runs)) == 6
+    dataset["x1"].attrs["batched"] = "true"
+    assert read(dataset).order is None
+
+
+@pytest.mark.parametrize(
+    ("attributes", "words"),
+    [
+        ({}, "cannot show"),
+        ({"benchmark": "direct_rb"}, "per layer"),
+        ({"benchmark": "clifford_rb"}, None),
+    ],
+)
+def test_iqm_s_benchmark_is_named_or_in_doubt(attributes, words):
+    counts = xr.DataArray([95, 5], {"qubits_[0]_depth_1_state_0": ["0", "1"]})
+    data = read(
+        xr.Dataset({"qubits_[0]_depth_1_counts_0": counts}, attrs=attributes), engine="h5netcdf"
+    )
+    assert [words in warning for warning in data.warnings] == [True] * (words is not None)
+
+
 def test_iqm_s_counts_of_layouts_that_ran_at_once():
     dataset = xr.Dataset()
     for kind, extra in (("clifford", 0), ("interleaved", 10)):

@@ -271,7 +271,7 @@ def test_learn_refuses_bad_input_before_it_begins(run, file, lab_files):
         ((file, "--shots", 500), "gates of each sequence"),
         (lab_files[:1], "--gates"),
         ((*lab_files, "--report", lab_files[0]), "an input"),
-        ((*lab_files, "--report", lab_files[-1]), "an input"),
+        ((*lab_files, "--report", lab_files[2]), "an input"),
         ((*lab_files, "--seed", -1), "seed"),
     ]:
         status, out, error = run("learn", *arguments)

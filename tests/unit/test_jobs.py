@@ -16,7 +16,15 @@ from qiskit_ibm_runtime import Batch, SamplerV2
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 from qiskit_ibm_runtime.server_side import SamplerV2 as ServerSideSampler
 
-from qiskit_nmrb import CharacterRB, NMRBError, NMRBWarning, NonMarkovianRB, QubitSurvey, groups
+from qiskit_nmrb import (
+    CharacterRB,
+    NMRBError,
+    NMRBWarning,
+    NonMarkovianRB,
+    QubitSurvey,
+    RBData,
+    groups,
+)
 from qiskit_nmrb._core import limits
 from qiskit_nmrb.running._cost import instructions, instructions_at_most
 from qiskit_nmrb.running._splitting import Place, split
@@ -65,6 +73,19 @@ def test_a_devices_options_reach_it(kind):
         assert job["session_id"] == "batch0"
         assert sampler.options.environment.job_tags == ["mine"]
         assert sampler.options.execution.rep_delay == 4e-4
+
+
+@pytest.mark.parametrize("kind", [SamplerV2, ServerSideSampler])
+def test_qubits_that_are_not_reset_get_a_warning_that_stays_with_the_data(kind):
+    _, _, backend = make()
+    sampler = kind(Batch(backend), {"execution": {"init_qubits": False}})
+    survey = QubitSurvey([0, 1], M, num_samples=2, seed=1)
+    for member in survey.component_experiment():
+        member.analysis.set_options(plot=False)
+    with pytest.warns(NMRBWarning, match="init_qubits=False"):
+        result = finished(survey, None, sampler, analysis="default")
+    assert all("init_qubits=False" in own[0] for own in QubitSurvey.table(result).warnings)
+    assert not RBData.from_experiment(finished(small(), None, sampler, init_qubits=True)).warnings
 
 
 def test_a_samplers_own_options_stand_where_the_run_states_none():

@@ -212,6 +212,25 @@ def test_a_folder_of_qibocal_s_or_a_file_in_it():
     assert sequences_of(data).labels[:1].tolist() == next(undone())[:1]
 
 
+@pytest.mark.parametrize(
+    ("operation", "field", "pulses", "is_by_depth"),
+    [
+        ("standard_rb", "samples", 1.875, True),
+        ("standard_rb", "survival_probs", 1.875, False),
+        ("standard_rb_2q", "survival_probs", 8.6, False),
+        ("standard_rb_sweeper", "survival_probs", 2, True),
+    ],
+)
+def test_the_order_of_qibocal_s_loops(operation, field, pulses, is_by_depth):
+    folder = qibocal(operation=operation, field=field, npulses_per_clifford=pulses)
+    stated = RBData.read(folder)
+    (folder / "action.yml").unlink()
+    for data in (stated, RBData.read(folder)):
+        each = len(data) // len(data.lengths)
+        wanted = (np.repeat if is_by_depth else np.tile)(data.lengths, each)
+        assert data.sequence_lengths[np.argsort(data.order)].tolist() == wanted.tolist()
+
+
 def test_other_kinds_of_qibocal_s_folders():
     later = RBData.read(qibocal("later", field="survival_probs", circuits={}))
     assert (later.survival, later.sequences) == (pytest.approx(GOOD / 100), None)

@@ -7,7 +7,7 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
-from qiskit_experiments.framework import CompositeAnalysis, ExperimentData
+from qiskit_experiments.framework import CompositeAnalysis, ExperimentData, ParallelExperiment
 from qiskit_experiments.library import StandardRB
 from qiskit_experiments.library.randomized_benchmarking import RBAnalysis
 from qiskit_ibm_runtime import Batch, SamplerV2
@@ -75,6 +75,17 @@ def test_a_listed_job_is_not_downloaded():
     result = ExperimentData(provider=provider)
     private_parts.list_job(result, job)
     assert (result.job_ids, result.jobs(), result.data()) == ([job.job_id()], [job], [])
+
+
+def test_the_parts_of_a_composite_result():
+    parts = [StandardRB([qubit], [1, 2], num_samples=qubit + 1, seed=1) for qubit in (0, 1)]
+    result = ParallelExperiment(parts, AerSimulator()).run(analysis=None, shots=7)
+    found = [*private_parts.component_results(result.block_for_results(), CompositeAnalysis([]))]
+    assert [[one["counts"] for one in part.data()] for part in found] == [
+        n * [{"0": 7}] for n in (2, 4)
+    ]
+    assert [part.metadata["physical_qubits"] for part in found] == [[0], [1]]
+    assert {(p.experiment_type, p.backend_name) for p in found} == {("StandardRB", "aer_simulator")}
 
 
 def test_renaming_a_result():

@@ -31,7 +31,7 @@ from qiskit_nmrb import (
     recover,
 )
 from qiskit_nmrb.running import _waiting
-from tests.ibm_service import LOADING_SECONDS, make, no_network, outage  # noqa: F401
+from tests.ibm_service import LOADING_SECONDS, make, no_network, not_authorized, outage  # noqa: F401
 from tests.models import depolarizing, value_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:The SamplerV2 class is deprecated")
@@ -381,7 +381,14 @@ def test_a_job_that_is_still_queued_after_an_outage_is_awaited(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("event", "error"), [("status", RequestsApiError("Not Found", 404)), ("results", outage())]
+    ("event", "error"),
+    [
+        ("status", RequestsApiError("Not Found", 404)),
+        ("results", outage()),
+        ("status", not_authorized()),
+        ("status", not_authorized().__cause__),
+        ("results", not_authorized()),
+    ],
 )
 def test_a_lasting_fault_ends_the_wait_and_the_file_still_has_the_job(event, error, tmp_path):
     client, service, backend = make()

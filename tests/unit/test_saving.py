@@ -86,7 +86,7 @@ def test_experiments_and_results_survive_json(index, tmp_path):
     ).block_for_results()
     data, loaded = RBData.from_experiment(result), round_trip(result)
     assert_same(RBData.from_experiment(loaded), data)
-    assert value_of(loaded, "EPC").n == value_of(result, "EPC").n
+    assert np.array_equal(value_of(loaded, "EPC").n, value_of(result, "EPC").n, equal_nan=True)
     (tmp_path / "result.json").write_text(encoded(result))
     assert_same(RBData.read(tmp_path / "result.json"), data)
     data.write(tmp_path / "data.json")

@@ -320,6 +320,10 @@ def test_the_table_says_whether_steps_were_aligned():
     assert [table.aligned_steps.tolist() for table in tables] == [[False] * 2, [True] * 2]
     assert tables[1].EPC.tolist() == pytest.approx([0.01, 0.05], rel=0.5)
     stock = ParallelExperiment(apart.component_experiment())
-    for parts, expected in [([stock], False), ([aligned], True), ([apart, aligned], None)]:
+    for parts, expected in [
+        ([stock], {False}),
+        ([aligned], {True}),
+        ([apart, aligned], {False, True}),
+    ]:
         result = BatchExperiment(parts).run(backend, backend_run=True, shots=20)
-        assert set(QubitSurvey.table(result).aligned_steps) == {expected}
+        assert set(QubitSurvey.table(result).aligned_steps) == expected

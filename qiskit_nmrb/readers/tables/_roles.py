@@ -30,6 +30,11 @@ class Split(Exception):
         self.parts = parts
 
 
+def _rank_of_label(label: str) -> tuple[int, str, str]:
+    """Return a key that sorts whole numbers by their value, as in a column of numbers."""
+    return len(label) if label.isdecimal() else 0, label.casefold(), label
+
+
 def _role(table: Table, index: int) -> str | None:
     """Return the role that a column's name suggests, unless its content says otherwise."""
     title, column = table.header[index], table.columns[index]
@@ -134,7 +139,7 @@ class ColumnReader:
         if not column.is_text:
             return numbered(column.content, sort=True)
         labels = {cell: label_of(cell) for cell in column.cells}
-        runs = sorted(set(labels.values()), key=lambda label: (label.casefold(), label))
+        runs = sorted(set(labels.values()), key=_rank_of_label)
         for first, second in pairwise(runs):
             if first.casefold() == second.casefold():
                 self.table.warnings.append(
