@@ -28,7 +28,8 @@ def _is_flat(profile: Profile) -> bool:
         return False
     # With few runs, or runs that end at different levels, so strict a test misses a plain decay.
     fall = np.ptp(fit.curve.rows - fit.residuals)
-    error_of_a_difference = np.sqrt(2 * fit.uncertainty.working_variances.min())
+    least_variance = min(fit.uncertainty.working_variances.min(), fit.standard_errors[0] ** 2)
+    error_of_a_difference = np.sqrt(2 * least_variance)
     return bool(
         fall < max(_LARGE_FALL * abs(fit.curve.amplitude), _CLEARLY * error_of_a_difference)
     )

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.circuit import Delay
 from qiskit.exceptions import QiskitError
+from qiskit.utils import apply_prefix
 
 from ._options import RunOptions, configured
 
@@ -47,6 +49,19 @@ class Cost:
         )
 
 
+def _duration(circuit: QuantumCircuit, target: Any) -> float:
+    """Return the seconds of one shot. Qiskit's estimate takes delays in dt and seconds only."""
+    try:
+        return float(circuit.estimate_duration(target))
+    except QiskitError:
+        in_seconds = circuit.copy()
+        for index, item in enumerate(circuit.data):
+            if item.name == "delay" and item.operation.unit not in ("dt", "s", "expr"):
+                seconds = apply_prefix(item.operation.duration, item.operation.unit)
+                in_seconds.data[index] = item.replace(operation=Delay(seconds, "s"))
+        return float(in_seconds.estimate_duration(target))
+
+
 def circuit_seconds(
     circuits: Sequence[QuantumCircuit], backend: Any, options: RunOptions
 ) -> np.ndarray | None:
@@ -58,7 +73,7 @@ def circuit_seconds(
         rep_delay = configured(backend, "default_rep_delay") or _REP_DELAY
     target = backend.target
     try:
-        durations = np.array([circuit.estimate_duration(target) for circuit in circuits])
+        durations = np.array([_duration(circuit, target) for circuit in circuits])
     except QiskitError:
         return None
     return options.shots * (durations + rep_delay)

@@ -148,7 +148,7 @@ def test_a_curve_that_has_decayed_at_once_is_not_called_flipped():
     found = diagnose(RBData.read(INPUTS / "strong_exchange.csv"))
     assert found.verdict == "inconclusive"
     assert says(found, "has decayed by length 2")
-    assert says(found, "only a placeholder")
+    assert np.isnan(found.error_per_step.value)
     assert not says(found, "outcome")
 
 

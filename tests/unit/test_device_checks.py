@@ -90,6 +90,16 @@ def test_what_the_device_has_is_submitted(options):
     validate_isa_circuits(client.circuits("job0"), backend.target)
 
 
+def test_a_delay_costs_the_same_in_any_unit():
+    _, _, backend = make()
+    seconds = [
+        NonMarkovianRB([0], [50], None, backend, 3, 1, **waiting_flip(*delay)).cost().device_seconds
+        for delay in [(32, 0, "us"), (32e-6, 0, "s"), (16e-6, 0, "s")]
+    ]
+    assert seconds[0] == pytest.approx(seconds[1])
+    assert seconds[0] > seconds[2]
+
+
 def test_each_member_of_a_survey_is_checked():
     client, _, backend = make()
     for options, message in [

@@ -27,6 +27,13 @@ def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch, capsy
         assert printed == shown or not shown
 
 
+def test_the_manual_lists_every_warning_code_and_no_other():
+    source = "".join(path.read_text("utf-8") for path in ROOT.glob("qiskit_nmrb/**/*.py"))
+    used = set(re.findall(r'Caveat\(\s*"(\w+)"', source)) - {"inconclusive"}  # of layers, unshown
+    table = (ROOT / "docs/verdicts.md").read_text("utf-8").split("| Code |")[1]
+    assert set(re.findall(r"`(\w+)`", table)) == used
+
+
 @pytest.fixture(scope="module")
 def kernel():
     """One kernel for all notebooks, since the imports take as long as their cells."""
