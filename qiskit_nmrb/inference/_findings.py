@@ -78,8 +78,9 @@ class Findings:
 
     @property
     def rejected(self) -> bool:
-        """Whether the memoryless model fails."""
-        return self.null.p_value is not None and self.null.p_value < self._significance
+        """Whether the memoryless model fails. A curve with no contrast has no shape to fail."""
+        is_low = self.null.p_value is not None and self.null.p_value < self._significance
+        return is_low and self.level_without_contrast is None
 
     @cached_property
     def rise(self) -> RiseTest | None:

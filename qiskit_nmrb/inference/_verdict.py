@@ -60,15 +60,20 @@ class Judgement:
         return any_of([found.p_drift for found in self.findings], self._sets)
 
     @property
+    def has_contrast(self) -> bool:
+        """Whether any curve is more than noise about a constant that a dead qubit can give."""
+        return any(found.level_without_contrast is None for found in self.findings)
+
+    @property
     def revival(self) -> Revival | None:
         """The clearest rise, if one is significant."""
-        if self.p_revival is None or self.p_revival >= self.significance:
+        if self.p_revival is None or self.p_revival >= self.significance or not self.has_contrast:
             return None
         tests = [found.rise for found in self.findings if found.rise and not found.is_flipped]
         return min(tests, key=lambda test: test.p_rise).clearest
 
     def _is_significant(self, p_value: float | None) -> bool:
-        if p_value is None or p_value >= self.significance:
+        if p_value is None or p_value >= self.significance or not self.has_contrast:
             return False
         if p_value < _SHARE_WITHOUT_DECAY * self.significance:
             return True

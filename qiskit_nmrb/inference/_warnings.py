@@ -25,8 +25,8 @@ def _error(decay: float, data: RBData) -> float:
 
 def on_the_fit(data: RBData, judgement: Judgement) -> Iterator[Caveat]:
     """Yield what limits the verdict and the error rate."""
-    p_shape, findings = judgement.p_shape, judgement.findings
-    if judgement.is_alarm or (p_shape is not None and p_shape < judgement.significance):
+    findings = judgement.findings
+    if judgement.is_alarm or any(found.rejected for found in findings):
         yield Caveat(
             "model_does_not_fit",
             "The error per step (EPC) comes from a model that does not fit. Do not quote it alone.",

@@ -17,7 +17,7 @@ from ..learning import LearnedNoise
 from ..learning.inner import learned_data
 from ..noise import MemoryNoise
 from ._figures import figure
-from ._text import describe, gate_rows, learned_rows, near_one, rate_rows
+from ._text import describe, gate_rows, has_signal, learned_rows, near_one, rate_rows
 
 # How the reports of every release begin and end. A new template must still match.
 _OPENING = re.compile(rb'<!DOCTYPE html>\s*<html lang="en">\s*<head>')
@@ -86,6 +86,7 @@ def write_html(
         rates=list(rates),
         **_of_gate(found),
         meanings=_SHARES,
+        has_signal=isinstance(found, LearnedNoise) and has_signal(found),
         image=encoded(figure(found, noise=noise)),
     )
 

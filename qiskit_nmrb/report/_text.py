@@ -170,6 +170,11 @@ def _in_steps(time: Estimate) -> str:
     return f"above {time.low:.0f} steps" if time.low else NOT_DETERMINED
 
 
+def has_signal(learned: LearnedNoise) -> bool:
+    """Return whether a model was learned from more than noise."""
+    return "no_contrast" not in learned.warning_codes
+
+
 def _readout_rows(learned: LearnedNoise) -> Iterator[Row]:
     """Yield the readout error, with the floor that it gives the survival."""
     (up, down), data = learned.readout_error, learned_data(learned)
@@ -213,6 +218,8 @@ def _learning_rows(learned: LearnedNoise) -> Iterator[Row]:
     yield "Cure", learned.cure_summary
     yield from _opening_rows(learned, learned_data(learned))
     yield from learned_rows(learned)
+    if not has_signal(learned):  # which model fits noise best says nothing
+        return
     shares = ", ".join(f"{name} {share:.0%}" for name, share in learned.budget.items())
     yield "Budget", f"of the spread within lengths: {shares}"
     for candidate in learned.candidates:

@@ -56,6 +56,8 @@ def test_none_of_200_flat_curves_gets_a_rate():
     found = [diagnose(evidence.flat_curve(seed)) for seed in range(200)]
     assert all(np.isnan(one.error_per_step.value) for one in found)
     assert all("no_contrast" in one.warning_codes for one in found)
+    assert {(one.verdict, one.modes, one.revival) for one in found} == {("inconclusive", (), None)}
+    assert not any("model_does_not_fit" in one.warning_codes for one in found)
 
 
 @pytest.mark.parametrize("asymptote", ["auto", "free", "fixed"])
@@ -136,12 +138,15 @@ def test_learning_from_the_file_of_pure_noise(printed):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("level", [0.55, 0.75])
-def test_no_model_gives_figures_for_a_dead_qubit(level):
+def test_no_model_gives_figures_for_a_dead_qubit(level, tmp_path):
     data = trial(depolarizing(0), 1, lengths=[1, 5, 10, 20, 40], samples=10)
     data = replace(data, survival=np.random.default_rng(1).binomial(1000, level, len(data)) / 1000)
     learned = learn_noise(data, seed=1)
     assert (learned.warning_codes, learned.causes) == (("no_contrast",), [])
     assert np.isnan(learned.error_per_step.value)
+    report.write_html(learned, tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text("utf-8").split("<h2>Method")[0]
+    assert "transient" not in report.text(learned) + page
     fitted = fit_noise(data, lambda p: memoryless(depolarizing_error(p, 1)), {"p": 1e-3}, seed=1)
     assert np.isnan(fitted.parameters["p"].value)
 

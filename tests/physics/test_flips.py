@@ -194,6 +194,15 @@ def test_every_form_of_a_table_or_an_array_reads_alike(tmp_path):
         assert one.standard_errors == pytest.approx(data.standard_errors)
 
 
+def test_a_row_with_no_value_does_not_hide_the_expected_outcomes(tmp_path):
+    header, first, *rows = (INPUTS / "expected_with_p1.csv").read_text().splitlines()
+    (file := tmp_path / "run.csv").write_text("\n".join([header, "-,-,-,-", first, *rows]))
+    assert RBData.read(file).means[0] > 0.97
+    file.write_text("\n".join([header, "1,0,?,0.97", *rows]))
+    with pytest.raises(NMRBError, match="Line 2 has no outcome"):
+        RBData.read(file)
+
+
 def test_a_column_expected_that_means_something_else():
     data = evidence.misread(1, 0.5)
     table = pd.DataFrame({"length": data.sequence_lengths, "p0": data.survival})

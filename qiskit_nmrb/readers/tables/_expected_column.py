@@ -11,21 +11,23 @@ from ._extras import Entries
 from ._outcome_forms import OUTCOME, as_bits, digits_of
 from ._roles import ColumnReader
 
+_DIGITS = re.compile(rf"{OUTCOME.pattern}|\d")
 
-def _outcomes(reader: ColumnReader, index: int) -> np.ndarray | None:
-    """Return each row's outcome as a number, or ``None`` if the column holds something else."""
+
+def _outcomes(reader: ColumnReader, index: int, rows: np.ndarray) -> np.ndarray | None:
+    """Return these rows' outcomes as numbers, or ``None`` if the column holds something else."""
     column = reader.table.columns[index]
-    digits = [*map(digits_of, column.cells)]
-    is_outcome = [bool(re.fullmatch(rf"{OUTCOME.pattern}|\d", one)) for one in digits]
-    if not all(known or not one for known, one in zip(is_outcome, digits)) or not any(digits):
+    used, cell_of_row = np.unique(column.codes[rows], return_inverse=True)
+    digits = [digits_of(column.cells[code]) for code in used]
+    is_outcome = np.array([bool(_DIGITS.fullmatch(one)) for one in digits])[cell_of_row]
+    if is_outcome.mean() <= 0.5:
         return None
-    if "" in digits:
-        line = reader.table.lines[column.codes == digits.index("")][0]
+    for line in reader.table.lines[rows[~is_outcome]][:1]:
         raise NMRBError(f"Line {line} has no outcome in the column {reader.name(index)}.")
     bits = as_bits(digits, None)
     if any("2" in one for one in bits):
         return None
-    return np.array([int(one, 2) for one in bits])[column.codes]
+    return np.array([int(one, 2) for one in bits])[cell_of_row]
 
 
 def _column(reader: ColumnReader) -> int | None:
@@ -35,8 +37,8 @@ def _column(reader: ColumnReader) -> int | None:
 def expected_outcomes(reader: ColumnReader, rows: np.ndarray) -> np.ndarray | None:
     """Return the expected outcomes of some rows, if a column gives them and they differ."""
     index = _column(reader)
-    outcomes = None if index is None else _outcomes(reader, index)
-    return outcomes[rows] if outcomes is not None and np.ptp(outcomes[rows]) else None
+    outcomes = None if index is None else _outcomes(reader, index, rows)
+    return outcomes if outcomes is not None and np.ptp(outcomes) else None
 
 
 def with_expected(
@@ -52,10 +54,11 @@ def with_expected(
         num_qubits: The number of benchmarked qubits.
     """
     index = _column(reader)
-    outcomes = None if index is None else _outcomes(reader, index)
-    if index is None or outcomes is None or not outcomes.any():
+    if index is None:
         return flat
-    expected = outcomes[reader.table.rows_on(flat["line"])]
+    expected = _outcomes(reader, index, reader.table.rows_on(flat["line"]))
+    if expected is None or not expected.any():
+        return flat
     is_named = any(map(names_a_level, titles))
     are_populations = holds_populations(
         lengths, flat["value"], expected, num_qubits, named=is_named
