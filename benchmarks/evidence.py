@@ -38,6 +38,13 @@ def flat_curve(seed, low=0.3, high=0.8):
     return RBData.from_arrays(m, survival, told, rng.choice([1, 1, 2]), runs)
 
 
+def faint_decay(seed):
+    """A curve that starts at 0.85 and falls by 0.12, in three runs."""
+    m, sample = grid([1, 20, 50, 100, 200, 400], 3)
+    survival = np.random.default_rng([5, seed]).binomial(1000, 0.5 + 0.35 * 0.999**m) / 1000
+    return RBData.from_arrays(m, survival, 1000, runs=sample)
+
+
 def misread(seed, floor, lengths=SHORT, *, flips=False, leakage=0.0, leaked_reads=1, samples=10):
     """One qubit whose readout error puts the floor where it is asked to be.
 
@@ -45,7 +52,7 @@ def misread(seed, floor, lengths=SHORT, *, flips=False, leakage=0.0, leaked_read
     """
     rng = np.random.default_rng([2, seed])
     m, sample = grid(lengths, samples)
-    expected = sample % 2 * flips
+    expected = rng.integers(2, size=len(m)) if flips == "at random" else sample % 2 * flips
     up, down = 0.02 + max(1 - 2 * floor, 0), 0.02 + max(2 * floor - 1, 0)
     leaked = (1 - (1 - 2 * leakage) ** (m + 1)) / 2
     polarisation = (1 - 2 * ERROR) ** (m + 1) * (1 - 2 * expected)
@@ -55,7 +62,7 @@ def misread(seed, floor, lengths=SHORT, *, flips=False, leakage=0.0, leaked_read
     return RBData.from_arrays(m, survival, 1000, runs=sample, expected=expected)
 
 
-def halves(seed, shared=0.4, own=0.0, lengths=LONG[:-1], by="runs", samples=20):
+def halves(seed, shared=0.4, own=0.0, lengths=LONG[:-1], by="runs", samples=20, ramp=1):
     """Reference and interleaved data. Each sample's error has a shared and an own factor."""
     rng = np.random.default_rng([3, seed])
     m, sample = grid(lengths, samples)
@@ -63,7 +70,8 @@ def halves(seed, shared=0.4, own=0.0, lengths=LONG[:-1], by="runs", samples=20):
     def factors(spread):
         return rng.lognormal(-(spread**2) / 2, spread, samples)[sample]
 
-    drift, found = factors(shared), []
+    growth = np.linspace(1, ramp, samples)
+    drift, found = factors(shared) * (growth / growth.mean())[sample], []
     for gate in (1, 1 - 2 * GATE_ERROR):
         decay = (1 - 2 * ERROR * drift * factors(own)) * gate
         survival = rng.binomial(1000, 0.51 + 0.47 * decay**m) / 1000
@@ -111,6 +119,7 @@ FLOORS = {
     "Short curve, half flipped": {"flips": True},
     "Short curve, half flipped, 4 samples": {"flips": True, "samples": 4},
     "Short curve, 3 of 7 flipped": {"flips": True, "samples": 7},
+    "Short curve, 5 samples flipped at random": {"flips": "at random", "samples": 5},
     "Long curve, floor 0.52": {"floor": 0.52, "lengths": LONG},
     "Long curve, half flipped": {"flips": True, "lengths": LONG},
     "The same, floor 0.52, leakage 1e-3 read as 1": {
@@ -134,6 +143,13 @@ PAIRS = {
     "The same, lengths to 80": {"lengths": SHORT},
     "The same, 5 samples": {"samples": 5},
     "The same, paired by order": {"by": "order"},
+    "A fivefold ramp, paired by order, 60 samples to length 1600": {
+        "shared": 0,
+        "ramp": 5,
+        "by": "order",
+        "samples": 60,
+        "lengths": [*LONG, 1600],
+    },
     "Drift of 20%, not shared": {"shared": 0, "own": 0.2},
 }
 

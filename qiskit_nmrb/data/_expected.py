@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 _MOST_IMBALANCE = 0.1  # by which a qubit's share of expected ones may differ from 1/2
+_MOST_GAP = 0.1  # between two outcomes of several qubits; it moves their floor by under 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,15 +18,18 @@ class Strata:
     """Entries, grouped at each length by their expected outcome.
 
     A length is *stratified* if it has every outcome that occurs in the data, and one of them twice.
-    The entries of any other length are left as they are.
+    Any other length borrows each outcome's offset from the stratified lengths beside it. If fewer
+    than half of the lengths are stratified, none counts as such, and the entries are left alone.
 
     Attributes:
+        lengths: The distinct lengths, ascending.
         outcomes: The distinct expected outcomes, ascending.
         column: Each entry's index among the distinct lengths.
         kind: Each entry's index into ``outcomes``.
         sizes: The number of entries ``(length, outcome)``.
     """
 
+    lengths: np.ndarray
     outcomes: np.ndarray
     column: np.ndarray
     kind: np.ndarray
@@ -37,17 +41,18 @@ class Strata:
         if expected is None or not np.ptp(expected):
             return None
         outcomes, kind = np.unique(expected, return_inverse=True)
-        column = np.unique(lengths, return_inverse=True)[1]
+        distinct, column = np.unique(lengths, return_inverse=True)
         if len(outcomes) >= np.bincount(column).max():  # no length can be stratified
-            return cls(outcomes, column, kind, np.zeros((column.max() + 1, 1), int))
-        sizes = np.zeros((column.max() + 1, len(outcomes)), int)
+            return cls(distinct, outcomes, column, kind, np.zeros((len(distinct), 1), int))
+        sizes = np.zeros((len(distinct), len(outcomes)), int)
         np.add.at(sizes, (column, kind), 1)
-        return cls(outcomes, column, kind, sizes)
+        return cls(distinct, outcomes, column, kind, sizes)
 
     @property
     def is_stratified(self) -> np.ndarray:
         """Whether each length is stratified."""
-        return (self.sizes.min(axis=1) > 0) & (self.sizes.max(axis=1) > 1)
+        is_complete = (self.sizes.min(axis=1) > 0) & (self.sizes.max(axis=1) > 1)
+        return is_complete & (is_complete.mean() >= 0.5)
 
     def _means_and_residuals(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the means ``(length, outcome)``, and each entry's scaled deviation from its own.
@@ -71,7 +76,24 @@ class Strata:
             return values
         means, residuals = self._means_and_residuals(values)
         balanced = means.mean(axis=1)[self.column] + residuals
-        return np.where(self.is_stratified[self.column], balanced, values)
+        return np.where(
+            self.is_stratified[self.column], balanced, self._less_offsets(values, means)
+        )
+
+    def _less_offsets(self, values: np.ndarray, means: np.ndarray) -> np.ndarray:
+        """Return values less their outcomes' offsets, as the stratified lengths give those.
+
+        The spread is widened for the error of the offsets, which counts as far as the shares w_j
+        of the k outcomes are uneven: the variance grows by the factor 1 + k Σ_j (w_j − 1/k)².
+        """
+        known, groups = self.is_stratified, len(self.outcomes)
+        offsets = means[known] - means[known].mean(axis=1, keepdims=True)
+        each = [np.interp(self.lengths, self.lengths[known], column) for column in offsets.T]
+        corrected = values - np.array(each)[self.kind, self.column]
+        counts = self.sizes.sum(axis=1)
+        centres = (np.bincount(self.column, corrected) / counts)[self.column]
+        unevenness = groups * np.sum((self.sizes / counts[:, None] - 1 / groups) ** 2, axis=1)
+        return centres + (corrected - centres) * np.sqrt(1 + unevenness)[self.column]
 
     def gaps(self, values: np.ndarray) -> np.ndarray:
         """Return values whose mean is that of the second outcome less that of the first.
@@ -82,8 +104,16 @@ class Strata:
         signs = 2 * self.kind - 1
         return (means[:, 1] - means[:, 0])[self.column] + 2 * signs * residuals
 
-    def are_even(self, num_qubits: int) -> bool:
-        """Return whether each qubit ends in 1 half of the time, at the typical length."""
+    def fix_the_floor(self, survival: np.ndarray, num_qubits: int) -> bool:
+        """Return whether the balanced mean ends at 1/d, whatever the readout.
+
+        Each qubit must end in 1 half of the time. On several qubits, two opposite outcomes cancel
+        the readout's bias to first order only, so their survivals must also be alike.
+        """
+        if num_qubits > 1 and len(self.outcomes) == 2:
+            means = np.bincount(self.kind, survival) / np.bincount(self.kind)
+            if np.ptp(means) > _MOST_GAP:
+                return False
         for qubit in range(num_qubits):
             bits = (self.outcomes[self.kind] >> qubit & 1).astype(float)
             shares = np.bincount(self.column, self.balanced(bits)) / np.bincount(self.column)

@@ -63,10 +63,11 @@ def leaked_cells(data: RBData) -> Cells:
 def gap_cells(data: RBData, scale: float = 1) -> Cells | None:
     """Return how much more often the flipped sequences survive than the others, times a scale.
 
-    There is no gap unless the expected outcomes are 0…0 and 1…1, at two lengths or more.
+    The gap is that of one qubit, with both outcomes at two lengths or more. On several qubits,
+    uneven readout alone would make it change with the length.
     """
     strata = Strata.of(data.sequence_lengths, data.expected)
-    if strata is None or strata.outcomes.tolist() != [0, 2**data.num_qubits - 1]:
+    if strata is None or data.num_qubits > 1:
         return None
     if np.count_nonzero(strata.is_stratified) < 2:
         return None

@@ -36,4 +36,4 @@ def has_even_outcomes(data: RBData) -> bool:
     strata = Strata.of(data.sequence_lengths, data.expected)
     if strata is None:
         return data.provenance.get(RANDOM_OUTCOMES) is True
-    return strata.are_even(data.num_qubits)
+    return strata.fix_the_floor(data.survival, data.num_qubits)

@@ -46,9 +46,9 @@ class NonMarkovianRB(RBExperiment):
         options: Any of the following.
 
     Keyword Args:
-        flip_half: Whether half of the sequences get an X on each qubit just before the measurement,
-            and so survive as 1…1. The mean curve then ends at 1/d whatever the readout error, so
-            short sequences give a sound error rate. On one qubit, it also shows leakage.
+        flip_half: Whether each qubit gets an X just before the measurement in half of the
+            sequences, and so survives as 1. The mean curve then ends at 1/d whatever the readout
+            error, so short sequences give a sound error rate. On one qubit it also shows leakage.
         idle: A wait after each step's gates, rounded to the device's timing grid.
         idle_unit: ``"s"`` or ``"dt"``.
         decoupling: ``"XX"`` or ``"XY4"``: π pulses on the benchmarked qubits that fill the idle,

@@ -15,7 +15,26 @@ _LEAST_HEIGHT_WITHOUT_OFFSET = 0.2  # where a qubit that does nothing gives a he
 _LARGE_FALL = 0.25
 
 _FLAT_LEVEL = 1e-4  # the chance that a flat curve is taken to change
-_CLEARLY = 5  # standard errors
+_MEANS_LEVEL = 0.01  # the same for bare means, whose scatter about the fit may be small by chance
+_CLEARLY = 6  # standard errors
+
+
+def _falls_plainly(profile: Profile) -> bool:
+    """Return whether the fit falls by far more than its points scatter.
+
+    With few runs, Student's t at a strict level would miss that. A flat curve has the same spread
+    at all lengths, so they are pooled here.
+    """
+    fit = profile.fit
+    fall = np.ptp(fit.curve.rows - fit.residuals)
+    is_large = fall > _LARGE_FALL * abs(fit.curve.amplitude)
+    variances = fit.standard_errors**2
+    variance = variances.mean()
+    if is_large:  # the spread of a decay can grow, as when runs end at different levels
+        variance = min(variance, variances[0], fit.uncertainty.working_variances.min())
+    if fall < _CLEARLY * np.sqrt(2 * variance):
+        return False
+    return bool(is_large) or fit.uncertainty.measured or profile.rules_out_constant(_MEANS_LEVEL)
 
 
 def _is_flat(profile: Profile) -> bool:
@@ -26,13 +45,7 @@ def _is_flat(profile: Profile) -> bool:
     can_test_shape = fit.uncertainty.measured and len(fit.residuals) > fit.shape.size
     if can_test_shape and fit.p_value < _FLAT_LEVEL:
         return False
-    # With few runs, or runs that end at different levels, so strict a test misses a plain decay.
-    fall = np.ptp(fit.curve.rows - fit.residuals)
-    least_variance = min(fit.uncertainty.working_variances.min(), fit.standard_errors[0] ** 2)
-    error_of_a_difference = np.sqrt(2 * least_variance)
-    return bool(
-        fall < max(_LARGE_FALL * abs(fit.curve.amplitude), _CLEARLY * error_of_a_difference)
-    )
+    return not _falls_plainly(profile)
 
 
 def is_flat_near_one(profile: Profile) -> bool:

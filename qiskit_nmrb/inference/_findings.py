@@ -176,8 +176,20 @@ class Findings:
         fit = self.reported.fit
         if fit.shape.asymptote is None:
             return None
-        between_runs = fit.decay_error * np.sqrt(self.curve.typical_count)
-        return self._fitted_decay.value - _WORST_RUNS * between_runs
+        return self._fitted_decay.value - _WORST_RUNS * self._between_runs
+
+    @property
+    def _between_runs(self) -> float:
+        """The standard deviation of the decay factor from one run to another."""
+        return self.memoryless_fit.decay_error * np.sqrt(self.curve.typical_count)
+
+    @property
+    def relative_drift(self) -> float:
+        """The standard deviation of the error rate over time, as a fraction of its mean."""
+        if not self.drifts or self.decay.value >= 1:
+            return 0
+        in_time = float(np.std(self.decays_in_time or [0]))
+        return max(self._between_runs, in_time) / (1 - self.decay.value)
 
     @cached_property
     def decay(self) -> Estimate:

@@ -1,11 +1,12 @@
 """Leakage that the readout cannot name, from the sequences that end in the flipped state.
 
 Within the qubit's two levels, the sequences that should give 0 and those that should give 1 decay
-alike. A leaked qubit gives the same outcome in both. If it reads as 1, the gap between the two
-survivals is g_m = g_0 + C ℓ_m, for the readout's contrast C and the leaked share ℓ_m. If it reads
-as 0, the sign is reversed.
+alike. A leaked qubit gives the same outcome in both. If it is read as a qubit in 1 is, the gap
+between the two survivals is g_m = g_0 + C ℓ_m, for the readout's contrast C and the leaked share
+ℓ_m. If it reads as 1 without any error, 1 − g_0 takes the place of C. For 0, the signs reverse.
 """
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -43,14 +44,15 @@ class Gap:
 
     @cached_property
     def leakage(self) -> LeakageFit | None:
-        """The leakage that explains the change. It is known for one qubit only."""
+        """The leakage that explains the change, if the survival's fit gives the contrast."""
         found = self._survival
-        if self.change is None or self._data.num_qubits > 1:
-            return None
-        if found.reported is None or not found.has_rate:
+        if self.change is None or found.reported is None or not found.has_rate:
             return None
         height = found.reported.fit.parameters[1] + found.asymptote.value - found.curve.asymptote
         contrast = np.clip(2 * height / gain_of(self._data), _LEAST_CONTRAST, 1)
         shares = gap_cells(self._data, np.sign(self.change) / contrast)
         assert shares is not None
-        return LeakageFit(shares.shifted(-shares.means[0]), are_counts=False)
+        fit = LeakageFit(shares.shifted(-shares.means[0]), are_counts=False)
+        without_error = max(1 - contrast * shares.means[0], contrast)  # 1 ∓ g_0
+        fit.leakage = replace(fit.leakage, low=fit.leakage.low * contrast / without_error)
+        return fit

@@ -20,6 +20,9 @@ from ._paired import narrowing
 from ._verdict import EXPONENTIAL, Judgement
 
 _UNKNOWN = Estimate(1, -1, 2)  # a ratio of decays that the data does not determine
+# Drift bends both curves, and one exponential then ends too high and overstates the gate's error.
+# With a relative variance v of the error rate, that bias was up to v/2 of the error in simulations.
+_BIAS_OF_DRIFT = 0.5
 
 
 def check_pair(reference: RBData, interleaved: RBData) -> None:
@@ -101,6 +104,7 @@ def _ratio_of(reference: Findings, interleaved: Findings) -> Estimate:
     add = math.hypot if is_measured else lambda *parts: sum(parts)
     fall = add(ratio.value - ratio.low, -min(shifts))
     rise = add(ratio.high - ratio.value, max(shifts))
+    rise += _BIAS_OF_DRIFT * min(reference.relative_drift, 1) ** 2 * abs(1 - ratio.value)
     ratio = Estimate(ratio.value, ratio.value - fall, ratio.value + rise)
     return _with_drifting_floor(ratio, reference, interleaved) if may_have_drifted else ratio
 

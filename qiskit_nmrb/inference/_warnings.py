@@ -254,8 +254,9 @@ def _on_the_gap(judgement: Judgement) -> Iterator[Caveat]:
         return
     yield Caveat(
         "gap_changes",
-        f"{opening} The leakage given assumes that a leaked qubit always reads as "
-        f"{int(gap.change > 0)}; if it only mostly does, more leaks.",
+        f"{opening} The leakage given assumes that a leaked qubit reads as "
+        f"{int(gap.change > 0)} at least as reliably as a qubit in that state does. Otherwise more "
+        "leaks.",
     )
 
 

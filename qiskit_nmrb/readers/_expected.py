@@ -4,12 +4,18 @@ import re
 
 import numpy as np
 
+from .._core import checks
 from .._core.errors import NMRBError
 from ._plausible import is_upside_down, starts_high
 
 _LEVEL = re.compile(
     r"(?<![a-z])(p|prob|probability|pop|population|counts?|n)[\W_]*(0+|1|g|e)(?![a-z\d])"
     r"|ground|excited|zeros|(?<![a-z])ones"
+)
+_SURVIVAL = re.compile("surviv|success|fidelity|fail")
+_CONSTANT = (
+    "'expected' was ignored, since it is the same throughout and the outcomes contradict it. If "
+    "every sequence should end flipped, the qubit was not, and the error rate means nothing."
 )
 
 
@@ -18,24 +24,44 @@ def names_a_level(name: str) -> bool:
     return bool(_LEVEL.search(name.casefold()))
 
 
-def holds_populations(
-    lengths: np.ndarray, values: np.ndarray, expected: np.ndarray, num_qubits: int, *, named: bool
+def _starts_low_if_flipped(
+    lengths: np.ndarray, values: np.ndarray, expected: np.ndarray, num_qubits: int
 ) -> bool:
-    """Return whether values that were read as a survival are the population of 0…0 in every entry.
-
-    Args:
-        lengths: Each entry's length.
-        values: Each entry's value.
-        expected: Each entry's expected outcome, of which some are not 0.
-        num_qubits: The number of benchmarked qubits.
-        named: Whether the file's name for the values says so.
-    """
     is_flipped = expected != 0
-    if named and not is_flipped.all():
-        return True
     if not is_upside_down(lengths[is_flipped], values[is_flipped], num_qubits):
         return False
     return is_flipped.all() or starts_high(lengths[~is_flipped], values[~is_flipped], num_qubits)
+
+
+def holds_populations(
+    name: str, lengths: np.ndarray, values: np.ndarray, expected: np.ndarray, num_qubits: int
+) -> tuple[bool, list[str]]:
+    """Return whether values are the population of 0…0 in every entry, and any warning on that.
+
+    The name decides where it can. The values alone cannot: the survival of a qubit that stays in 0
+    looks just like the population of 0 of a perfect one.
+
+    Args:
+        name: The file's name for the values.
+        lengths: Each entry's length.
+        values: Each entry's value, as it reads if 0…0 survives.
+        expected: Each entry's expected outcome, of which some are not 0.
+        num_qubits: The number of benchmarked qubits.
+    """
+    starts_low = _starts_low_if_flipped(lengths, values, expected, num_qubits)
+    if names_a_level(name):
+        if starts_low or np.ptp(expected):
+            return True, []
+        return False, [_CONSTANT]
+    if not starts_low:
+        return False, []
+    opening = f"The flipped sequences start low in {checks.show(name)}"
+    if _SURVIVAL.search(name.casefold()):
+        return False, [f"{opening}. If that is the population of 0 and no survival, name it p0."]
+    return True, [
+        f"{opening}, so it was taken for the population of 0. If it counts the expected outcome, "
+        "the qubit was not flipped, and the error rate means nothing."
+    ]
 
 
 def survival_of(

@@ -100,7 +100,7 @@ def _uncalibrated(builder: CircuitBuilder, sequences: Sequences) -> str | None:
     if not suspects:
         return None
     items = _in_steps(builder, sequences)
-    for pieces in (*builder._ends(), *builder._frames(sequences).values()):
+    for pieces in (*builder._ends(sequences), *builder._frames(sequences).values()):
         items += [item for piece in pieces for item in piece]
     return calibration_warning(suspects & _sites(builder, items, by_label=False))
 

@@ -148,20 +148,24 @@ class CircuitBuilder:
             from_unitary(factors[0], self.native.graph(self._count)), self._count
         )
 
-    def _measurement(self, basis: Factors, *, is_flipped: bool) -> Instructions:
-        """Return the turn to a basis, perhaps an X on each qubit, and the measurement."""
-        turns = tuple(map(dagger, basis))
-        if is_flipped:  # X on each qubit reverses the order of the outcomes
-            turns = tuple(turn[::-1] for turn in turns)
-        return self._end(turns) + self._measure
+    def _measurement(self, basis: Factors, flips: int) -> Instructions:
+        """Return the turn to a basis, an X on each qubit whose bit is set, and the measurement."""
+        turns = []
+        for factor in basis:  # one for each qubit, or one for all
+            flips, own = divmod(flips, len(factor))
+            turns.append(dagger(factor)[np.arange(len(factor)) ^ own])
+        return self._end(tuple(turns)) + self._measure
 
-    def _ends(self) -> tuple[list[Instructions], list[Instructions]]:
-        """Return each setting's preparation and its measurement, followed by any flipped ones."""
-        settings = self._design.settings
+    def _ends(self, sequences: Sequences) -> tuple[list[Instructions], list[Instructions]]:
+        """Return each sequence's preparation, and its measurement."""
+        settings, used = self._design.settings, sequences.settings.tolist()
+        flips = [0] * len(used)
+        if self._design.flips and sequences.expected is not None:
+            flips = sequences.expected.tolist()
         heads = [self._spectators + self._end(s.preparation) for s in settings]
-        ways = (False, True) if self._design.flips else (False,)
-        tails = [self._measurement(s.basis, is_flipped=way) for way in ways for s in settings]
-        return heads, tails
+        ways = list(zip(used, flips))
+        tails = {way: self._measurement(settings[way[0]].basis, way[1]) for way in sorted({*ways})}
+        return [heads[setting] for setting in used], [tails[way] for way in ways]
 
     def _frames(self, sequences: Sequences) -> dict[int, tuple[Instructions, Instructions]]:
         """Return the gates of each frame of these sequences, and those of its inverse."""
@@ -263,17 +267,14 @@ class CircuitBuilder:
         # The gate gets no idle and no padding, whose error would be taken for its own.
         gate_step = (*self._gate, *self._environment, gate_end)
         is_interleaved = sequences.is_interleaved
-        heads, tails = self._ends()
-        tail_of = sequences.settings
-        if self._design.flips and sequences.expected is not None:
-            tail_of = tail_of + len(heads) * (sequences.expected != 0)
+        heads, tails = self._ends(sequences)
         frames = self._frames(sequences)
         padding = self._padding(sequences)
 
         circuits: list[QuantumCircuit] = []
         with progress(len(sequences), "Building circuits", "circuit") as bar:
             for index in order:
-                head, tail = heads[sequences.settings[index]], tails[tail_of[index]]
+                head, tail = heads[index], tails[index]
                 if sequences.frames is not None:
                     frame, unframe = frames[int(sequences.frames[index])]
                     head = head + frame

@@ -198,6 +198,18 @@ def _undo(group: Algebra, block: np.ndarray, gate: int | None) -> None:
         rows[:, -1] = group.inverse(group.product(played[:, :-1]))
 
 
+def _flips(num_qubits: int, num_lengths: int, num_samples: int) -> np.ndarray:
+    """Return each sequence's expected outcome, so that each qubit ends in 1 half of the time.
+
+    The outcomes take turns within each length and each round. They are all d of them if each can
+    occur twice at a length, and otherwise 0…0 and 1…1.
+    """
+    dim = 2**num_qubits
+    outcomes = np.arange(dim) if num_samples >= 2 * dim else np.array([0, dim - 1])
+    turns = np.add.outer(np.arange(num_lengths), np.arange(num_samples))
+    return outcomes[turns.ravel() % len(outcomes)]
+
+
 def sample(
     design: Design, lengths: Sequence[int], num_samples: int, seed: Any, *, independent: bool = True
 ) -> Sequences:
@@ -230,9 +242,8 @@ def sample(
     each_length = np.tile(np.repeat(lengths, num_samples), curves)
     averaged = design.protocol == PROCESS_FIDELITY
     expected = None
-    if design.flips:  # in a chequered pattern, so that each length and each round has both kinds
-        is_flipped = np.add.outer(np.arange(len(lengths)), np.arange(num_samples)) % 2
-        expected = np.tile(is_flipped.ravel(), curves) * (2**design.group.num_qubits - 1)
+    if design.flips:
+        expected = np.tile(_flips(design.group.num_qubits, len(lengths), num_samples), curves)
     return Sequences(
         design,
         each_length,

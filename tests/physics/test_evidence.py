@@ -22,7 +22,7 @@ from qiskit_nmrb import (
 from qiskit_nmrb.cli import main
 from qiskit_nmrb.inference import Estimate
 from qiskit_nmrb.learning._causes import _ordered
-from tests.models import INPUTS, M, at_most, depolarizing, memoryless, sampled, trial
+from tests.models import INPUTS, M, at_most, depolarizing, memoryless, near, sampled, trial
 
 
 @pytest.fixture
@@ -78,6 +78,13 @@ def test_a_good_qubit_keeps_its_upper_limit():
 def test_a_poor_readout_keeps_its_rate_if_the_curve_decays():
     error = diagnose(sampled(0.5 + 0.2 * 0.99**M, 1)).error_per_step
     assert error.low < 0.005 < error.high < 0.007
+
+
+def test_a_small_plain_decay_keeps_its_rate_with_three_runs_or_bare_means():
+    for data in map(evidence.faint_decay, range(10)):
+        means = RBData.from_arrays(data.lengths, data.means, 3000)
+        assert near(diagnose(data).error_per_step, 5e-4)
+        assert near(diagnose(means).error_per_step, 5e-4)
 
 
 def test_every_figure_of_an_undetermined_decay_is_nan():
@@ -169,7 +176,7 @@ def test_the_files_of_paired_halves(printed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("case", ["Shared drift of 40%", "Drift of 20%, not shared"])
+@pytest.mark.parametrize("case", ["Shared drift of 40%", *list(evidence.PAIRS)[-2:]])
 def test_a_gates_interval_is_as_wide_as_its_estimates_scatter(case):
     rows = [evidence.of_halves(evidence.PAIRS[case], seed) for seed in range(50)]
     assert sum(not row["hit"] for row in rows) <= at_most(0.05, 50)

@@ -9,7 +9,7 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from qiskit.circuit.library import SXGate
-from qiskit.quantum_info import Statevector
+from qiskit.quantum_info import Statevector, random_statevector
 from qiskit_experiments.framework import ExperimentDecoder, ExperimentEncoder
 from qiskit_experiments.library.randomized_benchmarking import RBAnalysis
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
@@ -76,20 +76,29 @@ def test_the_balanced_mean_and_its_error_are_those_of_a_stratified_sample(seed, 
 
 
 def test_outcomes_that_are_not_even_do_not_fix_the_floor():
-    lengths = np.repeat(SHORT, 4)
-    assert Strata.of(lengths, np.arange(24) % 2).are_even(1)
-    assert not Strata.of(lengths, np.arange(24) % 2).are_even(2)
-    assert not Strata.of(lengths, np.repeat(np.arange(6) % 2, 4)).are_even(1)
+    lengths, turns, alike = np.repeat(SHORT, 4), np.arange(24) % 2, np.ones(24)
+    assert Strata.of(lengths, turns).fix_the_floor(alike - turns, 1)
+    assert Strata.of(lengths, 3 * turns).fix_the_floor(alike, 2)
+    assert not Strata.of(lengths, 3 * turns).fix_the_floor(alike - 0.3 * turns, 2)
+    assert not Strata.of(lengths, turns).fix_the_floor(alike, 2)
+    assert not Strata.of(lengths, np.repeat(np.arange(6) % 2, 4)).fix_the_floor(alike, 1)
 
 
 @pytest.mark.parametrize("kind", [NonMarkovianRB, ProcessFidelityRB])
-@pytest.mark.parametrize("qubits", [[0], [0, 1]])
-def test_circuits_end_as_expected_and_agree_with_the_engine(kind, qubits):
-    experiment = kind(qubits, [1, 3], num_samples=2, **FLIPPED)
-    circuits, last = experiment.circuits(), 2 ** len(qubits) - 1
+@pytest.mark.parametrize(
+    ("qubits", "samples", "outcomes"),
+    [([0], 2, [0, 1]), ([0, 1], 2, [0, 3]), ([0, 1], 8, [0, 0, 1, 1, 2, 2, 3, 3])],
+)
+@pytest.mark.parametrize("is_entangled", [False, True])
+def test_circuits_end_as_expected_and_agree_with_the_engine(
+    kind, qubits, samples, outcomes, is_entangled
+):
+    state = random_statevector(2 ** len(qubits), seed=1) if is_entangled else None
+    experiment = kind(qubits, [2], num_samples=samples, state=state, **FLIPPED)
+    circuits = experiment.circuits()
     expected = [circuit.metadata["expected"] for circuit in circuits]
     ideal = [Statevector(c.remove_final_measurements(False)).probabilities() for c in circuits]
-    assert (sorted(expected), np.argmax(ideal, axis=1).tolist()) == ([0, 0, last, last], expected)
+    assert (sorted(expected), np.argmax(ideal, axis=1).tolist()) == (outcomes, expected)
 
     model, readout = random_model(len(qubits), 1, seed=1), {"readout_error": (0.02, 0.2)}
     on_aer = MemorySimulator(model, **readout).probabilities(circuits)
@@ -97,7 +106,9 @@ def test_circuits_end_as_expected_and_agree_with_the_engine(kind, qubits):
     assert np.array([[*one["probabilities"].values()] for one in result.data()]) == pytest.approx(
         on_aer
     )
-    assert RBData.from_experiment(result).survival == pytest.approx(on_aer[range(4), expected])
+    assert RBData.from_experiment(result).survival == pytest.approx(
+        on_aer[range(samples), expected]
+    )
 
 
 def test_the_option_mends_a_short_curve_under_uneven_readout():
@@ -124,11 +135,35 @@ def test_leakage_of_the_library_shows_without_its_counts():
     assert near(found.seepage, 0.01)
 
 
-def test_a_qubit_that_stays_in_0_no_longer_looks_perfect():
-    lengths, expected = np.repeat(SHORT, 10), np.arange(60) % 2
-    p0 = np.random.default_rng(1).binomial(1000, 0.98, 60) / 1000
-    table = pd.DataFrame({"length": lengths, "expected": expected, "p0": p0})
-    assert "no_contrast" in diagnose(RBData.from_dataframe(table)).warning_codes
+def test_the_option_mends_two_qubits_too_and_sees_no_leakage_in_their_readout():
+    experiment = NonMarkovianRB([0, 1], SHORT, **FLIPPED)
+    result = experiment.simulate(depolarizing(0.008, 2), analysis=None, readout_error=(0.02, 0.4))
+    found = diagnose(result)
+    assert found.warnings == ()
+    assert near(found.error_per_step, 6e-3)
+
+
+@pytest.mark.parametrize(("qubits", "samples"), [([0], 10), ([0, 1], 4), ([0, 1], 10)])
+def test_qubits_that_stay_in_0_no_longer_look_perfect(qubits, samples):
+    experiment = NonMarkovianRB(qubits, SHORT, num_samples=samples, **FLIPPED)
+    stuck = {"readout_error": (0.01, 0.99), "analysis": None}
+    data = RBData.from_experiment(experiment.simulate(depolarizing(0, len(qubits)), **stuck))
+    table = data.to_dataframe()
+    read = [data, RBData.from_dataframe(table)]
+    if len(qubits) == 1:
+        p0 = np.where(data.expected, 1 - data.survival, data.survival)
+        read.append(RBData.from_dataframe(table.drop(columns="survival").assign(p0=p0)))
+    assert all("no_contrast" in diagnose(one).warning_codes for one in read)
+
+
+def test_the_leakage_allows_for_a_leaked_state_that_is_never_misread():
+    lengths, sample = evidence.grid(evidence.LONG, 20)
+    expected, leaked = sample % 2, (1 - 0.999 ** (lengths + 1)) / 2
+    zeros = (1 - leaked + 0.996 ** (lengths + 1) * (1 - 2 * expected)) / 2
+    p0 = np.random.default_rng(1).binomial(10**4, 0.99 * zeros + 0.1 * (1 - leaked - zeros)) / 10**4
+    data = RBData.from_arrays(lengths, np.where(expected, 1 - p0, p0), 10**4, expected=expected)
+    leakage = diagnose(data).leakage
+    assert 4.5e-4 < leakage.low < 5e-4 < leakage.value
 
 
 @pytest.mark.slow
@@ -169,7 +204,7 @@ def forms(data):
     yield base.assign(P0=1 - ones / 1000)
     yield base.assign(excited_population=ones / 1000)
     yield base.assign(survival=data.survival)
-    yield base.assign(survival=1 - ones / 1000)  # misnamed
+    yield base.assign(probability=1 - ones / 1000)
     yield base.assign(failures=1000 - shots, shots=1000)
     yield base.assign(counts_0=1000 - ones, counts_1=ones)
     yield base.assign(counts=[str({"0": 1000 - n, "1": n}) for n in ones.tolist()])
@@ -209,6 +244,7 @@ def test_a_column_expected_that_means_something_else():
     for column in (1, 0, 0.5 + 0.5 * 0.996**table.length):
         read = RBData.from_dataframe(table.assign(expected=column))
         assert (read.expected, read.means) == (None, pytest.approx(data.means))
+    assert "was ignored" in RBData.from_dataframe(table.assign(expected=1)).warnings[0]
     always_flipped = table.assign(p0=1 - table.p0, expected=1)
     assert RBData.from_dataframe(always_flipped).means == pytest.approx(data.means)
     bits = data.runs % 2

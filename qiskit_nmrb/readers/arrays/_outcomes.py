@@ -11,7 +11,7 @@ from ..._core import checks, limits
 from ..._core.errors import NMRBError
 from ...data import RBData
 from ...data.inner import CALIBRATION_MARGIN
-from .._expected import holds_populations, names_a_level, survival_of
+from .._expected import holds_populations, survival_of
 from .._plausible import ends_of, is_upside_down
 from ..tables import _columns as columns
 from ..tables._values import COUNTS, MEANINGS, PERCENT, PROBABILITY, check_has_shots, meaning_of
@@ -180,13 +180,17 @@ def curve_of(
         failed = _is_of_failures(str(array.name), outcomes, lengths, share)
     survival = 1 - share if failed else share
     leaked = flat(outcomes.leaked) if failed else None
+    warnings = [] if kept.all() else [f"{np.count_nonzero(~kept)} empty value(s) were skipped."]
     expected = coordinate(EXPECTED)
     if expected is not None and not np.ptp(expected):
         expected = None
     if expected is not None:
         name, qubits = str(array.name), outcomes.num_qubits
-        is_named = is_state(name) or names_a_level(name) or OUTCOME in array.dims
-        if holds_populations(lengths, survival, expected, qubits, named=is_named):
+        if is_state(name) or OUTCOME in array.dims:
+            name = "p0"
+        are_populations, doubts = holds_populations(name, lengths, survival, expected, qubits)
+        warnings += doubts
+        if are_populations:
             survival = survival_of(lengths, survival, expected, leaked, qubits)
     data = RBData.from_arrays(
         lengths,
@@ -198,8 +202,7 @@ def curve_of(
         leaked=leaked,
         expected=expected,
     )
-    if not kept.all():
-        data = replace(data, warnings=(f"{np.count_nonzero(~kept)} empty value(s) were skipped.",))
+    data = replace(data, warnings=tuple(warnings))
     if expected is not None:
         return data, f"{outcomes.meaning}, where the outcome in 'expected' survives"
     if SHOT in array.dims:

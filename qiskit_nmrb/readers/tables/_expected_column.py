@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from ..._core.errors import NMRBError
-from .._expected import holds_populations, names_a_level, survival_of
+from .._expected import holds_populations, survival_of
 from . import _columns as names
 from ._extras import Entries
 from ._outcome_forms import OUTCOME, as_bits, digits_of
@@ -59,10 +59,10 @@ def with_expected(
     expected = _outcomes(reader, index, reader.table.rows_on(flat["line"]))
     if expected is None or not expected.any():
         return flat
-    is_named = any(map(names_a_level, titles))
-    are_populations = holds_populations(
-        lengths, flat["value"], expected, num_qubits, named=is_named
+    are_populations, doubts = holds_populations(
+        titles[0] if titles else "", lengths, flat["value"], expected, num_qubits
     )
+    reader.table.warnings += [text for text in doubts if text not in reader.table.warnings]
     if not np.ptp(expected) and not are_populations:  # such as the ideal survival, 1
         return flat
     if expected.max() >= 2**num_qubits:
