@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from ._core.version import __version__
 
 if TYPE_CHECKING:
-    from . import groups, noise, report, theory
+    from . import device, groups, noise, report, theory
     from ._core.errors import NMRBError, NMRBWarning
     from .data import RBData
     from .experiments import (
@@ -45,6 +45,7 @@ __all__ = [
     "RBData",
     "UnitarityRB",
     "__version__",
+    "device",
     "diagnose",
     "fit_finite_memory",
     "fit_noise",
@@ -60,7 +61,7 @@ __all__ = [
 ]
 
 # Names load on first use: Qiskit takes seconds to import, and `qiskit-nmrb --help` must not wait.
-_MODULES = ("groups", "noise", "report", "theory")
+_MODULES = ("device", "groups", "noise", "report", "theory")
 _HOMES = {
     "_core.errors": ("NMRBError", "NMRBWarning"),
     "noise": ("MemoryNoise",),

@@ -15,6 +15,12 @@ LEARNING_SEQUENCES = 100_000
 LEARNING_STEPS = 2 * 10**7
 AER_QUBITS = 13
 
+DEVICE_LEVELS = 18  # of coupled qubits and hidden two-level systems together
+DEVICE_COORDINATES = 2**14  # of their state, with all classical variables
+DEVICE_BLOCK = 512  # coordinates that evolve together
+DEVICE_ENTRIES = 2**26  # of all distinct propagators
+JOINT_BITS = 20  # of an array of probabilities
+
 THEORY_LENGTH = 10**12
 SEQUENCE_LENGTH = 10**7
 TOTAL_STEPS = 10**9

@@ -2,11 +2,13 @@
 
 import json
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._core import checks
+from .._core.documents import has_format, is_own_file
 from .._core.errors import NMRBError
 from .._core.files import write_atomically
 from .._core.version import __version__
@@ -81,22 +83,12 @@ def write_data(data: RBData, path: Any) -> None:
         text = json.dumps(document | {"entries": entries}, allow_nan=False)
     except (TypeError, ValueError) as error:
         raise NMRBError(f"provenance must be plain JSON: {error}.") from error
-    write_atomically(path, (text + "\n").encode(), _is_data_file)
+    write_atomically(path, (text + "\n").encode(), partial(is_own_file, NAME, VERSION))
 
 
 def is_ours(document: Any) -> bool:
     """Return whether parsed JSON says that it has this format."""
-    return isinstance(document, dict) and document.get("format") == NAME
-
-
-def _is_data_file(content: bytes) -> bool:
-    """Return whether a file has this format, in a version that this release knows."""
-    try:
-        text = content.decode(json.detect_encoding(content))
-        document: Any = json.loads(text) if f'"{NAME}"' in text else None
-    except (ValueError, RecursionError):
-        return False
-    return is_ours(document) and document.get("version") in range(1, VERSION + 1)
+    return has_format(document, NAME)
 
 
 def with_sequences(data: RBData, design: Design, columns: dict[str, Any], pulses: Any) -> RBData:

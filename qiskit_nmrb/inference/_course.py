@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._core.estimate import NORMAL_QUANTILE
 from ..data import RBData
 from ..data.inner import Slices, cells_of, slices_as_entries
 from ._curve import Curve
-from ._estimate import NORMAL_QUANTILE, Estimate
+from ._estimate import Estimate
 from ._fit import READOUT_SHIFT
 
 _RATES = 1500  # that are tried, evenly in their logarithm

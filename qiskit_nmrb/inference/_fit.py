@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from .._core.estimate import NORMAL_QUANTILE
 from ._curve import Curve
-from ._estimate import NORMAL_QUANTILE, Estimate, around
+from ._estimate import Estimate, around
 from ._misfit import Law, direction_law, leftover, misfit_law
 from ._uncertainty import Uncertainty
 

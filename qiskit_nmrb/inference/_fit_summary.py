@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._core.estimate import NORMAL_QUANTILE
 from ..data import RBData
 from ..data.inner import cells_of, label_of
 from ._curve import parts_of
-from ._estimate import NORMAL_QUANTILE, Estimate
+from ._estimate import Estimate
 from ._fit import Fit
 from ._fitted_curve import FittedCurve, is_single_exponential
 

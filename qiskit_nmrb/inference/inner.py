@@ -1,13 +1,12 @@
 """What other folders may use of ``inference/``, beyond its public names. None of it is public."""
 
+from .._core.estimate import NORMAL_QUANTILE, NOT_DETERMINED
 from ._caveat import Caveat, caveats_of, of_reading, warning_fields
 from ._contrast import LEAST_HEIGHT
 from ._curve import FEWEST_SEQUENCES, parts_of, setting_of
 from ._diagnose import ASYMPTOTES
 from ._diagnosis import diagnosed_data, imaginary_part, leakage_fit, per_gate
 from ._estimate import (
-    NORMAL_QUANTILE,
-    NOT_DETERMINED,
     around,
     clipped,
     combined,

@@ -5,53 +5,22 @@ right. Sequences advance in blocks: each one's gate, then one matrix product for
 Nothing here checks an index; the engine does. Unsigned ones also spare Numba's wrap-around.
 """
 
-from collections.abc import Callable
-from contextlib import suppress
-from typing import Any
-
-import numba
 import numpy as np
 from numba import uint64
-from numba.core.caching import FunctionCache
 
-from ._vectors import INTERPRETED, times
+from .._core.compiling import INTERPRETED, address_of, compiled, inlined, subroutine
+from ._vectors import times
 
-_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
 _SMALL = 16  # the widest matrix for which our own loop beats a call to BLAS
 
-_inlined = numba.njit(inline="always", **_OPTIONS)
-_NO_WRAPPERS: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-_part = numba.njit(**_OPTIONS, **_NO_WRAPPERS)  # called only from compiled code
 
-
-def compiled(signature: str) -> Callable[[Callable[..., None]], Any]:
-    """Return a decorator that compiles a function at once, and keeps it on disk if it can."""
-
-    def compile_now(function: Callable[..., None]) -> Any:
-        for _ in range(2):
-            try:
-                return numba.njit(signature, cache=True, **_OPTIONS)(function)
-            except Exception:  # the cache cannot be written, or what it holds cannot be read
-                with suppress(OSError, RuntimeError):
-                    FunctionCache(function).flush()
-        return numba.njit(signature, **_OPTIONS)(function)
-
-    return compile_now
-
-
-@_inlined
-def address_of(array: np.ndarray) -> np.int64:
-    """Return where an array's numbers begin."""
-    return np.int64(array.ctypes.data)
-
-
-@_inlined
+@inlined
 def _copy(source: np.ndarray, at: int, target: np.ndarray, to: int, size: int) -> None:
     for i in range(size):
         target[uint64(to + i)] = source[uint64(at + i)]
 
 
-@_part
+@subroutine
 def _multiply(
     source: np.ndarray, matrix: np.ndarray, target: np.ndarray, start: int, stop: int
 ) -> None:
@@ -60,7 +29,7 @@ def _multiply(
     np.dot(source[start:stop].reshape(shape), matrix, target[start:stop].reshape(shape))
 
 
-@_part
+@subroutine
 def _apply_each(
     matrices: np.ndarray, chosen: np.ndarray, source: np.ndarray, target: np.ndarray, size: int
 ) -> None:
@@ -83,7 +52,7 @@ def _apply_each(
                 times(16, 16, old + at, matrix, new + at)
 
 
-@_part
+@subroutine
 def _apply_together(
     channels: np.ndarray,
     chosen: np.ndarray,

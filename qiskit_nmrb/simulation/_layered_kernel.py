@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numba import uint64
 
-from ._kernel import address_of, compiled
+from .._core.compiling import address_of, compiled
 from ._vectors import add_outer, times
 
 _TABLES = "UniTuple(f8[:, :, ::1], 3)"

@@ -16,7 +16,8 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-INTERPRETED = bool(vars(numba.config)["DISABLE_JIT"])  # so that no intrinsic can be called
+from .._core.compiling import INTERPRETED
+
 _MOST_LANES = 64
 _UNROLLED = 4
 

@@ -124,7 +124,7 @@ def test_a_rows_product_is_that_of_its_matrices(seed, width, rotations):
 
 
 def test_code_compiles_where_it_cannot_be_cached():
-    from qiskit_nmrb.simulation._kernel import compiled
+    from qiskit_nmrb._core.compiling import compiled
 
     names = {}
     exec("def double(values):\n    values *= 2", names)  # no file, so no folder for its cache
@@ -134,7 +134,7 @@ def test_code_compiles_where_it_cannot_be_cached():
 
 
 def test_a_cache_that_cannot_be_read_is_written_again(tmp_path):
-    from qiskit_nmrb.simulation._kernel import compiled
+    from qiskit_nmrb._core.compiling import compiled
 
     (tmp_path / "doubling.py").write_text("def double(values):\n    values *= 2")
     with pytest.MonkeyPatch.context() as patch:

@@ -1,0 +1,166 @@
+"""The outcomes of one group of coupled qubits in some circuits, and their derivatives."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ._engine import Engine, Family
+from ._schedule import Schedules, bounds_of, joined_ranges
+from ._segments import Kind, Segment, segments_of
+from ._system import Reading, System
+
+
+class Program(NamedTuple):
+    """Circuits as indices into the distinct segments of one group of qubits.
+
+    Attributes:
+        segments: The distinct segments.
+        tokens: The segments of each circuit, one circuit after another.
+        starts: Where each circuit begins, and then where the last one ends.
+        readings: What each circuit measures. All have the same number of outcomes.
+        times: When each was run, from 0 to 1, or ``None`` if unknown.
+    """
+
+    segments: list[Segment]
+    tokens: np.ndarray
+    starts: np.ndarray
+    readings: Sequence[Reading]
+    times: np.ndarray | None
+
+    @classmethod
+    def of(
+        cls,
+        schedules: Schedules,
+        qubits: Sequence[int],
+        readings: Sequence[Reading],
+        times: np.ndarray | None,
+    ) -> "Program":
+        """Return what happens to some qubits in all of the schedules."""
+        numbers: dict[Segment, int] = {}
+        words = [
+            [numbers.setdefault(one, len(numbers)) for one in segments_of(step, set(qubits))]
+            for step in schedules.steps
+        ]
+        letters = np.array([letter for word in words for letter in word], np.int32)
+        firsts = bounds_of(map(len, words))
+        counts = np.diff(firsts)[schedules.step_at]
+        tokens = letters[joined_ranges(firsts[schedules.step_at], counts)]
+        starts = np.append(0, counts.cumsum())[schedules.starts]
+        return cls([*numbers], tokens, starts, readings, times)
+
+    def take(self, rows: np.ndarray) -> "Program":
+        """Return the circuits at these indices."""
+        counts = np.diff(self.starts)[rows]
+        return self._replace(
+            tokens=self.tokens[joined_ranges(self.starts[rows], counts)],
+            starts=bounds_of(counts),
+            readings=[self.readings[row] for row in rows],
+            times=None if self.times is None else self.times[rows],
+        )
+
+
+def _engine(system: System, program: Program) -> Engine:
+    """Return the engine, with one propagator for a segment, or if it drifts, for each time."""
+    by_kind: dict[Kind, list[int]] = {}
+    for number in np.flatnonzero(np.bincount(program.tokens)).tolist():
+        by_kind.setdefault(program.segments[number].kind, []).append(number)
+    families: list[Family] = []
+    renumbered = np.full(len(program.segments), -1, np.int32)
+    drifting, count = [], 0
+    for kind, numbers in by_kind.items():
+        generators = system.generators(kind)
+        if generators is None:
+            continue
+        amounts = np.array([program.segments[number].amounts for number in numbers])
+        weights = amounts[:, generators.amount_at]
+        if generators.courses:
+            assert program.times is not None
+            places = np.flatnonzero(np.isin(program.tokens, numbers))
+            times = program.times[np.searchsorted(program.starts, places, "right") - 1]
+            pairs = np.searchsorted(numbers, program.tokens[places]) + 1j * times
+            distinct, which = np.unique(pairs, return_inverse=True)
+            weights = weights[distinct.real.astype(int)]
+            for place, course in generators.courses.items():
+                weights[:, place] *= np.interp(
+                    distinct.imag, np.linspace(0, 1, len(course)), course
+                )
+            drifting.append((places, count + which))
+        else:
+            renumbered[numbers] = count + np.arange(len(numbers))
+        families.append(
+            Family(generators.blocks, generators.columns, np.ascontiguousarray(weights))
+        )
+        count += len(weights)
+    tokens = renumbered[program.tokens]
+    for places, own in drifting:
+        tokens[places] = own
+    skipped = np.flatnonzero(tokens < 0)
+    starts = program.starts - np.searchsorted(skipped, program.starts)
+    return Engine(families, np.delete(tokens, skipped), starts)
+
+
+class Batch:
+    """The probabilities ``(circuit, outcome)`` of a program, as a function of the coordinates."""
+
+    def __init__(self, system: System, program: Program) -> None:
+        self.system = system
+        self.program = program
+        self._engine = _engine(system, program)
+        self._factors = system.factors()
+        numbers: dict[Reading, int] = {}
+        self._reading_at = np.array([numbers.setdefault(r, len(numbers)) for r in program.readings])
+        self._readings = [*numbers]
+
+    def _coefficients(self, coordinates: np.ndarray) -> np.ndarray:
+        return np.append(coordinates, 1)[self._factors].prod(axis=1)
+
+    def _readouts(self, coordinates: np.ndarray) -> np.ndarray:
+        return np.array([self.system.readout(coordinates, one) for one in self._readings])
+
+    def probabilities(self, coordinates: np.ndarray) -> np.ndarray:
+        """Return the probabilities."""
+        first = self.system.first_state(coordinates)
+        last = self._engine.forwards(self._coefficients(coordinates), first)
+        readouts = self._readouts(coordinates)[self._reading_at]
+        known = np.einsum("nol,nl->no", readouts, last @ self.system.populations.T)
+        return np.column_stack([known, 1 - known.sum(axis=1)])
+
+    def _chain(self, coordinates: np.ndarray, free: np.ndarray) -> np.ndarray:
+        """Return the derivatives ``(coefficient, free coordinate)``."""
+        others = np.append(coordinates, 1)[self._factors[:, ::-1]]
+        return np.einsum("cf,cfp->cp", others, self._factors[:, :, None] == free)
+
+    def jacobian(self, coordinates: np.ndarray, free: np.ndarray) -> np.ndarray:
+        """Return the derivatives ``(circuit, outcome, coordinate)`` by those at these indices."""
+        system, column_of = self.system, {place: column for column, place in enumerate(free)}
+
+        def stepped(place: int) -> np.ndarray:
+            return coordinates + (np.arange(len(coordinates)) == place)
+
+        first, readouts = system.first_state(coordinates), self._readouts(coordinates)
+        of_first = {
+            column_of[place]: system.first_state(stepped(place)) - first
+            for place in column_of.keys() & system.first_state_parameters
+        }
+        of_readouts = {
+            column_of[place]: self._readouts(stepped(place)) - readouts
+            for place in column_of.keys() & system.readout_parameters
+        }
+        chain = self._chain(coordinates, free)
+        wanted = np.flatnonzero((self._factors[:, :, None] == free).any(axis=(1, 2)))
+        jacobian = np.zeros((len(self._reading_at), readouts.shape[1] + 1, len(free)))
+        effects = readouts @ system.populations
+        for is_first, found in self._engine.passes(
+            self._coefficients(coordinates), wanted, first, effects, self._reading_at
+        ):
+            own = jacobian[found.rows, :-1]
+            own += np.tensordot(found.by_coefficient, chain, 1)
+            if is_first:
+                populations, kinds = found.last @ system.populations.T, self._reading_at[found.rows]
+                for column, change in of_first.items():
+                    own[:, :, column] += found.by_first @ change
+                for column, change in of_readouts.items():
+                    own[:, :, column] += np.einsum("nol,nl->no", change[kinds], populations)
+        jacobian[:, -1] = -jacobian[:, :-1].sum(axis=1)
+        return jacobian

@@ -1,0 +1,88 @@
+"""A set of generators, cut into the blocks of coordinates that evolve apart.
+
+An idle under ZZ and relaxation never mixes populations with coherences, and a classical level that
+never switches stays apart from the others. Many such blocks are also equal, and are kept once.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from .._core import limits
+from .._core.errors import NMRBError
+from ._schedule import bounds_of
+from ._space import Entries
+
+_WHOLE = 16  # coordinates. One matrix for so few is quicker than blocks.
+
+
+class TooLargeError(NMRBError):
+    """A model is beyond the size that can be simulated."""
+
+
+def _multiple_of_four(count: int) -> int:
+    return count + -count % 4
+
+
+def padded_size(size: int) -> int:
+    """Return how many numbers hold a state. If it has blocks, the last is a zero that pads them."""
+    return _multiple_of_four(size + (size > _WHOLE))
+
+
+def _packed(labels: np.ndarray) -> np.ndarray:
+    """Return the coordinates ``(block, place)``, with small components sharing a block."""
+    components = np.split(np.argsort(labels, kind="stable"), np.bincount(labels).cumsum()[:-1])
+    components.sort(key=len, reverse=True)
+    width = _multiple_of_four(len(components[0]))
+    if width > limits.DEVICE_BLOCK:
+        raise TooLargeError(
+            f"{width:,} of its coordinates evolve together, and the limit is {limits.DEVICE_BLOCK}"
+        )
+    blocks: list[list[int]] = [[]]
+    for component in components:
+        if len(blocks[-1]) + len(component) > width:
+            blocks.append([])
+        blocks[-1] += component.tolist()
+    return np.array([block + [-1] * (width - len(block)) for block in blocks])
+
+
+class Blocks:
+    """The transposes of some generators, as the entries of their distinct blocks.
+
+    Attributes:
+        width: That of every block.
+        layout: For each block, its coordinates and then the number of its distinct block. It is
+            ``None`` if one block holds the whole state.
+        entries: The bounds, owners, places and values, as ``exponentials`` takes them.
+        count: The number of distinct blocks.
+    """
+
+    def __init__(self, generators: Sequence[Entries], size: int) -> None:
+        owners = np.repeat(np.arange(len(generators)), [len(one[0]) for one in generators])
+        rows, columns, values = map(np.concatenate, zip(*generators))
+        self.layout: np.ndarray | None = None
+        if size <= _WHOLE:
+            self.width, self.count = padded_size(size), 1
+            self.entries = (bounds_of([len(owners)]), owners, columns * self.width + rows, values)
+            return
+        graph = sparse.coo_array((np.ones(len(rows)), (rows, columns)), (size, size))
+        coordinates = _packed(sparse.csgraph.connected_components(graph, directed=False)[1])
+        self.width = coordinates.shape[1]
+        position = np.empty(size + 1, np.int64)
+        position[coordinates.ravel()] = np.arange(coordinates.size)
+        blocks, places = np.divmod(position[columns], self.width)
+        places = places * self.width + position[rows] % self.width
+        order = np.lexsort([places, owners, blocks])
+        cuts = np.bincount(blocks, minlength=len(coordinates)).cumsum()[:-1]
+        numbers: dict[bytes, int] = {}
+        kept, distinct = [], []
+        for own in np.split(order, cuts):
+            key = b"".join(part[own].tobytes() for part in (owners, places, values))
+            if key not in numbers:
+                numbers[key] = len(kept)
+                kept.append(own)
+            distinct.append(numbers[key])
+        self.count, chosen = len(kept), np.concatenate(kept)
+        self.entries = (bounds_of(map(len, kept)), owners[chosen], places[chosen], values[chosen])
+        self.layout = np.column_stack([coordinates % padded_size(size), distinct])

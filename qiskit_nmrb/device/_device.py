@@ -1,0 +1,138 @@
+"""A device: a sum of physical terms."""
+
+from collections import Counter
+from collections.abc import Iterable
+from copy import copy
+from typing import Any
+
+import numpy as np
+
+from .._core import checks
+from .._core.errors import NMRBError
+from .._core.tasks import single_blas_thread
+from . import _format
+from ._circuits import schedules_of
+from ._prediction import predicted, scaled_times
+from ._schedule import Scheduled
+from ._term import Term
+
+
+class Device:
+    """A physical model of some qubits, in hertz and seconds. Models add with ``+``.
+
+    Every term acts all the time, during pulses too. The functions of :mod:`qiskit_nmrb.device` each
+    return a model with one term, and ``Device()`` is a perfect device. docs/device.md gives the
+    equations.
+
+    Args:
+        terms: Terms of other models, such as some of ``model.terms``.
+
+    Attributes:
+        terms: The terms. Each has a ``name``, its ``qubits`` and its ``parameters``.
+
+    Example:
+        >>> from qiskit_nmrb import device
+        >>> model = device.detuning(0, 12e3) + device.zz(0, 1, 78e3)
+        >>> [(term.name, term.qubits) for term in model.terms]
+        [('detuning', (0,)), ('zz', (0, 1))]
+    """
+
+    def __init__(self, terms: Iterable[Term] = ()) -> None:
+        # A term's hidden subsystem is its own, so a term that is added twice must be two objects.
+        self.terms = tuple(
+            copy(checks.instance("Each of terms", term, Term))
+            for term in checks.instance("terms", terms, Iterable)
+        )
+
+    def __add__(self, other: "Device") -> "Device":
+        if not isinstance(other, Device):
+            return NotImplemented
+        return Device(self.terms + other.terms)
+
+    def __radd__(self, other: Any) -> "Device":
+        return self if type(other) is int and other == 0 else NotImplemented  # for sum()
+
+    def __repr__(self) -> str:
+        return f"<Device: {' + '.join(repr(term)[1:-1] for term in self.terms) or 'perfect'}>"
+
+    def probabilities(
+        self, circuits: Any, durations: Any = None, *, scheduling: str = "alap", times: Any = None
+    ) -> list[np.ndarray]:
+        """Return the probability of every outcome of each circuit.
+
+        Args:
+            circuits: Circuits of gates, delays, barriers and final measurements, whose qubit q is
+                the physical qubit q. It may also be a :class:`~qiskit_nmrb.CircuitData`, which is
+                quicker, since that is already scheduled.
+            durations: A backend, or the gates' seconds by name, such as ``{"sx": 36e-9}``. One
+                number is for every pulse, and 0 is an instant gate. ``rz`` takes no time.
+            scheduling: Whether gates start as late (``"alap"``) or as soon (``"asap"``) as they
+                can, as in Qiskit.
+            times: When each circuit runs, in any unit. A drift takes its course from the first
+                time to the last. With no times, it is averaged over its course.
+
+        Returns:
+            An array for each circuit, in Qiskit's order: bit k of an index is the classical bit k.
+
+        Example:
+            >>> from qiskit import QuantumCircuit
+            >>> from qiskit_nmrb import device
+            >>> circuit = QuantumCircuit(1)
+            >>> _ = circuit.x(0), circuit.delay(100, 0, "us"), circuit.measure_all()
+            >>> device.relaxation(0, t1=100e-6).probabilities([circuit], {"x": 0})[0].round(3)
+            array([0.632, 0.368])
+        """
+        data = as_scheduled(circuits, durations, scheduling, times)
+        with single_blas_thread():
+            found = predicted(self.terms, data.schedules, data.survivors, scaled_times(data.times))
+        return [within_range(one) for one in found]
+
+    def write(self, path: Any) -> None:
+        """Write the model, with any fitted intervals, to a JSON file that :meth:`read` opens."""
+        _format.write_terms(self.terms, path)
+
+    @classmethod
+    def read(cls, path: Any) -> "Device":
+        """Return the model of a file that :meth:`write` made."""
+        return cls(_format.read_terms(path))
+
+
+def within_range(probabilities: np.ndarray) -> np.ndarray:
+    """Return probabilities without the rounding that takes a zero below zero."""
+    if probabilities.min() >= 0:
+        return probabilities
+    kept = np.where(probabilities > -1e-7, np.maximum(probabilities, 0), probabilities)
+    return kept / kept.sum()
+
+
+def checked_times(times: Any, count: int) -> np.ndarray | None:
+    """Return a user's times of so many circuits."""
+    if times is None:
+        return None
+    found = checks.number_array("times", times, -1e300, 1e300)
+    if len(found) != count:
+        raise NMRBError(
+            f"times must have one entry for each of {count} circuits; got {len(found)}."
+        )
+    return found
+
+
+def as_scheduled(circuits: Any, durations: Any, scheduling: str, times: Any) -> Scheduled:
+    """Return a user's circuits with their schedules."""
+    if not isinstance(circuits, Scheduled):
+        schedules = schedules_of(circuits, durations, scheduling)
+        return Scheduled(schedules, (None,) * len(schedules), checked_times(times, len(schedules)))
+    if durations is not None or scheduling != "alap":
+        raise NMRBError("CircuitData is already scheduled, so it takes no durations or scheduling.")
+    if times is None:
+        return circuits
+    return Scheduled(circuits.schedules, circuits.survivors, checked_times(times, len(circuits)))
+
+
+def labels_of(terms: Iterable[Term]) -> list[str]:
+    """Return a label for each term. One that would repeat an earlier one gets a number."""
+    seen, labels = Counter[str](), []
+    for term in terms:
+        seen[term.label] += 1
+        labels.append(term.label + (f"#{seen[term.label]}" if seen[term.label] > 1 else ""))
+    return labels

@@ -1,0 +1,85 @@
+"""Which qubits of each circuit must be simulated, and which of them together.
+
+A qubit is in use if a pulse excites it or it is measured. Any other qubit rests in 0, where it does
+nothing to its neighbours. Qubits in use are simulated together if a gate or a term couples them.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ._schedule import Schedules
+from ._system import Reading
+from ._term import Term
+
+Sites = frozenset[tuple[int, ...]]
+
+
+@dataclass
+class Group:
+    """Qubits that are simulated together, and the circuits in which some of them are measured.
+
+    Attributes:
+        qubits: The physical qubits, ascending.
+        circuits: The indices of the circuits.
+        bits: For each of those, the classical bits that these qubits write.
+        readings: For each, the measurement.
+    """
+
+    qubits: tuple[int, ...]
+    circuits: list[int] = field(default_factory=list)
+    bits: list[tuple[int, ...]] = field(default_factory=list)
+    readings: list[Reading] = field(default_factory=list)
+
+
+def joined(sets: Iterable[Iterable[int]]) -> list[tuple[int, ...]]:
+    """Return the unions of all sets that overlap, directly or through others."""
+    union_of: dict[int, frozenset[int]] = {}
+    for members in sets:
+        union = frozenset().union(*(union_of.get(one, {one}) for one in members))
+        union_of |= dict.fromkeys(union, union)
+    return sorted(tuple(sorted(union)) for union in set(union_of.values()))
+
+
+def _driven_sites(schedules: Schedules) -> list[Sites]:
+    """Return for each circuit the qubits of each of its pulses."""
+    numbers: dict[Sites, int] = {}
+    each_step = [
+        numbers.setdefault(frozenset(g.qubits for _, g in step.events if g.excites), len(numbers))
+        for step in schedules.steps
+    ]
+    kinds, kind_at = [*numbers], np.array(each_step)[schedules.step_at].tolist()
+    starts = schedules.starts.tolist()
+    return [
+        frozenset().union(*(kinds[kind] for kind in set(kind_at[start:stop])))
+        for start, stop in zip(starts, starts[1:])  # noqa: RUF007
+    ]
+
+
+def groups_of(
+    schedules: Schedules, terms: Sequence[Term], survivors: Sequence[tuple[int, ...] | None]
+) -> list[Group]:
+    """Return the groups. The qubits of a survival are one group, since it is known only jointly."""
+    couplings = [term.qubits for term in terms if len(term.qubits) > 1]
+    groups: dict[tuple[tuple[int, ...], int], Group] = {}
+    known: dict[tuple[object, ...], list[tuple[Group, tuple[int, ...], Reading]]] = {}
+    for circuit, key in enumerate(zip(_driven_sites(schedules), schedules.bits, survivors)):
+        if key not in known:
+            driven, bits, counted = key
+            bit_of = {qubit: bit for bit, qubit in enumerate(bits) if qubit is not None}
+            sites = [*driven, *([[qubit] for qubit in bit_of] if counted is None else [bit_of])]
+            used = {qubit for site in sites for qubit in site}
+            known[key] = []
+            for qubits in joined([*sites, *filter(used.issuperset, couplings)]):
+                reading = Reading(tuple(qubit for qubit in bit_of if qubit in qubits), counted)
+                if reading.qubits:
+                    group = groups.setdefault((qubits, reading.outcomes), Group(qubits))
+                    known[key].append(
+                        (group, tuple(map(bit_of.__getitem__, reading.qubits)), reading)
+                    )
+        for group, own_bits, reading in known[key]:
+            group.circuits.append(circuit)
+            group.bits.append(own_bits)
+            group.readings.append(reading)
+    return [*groups.values()]

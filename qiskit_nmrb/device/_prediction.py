@@ -1,0 +1,207 @@
+"""The outcomes of whole circuits under a sum of terms."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+
+from .._core import limits
+from .._core.errors import NMRBError, warn
+from ._batch import Batch, Program
+from ._blocks import TooLargeError
+from ._groups import Group, groups_of
+from ._parameter import Parameter
+from ._schedule import Schedules
+from ._system import System
+from ._term import Term
+
+_MODES = (2, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128)
+_PROBED = 200  # circuits, by which the number of modes is chosen
+_MOMENTS = (np.arange(32) + 0.5) / 32  # over which drift is averaged
+EXACT = 1e-8  # by which probabilities may still change with more modes
+
+
+@contextmanager
+def _naming(qubits: Sequence[int]) -> Iterator[None]:
+    try:
+        yield
+    except TooLargeError as error:
+        raise NMRBError(
+            f"The model of the qubits {list(qubits)}, which gates or terms couple, is too large to "
+            f"simulate: {error}."
+        ) from error
+
+
+def scaled_times(times: np.ndarray | None) -> np.ndarray | None:
+    """Return times as fractions of their range; ``None`` if they have none."""
+    if times is None or not np.ptp(times):
+        return None
+    return (times - times.min()) / np.ptp(times)
+
+
+class Predictor:
+    """Some terms and some circuits, ready to predict outcomes for any values of the parameters.
+
+    Args:
+        terms: The terms.
+        schedules: The circuits.
+        survivors: For each circuit, the outcomes that count as survival, or ``None`` for all apart.
+        times: When each circuit was run, from 0 to 1. Terms that drift need them.
+
+    Attributes:
+        parameters: Those of all terms, in the order of the coordinates.
+        groups: The qubits that are simulated together.
+        batches: The outcomes of each group.
+    """
+
+    def __init__(
+        self,
+        terms: Sequence[Term],
+        schedules: Schedules,
+        survivors: Sequence[tuple[int, ...] | None] | None = None,
+        times: np.ndarray | None = None,
+    ) -> None:
+        self._schedules = schedules
+        self._survivors = survivors or [None] * len(schedules)
+        self.parameters: list[Parameter] = []
+        self.index: dict[Term, dict[str, int]] = {}
+        for term in terms:
+            first = len(self.parameters)
+            self.index[term] = {name: first + place for place, name in enumerate(term.settings)}
+            self.parameters += term.settings.values()
+        self.groups = groups_of(schedules, terms, self._survivors)
+        systems = [self._system(group, terms) for group in self.groups]  # to refuse quickly
+        self.batches = []
+        for group, system in zip(self.groups, systems):
+            rows = np.array(group.circuits)
+            own = schedules if len(rows) == len(schedules) else schedules.take(rows)
+            own_times = None if times is None else times[rows]
+            with _naming(group.qubits):
+                self.batches.append(
+                    Batch(system, Program.of(own, group.qubits, group.readings, own_times))
+                )
+
+    def _system(self, group: Group, terms: Sequence[Term]) -> System:
+        own = [term for term in terms if set(term.qubits) <= set(group.qubits)]
+        with _naming(group.qubits):
+            modes = {term: _MODES[0] for term in own if term.is_expanded}
+            return System(group.qubits, own, self.index, modes)
+
+    @property
+    def coordinates(self) -> np.ndarray:
+        """The coordinates of the terms' own values."""
+        return np.array([one.coordinate for one in self.parameters])
+
+    def _joint(self, each_batch: list[np.ndarray]) -> list[np.ndarray]:
+        """Return each circuit's product of its groups' arrays ``(circuit, outcome, ...)``.
+
+        A third axis holds a probability and then its derivatives, which obey the product rule.
+        """
+        found: list[list[tuple[tuple[int, ...], np.ndarray]]] = [[] for _ in self._schedules.bits]
+        for group, values in zip(self.groups, each_batch):
+            for circuit, bits, own in zip(group.circuits, group.bits, values):
+                found[circuit].append((bits, own))
+        return [_product(parts, len(bits)) for parts, bits in zip(found, self._schedules.bits)]
+
+    def probabilities(self, coordinates: np.ndarray) -> list[np.ndarray]:
+        """Return each circuit's probabilities."""
+        return self._joint([batch.probabilities(coordinates) for batch in self.batches])
+
+    def linearised(self, coordinates: np.ndarray, free: np.ndarray) -> list[np.ndarray]:
+        """Return for each circuit the rows of a probability and its derivatives."""
+        return self._joint(
+            [
+                np.dstack([batch.probabilities(coordinates), batch.jacobian(coordinates, free)])
+                for batch in self.batches
+            ]
+        )
+
+    def refine(self, coordinates: np.ndarray, tolerance: float) -> None:
+        """Give every expanded variable the modes that it needs at these coordinates."""
+        self.batches = [refined(batch, coordinates, tolerance) for batch in self.batches]
+
+
+def _product(parts: list[tuple[tuple[int, ...], np.ndarray]], width: int) -> np.ndarray:
+    (bits, joint), *others = parts
+    if len(bits) == width and bits == tuple(range(width)):
+        return joint
+    for own_bits, own in others:
+        product = own[:, None] * joint if own.ndim == 1 else own[:, None] * joint[:, :1]
+        if own.ndim > 1:
+            product[:, :, 1:] += own[:, None, :1] * joint[:, 1:]
+        bits, joint = bits + own_bits, product.reshape(-1, *own.shape[1:])
+    outcomes = (np.arange(len(joint))[:, None] >> np.arange(len(bits)) & 1) @ (1 << np.array(bits))
+    whole = np.zeros((2**width, *joint.shape[1:]))
+    whole[outcomes] = joint
+    return whole
+
+
+def refined(batch: Batch, coordinates: np.ndarray, tolerance: float) -> Batch:
+    """Return a batch whose expanded variables have so many modes that more change nothing.
+
+    That is judged on its longest circuits and on an even sample of the others. If the size limits
+    stop it, a warning says how far the probabilities were still changing.
+    """
+    system, program = batch.system, batch.program
+    if not system.modes:
+        return batch
+    seconds = np.array([segment.amounts[0] for segment in program.segments])
+    durations = np.diff(np.append(0, seconds[program.tokens].cumsum())[program.starts])
+    ranked = np.lexsort([np.diff(program.starts), durations])[::-1]
+    probe = program.take(np.union1d(ranked[:_PROBED], ranked[:: len(ranked) // _PROBED + 1]))
+    known = Batch(system, probe).probabilities(coordinates)
+    for term in system.modes:
+        change = np.inf
+        for count in [count for count in _MODES if count > system.modes[term]]:
+            try:
+                richer = System(
+                    system.qubits, system.terms, system.index, {**system.modes, term: count}
+                )
+                found = Batch(richer, probe).probabilities(coordinates)
+            except TooLargeError:
+                break
+            change = float(np.abs(found - known).max())
+            if change < tolerance:
+                break
+            system, known = richer, found
+        if not change < tolerance:
+            warn(
+                f"{term.label} needs more than {system.modes[term]} modes for circuits this long, "
+                f"which is too many. Probabilities may be wrong by about {min(change, 1):.0e}."
+            )
+    with _naming(system.qubits):
+        return batch if system is batch.system else Batch(system, program)
+
+
+def drifts(terms: Sequence[Term]) -> bool:
+    """Return whether any term depends on when a circuit is run."""
+    return any("course" in term.options for term in terms)
+
+
+def predicted(
+    terms: Sequence[Term],
+    schedules: Schedules,
+    survivors: Sequence[tuple[int, ...] | None] | None,
+    times: np.ndarray | None,
+    outcomes: Callable[[Predictor], list[np.ndarray]] | None = None,
+) -> list[np.ndarray]:
+    """Return the probabilities, or another function of the predictor that is linear in them.
+
+    Where the times are not known, any drift is averaged over its course.
+    """
+    if (width := max(map(len, schedules.bits))) > limits.JOINT_BITS:
+        raise NMRBError(
+            f"A circuit has {width} classical bits, and an array of all their outcomes can have at "
+            f"most {limits.JOINT_BITS}. Measure fewer qubits in each circuit."
+        )
+    each_time = [times]
+    if times is None and drifts(terms):
+        each_time = [np.full(len(schedules), moment) for moment in _MOMENTS]
+    found = []
+    for own in each_time:
+        predictor = Predictor(terms, schedules, survivors, own)
+        predictor.refine(predictor.coordinates, EXACT)
+        found.append(
+            outcomes(predictor) if outcomes else predictor.probabilities(predictor.coordinates)
+        )
+    return found[0] if len(found) == 1 else [np.mean(each, axis=0) for each in zip(*found)]

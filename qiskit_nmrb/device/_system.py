@@ -1,0 +1,190 @@
+"""The terms that act on one group of coupled qubits, as matrices on its state."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core import limits
+from ._blocks import Blocks, TooLargeError, padded_size
+from ._gate import IDEAL, Gate
+from ._segments import Kind
+from ._space import QUBIT, Entries, Space
+from ._term import Part, Term
+
+Index = Mapping[Term, Mapping[str, int]]  # each parameter's place among a device's coordinates
+
+
+class Reading(NamedTuple):
+    """A measurement: its qubits by bit, and in RB the outcomes that count as survival."""
+
+    qubits: tuple[int, ...]
+    survivors: tuple[int, ...] | None = None
+
+    @property
+    def outcomes(self) -> int:
+        """The number of outcomes that it tells apart."""
+        return 2 ** len(self.qubits) if self.survivors is None else 2
+
+
+class _Generator(NamedTuple):
+    column: int  # of its coefficient
+    entries: Entries
+    course: tuple[float, ...] | None = None
+
+
+class Generators(NamedTuple):
+    """The generators of one kind of segment.
+
+    Attributes:
+        blocks: Their matrices.
+        columns: Each one's index among the coefficients.
+        amount_at: Each one's index among a segment's amounts.
+        courses: The course in time of those that drift, by their indices.
+    """
+
+    blocks: Blocks
+    columns: np.ndarray
+    amount_at: np.ndarray
+    courses: dict[int, tuple[float, ...]]
+
+
+class System:
+    """Some coupled qubits with their terms.
+
+    A coefficient is the product of two of the device's coordinates, where the index -1 stands for
+    the number 1.
+
+    Args:
+        qubits: The physical qubits.
+        terms: The terms on them.
+        index: Where the terms' parameters are among the device's coordinates.
+        modes: The number of modes of each term whose hidden variable is expanded.
+    """
+
+    def __init__(
+        self, qubits: Sequence[int], terms: Sequence[Term], index: Index, modes: Mapping[Term, int]
+    ) -> None:
+        self.qubits, self.terms, self.index, self.modes = qubits, terms, index, modes
+        bases = {
+            qubit: max([QUBIT, *(term.basis() for term in terms if qubit in term.qubits)])
+            for qubit in qubits
+        }
+        hidden = {term: one for term in terms if (one := term.hidden(modes.get(term, 0)))}
+        self._space = space = Space(bases, {**hidden})
+        if space.dim > limits.DEVICE_LEVELS:
+            raise TooLargeError(
+                f"it has {space.dim:,} joint levels, and the limit is {limits.DEVICE_LEVELS}, as "
+                "for 4 qubits, or for a qutrit with two hidden two-level systems"
+            )
+        if space.size > limits.DEVICE_COORDINATES:
+            raise TooLargeError(
+                f"its state has {space.size:,} coordinates, and the limit is "
+                f"{limits.DEVICE_COORDINATES:,}"
+            )
+        self._hidden = hidden
+        self._padding = padded_size(space.size) - space.size
+        self.populations = np.pad(space.populations(), [(0, 0), (0, self._padding)])
+        self._columns: dict[tuple[int, int], int] = {}
+        self._always = {term: [*self._generators(term, term.always(space))] for term in terms}
+        self._during: dict[Gate, list[_Generator]] = {}
+        self._kinds: dict[Kind, Generators | None] = {}
+        self._is_excited = {qubit: np.diag(space.number(qubit)).real > 0 for qubit in qubits}
+        self._misreadings = [
+            (term.qubits[0], index[term][name], np.diag(operator).real)
+            for term in terms
+            for name, operator in term.misreading(space)
+        ]
+        self._population_at = {
+            term: index[term]["population"]
+            for term, one in hidden.items()
+            if one.excited is not None and "population" in index[term]
+        }
+
+    def _column(self, *places: int) -> int:
+        first, second, *_ = *places, -1, -1
+        return self._columns.setdefault((first, second), len(self._columns))
+
+    def _generators(self, term: Term, parts: Iterator[Part]) -> Iterator[_Generator]:
+        for part in parts:
+            factors = [term.settings[name] for name in part.factors]
+            if all(one.coordinate or not one.is_fixed for one in factors):
+                column = self._column(*(self.index[term][name] for name in part.factors))
+                entries = self._space.entries(part.quantum, term, part.classical)
+                yield _Generator(column, entries, part.course)
+
+    def _of_gate(self, gate: Gate) -> list[_Generator]:
+        if gate not in self._during:
+            space, errors = self._space, list[_Generator]()
+            if gate.is_frame:  # a hidden two-level system is described in its qubit's frame
+                quantum = [term for term, one in self._hidden.items() if one.trace is None]
+                ideal = space.frame(
+                    [*gate.qubits, *(t for t in quantum if t.qubits == gate.qubits)]
+                )
+            else:
+                ideal = space.commutator(space.rotation(gate.rotation, gate.qubits))
+                for term in self.terms if gate.name != IDEAL else ():
+                    errors += self._generators(term, term.during(gate, space))
+            self._during[gate] = [
+                _Generator(self._column(), space.entries(ideal, None, None)),
+                *errors,
+            ]
+        return self._during[gate]
+
+    def generators(self, kind: Kind) -> Generators | None:
+        """Return the generators of a kind of segment, or ``None`` if nothing happens in it.
+
+        A measured qubit keeps its level. Its own terms stop, and its couplings go on.
+        """
+        if kind not in self._kinds:
+            found = [
+                (one, at) for at, gate in enumerate(kind.gates, 1) for one in self._of_gate(gate)
+            ]
+            for term, own in self._always.items():
+                if kind.measured is not None and not kind.measured >= set(term.qubits):
+                    found += [(one, 0) for one in own]
+            found.sort(key=lambda pair: pair[0].column)
+            self._kinds[kind] = None
+            if found:
+                self._kinds[kind] = Generators(
+                    Blocks([one.entries for one, _ in found], self._space.size),
+                    np.array([one.column for one, _ in found]),
+                    np.array([at for _, at in found]),
+                    {place: one.course for place, (one, _) in enumerate(found) if one.course},
+                )
+        return self._kinds[kind]
+
+    def factors(self) -> np.ndarray:
+        """Return the indices ``(coefficient, 2)`` of the coordinates that make each coefficient."""
+        return np.array([*self._columns], int).reshape(-1, 2)
+
+    @property
+    def first_state_parameters(self) -> list[int]:
+        """The indices of the coordinates on which the first state depends, linearly in each."""
+        return [*self._population_at.values()]
+
+    def first_state(self, coordinates: np.ndarray) -> np.ndarray:
+        """Return the first state."""
+        weights = {term: one.first for term, one in self._hidden.items()}
+        for term, place in self._population_at.items():
+            weights[term] = weights[term] + coordinates[place] * self._hidden[term].excited
+        return np.append(self._space.state({**weights}), np.zeros(self._padding))
+
+    @property
+    def readout_parameters(self) -> list[int]:
+        """The indices of the coordinates on which the readout depends, linearly in each."""
+        return [place for _, place, _ in self._misreadings]
+
+    def readout(self, coordinates: np.ndarray, reading: Reading) -> np.ndarray:
+        """Return the probabilities ``(outcome, level)`` of all outcomes but the last."""
+        chances = np.ones((1, self._space.dim))
+        for qubit in reading.qubits:
+            one = self._is_excited[qubit] + sum(
+                coordinates[place] * change
+                for own, place, change in self._misreadings
+                if own == qubit
+            )
+            chances = np.concatenate([chances * (1 - one), chances * one])
+        if reading.survivors is None:
+            return chances[:-1]
+        return chances[list(reading.survivors)].sum(axis=0, keepdims=True)

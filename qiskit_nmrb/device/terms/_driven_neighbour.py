@@ -1,0 +1,92 @@
+"""A hidden two-level system that the qubit's pulses also drive."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from .._device import Device
+from .._gate import Gate
+from .._parameter import HERTZ, PROBABILITY, RATIO, Parameter
+from .._space import Hidden, Space
+from .._term import Names, Part, Term
+from ._relaxation import lifetimes, relaxing, with_possible_lifetimes
+
+
+class DrivenNeighbour(Term):
+    """A two-level system with a share of the drive, which acts back on the qubit and its readout."""
+
+    name = "driven_neighbour"
+
+    @classmethod
+    def template(cls, num_qubits: int, given: Mapping[str, Any]) -> Iterable[Parameter]:
+        return [
+            Parameter("frequency", HERTZ),
+            Parameter("crosstalk", RATIO, low=0),
+            Parameter("cross_resonance", RATIO),
+            Parameter("zz_rate", HERTZ),
+            Parameter("readout_shift", PROBABILITY, low=-1, high=1),
+            *lifetimes(given),
+        ]
+
+    def hidden(self, modes: int) -> Hidden:
+        return Hidden.two_levels(is_quantum=True)
+
+    def always(self, space: Space) -> Iterator[Part]:
+        both = space.number(self.qubits[0]) @ space.number(self)
+        yield Part(("frequency",), space.detuning(self))
+        yield Part(("zz_rate",), space.commutator(2 * np.pi * both))
+        yield from relaxing(self, self, space)
+
+    def during(self, gate: Gate, space: Space) -> Iterator[Part]:
+        if self.plays(gate):
+            drive = space.rotation(gate.rotation[:2], [self])
+            yield Part(("crosstalk",), space.commutator(drive))
+            yield Part(
+                ("cross_resonance",), space.commutator(space.pauli("Z", self.qubits) @ drive)
+            )
+
+    def misreading(self, space: Space) -> Iterator[tuple[str, np.ndarray]]:
+        yield "readout_shift", space.number(self)
+
+
+def driven_neighbour(
+    qubit: int,
+    frequency: float,
+    crosstalk: float,
+    *,
+    cross_resonance: float | None = None,
+    zz_rate: float | None = None,
+    readout_shift: float | None = None,
+    t1: float | None = None,
+    t2: float | None = None,
+    fixed: Names = (),
+) -> Device:
+    """Return a hidden two-level system that starts in 0, and that the qubit's pulses also drive.
+
+    Its Hamiltonian is 2π (f + ζ n) m + (c + χZ) H_d. Here n and Z belong to the qubit, m counts the
+    neighbour's excitation, and H_d is the pulse's own drive, acting on the neighbour. The qubit
+    feels the neighbour only through χ, ζ and the readout, so give at least one of those.
+
+    Args:
+        qubit: The physical qubit.
+        frequency: f in hertz: the neighbour's frequency less the drive's.
+        crosstalk: c, the neighbour's share of the drive.
+        cross_resonance: χ, the share that changes sign with the qubit's state.
+        zz_rate: ζ in hertz: how far the excited neighbour raises the qubit's frequency.
+        readout_shift: How much the excited neighbour adds to the probability of the outcome 1. As
+            with an averaged signal, the sum is not cut off at 0 or 1.
+        t1: The neighbour's lifetime in seconds. By default it is infinite.
+        t2: Its coherence time in seconds. By default it is 2·t1.
+        fixed: The names of parameters that a fit must leave as they are.
+    """
+    values = {
+        "frequency": frequency,
+        "crosstalk": crosstalk,
+        "cross_resonance": cross_resonance,
+        "zz_rate": zz_rate,
+        "readout_shift": readout_shift,
+        "t1": t1,
+        "t2": t2,
+    }
+    return with_possible_lifetimes(DrivenNeighbour.of([qubit], values, fixed))

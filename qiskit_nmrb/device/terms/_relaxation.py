@@ -1,0 +1,64 @@
+"""Energy decay and white dephasing."""
+
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from typing import Any
+
+from ..._core.errors import NMRBError
+from .._device import Device
+from .._parameter import Parameter
+from .._space import Space
+from .._term import Names, Part, Term
+
+
+def lifetimes(given: Mapping[str, Any]) -> list[Parameter]:
+    """Return T1, and T2 if it is given. Without it, there is no pure dephasing."""
+    return [Parameter.time(name) for name in ("t1", "t2") if name == "t1" or name in given]
+
+
+def relaxing(term: Term, site: Hashable, space: Space) -> Iterator[Part]:
+    """Yield the parts of D[a]/T1 + (2/T2 − 1/T1) D[n]."""
+    decay = space.dissipator(space.lowering(site))
+    if "t2" not in term.settings:
+        yield Part(("t1",), decay)
+        return
+    dephasing = space.dissipator(space.number(site))
+    yield Part(("t1",), decay - dephasing)
+    yield Part(("t2",), 2 * dephasing)
+
+
+def with_possible_lifetimes(term: Term) -> Device:
+    """Return the model of a term, unless its T2 is longer than its T1 allows."""
+    t1, t2 = term.settings["t1"], term.settings.get("t2")
+    if t2 is not None and t2.coordinate < t1.coordinate / 2 * (1 - 1e-12):
+        raise NMRBError(f"t2 must be at most 2·t1; got t1={t1.value:g} and t2={t2.value:g}.")
+    return Device([term])
+
+
+class Relaxation(Term):
+    """A qubit's T1 and T2."""
+
+    name = "relaxation"
+
+    @classmethod
+    def template(cls, num_qubits: int, given: Mapping[str, Any]) -> Iterable[Parameter]:
+        return lifetimes(given)
+
+    def always(self, space: Space) -> Iterator[Part]:
+        return relaxing(self, self.qubits[0], space)
+
+
+def relaxation(
+    qubit: int, t1: float | None = None, t2: float | None = None, *, fixed: Names = ()
+) -> Device:
+    """Return decay to the state 0, and dephasing that has no memory.
+
+    Args:
+        qubit: The physical qubit.
+        t1: The lifetime of the state 1, in seconds. By default it is infinite.
+        t2: The lifetime of a superposition, in seconds, which an echo does not lengthen. It is at
+            most 2·t1, and by default exactly that.
+        fixed: The names of parameters that a fit must leave as they are.
+    """
+    if t1 is None and t2 is None:
+        raise NMRBError("relaxation needs t1 or t2, in seconds. For a fit, a rough guess will do.")
+    return with_possible_lifetimes(Relaxation.of([qubit], {"t1": t1, "t2": t2}, fixed))

@@ -1,0 +1,1 @@
+"""A given model to data: the likelihood, the optimiser, starts and intervals."""
