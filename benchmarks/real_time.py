@@ -211,6 +211,8 @@ def _paulis(size):
 @functools.lru_cache(4096)
 def _hamiltonian(name, params):
     """Return a gate's Hamiltonian times its duration, as a weight for each Pauli."""
+    if name in ("rz", "p", "u1"):
+        return {"Z": params[0] / 2}
     if name in ("rx", "ry", "r"):
         axis = params[1] if name == "r" else {"rx": 0, "ry": TAU / 4}[name]
         return {"X": params[0] / 2 * math.cos(axis), "Y": params[0] / 2 * math.sin(axis)}

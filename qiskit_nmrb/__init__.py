@@ -8,7 +8,7 @@ from ._core.version import __version__
 if TYPE_CHECKING:
     from . import device, groups, noise, report, theory
     from ._core.errors import NMRBError, NMRBWarning
-    from .data import RBData
+    from .data import CircuitData, RBData
     from .experiments import (
         CharacterRB,
         CharacterRBAnalysis,
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 __all__ = [
     "CharacterRB",
     "CharacterRBAnalysis",
+    "CircuitData",
     "MemoryNoise",
     "MemorySimulator",
     "NMRBError",
@@ -66,7 +67,7 @@ _HOMES = {
     "_core.errors": ("NMRBError", "NMRBWarning"),
     "noise": ("MemoryNoise",),
     "simulation": ("MemorySimulator",),
-    "data": ("RBData",),
+    "data": ("CircuitData", "RBData"),
     "inference": ("diagnose", "fit_finite_memory"),
     "learning": ("fit_noise", "learn_noise"),
     "planning": ("plan",),

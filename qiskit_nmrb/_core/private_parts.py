@@ -145,3 +145,8 @@ def noisy_instructions(model: Any) -> list[tuple[str, tuple[int, ...] | None]]:
 def misreads_every_qubit(model: Any) -> bool:
     """Return whether Aer's noise model has a measurement error that is on all qubits."""
     return bool(model._default_readout_error) or "measure" in model._default_quantum_errors
+
+
+def transpiled_circuits(experiment: Any) -> list[Any]:
+    """Return the circuits that an experiment submits, on physical qubits."""
+    return list(experiment._transpiled_circuits())

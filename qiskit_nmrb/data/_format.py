@@ -30,9 +30,9 @@ NAME, VERSION = "qiskit-nmrb", 3
 
 def _version_for(data: RBData) -> int:
     """Return the oldest version that holds everything, so that most releases can read it."""
-    if data.expected is not None:
-        return 3
     pulses = data._pulses
+    if data.expected is not None or (pulses is not None and pulses.seconds is not None):
+        return 3
     has_plain_pulses = pulses is None or (pulses.labels is None and pulses.durations is None)
     has_plain_design = data._sequences is None or data._sequences.design.format_version == 1
     additions = (slices_of(data), data.leaked, data.purity)

@@ -76,7 +76,8 @@ class Blocks:
         order = np.lexsort([places, owners, blocks])
         cuts = np.bincount(blocks, minlength=len(coordinates)).cumsum()[:-1]
         numbers: dict[bytes, int] = {}
-        kept, distinct = [], []
+        kept: list[np.ndarray] = []
+        distinct = []
         for own in np.split(order, cuts):
             key = b"".join(part[own].tobytes() for part in (owners, places, values))
             if key not in numbers:

@@ -4,6 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from qiskit.circuit import CircuitInstruction, ControlFlowOp, QuantumCircuit
+from qiskit.circuit import Gate as QiskitGate
+from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.quantum_info import Operator
 
 from .._core import checks, operators
 from .._core.errors import NMRBError
@@ -25,7 +28,16 @@ def _rotation(item: CircuitInstruction) -> tuple[float, ...]:
     if isinstance(item.operation, ControlFlowOp):
         raise NMRBError(f"It holds the control flow {checks.show(item.name)}. {_ALLOWED}")
     operators.check_width(f"The gate {checks.show(item.name)}", len(item.qubits), _WIDEST_GATE)
-    return rotation_of(operators.unitary(f"The gate {checks.show(item.name)}", item.operation))
+    matrix = operators.unitary(f"The gate {checks.show(item.name)}", item.operation)
+    # A program may define a standard gate with another global phase, which must not alter its path.
+    standard = get_standard_gate_name_mapping().get(item.name)
+    if (
+        isinstance(standard, QiskitGate)
+        and not standard.params
+        and Operator(standard).equiv(matrix)
+    ):
+        matrix = standard.to_matrix()
+    return rotation_of(matrix)
 
 
 class _Scheduler:
@@ -36,6 +48,7 @@ class _Scheduler:
         self._is_late = is_late
         self._gates: list[Gate] = []
         self._numbers: dict[Any, int] = {}
+        self._kept: dict[int, Any] = {}  # custom gates, so that no other object gets their id
         self._steps: dict[tuple[int, ...], Step] = {}
 
     def _gate(self, item: CircuitInstruction, qubits: tuple[int, ...]) -> Gate:
@@ -61,10 +74,12 @@ class _Scheduler:
             elif item.is_standard_gate() or name in (BARRIER, MEASURE):
                 key = (name, qubits, *item.params)
             else:
-                key = self._gate(item, qubits)
+                operation = item.operation
+                key = (id(self._kept.setdefault(id(operation), operation)), qubits)
             if key not in numbers:
-                self._gates.append(self._gate(item, qubits))
-                numbers[key] = len(self._gates) - 1
+                gate = self._gate(item, qubits)
+                numbers[key] = numbers.setdefault(gate, len(self._gates))
+                self._gates.append(gate)
             found.append(numbers[key])
         return found
 

@@ -12,8 +12,8 @@ from .._core.errors import NMRBError
 from .._core.tasks import single_blas_thread
 from . import _format
 from ._circuits import schedules_of
-from ._prediction import predicted, scaled_times
-from ._schedule import Scheduled
+from ._prediction import predicted
+from ._schedule import Runs, Scheduled, runs_of
 from ._term import Term
 
 
@@ -82,9 +82,9 @@ class Device:
             >>> device.relaxation(0, t1=100e-6).probabilities([circuit], {"x": 0})[0].round(3)
             array([0.632, 0.368])
         """
-        data = as_scheduled(circuits, durations, scheduling, times)
+        runs = as_runs(circuits, durations, scheduling, times)
         with single_blas_thread():
-            found = predicted(self.terms, data.schedules, data.survivors, scaled_times(data.times))
+            found = predicted(self.terms, runs)
         return [within_range(one) for one in found]
 
     def write(self, path: Any) -> None:
@@ -117,16 +117,17 @@ def checked_times(times: Any, count: int) -> np.ndarray | None:
     return found
 
 
-def as_scheduled(circuits: Any, durations: Any, scheduling: str, times: Any) -> Scheduled:
-    """Return a user's circuits with their schedules."""
+def as_runs(circuits: Any, durations: Any, scheduling: str, times: Any) -> Runs:
+    """Return a user's circuits, or data, as scheduled circuits."""
     if not isinstance(circuits, Scheduled):
-        schedules = schedules_of(circuits, durations, scheduling)
-        return Scheduled(schedules, (None,) * len(schedules), checked_times(times, len(schedules)))
-    if durations is not None or scheduling != "alap":
+        runs = Runs.plain(schedules_of(circuits, durations, scheduling))
+    elif durations is None and scheduling == "alap":
+        runs = runs_of(circuits)
+    else:
         raise NMRBError("CircuitData is already scheduled, so it takes no durations or scheduling.")
     if times is None:
-        return circuits
-    return Scheduled(circuits.schedules, circuits.survivors, checked_times(times, len(circuits)))
+        return runs
+    return runs._replace(times=checked_times(times, len(runs.schedules)))
 
 
 def labels_of(terms: Iterable[Term]) -> list[str]:

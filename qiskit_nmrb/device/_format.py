@@ -24,7 +24,7 @@ def _number(value: Any) -> float:
 
 
 def _of_parameter(parameter: Parameter) -> dict[str, Any]:
-    stored = {
+    stored: dict[str, Any] = {
         "value": _stored(parameter.value),
         "unit": parameter.unit,
         "fixed": parameter.is_fixed,

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from copy import copy
 
 import numpy as np
 
@@ -11,13 +12,13 @@ from ._batch import Batch, Program
 from ._blocks import TooLargeError
 from ._groups import Group, groups_of
 from ._parameter import Parameter
-from ._schedule import Schedules
+from ._schedule import Runs
 from ._system import System
 from ._term import Term
 
 _MODES = (2, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128)
 _PROBED = 200  # circuits, by which the number of modes is chosen
-_MOMENTS = (np.arange(32) + 0.5) / 32  # over which drift is averaged
+_MOST_MOMENTS = 1024  # over which drift is averaged
 EXACT = 1e-8  # by which probabilities may still change with more modes
 
 
@@ -32,20 +33,12 @@ def _naming(qubits: Sequence[int]) -> Iterator[None]:
         ) from error
 
 
-def scaled_times(times: np.ndarray | None) -> np.ndarray | None:
-    """Return times as fractions of their range; ``None`` if they have none."""
-    if times is None or not np.ptp(times):
-        return None
-    return (times - times.min()) / np.ptp(times)
-
-
 class Predictor:
     """Some terms and some circuits, ready to predict outcomes for any values of the parameters.
 
     Args:
         terms: The terms.
-        schedules: The circuits.
-        survivors: For each circuit, the outcomes that count as survival, or ``None`` for all apart.
+        runs: The circuits.
         times: When each circuit was run, from 0 to 1. Terms that drift need them.
 
     Attributes:
@@ -54,22 +47,15 @@ class Predictor:
         batches: The outcomes of each group.
     """
 
-    def __init__(
-        self,
-        terms: Sequence[Term],
-        schedules: Schedules,
-        survivors: Sequence[tuple[int, ...] | None] | None = None,
-        times: np.ndarray | None = None,
-    ) -> None:
-        self._schedules = schedules
-        self._survivors = survivors or [None] * len(schedules)
+    def __init__(self, terms: Sequence[Term], runs: Runs, times: np.ndarray | None) -> None:
+        self._schedules = schedules = runs.schedules
         self.parameters: list[Parameter] = []
         self.index: dict[Term, dict[str, int]] = {}
         for term in terms:
             first = len(self.parameters)
             self.index[term] = {name: first + place for place, name in enumerate(term.settings)}
             self.parameters += term.settings.values()
-        self.groups = groups_of(schedules, terms, self._survivors)
+        self.groups = groups_of(schedules, terms, runs.survivors)
         systems = [self._system(group, terms) for group in self.groups]  # to refuse quickly
         self.batches = []
         for group, system in zip(self.groups, systems):
@@ -115,6 +101,15 @@ class Predictor:
                 for batch in self.batches
             ]
         )
+
+    def at_time(self, time: float) -> "Predictor":
+        """Return the predictor with every circuit run at one time."""
+        twin = copy(self)
+        twin.batches = [
+            Batch(one.system, one.program._replace(times=np.full(len(one.program.readings), time)))
+            for one in self.batches
+        ]
+        return twin
 
     def refine(self, coordinates: np.ndarray, tolerance: float) -> None:
         """Give every expanded variable the modes that it needs at these coordinates."""
@@ -173,35 +168,62 @@ def refined(batch: Batch, coordinates: np.ndarray, tolerance: float) -> Batch:
         return batch if system is batch.system else Batch(system, program)
 
 
+def _courses(terms: Sequence[Term]) -> list[list[float]]:
+    return [term.options["course"] for term in terms if "course" in term.options]
+
+
 def drifts(terms: Sequence[Term]) -> bool:
     """Return whether any term depends on when a circuit is run."""
-    return any("course" in term.options for term in terms)
+    return bool(_courses(terms))
+
+
+def _averaged(terms: Sequence[Term], at_time: Callable[[float], np.ndarray]) -> np.ndarray:
+    """Return the mean over a drift, by Gauss's quadrature on each straight piece of its course."""
+    corners = np.unique(np.concatenate([np.linspace(0, 1, len(one)) for one in _courses(terms)]))
+
+    def mean_of(count: int) -> np.ndarray:
+        nodes, weights = np.polynomial.legendre.leggauss(count)
+        total = np.zeros(1)
+        for start, length in zip(corners, np.diff(corners)):
+            for node, weight in zip((nodes + 1) / 2, weights / 2):
+                total = total + length * weight * at_time(start + length * node)
+        return total
+
+    count, known = 2, mean_of(1)
+    while True:
+        found = mean_of(count)
+        change = np.abs(found - known).max() / max(np.abs(found).max(), 1)
+        if change < EXACT:
+            return found
+        if 2 * count * (len(corners) - 1) > _MOST_MOMENTS:
+            warn(f"The mean over the drift may be wrong by about {change:.0e}. Give the times.")
+            return found
+        count, known = 2 * count, found
+
+
+def _probabilities(predictor: Predictor) -> list[np.ndarray]:
+    return predictor.probabilities(predictor.coordinates)
 
 
 def predicted(
     terms: Sequence[Term],
-    schedules: Schedules,
-    survivors: Sequence[tuple[int, ...] | None] | None,
-    times: np.ndarray | None,
-    outcomes: Callable[[Predictor], list[np.ndarray]] | None = None,
+    runs: Runs,
+    outcomes: Callable[[Predictor], list[np.ndarray]] = _probabilities,
 ) -> list[np.ndarray]:
     """Return the probabilities, or another function of the predictor that is linear in them.
 
     Where the times are not known, any drift is averaged over its course.
     """
-    if (width := max(map(len, schedules.bits))) > limits.JOINT_BITS:
+    if (width := max(map(len, runs.schedules.bits))) > limits.JOINT_BITS:
         raise NMRBError(
             f"A circuit has {width} classical bits, and an array of all their outcomes can have at "
             f"most {limits.JOINT_BITS}. Measure fewer qubits in each circuit."
         )
-    each_time = [times]
-    if times is None and drifts(terms):
-        each_time = [np.full(len(schedules), moment) for moment in _MOMENTS]
-    found = []
-    for own in each_time:
-        predictor = Predictor(terms, schedules, survivors, own)
-        predictor.refine(predictor.coordinates, EXACT)
-        found.append(
-            outcomes(predictor) if outcomes else predictor.probabilities(predictor.coordinates)
-        )
-    return found[0] if len(found) == 1 else [np.mean(each, axis=0) for each in zip(*found)]
+    times = runs.progress()
+    predictor = Predictor(terms, runs, np.zeros(len(runs.schedules)) if times is None else times)
+    predictor.refine(predictor.coordinates, EXACT)
+    found = outcomes(predictor)
+    if times is not None or not drifts(terms):
+        return found
+    mean = _averaged(terms, lambda time: np.concatenate(outcomes(predictor.at_time(time))))
+    return np.split(mean, np.cumsum([*map(len, found)])[:-1])

@@ -140,7 +140,7 @@ class Schedules:
         return self._totals([step.depth for step in self.steps])
 
 
-class Scheduled:
+class Runs(NamedTuple):
     """Circuits that are ready for a prediction.
 
     Attributes:
@@ -150,15 +150,36 @@ class Scheduled:
         times: When each circuit was run, or ``None`` if that is unknown.
     """
 
-    def __init__(
-        self,
-        schedules: Schedules,
-        survivors: Sequence[tuple[int, ...] | None],
-        times: np.ndarray | None,
-    ) -> None:
-        self.schedules = schedules
-        self.survivors = tuple(survivors)
-        self.times = times
+    schedules: Schedules
+    survivors: tuple[tuple[int, ...] | None, ...]
+    times: np.ndarray | None = None
+
+    @classmethod
+    def plain(cls, schedules: Schedules, times: np.ndarray | None = None) -> "Runs":
+        """Return circuits whose outcomes are all told apart."""
+        return cls(schedules, (None,) * len(schedules), times)
+
+    def take(self, rows: np.ndarray) -> "Runs":
+        """Return the circuits at these indices."""
+        times = None if self.times is None else self.times[rows]
+        return Runs(self.schedules.take(rows), tuple(self.survivors[row] for row in rows), times)
+
+    def progress(self) -> np.ndarray | None:
+        """Return the times as fractions of their range, or ``None`` if they have none."""
+        if self.times is None or not np.ptp(self.times):
+            return None
+        return (self.times - self.times.min()) / np.ptp(self.times)
+
+
+class Scheduled:
+    """The base class of data that holds scheduled circuits."""
+
+    _runs: Runs
 
     def __len__(self) -> int:
-        return len(self.schedules)
+        return len(self._runs.schedules)
+
+
+def runs_of(data: Scheduled) -> Runs:
+    """Return the circuits of some data."""
+    return data._runs

@@ -8,7 +8,7 @@ multiplies the number of coordinates by its own number of levels. The first qubi
 from collections.abc import Hashable, Mapping, Sequence
 from functools import cache, reduce
 from math import prod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -89,9 +89,9 @@ class Space:
         dim: The number of joint levels of the quantum part.
     """
 
-    def __init__(self, qubits: Mapping[int, int], hidden: Mapping[Hashable, Hidden]) -> None:
+    def __init__(self, qubits: Mapping[int, int], hidden: Mapping[Any, Hidden]) -> None:
         self.hidden = hidden
-        self._bases: dict[Hashable, int] = {**qubits}
+        self._bases: dict[Any, int] = dict(qubits)
         self._bases |= {site: QUBIT for site, one in hidden.items() if one.trace is None}
         self._traces = {site: one.trace for site, one in hidden.items() if one.trace is not None}
         self.dim = prod(map(levels_of, self._bases.values()))
@@ -159,11 +159,11 @@ class Space:
     def depolarizing(self, sites: Sequence[Hashable]) -> np.ndarray:
         """Return the generator under which every Pauli of some sites decays at the rate 1."""
         labels = pauli.labels(len(sites))
-        return sum(self.dissipator(self.pauli(label, sites)) for label in labels) / len(labels)
+        return np.mean([self.dissipator(self.pauli(label, sites)) for label in labels], axis=0)
 
     def frame(self, sites: Sequence[Hashable]) -> np.ndarray:
         """Return the generator that turns some sites together about Z, by one radian."""
-        return self.commutator(-sum(map(self.number, sites)))
+        return self.commutator(-np.sum([*map(self.number, sites)], axis=0))
 
     def entries(
         self, quantum: np.ndarray | None, site: Hashable, classical: np.ndarray | None
@@ -189,7 +189,7 @@ class Space:
         trace = product_of([*self._traces.values()])
         return (trace[:, None] * diagonals[:, None, :]).reshape(self.dim, -1)
 
-    def state(self, weights: Mapping[Hashable, np.ndarray]) -> np.ndarray:
+    def state(self, weights: Mapping[Any, np.ndarray]) -> np.ndarray:
         """Return the state with each qubit in 0, and these weights of the hidden levels."""
         factors = [
             np.einsum("cll->cl", _basis(size)).real @ weights.get(site, np.eye(levels_of(size))[0])

@@ -71,7 +71,7 @@ class System:
             for qubit in qubits
         }
         hidden = {term: one for term in terms if (one := term.hidden(modes.get(term, 0)))}
-        self._space = space = Space(bases, {**hidden})
+        self._space = space = Space(bases, hidden)
         if space.dim > limits.DEVICE_LEVELS:
             raise TooLargeError(
                 f"it has {space.dim:,} joint levels, and the limit is {limits.DEVICE_LEVELS}, as "
@@ -168,7 +168,7 @@ class System:
         weights = {term: one.first for term, one in self._hidden.items()}
         for term, place in self._population_at.items():
             weights[term] = weights[term] + coordinates[place] * self._hidden[term].excited
-        return np.append(self._space.state({**weights}), np.zeros(self._padding))
+        return np.append(self._space.state(weights), np.zeros(self._padding))
 
     @property
     def readout_parameters(self) -> list[int]:

@@ -61,7 +61,7 @@ class Timing:
     def _named(self, name: str, qubits: tuple[int, ...]) -> float | None:
         """Return the seconds that are stated under a gate's own name."""
         if isinstance(self._device, Target):
-            sites = self._device[name] if name in self._device else {}
+            sites = self._device.get(name) or {}
             return getattr(sites.get(qubits) or sites.get(None), "duration", None)
         if self._device is not None:
             try:
@@ -71,12 +71,10 @@ class Timing:
         keys = [(name, qubits), (name, qubits[::-1]), (name, None)]
         return next((self._stated[key] for key in keys if key in self._stated), None)
 
-    def gate(
-        self, name: str, qubits: tuple[int, ...], rotation: tuple[float, ...], *, is_z: bool = False
-    ) -> Gate:
+    def gate(self, name: str, qubits: tuple[int, ...], rotation: tuple[float, ...]) -> Gate:
         """Return a gate with its duration. A Z rotation changes the frame, unless it takes time."""
         seconds = self._named(name, qubits)
-        if not seconds and (is_z or name in VIRTUAL_GATES):
+        if not seconds and name in VIRTUAL_GATES:
             return Gate(FRAME, qubits, 0, rotation)
         if seconds is None and self._every is None:
             advice = f"Pass durations: {_HOW}."

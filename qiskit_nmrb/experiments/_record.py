@@ -22,7 +22,7 @@ from ._outcomes import analysed, check_analysis
 Record = dict[str, Any]
 
 RECORD_KEYS = ("backend", "gates_per_step", "pulses", "step_duration")
-_TIMES = ("durations", "idle")  # of a table of pulses
+_TIMES = ("durations", "idle", "seconds")  # of a table of pulses
 _RESOLUTION = 1e-6  # of a pulse's entries in a stamp
 _REMEDY = "Rebuild from an experiment that has, or was saved with, the backend of the run."
 _NO_GATES = (

@@ -33,5 +33,7 @@ class StatedTiming(NamedTuple):
         if sequences.design.group.num_qubits <= MOST_PULSED_QUBITS:
             table = PulseTable.default(sequences)
             durations = dict.fromkeys(table.words, self.step)
-            record["pulses"] = replace(table, durations=durations, idle=self.idle).to_json()
+            instant = (0.0,) * len(table.pulses)  # the noise follows each whole step
+            table = replace(table, durations=durations, idle=self.idle, seconds=instant)
+            record["pulses"] = table.to_json()
         return record

@@ -3,9 +3,10 @@
 from ._causes import Cause
 from ._cures import Cure
 from ._decision import Candidate
+from ._fit_noise import fit_noise
 from ._invariants import Eigenvalue
 from ._learn import LearnedNoise, learn_noise
-from ._parametric import FittedNoise, fit_noise
+from ._parametric import FittedNoise
 
 __all__ = [
     "Candidate",

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from .._core.tasks import progress, single_blas_thread
+from ..fitting.inner import PRECISE
 from ..inference import Estimate
 from ..inference.inner import around
 from ._contest import Entry
@@ -12,7 +13,6 @@ from ._leaks import Leaks
 from ._measurement import Measurement
 from ._mechanisms import LEAKAGE
 from ._model import DRIFT, NoiseModel
-from ._optimise import PRECISE
 from ._ranking import Ranking, Standing
 from ._reported import Reported
 from ._sample import Budget, Sample

@@ -1,15 +1,13 @@
-"""The nearest maximum of the likelihood, by damped Fisher scoring."""
+"""The likelihood of a model of RB sequences: its maximum, and the covariance there."""
 
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy import linalg
 
+from ..fitting.inner import ROUGH, Optimum, Priors, maximise
 from ._sample import Sample, group_means, length_groups
 from ._tape import Tape
 
-ROUGH, PRECISE = 0.7, 0.03  # tolerances: to compare models, and to report one
 _GROUP_FOR_MISFIT = 20  # sequences
 _USUAL_LENGTH = 50  # up to which all parameters are damped alike
 
@@ -43,26 +41,32 @@ class Model(Protocol):
         """Return the outcomes that it gives some sequences."""
 
 
-@dataclass(frozen=True, eq=False)
-class Optimum:
-    """Parameters, their deviance plus the priors' penalty, and the survival that they predict."""
+class _Survival:
+    """The likelihood of a sample's survival."""
 
-    parameters: np.ndarray
-    cost: float
-    predicted: np.ndarray
+    def __init__(self, outcomes: Outcomes, sample: Sample, scatter: float) -> None:
+        self._outcomes = outcomes
+        self._sample = sample
+        self._scatter = scatter
+
+    def __len__(self) -> int:
+        return len(self._sample)
+
+    def predict(self, parameters: np.ndarray) -> np.ndarray:
+        return self._outcomes.predict(parameters)
+
+    def deviance(self, predicted: np.ndarray) -> float:
+        return self._sample.deviances(predicted, self._scatter).sum()
+
+    def whitened(
+        self, parameters: np.ndarray, predicted: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        precision = self._sample.variances(predicted, self._scatter) ** -0.5
+        jacobian = self._outcomes.jacobian(parameters) * precision[:, None]
+        return jacobian, (self._sample.survival - predicted) * precision
 
 
-def _curvature_of_roots(roots: np.ndarray, point: np.ndarray, pull: np.ndarray) -> np.ndarray:
-    """Return the curvature that Fisher scoring misses where a rate is pulled towards zero.
-
-    Without it such a root overshoots, and the damping that this calls for slows all else. It is
-    doubled, so that a root at most halves in a step, and can still recover in a later stage.
-    """
-    is_falling = roots & (pull * point < 0)
-    return np.divide(-2 * pull, point, out=np.zeros(len(point)), where=is_falling)
-
-
-def maximise(
+def climb(
     model: Model,
     sample: Sample,
     scatter: float,
@@ -70,47 +74,13 @@ def maximise(
     iterations: int,
     tolerance: float = ROUGH,
 ) -> Optimum:
-    """Return the nearest maximum of the likelihood.
-
-    It stops when two steps in a row gain less than ``tolerance`` times a sequence's mean cost.
-    """
-    outcomes, widths = model.on(sample.tape), model.widths
+    """Return the nearest maximum of a model's likelihood."""
     # Long sequences feel an untwirled rotation far more than the rest. Damped alike, it would be
     # the only parameter to move.
     stiffness = np.where(model.untwirled, max(sample.tape.lengths.max() / _USUAL_LENGTH, 1), 1)
-
-    def at(parameters: np.ndarray) -> Optimum:
-        with np.errstate(over="ignore", invalid="ignore"):  # a wild trial step is simply rejected
-            predicted = outcomes.predict(parameters)
-            cost = sample.deviances(predicted, scatter).sum() + np.sum((parameters / widths) ** 2)
-        return Optimum(parameters, float(cost), predicted)
-
-    best, damping, slow = at(start), None, 0
-    for _ in range(iterations):
-        precision = sample.variances(best.predicted, scatter) ** -0.5
-        jacobian = outcomes.jacobian(best.parameters) * precision[:, None] * widths
-        residuals = (sample.survival - best.predicted) * precision
-        square = jacobian.T @ jacobian
-        pull = jacobian.T @ residuals - best.parameters / widths
-        least = 1 + 1e-12 * np.trace(square)
-        least += _curvature_of_roots(model.roots, best.parameters / widths, pull)
-        damping = 1e-4 * np.sum(np.diag(square) / stiffness) if damping is None else damping
-        for _ in range(10):
-            _, step, _ = linalg.lapack.dposv(square + np.diag(least + damping * stiffness), pull)
-            trial = at(best.parameters + widths * step)
-            if trial.cost < best.cost:
-                break
-            damping = 4 * damping + 1
-        else:
-            break
-        # Nielsen's rule: the better the step kept its promise, the less the next is damped.
-        kept = (best.cost - trial.cost) / (step @ (pull + damping * stiffness * step))
-        damping *= max(0.2, 1 - (2 * min(kept, 1) - 1) ** 3)
-        slow = slow + 1 if best.cost - trial.cost < tolerance * best.cost / len(sample) else 0
-        best = trial
-        if slow == 2:
-            break
-    return best
+    priors = Priors(model.widths, stiffness, model.roots)
+    likelihood = _Survival(model.on(sample.tape), sample, scatter)
+    return maximise(likelihood, priors, start, iterations, tolerance)
 
 
 def whitened(model: Model, tape: Tape, parameters: np.ndarray, variances: np.ndarray) -> np.ndarray:

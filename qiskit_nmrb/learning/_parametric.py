@@ -13,6 +13,7 @@ from .._core.errors import NMRBError, collected_warnings
 from .._core.printing import Printable
 from .._core.tasks import single_blas_thread
 from ..data.inner import without_leakage
+from ..fitting.inner import PRECISE
 from ..inference import Estimate
 from ..inference.inner import NORMAL_QUANTILE, around, only_if
 from ..noise import MemoryNoise
@@ -24,7 +25,7 @@ from ._invariants import margins
 from ._leaks import holds_leakage
 from ._measurement import measurement_of
 from ._model import raised
-from ._optimise import PRECISE, covariance_root, maximise
+from ._optimise import climb, covariance_root
 from ._readout import Effects, Readout
 from ._sample import Sample, check_learnable, sample_of
 from ._search import Search, polished
@@ -98,7 +99,7 @@ class _ParametricModel:
             model.widths[pinned], start[pinned] = 1e-9, 0
             if not model.accepts(start):
                 return np.inf
-            start = maximise(model, sample, scatter, start, 12, PRECISE).parameters
+            start = climb(model, sample, scatter, start, 12, PRECISE).parameters
         return float(sample.deviances(model.on(sample.tape).predict(start), scatter).sum())
 
     def accepts(self, parameters: np.ndarray) -> bool:
@@ -168,35 +169,10 @@ def _check_noise(noise: MemoryNoise, num_qubits: int) -> None:
     operators.check_width("The model", noise.num_qubits + noise.num_env_qubits, 4)
 
 
-def fit_noise(
-    data: Any,
-    model: Callable[..., MemoryNoise],
-    guess: Mapping[str, float],
-    *,
-    seed: Any = None,
-    executor: Any = None,
+def fit_function(
+    data: Any, model: Callable[..., MemoryNoise], guess: Any, seed: Any, executor: Any
 ) -> FittedNoise:
-    """Fit a model's own parameters, and the readout error, to each sequence's outcome.
-
-    Leaked shots that were counted are taken as fully mixed ones, as in :func:`learn_noise`, unless
-    the model holds leakage itself: a level of its environment that resets the system.
-
-    Args:
-        data: Outcomes and their sequences, as for :func:`learn_noise`.
-        model: Returns constant noise from keyword arguments, as the functions of
-            :mod:`qiskit_nmrb.noise` do. Include the ordinary local noise in it.
-        guess: A non-zero first value for each argument to fit. It should be right to a factor of
-            about four, and the fit keeps its sign.
-        seed: Fixes the random starts.
-        executor: A ``concurrent.futures`` executor or Dask client on which to run the starts.
-
-    Example:
-        >>> from qiskit_nmrb import NonMarkovianRB, noise
-        >>> result = NonMarkovianRB([0], [2, 10, 40], seed=1).simulate(noise.zz_spectator(0.02))
-        >>> fitted = fit_noise(result, noise.zz_spectator, {"zz_rate": 0.01}, seed=1)
-        >>> round(fitted.parameters["zz_rate"].value, 3)
-        0.02
-    """
+    """Return the fit of a function's arguments, and of the readout error, to RB sequences."""
     data = as_data("data", data)
     check_learnable(data)
     checks.listed("guess", checks.instance("guess", guess, Mapping))

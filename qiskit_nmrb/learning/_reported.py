@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from ..fitting.inner import PRECISE
 from ._average import Average
 from ._coupling_limit import hidden_coupling
 from ._invariants import invariants, margins
 from ._measurement import Measurement
 from ._model import DRIFT, NoiseModel
-from ._optimise import PRECISE, covariance_root
+from ._optimise import covariance_root
 from ._sample import Sample
 from ._search import Fit, polished
 from ._signal import typical_loss

@@ -8,7 +8,8 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from .._core.tasks import run_all, single_blas_thread
-from ._optimise import ROUGH, Model, Optimum, fitted_freedom, maximise, whitened
+from ..fitting.inner import ROUGH, Optimum
+from ._optimise import Model, climb, fitted_freedom, whitened
 from ._sample import Budget, Sample, group_means, length_groups, thinned
 from ._signal import typical_loss
 
@@ -53,11 +54,11 @@ def _stage_ends(each_length: np.ndarray, first_end: float) -> list[int]:
     return [*ends, lengths[-1]]
 
 
-def _climb(
+def _on_one_thread(
     model: Model, sample: Sample, scatter: float, start: np.ndarray, iterations: int
 ) -> Optimum:
     with single_blas_thread():
-        return maximise(model, sample, scatter, start, iterations)
+        return climb(model, sample, scatter, start, iterations)
 
 
 def _distinct(ranked: Sequence[Optimum]) -> list[Optimum]:
@@ -83,9 +84,7 @@ def polished(
 ) -> Fit[M]:
     """Return the nearest optimum, with the scatter that its own residuals have."""
     for _ in range(3):
-        fit = _fit_of(
-            model, sample, scatter, maximise(model, sample, scatter, start, 30, tolerance)
-        )
+        fit = _fit_of(model, sample, scatter, climb(model, sample, scatter, start, 30, tolerance))
         change = sample.variances(fit.predicted, fit.scatter) / sample.variances(
             fit.predicted, scatter
         )
@@ -135,7 +134,7 @@ class Search:
         for index, stage in enumerate(self.stages):
             tasks = [(model, stage, scatter, start, 12 if index else 20) for start in starts]
             label = f"Fitting stage {index + 1} of {len(self.stages)}"
-            found = run_all(_climb, tasks, self._executor, label)
+            found = run_all(_on_one_thread, tasks, self._executor, label)
             ranked = sorted(found, key=attrgetter("cost"))
             best, kept = ranked[0], _distinct(ranked)[: max(len(found) // 2, 2)]
             if keep_last:

@@ -1,5 +1,6 @@
 """What other folders may use of ``readers/``. None of it is public."""
 
+from ._circuit_files import read_circuit_data
 from ._curves import SeveralCurves, parts_of_label
 from ._experiment import as_data, from_experiment_data
 from ._gate_file import gates_and_durations
@@ -27,4 +28,5 @@ __all__ = [
     "layers_of",
     "parts_of_label",
     "read",
+    "read_circuit_data",
 ]

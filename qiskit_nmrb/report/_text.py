@@ -8,6 +8,9 @@ from .._core import checks
 from .._core.errors import NMRBError
 from ..data import RBData
 from ..data.inner import PROTOCOL_NAME
+from ..device.inner import labels_of, unit_suffix
+from ..fitting import FittedDevice
+from ..fitting.inner import fitted_in_seconds
 from ..inference import Diagnosis, Estimate
 from ..inference.inner import NOT_DETERMINED, diagnosed_data, per_gate, shown_p
 from ..learning import FittedNoise, LearnedNoise
@@ -17,8 +20,13 @@ from ._causes import cause_rows
 from ._cures import cure_rows
 
 _WIDTH = 100
+_MULTIPLES = {
+    " Hz": [(1e6, " MHz"), (1e3, " kHz"), (1.0, " Hz")],
+    " s": [(1.0, " s"), (1e-3, " ms"), (1e-6, " µs"), (1e-9, " ns")],
+}
+
 Row = tuple[str, str]
-Described = Diagnosis | LearnedNoise | FittedNoise | Plan
+Described = Diagnosis | LearnedNoise | FittedNoise | FittedDevice | Plan
 
 
 def near_one(estimate: Estimate) -> str:
@@ -234,6 +242,38 @@ def _fit_rows(fitted: FittedNoise) -> Iterator[Row]:
     yield "Misfit", f"{fitted.misfit:.3g}; measurement noise alone gives 1"
 
 
+def _device_rows(fitted: FittedDevice) -> Iterator[Row]:
+    terms = fitted.device.terms
+    for term, label in zip(terms, labels_of(terms)):
+        for name, parameter in term.settings.items():
+            if not parameter.is_fixed:
+                unit = unit_suffix(parameter) if fitted_in_seconds(fitted) else ""
+                yield f"{label}.{name}", _with_unit(parameter.estimate, unit)
+    if not math.isnan(fitted.misfit):
+        yield (
+            "Misfit",
+            f"{fitted.misfit:.3g}: the deviance per point, which shot noise alone makes 1",
+        )
+
+
+def _with_unit(estimate: Estimate, unit: str) -> str:
+    """Return an estimate with the digits that its interval needs, in a handy multiple of a unit."""
+    if math.isnan(estimate.value):
+        return NOT_DETERMINED
+    numbers = (estimate.value, estimate.low, estimate.high)
+    size = max((abs(one) for one in numbers[:2] if math.isfinite(one)), default=0) or abs(
+        estimate.high
+    )
+    multiples = _MULTIPLES.get(unit, [(1, unit)])
+    factor, unit = next((one for one in multiples if size >= one[0]), multiples[-1])
+    width = min(estimate.high - estimate.low, size)
+    digits = 3 if not width > 0 else min(max(2 + math.ceil(math.log10(size / width)), 3), 9)
+    if math.isinf(estimate.value):
+        return f"infinite (95%: at least {estimate.low / factor:.3g}{unit})"
+    value, low, high = (f"{one / factor:.{digits}g}" for one in numbers)
+    return f"{value}{unit} (95%: {low} to {high})"
+
+
 def _plan_rows(plan: Plan) -> Iterator[Row]:
     yield "Lengths", ", ".join(map(str, plan.lengths))
     yield (
@@ -279,6 +319,8 @@ def rows_of(found: Described, gates_per_step: float | None = None) -> list[Row]:
         rows = _learning_rows(found)
     elif isinstance(found, FittedNoise):
         rows = _fit_rows(found)
+    elif isinstance(found, FittedDevice):
+        rows = _device_rows(found)
     elif isinstance(found, Plan):
         rows = _plan_rows(found)
     else:

@@ -252,7 +252,11 @@ class CircuitBuilder:
         except NMRBError:  # a supplied gate has no matrix
             return None
         if is_timed and (durations := self._durations(sequences)) is not None:
-            return replace(table, durations=durations, idle=self._idle_seconds())
+            seconds = tuple(
+                self._timer().pulse_seconds(name, (self.native.qubits[place] for place in places))
+                for name, places, _ in table.pulses
+            )
+            return replace(table, durations=durations, idle=self._idle_seconds(), seconds=seconds)
         return table
 
     def circuits(self, sequences: Sequences, order: Iterable[int]) -> list[QuantumCircuit]:

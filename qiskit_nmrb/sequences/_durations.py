@@ -11,6 +11,7 @@ from ._gate_table import label_text
 from ._lab_gates import Played, Schedule, Wait
 from ._native import VIRTUAL
 from ._pulse_text import spelling_of
+from ._pulses import PulseTable
 
 _Z_ROTATIONS = (*VIRTUAL, "z", "s", "sdg", "t", "tdg")
 
@@ -31,7 +32,8 @@ class _Clock:
         self._by_spelling = {spelling_of(name) or name: s for name, s in self.by_name.items()}
         self._known: dict[str, float] = {}
 
-    def _of_pulse(self, played: Played, label: str) -> float:
+    def of_pulse(self, played: Played, label: str) -> float:
+        """Return the seconds of a pulse of the gate with this label."""
         if played.spelling in self.by_name:
             return self.by_name[played.spelling]
         spelling = spelling_of(played.spelling) or played.spelling
@@ -57,7 +59,7 @@ class _Clock:
                 qubits, seconds = part.qubits, part.seconds or 0.0
             else:
                 if part.spelling not in self._known:
-                    self._known[part.spelling] = self._of_pulse(part, label)
+                    self._known[part.spelling] = self.of_pulse(part, label)
                 qubits, seconds = part.pulse.qubits, self._known[part.spelling]
             start = max((busy_until.get(qubit, 0.0) for qubit in qubits), default=0.0)
             busy_until.update(dict.fromkeys(qubits, start + seconds))
@@ -93,3 +95,19 @@ def step_durations(
     if any(None in own for label, own in zip(schedules, waits) if label not in clock.by_name):
         warn("Delays in units of dt were left out of the steps' durations. Give them in seconds.")
     return [clock.of_gate(label, schedule) + idle for label, schedule in schedules.items()]
+
+
+def pulse_durations(
+    schedules: Mapping[str, Schedule], table: PulseTable, durations: Any
+) -> tuple[float, ...] | None:
+    """Return the seconds of each of the table's pulses, if ``durations`` gives them all."""
+    if durations is None:
+        return None
+    clock, seconds = _Clock(durations), [0.0] * len(table.pulses)
+    for (label, schedule), word in zip(schedules.items(), table.words.values()):
+        played = [part for part in schedule if isinstance(part, Played)]
+        if label in clock.by_name and [part.spelling for part in played] != [label]:
+            return None  # the gate has its own duration, which does not say how its pulses share it
+        for number, part in zip(word, played):
+            seconds[number] = clock.of_pulse(part, label)
+    return tuple(seconds)

@@ -76,6 +76,7 @@ class PulseTable:
         labels: The labels of the lab's gate table, if there is one. ``words`` then has them all.
         durations: With the keys of ``words``, the seconds of each whole step, if they are known.
         idle: The seconds of those that every step is known to spend in an idle.
+        seconds: The duration of each of ``pulses``, if that is known too.
     """
 
     pulses: tuple[Pulse, ...]
@@ -83,6 +84,7 @@ class PulseTable:
     labels: tuple[str, ...] | None = None
     durations: dict[int, float] | None = None
     idle: float = 0.0
+    seconds: tuple[float, ...] | None = None
 
     @classmethod
     def of(
@@ -125,6 +127,8 @@ class PulseTable:
             table["durations"] = {str(g): seconds for g, seconds in self.durations.items()}
         if self.idle:
             table["idle"] = self.idle
+        if self.seconds is not None:
+            table["seconds"] = list(self.seconds)
         return table
 
     @classmethod
@@ -155,7 +159,8 @@ class PulseTable:
             raise NMRBError("The pulses do not spell every element of the sequences.") from error
         durations = _stored_durations(value["durations"], words) if "durations" in value else None
         idle = checks.number("The idle", value.get("idle", 0), 0)
-        return cls(tuple(pulses), words, labels, durations, idle)
+        seconds = _stored_seconds(value["seconds"], len(pulses)) if "seconds" in value else None
+        return cls(tuple(pulses), words, labels, durations, idle, seconds)
 
 
 def _stored_labels(value: Any) -> tuple[str, ...]:
@@ -169,6 +174,12 @@ def _stored_labels(value: Any) -> tuple[str, ...]:
 def _stored_durations(value: Any, gates: Iterable[int]) -> dict[int, float]:
     checks.instance("The durations", value, dict)
     return {g: checks.number(f"The duration of gate {g}", value.get(str(g)), 0) for g in gates}
+
+
+def _stored_seconds(value: Any, count: int) -> tuple[float, ...]:
+    if len(checks.instance("The pulses' seconds", value, list)) != count:
+        raise NMRBError(f"The pulses' seconds must have one entry for each of {count} pulses.")
+    return tuple(checks.number("A pulse's seconds", seconds, 0) for seconds in value)
 
 
 def flattened(circuit: QuantumCircuit) -> QuantumCircuit:

@@ -11,7 +11,7 @@ from .._core.errors import NMRBError, collected_warnings, warn
 from ..groups import Group
 from ..groups.inner import Algebra, algebra_of
 from ._design import standard_design
-from ._durations import common_wait, step_durations
+from ._durations import common_wait, pulse_durations, step_durations
 from ._gate_table import GateTable, pulse_table
 from ._lab_gates import unknown_pulse
 from ._pulses import PulseTable
@@ -129,11 +129,13 @@ def _with_undo_steps(
 def _table_pulses(table: GateTable, durations: Any, idle: float) -> PulseTable:
     by_label = dict(zip(table.labels, table.schedules.values()))
     seconds = step_durations(by_label, durations, idle)
+    pulses = pulse_table(table.schedules)
     return replace(
-        pulse_table(table.schedules),
+        pulses,
         labels=table.labels,
         durations=None if seconds is None else dict(enumerate(seconds)),
         idle=idle or common_wait(by_label),
+        seconds=pulse_durations(by_label, pulses, durations),
     )
 
 

@@ -76,6 +76,10 @@ class Clock:
         ticks = round(seconds / self._tick)
         return qubits, ticks + -ticks % self._target.pulse_alignment
 
+    def pulse_seconds(self, name: str, qubits: Iterable[Qubit]) -> float:
+        """Return the duration of a gate that has been timed."""
+        return self.seconds(self._gates[name, tuple(qubits)][1])
+
     def ticks(self, items: Iterable[CircuitInstruction]) -> int:
         """Return the time from one barrier to the next, with these instructions in between."""
         busy_until = dict.fromkeys(self._physical.values(), 0)

@@ -17,7 +17,7 @@ from qiskit_nmrb.learning._environment import Environment
 from qiskit_nmrb.learning._flow import Flow
 from qiskit_nmrb.learning._invariants import _signal_left
 from qiskit_nmrb.learning._model import NoiseModel
-from qiskit_nmrb.learning._optimise import maximise
+from qiskit_nmrb.learning._optimise import climb
 from qiskit_nmrb.learning._readout import Readout
 from qiskit_nmrb.learning._sample import Budget, Sample, sample_of, tape_of, thinned
 from qiskit_nmrb.learning._tape import Tape
@@ -198,7 +198,7 @@ def test_weak_noise_is_fitted_on_long_sequences():
     rng, angle = np.random.default_rng(1), 0.002
     start = {"steady": Steady(1).at_random(rng, angle / 10)}
     start["environment"] = model.environment.exchange(rng, angle, 0)
-    found = maximise(model, long, 0, model.join(start), 20)
+    found = climb(model, long, 0, model.join(start), 20)
     assert long.deviances(found.predicted, 0).sum() < stats.chi2.isf(1e-3, len(long))
 
 

@@ -14,7 +14,7 @@ from ._relaxation import lifetimes, relaxing, with_possible_lifetimes
 
 
 class DrivenNeighbour(Term):
-    """A two-level system with a share of the drive, which acts back on the qubit and its readout."""
+    """A two-level system with a share of the drive, which acts on the qubit and its readout."""
 
     name = "driven_neighbour"
 

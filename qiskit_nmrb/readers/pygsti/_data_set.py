@@ -60,7 +60,7 @@ def _qubits_in(layers: Any) -> Lines:
     return tuple(sorted(qubits, key=lambda qubit: (len(qubit), qubit)))
 
 
-def _by_lines(rows: list[Row], stated: int | None) -> dict[Lines, list[Row]]:
+def by_lines(rows: list[Row], stated: int | None) -> dict[Lines, list[Row]]:
     """Return the rows of each set of qubits that was measured."""
     everywhere = _qubits_in({step for row in rows for step in row.circuit.steps})
     found = defaultdict(list)
@@ -91,7 +91,7 @@ def _marginal(row: Row, place: int, qubit: str) -> Row:
 def _experiments(rows: list[Row], stated: int | None) -> dict[str, tuple[Lines, list[Row]]]:
     """Return each curve's qubits and rows. Qubits that no gate joins have a curve each."""
     found: dict[str, tuple[Lines, list[Row]]] = {}
-    for lines, own in _by_lines(rows, stated).items():
+    for lines, own in by_lines(rows, stated).items():
         layers = {step for row in own for step in row.circuit.steps}
         sizes = {len(on) for layer in layers for name, on in gates_in(layer) if name != "Gi"}
         has_every_outcome = all(_bits_in(row) and REST not in row.counts for row in own)

@@ -1,0 +1,278 @@
+"""The outcomes of any circuits, with when each of their gates was played."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .._core import checks
+from .._core.documents import write_document
+from .._core.errors import NMRBError
+from ..device.inner import (
+    Runs,
+    Scheduled,
+    checked_times,
+    schedules_from_json,
+    schedules_of,
+    schedules_of_sequences,
+    schedules_to_json,
+)
+from ._data import RBData
+from ._experiment_circuits import is_result, paired
+from ._outcomes import Outcomes, checked_amounts, mask_of, outcomes_of
+
+NAME, VERSION = "qiskit-nmrb circuits", 1
+
+_INSTANT_PULSES = (
+    "The RB data has the durations of its steps but not of their pulses, so the pulses were taken "
+    "as instant."
+)
+_LEAK_COUNTS = "The RB data's counts of leaked shots were not used. Its survival is as measured."
+
+
+class CircuitData(Scheduled):
+    """Circuits with their outcomes, for :func:`~qiskit_nmrb.fit_noise`.
+
+    Data sets add with ``+``, and an :class:`RBData` that has its sequences may be added too.
+    ``data[rows]`` selects circuits by a slice, a mask or a list of indices.
+
+    Args:
+        circuits: Circuits of gates, delays, barriers and final measurements, whose qubit q is the
+            physical qubit q.
+        counts: For each circuit, a mapping such as ``{"01": 12, ...}`` in Qiskit's order of bits,
+            or an array over all outcomes. Numbers that add up to 1 are an averaged signal, which
+            may stray a little outside 0 to 1.
+        durations: A backend, or the gates' seconds by name, such as ``{"sx": 36e-9}``. One number
+            is for every pulse, and 0 is an instant gate. ``rz`` takes no time.
+        shots: The shots behind an averaged signal, if they are known: one number, or one for each
+            circuit.
+        times: When each circuit was run, in any unit. Only a model with drift needs them.
+        scheduling: Whether gates start as late (``"alap"``) or as soon (``"asap"``) as they can.
+
+    Attributes:
+        warnings: What was assumed or left out.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> circuit = QuantumCircuit(1)
+        >>> _ = circuit.x(0), circuit.delay(20, 0, "us"), circuit.measure_all()
+        >>> CircuitData([circuit], [{"0": 180, "1": 820}], durations={"x": 36e-9})
+        <CircuitData: 1 circuit(s) on the qubits [0], up to 2e-05 s long>
+    """
+
+    _outcomes: tuple[Outcomes, ...]
+    warnings: tuple[str, ...]
+
+    def __init__(
+        self,
+        circuits: Any,
+        counts: Any,
+        durations: Any = None,
+        *,
+        shots: Any = None,
+        times: Any = None,
+        scheduling: str = "alap",
+    ) -> None:
+        qubits, self.warnings = None, ()
+        if is_result(counts):
+            circuits, counts, durations, qubits, self.warnings = paired(counts, circuits, durations)
+        schedules = schedules_of(circuits, durations, scheduling, qubits)
+        self._runs = Runs.plain(schedules, checked_times(times, len(schedules)))
+        listed = [counts] if isinstance(counts, Mapping) else checks.listed("counts", counts)
+        self._outcomes = outcomes_of(listed, shots, self._runs)
+
+    @classmethod
+    def from_experiment(
+        cls, result: Any, circuits: Any = None, durations: Any = None, *, scheduling: str = "alap"
+    ) -> "CircuitData":
+        """Return the data of any experiment of Qiskit Experiments that gives counts.
+
+        Args:
+            result: Its ``ExperimentData``. That of a parallel or batch experiment will do too.
+            circuits: The circuits that were run. By default the result's experiment builds and
+                transpiles them again, which gives the pulses that were played.
+            durations: As for the constructor. By default they are those of the result's backend.
+            scheduling: As for the constructor.
+        """
+        if not is_result(result):
+            raise NMRBError(f"result must be an ExperimentData; got {checks.show(result)}.")
+        return cls(circuits, result, durations, scheduling=scheduling)
+
+    @classmethod
+    def read(
+        cls, path: Any, durations: Any = None, *, gates: Any = None, scheduling: str = "alap"
+    ) -> "CircuitData":
+        """Return the data of a file: one from :meth:`write`, JSON lines, or a pyGSTi data set.
+
+        Each JSON line holds a circuit in OpenQASM under ``"qasm"``, its ``"counts"``, and perhaps
+        its ``"time"`` and ``"shots"``. docs/fitting.md has the rules for each kind of file.
+
+        Args:
+            path: The file.
+            durations: As for the constructor. A pyGSTi data set needs none, and then has its time
+                counted in layers of gates.
+            gates: For a pyGSTi data set, the matrices of any gates that have no standard name.
+            scheduling: As for the constructor.
+        """
+        from ..readers.inner import read_circuit_data
+
+        return read_circuit_data(path, durations, gates, scheduling)
+
+    def write(self, path: Any) -> None:
+        """Write the data, whole, to a JSON file that :meth:`read` opens."""
+        runs = self._runs
+        body = schedules_to_json(runs.schedules) | {
+            "survivors": runs.survivors,
+            "shares": [
+                {hex(key): share for key, share in one.shares.items()} for one in self._outcomes
+            ],
+            "shots": [one.shots for one in self._outcomes],
+            "times": None if runs.times is None else runs.times.tolist(),
+            "warnings": self.warnings,
+        }
+        write_document(path, NAME, VERSION, body)
+
+    @property
+    def qubits(self) -> tuple[int, ...]:
+        """The physical qubits that some circuit measures."""
+        measured = {qubit for bits in set(self._runs.schedules.bits) for qubit in bits}
+        return tuple(sorted(qubit for qubit in measured if qubit is not None))
+
+    @property
+    def durations(self) -> np.ndarray:
+        """The time until each circuit's last measurement, in seconds, or else in steps."""
+        return self._runs.schedules.durations.copy()
+
+    @property
+    def counts(self) -> list[dict[str, float]]:
+        """Each circuit's counts by bitstring, or its shares if its shots are unknown.
+
+        An RB sequence has the outcome ``"0"`` for survival, and ``"1"`` for all others.
+        """
+        runs = self._runs
+        return [
+            {
+                format(key, f"0{1 if counted else len(bits)}b"): _tidy(share * (one.shots or 1))
+                for key, share in sorted(one.shares.items())
+            }
+            for one, bits, counted in zip(self._outcomes, runs.schedules.bits, runs.survivors)
+        ]
+
+    def __getitem__(self, rows: Any) -> "CircuitData":
+        try:
+            indices = np.arange(len(self))[rows].ravel()
+        except (IndexError, TypeError, ValueError) as error:
+            raise IndexError(
+                f"{checks.show(rows)} does not select among {len(self)} circuits."
+            ) from error
+        if not len(indices):
+            raise NMRBError("The selection holds no circuit.")
+        outcomes = [self._outcomes[index] for index in indices]
+        return assembled(self._runs.take(indices), outcomes, self.warnings)
+
+    def __add__(self, other: "CircuitData | RBData") -> "CircuitData":
+        if isinstance(other, RBData):
+            other = of_rb_data(other, keeps_order=False)
+        if not isinstance(other, CircuitData):
+            return NotImplemented
+        first, second = self._runs, other._runs
+        is_dated = first.times is not None and second.times is not None
+        runs = Runs(
+            first.schedules + second.schedules,
+            first.survivors + second.survivors,
+            np.append(first.times, second.times) if is_dated else None,  # type: ignore[arg-type]
+        )
+        return assembled(runs, self._outcomes + other._outcomes, self.warnings + other.warnings)
+
+    def __radd__(self, other: Any) -> "CircuitData":
+        if isinstance(other, RBData):
+            return of_rb_data(other, keeps_order=False) + self
+        return self if type(other) is int and other == 0 else NotImplemented  # for sum()
+
+    def __repr__(self) -> str:
+        unit = "s" if self._runs.schedules.is_timed else "steps"
+        return (
+            f"<CircuitData: {len(self):,} circuit(s) on the qubits "
+            f"{checks.show(list(self.qubits))}, up to {self.durations.max():.3g} {unit} long>"
+        )
+
+
+def _tidy(amount: float) -> float:
+    return round(amount) if abs(amount - round(amount)) <= 1e-12 * abs(amount) else amount
+
+
+def assembled(runs: Runs, outcomes: Iterable[Outcomes], warnings: Iterable[str]) -> CircuitData:
+    """Return data from parts that have been checked."""
+    data = CircuitData.__new__(CircuitData)
+    data._runs = runs
+    data._outcomes = tuple(outcomes)
+    data.warnings = tuple(dict.fromkeys(warnings))
+    return data
+
+
+def measured_outcomes(data: CircuitData) -> tuple[Outcomes, ...]:
+    """Return what each circuit gave."""
+    return data._outcomes
+
+
+def of_rb_data(data: RBData, *, keeps_order: bool) -> CircuitData:
+    """Return RB sequences as circuits. Their order is no time, so it suits them only alone."""
+    sequences, table = data._sequences, data._pulses
+    if sequences is None and data.purity is None:
+        raise NMRBError(
+            "A device model needs the gates of each sequence, and this RB data has only their "
+            "outcomes. Use RBData.from_sequences, or CircuitData.from_experiment."
+        )
+    if sequences is None or sequences.design.gate is not None or "decoupling" in data.provenance:
+        raise NMRBError(
+            "RB data does not record the pulses of interleaved gates, of decoupling or of "
+            "unitarity RB. Use CircuitData.from_experiment(result), which reads the circuits."
+        )
+    stated = data.provenance.get("physical_qubits", range(data.num_qubits))
+    qubits = checks.integers("physical_qubits", stated, 0, distinct=True)
+    checks.integer("The number of physical_qubits", len(qubits), data.num_qubits, data.num_qubits)
+    runs = Runs(
+        schedules_of_sequences(sequences, table, qubits),
+        tuple(tuple(np.flatnonzero(row).tolist()) for row in sequences.counted()),
+        data.order.astype(float) if keeps_order and data.order is not None else None,
+    )
+    shots = [None] * len(data) if data.shots is None else data.shots.tolist()
+    outcomes = [
+        Outcomes({0: share, 1: 1 - share}, n) for share, n in zip(data.survival.tolist(), shots)
+    ]
+    warnings = list(data.warnings)
+    if table is not None and table.durations is not None and table.seconds is None:
+        warnings.append(_INSTANT_PULSES)
+    if data.leaked is not None and data.leaked.any():
+        warnings.append(_LEAK_COUNTS)
+    return assembled(runs, outcomes, warnings)
+
+
+def _stored_outcomes(shares: Any, shots: Any, mask: int) -> Outcomes:
+    amounts = checked_amounts(shares, mask)
+    checks.number("The sum of a circuit's shares", sum(amounts.values()), 0.999, 1.001)
+    return Outcomes(amounts, None if shots is None else checks.positive("shots", shots))
+
+
+def circuits_from_document(document: dict[str, Any]) -> CircuitData:
+    """Return the data of a parsed file."""
+    checks.format_version("The file", document.get("version"), VERSION)
+    schedules = schedules_from_json(document)
+    columns = [
+        checks.listed(repr(name), document.get(name)) for name in ("survivors", "shares", "shots")
+    ]
+    if any(len(column) != len(schedules) for column in columns):
+        raise NMRBError(
+            "'survivors', 'shares' and 'shots' must each have one entry for each circuit."
+        )
+    survivors, outcomes = [], []
+    for bits, counted, shares, shots in zip(schedules.bits, *columns):
+        mask = mask_of(bits)
+        if counted is not None:
+            highest = 2 ** mask.bit_count() - 1
+            counted = tuple(checks.integers("survivors", counted, 0, highest, distinct=True))
+        survivors.append(counted)
+        outcomes.append(_stored_outcomes(shares, shots, 1 if counted else mask))
+    runs = Runs(schedules, tuple(survivors), checked_times(document.get("times"), len(schedules)))
+    warnings = checks.instance("'warnings'", document.get("warnings", []), list)
+    return assembled(runs, outcomes, [checks.instance("A warning", one, str) for one in warnings])

@@ -1,0 +1,114 @@
+"""The outcomes of circuits: counts, or an averaged signal."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._core import checks
+from .._core.errors import NMRBError
+from ..device.inner import Runs
+from ._columns import CALIBRATION_MARGIN
+
+_MOST_SHOTS = 1e12
+_ROUNDING = 1e-4  # of a sum of probabilities
+
+
+class Outcomes(NamedTuple):
+    """What one circuit gave.
+
+    Attributes:
+        shares: The share of each outcome that occurred, by its number. In a calibrated signal, a
+            share can be a little outside 0 to 1.
+        shots: The number of shots, or ``None`` if it is unknown.
+    """
+
+    shares: dict[int, float]
+    shots: float | None
+
+
+def _number_of(key: Any) -> int:
+    """Return the number of an outcome, from a bitstring, hexadecimal text or an integer."""
+    if isinstance(key, Integral) and not isinstance(key, bool) and int(key) >= 0:
+        return int(key)
+    text = key.replace(" ", "") if isinstance(key, str) else "?"
+    digits, base = (text[2:].lower(), 16) if text.startswith("0x") else (text, 2)
+    if digits and set(digits) <= set("0123456789abcdef"[:base]):
+        return int(digits, base)
+    if base == 2 and set(text) <= set("012") and text:
+        raise NMRBError(
+            f"The outcome {checks.show(key)} has a leaked qubit. The device model reads a third "
+            "level as 1, so add those counts to the outcome with a 1 in that place."
+        )
+    raise NMRBError(f"{checks.show(key)} is no outcome, such as '01'.")
+
+
+def mask_of(bits: Sequence[int | None]) -> int:
+    """Return the outcome with a 1 in each bit that records a qubit."""
+    return sum(1 << bit for bit, qubit in enumerate(bits) if qubit is not None)
+
+
+def checked_amounts(given: Any, mask: int) -> dict[int, float]:
+    """Return the amount of each outcome, whose bits must be within a mask."""
+    if isinstance(given, Mapping):
+        pairs = [(_number_of(key), amount) for key, amount in given.items()]
+    elif isinstance(given, np.ndarray | list | tuple):
+        pairs = [*enumerate(checks.listed("Its counts", given))]
+        if len(pairs) <= mask:
+            raise NMRBError(f"It has {len(pairs)} counts, which is fewer than its outcomes.")
+    else:
+        raise NMRBError(
+            f"Its counts must be a mapping such as {{'0': 95, '1': 5}}; got {checks.show(given)}."
+        )
+    amounts: dict[int, float] = {}
+    for outcome, amount in pairs:
+        if not checks.number("Each count", amount, -CALIBRATION_MARGIN, _MOST_SHOTS):
+            continue
+        if outcome & ~mask:
+            raise NMRBError(
+                f"The outcome {outcome:b} has a 1 in a bit that the circuit does not measure."
+            )
+        amounts[outcome] = amounts.get(outcome, 0) + float(amount)
+    return amounts
+
+
+def _outcomes(amounts: dict[int, float], shots: float | None, *, are_shares: bool) -> Outcomes:
+    total = sum(amounts.values())
+    if are_shares and abs(total - 1) > _ROUNDING:
+        raise NMRBError(f"Its probabilities must add up to 1; they add up to {total:g}.")
+    if not are_shares:
+        checks.number("Each count", min(amounts.values(), default=0), 0)
+        if not total:
+            raise NMRBError("It has no shots.")
+        if shots is not None and abs(shots - total) > _ROUNDING * total:
+            raise NMRBError(f"Its counts add up to {total:g}, but shots is {shots:g}.")
+    shares = {outcome: amount / total for outcome, amount in amounts.items()}
+    return Outcomes(shares, shots if are_shares else total)
+
+
+def outcomes_of(counts: Sequence[Any], shots: Any, runs: Runs) -> tuple[Outcomes, ...]:
+    """Return a user's counts. If any circuit's are fractions of 1, all are probabilities."""
+    count = len(runs.schedules)
+    if len(counts) != count:
+        raise NMRBError(f"There are {count} circuit(s), but counts of {len(counts)}.")
+    each = checks.listed("shots", shots) if np.iterable(shots) else [shots] * count
+    if len(each) != count:
+        raise NMRBError(
+            f"shots must be one number, or one for each of {count} circuits; got {len(each)}."
+        )
+    each = [None if one is None else checks.number("shots", one, 1, _MOST_SHOTS) for one in each]
+    tables, index = [], 0
+    try:
+        for index, bits in enumerate(runs.schedules.bits):
+            tables.append(checked_amounts(counts[index], mask_of(bits)))
+        are_shares = any(
+            sum(table.values()) < 2 and not all(amount.is_integer() for amount in table.values())
+            for table in tables
+        )
+        found = []
+        for index, table in enumerate(tables):
+            found.append(_outcomes(table, each[index], are_shares=are_shares))
+    except NMRBError as error:
+        raise NMRBError(f"The counts at index {index} cannot be used. {error}") from error
+    return tuple(found)

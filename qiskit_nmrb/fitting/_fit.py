@@ -1,0 +1,227 @@
+"""Fitting a device model to the outcomes of any circuits."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from .._core import checks
+from .._core.errors import NMRBError
+from .._core.estimate import NORMAL_QUANTILE, Estimate
+from .._core.printing import Printable
+from .._core.tasks import progress, single_blas_thread
+from ..data import CircuitData, RBData
+from ..data.inner import measured_outcomes, of_rb_data
+from ..device import Device, readout
+from ..device.inner import (
+    Parameter,
+    Predictor,
+    Runs,
+    Term,
+    as_runs,
+    drifts,
+    labels_of,
+    predicted,
+    runs_of,
+    within_range,
+)
+from . import _wording
+from ._solution import Solution, solve
+from ._split import problems_of
+
+
+class Prediction(NamedTuple):
+    """The probabilities of one circuit's outcomes, and the ends of their 95% intervals."""
+
+    value: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+
+
+def _with_parameters(terms: Sequence[Term], parameters: Sequence[Parameter]) -> list[Term]:
+    """Return the terms with other parameters, which are listed term by term."""
+    remaining = iter(parameters)
+    return [term.with_settings([next(remaining) for _ in term.settings]) for term in terms]
+
+
+@dataclass(frozen=True, eq=False)
+class FittedDevice(Printable):
+    """What :func:`~qiskit_nmrb.fit_noise` found for a device model.
+
+    Attributes:
+        parameters: Each fitted parameter with its 95% interval, under a name such as
+            ``"zz(0, 1).zz_rate"``. Its value is NaN if the data does not determine it.
+        undetermined: A sentence for each thing that the data leaves open: parameters that it does
+            not feel, combinations that it cannot separate, and other solutions that fit as well.
+        misfit: The deviance per degree of freedom. It is about 1 if only shot noise is left.
+        warnings: What limits the result, those sentences included.
+        device: The fitted model. Its terms hold the same estimates. Where a value is NaN, it
+            predicts with one of the values that fit.
+    """
+
+    parameters: dict[str, Estimate]
+    undetermined: tuple[str, ...]
+    misfit: float
+    warnings: tuple[str, ...]
+    device: Device = field(repr=False)
+    _solutions: Sequence[Solution] = field(repr=False)
+    _data: Any = field(repr=False)
+    _is_timed: bool = field(repr=False)
+
+    def _runs(self, circuits: Any, durations: Any, scheduling: str) -> Runs:
+        data = of_rb_data(circuits, keeps_order=True) if isinstance(circuits, RBData) else circuits
+        runs = as_runs(data, durations, scheduling, None)
+        if runs.schedules.is_timed != self._is_timed:
+            units = "seconds" if self._is_timed else "steps, since its data had no durations"
+            raise NMRBError(f"The model counts time in {units}, and these circuits do not.")
+        return runs if circuits is self._data else runs._replace(times=None)
+
+    def _terms_at(self, free: np.ndarray, coordinates: np.ndarray) -> list[Term]:
+        parameters = [one for term in self.device.terms for one in term.settings.values()]
+        for place, coordinate in zip(free, coordinates):
+            parameters[place] = parameters[place].at(coordinate)
+        return _with_parameters(self.device.terms, parameters)
+
+    def _margins(self, runs: Runs) -> list[np.ndarray]:
+        free = np.concatenate([one.free for one in self._solutions])
+        terms = self._terms_at(free, np.concatenate([one.linearised_at for one in self._solutions]))
+        root = linalg.block_diag(*(one.root for one in self._solutions))
+        rows = predicted(terms, runs, lambda one: one.linearised(one.coordinates, free))
+        return [NORMAL_QUANTILE * np.linalg.norm(own[:, 1:] @ root, axis=1) for own in rows]
+
+    def predict(
+        self,
+        circuits: Any,
+        durations: Any = None,
+        *,
+        scheduling: str = "alap",
+        intervals: bool = False,
+    ) -> list[Any]:
+        """Return the fitted model's probabilities, as an array for each circuit.
+
+        Drift is followed in the data that was fitted, and averaged over its course in any other.
+
+        Args:
+            circuits: Circuits, a ``CircuitData`` or an ``RBData``. An RB sequence has two outcomes,
+                of which the first is survival.
+            durations: The durations of the circuits' gates.
+            scheduling: ``"alap"`` or ``"asap"``.
+            intervals: Whether to return, for each circuit, a named tuple of the arrays ``value``,
+                ``low`` and ``high``. These 95% intervals carry the uncertainty of the parameters to
+                first order, and cover any other solution. They do not hold shot noise.
+        """
+        runs = self._runs(circuits, durations, scheduling)
+        with single_blas_thread():
+            values = [*map(within_range, predicted(self.device.terms, runs))]
+            if not intervals:
+                return values
+            margins = self._margins(runs)
+            others = [
+                predicted(self._terms_at(solution.free, other), runs)
+                for solution in self._solutions
+                for other in solution.others
+            ]
+        return [
+            Prediction(
+                value,
+                np.maximum(np.min([value, *rest], axis=0) - margin, np.minimum(value, 0)),
+                np.minimum(np.max([value, *rest], axis=0) + margin, np.maximum(value, 1)),
+            )
+            for value, margin, *rest in zip(values, margins, *others)
+        ]
+
+
+def fitted_in_seconds(fitted: FittedDevice) -> bool:
+    """Return whether a fit's times are in seconds, and not in steps."""
+    return fitted._is_timed
+
+
+def _with_readout(model: Device, data: CircuitData) -> Device:
+    """Return the model with a free readout error on each measured qubit that has none."""
+    known = {term.qubits[0] for term in model.terms if term.name == "readout"}
+    return sum((readout(qubit) for qubit in data.qubits if qubit not in known), model)
+
+
+def _check_suits(model: Device, data: CircuitData, predictor: Predictor) -> None:
+    simulated = {term.label for batch in predictor.batches for term in batch.system.terms}
+    if model.terms and not any(term.label in simulated for term in model.terms):
+        qubits = sorted({qubit for term in model.terms for qubit in term.qubits})
+        raise NMRBError(
+            f"The model is of the qubits {checks.show(qubits)}, and the data measures "
+            f"{checks.show(list(data.qubits))}, on which it has no effect. Both must use "
+            "physical qubits."
+        )
+
+
+def _check_units(model: Device, runs: Runs) -> None:
+    """Refuse a model in hertz and seconds for data that only counts steps."""
+    for term in model.terms:
+        for one in term.settings.values():
+            if (
+                not runs.schedules.is_timed
+                and one.unit in ("Hz", "s", "1/s")
+                and abs(one.coordinate) > 10
+            ):
+                raise NMRBError(
+                    f"The data has no durations, so time is counted in steps, where "
+                    f"{term.label}.{one.name} = {one.value:g} makes no sense. Give the durations."
+                )
+
+
+def _without_values(parameter: Parameter) -> Parameter:
+    return replace(parameter, fitted=Estimate(np.nan, parameter.low, parameter.high))
+
+
+def fit_device(
+    source: CircuitData | RBData, model: Device, seed: int, executor: Any
+) -> FittedDevice:
+    """Return the fit of a model, with any readout error that it lacks."""
+    data = of_rb_data(source, keeps_order=True) if isinstance(source, RBData) else source
+    runs, terms = runs_of(data), _with_readout(model, data).terms
+    _check_units(model, runs)
+    if drifts(terms) and runs.progress() is None:
+        raise NMRBError("The model has a drift, so the data needs the times of its circuits.")
+    labels = labels_of(terms)
+    names = [f"{label}.{name}" for label, term in zip(labels, terms) for name in term.settings]
+    rng, solutions, undetermined = np.random.default_rng(seed), [], list[str]()
+    warnings = [*data.warnings, *([] if runs.schedules.is_timed else [_wording.IN_STEPS])]
+    with single_blas_thread():
+        predictor = Predictor(terms, runs, runs.progress())
+        _check_suits(model, data, predictor)
+        parameters = [one if one.is_fixed else _without_values(one) for one in predictor.parameters]
+        problems = [*problems_of(predictor, runs.schedules, measured_outcomes(data))]
+        with progress(len(problems), "Fitting", "group") as bar:
+            for problem in problems:
+                solution = solve(problem, rng, executor)
+                solutions.append(solution)
+                for place, value, estimate in zip(
+                    solution.free, solution.values, solution.estimates
+                ):
+                    parameters[place] = replace(parameters[place].at(value), fitted=estimate)
+                own_names = [names[place] for place in solution.free]
+                undetermined += _wording.left_open(solution, own_names, problem.parameters)
+                qubits = sorted(
+                    {qubit for batch in problem.batches for qubit in batch.system.qubits}
+                )
+                warnings += [*_wording.about_fit(solution, qubits), *solution.warnings]
+                bar.update()
+    fitted = {place for solution in solutions for place in solution.free}
+    free = [place for place, one in enumerate(parameters) if not one.is_fixed]
+    if unused := [names[place] for place in free if place not in fitted]:
+        undetermined.append(_wording.about_unfelt(unused))
+    device = Device(_with_parameters(terms, parameters))
+    for term, label in zip(device.terms, labels):
+        warnings += _wording.about_lifetimes(term, label)
+    freedom = sum(solution.freedom for solution in solutions)
+    return FittedDevice(
+        parameters={names[place]: parameters[place].estimate for place in free},
+        undetermined=tuple(undetermined),
+        misfit=sum(one.deviance for one in solutions) / freedom if freedom >= 1 else np.nan,
+        warnings=(*warnings, *undetermined),
+        device=device,
+        _solutions=solutions,
+        _data=source,
+        _is_timed=runs.schedules.is_timed,
+    )

@@ -1,0 +1,179 @@
+"""What the data says of each parameter: its interval, or that it is not determined.
+
+An interval holds the values whose profile deviance is within 1.96² of the least, times any misfit.
+Where the likelihood is a parabola, one evaluation at each end confirms it. Elsewhere, as near a
+bound or where outcomes depend on a square, the other parameters are fitted again at each trial.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._core.estimate import NORMAL_QUANTILE
+from ..device.inner import joined
+from ._optimise import PRECISE, Optimum, evaluated, maximise
+from ._problem import Problem
+from ._starts import off_zero
+
+_GROUP = 40  # measurements of like length, whose misfit is estimated together
+_LEFT_TO_THE_PRIOR = 0.5  # of a variance, above which the data does not hold the parameter
+_FELT = 30  # the information, in units of its prior's, of a parameter that outcomes depend on
+_TOGETHER = 0.2  # the correlation of two parameters that are undetermined together
+_NEAR_ZERO = 1e-3  # of a parameter's scale
+_CLOSE = 0.08  # the relative error of a first trial end that needs no second
+_TRIALS, _ITERATIONS = 10, 10
+_MISFIT_LEVEL = 0.002
+
+
+class Combination(NamedTuple):
+    """Parameters that the data determines only together.
+
+    Attributes:
+        columns: The parameters.
+        weights: If it determines just one sum of their coordinates, the weights in that sum.
+        value: That sum.
+        margin: The half-width of its 95% interval.
+    """
+
+    columns: tuple[int, ...]
+    weights: np.ndarray | None = None
+    value: float = np.nan
+    margin: float = np.nan
+
+
+def _misfits(problem: Problem, residuals: np.ndarray, leverages: np.ndarray) -> np.ndarray:
+    """Return for each outcome the χ² per degree of freedom of circuits of its length, or 1."""
+    entry, count = problem.observed.entry, len(problem.sizes)
+    ranks = np.argsort(np.argsort(problem.sizes, kind="stable"))
+    groups = (ranks * max(count // _GROUP, 1) // count)[entry]
+    points = np.bincount(groups, 1 - 1 / np.bincount(entry)[entry])
+    freedom = np.maximum(points - np.bincount(groups, leverages), 0.1 * points)
+    return np.maximum(np.bincount(groups, residuals**2) / freedom, 1)[groups]
+
+
+class Uncertainty:
+    """The uncertainty of the parameters about one optimum.
+
+    Attributes:
+        root: A matrix R, for which R Rᵀ is the covariance of the coordinates, widened by any misfit.
+        freedom: The number of outcomes, less that of the parameters which they determine.
+        fits: Whether no significant misfit is left.
+        is_degenerate: A mask of the parameters that outcomes feel only together with others.
+    """
+
+    def __init__(self, problem: Problem, best: Optimum) -> None:
+        self._problem, self._best = problem, best
+        self._deviance = problem.deviance(best.predicted)
+        widths = problem.priors.widths
+        self.point = off_zero(problem, best.parameters, _NEAR_ZERO)
+        jacobian, residuals = problem.whitened(self.point, best.predicted)
+        jacobian *= widths
+        # The singular values keep the precision that the information matrix would lose.
+        _, sizes, turned = np.linalg.svd(np.linalg.qr(jacobian, mode="r"))
+        values = np.append(sizes, np.zeros(len(widths) - len(sizes))) ** 2
+        vectors, variances = turned.T, 1 / (values + 1)
+        self._covariance = vectors * variances @ vectors.T  # in units of the priors' widths
+        self._information = vectors * values @ vectors.T
+        along = jacobian @ vectors * np.sqrt(variances)
+        misfits = _misfits(problem, residuals, np.sum(along**2, axis=1))
+        inner = along.T @ (along * misfits[:, None]) + np.diag(variances)
+        self.root = widths[:, None] * (vectors * np.sqrt(variances)) @ np.linalg.cholesky(inner)
+        widened = np.sum((self.root / widths[:, None]) ** 2, axis=1)
+        self.limits = NORMAL_QUANTILE**2 * widened / np.diag(self._covariance)
+
+        from_prior = vectors**2 @ variances**2 / np.diag(self._covariance)
+        self.is_degenerate = (from_prior > _LEFT_TO_THE_PRIOR) & (
+            np.diag(self._information) > _FELT
+        )
+        self.freedom = len(problem) - float(np.sum(values * variances))
+        self.fits = self._fits(residuals)
+
+    def _fits(self, residuals: np.ndarray) -> bool:
+        observed = self._problem.observed
+        counts = np.maximum(observed.shots * self._best.predicted, 0.1)
+        # An outcome with few expected counts has a long tail.
+        spread = 1 + np.sum(0.5 / counts[~observed.is_signal]) / len(self._problem)
+        freedom = max(self.freedom, 1) / spread
+        return bool(special.chdtrc(freedom, np.sum(residuals**2) / spread) > _MISFIT_LEVEL)
+
+    def _ratio(self, column: int, optimum: Optimum) -> float:
+        """Return how far a point is from the best, as a multiple of the interval's half-width."""
+        rise = self._problem.deviance(optimum.predicted) - self._deviance
+        return float(np.sqrt(max(rise, 0) / self.limits[column]))
+
+    def _profiled(self, column: int, value: float, starts: Sequence[np.ndarray]) -> Optimum:
+        """Return the best point with one parameter held at a value."""
+        problem, is_held = self._problem, np.arange(len(self.limits)) == column
+        priors = problem.priors
+        priors = priors._replace(
+            lower=np.where(is_held, value, priors.lower),
+            upper=np.where(is_held, value, priors.upper),
+        )
+        start = min((evaluated(problem, priors, one) for one in starts), key=lambda one: one.cost)
+        if self._ratio(column, start) < 0.1:
+            return start
+        return maximise(problem, priors, start.parameters, _ITERATIONS, PRECISE, is_near=True)
+
+    def _end(self, column: int, sign: int) -> float:
+        """Return how far a parameter can move in one direction; infinite if it meets no limit."""
+        problem, priors, centre = self._problem, self._problem.priors, self._best.parameters
+        bound = np.broadcast_to(priors.upper if sign > 0 else priors.lower, centre.shape)[column]
+        room = min(abs(bound - centre[column]), priors.widths[column])
+        if not room:
+            return np.inf
+        variance = self._covariance[column, column]
+        path = sign * priors.widths * self._covariance[column] / (variance * priors.widths[column])
+        linear = priors.widths[column] * np.sqrt(self.limits[column] * variance)
+        reach = min(linear, room)
+        if linear < room:
+            ratio = self._ratio(column, evaluated(problem, priors, centre + reach * path))
+            if abs(ratio - 1) < _CLOSE:
+                return reach / ratio
+        # A reach of many scales could land on another fringe, and miss the barrier before it.
+        reach = min(reach, problem.scales[column])
+        inside, outside, last = (0.0, 0.0), None, centre
+        for _ in range(_TRIALS):
+            starts = [last, last + (reach - inside[0]) * path]
+            optimum = self._profiled(column, centre[column] + sign * reach, starts)
+            ratio = self._ratio(column, optimum)
+            if abs(ratio - 1) < _CLOSE / 2:
+                return reach / ratio
+            if ratio > 1:
+                outside = reach, ratio
+            elif reach >= room:
+                return np.inf
+            else:
+                inside, last = (reach, ratio), optimum.parameters
+            if outside is None:
+                reach = min(reach / max(ratio, 0.2), room)
+            else:
+                share = np.clip((1 - inside[1]) / (outside[1] - inside[1]), 0.15, 0.85)
+                reach = inside[0] + share * (outside[0] - inside[0])
+        return np.inf if outside is None else outside[0]
+
+    def reaches(self) -> np.ndarray:
+        """Return how far each parameter can fall and rise ``(parameter, 2)``."""
+        return np.array(
+            [
+                [np.inf if is_degenerate else self._end(column, sign) for sign in (-1, 1)]
+                for column, is_degenerate in enumerate(self.is_degenerate)
+            ]
+        )
+
+    def combinations(self) -> Iterator[Combination]:
+        """Yield the sets of parameters that are undetermined together."""
+        columns = np.flatnonzero(self.is_degenerate)
+        errors = np.sqrt(np.diag(self._covariance))
+        is_linked = np.abs(self._covariance / np.outer(errors, errors)) > _TOGETHER
+        for own in joined(columns[is_linked[column, columns]].tolist() for column in columns):
+            variances, vectors = np.linalg.eigh(self._covariance[np.ix_(own, own)])
+            if len(own) < 2 or np.count_nonzero(variances < 1 / _FELT) != 1:
+                yield Combination(own)
+                continue
+            weights = vectors[:, 0] / self._problem.priors.widths[[*own]]
+            weights /= weights[0]
+            value = weights @ (self._problem.origin + self._best.parameters)[[*own]]
+            margin = NORMAL_QUANTILE * np.linalg.norm(weights @ self.root[[*own]])
+            yield Combination(own, weights, float(value), float(margin))

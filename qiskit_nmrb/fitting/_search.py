@@ -1,0 +1,187 @@
+"""The search for the best parameters: many starts on short circuits, and few on long ones.
+
+The likelihood of short circuits is smooth, so its maximum is easy to find, and that leads to the
+maximum for longer ones.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from .._core.tasks import run_all, single_blas_thread
+from . import _starts
+from ._optimise import ROUGH, Optimum, evaluated, maximise
+from ._problem import Problem
+
+_GROWTH = 3  # of the longest circuit from one stage to the next
+_FEWEST_SIZES = 4  # of the circuits in a stage
+_FEWEST_POINTS = 16  # in a stage, beside two for each parameter
+_STAGE_ENTRIES = 400  # beside four for each parameter
+_ITERATIONS, _FINAL_ITERATIONS = 20, 60
+_FINAL_TOLERANCE = 0.003
+_MOST_FOLLOWED = 4
+_WORSENING = 2  # of the misfit from one stage to the next, at which the search starts afresh
+
+# Differences of cost, in units of the best misfit.
+_SAME_POINT = 4
+_NOT_HOPELESS = 25
+_WORTH_A_CLIMB = 100
+
+
+def _stage_masks(problem: Problem) -> Iterator[np.ndarray]:
+    """Yield the measurements of each stage. A large stage is thinned evenly over all sizes."""
+    ranked, count = np.argsort(problem.sizes, kind="stable"), len(problem.free)
+    sizes = problem.sizes[ranked]
+    points = np.cumsum((np.bincount(problem.observed.entry) - 1)[ranked])
+    ends, limit = [len(sizes)], sizes[-1]
+    while limit > 1e-9:
+        limit /= _GROWTH
+        end = int(np.searchsorted(sizes, limit, "right"))
+        if (
+            len(np.unique(sizes[:end])) < _FEWEST_SIZES
+            or points[end - 1] < _FEWEST_POINTS + 2 * count
+        ):
+            break
+        ends.append(end)
+    for end in sorted(set(ends)):
+        # The golden ratio spreads the choice evenly, and follows no period of the experiment.
+        spread = np.argsort(np.arange(end) * (np.sqrt(5) - 1) / 2 % 1)
+        mask = np.zeros(len(sizes), bool)
+        mask[ranked[spread[: _STAGE_ENTRIES + 4 * count]]] = True
+        yield mask
+
+
+def _climb(problem: Problem, start: np.ndarray, *, is_final: bool) -> Optimum:
+    with single_blas_thread():
+        if is_final:
+            return maximise(
+                problem, problem.priors, start, _FINAL_ITERATIONS, _FINAL_TOLERANCE, is_near=True
+            )
+        return maximise(
+            problem, problem.priors, _starts.off_zero(problem, start), _ITERATIONS, ROUGH
+        )
+
+
+def _rough(problem: Problem, start: np.ndarray) -> Optimum:
+    return _climb(problem, start, is_final=False)
+
+
+def _final(problem: Problem, start: np.ndarray) -> Optimum:
+    return _climb(problem, start, is_final=True)
+
+
+def misfit_of(problem: Problem, optimum: Optimum) -> float:
+    """Return the deviance per degree of freedom, or 1 if that is less."""
+    return max(problem.deviance(optimum.predicted) / max(len(problem) - len(problem.free), 1), 1)
+
+
+class _Stage:
+    """The distinct optima of one problem, best first."""
+
+    def __init__(self, problem: Problem, executor: Any, *, is_final: bool = False) -> None:
+        self.problem = problem
+        self.optima: list[Optimum] = []
+        self._executor = executor
+        self._climb = _final if is_final else _rough
+
+    @property
+    def best(self) -> Optimum:
+        return self.optima[0]
+
+    @property
+    def misfit(self) -> float:
+        return misfit_of(self.problem, self.best)
+
+    def _is_new(self, point: np.ndarray, known: Iterable[Optimum]) -> bool:
+        """Return whether a point differs from others in what the measurements determine."""
+        moves = [point - other.parameters for other in known]
+        return all(move @ self._information @ move > _SAME_POINT * self.misfit for move in moves)
+
+    def climb(self, starts: Iterable[np.ndarray]) -> None:
+        """Add the optima that are reached from some starts, unless they are known or hopeless."""
+        tasks = [(self.problem, start) for start in starts]
+        if not tasks:
+            return
+        found = run_all(self._climb, tasks, self._executor, "Fitting")
+        best, *others = sorted([*self.optima, *found], key=attrgetter("cost"))
+        if not self.optima or best is not self.best:
+            jacobian, _ = self.problem.whitened(best.parameters, best.predicted)
+            self._information = jacobian.T @ jacobian
+        self.optima = [best]
+        for other in others:
+            is_hopeful = other.cost < best.cost + _NOT_HOPELESS * self.misfit
+            if is_hopeful and self._is_new(other.parameters, self.optima):
+                self.optima.append(other)
+        del self.optima[_MOST_FOLLOWED:]
+
+    def try_mirrors(self) -> None:
+        """Climb from those mirror images of the best point that are not far worse than it."""
+        problem, limit = self.problem, self.best.cost + _WORTH_A_CLIMB * self.misfit
+        images = [
+            one
+            for one in _starts.mirrors(problem, self.best.parameters)
+            if self._is_new(one, self.optima)
+        ]
+        scored = sorted(
+            (evaluated(problem, problem.priors, one) for one in images), key=attrgetter("cost")
+        )
+        self.climb(one.parameters for one in scored[:_MOST_FOLLOWED] if one.cost < limit)
+
+    def adapted(self) -> "_Stage":
+        """Return the stage with the modes and the scatter that its best point needs."""
+        stage = self
+        for _ in range(4):
+            problem = stage.problem.refined_at(stage.best.parameters)
+            problem = (
+                problem.with_scatter_of(problem.predict(stage.best.parameters))
+                if problem.scatter
+                else problem
+            )
+            is_settled = abs(problem.scatter - stage.problem.scatter) <= 0.1 * problem.scatter
+            if is_settled and problem.batches is stage.problem.batches:
+                break
+            starts = [one.parameters for one in stage.optima]
+            stage = _Stage(problem, self._executor, is_final=self._climb is _final)
+            stage.climb(starts)
+        return stage
+
+
+def solutions(
+    problem: Problem, rng: np.random.Generator, executor: Any
+) -> tuple[Problem, list[Optimum]]:
+    """Return the problem with its final modes and scatter, and its distinct optima, best first."""
+    given = _starts.first_point(problem)
+    points, scatter, misfit = [given], problem.scatter, 1.0
+    masks = [*_stage_masks(problem)]
+    for index, mask in enumerate(masks):
+        part = replace(problem.take(mask), scatter=scatter).refined_at(points[0])
+        stage = _Stage(part, executor)
+        if index == 0:
+            points += _starts.jumps(part, given, rng)
+        elif index == len(masks) - 1:
+            points.append(given)  # it may suit what only long circuits show
+        stage.climb(points)
+        if stage.misfit > _WORSENING * misfit:
+            stage.climb(
+                [
+                    *_starts.scanned(part, points[0]),
+                    *_starts.jumps(part, stage.best.parameters, rng),
+                ]
+            )
+        stage.try_mirrors()
+        stage = stage.adapted()
+        points = [one.parameters for one in stage.optima]
+        scatter, misfit = stage.problem.scatter, stage.misfit
+    whole = (
+        stage.problem
+        if masks[-1].all()
+        else replace(problem, scatter=scatter).refined_at(points[0])
+    )
+    stage = _Stage(whole, executor, is_final=True)
+    stage.climb(points)
+    stage = stage.adapted()
+    stage.try_mirrors()
+    return stage.problem, stage.optima

@@ -1,0 +1,6 @@
+"""What other folders may use of ``fitting/``, beyond its public names. None of it is public."""
+
+from ._fit import fit_device, fitted_in_seconds
+from ._optimise import PRECISE, ROUGH, Optimum, Priors, maximise
+
+__all__ = ["PRECISE", "ROUGH", "Optimum", "Priors", "fit_device", "fitted_in_seconds", "maximise"]
