@@ -36,13 +36,17 @@ def _ends(unitaries: np.ndarray, qubits: tuple[int, ...], after: list[Gate]) -> 
 
 
 def schedules_of_sequences(
-    sequences: Sequences, table: PulseTable | None, qubits: Sequence[int]
+    sequences: Sequences,
+    table: PulseTable | None,
+    qubits: Sequence[int],
+    first: Sequence[Gate] = (),
 ) -> Schedules:
     """Return the schedules of sequences on these physical qubits.
 
     A step is its pulses, and then an idle for the rest of its duration. Pulses whose own durations
     are unknown are instant, and a step whose duration is unknown lasts for one unit of time. The
-    gates that prepare the state and turn the measurement are ideal and instant.
+    gates that prepare the state and turn the measurement are ideal and instant. Any gates
+    ``first`` follow the preparation.
     """
     if len(qubits) > MOST_PULSED_QUBITS:
         raise NMRBError(
@@ -67,7 +71,7 @@ def schedules_of_sequences(
     step_at = np.empty(starts[-1], np.int32)
     step_at[joined_ranges(starts[:-1] + 1, counts)] = key_at
     step_at[starts[:-1]] = len(steps) + first_at.ravel()
-    steps += _ends(np.array([*map(_preparing, states)]), on, [])
+    steps += _ends(np.array([*map(_preparing, states)]), on, [*first])
     step_at[starts[1:] - 1] = len(steps) + last_at.ravel()
     steps += _ends(rotations, on, [Gate(MEASURE, (qubit,), 0) for qubit in on])
     is_timed = table.durations is not None

@@ -48,13 +48,13 @@ class Term:
     options: dict[str, Any] = field(default_factory=dict)
 
     name: ClassVar[str]
-    kinds: ClassVar[dict[str, type["Term"]]] = {}  # every subclass, by its name
+    kinds: ClassVar[dict[str, type["Term"]]] = {}  # those that a stored model can hold, by name
     defaults: ClassVar[tuple[Parameter, ...]] = ()
     widths: ClassVar[tuple[int, ...]] = (1,)  # the numbers of qubits that it may act on
     is_expanded: ClassVar[bool] = False  # whether its hidden variable is cut to a number of modes
 
-    def __init_subclass__(cls) -> None:
-        if "name" in vars(cls):
+    def __init_subclass__(cls, *, is_public: bool = True) -> None:
+        if is_public and "name" in vars(cls):
             Term.kinds[cls.name] = cls
 
     # What a kind of term may override.
@@ -113,6 +113,11 @@ class Term:
             checks.choice(f"Each parameter of {cls.name}", name, [*settings])
             settings[name] = settings[name].given(value, is_fixed=name in held)
         return cls(on, settings, cls.checked_options(options or {}))
+
+    @classmethod
+    def free(cls, qubits: Any) -> Self:
+        """Return the term with every parameter at its default, and free to be fitted."""
+        return cls.of(qubits, {one.name: one.value for one in cls.defaults})
 
     @property
     def parameters(self) -> dict[str, Estimate]:

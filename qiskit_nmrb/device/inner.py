@@ -12,6 +12,8 @@ from ._sequences import schedules_of_sequences
 from ._stored_schedules import schedules_from_json, schedules_to_json
 from ._term import Term, unit_suffix
 from ._timing import Timing
+from .terms._crosstalk import Crosstalk
+from .terms._steady import Steady
 
 __all__ = [
     "HERTZ",
@@ -22,6 +24,7 @@ __all__ = [
     "SECONDS",
     "TICKS",
     "Batch",
+    "Crosstalk",
     "Gate",
     "Group",
     "Parameter",
@@ -29,6 +32,7 @@ __all__ = [
     "Runs",
     "Scheduled",
     "Schedules",
+    "Steady",
     "Step",
     "Term",
     "Timing",

@@ -57,7 +57,7 @@ class Uncertainty:
     """The uncertainty of the parameters about one optimum.
 
     Attributes:
-        root: A matrix R, for which R Rᵀ is the covariance of the coordinates, widened by any misfit.
+        root: A matrix R, for which R Rᵀ is the coordinates' covariance, widened by any misfit.
         freedom: The number of outcomes, less that of the parameters which they determine.
         fits: Whether no significant misfit is left.
         is_degenerate: A mask of the parameters that outcomes feel only together with others.

@@ -2,55 +2,52 @@
 
 import copy
 from collections import defaultdict
-from enum import IntEnum
 
 import numpy as np
-from scipy.linalg import expm
 
+from .. import device
 from .._core.errors import NMRBError
 from ..data import RBData
 from ..data.inner import pulses_of
-from ._bloch import GROUND, Walk, Z, generator, precession
+from ..device.inner import Crosstalk, Gate, Steady, Term, schedules_of_sequences
+from ..fitting.inner import LeastSquares
 from ._sample import checked_sequences
 
 FEWEST_PAIRS = 12
 _EXACT_SHOTS = 10**6  # stand for exact probabilities
-_ENTRIES_AT_ONCE = 2**15  # sequences × models
 _DECAYS = np.geomspace(0.02, 30, 16)  # in the longest sequence, for a first guess
 _MOST_ANGLES = 500
 _RESOLUTION = 0.4  # the radians by which the longest sequence's error moves between two angles
 
-
-class Parameter(IntEnum):
-    """The places of the model's parameters. Angles and rates are those of a mean step."""
-
-    DETUNING = 0  # the turn about z while the neighbour is in 0
-    SHIFT = 1  # 2π ζ t
-    NEIGHBOUR_DECAY = 2
-    UNPREPARED = 3  # the share of shots in which the neighbour is in 0 from the start
-    TURN_X, TURN_Y = 4, 5
-    TRANSVERSE, LONGITUDINAL, PULL = 6, 7, 8
-    OFFSET, CONTRAST = 9, 10  # the survival is offset + contrast × z
-    OFFSET_CHANGE, CONTRAST_CHANGE = 11, 12  # while the neighbour is in 1
-    TILT_X, TILT_Y = 13, 14  # of the first state, by the pulse on the neighbour
-
+# In the model, the qubit is 0 and its neighbour is 1.
+DETUNING, SHIFT = "detuning(0).frequency", "zz(0, 1).zz_rate"
+NEIGHBOUR_DECAY = "relaxation(1).t1"
+_DECAY = "steady(0).depolarizing"
+_MISREAD_0, _MISREAD_1 = "readout(0).p1_given_0", "readout(0).p0_given_1"
+_FLIP = Gate("x", (1,), 0, (np.pi, 0, 0))
 
 _WIDTHS = {  # of the priors, which are centred on an ideal qubit
-    Parameter.UNPREPARED: 0.02,
-    Parameter.TURN_X: 0.1,
-    Parameter.TURN_Y: 0.1,
-    Parameter.TRANSVERSE: 1.0,
-    Parameter.LONGITUDINAL: 1.0,
-    Parameter.PULL: 1.0,
-    Parameter.OFFSET: 0.1,
-    Parameter.CONTRAST: 0.1,
-    Parameter.OFFSET_CHANGE: 0.05,
-    Parameter.CONTRAST_CHANGE: 0.05,
-    Parameter.TILT_X: 0.02,
-    Parameter.TILT_Y: 0.02,
+    "relaxation(0).t1": 1.0,
+    "relaxation(0).t2": 1.0,
+    _DECAY: 1.0,
+    "steady(0).about_x": 0.1,
+    "steady(0).about_y": 0.1,
+    "pulse_error(0).amplitude": 0.05,
+    _MISREAD_0: 0.15,
+    _MISREAD_1: 0.15,
+    "crosstalk(0, 1).unprepared": 0.02,
+    "crosstalk(0, 1).tilt_x": 0.02,
+    "crosstalk(0, 1).tilt_y": 0.02,
+    "crosstalk(0, 1).p1_given_0": 0.07,
+    "crosstalk(0, 1).p0_given_1": 0.07,
 }
-_IDEAL = np.zeros(len(Parameter))
-_IDEAL[[Parameter.OFFSET, Parameter.CONTRAST]] = 0.5
+
+
+def _terms() -> list[Term]:
+    """Return the model. The values here only say which parameters are free."""
+    of_the_qubit = device.detuning(0) + device.relaxation(0, 1, 1) + device.pulse_error(0, 0)
+    physical = of_the_qubit + device.readout(0) + device.zz(0, 1) + device.relaxation(1, 1)
+    return [*physical.terms, Steady.free([0]), Crosstalk.free([0, 1])]
 
 
 def _rows_by_sequence(data: RBData) -> dict[bytes, list[int]]:
@@ -79,7 +76,9 @@ class Pairs:
         survival: The outcomes ``(state, sequence)``.
         variances: Those of their shots.
         step_duration: The seconds of a mean step.
+        has_pulse_times: Whether the pulses' durations are known. If not, they count as instant.
         angles: A grid of turns a step, fine enough to find each optimum.
+        column: The place of each parameter, which is an angle or a loss per step.
     """
 
     def __init__(self, reference: RBData, excited: RBData, idle: float) -> None:
@@ -99,33 +98,32 @@ class Pairs:
         self.variances = inside * (1 - inside) / shots
 
         sequences = checked_sequences(reference).take(np.array([first[key][0] for key in both]))
-        self._walk = walk = Walk(sequences)
         pulses = pulses_of(reference)
-        stated = (pulses and pulses.durations) or {}
-        seconds = np.array([stated.get(element, idle) for element in walk.elements.tolist()])
-        self.step_duration = float(walk.totals(seconds).sum() / len(sequences.steps))
-        self._times, self._time_of = np.unique(seconds / self.step_duration, return_inverse=True)
-        self._totals = walk.totals(self._times[self._time_of])
+        in_0, in_1 = (
+            schedules_of_sequences(sequences, pulses, [0], first) for first in ([], [_FLIP])
+        )
+        step = float(in_0.durations.sum() / len(sequences.steps))
+        self.step_duration = step if in_0.is_timed else idle
+        self.has_pulse_times = pulses is not None and pulses.seconds is not None
+        self._totals = in_0.durations / step
+        self._model = LeastSquares(_terms(), in_0 + in_1, step)
+        self.column = self._model.column
 
         count = min(np.pi * np.sqrt(self._totals.max()) / _RESOLUTION, _MOST_ANGLES / 2)
         self.angles = np.linspace(-np.pi, np.pi, 2 * int(count) + 1)
-        self._steady = np.concatenate([*map(self._steady_at, self._batches(self.angles))])
+        alone = LeastSquares(device.detuning(0).terms, in_0, step)
+        self._steady = np.array([2 * alone.predict(angle) - 1 for angle in self.angles[:, None]])
         # A neighbour that relaxed at once could hide any coupling, so its rate needs a scale.
-        slowest = self.pooled().first_guess()[Parameter.TRANSVERSE] + 1 / self._totals.max()
-        self._widths = _WIDTHS | {Parameter.NEIGHBOUR_DECAY: 2 * slowest}
+        slowest = self.pooled().first_guess()[self.column[_DECAY]] + 1 / self._totals.max()
+        self._widths = _WIDTHS | {NEIGHBOUR_DECAY: 2 * slowest}
 
     def __len__(self) -> int:
         return len(self._totals)
 
-    def _batches(self, models: np.ndarray) -> list[np.ndarray]:
-        count = 1 + len(models) * len(self) // _ENTRIES_AT_ONCE
-        return np.array_split(models, min(count, len(models)))
-
-    def _steady_at(self, angles: np.ndarray) -> np.ndarray:
-        """Return the final z ``(angle, sequence)`` with no other noise than a turn about z."""
-        noise = precession(np.outer(self._times, angles))
-        steps = noise[self._time_of] @ self._walk.gates[:, None]
-        return (self._walk.observable(Z, lambda _: steps) @ GROUND).T
+    @property
+    def squares(self) -> LeastSquares:
+        """The χ² of the outcomes of state 0, and then of state 1."""
+        return self._model.of(self.survival.ravel(), np.sqrt(self.variances).ravel(), self._widths)
 
     def pooled(self) -> "Pairs":
         """Return pairs in which both outcomes of a sequence are their mean."""
@@ -146,48 +144,21 @@ class Pairs:
             contrasts = np.clip(shapes @ (weights * survival) / (shapes**2 @ weights + 1), 0.1, 0.5)
             misfits = (mean + contrasts[:, None] * shapes - survival) ** 2 @ weights
             best = np.argmin(misfits)
-            guess = np.zeros(len(Parameter))
-            guess[Parameter.DETUNING] = self.angles[best]
-            guess[[Parameter.TRANSVERSE, Parameter.LONGITUDINAL, Parameter.NEIGHBOUR_DECAY]] = rate
-            guess[Parameter.CONTRAST] = contrasts[best]
-            guess[Parameter.OFFSET] = mean - contrasts[best] * centres[best]
+            offset = mean - contrasts[best] * centres[best]
+            guess = {
+                DETUNING: self.angles[best],
+                _DECAY: rate,
+                NEIGHBOUR_DECAY: rate,
+                _MISREAD_0: 1 - offset - contrasts[best],
+                _MISREAD_1: offset - contrasts[best],
+            }
             guesses.append((guess, float(misfits[best])))
-        return min(guesses, key=lambda pair: pair[1])[0]
+        return self._model.point(min(guesses, key=lambda pair: pair[1])[0])
 
-    def _predicted(self, models: np.ndarray) -> np.ndarray:
-        """Return the survival under one batch of models.
-
-        The neighbour stays in 0 or 1 but for its decay, so the joint state is a Bloch vector for
-        each of the two, and the second feeds the first at any moment of a step.
-        """
-        value = models.T
-        local = value[[Parameter.TRANSVERSE, Parameter.LONGITUDINAL, Parameter.PULL]]
-        turn_x, turn_y = value[Parameter.TURN_X], value[Parameter.TURN_Y]
-        # A higher frequency turns the Bloch vector backwards.
-        turn_in_1 = value[Parameter.DETUNING] - value[Parameter.SHIFT]
-        decay = value[Parameter.NEIGHBOUR_DECAY][:, None, None] * np.eye(4)
-        in_0 = generator((turn_x, turn_y, value[Parameter.DETUNING]), *local)
-        in_1 = generator((turn_x, turn_y, turn_in_1), *local)
-        joint = np.block([[in_0, decay], [np.zeros_like(decay), in_1 - decay]])
-        noise = expm(np.multiply.outer(self._times, joint))
-        steps = noise[self._time_of] @ np.kron(np.eye(2), self._walk.gates)[:, None]
-
-        readout = np.zeros((len(models), 2, 4))
-        readout[..., [0, 3]] = models[:, None, [Parameter.OFFSET, Parameter.CONTRAST]]
-        readout[:, 1, [0, 3]] += models[:, [Parameter.OFFSET_CHANGE, Parameter.CONTRAST_CHANGE]]
-        rows = self._walk.observable(readout.reshape(-1, 8), lambda _: steps)
-        from_0, from_1 = rows[..., :4], rows[..., 4:]
-        tilted = np.tile(GROUND, (len(models), 1))
-        tilted[:, 1:3] = models[:, [Parameter.TILT_X, Parameter.TILT_Y]]
-        mixed = from_1 + value[Parameter.UNPREPARED][:, None] * (from_0 - from_1)
-        return np.stack([(from_0 @ GROUND).T, np.sum(mixed * tilted, axis=-1).T], axis=1)
-
-    def predicted(self, models: np.ndarray) -> np.ndarray:
-        """Return the survival ``(model, state, sequence)`` for ``(model, parameter)``."""
-        return np.concatenate([*map(self._predicted, self._batches(models))])
-
-    def residuals(self, models: np.ndarray) -> np.ndarray:
-        """Return for each model those of state 0, then of state 1, then of the priors."""
-        misses = (self.predicted(models) - self.survival) / np.sqrt(self.variances)
-        priors = (models - _IDEAL)[:, [*self._widths]] / [*self._widths.values()]
-        return np.hstack([misses.reshape(len(models), -1), priors])
+    def changed(self, parameters: np.ndarray, detuning: float | None, shift: float) -> np.ndarray:
+        """Return parameters with another shift within ±π, and perhaps another detuning."""
+        changed = parameters.copy()
+        if detuning is not None:
+            changed[self.column[DETUNING]] = detuning
+        changed[self.column[SHIFT]] = (shift + np.pi) % (2 * np.pi) - np.pi
+        return changed

@@ -3,15 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
 
 import numpy as np
 from scipy import optimize, special
 
 from .._core.tasks import single_blas_thread
+from ..fitting.inner import Optimum
 from ..inference import Estimate
-from ._bloch import least
-from ._pairs import Pairs, Parameter
+from ._pairs import DETUNING, NEIGHBOUR_DECAY, SHIFT, Pairs
 
 _SWAPS, _SWAPS_AT_ONCE = 9999, 1000
 _SMALL_SHIFTS = np.geomspace(0.01, 0.7, 8)  # of the grid's spacing
@@ -22,7 +21,7 @@ _ALIASES = (-2, -1, 1, 2)  # whole cycles a step
 _ALIAS_EVIDENCE = 4  # the standard errors by which an alias must fit better
 _END_TOLERANCE = 0.03  # of the last stride towards an interval's end
 _LEAST_FREEDOM = 4  # shot noise is known, however few sequences carry the weight
-_PULSE_ALLOWANCE = 1 / 3  # of the gates' share of a step, in which the model is only approximate
+_PULSE_ALLOWANCE = 1 / 3  # of the gates' share of a step, if the pulses' own durations are unknown
 
 
 @dataclass(frozen=True)
@@ -46,24 +45,20 @@ class Coupling:
     max_rate: float
 
 
-def _with(parameters: np.ndarray, detuning: float, shift: float) -> np.ndarray:
-    changed = parameters.copy()
-    changed[Parameter.DETUNING] = detuning
-    changed[Parameter.SHIFT] = (shift + np.pi) % (2 * np.pi) - np.pi
-    return changed
+def _cost(fit: Optimum) -> float:
+    return fit.cost
 
 
 def _patterns(pooled: Pairs) -> np.ndarray:
     """Return the differences ``(shift, sequence)`` between the states that some shifts make."""
-    guess = pooled.first_guess()
-    starts = [_with(guess, sign * guess[Parameter.DETUNING], 0) for sign in (1, -1)]
-    fits = [least(pooled.residuals, start, Parameter.SHIFT) for start in starts]
-    model = min(fits, key=lambda fit: fit.cost).x
-    model[Parameter.NEIGHBOUR_DECAY] = guess[Parameter.NEIGHBOUR_DECAY]
+    guess, squares, column = pooled.first_guess(), pooled.squares, pooled.column
+    starts = [pooled.changed(guess, sign * guess[column[DETUNING]], 0) for sign in (1, -1)]
+    model = min((squares.least(start, column[SHIFT]) for start in starts), key=_cost).parameters
+    model[column[NEIGHBOUR_DECAY]] = guess[column[NEIGHBOUR_DECAY]]
     small = np.outer([-1, 1], _SMALL_SHIFTS).ravel() * (pooled.angles[1] - pooled.angles[0])
     shifts = [*small, *pooled.angles[np.abs(pooled.angles) > small.max()]]
-    models = [_with(model, model[Parameter.DETUNING], shift) for shift in shifts]
-    return np.diff(pooled.predicted(np.array(models)), axis=1)[:, 0]
+    predicted = [squares.predict(pooled.changed(model, None, shift)) for shift in shifts]
+    return np.diff(np.reshape(predicted, (len(shifts), 2, -1)), axis=1)[:, 0]
 
 
 def _p_of_swaps(pairs: Pairs, rng: np.random.Generator) -> float:
@@ -96,42 +91,41 @@ def _scanned_starts(pairs: Pairs) -> Iterator[np.ndarray]:
     """Yield the best shifts on the grid, for either sign of the reference's detuning."""
     from scipy import signal  # it loads scipy.stats, which analysing a file never needs
 
-    guess = pairs.first_guess()
-    for detuning in {guess[Parameter.DETUNING], -guess[Parameter.DETUNING]}:
-        models = np.array([_with(guess, detuning, shift) for shift in pairs.angles])
-        squares = np.sum(pairs.residuals(models) ** 2, axis=1)
-        dips = signal.find_peaks(np.pad(-squares, 1, constant_values=-np.inf))[0] - 1
-        yield from models[sorted(dips, key=squares.__getitem__)[:_OPTIMA]]
+    guess, squares = pairs.first_guess(), pairs.squares
+    for detuning in {guess[pairs.column[DETUNING]], -guess[pairs.column[DETUNING]]}:
+        models = np.array([pairs.changed(guess, detuning, shift) for shift in pairs.angles])
+        costs = np.array([squares.deviance(squares.predict(model)) for model in models])
+        dips = signal.find_peaks(np.pad(-costs, 1, constant_values=-np.inf))[0] - 1
+        yield from models[sorted(dips, key=costs.__getitem__)[:_OPTIMA]]
 
 
-def _optima(pairs: Pairs) -> list[Any]:
+def _optima(pairs: Pairs) -> list[Optimum]:
     """Return the distinct fits, best first. Small turns hide their signs, so all are tried."""
-    fits = [least(pairs.residuals, start) for start in _scanned_starts(pairs)]
-    best = min(fits, key=lambda fit: fit.cost).x
-    in_0 = best[Parameter.DETUNING]
-    in_1 = in_0 - best[Parameter.SHIFT]
+    squares, turns = pairs.squares, [pairs.column[DETUNING], pairs.column[SHIFT]]
+    fits = [*map(squares.least, _scanned_starts(pairs))]
+    best = min(fits, key=_cost).parameters
+    in_0, in_1 = np.cumsum(best[turns])
     for first, second in product((in_0, -in_0), (in_1, -in_1)):
-        fits.append(least(pairs.residuals, _with(best, first, first - second)))
-    distinct: list[Any] = []
-    turns = [Parameter.DETUNING, Parameter.SHIFT]
-    for fit in sorted(fits, key=lambda fit: fit.cost):
-        if all(np.abs(fit.x - other.x)[turns].max() > _SAME_OPTIMUM for other in distinct):
+        fits.append(squares.least(pairs.changed(best, first, second - first)))
+    distinct: list[Optimum] = []
+    for fit in sorted(fits, key=_cost):
+        distances = (np.abs(fit.parameters - other.parameters)[turns].max() for other in distinct)
+        if all(distance > _SAME_OPTIMUM for distance in distances):
             distinct.append(fit)
     return distinct
 
 
-def _with_aliases(pairs: Pairs, optima: list[Any]) -> list[Any]:
+def _with_aliases(pairs: Pairs, optima: list[Optimum]) -> list[Optimum]:
     """Return the fits with those of rates beyond half a cycle a step, if one is clearly better.
 
-    Whole cycles show only in the shots in which the neighbour decays part-way through a step.
+    Whole cycles show mainly in the shots in which the neighbour decays part-way through a step.
     """
     best = optima[0]
-    starts = np.tile(best.x, (len(_ALIASES), 1))
-    starts[:, Parameter.SHIFT] += 2 * np.pi * np.array(_ALIASES)
-    aliases = [least(pairs.residuals, start) for start in starts]
-    fits = sorted(optima + aliases, key=lambda fit: fit.cost)
-    misfit = max(fits[0].cost / len(pairs), 1)
-    return fits if 2 * (best.cost - fits[0].cost) > _ALIAS_EVIDENCE**2 * misfit else optima
+    starts = np.tile(best.parameters, (len(_ALIASES), 1))
+    starts[:, pairs.column[SHIFT]] += 2 * np.pi * np.array(_ALIASES)
+    fits = sorted([*optima, *map(pairs.squares.least, starts)], key=_cost)
+    misfit = max(fits[0].cost / (2 * len(pairs)), 1)
+    return fits if best.cost - fits[0].cost > _ALIAS_EVIDENCE**2 * misfit else optima
 
 
 class _Profile:
@@ -139,51 +133,54 @@ class _Profile:
 
     The unit is the largest of shot noise, the mean misfit, and the misfit of the sequences that
     tell most of the shift, with the two outcomes of each taken together.
+
+    Attributes:
+        shift: The best shift, in radians a step.
+        misfit: The mean squared residual, in units of the shots' variance.
     """
 
     def __init__(self, pairs: Pairs) -> None:
-        self._pairs = pairs
+        self._pairs, self._squares, self._column = pairs, pairs.squares, pairs.column[SHIFT]
         self._optima = _with_aliases(pairs, _optima(pairs))
-        self.best = best = self._optima[0]
+        self._best = best = self._optima[0]
+        self.shift = best.parameters[self._column]
         outcomes = 2 * len(pairs)
-        basis = np.linalg.qr(np.delete(best.jac, Parameter.SHIFT, axis=1))[0]
-        slope = best.jac[:, Parameter.SHIFT]
+        jacobian, residuals = self._squares.linearised(best)
+        basis = np.linalg.qr(np.delete(jacobian, self._column, axis=1))[0]
+        slope = jacobian[:, self._column]
         slope = slope - basis @ (basis.T @ slope)
         information = slope @ slope + np.finfo(float).eps
         leverages = (np.sum(basis**2, axis=1) + slope**2 / information)[:outcomes]
-        self.misfit = float(np.sum(best.fun[:outcomes] ** 2) / (outcomes - leverages.sum()))
+        self.misfit = float(np.sum(residuals[:outcomes] ** 2) / (outcomes - leverages.sum()))
 
-        residuals = best.fun[:outcomes] / np.sqrt(np.maximum(1 - leverages, 0.1))
+        residuals = residuals[:outcomes] / np.sqrt(np.maximum(1 - leverages, 0.1))
         pulls = (slope[:outcomes] * residuals).reshape(2, -1).sum(axis=0)
         weights = (slope[:outcomes] ** 2).reshape(2, -1).sum(axis=0) + np.finfo(float).eps
         self._unit = max(1, self.misfit, pulls @ pulls / weights.sum())
         self._freedom = max(weights.sum() ** 2 / (weights @ weights), _LEAST_FREEDOM)
         self._error = np.sqrt(self._unit / information)
+        self._uncoupled = min((self._moved(fit, 0) for fit in self._optima), key=_cost)
 
-        starts = [_with(fit.x, fit.x[Parameter.DETUNING], 0) for fit in self._optima]
-        uncoupled = (least(pairs.residuals, start, Parameter.SHIFT) for start in starts)
-        self._uncoupled = min(uncoupled, key=lambda fit: fit.cost)
-
-    def _distance(self, fit: Any) -> float:
+    def _distance(self, fit: Optimum) -> float:
         """Return by how many standard errors a fit is worse than the best."""
-        return np.sqrt(max(2 * (fit.cost - self.best.cost), 0) / self._unit)
+        return np.sqrt(max(fit.cost - self._best.cost, 0) / self._unit)
 
     @property
     def p_uncoupled(self) -> float:
         """The p-value of no shift."""
         return float(2 * special.stdtr(self._freedom, -self._distance(self._uncoupled)))
 
-    def _moved(self, fit: Any, shift: float) -> Any:
-        start = fit.x.copy()
-        start[Parameter.SHIFT] = shift
-        return least(self._pairs.residuals, start, Parameter.SHIFT)
+    def _moved(self, fit: Optimum, shift: float) -> Optimum:
+        start = fit.parameters.copy()
+        start[self._column] = shift
+        return self._squares.least(start, self._column)
 
-    def _end(self, fit: Any, direction: int, limit: float) -> float:
+    def _end(self, fit: Optimum, direction: int, limit: float) -> float:
         """Return how far the shift can move from a fit before it is ruled out."""
         longest = self._pairs.angles[1] - self._pairs.angles[0]
         stride = min(limit * self._error, longest / 2)
-        first = fit.x[Parameter.SHIFT]
-        while abs((inside := fit.x[Parameter.SHIFT]) - first) < np.pi:
+        first = fit.parameters[self._column]
+        while abs((inside := fit.parameters[self._column]) - first) < np.pi:
             outside = inside + direction * stride
             further = self._moved(fit, outside)
             if self._distance(further) > limit:
@@ -223,10 +220,10 @@ def coupling_of(pairs: Pairs, idle: float, level: float, rng: np.random.Generato
         ranges = profile.ranges(level)
     is_shown = bool(p_value < level)
     hertz = 1 / (2 * np.pi * pairs.step_duration)
-    rate = hertz * profile.best.x[Parameter.SHIFT]
+    rate = hertz * profile.shift
     ends = hertz * np.array(ranges if is_shown else [*ranges, (0, 0)])
-    allowance = _PULSE_ALLOWANCE * max(1 - idle / pairs.step_duration, 0)
-    ends += allowance * np.abs(ends) * [-1, 1]
+    if not pairs.has_pulse_times:
+        ends += _PULSE_ALLOWANCE * max(1 - idle / pairs.step_duration, 0) * np.abs(ends) * [-1, 1]
     smallest = np.abs(np.clip(0, *ends.T)).min()
     return Coupling(
         rate=Estimate(rate, ends.min(), ends.max()),

@@ -19,7 +19,7 @@ _LONGEST_LIFETIME = 1.0  # seconds
 
 
 @dataclass(frozen=True)
-class Device:
+class StatedQubit:
     """A qubit and its neighbours. Times are in seconds.
 
     Attributes:
@@ -132,7 +132,7 @@ def _of_a_step(backend: Any, qubit: int) -> tuple[float, float]:
 
 def device_of(
     backend: Any, qubit: Any, neighbours: Any, t1: Any, t2: Any, readout_error: Any
-) -> Device:
+) -> StatedQubit:
     """Return what :func:`plan` was told of the device."""
     qubit = checks.integer("qubit", 0 if qubit is None else qubit, 0)
     is_named = backend is not None or neighbours is not None
@@ -144,7 +144,7 @@ def device_of(
     flips = flip_probabilities(readout_error)
     if not any(flips):
         flips = flip_probabilities(_stated(backend, "measure", qubit, "error"))
-    return Device(
+    return StatedQubit(
         backend,
         qubit,
         tuple(suspects),

@@ -12,7 +12,7 @@ from .._core.tasks import single_blas_thread
 from ..groups import clifford
 from ..sequences.inner import sample, standard_design
 from ..simulation.inner import checked_shots
-from ._device import Device
+from ._device import StatedQubit
 from ._gap import CALIBRATION_RUNS, likelihood_gap, power_at
 from ._result import LOW_POWER, LearningPlan, Timing
 
@@ -29,7 +29,7 @@ _CONFIRMING_STEP = 1 / 2  # of the planned one
 _CALIBRATED_CIRCUITS, _CALIBRATED_SHOTS = (100, 600), (200, 4000)
 
 
-def _idles(device: Device, zz_rate: float) -> list[float]:
+def _idles(device: StatedQubit, zz_rate: float) -> list[float]:
     """Return the idles to consider, shortest first."""
     lifetime = min(device.t1, device.t2, device.neighbour_t1)
     longest = min(_MOST_CYCLES / zz_rate, _MOST_DECAY * lifetime)
@@ -43,7 +43,7 @@ def _idles(device: Device, zz_rate: float) -> list[float]:
     return sorted(idle for idle in idles if idle is not None)
 
 
-def _designs(device: Device, zz_rate: float, idle: float, max_length: int) -> list[Timing]:
+def _designs(device: StatedQubit, zz_rate: float, idle: float, max_length: int) -> list[Timing]:
     """Return the designs of one idle."""
     step = idle + device.gate_time
     decay = step * device.decay_rate(step) + (np.pi * zz_rate * step) ** 2 / 3
@@ -73,7 +73,7 @@ def _warnings(found: LearningPlan, circuits: int) -> Iterator[str]:
 
 
 def plan_for_learning(
-    device: Device, zz_rate: Any, circuits: Any, shots: Any, max_length: Any, seed: Any
+    device: StatedQubit, zz_rate: Any, circuits: Any, shots: Any, max_length: Any, seed: Any
 ) -> LearningPlan:
     """Return the design with the shortest idle that is ample, or else the one with most power.
 

@@ -3,12 +3,15 @@
 import numpy as np
 from scipy import special
 
+from .. import device
+from .._core.errors import collected_warnings
+from ..device.inner import Steady, schedules_of_sequences
+from ..fitting.inner import LeastSquares
 from ..inference import Estimate
 from ..inference.inner import NORMAL_QUANTILE
-from ..learning.inner import GROUND, Walk, Z, least, precession
 from ..sequences.inner import Sequences
 from ..simulation.inner import survival
-from ._device import Device
+from ._device import StatedQubit
 
 # The log-odds of "memory" are a line in log(gap / _MIDDLE). It was fitted to runs of learn_noise
 # by `python -m benchmarks.neighbours --calibrate --trials 120 --first-seed 0`.
@@ -18,34 +21,41 @@ _LINE = np.array([-0.802, 3.795])
 _COVARIANCE = np.array([[0.1877, -0.1658], [-0.1658, 0.7912]])
 _STRONG_RUNS = 35  # had a gap above 200, and all said "memory": no more than that is claimed
 _LEAST_VARIANCE = 1e-3  # of one shot
+_MANY_SHOTS = 1000
+_MODE_TOLERANCE = 1e-4  # of the rival's probabilities
 
 
-def likelihood_gap(device: Device, zz_rate: float, step: float, pilot: Sequences) -> float:
+def likelihood_gap(qubit: StatedQubit, zz_rate: float, step: float, pilot: Sequences) -> float:
     """Return twice the expected log-likelihood ratio of a shot, against the best rival.
 
-    Like the strongest rival of learn_noise, this one has a detuning and a dephasing that each
-    follow the neighbour's relaxation, but knows nothing of the neighbour's state in a shot.
+    Like the strongest rival of learn_noise, this one has a detuning and an error rate that each
+    follow the neighbour's relaxation, but knows nothing of the neighbour's state in a shot. Time is
+    counted in steps here.
     """
-    truth = survival(pilot, device.noise(zz_rate, step), device.readout_error)
-    deviations = np.sqrt(np.maximum(truth * (1 - truth), _LEAST_VARIANCE))
-    walk = Walk(pilot)
-    positions = np.arange(pilot.lengths.max() + 1)
-    excited = np.exp(-(positions[:, None] + 0.5) * step / device.neighbour_t1)
-
-    def residuals(parameters: np.ndarray) -> np.ndarray:
-        late, early, across, across_early, along, pull, offset, contrast = parameters.T
-        angles = late * (1 - excited) + early * excited
-        noise = precession(angles, across + across_early * excited, along, pull)
-        z = walk.observable(Z, lambda position: noise[position] @ walk.gates[:, None]) @ GROUND
-        return (offset + contrast * z - truth[:, None]).T / deviations
+    truth = survival(pilot, qubit.noise(zz_rate, step), qubit.readout_error)
+    fading = device.transient(0, 0, qubit.neighbour_t1 / step, error_sigma=0, fixed="lifetime")
+    rival = device.detuning(0) + fading + device.relaxation(0, 1, 1) + device.readout(0)
+    terms = [*rival.terms, Steady.of([0], {"depolarizing": 0})]
+    squares = LeastSquares(terms, schedules_of_sequences(pilot, None, [0]), 1)
+    # The optimiser's tolerance suits outcomes whose χ² is about 1 each, as at many shots.
+    variances = np.maximum(truth * (1 - truth), _LEAST_VARIANCE) / _MANY_SHOTS
+    squares = squares.of(truth, np.sqrt(variances), {})
 
     turn = np.pi * zz_rate * step
-    across, along = np.exp(-step / np.array([device.t2, device.t1]))
-    up, down = device.readout_error
-    rest = [across, 0, along, 1 - along, (1 - up + down) / 2, (1 - up - down) / 2]
+    ordinary = {
+        "detuning(0).frequency": -turn,
+        "relaxation(0).t1": step / qubit.t1,
+        "relaxation(0).t2": step / qubit.t2,
+        "readout(0).p1_given_0": qubit.readout_error[0],
+        "readout(0).p0_given_1": qubit.readout_error[1],
+    }
     # The rival may follow the mean shift, or keep the size of the shift and give up its sign.
-    fits = [least(residuals, np.array([turn, early, *rest])) for early in (0, turn)]
-    return float(min(2 * fit.cost for fit in fits)) / len(pilot)
+    following, steady = (squares.point(ordinary | {"transient(0).sigma": s}) for s in (turn, 0))
+    with collected_warnings():  # a rival that is a little inexact is a rival still
+        squares.refine(following, _MODE_TOLERANCE)
+    return (
+        min(squares.least(start).cost for start in (following, steady)) / len(pilot) / _MANY_SHOTS
+    )
 
 
 def power_at(gap: float) -> Estimate:

@@ -25,7 +25,7 @@ from qiskit_nmrb import (
     sweep,
 )
 from qiskit_nmrb.cli import main
-from qiskit_nmrb.learning._pairs import Pairs, Parameter
+from qiskit_nmrb.learning._pairs import DETUNING, NEIGHBOUR_DECAY, SHIFT, Pairs
 from qiskit_nmrb.learning._zz_rate import _p_of_swaps
 from tests.ibm_service import make, no_network  # noqa: F401
 from tests.models import depolarizing
@@ -79,10 +79,9 @@ def halves(models, seed, shots):
 @given(st.floats(-0.45, 0.45), st.floats(2, 100))
 def test_the_fitted_model_is_that_of_zz_spectator(rate, t1):
     pairs = halves([noise.zz_spectator(rate, t1=t1, env_state=state) for state in "01"], 0, None)
-    model = np.zeros(len(Parameter))
-    model[[Parameter.DETUNING, Parameter.SHIFT]] = np.pi * rate, 2 * np.pi * rate
-    model[[Parameter.NEIGHBOUR_DECAY, Parameter.OFFSET, Parameter.CONTRAST]] = 1 / t1, 0.5, 0.5
-    np.testing.assert_allclose(pairs.predicted(model[None])[0], pairs.survival, atol=1e-9)
+    values = {DETUNING: -np.pi * rate, SHIFT: 2 * np.pi * rate, NEIGHBOUR_DECAY: 1 / t1}
+    predicted = pairs.squares.predict(pairs.squares.point(values))
+    np.testing.assert_allclose(predicted, pairs.survival.ravel(), atol=1e-9)
 
 
 def test_swaps_are_calibrated_under_noise_that_the_model_lacks():
