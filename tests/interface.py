@@ -7,7 +7,7 @@ import json
 from importlib import import_module
 
 MODULES = ["", ".data", ".experiments", ".groups", ".inference", ".noise", ".report", ".simulation"]
-MODULES += [".theory"]
+MODULES += [".device", ".fitting", ".theory"]
 
 
 def parameters(function):

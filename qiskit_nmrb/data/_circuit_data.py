@@ -1,6 +1,6 @@
 """The outcomes of any circuits, with when each of their gates was played."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from ..device.inner import (
 )
 from ._data import RBData
 from ._experiment_circuits import is_result, paired
-from ._outcomes import Outcomes, checked_amounts, mask_of, outcomes_of
+from ._outcomes import Outcomes, checked_amounts, outcomes_of
 
 NAME, VERSION = "qiskit-nmrb circuits", 1
 
@@ -38,7 +38,7 @@ class CircuitData(Scheduled):
 
     Args:
         circuits: Circuits of gates, delays, barriers and final measurements, whose qubit q is the
-            physical qubit q.
+            physical qubit q. It may also be an :class:`RBData`, which needs no other argument.
         counts: For each circuit, a mapping such as ``{"01": 12, ...}`` in Qiskit's order of bits,
             or an array over all outcomes. Numbers that add up to 1 are an averaged signal, which
             may stray a little outside 0 to 1.
@@ -66,13 +66,19 @@ class CircuitData(Scheduled):
     def __init__(
         self,
         circuits: Any,
-        counts: Any,
+        counts: Any = None,
         durations: Any = None,
         *,
         shots: Any = None,
         times: Any = None,
         scheduling: str = "alap",
     ) -> None:
+        if isinstance(circuits, RBData):
+            if any(one is not None for one in (counts, durations, shots)) or scheduling != "alap":
+                raise NMRBError("RBData has its own outcomes and timing, so it takes only times.")
+            vars(self).update(vars(of_rb_data(circuits, keeps_order=False)))
+            self._runs = self._runs._replace(times=checked_times(times, len(self)))
+            return
         qubits, self.warnings = None, ()
         if is_result(counts):
             circuits, counts, durations, qubits, self.warnings = paired(counts, circuits, durations)
@@ -248,8 +254,8 @@ def of_rb_data(data: RBData, *, keeps_order: bool) -> CircuitData:
     return assembled(runs, outcomes, warnings)
 
 
-def _stored_outcomes(shares: Any, shots: Any, mask: int) -> Outcomes:
-    amounts = checked_amounts(shares, mask)
+def _stored_outcomes(shares: Any, shots: Any, bits: Sequence[int | None]) -> Outcomes:
+    amounts = checked_amounts(shares, bits)
     checks.number("The sum of a circuit's shares", sum(amounts.values()), 0.999, 1.001)
     return Outcomes(amounts, None if shots is None else checks.positive("shots", shots))
 
@@ -267,12 +273,11 @@ def circuits_from_document(document: dict[str, Any]) -> CircuitData:
         )
     survivors, outcomes = [], []
     for bits, counted, shares, shots in zip(schedules.bits, *columns):
-        mask = mask_of(bits)
         if counted is not None:
-            highest = 2 ** mask.bit_count() - 1
+            highest = 2 ** (len(bits) - bits.count(None)) - 1
             counted = tuple(checks.integers("survivors", counted, 0, highest, distinct=True))
         survivors.append(counted)
-        outcomes.append(_stored_outcomes(shares, shots, 1 if counted else mask))
+        outcomes.append(_stored_outcomes(shares, shots, [0] if counted else bits))
     runs = Runs(schedules, tuple(survivors), checked_times(document.get("times"), len(schedules)))
     warnings = checks.instance("'warnings'", document.get("warnings", []), list)
     return assembled(runs, outcomes, [checks.instance("A warning", one, str) for one in warnings])

@@ -3,14 +3,18 @@
 import json
 from collections import defaultdict
 from collections.abc import Mapping
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
+from qiskit.providers import BackendV2
 
 from .._core import checks, private_parts
 from .._core.errors import NMRBError, collected_warnings
+
+# Metadata that changes when RB circuits are put on a device's qubits.
+_OF_THE_DEVICE = ("count_ops", "gate_counts", "backend", "gates", "timing")
 
 
 class Paired(NamedTuple):
@@ -38,7 +42,8 @@ def _plain(value: Any) -> Any:
 
 
 def _key(metadata: Any) -> str:
-    return json.dumps(_plain(metadata or {}), sort_keys=True)
+    kept = {key: value for key, value in (metadata or {}).items() if key not in _OF_THE_DEVICE}
+    return json.dumps(_plain(kept), sort_keys=True)
 
 
 def _matched(
@@ -56,7 +61,7 @@ def _matched(
             raise NMRBError(
                 f"{'Several circuits have' if by_key[key] else 'No circuit has'} the metadata of "
                 f"the outcome at index {index}, {checks.show(outcomes[index].get('metadata'))}. "
-                "Pass the circuits that were run."
+                "Pass the circuits that were run, or for a saved result, its backend as durations."
             )
     return [by_key[key][0] for key in wanted]
 
@@ -64,26 +69,47 @@ def _matched(
 def _is_unseeded(experiment: Any) -> bool:
     if hasattr(experiment, "component_experiment"):
         return any(map(_is_unseeded, experiment.component_experiment()))
-    return getattr(experiment.experiment_options, "seed", 0) is None
+    return not isinstance(getattr(experiment.experiment_options, "seed", 0), Integral)
 
 
-def _rebuilt(result: Any) -> list[QuantumCircuit]:
-    if result.experiment is None:
+def _rebuilt(result: Any, durations: Any) -> list[QuantumCircuit]:
+    """Return the experiment's circuits on physical qubits. A saved one has lost its backend."""
+    experiment = result.experiment
+    if experiment is None:
         raise NMRBError(
             "The result does not hold its experiment, so pass the circuits that were run."
         )
-    if _is_unseeded(result.experiment):
+    if _is_unseeded(experiment):
         raise NMRBError(
-            "The experiment has seed=None, so its circuits cannot be built again. Pass the "
+            "The experiment has no integer seed, so its circuits cannot be built again. Pass the "
             "circuits that were run, or run it with an integer seed."
         )
+    if experiment.backend is None and isinstance(durations, BackendV2):
+        experiment = experiment.copy()
+        experiment.backend = durations
     with collected_warnings():  # they were given when it ran
-        return private_parts.transpiled_circuits(result.experiment)
+        return private_parts.transpiled_circuits(experiment)
+
+
+def _physical_qubits(result: Any, circuits: list[QuantumCircuit]) -> list[int] | None:
+    """Return where a user's circuits were run, if they are on the experiment's qubits 0, 1, …."""
+    if "physical_qubits" not in result.metadata:
+        return None
+    physical = checks.integers("physical_qubits", result.metadata["physical_qubits"], 0)
+    if any(one.layout is not None or one.num_qubits != len(physical) for one in circuits):
+        return None
+    if physical != sorted(physical) == [*range(len(physical))]:
+        raise NMRBError(
+            f"The experiment has the qubits {physical}, so these circuits could be on its own "
+            "qubits or on the physical ones. Leave out circuits, or pass the circuits on physical "
+            "qubits with a list of their counts to CircuitData."
+        )
+    return physical
 
 
 def _durations(result: Any, given: Any) -> Any:
-    """Return the durations. The result's backend supplies them, or only their ``dt``."""
-    backend = result.backend or getattr(result.experiment, "backend", None)
+    """Return the durations. The experiment's backend supplies them, or only their ``dt``."""
+    backend = getattr(result.experiment, "backend", None) or result.backend
     if given is None:
         return backend
     dt = getattr(getattr(backend, "target", None), "dt", None)
@@ -99,17 +125,15 @@ def paired(result: Any, circuits: Any, durations: Any) -> Paired:
     counts = [outcome.get("counts", outcome.get("probabilities")) for outcome in outcomes]
     if any(one is None for one in counts):
         raise NMRBError("The result holds no counts. Run with meas_level=2, or classify its shots.")
-    listed = _rebuilt(result) if circuits is None else checks.listed("circuits", circuits)
-    listed = [checks.instance("Each of circuits", one, QuantumCircuit) for one in listed]
-    physical = result.metadata.get("physical_qubits")
-    is_virtual = physical is not None and all(
-        one.layout is None and one.num_qubits == len(physical) for one in listed
+    listed = (
+        _rebuilt(result, durations) if circuits is None else checks.listed("circuits", circuits)
     )
+    listed = [checks.instance("Each of circuits", one, QuantumCircuit) for one in listed]
     missing = len(listed) - len(outcomes)
     return Paired(
         _matched(listed, outcomes),
         counts,
         _durations(result, durations),
-        checks.integers("physical_qubits", physical, 0) if is_virtual else None,
+        None if circuits is None else _physical_qubits(result, listed),
         (f"{missing} circuit(s) have no outcome, and were left out.",) if missing > 0 else (),
     )

@@ -1,5 +1,6 @@
 """The outcomes of circuits: counts, or an averaged signal."""
 
+import re
 from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -28,35 +29,35 @@ class Outcomes(NamedTuple):
     shots: float | None
 
 
-def _number_of(key: Any) -> int:
+def _number_of(key: Any, width: int) -> int:
     """Return the number of an outcome, from a bitstring, hexadecimal text or an integer."""
     if isinstance(key, Integral) and not isinstance(key, bool) and int(key) >= 0:
         return int(key)
     text = key.replace(" ", "") if isinstance(key, str) else "?"
-    digits, base = (text[2:].lower(), 16) if text.startswith("0x") else (text, 2)
-    if digits and set(digits) <= set("0123456789abcdef"[:base]):
-        return int(digits, base)
-    if base == 2 and set(text) <= set("012") and text:
+    if re.fullmatch("0x[0-9a-fA-F]+", text):
+        return int(text, 16)
+    if not re.fullmatch(f"[012]{{{width}}}", text):
+        raise NMRBError(
+            f"{checks.show(key)} is no outcome of this circuit, which has {width} classical bit(s) "
+            f"in all, as in {checks.show('0' * width)}."
+        )
+    if "2" in text:
         raise NMRBError(
             f"The outcome {checks.show(key)} has a leaked qubit. The device model reads a third "
             "level as 1, so add those counts to the outcome with a 1 in that place."
         )
-    raise NMRBError(f"{checks.show(key)} is no outcome, such as '01'.")
+    return int(text, 2)
 
 
-def mask_of(bits: Sequence[int | None]) -> int:
-    """Return the outcome with a 1 in each bit that records a qubit."""
-    return sum(1 << bit for bit, qubit in enumerate(bits) if qubit is not None)
-
-
-def checked_amounts(given: Any, mask: int) -> dict[int, float]:
-    """Return the amount of each outcome, whose bits must be within a mask."""
+def checked_amounts(given: Any, bits: Sequence[int | None]) -> dict[int, float]:
+    """Return the amount of each outcome, given the qubit that each bit records."""
+    mask = sum(1 << bit for bit, qubit in enumerate(bits) if qubit is not None)
     if isinstance(given, Mapping):
-        pairs = [(_number_of(key), amount) for key, amount in given.items()]
+        pairs = [(_number_of(key, len(bits)), amount) for key, amount in given.items()]
     elif isinstance(given, np.ndarray | list | tuple):
         pairs = [*enumerate(checks.listed("Its counts", given))]
-        if len(pairs) <= mask:
-            raise NMRBError(f"It has {len(pairs)} counts, which is fewer than its outcomes.")
+        if len(pairs) != 2 ** len(bits):
+            raise NMRBError(f"It has {len(pairs)} counts for {len(bits)} classical bit(s).")
     else:
         raise NMRBError(
             f"Its counts must be a mapping such as {{'0': 95, '1': 5}}; got {checks.show(given)}."
@@ -71,6 +72,13 @@ def checked_amounts(given: Any, mask: int) -> dict[int, float]:
             )
         amounts[outcome] = amounts.get(outcome, 0) + float(amount)
     return amounts
+
+
+def _are_shares(given: Any, amounts: dict[int, float], shots: float | None) -> bool:
+    """Return whether some amounts are fractions of 1, and not the count of a single shot."""
+    numbers = given.values() if isinstance(given, Mapping) else given
+    is_one_shot = all(isinstance(one, Integral) for one in numbers) and shots in (None, 1)
+    return 0 < sum(amounts.values()) < 2 and not is_one_shot
 
 
 def _outcomes(amounts: dict[int, float], shots: float | None, *, are_shares: bool) -> Outcomes:
@@ -101,11 +109,8 @@ def outcomes_of(counts: Sequence[Any], shots: Any, runs: Runs) -> tuple[Outcomes
     tables, index = [], 0
     try:
         for index, bits in enumerate(runs.schedules.bits):
-            tables.append(checked_amounts(counts[index], mask_of(bits)))
-        are_shares = any(
-            sum(table.values()) < 2 and not all(amount.is_integer() for amount in table.values())
-            for table in tables
-        )
+            tables.append(checked_amounts(counts[index], bits))
+        are_shares = any(map(_are_shares, counts, tables, each))
         found = []
         for index, table in enumerate(tables):
             found.append(_outcomes(table, each[index], are_shares=are_shares))

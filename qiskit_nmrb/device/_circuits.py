@@ -1,21 +1,23 @@
 """The schedules of Qiskit circuits."""
 
+import glob
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
-from qiskit.circuit import CircuitInstruction, ControlFlowOp, QuantumCircuit
+from qiskit.circuit import CircuitInstruction, ControlFlowOp, Delay, Instruction, QuantumCircuit
 from qiskit.circuit import Gate as QiskitGate
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.quantum_info import Operator
 
 from .._core import checks, operators
 from .._core.errors import NMRBError
-from ..sequences.inner import flattened
 from ._gate import BARRIER, DELAY, MEASURE, Gate, rotation_of, stated_rotation
 from ._schedule import Bits, Schedules, Step
 from ._timing import Timing
 
 _WIDEST_GATE = 4  # qubits
+_DEEPEST = 10  # sub-circuits within each other
 _ALLOWED = "Circuits may hold gates, delays, barriers and final measurements."
 
 
@@ -29,15 +31,34 @@ def _rotation(item: CircuitInstruction) -> tuple[float, ...]:
         raise NMRBError(f"It holds the control flow {checks.show(item.name)}. {_ALLOWED}")
     operators.check_width(f"The gate {checks.show(item.name)}", len(item.qubits), _WIDEST_GATE)
     matrix = operators.unitary(f"The gate {checks.show(item.name)}", item.operation)
-    # A program may define a standard gate with another global phase, which must not alter its path.
+    # OpenQASM spells out some standard gates. Their matrices lose the angle and the global phase.
     standard = get_standard_gate_name_mapping().get(item.name)
-    if (
-        isinstance(standard, QiskitGate)
-        and not standard.params
-        and Operator(standard).equiv(matrix)
-    ):
-        matrix = standard.to_matrix()
+    if isinstance(standard, QiskitGate) and len(standard.params) == len(item.params):
+        same = standard.base_class(*item.params)
+        if Operator(same).equiv(matrix):
+            return _rotation(CircuitInstruction(same, item.qubits))
     return rotation_of(matrix)
+
+
+def _unwrapped(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Return a circuit with the contents of its sub-circuits in their places. Gates stay whole."""
+    for _ in range(_DEEPEST):
+        unknown = circuit.count_ops().keys() - _standard_names()
+        wrapped = [
+            name
+            for name in unknown
+            if type(operation := circuit.get_instructions(name)[0].operation) is Instruction
+            and operation.definition is not None
+        ]
+        if not wrapped:
+            break
+        circuit = circuit.decompose([*map(glob.escape, wrapped)])
+    return circuit
+
+
+@cache
+def _standard_names() -> set[str]:
+    return {*get_standard_gate_name_mapping(), BARRIER}
 
 
 class _Scheduler:
@@ -57,7 +78,7 @@ class _Scheduler:
         if item.name == MEASURE:
             return self._timing.measurement(qubits[0])
         if item.name == DELAY:
-            delay = item.operation
+            delay = checks.instance("Each delay", item.operation, Delay)
             return Gate(DELAY, qubits, self._timing.delay(delay.duration, delay.unit))
         return self._timing.gate(item.name, qubits, _rotation(item))
 
@@ -70,7 +91,12 @@ class _Scheduler:
             if not qubits and name == "global_phase":
                 continue
             if name == DELAY:
-                key: Any = (name, qubits, item.operation.unit, str(item.params[0]))
+                key: Any = (
+                    name,
+                    qubits,
+                    getattr(item.operation, "unit", None),
+                    str(item.params[0]),
+                )
             elif item.is_standard_gate() or name in (BARRIER, MEASURE):
                 key = (name, qubits, *item.params)
             else:
@@ -158,11 +184,9 @@ def schedules_of(
         try:
             if circuit.num_parameters:
                 raise NMRBError(f"Its parameter {circuit.parameters[0].name!r} has no value.")
-            names = circuit.count_ops()
-            if any(name.startswith("Clifford") for name in names):
-                circuit = flattened(circuit)
+            circuit = _unwrapped(circuit)
             steps.append(scheduler.steps(circuit, physical))
-            bits.append(_bits(circuit, physical, names[MEASURE]))
+            bits.append(_bits(circuit, physical, circuit.count_ops()[MEASURE]))
         except NMRBError as error:
             raise NMRBError(f"The circuit at index {index} cannot be used. {error}") from error
     return Schedules.of(steps, bits)

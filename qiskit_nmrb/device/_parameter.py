@@ -11,6 +11,7 @@ from .._core.errors import NMRBError
 from .._core.estimate import Estimate
 
 HERTZ, SECONDS, RATE, RADIANS, RATIO, PROBABILITY = "Hz", "s", "1/s", "rad", "ratio", "probability"
+_FASTEST = 1e13  # hertz, or per second
 
 
 def _inverse(value: float) -> float:
@@ -83,6 +84,6 @@ class Parameter:
             value = checks.number(self.name, value, self.low, self.high)
         elif not (isinstance(value, float | np.floating) and value == math.inf):
             value = checks.positive(f"{self.name}, in seconds,", value)
-            if not math.isfinite(1 / value):
-                raise NMRBError(f"{self.name} is too short; got {value:g} s.")
+        if abs(self.converted(value)) > _FASTEST:
+            raise NMRBError(f"{self.name} = {value:g} {self.unit} is far beyond any device.")
         return replace(self, value=float(value), is_fixed=is_fixed)

@@ -11,7 +11,7 @@ from .._core import checks
 from .._core.errors import NMRBError
 from ._gate import FRAME, MEASURE, VIRTUAL_GATES, Gate, to_ticks
 
-_LONGEST_GATE = 0.1  # seconds. A larger number is in another unit by mistake.
+_LONGEST_GATE = 0.01  # seconds. A larger number is in another unit by mistake.
 _LONGEST_DELAY = 1e6
 _HOW = 'a backend, or seconds by name such as {"sx": 36e-9, "x": 36e-9}; 0 is an instant gate'
 

@@ -5,10 +5,17 @@ the whole state, or several blocks that each act on some coordinates. Nothing he
 """
 
 import numpy as np
+from numba import uint64
 
-from .._core.compiling import address_of, compiled, subroutine
+from .._core.compiling import address_of, compiled, inlined, subroutine
 from ._table import BLOCKS, COLUMNS, ENTRIES, LAYOUT, MATRICES, SLOPES, SLOTS, WIDTH
 from ._vectors import row_times
+
+
+@inlined
+def _index(indices: np.ndarray, place: int) -> int:
+    """Return an index as unsigned, which spares Numba's check for counting from the end."""
+    return uint64(indices[uint64(place)])
 
 
 @subroutine
@@ -31,20 +38,27 @@ def _advance(
     size = record.shape[1]
     states, matrices, room = address_of(record), address_of(onward), address_of(spare)
     for time in range(len(tokens)):
-        token, old, new = tokens[time], time & mask, (time + 1) & mask
+        token, old, new = tokens[time], uint64(time & mask), uint64((time + 1) & mask)
         width, layout = table[token, WIDTH], table[token, LAYOUT]
         first = matrices + 8 * table[token, MATRICES]
         if layout < 0:
-            row_times(size, size, states + 8 * size * old, first, states + 8 * size * new, False)
+            row_times(
+                size,
+                size,
+                states + 8 * size * (time & mask),
+                first,
+                states + 8 * size * ((time + 1) & mask),
+                False,
+            )
             continue
         for block in range(table[token, BLOCKS]):
             at = layout + block * (width + 1)
             for index in range(width):
-                spare[0, index] = record[old, indices[at + index]]
+                spare[0, index] = record[old, _index(indices, at + index)]
             matrix = first + 8 * indices[at + width] * width * width
             row_times(width, width, room, matrix, room + 8 * size, False)
             for index in range(width):
-                record[new, indices[at + index]] = spare[1, index]
+                record[new, _index(indices, at + index)] = spare[1, index]
 
 
 @subroutine
@@ -63,11 +77,11 @@ def _pull_blocks(
         at = row[LAYOUT] + block * (width + 1)
         offset = 8 * indices[at + width] * width * width
         for index in range(width):
-            spare[2, index] = state[indices[at + index]]
+            spare[2, index] = state[_index(indices, at + index)]
         for outcome in range(len(effects)):
             is_felt = False
             for index in range(width):
-                spare[0, index] = effects[outcome, indices[at + index]]
+                spare[0, index] = effects[outcome, _index(indices, at + index)]
                 is_felt |= spare[0, index] != 0
             if not is_felt:
                 continue
@@ -77,7 +91,7 @@ def _pull_blocks(
                 )
             row_times(width, width, room, matrices + offset, room + 8 * size, False)
             for index in range(width):
-                effects[outcome, indices[at + index]] = spare[1, index]
+                effects[outcome, _index(indices, at + index)] = spare[1, index]
 
 
 @subroutine

@@ -13,6 +13,7 @@ from ._stored_schedules import schedules_from_json, schedules_to_json
 from ._term import Term, unit_suffix
 from ._timing import Timing
 from .terms._crosstalk import Crosstalk
+from .terms._readout import Readout
 from .terms._steady import Steady
 
 __all__ = [
@@ -29,6 +30,7 @@ __all__ = [
     "Group",
     "Parameter",
     "Predictor",
+    "Readout",
     "Runs",
     "Scheduled",
     "Schedules",

@@ -18,6 +18,7 @@ from ..device import Device, readout
 from ..device.inner import (
     Parameter,
     Predictor,
+    Readout,
     Runs,
     Term,
     as_runs,
@@ -140,8 +141,13 @@ def fitted_in_seconds(fitted: FittedDevice) -> bool:
 
 def _with_readout(model: Device, data: CircuitData) -> Device:
     """Return the model with a free readout error on each measured qubit that has none."""
-    known = {term.qubits[0] for term in model.terms if term.name == "readout"}
-    return sum((readout(qubit) for qubit in data.qubits if qubit not in known), model)
+    known = {term.qubits[0] for term in model.terms if isinstance(term, Readout)}
+    model = sum((readout(qubit) for qubit in data.qubits if qubit not in known), model)
+    if not any(
+        one.shots is None or min(one.shares.values()) < 0 for one in measured_outcomes(data)
+    ):
+        return model
+    return Device(term.of_a_signal() if isinstance(term, Readout) else term for term in model.terms)
 
 
 def _check_suits(model: Device, data: CircuitData, predictor: Predictor) -> None:

@@ -6,13 +6,14 @@ bound or where outcomes depend on a square, the other parameters are fitted agai
 """
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from .._core.estimate import NORMAL_QUANTILE
-from ..device.inner import joined
+from ..device.inner import PROBABILITY, joined
 from ._optimise import PRECISE, Optimum, evaluated, maximise
 from ._problem import Problem
 from ._starts import off_zero
@@ -119,7 +120,7 @@ class Uncertainty:
     def _end(self, column: int, sign: int) -> float:
         """Return how far a parameter can move in one direction; infinite if it meets no limit."""
         problem, priors, centre = self._problem, self._problem.priors, self._best.parameters
-        bound = np.broadcast_to(priors.upper if sign > 0 else priors.lower, centre.shape)[column]
+        bound = problem.bounds_of(column)[sign > 0]
         room = min(abs(bound - centre[column]), priors.widths[column])
         if not room:
             return np.inf
@@ -153,27 +154,44 @@ class Uncertainty:
                 reach = inside[0] + share * (outside[0] - inside[0])
         return np.inf if outside is None else outside[0]
 
-    def reaches(self) -> np.ndarray:
-        """Return how far each parameter can fall and rise ``(parameter, 2)``."""
-        return np.array(
-            [
-                [np.inf if is_degenerate else self._end(column, sign) for sign in (-1, 1)]
-                for column, is_degenerate in enumerate(self.is_degenerate)
-            ]
-        )
-
-    def combinations(self) -> Iterator[Combination]:
-        """Yield the sets of parameters that are undetermined together."""
+    @cached_property
+    def _degenerate_sets(self) -> list[tuple[int, ...]]:
         columns = np.flatnonzero(self.is_degenerate)
         errors = np.sqrt(np.diag(self._covariance))
         is_linked = np.abs(self._covariance / np.outer(errors, errors)) > _TOGETHER
-        for own in joined(columns[is_linked[column, columns]].tolist() for column in columns):
+        return joined(columns[is_linked[column, columns]].tolist() for column in columns)
+
+    def reaches(self) -> np.ndarray:
+        """Return how far each parameter can fall and rise ``(parameter, 2)``.
+
+        A degenerate parameter has no limit, unless a probability that makes up for it runs out.
+        """
+        is_open = self.is_degenerate.copy()
+        for columns in self._degenerate_sets:
+            is_open[[*columns]] = PROBABILITY not in self._problem.units[[*columns]]
+        reaches = np.full((len(is_open), 2), np.inf)
+        for column in np.flatnonzero(~is_open).tolist():
+            reaches[column] = self._end(column, -1), self._end(column, 1)
+        return reaches
+
+    def _is_flat_along(self, columns: list[int], direction: np.ndarray) -> bool:
+        """Return whether a long straight move, in units of the priors' widths, costs nothing."""
+        problem, point = self._problem, self._best.parameters.copy()
+        move = direction * problem.priors.widths[columns]
+        point[columns] += move / np.abs(move / problem.scales[columns]).max()
+        return self._ratio(columns[0], evaluated(problem, problem.priors, point)) < 0.1
+
+    def combinations(self) -> Iterator[Combination]:
+        """Yield the sets of parameters that are undetermined together."""
+        problem = self._problem
+        for own in map(list, self._degenerate_sets):
             variances, vectors = np.linalg.eigh(self._covariance[np.ix_(own, own)])
-            if len(own) < 2 or np.count_nonzero(variances < 1 / _FELT) != 1:
-                yield Combination(own)
+            has_one_sum = len(own) > 1 and np.count_nonzero(variances < 1 / _FELT) == 1
+            if not (has_one_sum and all(self._is_flat_along(own, one) for one in vectors.T[1:])):
+                yield Combination(tuple(own))
                 continue
-            weights = vectors[:, 0] / self._problem.priors.widths[[*own]]
+            weights = vectors[:, 0] / problem.priors.widths[own]
             weights /= weights[0]
-            value = weights @ (self._problem.origin + self._best.parameters)[[*own]]
-            margin = NORMAL_QUANTILE * np.linalg.norm(weights @ self.root[[*own]])
-            yield Combination(own, weights, float(value), float(margin))
+            value = weights @ (problem.origin + self._best.parameters)[own]
+            margin = NORMAL_QUANTILE * np.linalg.norm(weights @ self.root[own])
+            yield Combination(tuple(own), weights, float(value), float(margin))

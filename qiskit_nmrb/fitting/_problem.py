@@ -70,8 +70,9 @@ class Problem:
         self, parameters: np.ndarray, predicted: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the Jacobian ``(outcome, parameter)`` and the residuals, in standard errors."""
-        coordinates, count = self.coordinates(parameters), len(self.free)
-        each = [batch.jacobian(coordinates, self.free).reshape(-1, count) for batch in self.batches]
+        coordinates = self.coordinates(parameters)
+        each = [batch.jacobian(coordinates, self.free) for batch in self.batches]
+        each = [one.reshape(one.shape[0] * one.shape[1], len(self.free)) for one in each]
         jacobian, precisions = (
             np.concatenate(each),
             self.observed.precisions(predicted, self.scatter),
@@ -108,12 +109,32 @@ class Problem:
         lower, upper = np.reshape([one.bounds for one in self.parameters], (-1, 2)).T - self.origin
         return Priors(widths, (widths / self.scales) ** 2, lower=lower, upper=upper)
 
+    def bounds_of(self, column: int) -> tuple[float, float]:
+        """Return the least and the greatest change of a coordinate."""
+        low, high = self.parameters[column].bounds
+        return low - self.origin[column], high - self.origin[column]
+
     @cached_property
     def sizes(self) -> np.ndarray:
         """How long each circuit is, in time or in pulses, as a fraction of the longest."""
         in_time = self.durations / (self.durations.max() or 1)
         in_pulses = (self.depths - self.depths.min()) / max(np.ptp(self.depths), _DEEP)
         return np.maximum(in_time, in_pulses)
+
+    @cached_property
+    def periods(self) -> list[float]:
+        """The seconds of which many waits may be multiples, so that frequencies have aliases.
+
+        These are the usual spacing of the circuits' durations, and the commonest stretch of time.
+        """
+        spacings = np.diff(np.unique(self.durations.round(13)))
+        periods = [float(np.median(spacings))] if len(spacings) else []
+        program = self.batches[0].program
+        seconds = np.array([segment.amounts[0] for segment in program.segments])
+        if seconds.any():
+            uses = np.bincount(program.tokens, minlength=len(seconds))
+            periods.append(float(seconds[np.argmax(uses * seconds)]))
+        return periods
 
     def take(self, is_kept: np.ndarray) -> "Problem":
         """Return the problem with only the measurements of a mask."""

@@ -6,6 +6,7 @@ maximum for longer ones.
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from operator import attrgetter
 from typing import Any
 
@@ -18,7 +19,7 @@ from ._problem import Problem
 
 _GROWTH = 3  # of the longest circuit from one stage to the next
 _FEWEST_SIZES = 4  # of the circuits in a stage
-_FEWEST_POINTS = 16  # in a stage, beside two for each parameter
+_FEWEST_POINTS = 6  # in a stage, beside one for each parameter
 _STAGE_ENTRIES = 400  # beside four for each parameter
 _ITERATIONS, _FINAL_ITERATIONS = 20, 60
 _FINAL_TOLERANCE = 0.003
@@ -40,10 +41,7 @@ def _stage_masks(problem: Problem) -> Iterator[np.ndarray]:
     while limit > 1e-9:
         limit /= _GROWTH
         end = int(np.searchsorted(sizes, limit, "right"))
-        if (
-            len(np.unique(sizes[:end])) < _FEWEST_SIZES
-            or points[end - 1] < _FEWEST_POINTS + 2 * count
-        ):
+        if len(np.unique(sizes[:end])) < _FEWEST_SIZES or points[end - 1] < _FEWEST_POINTS + count:
             break
         ends.append(end)
     for end in sorted(set(ends)):
@@ -115,20 +113,27 @@ class _Stage:
             is_hopeful = other.cost < best.cost + _NOT_HOPELESS * self.misfit
             if is_hopeful and self._is_new(other.parameters, self.optima):
                 self.optima.append(other)
-        del self.optima[_MOST_FOLLOWED:]
+        # Short circuits are fitted well in many ways, and chance alone ranks those.
+        nearest = min(self.optima, key=lambda one: _starts.distance(self.problem, one.parameters))
+        kept = self.optima[: _MOST_FOLLOWED - 1]
+        self.optima = self.optima[:_MOST_FOLLOWED] if nearest in kept else [*kept, nearest]
 
-    def try_mirrors(self) -> None:
-        """Climb from those mirror images of the best point that are not far worse than it."""
-        problem, limit = self.problem, self.best.cost + _WORTH_A_CLIMB * self.misfit
-        images = [
-            one
-            for one in _starts.mirrors(problem, self.best.parameters)
+    def try_points(self, points: Iterable[np.ndarray], room: float = _WORTH_A_CLIMB) -> None:
+        """Climb from the best few of some points, if they are new and fit well enough."""
+        problem, limit = self.problem, self.best.cost + room * self.misfit
+        scored = [
+            evaluated(problem, problem.priors, one)
+            for one in points
             if self._is_new(one, self.optima)
         ]
-        scored = sorted(
-            (evaluated(problem, problem.priors, one) for one in images), key=attrgetter("cost")
-        )
+        scored.sort(key=attrgetter("cost"))
         self.climb(one.parameters for one in scored[:_MOST_FOLLOWED] if one.cost < limit)
+
+    def try_mirrors(self) -> None:
+        """Look for solutions with other signs, and for an alias that fits clearly better."""
+        self.try_points(_starts.mirrors(self.problem, self.best.parameters))
+        shifted = _starts.aliases(self.problem, self.best.parameters)
+        self.try_points((point for *_, point in shifted), -_SAME_POINT)
 
     def adapted(self) -> "_Stage":
         """Return the stage with the modes and the scatter that its best point needs."""
@@ -159,18 +164,16 @@ def solutions(
     for index, mask in enumerate(masks):
         part = replace(problem.take(mask), scatter=scatter).refined_at(points[0])
         stage = _Stage(part, executor)
-        if index == 0:
-            points += _starts.jumps(part, given, rng)
-        elif index == len(masks) - 1:
-            points.append(given)  # it may suit what only long circuits show
-        stage.climb(points)
+        starts = (
+            points if index else [*_starts.mirrors(part, given), *_starts.jumps(part, given, rng)]
+        )
+        stage.climb([given, *starts])  # the given values may suit what only longer circuits show
         if stage.misfit > _WORSENING * misfit:
-            stage.climb(
-                [
-                    *_starts.scanned(part, points[0]),
-                    *_starts.jumps(part, stage.best.parameters, rng),
-                ]
-            )
+            for point in (points[0], stage.best.parameters):
+                stage.try_points(_starts.scanned(part, point), np.inf)
+            stage.climb(_starts.jumps(part, stage.best.parameters, rng))
+        if index == min(1, len(masks) - 1):
+            stage.try_points(_starts.other_fringes(part, stage.best.parameters), np.inf)
         stage.try_mirrors()
         stage = stage.adapted()
         points = [one.parameters for one in stage.optima]
@@ -184,4 +187,7 @@ def solutions(
     stage.climb(points)
     stage = stage.adapted()
     stage.try_mirrors()
+    distance = partial(_starts.distance, stage.problem)
+    shifted = (point for *_, point in _starts.aliases(stage.problem, stage.best.parameters))
+    stage.try_points(one for one in shifted if distance(one) < distance(stage.best.parameters))
     return stage.problem, stage.optima

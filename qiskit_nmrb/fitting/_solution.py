@@ -12,8 +12,7 @@ from ._intervals import Combination, Uncertainty
 from ._optimise import Optimum
 from ._problem import Problem
 from ._search import misfit_of, solutions
-
-_TIE = 0.5  # a difference of deviance within which the solution nearest to the start is reported
+from ._starts import aliases
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +25,7 @@ class Solution:
         estimates: Their estimates. An interval covers the other solutions too.
         others: The coordinates of any other solutions that fit as well.
         differences: For each of those, a mask of the parameters in which it differs.
+        aliases: The frequencies that are known only up to multiples of a shift, with that shift.
         combinations: The parameters that are determined only together.
         linearised_at: The coordinates at which the covariance holds.
         root: A matrix R, for which R Rᵀ is the covariance of the coordinates.
@@ -41,6 +41,7 @@ class Solution:
     estimates: list[Estimate]
     others: list[np.ndarray]
     differences: list[np.ndarray]
+    aliases: dict[int, float]
     combinations: list[Combination]
     linearised_at: np.ndarray
     root: np.ndarray
@@ -51,9 +52,12 @@ class Solution:
     warnings: list[str]
 
 
-def _estimate(parameter: Parameter, value: float, low: float, high: float) -> Estimate:
+def _estimate(
+    parameter: Parameter, value: float, low: float, high: float, is_degenerate: bool
+) -> Estimate:
     """Return the estimate, given the coordinates of its value and of its interval's ends."""
-    is_determined = np.isfinite(low) or np.isfinite(high)
+    has_ends = np.isfinite([low, high])
+    is_determined = has_ends.all() if is_degenerate else has_ends.any()
     least, most = parameter.bounds
     ends = [max(float(low), least), min(float(high), most)]
     best = parameter.converted(float(value)) if is_determined else np.nan
@@ -61,10 +65,22 @@ def _estimate(parameter: Parameter, value: float, low: float, high: float) -> Es
 
 
 def _nearest_of_the_best(problem: Problem, optima: list[Optimum]) -> Optimum:
+    """Return the solution nearest to the start, among those that the data does not rule out."""
     deviances = [problem.deviance(one.predicted) for one in optima]
-    limit = min(deviances) + _TIE * misfit_of(problem, optima[0])
+    limit = min(deviances) + NORMAL_QUANTILE**2 * misfit_of(problem, optima[0])
     tied = [one for one, deviance in zip(optima, deviances) if deviance <= limit]
     return min(tied, key=lambda one: np.sum((one.parameters / problem.priors.widths) ** 2))
+
+
+def _aliased(
+    problem: Problem, best: Optimum, limit: float, reaches: np.ndarray
+) -> dict[int, float]:
+    """Return the determined frequencies that fit as well when shifted, and their shifts."""
+    shifts: dict[int, float] = {}
+    for column, shift, point in aliases(problem, best.parameters):
+        if reaches[column].sum() < shift and problem.deviance(problem.predict(point)) < limit:
+            shifts[column] = min(shift, shifts.get(column, np.inf))
+    return shifts
 
 
 def solve(problem: Problem, rng: np.random.Generator, executor: Any) -> Solution:
@@ -76,27 +92,35 @@ def solve(problem: Problem, rng: np.random.Generator, executor: Any) -> Solution
         problem.refined_at(best.parameters)
     uncertainty = Uncertainty(problem, best)
     values, deviance = problem.origin + best.parameters, problem.deviance(best.predicted)
-    falls, rises = uncertainty.reaches().T
+    least = min(problem.deviance(one.predicted) for one in optima)
+    limit = least + NORMAL_QUANTILE**2 * misfit_of(problem, best)
+    reaches = uncertainty.reaches()
+    falls, rises = reaches.T
+    shifts = _aliased(problem, best, limit, reaches)
+
+    # An interval covers each other solution, with a margin as wide as that of the best.
+    margins = np.max(reaches, axis=1, where=np.isfinite(reaches), initial=0)
     lows, highs = values - falls, values + rises
-    limit = deviance + NORMAL_QUANTILE**2 * misfit_of(problem, best)
     others, differences = [], []
     for optimum in optima:
         other = problem.origin + optimum.parameters
+        for column, shift in shifts.items():
+            other[column] -= shift * np.round((other[column] - values[column]) / shift)
         if problem.deviance(optimum.predicted) < limit and np.any((other < lows) | (other > highs)):
             differs = (other < values - falls) | (other > values + rises)
             others.append(other)
             differences.append(differs)
-            margins = np.where(
-                np.isfinite(falls + rises), np.maximum(falls, rises), np.minimum(falls, rises)
-            )
             lows = np.where(differs, np.minimum(lows, other - margins), lows)
             highs = np.where(differs, np.maximum(highs, other + margins), highs)
     return Solution(
         free=problem.free,
         values=values,
-        estimates=[*map(_estimate, problem.parameters, values, lows, highs)],
+        estimates=[
+            *map(_estimate, problem.parameters, values, lows, highs, uncertainty.is_degenerate)
+        ],
         others=others,
         differences=differences,
+        aliases=shifts,
         combinations=[*uncertainty.combinations()],
         linearised_at=problem.origin + uncertainty.point,
         root=uncertainty.root,

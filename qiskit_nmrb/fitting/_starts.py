@@ -1,11 +1,12 @@
 """Points from which to search: near the given values, and where other solutions tend to lie."""
 
 from collections.abc import Iterator
+from operator import attrgetter
 
 import numpy as np
 
-from ..device.inner import HERTZ, PROBABILITY, RADIANS, RATIO
-from ._optimise import evaluated
+from ..device.inner import HERTZ, PROBABILITY, RADIANS, RATE, RATIO, SECONDS
+from ._optimise import Optimum, evaluated
 from ._problem import Problem
 
 # Changes, as multiples of a parameter's scale.
@@ -13,6 +14,7 @@ _ZERO, _NUDGE = 0.01, 0.3
 _JUMPS = (1, 3, 3, 10)
 _LEAST_PROBABILITY = 0.01
 _SCAN = np.arange(-48, 49) * np.pi / 2  # quarter turns in the longest circuit
+_RATES = np.geomspace(0.01, 100, 9)
 
 
 def is_coherent(problem: Problem) -> np.ndarray:
@@ -48,22 +50,22 @@ def jumps(problem: Problem, point: np.ndarray, rng: np.random.Generator) -> Iter
         yield point + is_coherent(problem) * size * problem.scales * rng.normal(size=len(point))
 
 
-def scanned(problem: Problem, point: np.ndarray) -> Iterator[np.ndarray]:
-    """Yield for each frequency the point at which it fits best, and then with all of them so."""
-    together = point
-    for index in np.flatnonzero(problem.units == HERTZ):
-        steps = np.outer(_SCAN * problem.scales[index], np.arange(len(point)) == index)
-        best = min(steps, key=lambda step: evaluated(problem, problem.priors, together + step).cost)
-        together = together + best
-        yield together
+def _scan(problem: Problem, column: int) -> np.ndarray:
+    """Return the coordinates to try for a coherent error, or for a rate of decay."""
+    if not is_coherent(problem)[column]:
+        return _RATES * problem.scales[column]
+    moves = _SCAN * problem.scales[column]
+    if problem.units[column] == RATIO:  # of a half turn
+        moves = moves / np.pi
+    elif (
+        problem.units[column] == HERTZ and len(np.unique(problem.durations)) > 1
+    ):  # any further ones are aliases of these
+        moves = moves[np.abs(moves) <= 0.55 / problem.periods[0]]
+    return problem.origin[column] + moves
 
 
-def _exchanged(problem: Problem, values: np.ndarray) -> Iterator[np.ndarray]:
-    """Yield the coordinates that give a qubit the same set of frequencies in another way.
-
-    Beside a neighbour in a superposition, (Δ, ζ) and (Δ + ζ, −ζ) differ only through relaxation.
-    Ramsey fringes in one quadrature are cos(2πΔt) cos(πζt), in which Δ and ζ/2 can be swapped.
-    """
+def _splittings(problem: Problem) -> Iterator[tuple[str, int, list[int]]]:
+    """Yield each term with a free ZZ rate: its name, and the places of that and its detunings."""
     column_of = {place: column for column, place in enumerate(problem.free.tolist())}
     terms = {term: one.system.index[term] for one in problem.batches for term in one.system.terms}
     detunings = {
@@ -72,16 +74,78 @@ def _exchanged(problem: Problem, values: np.ndarray) -> Iterator[np.ndarray]:
         if term.name == "detuning" and places["frequency"] in column_of
     }
     for term, places in terms.items():
-        column = column_of.get(places.get("zz_rate", -1))
         own = [detunings[qubit] for qubit in term.qubits if qubit in detunings]
-        if column is None or not own:
-            continue
+        if own and places.get("zz_rate") in column_of:
+            yield term.name, column_of[places["zz_rate"]], own
+
+
+def _dips(
+    problem: Problem, point: np.ndarray, column: int, beside: np.ndarray | float = 0
+) -> list[Optimum]:
+    """Return the local minima of the cost as one coordinate is scanned, best first.
+
+    The others move by ``beside`` times as much.
+    """
+    direction = (np.arange(len(point)) == column) + beside
+    changes = np.clip(_scan(problem, column) - problem.origin[column], *problem.bounds_of(column))
+    moves = np.outer(np.unique(changes) - point[column], direction)
+    tried = [evaluated(problem, problem.priors, point + move) for move in moves]
+    costs = np.pad([one.cost for one in tried], 1, constant_values=np.inf)
+    is_dip = (costs[1:-1] <= costs[:-2]) & (costs[1:-1] < costs[2:])
+    return sorted((one for one, dip in zip(tried, is_dip) if dip), key=attrgetter("cost"))
+
+
+def scanned(problem: Problem, point: np.ndarray) -> Iterator[np.ndarray]:
+    """Yield points in which one coherent error or rate after another is set to where it fits best.
+
+    A ZZ rate splits a line in two. It is scanned with either, or their mean, kept in place.
+    """
+    splittings = {column: own for _, column, own in _splittings(problem)}
+    columns = np.flatnonzero(
+        np.isin(problem.units, (HERTZ, SECONDS, RATE)) | _is_signed(problem)
+    ).tolist()
+    for column in sorted(
+        columns, key=lambda one: (not is_coherent(problem)[one], one in splittings)
+    ):
+        is_detuning = np.isin(np.arange(len(point)), splittings.get(column, []))
+        shares = (0, 0.5, -0.5, -1) if column in splittings else (0,)
+        dips = [
+            dip for share in shares for dip in _dips(problem, point, column, share * is_detuning)
+        ]
+        if dips:
+            point = min(dips, key=attrgetter("cost")).parameters
+            yield point
+
+
+def other_fringes(problem: Problem, point: np.ndarray) -> Iterator[np.ndarray]:
+    """Yield the point with a frequency at each of the two best other minima of its scan."""
+    for column in np.flatnonzero(_is_signed(problem) & (problem.units == HERTZ)).tolist():
+        dips = [one.parameters for one in _dips(problem, point, column)]
+        yield from [one for one in dips if abs(one - point)[column] > 2 * problem.scales[column]][
+            :2
+        ]
+
+
+def aliases(problem: Problem, point: np.ndarray) -> Iterator[tuple[int, float, np.ndarray]]:
+    """Yield a frequency's place, a shift that a grid of times may hide, and the shifted point."""
+    for column in np.flatnonzero(_is_signed(problem) & (problem.units == HERTZ)).tolist():
+        for shift in np.outer(1 / np.array(problem.periods), [1, -1]).ravel().tolist():
+            yield column, abs(shift), point + shift * (np.arange(len(point)) == column)
+
+
+def _exchanged(problem: Problem, values: np.ndarray) -> Iterator[np.ndarray]:
+    """Yield the coordinates that give a qubit the same set of frequencies in another way.
+
+    Beside a neighbour in a superposition, (Δ, ζ) and (Δ + ζ, −ζ) differ only through relaxation.
+    Ramsey fringes in one quadrature are cos(2πΔt) cos(πζt), in which Δ and ζ/2 can be swapped.
+    """
+    for name, column, own in _splittings(problem):
         changed, rate = values.copy(), values[column]
-        if term.name == "zz":
+        if name == "zz":
             changed[own] += rate
             changed[column] = -rate
             yield changed
-        elif term.name == "two_level_shift":
+        elif name == "two_level_shift":
             changed[own] = np.copysign(rate / 2, values[own])
             changed[column] = np.copysign(2 * values[own[0]], rate)
             yield changed
@@ -92,8 +156,14 @@ def mirrors(problem: Problem, point: np.ndarray) -> Iterator[np.ndarray]:
     values, is_signed = problem.origin + point, _is_signed(problem)
     kinds = [(HERTZ,), (HERTZ, RADIANS), (HERTZ, RADIANS, RATIO)]
     masks = [*np.diag(is_signed), *(is_signed & np.isin(problem.units, units) for units in kinds)]
-    for mask in np.unique(masks, axis=0):
+    for mask in np.unique(np.array(masks) & (values != 0), axis=0):
         if mask.any():
             yield np.where(mask, -values, values) - problem.origin
     for changed in _exchanged(problem, values):
         yield changed - problem.origin
+
+
+def distance(problem: Problem, point: np.ndarray) -> float:
+    """Return how far the coherent errors are from the given ones, whatever their signs."""
+    changes = (np.abs(problem.origin + point) - np.abs(problem.origin)) / problem.scales
+    return float(np.linalg.norm(changes[is_coherent(problem)]))

@@ -23,7 +23,7 @@ def _of_combination(
 ) -> str:
     listed = _listed([names[column] for column in found.columns])
     if len(found.columns) == 1:
-        return f"The data does not determine {listed}, since other parameters can make up for it."
+        return f"The data does not separate {listed} from the other parameters."
     if found.weights is None:
         return f"The data cannot tell {listed} apart."
     summands = []
@@ -44,7 +44,7 @@ def _of_other(
     values: np.ndarray, columns: np.ndarray, names: Sequence[str], parameters: Sequence[Parameter]
 ) -> str:
     settings = [
-        f"{names[column]} = {parameters[column].converted(values[column]):.4g}"
+        f"{names[column]} = {parameters[column].converted(values[column]):.6g}"
         + unit_suffix(parameters[column])
         for column in columns
     ]
@@ -67,6 +67,11 @@ def left_open(
         yield about_unfelt(unfelt)
     for values, differs in zip(solution.others, solution.differences):
         yield _of_other(values, np.flatnonzero(differs), names, parameters)
+    for column, shift in solution.aliases.items():
+        yield (
+            f"The circuits' times lie on a grid, so {names[column]} is known only up to multiples "
+            f"of {shift:.6g}{unit_suffix(parameters[column])}. Its interval does not cover those."
+        )
 
 
 def about_unfelt(names: Sequence[str]) -> str:

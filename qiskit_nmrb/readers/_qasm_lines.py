@@ -26,6 +26,8 @@ def _loaded(program: str) -> QuantumCircuit:
         raise NMRBError(f"It includes {checks.show(name)}. Put its definitions in the program.")
     if _LARGE_INDEX.search(program):
         raise NMRBError("It has 100,000 or more qubits or bits.")
+    if _VERSION_2.match(program) and re.search(r"\bdelay\b", program):
+        raise NMRBError("OpenQASM 2 has no unit for a delay. Export the circuit as OpenQASM 3.")
     try:
         if _VERSION_2.match(program):
             return qasm2.loads(program, custom_instructions=qasm2.LEGACY_CUSTOM_INSTRUCTIONS)

@@ -258,19 +258,18 @@ def _device_rows(fitted: FittedDevice) -> Iterator[Row]:
 
 def _with_unit(estimate: Estimate, unit: str) -> str:
     """Return an estimate with the digits that its interval needs, in a handy multiple of a unit."""
-    if math.isnan(estimate.value):
-        return NOT_DETERMINED
     numbers = (estimate.value, estimate.low, estimate.high)
-    size = max((abs(one) for one in numbers[:2] if math.isfinite(one)), default=0) or abs(
-        estimate.high
-    )
+    size = next((abs(one) for one in numbers if one and math.isfinite(one)), 0)
     multiples = _MULTIPLES.get(unit, [(1, unit)])
     factor, unit = next((one for one in multiples if size >= one[0]), multiples[-1])
     width = min(estimate.high - estimate.low, size)
     digits = 3 if not width > 0 else min(max(2 + math.ceil(math.log10(size / width)), 3), 9)
-    if math.isinf(estimate.value):
-        return f"infinite (95%: at least {estimate.low / factor:.3g}{unit})"
     value, low, high = (f"{one / factor:.{digits}g}" for one in numbers)
+    if math.isnan(estimate.value):
+        is_bounded = math.isfinite(estimate.high - estimate.low)
+        return f"{NOT_DETERMINED} (from {low} to {high}{unit})" if is_bounded else NOT_DETERMINED
+    if math.isinf(estimate.value):
+        return f"infinite (95%: at least {low}{unit})"
     return f"{value}{unit} (95%: {low} to {high})"
 
 

@@ -22,7 +22,7 @@ from ._gate_set import GateSet, Site
 from ._native import VIRTUAL
 from ._options import CircuitOptions, checked_switch
 from ._pulse_text import parse_pulses
-from ._pulses import MOST_PULSED_QUBITS, UNKNOWN_PULSE, PulseTable, flattened, read_circuits
+from ._pulses import MOST_PULSED_QUBITS, UNKNOWN_PULSE, PulseTable, read_circuits
 from ._recorded import Recorded, recorded
 from ._sequences import Sequences, concatenated, running_order, sample
 from ._size import check_circuits, check_diagnosable, check_sample, distinct_lengths, total_steps
@@ -62,7 +62,6 @@ __all__ = [
     "distinct_lengths",
     "echo_of_label",
     "encode_labels",
-    "flattened",
     "interleaved_design",
     "parse_pulses",
     "read_circuits",

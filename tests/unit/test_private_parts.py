@@ -173,3 +173,9 @@ def test_where_a_noise_model_has_errors():
     by_channel.add_all_qubit_quantum_error(error, "measure")
     assert private_parts.misreads_every_qubit(by_readout)
     assert private_parts.misreads_every_qubit(by_channel)
+
+
+def test_the_circuits_that_an_experiment_submits():
+    experiment = StandardRB([3], [1], FakeManilaV2(), num_samples=1, seed=1)
+    (circuit,) = private_parts.transpiled_circuits(experiment)
+    assert circuit.find_bit(circuit.get_instructions("measure")[0].qubits[0]).index == 3

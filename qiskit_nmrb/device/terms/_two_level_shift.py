@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._core.estimate import Estimate
 from .._device import Device
 from .._parameter import HERTZ, Parameter
 from .._space import Hidden, Space
@@ -21,7 +22,7 @@ class TwoLevelShift(Term):
     def template(cls, num_qubits: int, given: Mapping[str, Any]) -> Iterable[Parameter]:
         # The other sign is the same model with the levels renamed, so a fit keeps the given one.
         rate = given.get("zz_rate")
-        is_negative = isinstance(rate, Real) and float(rate) < 0
+        is_negative = isinstance(rate, Real | Estimate) and float(rate) < 0
         return [
             Parameter("zz_rate", HERTZ, high=0)
             if is_negative

@@ -1,0 +1,125 @@
+"""The device model's derivatives, and its ways of saving work, which must change no number."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.linalg import expm
+
+from benchmarks import real_time
+from qiskit_nmrb import device
+from qiskit_nmrb.device import _engine
+from qiskit_nmrb.device._blocks import Blocks, padded_size
+from qiskit_nmrb.device._engine import Engine, Family
+from qiskit_nmrb.device.inner import Predictor, as_runs
+from tests.circuits import model_of
+
+
+def predictor_of(terms, seed):
+    circuits = [real_time.random_circuit([seed, index], 2, 20) for index in range(6)]
+    durations = real_time.random_durations(seed, 2, instant_pulses=False)
+    runs = as_runs(circuits, durations, "alap", np.arange(6))
+    return Predictor(model_of(terms).terms, runs, runs.progress())
+
+
+def free_of(predictor):
+    return np.flatnonzero([not one.is_fixed for one in predictor.parameters])
+
+
+def check_slopes(terms, seed):
+    predictor = predictor_of(terms, seed)
+    point, free = predictor.coordinates, free_of(predictor)
+    found = np.concatenate(predictor.linearised(point, free))
+    assert np.abs(found[:, 1:]).max() > 0
+    for column, place in enumerate(free, 1):
+        size = abs(point[place]) or 1.0
+        step = min(1e-5 * size, 10) * (np.arange(len(point)) == place)
+        ends = [np.concatenate(predictor.probabilities(point + sign * step)) for sign in (1, -1)]
+        difference = (ends[0] - ends[1]) / (2 * step[place])
+        # Rounding of 1e-13 in the probabilities is divided by the step.
+        np.testing.assert_allclose(
+            found[:, column], difference, rtol=1e-5, atol=1e-12 / step[place]
+        )
+
+
+@pytest.mark.parametrize("kind", real_time.KINDS)
+def test_each_terms_derivatives_agree_with_finite_differences(kind):
+    check_slopes([real_time.random_term(1, kind)], 1)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_derivatives_of_sums_agree_with_finite_differences(seed):
+    kinds = np.random.default_rng(seed).choice(real_time.KINDS, 3, replace=False)
+    check_slopes(
+        [real_time.random_term([seed, n], str(kind)) for n, kind in enumerate(kinds)], seed
+    )
+
+
+@pytest.mark.parametrize(
+    "limit", ["_SLOPE_ENTRIES", "_RECORD_ENTRIES", "_SUM_ENTRIES", "_EFFECT_ENTRIES"]
+)
+@pytest.mark.parametrize("hidden", [[], ["two_level_shift"]])
+def test_working_in_small_pieces_changes_nothing(limit, hidden, monkeypatch):
+    terms = [real_time.random_term(2, kind) for kind in ("zz", "relaxation", "readout", *hidden)]
+
+    def rows():
+        predictor = predictor_of(terms, 2)
+        return np.concatenate(predictor.linearised(predictor.coordinates, free_of(predictor)))
+
+    whole = rows()
+    monkeypatch.setattr(_engine, limit, 100)
+    np.testing.assert_allclose(rows(), whole, rtol=1e-9, atol=1e-18)
+
+
+@settings(max_examples=25, deadline=None)
+@given(st.integers(1, 70), st.floats(0.005, 0.3), st.floats(0, 50), st.integers(0, 2**32))
+def test_blocks_of_any_size_give_the_exponential(size, density, time, seed):
+    rng = np.random.default_rng(seed)
+    matrix = rng.normal(size=(size, size)) * (rng.random((size, size)) < density)
+    matrix = matrix - matrix.T - np.diag(rng.random(size))
+    entries = (*np.nonzero(matrix), matrix[np.nonzero(matrix)])
+    entries = tuple(map(np.ascontiguousarray, entries))
+    family = Family(Blocks([entries], size), np.zeros(1, int), np.full((1, 1), time))
+    state = np.append(rng.normal(size=size), np.zeros(padded_size(size) - size))
+    (last,) = Engine([family], np.zeros(2), np.array([0, 2])).forwards(np.ones(1), state)
+    np.testing.assert_allclose(last[:size], expm(2 * time * matrix) @ state[:size], atol=1e-10)
+    assert not last[size:].any()
+
+
+def test_a_term_that_is_added_twice_has_two_hidden_systems():
+    circuit = real_time.random_circuit(5, 1, 30)
+    durations, one = real_time.random_durations(5, 1), device.two_level_shift(0, 3e5)
+    twice, apart, merged = (
+        model.probabilities(circuit, durations)[0]
+        for model in (
+            one + one,
+            one + device.two_level_shift(0, 3e5),
+            device.two_level_shift(0, 6e5),
+        )
+    )
+    np.testing.assert_allclose(twice, apart, atol=1e-14)
+    assert np.abs(twice - merged).max() > 1e-3
+
+
+@pytest.mark.slow
+def test_the_model_runs_with_compiling_switched_off():
+    code = (
+        "import numpy as np\n"
+        "from qiskit_nmrb import device\n"
+        "from qiskit_nmrb.device.inner import Predictor, as_runs\n"
+        "from qiskit import QuantumCircuit\n"
+        "circuit = QuantumCircuit(2); circuit.sx([0, 1]); circuit.sx(0); circuit.measure_all()\n"
+        "model = device.zz(0, 1, 1e6) + device.two_level_shift(0, 1e6)\n"
+        "one = Predictor(model.terms, as_runs(circuit, 1e-7, 'alap', None), None)\n"
+        "total = np.sum(np.square(one.linearised(one.coordinates, np.arange(2))) * [1, 1e14, 1e14])"
+    )
+    names, environment = {}, os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    exec(code, names)
+    printed = subprocess.check_output(
+        [sys.executable, "-c", f"{code}; print(total)"], env=environment
+    )
+    assert float(printed) == pytest.approx(names["total"], rel=1e-9)
