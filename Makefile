@@ -28,6 +28,7 @@ docs: $(VENV)/has-extras
 bench: $(VENV)/has-package
 	$(BIN)/python -m benchmarks.speed > benchmarks/results/speed.md
 	$(BIN)/python -m benchmarks.limits
+	$(BIN)/python -m benchmarks.device_speed > benchmarks/results/device_speed.md
 	$(BIN)/python -m benchmarks.learning_speed e5c1005 > benchmarks/results/learning_speed.md
 	$(BIN)/python -m benchmarks.large_table > benchmarks/results/large_table.md
 
@@ -38,6 +39,7 @@ studies: $(VENV)/has-package
 	$(BIN)/python -m benchmarks.drift > benchmarks/results/drift.md
 	$(BIN)/python -m benchmarks.table_guesses > benchmarks/results/table_guesses.md
 	$(BIN)/python -m benchmarks.layers > benchmarks/results/layers.md
+	$(BIN)/python -m benchmarks.fitting > benchmarks/results/fitting.md
 	$(BIN)/python -m benchmarks.cures > benchmarks/results/cures.md
 	$(BIN)/python -m benchmarks.neighbours > benchmarks/results/neighbours.md
 	$(BIN)/python -m benchmarks.protocols > benchmarks/results/protocols.md

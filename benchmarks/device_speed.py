@@ -226,7 +226,8 @@ def prediction_row(workload):
         timed(lambda: with_qutip(workload, schedules)),
         with_aer(aer_circuits(workload, schedules)),
         timed(lambda: workload.model().probabilities(circuits, DURATIONS)),
-        timed(lambda: workload.model().probabilities(data)),
+        timed(lambda: workload.model().probabilities(data), 1),
+        timed(lambda: workload.model().probabilities(data), 10),
     ]
     for _, found in runs[1:]:
         np.testing.assert_allclose(found, runs[0][1], rtol=0, atol=AGREEMENT)
@@ -243,7 +244,8 @@ def prediction_row(workload):
 
 def prediction(_):
     header = ["Workload", "Circuits", "Stretches", "QuTiP, ms", "Aer, ms", "From circuits, ms"]
-    header += ["From CircuitData, ms", "Times faster from circuits", "From CircuitData"]
+    header += ["From CircuitData, ms", "Again, ms", "Times faster from circuits"]
+    header += ["From CircuitData", "Again"]
     title = f"Prediction. Target: {PREDICTION_TARGET} times faster than the faster rival"
     print_table(title, header, map(prediction_row, workloads(np.random.default_rng(0))))
     print(
@@ -251,7 +253,8 @@ def prediction(_):
         "next stretch. QuTiP's time holds one propagator for each distinct stretch, and a product "
         "for each stretch. Aer's is only its `run`, and not the making of its channels or "
         "circuits. The package's times hold its exponentials, and from circuits its scheduling "
-        f"too. All probabilities agree to {AGREEMENT:g}."
+        "too. *Again* is any further model of the same form on the same data, as in a fit or a "
+        f"scan. All probabilities agree to {AGREEMENT:g}."
     )
 
 

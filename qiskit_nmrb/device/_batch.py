@@ -52,7 +52,8 @@ class Program(NamedTuple):
     def take(self, rows: np.ndarray) -> "Program":
         """Return the circuits at these indices."""
         counts = np.diff(self.starts)[rows]
-        return self._replace(
+        return Program(
+            segments=self.segments,
             tokens=self.tokens[joined_ranges(self.starts[rows], counts)],
             starts=bounds_of(counts),
             readings=[self.readings[row] for row in rows],

@@ -121,8 +121,7 @@ class _Scheduler:
             if gate.name == MEASURE:
                 measured.update(gate.qubits)
 
-    def _step(self, numbers: list[int]) -> Step:
-        key = tuple(numbers)
+    def _step(self, key: tuple[int, ...]) -> Step:
         if key not in self._steps:
             gates = [self._gates[number] for number in key]
             self._steps[key] = Step.scheduled(gates, is_late=self._is_late)
@@ -138,14 +137,15 @@ class _Scheduler:
         first_measure = min(measures)
         self._check_final(numbers[first_measure:])
         touched = {qubit for gate in gates.values() for qubit in gate.qubits}
-        across = {
-            number
-            for number, gate in gates.items()
-            if gate.name == BARRIER and len(gate.qubits) == len(touched)
-        }
-        cuts = [place for place, number in enumerate(numbers[:first_measure]) if number in across]
-        edges = zip([-1, *cuts], [*cuts, len(numbers)])
-        return [self._step(numbers[start + 1 : stop]) for start, stop in edges]
+        # Whatever acts on all qubits is a barrier to scheduling, and short steps repeat often.
+        across = {number for number, gate in gates.items() if len(gate.qubits) == len(touched)}
+        steps, start = [], 0
+        for stop, number in enumerate(numbers[:first_measure], 1):
+            if number in across:
+                key = tuple(numbers[start:stop])
+                steps.append(self._steps.get(key) or self._step(key))
+                start = stop
+        return [*steps, self._step(tuple(numbers[start:]))]
 
 
 def _bits(circuit: QuantumCircuit, physical: Sequence[int], count: int) -> Bits:

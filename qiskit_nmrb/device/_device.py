@@ -84,8 +84,7 @@ class Device:
         """
         runs = as_runs(circuits, durations, scheduling, times)
         with single_blas_thread():
-            found = predicted(self.terms, runs)
-        return [within_range(one) for one in found]
+            return predicted(self.terms, runs)
 
     def write(self, path: Any) -> None:
         """Write the model, with any fitted intervals, to a JSON file that :meth:`read` opens."""
@@ -95,14 +94,6 @@ class Device:
     def read(cls, path: Any) -> "Device":
         """Return the model of a file that :meth:`write` made."""
         return cls(_format.read_terms(path))
-
-
-def within_range(probabilities: np.ndarray) -> np.ndarray:
-    """Return probabilities without the rounding that takes a zero below zero."""
-    if probabilities.min() >= 0:
-        return probabilities
-    kept = np.where(probabilities > -1e-7, np.maximum(probabilities, 0), probabilities)
-    return kept / kept.sum()
 
 
 def checked_times(times: Any, count: int) -> np.ndarray | None:

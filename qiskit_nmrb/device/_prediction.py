@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ._batch import Batch, Program
 from ._blocks import TooLargeError
 from ._groups import Group, groups_of
 from ._parameter import Parameter
-from ._schedule import Runs
+from ._schedule import Runs, Schedules
 from ._system import System
 from ._term import Term
 
@@ -20,6 +21,8 @@ _MODES = (2, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128)
 _PROBED = 200  # circuits, by which the number of modes is chosen
 _MOST_MOMENTS = 1024  # over which drift is averaged
 EXACT = 1e-8  # by which probabilities may still change with more modes
+
+_LAST: WeakKeyDictionary[Schedules, tuple[list[object], "Predictor"]] = WeakKeyDictionary()
 
 
 @contextmanager
@@ -48,7 +51,8 @@ class Predictor:
     """
 
     def __init__(self, terms: Sequence[Term], runs: Runs, times: np.ndarray | None) -> None:
-        self._schedules = schedules = runs.schedules
+        schedules = runs.schedules
+        self._widths = [*map(len, schedules.bits)]
         self.parameters: list[Parameter] = []
         self.index: dict[Term, dict[str, int]] = {}
         for term in terms:
@@ -56,6 +60,8 @@ class Predictor:
             self.index[term] = {name: first + place for place, name in enumerate(term.settings)}
             self.parameters += term.settings.values()
         self.groups = groups_of(schedules, terms, runs.survivors)
+        whole = [tuple(range(width)) for width in self._widths]
+        self._is_plain = [group.bits for group in self.groups] == [whole]  # one group gives all
         systems = [self._system(group, terms) for group in self.groups]  # to refuse quickly
         self.batches = []
         for group, system in zip(self.groups, systems):
@@ -83,15 +89,19 @@ class Predictor:
 
         A third axis holds a probability and then its derivatives, which obey the product rule.
         """
-        found: list[list[tuple[tuple[int, ...], np.ndarray]]] = [[] for _ in self._schedules.bits]
+        if self._is_plain:
+            return [*each_batch[0]]
+        found: list[list[tuple[tuple[int, ...], np.ndarray]]] = [[] for _ in self._widths]
         for group, values in zip(self.groups, each_batch):
             for circuit, bits, own in zip(group.circuits, group.bits, values):
                 found[circuit].append((bits, own))
-        return [_product(parts, len(bits)) for parts, bits in zip(found, self._schedules.bits)]
+        return [*map(_product, found, self._widths)]
 
     def probabilities(self, coordinates: np.ndarray) -> list[np.ndarray]:
         """Return each circuit's probabilities."""
-        return self._joint([batch.probabilities(coordinates) for batch in self.batches])
+        return self._joint(
+            [_rounded_up(batch.probabilities(coordinates)) for batch in self.batches]
+        )
 
     def linearised(self, coordinates: np.ndarray, free: np.ndarray) -> list[np.ndarray]:
         """Return for each circuit the rows of a probability and its derivatives."""
@@ -114,6 +124,12 @@ class Predictor:
     def refine(self, coordinates: np.ndarray, tolerance: float) -> None:
         """Give every expanded variable the modes that it needs at these coordinates."""
         self.batches = [refined(batch, coordinates, tolerance) for batch in self.batches]
+
+
+def _rounded_up(probabilities: np.ndarray) -> np.ndarray:
+    """Return probabilities without the rounding that takes a zero below zero."""
+    kept = np.where(probabilities > -10 * EXACT, np.maximum(probabilities, 0), probabilities)
+    return kept / kept.sum(axis=1, keepdims=True)
 
 
 def _product(parts: list[tuple[tuple[int, ...], np.ndarray]], width: int) -> np.ndarray:
@@ -201,6 +217,25 @@ def _averaged(terms: Sequence[Term], at_time: Callable[[float], np.ndarray]) -> 
         count, known = 2 * count, found
 
 
+def _form(term: Term) -> tuple[object, ...]:
+    """Return all that a predictor takes from a term, apart from its values."""
+    is_absent = [(name, one.is_fixed and not one.coordinate) for name, one in term.settings.items()]
+    return type(term), term.qubits, term.options, is_absent
+
+
+def _predictor(terms: Sequence[Term], runs: Runs) -> Predictor:
+    """Return a predictor. A data set's last one serves again if only values have changed."""
+    times = runs.progress() if drifts(terms) else None
+    times = np.zeros(len(runs.schedules)) if times is None else times
+    form: list[object] = [*map(_form, terms), runs.survivors, times.tobytes()]
+    last = _LAST.get(runs.schedules)
+    if last is None or last[0] != form:
+        last = _LAST[runs.schedules] = form, Predictor(terms, runs, times)
+    predictor = copy(last[1])
+    predictor.parameters = [one for term in terms for one in term.settings.values()]
+    return predictor
+
+
 def _probabilities(predictor: Predictor) -> list[np.ndarray]:
     return predictor.probabilities(predictor.coordinates)
 
@@ -219,11 +254,10 @@ def predicted(
             f"A circuit has {width} classical bits, and an array of all their outcomes can have at "
             f"most {limits.JOINT_BITS}. Measure fewer qubits in each circuit."
         )
-    times = runs.progress()
-    predictor = Predictor(terms, runs, np.zeros(len(runs.schedules)) if times is None else times)
+    predictor = _predictor(terms, runs)
     predictor.refine(predictor.coordinates, EXACT)
     found = outcomes(predictor)
-    if times is not None or not drifts(terms):
+    if not drifts(terms) or runs.progress() is not None:
         return found
     mean = _averaged(terms, lambda time: np.concatenate(outcomes(predictor.at_time(time))))
     return np.split(mean, np.cumsum([*map(len, found)])[:-1])

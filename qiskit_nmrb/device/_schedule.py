@@ -15,7 +15,7 @@ Bits = tuple[int | None, ...]  # the qubit that each classical bit records, if a
 
 
 class Step(NamedTuple):
-    """A stretch of a circuit between two barriers across all of its qubits.
+    """A stretch of a circuit, at whose ends all of its qubits wait for each other.
 
     Attributes:
         events: Each gate or measurement with the tick at which it starts, in time order.
@@ -49,7 +49,7 @@ class Step(NamedTuple):
 
     def lasting(self, ticks: int) -> "Step":
         """Return the step with an idle at its end, so that it lasts at least so long."""
-        return self._replace(ticks=max(self.ticks, ticks))
+        return Step(self.events, max(self.ticks, ticks))
 
 
 def joined_ranges(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:

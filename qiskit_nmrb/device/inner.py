@@ -2,7 +2,7 @@
 
 from ._batch import Batch
 from ._circuits import schedules_of
-from ._device import as_runs, checked_times, labels_of, within_range
+from ._device import as_runs, checked_times, labels_of
 from ._gate import TICKS, Gate, rotation_of
 from ._groups import Group, joined
 from ._parameter import HERTZ, PROBABILITY, RADIANS, RATE, RATIO, SECONDS, Parameter
@@ -52,5 +52,4 @@ __all__ = [
     "schedules_of_sequences",
     "schedules_to_json",
     "unit_suffix",
-    "within_range",
 ]

@@ -26,7 +26,6 @@ from ..device.inner import (
     labels_of,
     predicted,
     runs_of,
-    within_range,
 )
 from . import _wording
 from ._solution import Solution, solve
@@ -115,7 +114,7 @@ class FittedDevice(Printable):
         """
         runs = self._runs(circuits, durations, scheduling)
         with single_blas_thread():
-            values = [*map(within_range, predicted(self.device.terms, runs))]
+            values = predicted(self.device.terms, runs)
             if not intervals:
                 return values
             margins = self._margins(runs)

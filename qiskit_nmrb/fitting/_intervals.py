@@ -24,6 +24,7 @@ _FELT = 30  # the information, in units of its prior's, of a parameter that outc
 _TOGETHER = 0.2  # the correlation of two parameters that are undetermined together
 _NEAR_ZERO = 1e-3  # of a parameter's scale
 _CLOSE = 0.08  # the relative error of a first trial end that needs no second
+_FLAT = 0.3  # of an interval's half-width: the most that a move along a straight ridge may cost
 _TRIALS, _ITERATIONS = 10, 10
 _MISFIT_LEVEL = 0.002
 
@@ -88,6 +89,10 @@ class Uncertainty:
         self.is_degenerate = (from_prior > _LEFT_TO_THE_PRIOR) & (
             np.diag(self._information) > _FELT
         )
+        for gauge in problem.gauges:  # other circuits may feel it, so predictions must allow for it
+            self.root[gauge.held] = 0
+            self.root = np.column_stack([self.root, widths[gauge.held] * gauge.direction])
+            self.is_degenerate |= gauge.direction != 0
         self.freedom = len(problem) - float(np.sum(values * variances))
         self.fits = self._fits(residuals)
 
@@ -159,7 +164,10 @@ class Uncertainty:
         columns = np.flatnonzero(self.is_degenerate)
         errors = np.sqrt(np.diag(self._covariance))
         is_linked = np.abs(self._covariance / np.outer(errors, errors)) > _TOGETHER
-        return joined(columns[is_linked[column, columns]].tolist() for column in columns)
+        linked = [columns[is_linked[column, columns]].tolist() for column in columns]
+        return joined(
+            [*linked, *(np.flatnonzero(one.direction).tolist() for one in self._problem.gauges)]
+        )
 
     def reaches(self) -> np.ndarray:
         """Return how far each parameter can fall and rise ``(parameter, 2)``.
@@ -179,13 +187,15 @@ class Uncertainty:
         problem, point = self._problem, self._best.parameters.copy()
         move = direction * problem.priors.widths[columns]
         point[columns] += move / np.abs(move / problem.scales[columns]).max()
-        return self._ratio(columns[0], evaluated(problem, problem.priors, point)) < 0.1
+        unbounded = problem.priors._replace(lower=-np.inf, upper=np.inf)
+        return self._ratio(columns[0], evaluated(problem, unbounded, point)) < _FLAT
 
     def combinations(self) -> Iterator[Combination]:
         """Yield the sets of parameters that are undetermined together."""
         problem = self._problem
         for own in map(list, self._degenerate_sets):
-            variances, vectors = np.linalg.eigh(self._covariance[np.ix_(own, own)])
+            root = self.root[own] / problem.priors.widths[own, None]
+            variances, vectors = np.linalg.eigh(root @ root.T)
             has_one_sum = len(own) > 1 and np.count_nonzero(variances < 1 / _FELT) == 1
             if not (has_one_sum and all(self._is_flat_along(own, one) for one in vectors.T[1:])):
                 yield Combination(tuple(own))

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
@@ -19,6 +20,13 @@ _DEEP = 100  # pulses. Fewer are not taken to make a circuit long.
 _MODE_TOLERANCE = 3e-5  # of probabilities
 
 
+class Gauge(NamedTuple):
+    """A direction in which no outcome changes, and the parameter that is held in its place."""
+
+    held: int
+    direction: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Free parameters and their measurements. A *point* is the change of their coordinates.
@@ -32,6 +40,7 @@ class Problem:
         free: The indices of those that are fitted here.
         parameters: Those parameters.
         scatter: That of an averaged signal.
+        gauges: The changes of frame that are held fixed.
     """
 
     batches: Sequence[Batch]
@@ -42,6 +51,7 @@ class Problem:
     free: np.ndarray
     parameters: Sequence[Parameter]
     scatter: float = 0.0
+    gauges: tuple[Gauge, ...] = ()
 
     def __len__(self) -> int:
         return self.observed.points
@@ -78,6 +88,7 @@ class Problem:
             self.observed.precisions(predicted, self.scatter),
         )
         jacobian *= precisions[:, None]
+        jacobian[:, [gauge.held for gauge in self.gauges]] = 0
         return jacobian, (self.observed.shares - predicted) * precisions
 
     @cached_property
@@ -106,11 +117,13 @@ class Problem:
         by_unit = {HERTZ: in_time, SECONDS: in_time, RATE: in_time, PROBABILITY: 1.0}
         widths = np.array([by_unit.get(one.unit, _PRIOR_ANGLE) for one in self.parameters])
         widths += _PRIOR_FACTOR * np.abs(self.origin)
-        lower, upper = np.reshape([one.bounds for one in self.parameters], (-1, 2)).T - self.origin
+        lower, upper = np.reshape([*map(self.bounds_of, range(len(self.free)))], (-1, 2)).T
         return Priors(widths, (widths / self.scales) ** 2, lower=lower, upper=upper)
 
     def bounds_of(self, column: int) -> tuple[float, float]:
         """Return the least and the greatest change of a coordinate."""
+        if any(gauge.held == column for gauge in self.gauges):
+            return 0, 0
         low, high = self.parameters[column].bounds
         return low - self.origin[column], high - self.origin[column]
 

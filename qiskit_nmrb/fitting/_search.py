@@ -30,6 +30,7 @@ _WORSENING = 2  # of the misfit from one stage to the next, at which the search 
 _SAME_POINT = 4
 _NOT_HOPELESS = 25
 _WORTH_A_CLIMB = 100
+_WORTH_AN_ALIAS = 30  # for each outcome
 
 
 def _stage_masks(problem: Problem) -> Iterator[np.ndarray]:
@@ -129,11 +130,20 @@ class _Stage:
         scored.sort(key=attrgetter("cost"))
         self.climb(one.parameters for one in scored[:_MOST_FOLLOWED] if one.cost < limit)
 
+    def aliases(self) -> list[np.ndarray]:
+        """Return the aliases of the best point."""
+        return [point for *_, point in _starts.aliases(self.problem, self.best.parameters)]
+
     def try_mirrors(self) -> None:
         """Look for solutions with other signs, and for an alias that fits clearly better."""
         self.try_points(_starts.mirrors(self.problem, self.best.parameters))
-        shifted = _starts.aliases(self.problem, self.best.parameters)
-        self.try_points((point for *_, point in shifted), -_SAME_POINT)
+        self.try_points(self.aliases(), -_SAME_POINT)
+
+    def start_afresh(self, previous: np.ndarray, rng: np.random.Generator) -> None:
+        """Search further, by scans from the previous stage's best point and from this stage's."""
+        for point in (previous, self.best.parameters):
+            self.try_points(_starts.scanned(self.problem, point), np.inf)
+        self.climb(_starts.jumps(self.problem, self.best.parameters, rng))
 
     def adapted(self) -> "_Stage":
         """Return the stage with the modes and the scatter that its best point needs."""
@@ -154,40 +164,45 @@ class _Stage:
         return stage
 
 
-def solutions(
-    problem: Problem, rng: np.random.Generator, executor: Any
-) -> tuple[Problem, list[Optimum]]:
-    """Return the problem with its final modes and scatter, and its distinct optima, best first."""
+def _last_stage(problem: Problem, rng: np.random.Generator, executor: Any) -> _Stage:
+    """Return the rough optima for circuits of all lengths, which are reached stage by stage."""
     given = _starts.first_point(problem)
     points, scatter, misfit = [given], problem.scatter, 1.0
     masks = [*_stage_masks(problem)]
     for index, mask in enumerate(masks):
         part = replace(problem.take(mask), scatter=scatter).refined_at(points[0])
         stage = _Stage(part, executor)
-        starts = (
-            points if index else [*_starts.mirrors(part, given), *_starts.jumps(part, given, rng)]
-        )
-        stage.climb([given, *starts])  # the given values may suit what only longer circuits show
+        if index:
+            stage.climb([given, *points])  # the given values may suit only longer circuits
+        else:
+            stage.climb([given, *_starts.mirrors(part, given), *_starts.jumps(part, given, rng)])
         if stage.misfit > _WORSENING * misfit:
-            for point in (points[0], stage.best.parameters):
-                stage.try_points(_starts.scanned(part, point), np.inf)
-            stage.climb(_starts.jumps(part, stage.best.parameters, rng))
-        if index == min(1, len(masks) - 1):
+            stage.start_afresh(points[0], rng)
+        if index == min(1, len(masks) - 1):  # the first stage that resolves fringes well
             stage.try_points(_starts.other_fringes(part, stage.best.parameters), np.inf)
+        if index == len(masks) - 1:  # an alias may fit best only after a small change of its own
+            stage.try_points(stage.aliases(), _WORTH_AN_ALIAS * len(part))
         stage.try_mirrors()
         stage = stage.adapted()
         points = [one.parameters for one in stage.optima]
         scatter, misfit = stage.problem.scatter, stage.misfit
-    whole = (
-        stage.problem
-        if masks[-1].all()
-        else replace(problem, scatter=scatter).refined_at(points[0])
-    )
+    return stage
+
+
+def solutions(
+    problem: Problem, rng: np.random.Generator, executor: Any
+) -> tuple[Problem, list[Optimum]]:
+    """Return the problem with its final modes and scatter, and its distinct optima, best first."""
+    rough = _last_stage(problem, rng, executor)
+    whole = rough.problem
+    if len(whole) < len(problem):  # the last stage was thinned
+        whole = replace(problem, scatter=whole.scatter).refined_at(rough.best.parameters)
     stage = _Stage(whole, executor, is_final=True)
-    stage.climb(points)
+    stage.climb(one.parameters for one in rough.optima)
     stage = stage.adapted()
     stage.try_mirrors()
     distance = partial(_starts.distance, stage.problem)
-    shifted = (point for *_, point in _starts.aliases(stage.problem, stage.best.parameters))
-    stage.try_points(one for one in shifted if distance(one) < distance(stage.best.parameters))
+    stage.try_points(
+        one for one in stage.aliases() if distance(one) < distance(stage.best.parameters)
+    )
     return stage.problem, stage.optima

@@ -1,6 +1,6 @@
 """One independent part of a fit: its estimates, and what they leave open."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,11 +8,16 @@ import numpy as np
 from .._core.errors import collected_warnings
 from .._core.estimate import NORMAL_QUANTILE, Estimate
 from ..device.inner import Parameter
+from ._gauge import gauges_of
 from ._intervals import Combination, Uncertainty
 from ._optimise import Optimum
 from ._problem import Problem
 from ._search import misfit_of, solutions
 from ._starts import aliases
+
+# The excess of deviance that rules out a separate solution. The search tries many, so one of them
+# beats the true one by chance more often than a nearby point does. This is three standard errors.
+_RULED_OUT = 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +30,7 @@ class Solution:
         estimates: Their estimates. An interval covers the other solutions too.
         others: The coordinates of any other solutions that fit as well.
         differences: For each of those, a mask of the parameters in which it differs.
-        aliases: The frequencies that are known only up to multiples of a shift, with that shift.
+        aliases: The parameters that are known only up to multiples of a shift, with that shift.
         combinations: The parameters that are determined only together.
         linearised_at: The coordinates at which the covariance holds.
         root: A matrix R, for which R Rᵀ is the covariance of the coordinates.
@@ -72,10 +77,27 @@ def _nearest_of_the_best(problem: Problem, optima: list[Optimum]) -> Optimum:
     return min(tied, key=lambda one: np.sum((one.parameters / problem.priors.widths) ** 2))
 
 
+def _is_alias(
+    problem: Problem, move: np.ndarray, shifts: dict[int, float], margins: np.ndarray
+) -> bool:
+    """Return whether a move shifts some parameters by their aliases, and changes no others.
+
+    Where one of two lines moves, their mean moves by half as much.
+    """
+    for column, shift in shifts.items():
+        is_alike = (problem.units == problem.units[column]) & (margins > 0)
+        halves = np.round(move[is_alike] / (shift / 2))
+        if halves.any() and np.all(
+            np.abs(move[is_alike] - halves * shift / 2) < 2 * margins[is_alike]
+        ):
+            return True
+    return False
+
+
 def _aliased(
     problem: Problem, best: Optimum, limit: float, reaches: np.ndarray
 ) -> dict[int, float]:
-    """Return the determined frequencies that fit as well when shifted, and their shifts."""
+    """Return the determined parameters that fit as well when shifted, and their shifts."""
     shifts: dict[int, float] = {}
     for column, shift, point in aliases(problem, best.parameters):
         if reaches[column].sum() < shift and problem.deviance(problem.predict(point)) < limit:
@@ -85,6 +107,7 @@ def _aliased(
 
 def solve(problem: Problem, rng: np.random.Generator, executor: Any) -> Solution:
     """Return the fit of a problem."""
+    problem = replace(problem, gauges=gauges_of(problem, rng))
     with collected_warnings():  # the search passes through values that need too many modes
         problem, optima = solutions(problem, rng, executor)
     best = _nearest_of_the_best(problem, optima)
@@ -93,7 +116,7 @@ def solve(problem: Problem, rng: np.random.Generator, executor: Any) -> Solution
     uncertainty = Uncertainty(problem, best)
     values, deviance = problem.origin + best.parameters, problem.deviance(best.predicted)
     least = min(problem.deviance(one.predicted) for one in optima)
-    limit = least + NORMAL_QUANTILE**2 * misfit_of(problem, best)
+    limit = least + _RULED_OUT * misfit_of(problem, best)
     reaches = uncertainty.reaches()
     falls, rises = reaches.T
     shifts = _aliased(problem, best, limit, reaches)
@@ -104,8 +127,8 @@ def solve(problem: Problem, rng: np.random.Generator, executor: Any) -> Solution
     others, differences = [], []
     for optimum in optima:
         other = problem.origin + optimum.parameters
-        for column, shift in shifts.items():
-            other[column] -= shift * np.round((other[column] - values[column]) / shift)
+        if _is_alias(problem, other - values, shifts, margins):
+            continue
         if problem.deviance(optimum.predicted) < limit and np.any((other < lows) | (other > highs)):
             differs = (other < values - falls) | (other > values + rises)
             others.append(other)

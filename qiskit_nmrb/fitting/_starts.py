@@ -1,7 +1,9 @@
 """Points from which to search: near the given values, and where other solutions tend to lie."""
 
 from collections.abc import Iterator
+from itertools import product
 from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -64,8 +66,16 @@ def _scan(problem: Problem, column: int) -> np.ndarray:
     return problem.origin[column] + moves
 
 
-def _splittings(problem: Problem) -> Iterator[tuple[str, int, list[int]]]:
-    """Yield each term with a free ZZ rate: its name, and the places of that and its detunings."""
+class _Splitting(NamedTuple):
+    """A term with a free ZZ rate beside free detunings, and the places of these parameters."""
+
+    name: str
+    rate: int
+    detunings: list[int]
+    populations: list[int]
+
+
+def _splittings(problem: Problem) -> Iterator[_Splitting]:
     column_of = {place: column for column, place in enumerate(problem.free.tolist())}
     terms = {term: one.system.index[term] for one in problem.batches for term in one.system.terms}
     detunings = {
@@ -76,7 +86,9 @@ def _splittings(problem: Problem) -> Iterator[tuple[str, int, list[int]]]:
     for term, places in terms.items():
         own = [detunings[qubit] for qubit in term.qubits if qubit in detunings]
         if own and places.get("zz_rate") in column_of:
-            yield term.name, column_of[places["zz_rate"]], own
+            levels = [places.get(name) for name in ("population", "equilibrium")]
+            populations = [column_of[place] for place in levels if place in column_of]
+            yield _Splitting(term.name, column_of[places["zz_rate"]], own, populations)
 
 
 def _dips(
@@ -100,7 +112,7 @@ def scanned(problem: Problem, point: np.ndarray) -> Iterator[np.ndarray]:
 
     A ZZ rate splits a line in two. It is scanned with either, or their mean, kept in place.
     """
-    splittings = {column: own for _, column, own in _splittings(problem)}
+    splittings = {one.rate: one.detunings for one in _splittings(problem)}
     columns = np.flatnonzero(
         np.isin(problem.units, (HERTZ, SECONDS, RATE)) | _is_signed(problem)
     ).tolist()
@@ -126,11 +138,41 @@ def other_fringes(problem: Problem, point: np.ndarray) -> Iterator[np.ndarray]:
         ]
 
 
+def _hidden_shifts(problem: Problem, column: int) -> list[float]:
+    """Return the changes of a coherent error that add whole turns in evenly spaced circuits."""
+    if problem.units[column] == HERTZ:
+        return [1 / period for period in problem.periods]
+    spacing = np.gcd.reduce(np.diff(np.unique(problem.depths)).astype(int), initial=0)
+    turns = [2 * np.pi] if problem.units[column] == RADIANS else [2, 4]  # in half or quarter turns
+    return [turn / spacing for turn in turns if turn < spacing * problem.priors.widths[column]]
+
+
 def aliases(problem: Problem, point: np.ndarray) -> Iterator[tuple[int, float, np.ndarray]]:
-    """Yield a frequency's place, a shift that a grid of times may hide, and the shifted point."""
-    for column in np.flatnonzero(_is_signed(problem) & (problem.units == HERTZ)).tolist():
-        for shift in np.outer(1 / np.array(problem.periods), [1, -1]).ravel().tolist():
-            yield column, abs(shift), point + shift * (np.arange(len(point)) == column)
+    """Yield a parameter's place, a shift that a grid of lengths may hide, and the shifted point."""
+    for column in np.flatnonzero(_is_signed(problem)).tolist():
+        for shift, sign in product(_hidden_shifts(problem, column), (1, -1)):
+            yield column, shift, point + sign * shift * (np.arange(len(point)) == column)
+    for splitting in _splittings(problem):
+        if splitting.name == "two_level_shift":
+            for shift, sign in product(1 / np.array(problem.periods), (1, -1)):
+                for side in (1, -1):
+                    moved = _with_line_moved(
+                        problem, problem.origin + point, splitting, sign * shift, side
+                    )
+                    yield splitting.rate, shift, moved - problem.origin
+
+
+def _with_line_moved(
+    problem: Problem, values: np.ndarray, splitting: _Splitting, shift: float, side: int
+) -> np.ndarray:
+    """Return the coordinates with one of the frequencies Δ ± ζ/2 of a two-level shift moved."""
+    moved = values.copy()
+    moved[splitting.detunings] += shift / 2
+    moved[splitting.rate] += side * shift
+    if moved[splitting.rate] * values[splitting.rate] < 0:  # the two levels change their names
+        moved[splitting.rate] *= -1
+        moved[splitting.populations] = 1 - moved[splitting.populations]
+    return moved
 
 
 def _exchanged(problem: Problem, values: np.ndarray) -> Iterator[np.ndarray]:
@@ -139,7 +181,7 @@ def _exchanged(problem: Problem, values: np.ndarray) -> Iterator[np.ndarray]:
     Beside a neighbour in a superposition, (Δ, ζ) and (Δ + ζ, −ζ) differ only through relaxation.
     Ramsey fringes in one quadrature are cos(2πΔt) cos(πζt), in which Δ and ζ/2 can be swapped.
     """
-    for name, column, own in _splittings(problem):
+    for name, column, own, _ in _splittings(problem):
         changed, rate = values.copy(), values[column]
         if name == "zz":
             changed[own] += rate

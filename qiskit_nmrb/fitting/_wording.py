@@ -69,7 +69,7 @@ def left_open(
         yield _of_other(values, np.flatnonzero(differs), names, parameters)
     for column, shift in solution.aliases.items():
         yield (
-            f"The circuits' times lie on a grid, so {names[column]} is known only up to multiples "
+            f"The circuits are evenly spaced, so {names[column]} is known only up to multiples "
             f"of {shift:.6g}{unit_suffix(parameters[column])}. Its interval does not cover those."
         )
 

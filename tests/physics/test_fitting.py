@@ -148,6 +148,90 @@ def test_one_quadrature_cannot_tell_the_detuning_from_half_the_splitting():
     assert splitting.high > 99e3
 
 
+@pytest.mark.parametrize("hertz", [160e3, -130e3, 300e3])
+def test_the_phase_gained_in_the_pulses_picks_among_mirrors_and_aliases(hertz):
+    """The frame turns at 100 kHz, and the waits are multiples of 2 µs."""
+    circuits = [ramsey(time, 2 * np.pi * 1e5 * time + 0.7) for time in np.arange(40) * 2e-6]
+    data = measured([detuned(hertz), T2], circuits)
+    found = fit_noise(data, device.detuning(0) + device.relaxation(0, t2=5e-5)).parameters[
+        FREQUENCY
+    ]
+    assert near(found, hertz)
+
+
+def test_an_alias_that_nothing_settles_is_named():
+    circuits = fringes(48e-6)  # every 2 µs, with instant pulses
+    counts = device.detuning(0, 300e3).probabilities(circuits, 0)
+    fitted = fit_noise(CircuitData(circuits, counts, 0, shots=1000), device.detuning(0))
+    assert fitted.parameters[FREQUENCY].value == pytest.approx(-200e3, abs=10)
+    assert "up to multiples of 500000 Hz" in fitted.undetermined[0]
+
+
+def train(count):
+    circuit = QuantumCircuit(1)
+    circuit.sx(0)
+    for _ in range(count):
+        circuit.x(0)
+    circuit.measure_all()
+    return circuit
+
+
+@pytest.mark.parametrize("amplitude", [-0.05, 0.02])
+def test_an_inverted_readout_does_not_pass_for_the_other_sign(amplitude):
+    terms = [("pulse_error", (0, amplitude), {"gate": "x"}), READOUT]
+    data = measured(terms, [*map(train, range(0, 100, 10))])
+    fitted = fit_noise(data, device.pulse_error(0, 0, gate="x"))
+    found = fitted.parameters["pulse_error(0, x).amplitude"]
+    assert near(found, amplitude)
+    assert found.high - found.low < 2e-3
+
+
+def test_a_lifetime_is_found_from_a_start_that_is_far_too_short():
+    data = measured([("relaxation", (0, 1e-4), {})], [*map(decay, np.linspace(0, 3e-4, 12))])
+    assert near(fit_noise(data, device.relaxation(0, 1e-7)).parameters["relaxation(0).t1"], 1e-4)
+
+
+def test_a_curved_ridge_is_not_given_as_a_sum():
+    data = measured([("relaxation", (0, 1e-4), {}), READOUT], [decay(0), decay(1e-4)])
+    fitted = fit_noise(data, device.relaxation(0, 5e-5))
+    assert covers(fitted.parameters["relaxation(0).t1"], 1e-4)
+    assert fitted.undetermined == (
+        "The data cannot tell relaxation(0).t1 and readout(0).p1_given_0 apart.",
+    )
+
+
+def test_a_change_of_frame_is_named_and_spoils_no_other_angle():
+    rng, circuits = np.random.default_rng(1), []
+    for _ in range(80):
+        circuit, germ = QuantumCircuit(1), rng.choice(["rx", "ry"], rng.integers(1, 4)).tolist()
+        for name in [
+            *rng.choice(["rx", "ry"], 2),
+            *germ * rng.integers(1, 12),
+            *rng.choice(["rx", "ry"], 2),
+        ]:
+            getattr(circuit, name)(np.pi / 2, 0)
+        circuit.measure_all()
+        circuits.append(circuit)
+    simulator = real_time.Simulator(
+        [("gate_errors", (0, "rx", {"X": 0.02, "Y": 0.01}), {})], {"rx": 0, "ry": 0}
+    )
+    counts = [rng.multinomial(4000, np.clip(simulator.probabilities(c), 0, 1)) for c in circuits]
+    fitted = fit_noise(
+        CircuitData(circuits, counts, 0), device.gate_errors(0, "rx") + device.gate_errors(0, "ry")
+    )
+    too_far = fitted.parameters["gate_errors(0, rx).rotation_X"]
+    assert near(too_far, 0.02)
+    assert too_far.high - too_far.low < 5e-3
+    assert np.isnan(fitted.parameters["gate_errors(0, rx).rotation_Y"].value)
+    assert "rx).rotation_Y and gate_errors(0, ry).rotation_X apart" in fitted.undetermined[0]
+
+
+def test_a_model_with_nothing_free_is_only_scored():
+    known = device.readout(0, 0.02, 0.04, fixed=["p1_given_0", "p0_given_1"])
+    fitted = fit_noise(measured([READOUT], fringes()), known)
+    assert (fitted.parameters, fitted.misfit) == ({}, pytest.approx(1, abs=4 * np.sqrt(2 / 50)))
+
+
 def test_an_error_that_enters_as_a_square_gets_a_limit_where_it_is_zero():
     data = measured([T2, READOUT], fringes())
     fitted = fit_noise(data, device.relaxation(0, t2=5e-5) + device.slow_dephasing(0, 1e3))

@@ -11,7 +11,12 @@ from qiskit.circuit import Parameter
 from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import Statevector
 from qiskit_aer import AerSimulator
-from qiskit_experiments.framework import ExperimentData
+from qiskit_experiments.framework import (
+    ExperimentData,
+    ExperimentDecoder,
+    ExperimentEncoder,
+    ParallelExperiment,
+)
 from qiskit_experiments.library import T1, StandardRB
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
@@ -118,6 +123,7 @@ def test_counts_come_in_every_usual_form(counts):
 def test_fractions_are_counts_only_with_their_shots():
     shares = [{"0": 0.25, "1": 0.75}, {"0": 1}]
     assert CircuitData([decay(0)] * 2, shares, 0).counts == shares
+    assert CircuitData([decay(0)], [[0, 1]], 0, shots=8).counts == [{"1": 8}]
     assert CircuitData([decay(0)] * 2, shares, 0, shots=8).counts == [{"0": 2, "1": 6}, {"0": 8}]
 
 
@@ -130,6 +136,7 @@ def test_lines_of_openqasm_give_their_circuits(export, tmp_path):
         circuit.rz(angle, 0)
         circuit.ecr(0, 1)
         circuit.sx([0, 1])
+        circuit.r(-np.pi, angle, 0)
         if export is qasm3.dumps:
             circuit.delay(int(angle * 1000), 1)
         circuit.measure_all()
@@ -139,7 +146,7 @@ def test_lines_of_openqasm_give_their_circuits(export, tmp_path):
         for n, one in enumerate(circuits, 1)
     ]
     (tmp_path / "lines.jsonl").write_bytes("\r\n".join(lines).encode("utf-8-sig"))
-    durations = {"sx": 3e-8, "ecr": 4e-7, "dt": 1e-9}
+    durations = {"sx": 3e-8, "r": 3e-8, "ecr": 4e-7, "dt": 1e-9}
     data = CircuitData.read(tmp_path / "lines.jsonl", durations)
     assert data.counts == [{"10": 1}, {"10": 2}, {"10": 3}]
     assert_same(MODEL.probabilities(data), MODEL.probabilities(circuits, durations))
@@ -228,8 +235,48 @@ def test_a_results_outcomes_find_their_circuits_in_any_order():
         CircuitData.from_experiment(result)
 
 
-def test_unseeded_circuits_are_not_built_again():
-    result = StandardRB([0], [1, 2], AerSimulator(), 1).run(analysis=None, backend_run=True)
+def test_a_parallel_experiment_on_a_whole_chip_keeps_its_qubits_also_when_saved():
+    backend, qubits = FakeManilaV2(), (0, 2, 4, 1, 3)
+    parts = [T1([qubit], [1e-6, 2e-6, 5e-5 * (qubit + 1)], backend) for qubit in qubits]
+    result = ParallelExperiment(parts, backend).run(analysis=None, shots=5).block_for_results()
+    saved = json.loads(json.dumps(result, cls=ExperimentEncoder), cls=ExperimentDecoder)
+    for data in (
+        CircuitData.from_experiment(result),
+        CircuitData.from_experiment(saved, durations=backend),
+    ):
+        (chances,) = device.relaxation(2, 1e-4).probabilities(data[2:])
+        assert chances[0b11111] == pytest.approx(np.exp(-1.5), rel=0.02)
+        assert chances[0b11101] == pytest.approx(1 - chances[0b11111])
+    with pytest.raises(NMRBError, match="own qubits or on the physical ones"):
+        CircuitData.from_experiment(result, result.experiment._transpiled_circuits())
+
+
+def test_a_result_of_ours_has_the_durations_of_its_backend():
+    result = NonMarkovianRB([1], [1, 3], None, FakeManilaV2(), 2, 1).run(analysis=None, shots=5)
+    assert CircuitData.from_experiment(result).qubits == (1,)
+
+
+def test_sub_circuits_are_opened():
+    circuit = QuantumCircuit(1, 1)
+    circuit.append(ramsey(1e-6).to_instruction(), [0], [0])
+    assert_same(*(MODEL.probabilities(one, DURATIONS) for one in (circuit, ramsey(1e-6))))
+
+
+def test_a_further_model_on_the_same_data_gives_its_own_outcomes():
+    data = random_data(1)
+    models = [device.detuning(0, hertz, fixed="frequency") for hertz in (0, 1e5, 2e5)]
+    models += [
+        device.detuning(1, 2e5),
+        device.slow_dephasing(1, 3e5),
+        device.slow_dephasing(1, 1e3),
+    ]
+    for model in models:
+        assert_same(model.probabilities(data), model.probabilities(data[:]))
+
+
+@pytest.mark.parametrize("seed", [None, np.random.default_rng(1)])
+def test_unseeded_circuits_are_not_built_again(seed):
+    result = StandardRB([0], [1, 2], AerSimulator(), 1, seed).run(analysis=None, backend_run=True)
     with pytest.raises(NMRBError, match="no integer seed"):
         CircuitData.from_experiment(result, durations=0)
 
@@ -298,6 +345,10 @@ def chain(count):
         ),
         (lambda: device.relaxation(0, 1e-4, 3e-4), "at most 2·t1"),
         (lambda: device.relaxation(0, -1), "above zero"),
+        (lambda: device.readout(0, -0.1), "from 0 to 1"),
+        (lambda: device.relaxation(0, 1e-300), "far beyond"),
+        (lambda: CircuitData([decay(0, (0, 1))], [{"1": 5}], 0), "2 classical bit"),
+        (lambda: CircuitData([decay(0)], [[0, 1, 0, 0, 0]], 0), "5 counts"),
         (lambda: device.readout(0, 2), "from 0 to 1"),
         (lambda: device.zz(1, 1, 1e3), "must not repeat"),
         (lambda: device.detuning(0, 1e3, fixed=["t1"]), "'frequency'"),
@@ -313,6 +364,7 @@ def test_bad_input_is_refused_by_name(call, message):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ('{"qasm": "OPENQASM 2.0; delay(5) q[0];", "counts": {}}', "no unit for a delay"),
         ("length,survival\n1,0.9\n", "RBData.read"),
         ('{"qasm": "OPENQASM 3.0; foo $0;", "counts": {"0": 1}}', "Line 1: Its OpenQASM"),
         ('{"qasm": "OPENQASM 3.0;", "counts": {}}\n{"qasm": 1}', "Line 2"),
