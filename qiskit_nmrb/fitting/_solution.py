@@ -13,7 +13,7 @@ from ._intervals import Combination, Uncertainty
 from ._optimise import Optimum
 from ._problem import Problem
 from ._search import misfit_of, solutions
-from ._starts import aliases
+from ._starts import aliases, is_signed
 
 # The excess of deviance that rules out a separate solution. The search tries many, so one of them
 # beats the true one by chance more often than a nearby point does. This is three standard errors.
@@ -78,29 +78,33 @@ def _nearest_of_the_best(problem: Problem, optima: list[Optimum]) -> Optimum:
 
 
 def _is_alias(
-    problem: Problem, move: np.ndarray, shifts: dict[int, float], margins: np.ndarray
+    problem: Problem, best: Optimum, other: Optimum, shifts: dict[int, float], margins: np.ndarray
 ) -> bool:
-    """Return whether a move shifts some parameters by their aliases, and changes no others.
+    """Return whether two solutions differ by aliases, and by nothing else in the same unit.
 
-    Where one of two lines moves, their mean moves by half as much.
+    Where one of two lines moves, their mean moves by half as much. A splitting has no sign, so its
+    alias may have been reflected at zero.
     """
+    values, others = problem.origin + best.parameters, problem.origin + other.parameters
+    moves = np.array([others, np.where(is_signed(problem), others, -others)]) - values
     for column, shift in shifts.items():
         is_alike = (problem.units == problem.units[column]) & (margins > 0)
-        halves = np.round(move[is_alike] / (shift / 2))
-        if halves.any() and np.all(
-            np.abs(move[is_alike] - halves * shift / 2) < 2 * margins[is_alike]
-        ):
+        halves = np.round(moves / (shift / 2))
+        is_near = np.abs(moves - halves * shift / 2) < 2 * margins
+        if np.any(is_near & (halves != 0) & is_alike) and is_near.any(axis=0)[is_alike].all():
             return True
     return False
 
 
 def _aliased(
-    problem: Problem, best: Optimum, limit: float, reaches: np.ndarray
+    problem: Problem, best: Optimum, rivals: list[Optimum], limit: float, reaches: np.ndarray
 ) -> dict[int, float]:
     """Return the determined parameters that fit as well when shifted, and their shifts."""
     shifts: dict[int, float] = {}
     for column, shift, point in aliases(problem, best.parameters):
-        if reaches[column].sum() < shift and problem.deviance(problem.predict(point)) < limit:
+        width = reaches[column].sum()
+        was_found = any(abs(one.parameters - point)[column] < width for one in rivals)
+        if width < shift / 2 and (was_found or problem.deviance(problem.predict(point)) < limit):
             shifts[column] = min(shift, shifts.get(column, np.inf))
     return shifts
 
@@ -119,17 +123,18 @@ def solve(problem: Problem, rng: np.random.Generator, executor: Any) -> Solution
     limit = least + _RULED_OUT * misfit_of(problem, best)
     reaches = uncertainty.reaches()
     falls, rises = reaches.T
-    shifts = _aliased(problem, best, limit, reaches)
+    rivals = [one for one in optima if problem.deviance(one.predicted) < limit]
+    shifts = _aliased(problem, best, rivals, limit, reaches)
 
     # An interval covers each other solution, with a margin as wide as that of the best.
     margins = np.max(reaches, axis=1, where=np.isfinite(reaches), initial=0)
     lows, highs = values - falls, values + rises
     others, differences = [], []
-    for optimum in optima:
+    for optimum in rivals:
         other = problem.origin + optimum.parameters
-        if _is_alias(problem, other - values, shifts, margins):
+        if _is_alias(problem, best, optimum, shifts, margins):
             continue
-        if problem.deviance(optimum.predicted) < limit and np.any((other < lows) | (other > highs)):
+        if np.any((other < lows) | (other > highs)):
             differs = (other < values - falls) | (other > values + rises)
             others.append(other)
             differences.append(differs)

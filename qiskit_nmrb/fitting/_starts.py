@@ -24,7 +24,8 @@ def is_coherent(problem: Problem) -> np.ndarray:
     return np.isin(problem.units, (HERTZ, RADIANS, RATIO))
 
 
-def _is_signed(problem: Problem) -> np.ndarray:
+def is_signed(problem: Problem) -> np.ndarray:
+    """Return a mask of the coherent errors that can have either sign."""
     lower, upper = problem.priors.lower + problem.origin, problem.priors.upper + problem.origin
     return is_coherent(problem) & (lower < 0) & (upper > 0)
 
@@ -114,7 +115,7 @@ def scanned(problem: Problem, point: np.ndarray) -> Iterator[np.ndarray]:
     """
     splittings = {one.rate: one.detunings for one in _splittings(problem)}
     columns = np.flatnonzero(
-        np.isin(problem.units, (HERTZ, SECONDS, RATE)) | _is_signed(problem)
+        np.isin(problem.units, (HERTZ, SECONDS, RATE)) | is_signed(problem)
     ).tolist()
     for column in sorted(
         columns, key=lambda one: (not is_coherent(problem)[one], one in splittings)
@@ -131,7 +132,7 @@ def scanned(problem: Problem, point: np.ndarray) -> Iterator[np.ndarray]:
 
 def other_fringes(problem: Problem, point: np.ndarray) -> Iterator[np.ndarray]:
     """Yield the point with a frequency at each of the two best other minima of its scan."""
-    for column in np.flatnonzero(_is_signed(problem) & (problem.units == HERTZ)).tolist():
+    for column in np.flatnonzero(is_signed(problem) & (problem.units == HERTZ)).tolist():
         dips = [one.parameters for one in _dips(problem, point, column)]
         yield from [one for one in dips if abs(one - point)[column] > 2 * problem.scales[column]][
             :2
@@ -149,7 +150,7 @@ def _hidden_shifts(problem: Problem, column: int) -> list[float]:
 
 def aliases(problem: Problem, point: np.ndarray) -> Iterator[tuple[int, float, np.ndarray]]:
     """Yield a parameter's place, a shift that a grid of lengths may hide, and the shifted point."""
-    for column in np.flatnonzero(_is_signed(problem)).tolist():
+    for column in np.flatnonzero(is_signed(problem)).tolist():
         for shift, sign in product(_hidden_shifts(problem, column), (1, -1)):
             yield column, shift, point + sign * shift * (np.arange(len(point)) == column)
     for splitting in _splittings(problem):
@@ -195,9 +196,9 @@ def _exchanged(problem: Problem, values: np.ndarray) -> Iterator[np.ndarray]:
 
 def mirrors(problem: Problem, point: np.ndarray) -> Iterator[np.ndarray]:
     """Yield the points that circuits often cannot tell from this one, such as other signs."""
-    values, is_signed = problem.origin + point, _is_signed(problem)
+    values, can_flip = problem.origin + point, is_signed(problem)
     kinds = [(HERTZ,), (HERTZ, RADIANS), (HERTZ, RADIANS, RATIO)]
-    masks = [*np.diag(is_signed), *(is_signed & np.isin(problem.units, units) for units in kinds)]
+    masks = [*np.diag(can_flip), *(can_flip & np.isin(problem.units, units) for units in kinds)]
     for mask in np.unique(np.array(masks) & (values != 0), axis=0):
         if mask.any():
             yield np.where(mask, -values, values) - problem.origin

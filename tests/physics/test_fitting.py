@@ -167,6 +167,19 @@ def test_an_alias_that_nothing_settles_is_named():
     assert "up to multiples of 500000 Hz" in fitted.undetermined[0]
 
 
+def test_the_aliases_of_a_split_line_do_not_widen_its_intervals():
+    circuits = fringes(48e-6)
+    counts = (
+        device.detuning(0, 25e3) + device.two_level_shift(0, 60e3, population=0.3)
+    ).probabilities(circuits, 0)
+    guess = device.detuning(0) + device.two_level_shift(0, 40e3, population=0.4)
+    fitted = fit_noise(CircuitData(circuits, counts, 0, shots=100), guess)
+    splitting = fitted.parameters["two_level_shift(0).zz_rate"]
+    assert 59e3 < splitting.low < 60e3 < splitting.high < 61e3
+    assert all("multiples of 500000 Hz" in sentence for sentence in fitted.undetermined)
+    assert len(fitted.undetermined) == 2
+
+
 def train(count):
     circuit = QuantumCircuit(1)
     circuit.sx(0)
