@@ -16,6 +16,7 @@ _ZERO, _NUDGE = 0.01, 0.3
 _JUMPS = (1, 3, 3, 10)
 _LEAST_PROBABILITY = 0.01
 _SCAN = np.arange(-48, 49) * np.pi / 2  # quarter turns in the longest circuit
+_SCANNED_SHARE = 0.55  # of the spacing of aliases, to either side. Further ones only repeat these.
 _RATES = np.geomspace(0.01, 100, 9)
 
 
@@ -60,10 +61,8 @@ def _scan(problem: Problem, column: int) -> np.ndarray:
     moves = _SCAN * problem.scales[column]
     if problem.units[column] == RATIO:  # of a half turn
         moves = moves / np.pi
-    elif (
-        problem.units[column] == HERTZ and len(np.unique(problem.durations)) > 1
-    ):  # any further ones are aliases of these
-        moves = moves[np.abs(moves) <= 0.55 / problem.periods[0]]
+    elif problem.units[column] == HERTZ and len(np.unique(problem.durations)) > 1:
+        moves = moves[np.abs(moves) <= _SCANNED_SHARE / problem.periods[0]]
     return problem.origin[column] + moves
 
 
@@ -114,12 +113,12 @@ def scanned(problem: Problem, point: np.ndarray) -> Iterator[np.ndarray]:
     A ZZ rate splits a line in two. It is scanned with either, or their mean, kept in place.
     """
     splittings = {one.rate: one.detunings for one in _splittings(problem)}
-    columns = np.flatnonzero(
-        np.isin(problem.units, (HERTZ, SECONDS, RATE)) | is_signed(problem)
-    ).tolist()
-    for column in sorted(
-        columns, key=lambda one: (not is_coherent(problem)[one], one in splittings)
-    ):
+    is_scanned = np.isin(problem.units, (HERTZ, SECONDS, RATE)) | is_signed(problem)
+
+    def turn_of(column: int) -> tuple[bool, bool]:  # splittings after frequencies, and rates last
+        return not is_coherent(problem)[column], column in splittings
+
+    for column in sorted(np.flatnonzero(is_scanned).tolist(), key=turn_of):
         is_detuning = np.isin(np.arange(len(point)), splittings.get(column, []))
         shares = (0, 0.5, -0.5, -1) if column in splittings else (0,)
         dips = [
@@ -134,9 +133,8 @@ def other_fringes(problem: Problem, point: np.ndarray) -> Iterator[np.ndarray]:
     """Yield the point with a frequency at each of the two best other minima of its scan."""
     for column in np.flatnonzero(is_signed(problem) & (problem.units == HERTZ)).tolist():
         dips = [one.parameters for one in _dips(problem, point, column)]
-        yield from [one for one in dips if abs(one - point)[column] > 2 * problem.scales[column]][
-            :2
-        ]
+        others = [one for one in dips if abs(one - point)[column] > 2 * problem.scales[column]]
+        yield from others[:2]
 
 
 def _hidden_shifts(problem: Problem, column: int) -> list[float]:
