@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._engine import Engine, Family
+from ._engine import Engine
+from ._families import Family
 from ._schedule import Schedules, bounds_of, joined_ranges
 from ._segments import Kind, Segment, segments_of
 from ._system import Reading, System
@@ -89,16 +90,14 @@ def _engine(system: System, program: Program) -> Engine:
             drifting.append((places, count + which))
         else:
             renumbered[numbers] = count + np.arange(len(numbers))
-        families.append(
-            Family(generators.blocks, generators.columns, np.ascontiguousarray(weights))
-        )
+        families.append(generators.family(weights))
         count += len(weights)
     tokens = renumbered[program.tokens]
     for places, own in drifting:
         tokens[places] = own
     skipped = np.flatnonzero(tokens < 0)
     starts = program.starts - np.searchsorted(skipped, program.starts)
-    return Engine(families, np.delete(tokens, skipped), starts)
+    return Engine(families, np.delete(tokens, skipped), starts, system.size)
 
 
 class Batch:
@@ -108,13 +107,10 @@ class Batch:
         self.system = system
         self.program = program
         self._engine = _engine(system, program)
-        self._factors = system.factors()
+        self._coefficients = system.coefficients()
         numbers: dict[Reading, int] = {}
         self._reading_at = np.array([numbers.setdefault(r, len(numbers)) for r in program.readings])
         self._readings = [*numbers]
-
-    def _coefficients(self, coordinates: np.ndarray) -> np.ndarray:
-        return np.append(coordinates, 1)[self._factors].prod(axis=1)
 
     def _readouts(self, coordinates: np.ndarray) -> np.ndarray:
         return np.array([self.system.readout(coordinates, one) for one in self._readings])
@@ -122,15 +118,10 @@ class Batch:
     def probabilities(self, coordinates: np.ndarray) -> np.ndarray:
         """Return the probabilities."""
         first = self.system.first_state(coordinates)
-        last = self._engine.forwards(self._coefficients(coordinates), first)
+        last = self._engine.forwards(self._coefficients.at(coordinates), first)
         readouts = self._readouts(coordinates)[self._reading_at]
         known = np.einsum("nol,nl->no", readouts, last @ self.system.populations.T)
         return np.column_stack([known, 1 - known.sum(axis=1)])
-
-    def _chain(self, coordinates: np.ndarray, free: np.ndarray) -> np.ndarray:
-        """Return the derivatives ``(coefficient, free coordinate)``."""
-        others = np.append(coordinates, 1)[self._factors[:, ::-1]]
-        return np.einsum("cf,cfp->cp", others, self._factors[:, :, None] == free)
 
     def jacobian(self, coordinates: np.ndarray, free: np.ndarray) -> np.ndarray:
         """Return the derivatives ``(circuit, outcome, coordinate)`` by those at these indices."""
@@ -148,12 +139,12 @@ class Batch:
             column_of[place]: self._readouts(stepped(place)) - readouts
             for place in column_of.keys() & system.readout_parameters
         }
-        chain = self._chain(coordinates, free)
-        wanted = np.flatnonzero((self._factors[:, :, None] == free).any(axis=(1, 2)))
+        wanted = self._coefficients.columns(free)
+        chain = self._coefficients.slopes(coordinates, free)[wanted >= 0]
         jacobian = np.zeros((len(self._reading_at), readouts.shape[1] + 1, len(free)))
         effects = readouts @ system.populations
         for is_first, found in self._engine.passes(
-            self._coefficients(coordinates), wanted, first, effects, self._reading_at
+            self._coefficients.at(coordinates), wanted, first, effects, self._reading_at
         ):
             own = jacobian[found.rows, :-1]
             own += np.tensordot(found.by_coefficient, chain, 1)

@@ -21,20 +21,21 @@ class TooLargeError(NMRBError):
     """A model is beyond the size that can be simulated."""
 
 
-def _multiple_of_four(count: int) -> int:
+def multiple_of_four(count: int) -> int:
+    """Return a count rounded up to a whole number of vectors."""
     return count + -count % 4
 
 
 def padded_size(size: int) -> int:
     """Return how many numbers hold a state. If it has blocks, the last is a zero that pads them."""
-    return _multiple_of_four(size + (size > _WHOLE))
+    return multiple_of_four(size) if size <= _WHOLE else size + 8 - size % 8
 
 
 def _packed(labels: np.ndarray) -> np.ndarray:
     """Return the coordinates ``(block, place)``, with small components sharing a block."""
     components = np.split(np.argsort(labels, kind="stable"), np.bincount(labels).cumsum()[:-1])
     components.sort(key=len, reverse=True)
-    width = _multiple_of_four(len(components[0]))
+    width = multiple_of_four(len(components[0]))
     if width > limits.DEVICE_BLOCK:
         raise TooLargeError(
             f"{width:,} of its coordinates evolve together, and the limit is {limits.DEVICE_BLOCK}"
@@ -62,18 +63,21 @@ class Blocks:
         owners = np.repeat(np.arange(len(generators)), [len(one[0]) for one in generators])
         rows, columns, values = map(np.concatenate, zip(*generators))
         self.layout: np.ndarray | None = None
-        if size <= _WHOLE:
-            self.width, self.count = padded_size(size), 1
-            self.entries = (bounds_of([len(owners)]), owners, columns * self.width + rows, values)
+        coordinates = np.zeros((1, size), int)
+        if size > _WHOLE:
+            graph = sparse.coo_array((np.ones(len(rows)), (rows, columns)), (size, size))
+            coordinates = _packed(sparse.csgraph.connected_components(graph, directed=False)[1])
+        if len(coordinates) == 1:
+            self.width, self.count = multiple_of_four(size), 1
+            places = np.column_stack([columns, rows]).astype(np.int64)
+            self.entries = (bounds_of([len(owners)]), owners, places, values)
             return
-        graph = sparse.coo_array((np.ones(len(rows)), (rows, columns)), (size, size))
-        coordinates = _packed(sparse.csgraph.connected_components(graph, directed=False)[1])
         self.width = coordinates.shape[1]
         position = np.empty(size + 1, np.int64)
         position[coordinates.ravel()] = np.arange(coordinates.size)
         blocks, places = np.divmod(position[columns], self.width)
-        places = places * self.width + position[rows] % self.width
-        order = np.lexsort([places, owners, blocks])
+        places = np.column_stack([places, position[rows] % self.width])
+        order = np.lexsort([*places.T, owners, blocks])
         cuts = np.bincount(blocks, minlength=len(coordinates)).cumsum()[:-1]
         numbers: dict[bytes, int] = {}
         kept: list[np.ndarray] = []

@@ -1,8 +1,8 @@
-"""The forward pass of a device model, and the backward pass that gives its derivatives.
+"""The one forward pass of every fit, and the backward pass that gives its derivatives.
 
-A circuit is a list of propagators exp(Σ w c G). The generators G and their weights w are fixed by
-the schedule, and the coefficients c by the parameters. Propagators with the same generators form
-a family: all idles are one family, and differ only in their weights.
+A circuit is a list of propagators, most of them exp(Σ w c G). The generators G and their weights w
+are fixed by the schedule, and the coefficients c by the parameters. Propagators with the same
+generators form a family: all idles are one family, and differ only in their weights.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,32 +12,15 @@ import numpy as np
 
 from .._core import limits
 from . import _table
-from ._blocks import Blocks, TooLargeError
+from ._blocks import TooLargeError, multiple_of_four, padded_size
+from ._families import Family, Matrices, aligned
 from ._schedule import bounds_of
 
 _SLOPE_ENTRIES = 2**25  # at once. Further derivatives take further passes.
 _RECORD_ENTRIES = 2**20  # of the states that a backward pass keeps
-_SUM_ENTRIES = 2**20
+_SUM_ENTRIES = 2**22
 _EFFECT_ENTRIES = 2**21  # of the circuits that go to the compiled loop together
-
-
-class Family(NamedTuple):
-    """Propagators that share their generators.
-
-    Attributes:
-        blocks: The generators.
-        columns: Each generator's index among the coefficients, ascending.
-        weights: The weights ``(propagator, generator)``.
-    """
-
-    blocks: Blocks
-    columns: np.ndarray
-    weights: np.ndarray
-
-    @property
-    def entries(self) -> int:
-        """The number of entries of one propagator."""
-        return self.blocks.count * self.blocks.width**2
+_LANES = 4  # outcomes that share each reading of the derivatives
 
 
 class Pass(NamedTuple):
@@ -47,7 +30,7 @@ class Pass(NamedTuple):
         rows: Which circuits these are.
         last: Their last states.
         by_first: The derivatives ``(circuit, outcome, coordinate)`` by the first state.
-        by_coefficient: Those ``(circuit, outcome, coefficient)`` by the coefficients.
+        by_coefficient: Those ``(circuit, outcome, column)`` by the coefficients.
     """
 
     rows: slice
@@ -72,100 +55,106 @@ class Engine:
         families: The propagators, which are numbered family by family.
         tokens: The propagators of each circuit, one circuit after another.
         starts: Where each circuit begins, and then where the last one ends.
+        size: The number of a state's coordinates. A family that is narrower, and has no layout,
+            acts on each whole stretch of its width, as a gate does beside a hidden system.
     """
 
-    def __init__(self, families: Sequence[Family], tokens: np.ndarray, starts: np.ndarray) -> None:
+    def __init__(
+        self, families: Sequence[Family], tokens: np.ndarray, starts: np.ndarray, size: int
+    ) -> None:
         self._families = families
+        self._size = size
         self._tokens = np.ascontiguousarray(tokens, np.int32)
         self._starts = np.ascontiguousarray(starts, np.int64)
-        self._counts = [len(family.weights) for family in families]
-        self._firsts = bounds_of(self._counts)
-        assert self._tokens.view(np.uint32).max(initial=0) < max(self._firsts[-1], 1)
+        self._counts = np.array([*map(len, families)], np.int64)
+        self._family_of = np.repeat(np.arange(len(families), dtype=np.int32), self._counts)
+        assert self._tokens.view(np.uint32).max(initial=0) < max(len(self._family_of), 1)
 
-        layouts = [
-            np.zeros((0, 0), np.int64) if f.blocks.layout is None else f.blocks.layout
-            for f in families
-        ]
-        places = bounds_of(layout.size for layout in layouts)
-        self._indices = np.concatenate([places[:0], *(layout.ravel() for layout in layouts)])
-        self._table = np.zeros((self._firsts[-1], _table.COUNT), np.int64)
-        self._fill(self._table, _table.WIDTH, [family.blocks.width for family in families])
-        self._fill(self._table, _table.BLOCKS, [len(layout) for layout in layouts])
-        self._fill(
-            self._table, _table.LAYOUT, [at if len(one) else -1 for at, one in zip(places, layouts)]
-        )
-        self._fill(self._table, _table.ENTRIES, [family.entries for family in families])
-        entries = self._table[:, _table.ENTRIES]
-        self._table[:, _table.MATRICES] = entries.cumsum() - entries
-        self._size = int(entries.sum())
-        if self._size > limits.DEVICE_ENTRIES:
+        self._table = np.zeros((len(families), _table.COUNT), np.int64)
+        self._table[:, _table.FIRST] = bounds_of(self._counts)[:-1]
+        layouts = [np.zeros(0, np.int64)]
+        for row, family in zip(self._table, families):
+            assert family.width % 4 == 0
+            assert family.width <= padded_size(size)
+            row[_table.WIDTH], row[_table.ENTRIES] = family.width, family.entries
+            if family.layout is None:
+                row[_table.BLOCKS], row[_table.LAYOUT] = max(size // family.width, 1), -1
+            else:
+                row[_table.BLOCKS], row[_table.LAYOUT] = len(family.layout), sum(map(len, layouts))
+                layouts.append(family.layout.ravel())
+        self._indices = np.concatenate(layouts)
+        if (entries := int(self._counts @ self._table[:, _table.ENTRIES])) > limits.DEVICE_ENTRIES:
             raise TooLargeError(
-                f"its {len(entries):,} distinct stretches of time need {self._size:,} numbers, and "
-                f"the limit is {limits.DEVICE_ENTRIES:,}"
+                f"its {len(self._family_of):,} distinct stretches of time need {entries:,} "
+                f"numbers, and the limit is {limits.DEVICE_ENTRIES:,}"
             )
-        self._no_slots = self._slots(np.zeros(0, int))
         self._known_slots: dict[bytes, list[_Slots]] = {}
 
-    def _fill(self, table: np.ndarray, column: int, each_family: Sequence[int]) -> None:
-        table[:, column] = np.repeat(each_family, self._counts)
+    def _slots(self, column_of: np.ndarray) -> _Slots:
+        """Return the room for the derivatives by the coefficients that have a column."""
+        table, columns, each_family = self._table.copy(), [np.zeros(0, np.int64)], []
+        for row, family in zip(table, self._families):
+            own = column_of[family.sources]
+            is_wanted = own.max(axis=0) >= 0
+            is_new = is_wanted.copy()  # generators of one coefficient share its slot
+            is_new[1:] &= family.sources[0, 1:] != family.sources[0, :-1]
+            each_family.append(np.where(is_wanted, is_new.cumsum() - 1, -1))
+            count = int(is_new.sum())
+            padded = np.full((len(family), multiple_of_four(count)), -1, np.int64)
+            padded[:, :count] = own[:, is_new]
+            row[_table.SLOTS], row[_table.COLUMNS] = padded.shape[1], sum(map(len, columns))
+            columns.append(padded.ravel())
+        size = self._counts @ (table[:, _table.SLOTS] * table[:, _table.ENTRIES])
+        return _Slots(table, np.concatenate(columns), each_family, int(size))
 
-    def _slots(self, wanted: np.ndarray) -> _Slots:
-        """Return the room for the derivatives by these coefficients."""
-        table, columns, each_family = self._table.copy(), [], []
-        for family in self._families:
-            is_wanted = (family.columns[:, None] == wanted).any(axis=1)
-            own = np.unique(family.columns[is_wanted])
-            columns.append(own)
-            each_family.append(np.where(is_wanted, np.searchsorted(own, family.columns), -1))
-        self._fill(table, _table.SLOTS, [len(own) for own in columns])
-        self._fill(table, _table.COLUMNS, bounds_of(map(len, columns))[:-1].tolist())
-        sizes = table[:, _table.SLOTS] * table[:, _table.ENTRIES]
-        table[:, _table.SLOPES] = sizes.cumsum() - sizes
-        return _Slots(table, np.concatenate([wanted[:0], *columns]), each_family, int(sizes.sum()))
-
-    def _turns(self, wanted: np.ndarray) -> list[_Slots]:
-        """Return the coefficients in as few turns as the memory allows."""
-        key = wanted.tobytes()
+    def _turns(self, column_of: np.ndarray) -> list[_Slots]:
+        """Return the columns in as few turns as the memory allows."""
+        key = column_of.tobytes()
         if key not in self._known_slots:
-            count = min(1 + self._slots(wanted).size // _SLOPE_ENTRIES, max(len(wanted), 1))
-            self._known_slots[key] = [self._slots(wanted[turn::count]) for turn in range(count)]
+            turns = [self._slots(column_of)]
+            count = min(1 + turns[0].size // _SLOPE_ENTRIES, column_of.max(initial=0) + 1)
+            if count > 1:
+                parts = (np.where(column_of % count == n, column_of, -1) for n in range(count))
+                turns = [*map(self._slots, parts)]
+            self._known_slots[key] = turns
         return self._known_slots[key]
 
-    def _propagators(self, coefficients: np.ndarray, slots: _Slots) -> tuple[np.ndarray, ...]:
-        """Return all matrices, their transposes and their derivatives, as flat arrays."""
-        from ._exponential import TAYLOR, exponentials
-
-        onward, back, slopes = np.empty(self._size), np.empty(self._size), np.zeros(slots.size)
-        for family, first, own in zip(self._families, self._firsts, slots.each_family):
-            blocks, row, count = family.blocks, slots.table[first].tolist(), len(family.weights)
-            shape = (count, blocks.count, blocks.width, blocks.width)
-            place = slice(row[_table.MATRICES], row[_table.MATRICES] + count * family.entries)
-            own_slopes = slopes[row[_table.SLOPES] :][: count * row[_table.SLOTS] * family.entries]
-            exponentials(
-                family.weights,
-                coefficients[family.columns],
-                own,
-                *blocks.entries,
-                TAYLOR,
-                onward[place].reshape(shape),
-                back[place].reshape(shape),
-                own_slopes.reshape(count, row[_table.SLOTS], blocks.count, blocks.width**2),
-            )
-        return onward, back, slopes
+    def _program(
+        self, table: np.ndarray, matrices: Sequence[Matrices], start: int = 0
+    ) -> tuple[object, ...]:
+        """Return the compiled loops' first arguments. They hold only while ``matrices`` live."""
+        table = table.copy()
+        for row, own in zip(table, matrices):
+            for column, array in enumerate(own, _table.ONWARD):
+                if len(array):
+                    row[column] = array.__array_interface__["data"][0]
+        return self._tokens, self._starts[start:], self._family_of, table, self._indices, self._size
 
     def forwards(self, coefficients: np.ndarray, first: np.ndarray) -> np.ndarray:
-        """Return each circuit's last state, given the first state of all."""
+        """Return each circuit's last state, given its first state, or one for all."""
         from ._walk import forwards
 
-        onward, *_ = self._propagators(coefficients, self._no_slots)
-        states = np.tile(first, (len(self._starts) - 1, 1))
-        forwards(self._tokens, self._starts, self._table, self._indices, onward, states)
+        matrices = [family.matrices(coefficients) for family in self._families]
+        states = np.empty((len(self._starts) - 1, self._size))
+        states[:] = first
+        forwards(*self._program(self._table, matrices), states, aligned(4, padded_size(self._size)))
         return states
+
+    def _scratch(self, table: np.ndarray, lanes: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return room for the states of one leg, and for the totals of its propagators."""
+        size, longest = padded_size(self._size), int(np.diff(self._starts).max())
+        span = min(_RECORD_ENTRIES // size, longest)
+        each = lanes * table[:, _table.ENTRIES] * (table[:, _table.SLOTS] > 0)
+        room = int(self._counts @ each)
+        if room > _SUM_ENTRIES:
+            room = max(_SUM_ENTRIES, each.max())
+            span = min(span, room // each.max())
+        return aligned(max(span, 1) + 5, size), aligned(room)
 
     def passes(
         self,
         coefficients: np.ndarray,
-        wanted: np.ndarray,
+        column_of: np.ndarray,
         first: np.ndarray,
         effects: np.ndarray,
         effect_at: np.ndarray,
@@ -174,27 +163,39 @@ class Engine:
 
         Args:
             coefficients: All coefficients.
-            wanted: The indices of those to differentiate by. Each is in one pass over a circuit.
-            first: The first state.
+            column_of: For each, the column that its derivative adds to, or -1 for none. Each column
+                is filled in one pass over a circuit.
+            first: Each circuit's first state, or one for all.
             effects: The distinct effects ``(kind, outcome, coordinate)``.
             effect_at: Each circuit's kind of effects.
         """
         from ._walk import both_ways
 
-        size, outcomes, count = len(first), effects.shape[1], len(effect_at)
-        longest = int(np.diff(self._starts).max())
-        span = max(min(_RECORD_ENTRIES // size, longest), 1)
-        entries = outcomes * self._table[:, _table.ENTRIES]
-        room = max(min(_SUM_ENTRIES, entries.sum()), entries.max(initial=0))
-        scratch = np.zeros((span + 1, size)), np.zeros((longest // span + 2, size)), np.zeros(room)
-        together = max(_EFFECT_ENTRIES // effects[0].size, 1)
-        for turn, slots in enumerate(self._turns(wanted)):
-            matrices = self._propagators(coefficients, slots)
-            for start in range(0, count, together):
-                rows = slice(start, min(start + together, count))
-                pulled = effects[effect_at[rows]]
-                states = np.tile(first, (len(pulled), 1))
-                jacobian = np.zeros((len(pulled), outcomes, len(coefficients)))
-                program = (self._tokens, self._starts[start:], slots.table, self._indices)
-                both_ways(*program, slots.columns, *matrices, states, pulled, jacobian, *scratch)
+        count, outcomes, columns = len(effect_at), effects.shape[1], column_of.max(initial=-1) + 1
+        together = max(_LANES // outcomes, 1)
+        chunk = max(_EFFECT_ENTRIES // (outcomes * (self._size + columns)), 1)
+        for turn, slots in enumerate(self._turns(column_of)):
+            scratch, sums = self._scratch(slots.table, together * outcomes)
+            counts = slots.table[:, _table.SLOTS].tolist()
+            matrices = [
+                family.with_slopes(coefficients, own, width)
+                for family, own, width in zip(self._families, slots.each_family, counts)
+            ]
+            for start in range(0, count, chunk):
+                rows = slice(start, min(start + chunk, count))
+                pulled = np.ascontiguousarray(effects.take(effect_at[rows], axis=0))
+                states = np.empty((len(pulled), self._size))
+                states[:] = first if first.ndim == 1 else first[rows]
+                jacobian = np.zeros((len(pulled), outcomes, columns))
+                lanes = len(pulled) * outcomes
+                both_ways(
+                    *self._program(slots.table, matrices, start),
+                    states,
+                    scratch,
+                    slots.columns,
+                    pulled.reshape(lanes, self._size),
+                    jacobian.reshape(lanes, columns),
+                    together,
+                    sums,
+                )
                 yield turn == 0, Pass(rows, states, pulled, jacobian)

@@ -7,57 +7,69 @@ derivative along dL is ∫ exp(sL) dL exp((1 − s)L) ds, by Gauss's quadrature 
 import math
 
 import numpy as np
+from numba import uint64
 
 from .._core.compiling import address_of, compiled, subroutine
-from ._vectors import row_times
+from ._vectors import product, row_times
 
 _MOST_ORDER, _MOST_SQUARINGS = 18, 50
-_SMALL = 24  # the widest matrix for which our own loop beats a call to BLAS
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
-_COUNT = len(_NODES)
-# Taylor's coefficients at each node, and then at 1.
-TAYLOR = np.append((_NODES + 1) / 2, 1)[:, None] ** np.arange(_MOST_ORDER + 1)
-TAYLOR /= [math.factorial(order) for order in range(_MOST_ORDER + 1)]
+_SMALL = 64  # the widest matrix for which our own loop beats a call to BLAS
+# Up to these norms, two and three nodes give a derivative to 4e-7. Four do so up to the norm 1.
+_FOR_TWO_NODES, _FOR_THREE_NODES, _MOST_NODES = 0.1, 0.4, 4
+
+
+def _quadratures() -> np.ndarray:
+    """Return ``(number of nodes, node, ...)``: Taylor's coefficients at a node, and its weight.
+
+    The place for no nodes has the coefficients at 1.
+    """
+    table = np.zeros((_MOST_NODES + 1, _MOST_NODES, _MOST_ORDER + 2))
+    table[0, 0, :-1] = [1 / math.factorial(order) for order in range(_MOST_ORDER + 1)]
+    for count in range(1, _MOST_NODES + 1):
+        nodes, weights = np.polynomial.legendre.leggauss(count)
+        powers = ((nodes[:, None] + 1) / 2) ** np.arange(_MOST_ORDER + 1)
+        table[count, :count] = np.column_stack([powers * table[0, 0, :-1], weights / 2])
+    return table
+
+
+TAYLOR = _quadratures()
 
 # Places in the room for matrices: powers of L, then exp(sL) at the nodes, then the squares.
-_DIRECTION, _HALF, _SLOPE, _OTHER_SLOPE, _POWERS = range(5)
+_HALF, _SLOPE, _OTHER_SLOPE, _POWERS = range(4)
 _FLOWS = _POWERS + _MOST_ORDER + 1
-_SQUARES = _FLOWS + _COUNT
+_SQUARES = _FLOWS + _MOST_NODES
 _ROOM = _SQUARES + _MOST_SQUARINGS + 1
 
 
 @subroutine
-def _small_product(width: int, left: int, right: int, result: int, adds: bool) -> None:
-    for offset in range(0, 8 * width * width, 8 * width):
-        row_times(width, width, left + offset, right, result + offset, adds)
+def _wide_product(
+    room: np.ndarray, width: int, left: int, right: int, result: int, adds: bool
+) -> None:
+    found = np.dot(room[left].reshape(width, width), room[right].reshape(width, width)).ravel()
+    for index in range(len(found)):
+        room[result, index] = found[index] + (room[result, index] if adds else 0.0)
 
 
 @subroutine
-def _product(room: np.ndarray, left: int, right: int, result: int, adds: bool) -> None:
+def _product(room: np.ndarray, width: int, left: int, right: int, result: int, adds: bool) -> None:
     """Set one matrix of the room to the product of two others, or add that product to it."""
-    width = room.shape[1]
-    if width <= _SMALL:
-        first, size = address_of(room), 8 * width * width
-        _small_product(
-            width, first + left * size, first + right * size, first + result * size, adds
-        )
+    if width > _SMALL:
+        _wide_product(room, width, left, right, result, adds)
         return
-    product = np.dot(room[left], room[right])
-    for row in range(width):
-        for column in range(width):
-            kept = room[result, row, column] if adds else 0.0
-            room[result, row, column] = kept + product[row, column]
+    at, size = address_of(room), 8 * width * width
+    product(width, width, width, at + left * size, at + right * size, at + result * size, adds)
 
 
 @subroutine
-def _exponentiate(room: np.ndarray, flat: np.ndarray, taylor: np.ndarray, with_flows: bool) -> int:
-    """Take exp of the first power, and return after how many squarings it stands."""
-    width, size = room.shape[1], flat.shape[1]
-    norm = 0.0
+def _exponentiate(
+    room: np.ndarray, width: int, taylor: np.ndarray, with_flows: bool
+) -> tuple[int, int]:
+    """Take exp of the first power. Return after how many squarings it stands, and the nodes."""
+    size, norm = width * width, 0.0
     for row in range(width):
         total = 0.0
-        for column in range(width):
-            total += abs(room[_POWERS + 1, row, column])
+        for index in range(row * width, (row + 1) * width):
+            total += abs(room[_POWERS + 1, uint64(index)])
         norm = max(norm, total)
     squarings, scale = 0, 1.0
     while norm * scale > 1 and squarings < _MOST_SQUARINGS:
@@ -65,46 +77,33 @@ def _exponentiate(room: np.ndarray, flat: np.ndarray, taylor: np.ndarray, with_f
     if norm * scale > 1:
         scale = np.nan
     for index in range(size):
-        flat[_POWERS + 1, index] *= scale
+        room[_POWERS + 1, index] *= scale
     order, rest = 1, norm * scale
-    while order < _MOST_ORDER and rest > 1e-16:
-        _product(room, _POWERS + order, _POWERS + 1, _POWERS + order + 1, False)
+    while order < _MOST_ORDER and rest * norm * scale > 1e-16 * (order + 1):
+        _product(room, width, _POWERS + order, _POWERS + 1, _POWERS + order + 1, False)
         order += 1
         rest *= norm * scale / order
-    powers = address_of(flat) + 8 * size * _POWERS
-    for node in range(0 if with_flows else _COUNT, _COUNT + 1):
-        target = address_of(flat) + 8 * size * (_FLOWS + node)
-        coefficients = address_of(taylor) + 8 * taylor.shape[1] * node
-        row_times(order + 1, size, coefficients, powers, target, False)
+    at, stride = address_of(room), 8 * taylor.shape[2]
+    powers, nodes = at + 8 * size * _POWERS, 0
+    row_times(order + 1, size, address_of(taylor), powers, at + 8 * size * _SQUARES, False)
+    if with_flows:
+        nodes = 2 + int(norm > _FOR_TWO_NODES) + int(norm > _FOR_THREE_NODES)
+    for node in range(nodes):
+        coefficients = address_of(taylor) + stride * (nodes * _MOST_NODES + node)
+        row_times(order + 1, size, coefficients, powers, at + 8 * size * (_FLOWS + node), False)
     for count in range(squarings):
-        _product(room, _SQUARES + count, _SQUARES + count, _SQUARES + count + 1, False)
-    return squarings
-
-
-@subroutine
-def _differentiate(room: np.ndarray, flat: np.ndarray, squarings: int) -> int:
-    """Return the place of the derivative along the direction, after :func:`_exponentiate`."""
-    slope, other = _SLOPE, _OTHER_SLOPE
-    for node in range(_COUNT):
-        _product(room, _DIRECTION, _FLOWS + _COUNT - 1 - node, _HALF, False)
-        weight = _WEIGHTS[node] / 2.0 ** (squarings + 1)
-        for index in range(flat.shape[1]):
-            flat[_HALF, index] *= weight
-        _product(room, _FLOWS + node, _HALF, slope, node > 0)
-    for count in range(squarings):
-        _product(room, slope, _SQUARES + count, other, False)
-        _product(room, _SQUARES + count, slope, other, True)
-        slope, other = other, slope
-    return slope
+        _product(room, width, _SQUARES + count, _SQUARES + count, _SQUARES + count + 1, False)
+    return squarings, nodes
 
 
 @compiled(
-    "void(f8[:, ::1], f8[::1], i8[::1], i8[::1], i8[::1], i8[::1], f8[::1], f8[:, ::1], "
-    "f8[:, :, :, ::1], f8[:, :, :, ::1], f8[:, :, :, ::1])"
+    "void(f8[:, ::1], f8[::1], i8[:, ::1], i8[::1], i8[::1], i8[::1], i8[:, ::1], f8[::1], "
+    "f8[:, :, ::1], f8[:, :, :, ::1], f8[:, :, :, ::1], f8[:, :, :, ::1])"
 )
 def exponentials(
     weights: np.ndarray,
     coefficients: np.ndarray,
+    sources: np.ndarray,
     slots: np.ndarray,
     bounds: np.ndarray,
     owners: np.ndarray,
@@ -119,44 +118,66 @@ def exponentials(
 
     Args:
         weights: The weights ``(propagator, generator)``.
-        coefficients: Each generator's c.
+        coefficients: All coefficients.
+        sources: The index ``(propagator, generator)`` of each c among those.
         slots: For each generator, the derivative that its c adds to; -1 for none. Generators of one
             slot are next to each other.
         bounds: Where each block's entries begin, and then where the last ones end.
         owners: Each entry's generator, ascending within a block.
-        places: Each entry's index in its flat block.
+        places: Each entry's row and column in its block.
         values: Each entry's value.
         taylor: The coefficients :data:`TAYLOR`.
         onward: Takes the results ``(propagator, block, row, column)``.
-        back: Takes their transposes.
-        slopes: Takes the derivatives ``(propagator, slot, block, entry)``, which start as zeros.
+        back: Takes their transposes, unless it is empty.
+        slopes: Takes the derivatives ``(propagator, block, entry, slot)``, which start as zeros.
     """
     width = onward.shape[2]
     size = width * width
-    room = np.empty((_ROOM, width, width))
-    flat = room.reshape(_ROOM, size)
+    whole = np.empty(_ROOM * size + 8)
+    skipped = -address_of(whole) % 64 // 8  # so that no vector spans two lines of the cache
+    room = whole[skipped : skipped + _ROOM * size].reshape(_ROOM, size)
+    half, factor = address_of(room) + 8 * size * _HALF, np.empty(1)
     for index in range(size):
-        flat[_POWERS, index] = index % (width + 1) == 0
+        room[_POWERS, index] = index % (width + 1) == 0
     for which in range(len(weights)):
         for block in range(len(bounds) - 1):
             begin, end = bounds[block], bounds[block + 1]
-            flat[_POWERS + 1] = 0.0
+            for index in range(size):
+                room[_POWERS + 1, index] = 0.0
             for entry in range(begin, end):
-                amount = weights[which, owners[entry]] * coefficients[owners[entry]]
-                flat[_POWERS + 1, places[entry]] += amount * values[entry]
-            squarings = _exponentiate(room, flat, taylor, slopes.shape[1] > 0)
+                owner = uint64(owners[entry])
+                amount = weights[which, owner] * coefficients[uint64(sources[which, owner])]
+                place = uint64(places[entry, 0] * width + places[entry, 1])
+                room[_POWERS + 1, place] += amount * values[entry]
+            squarings, nodes = _exponentiate(room, width, taylor, slopes.shape[3] > 0)
             for row in range(width):
                 for column in range(width):
-                    value = room[_SQUARES + squarings, row, column]
-                    onward[which, block, row, column] = back[which, block, column, row] = value
+                    value = room[_SQUARES + squarings, uint64(row * width + column)]
+                    onward[which, block, row, column] = value
+            for row in range(width if len(back) else 0):
+                for column in range(width):
+                    back[which, block, row, column] = onward[which, block, column, row]
 
-            while begin < end:
-                slot = slots[owners[begin]]
-                flat[_DIRECTION] = 0.0
+            while nodes and begin < end:
+                slot, first = slots[owners[begin]], begin
                 while begin < end and slots[owners[begin]] == slot:
-                    flat[_DIRECTION, places[begin]] += weights[which, owners[begin]] * values[begin]
                     begin += 1
-                if slot >= 0:
-                    found = _differentiate(room, flat, squarings)
+                if slot < 0:
+                    continue
+                slope, other = _SLOPE, _OTHER_SLOPE
+                for node in range(nodes):  # dL has few entries, so it multiplies row by row
                     for index in range(size):
-                        slopes[which, slot, block, index] += flat[found, index]
+                        room[_HALF, index] = 0.0
+                    flow = address_of(room) + 8 * size * (_FLOWS + nodes - 1 - node)
+                    share = taylor[nodes, node, _MOST_ORDER + 1] / (1 << squarings)
+                    for entry in range(first, begin):
+                        factor[0] = share * weights[which, uint64(owners[entry])] * values[entry]
+                        row, column = 8 * width * places[entry, 0], 8 * width * places[entry, 1]
+                        row_times(1, width, address_of(factor), flow + column, half + row, True)
+                    _product(room, width, _FLOWS + node, _HALF, slope, node > 0)
+                for count in range(squarings):
+                    _product(room, width, slope, _SQUARES + count, other, False)
+                    _product(room, width, _SQUARES + count, slope, other, True)
+                    slope, other = other, slope
+                for index in range(size):
+                    slopes[which, block, index, uint64(slot)] += room[uint64(slope), index]

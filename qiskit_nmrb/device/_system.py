@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core import limits
-from ._blocks import Blocks, TooLargeError, padded_size
+from ._blocks import Blocks, TooLargeError
+from ._families import Exponentials
 from ._gate import IDEAL, Gate
 from ._segments import Kind
 from ._space import QUBIT, Entries, Space
@@ -48,12 +49,37 @@ class Generators(NamedTuple):
     amount_at: np.ndarray
     courses: dict[int, tuple[float, ...]]
 
+    def family(self, weights: np.ndarray) -> Exponentials:
+        """Return the propagators with these weights ``(propagator, generator)``."""
+        return Exponentials(self.blocks, self.columns, weights)
+
+
+class Coefficients(NamedTuple):
+    """The coefficients c, each the product of two of a device's coordinates.
+
+    Attributes:
+        factors: The indices ``(coefficient, 2)`` of those. The index -1 stands for the number 1.
+    """
+
+    factors: np.ndarray
+
+    def at(self, coordinates: np.ndarray) -> np.ndarray:
+        """Return their values."""
+        return np.append(coordinates, 1)[self.factors].prod(axis=1)
+
+    def slopes(self, coordinates: np.ndarray, free: np.ndarray) -> np.ndarray:
+        """Return the derivatives ``(coefficient, coordinate)`` by those at these indices."""
+        others = np.append(coordinates, 1)[self.factors[:, ::-1]]
+        return np.einsum("cf,cfp->cp", others, self.factors[:, :, None] == free)
+
+    def columns(self, free: np.ndarray) -> np.ndarray:
+        """Return a running number for those that depend on these coordinates, and else -1."""
+        is_wanted = (self.factors[:, :, None] == free).any(axis=(1, 2))
+        return np.where(is_wanted, is_wanted.cumsum() - 1, -1)
+
 
 class System:
     """Some coupled qubits with their terms.
-
-    A coefficient is the product of two of the device's coordinates, where the index -1 stands for
-    the number 1.
 
     Args:
         qubits: The physical qubits.
@@ -83,8 +109,7 @@ class System:
                 f"{limits.DEVICE_COORDINATES:,}"
             )
         self._hidden = hidden
-        self._padding = padded_size(space.size) - space.size
-        self.populations = np.pad(space.populations(), [(0, 0), (0, self._padding)])
+        self.size, self.populations = space.size, space.populations()
         self._columns: dict[tuple[int, int], int] = {}
         self._always = {term: [*self._generators(term, term.always(space))] for term in terms}
         self._during: dict[Gate, list[_Generator]] = {}
@@ -154,9 +179,9 @@ class System:
                 )
         return self._kinds[kind]
 
-    def factors(self) -> np.ndarray:
-        """Return the indices ``(coefficient, 2)`` of the coordinates that make each coefficient."""
-        return np.array([*self._columns], int).reshape(-1, 2)
+    def coefficients(self) -> Coefficients:
+        """Return the coefficients of all generators that have been asked for."""
+        return Coefficients(np.array([*self._columns], int).reshape(-1, 2))
 
     @property
     def first_state_parameters(self) -> list[int]:
@@ -168,7 +193,7 @@ class System:
         weights = {term: one.first for term, one in self._hidden.items()}
         for term, place in self._population_at.items():
             weights[term] = weights[term] + coordinates[place] * self._hidden[term].excited
-        return np.append(self._space.state(weights), np.zeros(self._padding))
+        return self._space.state(weights)
 
     @property
     def readout_parameters(self) -> list[int]:

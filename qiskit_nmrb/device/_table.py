@@ -1,11 +1,13 @@
-"""The columns of the table in which the compiled loops look up each propagator."""
+"""The columns of the table in which the compiled loops look up each family of propagators."""
 
-WIDTH = 0  # of each block
-BLOCKS = 1  # how many there are
-LAYOUT = 2  # where their coordinates begin in the indices; -1 if one matrix takes the whole state
-ENTRIES = 3  # of its distinct blocks together
-MATRICES = 4  # where those begin
-SLOTS = 5  # how many derivatives it has
-SLOPES = 6  # where those begin
-COLUMNS = 7  # where their columns of the Jacobian begin
-COUNT = 8
+FIRST = 0  # the number of its first propagator
+WIDTH = 1  # of each block
+BLOCKS = 2  # how many blocks act on a state
+LAYOUT = 3  # where their coordinates begin in the indices; -1 if one matrix acts on each stretch
+ENTRIES = 4  # of a propagator's distinct blocks together
+SLOTS = 5  # how many derivatives a propagator has, as a multiple of four
+COLUMNS = 6  # where their columns of the Jacobian begin
+ONWARD = 7  # the address of the matrices
+BACK = 8  # that of their transposes
+SLOPES = 9  # that of their derivatives
+COUNT = 10

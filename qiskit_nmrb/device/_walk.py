@@ -1,15 +1,18 @@
 """The compiled forward and backward pass through circuits. Import it only at need.
 
-A state is a row of numbers, and matrices act on it from the right. A propagator is one matrix for
-the whole state, or several blocks that each act on some coordinates. Nothing here checks an index.
+A state is a row of numbers, and matrices act on it from the right. A propagator is either several
+blocks that each act on some coordinates, or one matrix that acts on each stretch of its width and
+leaves what is left over. Nothing here checks an index.
 """
 
 import numpy as np
 from numba import uint64
 
 from .._core.compiling import address_of, compiled, inlined, subroutine
-from ._table import BLOCKS, COLUMNS, ENTRIES, LAYOUT, MATRICES, SLOPES, SLOTS, WIDTH
-from ._vectors import row_times
+from ._table import BACK, BLOCKS, COLUMNS, ENTRIES, FIRST, LAYOUT, ONWARD, SLOPES, SLOTS, WIDTH
+from ._vectors import add_outer, apply, product
+
+_PROGRAM = "i4[::1], i8[::1], i4[::1], i8[:, ::1], i8[::1], i8"
 
 
 @inlined
@@ -18,228 +21,243 @@ def _index(indices: np.ndarray, place: int) -> int:
     return uint64(indices[uint64(place)])
 
 
+@inlined
+def _copy(source: np.ndarray, at: int, target: np.ndarray, to: int, begin: int, end: int) -> None:
+    for index in range(begin, end):
+        target[uint64(to), uint64(index)] = source[uint64(at), uint64(index)]
+
+
 @subroutine
-def _add_outer(width: int, left: int, right: int, total: int) -> None:
-    for row in range(width):
-        row_times(1, width, left + 8 * row, right, total + 8 * row * width, True)
+def _through_blocks(
+    row: np.ndarray,
+    indices: np.ndarray,
+    matrices: int,
+    source: np.ndarray,
+    target: np.ndarray,
+    state: np.ndarray,
+    total: int,
+    spare: np.ndarray,
+) -> None:
+    """Take a row through some blocks. Add its products with ``state``, unless ``total`` is 0."""
+    width, size, room = row[WIDTH], spare.shape[1], address_of(spare)
+    for block in range(row[BLOCKS]):
+        at = row[LAYOUT] + block * (width + 1)
+        offset, is_felt = 8 * indices[at + width] * width * width, False
+        for index in range(width):
+            spare[0, index] = source[_index(indices, at + index)]
+            is_felt |= spare[0, index] != 0
+        if is_felt:
+            product(1, width, width, room, matrices + offset, room + 8 * size, False)
+        for index in range(width):
+            target[_index(indices, at + index)] = spare[1, index] if is_felt else 0.0
+        if is_felt and total:
+            for index in range(width):
+                spare[1, index] = state[_index(indices, at + index)]
+            add_outer(1, width, room + 8 * size, room, total + offset)
 
 
 @subroutine
 def _advance(
     tokens: np.ndarray,
+    family_of: np.ndarray,
     table: np.ndarray,
     indices: np.ndarray,
-    onward: np.ndarray,
+    used: int,
     record: np.ndarray,
     mask: int,
     spare: np.ndarray,
 ) -> None:
     """Fill each row of the record from the one before. With the mask 1, two rows take turns."""
-    size = record.shape[1]
-    states, matrices, room = address_of(record), address_of(onward), address_of(spare)
+    states, stride = address_of(record), 8 * record.shape[1]
     for time in range(len(tokens)):
-        token, old, new = tokens[time], uint64(time & mask), uint64((time + 1) & mask)
-        width, layout = table[token, WIDTH], table[token, LAYOUT]
-        first = matrices + 8 * table[token, MATRICES]
-        if layout < 0:
-            row_times(
-                size,
-                size,
-                states + 8 * size * (time & mask),
-                first,
-                states + 8 * size * ((time + 1) & mask),
-                False,
-            )
+        token, old, new = tokens[time], time & mask, (time + 1) & mask
+        family = _index(family_of, token)
+        matrix = table[family, ONWARD] + 8 * table[family, ENTRIES] * (token - table[family, FIRST])
+        if table[family, LAYOUT] >= 0:
+            source = record[old]
+            _through_blocks(table[family], indices, matrix, source, record[new], source, 0, spare)
             continue
-        for block in range(table[token, BLOCKS]):
-            at = layout + block * (width + 1)
-            for index in range(width):
-                spare[0, index] = record[old, _index(indices, at + index)]
-            matrix = first + 8 * indices[at + width] * width * width
-            row_times(width, width, room, matrix, room + 8 * size, False)
-            for index in range(width):
-                record[new, _index(indices, at + index)] = spare[1, index]
+        rows, width = table[family, BLOCKS], table[family, WIDTH]
+        apply(rows, width, states + stride * old, matrix, states + stride * new)
+        _copy(record, old, record, new, rows * width, used)
 
 
 @subroutine
-def _pull_blocks(
-    row: np.ndarray,
+def _retreat(
+    tokens: np.ndarray,
+    family_of: np.ndarray,
+    table: np.ndarray,
     indices: np.ndarray,
-    matrices: int,
-    state: np.ndarray,
+    used: int,
+    record: np.ndarray,
     effects: np.ndarray,
-    total: int,
+    totals: np.ndarray,
+    lane: int,
     spare: np.ndarray,
 ) -> None:
-    """Take effects back through a propagator of blocks, and add the products unless total is 0."""
-    width, size, room = row[WIDTH], len(state), address_of(spare)
-    for block in range(row[BLOCKS]):
-        at = row[LAYOUT] + block * (width + 1)
-        offset = 8 * indices[at + width] * width * width
-        for index in range(width):
-            spare[2, index] = state[_index(indices, at + index)]
-        for outcome in range(len(effects)):
-            is_felt = False
-            for index in range(width):
-                spare[0, index] = effects[outcome, _index(indices, at + index)]
-                is_felt |= spare[0, index] != 0
-            if not is_felt:
-                continue
-            if total:
-                _add_outer(
-                    width, room + 16 * size, room, total + 8 * outcome * row[ENTRIES] + offset
-                )
-            row_times(width, width, room, matrices + offset, room + 8 * size, False)
-            for index in range(width):
-                effects[outcome, _index(indices, at + index)] = spare[1, index]
+    """Take an effect backwards, from the row ``len(tokens) & 1`` of ``effects`` to the row 0.
+
+    Its product with the state before each propagator adds to that one's total in the lane.
+    """
+    states, pair, stride = address_of(record), address_of(effects), 8 * record.shape[1]
+    for time in range(len(tokens) - 1, -1, -1):
+        token, old, new = tokens[time], (time + 1) & 1, time & 1
+        family = _index(family_of, token)
+        size = 8 * table[family, ENTRIES]
+        matrix = table[family, BACK] + size * (token - table[family, FIRST])
+        total = totals[uint64(token)] + size * lane if table[family, SLOTS] else 0
+        if table[family, LAYOUT] >= 0:
+            source, target = effects[old], effects[new]
+            row = table[family]
+            _through_blocks(row, indices, matrix, source, target, record[time], total, spare)
+            continue
+        rows, width = table[family, BLOCKS], table[family, WIDTH]
+        apply(rows, width, pair + stride * old, matrix, pair + stride * new)
+        _copy(effects, old, effects, new, rows * width, used)
+        if total:
+            add_outer(rows, width, states + stride * time, pair + stride * old, total)
 
 
 @subroutine
 def _contract(
     touched: np.ndarray,
-    place_of: np.ndarray,
+    family_of: np.ndarray,
     table: np.ndarray,
     columns: np.ndarray,
-    slopes: np.ndarray,
-    sums: np.ndarray,
+    totals: np.ndarray,
+    room: np.ndarray,
     jacobian: np.ndarray,
 ) -> None:
-    """Add each touched propagator's products, times its derivatives, and clear its sums."""
+    """Add the touched propagators' totals, times their derivatives, to each lane's row."""
+    lanes = len(jacobian)
     for token in touched:
-        entries, first = table[token, ENTRIES], place_of[token]
-        for slot in range(table[token, SLOTS]):
-            slope = slopes[table[token, SLOPES] + slot * entries :]
-            for outcome in range(len(jacobian)):
-                own = sums[first + outcome * entries :]
-                a = b = c = d = 0.0
-                for index in range(0, entries, 4):
-                    a += own[index] * slope[index]
-                    b += own[index + 1] * slope[index + 1]
-                    c += own[index + 2] * slope[index + 2]
-                    d += own[index + 3] * slope[index + 3]
-                jacobian[outcome, columns[table[token, COLUMNS] + slot]] += a + b + c + d
-        sums[first : first + entries * len(jacobian)] = 0.0
-        place_of[token] = -1
+        family = _index(family_of, token)
+        entries, slots = table[family, ENTRIES], table[family, SLOTS]
+        number = token - table[family, FIRST]
+        slopes = table[family, SLOPES] + 8 * number * entries * slots
+        product(lanes, entries, slots, totals[token], slopes, address_of(room), False)
+        for slot in range(slots):
+            column = columns[uint64(table[family, COLUMNS] + number * slots + slot)]
+            for lane in range(lanes if column >= 0 else 0):
+                jacobian[lane, uint64(column)] += room[uint64(lane * slots + slot)]
+        totals[token] = 0
 
 
-@compiled("void(i4[::1], i8[::1], i8[:, ::1], i8[::1], f8[::1], f8[:, ::1])")
+@compiled(f"void({_PROGRAM}, f8[:, ::1], f8[:, ::1])")
 def forwards(
     tokens: np.ndarray,
     starts: np.ndarray,
+    family_of: np.ndarray,
     table: np.ndarray,
     indices: np.ndarray,
-    onward: np.ndarray,
+    used: int,
     states: np.ndarray,
+    scratch: np.ndarray,
 ) -> None:
     """Take each circuit's state through its propagators, in place.
 
     Args:
         tokens: The propagators of each circuit, one circuit after another.
         starts: Where each circuit begins, and then where the last one ends.
-        table: A row for each propagator.
+        family_of: Each propagator's family.
+        table: A row for each family.
         indices: For each block, its coordinates and then its matrix.
-        onward: The matrices.
+        used: The number of a state's coordinates. Any further numbers are zeros.
         states: The states ``(circuit, coordinate)``.
+        scratch: Zeros, as room for four states.
     """
-    size = states.shape[1]
-    record, spare = np.zeros((2, size)), np.zeros((3, size))
+    record, spare = scratch[:2], scratch[2:]
     for circuit in range(len(states)):
         own = tokens[starts[circuit] : starts[circuit + 1]]
-        for index in range(size):
-            record[0, index] = states[circuit, index]
-        _advance(own, table, indices, onward, record, 1, spare)
-        for index in range(size):
-            states[circuit, index] = record[len(own) & 1, index]
+        _copy(states, circuit, record, 0, 0, used)
+        _advance(own, family_of, table, indices, used, record, 1, spare)
+        _copy(record, len(own) & 1, states, circuit, 0, used)
 
 
-@compiled(
-    "void(i4[::1], i8[::1], i8[:, ::1], i8[::1], i8[::1], f8[::1], f8[::1], f8[::1], "
-    "f8[:, ::1], f8[:, :, ::1], f8[:, :, ::1], f8[:, ::1], f8[:, ::1], f8[::1])"
-)
+@compiled(f"void({_PROGRAM}, f8[:, ::1], f8[:, ::1], i8[::1], f8[:, ::1], f8[:, ::1], i8, f8[::1])")
 def both_ways(
     tokens: np.ndarray,
     starts: np.ndarray,
+    family_of: np.ndarray,
     table: np.ndarray,
     indices: np.ndarray,
-    columns: np.ndarray,
-    onward: np.ndarray,
-    back: np.ndarray,
-    slopes: np.ndarray,
+    used: int,
     states: np.ndarray,
+    scratch: np.ndarray,
+    columns: np.ndarray,
     effects: np.ndarray,
     jacobian: np.ndarray,
-    record: np.ndarray,
-    marks: np.ndarray,
+    together: int,
     sums: np.ndarray,
 ) -> None:
     """Take states forwards and effects backwards, in place, and differentiate their products.
 
-    A long circuit goes back a leg at a time, each after running that leg again.
+    A long circuit goes back a leg at a time, each after running that leg again. A *lane* is one
+    outcome of one circuit. A few lanes share each reading of a propagator's derivatives.
 
     Args:
         tokens: As for :func:`forwards`.
         starts: The same.
+        family_of: The same.
         table: The same.
         indices: The same.
-        columns: The column of the Jacobian for each slot of a propagator.
-        onward: The matrices.
-        back: Their transposes.
-        slopes: Their derivatives.
-        states: The first states ``(circuit, coordinate)``.
-        effects: The last effects ``(circuit, outcome, coordinate)``.
-        jacobian: Takes the derivatives ``(circuit, outcome, column)``.
-        record: Zeros, as room for the states of one leg.
-        marks: Room for the state at the start of each leg, and at the end.
-        sums: Zeros, as room for the sums of products of a state and an effect.
+        used: The same.
+        states: The same.
+        scratch: Zeros, as room for four states and for those of one leg.
+        columns: The column of the Jacobian for each slot of each propagator; -1 for none.
+        effects: The last effects ``(lane, coordinate)``.
+        jacobian: Takes the derivatives ``(lane, column)``.
+        together: The number of circuits whose lanes go together.
+        sums: Room for the totals: at least for those lanes of a whole leg.
     """
-    outcomes, size, span = effects.shape[1], effects.shape[2], len(record) - 1
-    spare = np.zeros((3, size))
-    place_of, touched = np.full(len(table), -1), np.empty(len(table), np.int64)
+    pair, spare, record = scratch[:2], scratch[2:4], scratch[4:]
+    outcomes, span, longest = len(effects) // len(states), len(record) - 1, 0
     for circuit in range(len(states)):
-        own = tokens[starts[circuit] : starts[circuit + 1]]
-        effect, result = effects[circuit], jacobian[circuit]
-        legs = (len(own) + span - 1) // span
-        count = used = 0
-        for index in range(size):
-            marks[0, index] = states[circuit, index]
-        for turn in range(2 * legs - 1):
-            leg = min(turn, 2 * legs - 2 - turn)
-            stretch = own[leg * span : (leg + 1) * span]
-            for index in range(size):
-                record[0, index] = marks[leg, index]
-            _advance(stretch, table, indices, onward, record, -1, spare)
-            for index in range(size):
-                marks[leg + 1, index] = record[len(stretch), index]
-            if turn < legs - 1:
-                continue
-
-            for time in range(len(stretch) - 1, -1, -1):
-                token, total = stretch[time], 0
-                entries = table[token, ENTRIES]
-                if table[token, SLOTS]:
-                    if place_of[token] < 0:
-                        if used + outcomes * entries > len(sums):
-                            _contract(
-                                touched[:count], place_of, table, columns, slopes, sums, result
-                            )
-                            count = used = 0
-                        place_of[token], touched[count] = used, token
-                        count, used = count + 1, used + outcomes * entries
-                    total = address_of(sums) + 8 * place_of[token]
-                matrices = address_of(back) + 8 * table[token, MATRICES]
-                if table[token, LAYOUT] >= 0:
-                    _pull_blocks(
-                        table[token], indices, matrices, record[time], effect, total, spare
-                    )
+        longest = max(longest, starts[circuit + 1] - starts[circuit])
+    marks = np.empty((longest // span + 2, used))  # the state at the start of each leg
+    most_slots = 0
+    for family in range(len(table)):
+        most_slots = max(most_slots, table[family, SLOTS])
+    room = np.empty(together * outcomes * most_slots)
+    totals, touched = np.zeros(len(family_of), np.int64), np.empty(len(family_of), np.int64)
+    for first in range(0, len(states), together):
+        last = min(first + together, len(states))
+        result = jacobian[first * outcomes : last * outcomes]
+        count = filled = 0
+        for circuit in range(first, last):
+            own = tokens[starts[circuit] : starts[circuit + 1]]
+            legs = (len(own) + span - 1) // span
+            _copy(states, circuit, marks, 0, 0, used)
+            for turn in range(2 * legs - 1):
+                leg = min(turn, 2 * legs - 2 - turn)
+                stretch = own[leg * span : (leg + 1) * span]
+                _copy(marks, leg, record, 0, 0, used)
+                _advance(stretch, family_of, table, indices, used, record, -1, spare)
+                _copy(record, len(stretch), marks, leg + 1, 0, used)
+                if turn < legs - 1:
                     continue
-                state, room = address_of(record) + 8 * size * time, address_of(spare)
-                for outcome in range(outcomes):
-                    for index in range(size):
-                        spare[0, index] = effect[outcome, index]
-                    if total:
-                        _add_outer(size, state, room, total + 8 * outcome * entries)
-                    target = address_of(effect) + 8 * size * outcome
-                    row_times(size, size, room, matrices, target, False)
-        _contract(touched[:count], place_of, table, columns, slopes, sums, result)
-        for index in range(size):
-            states[circuit, index] = marks[legs, index]
+
+                time = 0
+                while time < len(stretch):  # each propagator gets room for its totals
+                    token = _index(stretch, time)
+                    family, time = _index(family_of, token), time + 1
+                    if totals[token] or not table[family, SLOTS]:
+                        continue
+                    need = len(result) * table[family, ENTRIES]
+                    if filled + need > len(sums):
+                        _contract(touched[:count], family_of, table, columns, totals, room, result)
+                        count = filled = time = 0
+                        continue
+                    for index in range(filled, filled + need):
+                        sums[uint64(index)] = 0.0
+                    totals[token], touched[count] = address_of(sums) + 8 * filled, token
+                    count, filled = count + 1, filled + need
+                for row in range(circuit * outcomes, (circuit + 1) * outcomes):
+                    lane = row - first * outcomes
+                    _copy(effects, row, pair, len(stretch) & 1, 0, used)
+                    _retreat(
+                        stretch, family_of, table, indices, used, record, pair, totals, lane, spare
+                    )
+                    _copy(pair, 0, effects, row, 0, used)
+            _copy(marks, legs, states, circuit, 0, used)
+        _contract(touched[:count], family_of, table, columns, totals, room, result)

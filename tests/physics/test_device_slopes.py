@@ -13,8 +13,9 @@ from scipy.linalg import expm
 from benchmarks import real_time
 from qiskit_nmrb import device
 from qiskit_nmrb.device import _engine
-from qiskit_nmrb.device._blocks import Blocks, padded_size
-from qiskit_nmrb.device._engine import Engine, Family
+from qiskit_nmrb.device._blocks import Blocks
+from qiskit_nmrb.device._engine import Engine
+from qiskit_nmrb.device._families import Exponentials
 from qiskit_nmrb.device.inner import Predictor, as_runs
 from tests.circuits import model_of
 
@@ -83,11 +84,10 @@ def test_blocks_of_any_size_give_the_exponential(size, density, time, seed):
     matrix = matrix - matrix.T - np.diag(rng.random(size))
     entries = (*np.nonzero(matrix), matrix[np.nonzero(matrix)])
     entries = tuple(map(np.ascontiguousarray, entries))
-    family = Family(Blocks([entries], size), np.zeros(1, int), np.full((1, 1), time))
-    state = np.append(rng.normal(size=size), np.zeros(padded_size(size) - size))
-    (last,) = Engine([family], np.zeros(2), np.array([0, 2])).forwards(np.ones(1), state)
-    np.testing.assert_allclose(last[:size], expm(2 * time * matrix) @ state[:size], atol=1e-10)
-    assert not last[size:].any()
+    family = Exponentials(Blocks([entries], size), np.zeros(1, int), np.full((1, 1), time))
+    state = rng.normal(size=size)
+    (last,) = Engine([family], np.zeros(2), np.array([0, 2]), size).forwards(np.ones(1), state)
+    np.testing.assert_allclose(last, expm(2 * time * matrix) @ state, atol=1e-10)
 
 
 def test_a_term_that_is_added_twice_has_two_hidden_systems():
