@@ -8,7 +8,7 @@ import numpy as np
 from ._engine import Engine
 from ._families import Family
 from ._schedule import Schedules, bounds_of, joined_ranges
-from ._segments import Kind, Segment, segments_of
+from ._segments import Segment, segments_of
 from ._system import Reading, System
 
 
@@ -64,18 +64,12 @@ class Program(NamedTuple):
 
 def _engine(system: System, program: Program) -> Engine:
     """Return the engine, with one propagator for a segment, or if it drifts, for each time."""
-    by_kind: dict[Kind, list[int]] = {}
-    for number in np.flatnonzero(np.bincount(program.tokens)).tolist():
-        by_kind.setdefault(program.segments[number].kind, []).append(number)
+    used = {n: program.segments[n] for n in np.flatnonzero(np.bincount(program.tokens)).tolist()}
     families: list[Family] = []
     renumbered = np.full(len(program.segments), -1, np.int32)
     drifting, count = [], 0
-    for kind, numbers in by_kind.items():
-        generators = system.generators(kind)
-        if generators is None:
-            continue
-        amounts = np.array([program.segments[number].amounts for number in numbers])
-        weights = amounts[:, generators.amount_at]
+    for numbers, generators, own_weights in system.by_kind(used):
+        weights = own_weights
         if generators.courses:
             assert program.times is not None
             places = np.flatnonzero(np.isin(program.tokens, numbers))

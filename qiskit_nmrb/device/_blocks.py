@@ -12,7 +12,7 @@ from scipy import sparse
 from .._core import limits
 from .._core.errors import NMRBError
 from ._schedule import bounds_of
-from ._space import Entries
+from ._space import Entries, entries_of
 
 _WHOLE = 16  # coordinates. One matrix for so few is quicker than blocks.
 
@@ -91,3 +91,8 @@ class Blocks:
         self.count, chosen = len(kept), np.concatenate(kept)
         self.entries = (bounds_of(map(len, kept)), owners[chosen], places[chosen], values[chosen])
         self.layout = np.column_stack([coordinates % padded_size(size), distinct])
+
+    @classmethod
+    def of(cls, generators: np.ndarray) -> "Blocks":
+        """Return the blocks of dense generators ``(generator, row, column)``."""
+        return cls([*map(entries_of, generators)], generators.shape[1])

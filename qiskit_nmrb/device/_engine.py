@@ -83,7 +83,8 @@ class Engine:
                 row[_table.BLOCKS], row[_table.LAYOUT] = len(family.layout), sum(map(len, layouts))
                 layouts.append(family.layout.ravel())
         self._indices = np.concatenate(layouts)
-        if (entries := int(self._counts @ self._table[:, _table.ENTRIES])) > limits.DEVICE_ENTRIES:
+        entries = sum(len(family) * family.entries for family in families if family.sources.size)
+        if entries > limits.DEVICE_ENTRIES:
             raise TooLargeError(
                 f"its {len(self._family_of):,} distinct stretches of time need {entries:,} "
                 f"numbers, and the limit is {limits.DEVICE_ENTRIES:,}"

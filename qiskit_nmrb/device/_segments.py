@@ -27,11 +27,17 @@ class Segment(NamedTuple):
     kind: Kind
     amounts: tuple[float, ...]
 
+    @classmethod
+    def idle(cls, time: float) -> "Segment":
+        """Return a time in which no gate is played."""
+        return cls(Kind((), frozenset()), (time,))
 
-def _instant(gate: Gate) -> Segment:
-    if gate.is_frame:
-        return Segment(Kind((gate._replace(rotation=()),), None), (0.0, gate.rotation[2]))
-    return Segment(Kind((gate,), None), (0.0, 1.0))
+    @classmethod
+    def instant(cls, gate: Gate) -> "Segment":
+        """Return a gate that takes no time."""
+        if gate.is_frame:
+            return cls(Kind((gate._replace(rotation=()),), None), (0.0, gate.rotation[2]))
+        return cls(Kind((gate,), None), (0.0, 1.0))
 
 
 def _lasting(ticks: int, gates: Collection[Gate], measured: frozenset[int]) -> Segment:
@@ -61,4 +67,4 @@ def segments_of(step: Step, qubits: Collection[int]) -> Iterator[Segment]:
         elif gate.ticks > _SLIVER:
             ends[gate] = start + gate.ticks
         else:
-            yield _instant(gate)
+            yield Segment.instant(gate)

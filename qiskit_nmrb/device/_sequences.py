@@ -20,6 +20,17 @@ def _gates(table: PulseTable, qubits: Sequence[int]) -> list[Gate]:
     return gates
 
 
+def steps_of(table: PulseTable, keys: Sequence[int], qubits: Sequence[int]) -> list[Step]:
+    """Return the steps of some of a table's gates: their pulses, and then any idle."""
+    gates = _gates(table, qubits)
+    return [
+        Step.scheduled([gates[number] for number in table.words[key]]).lasting(
+            TICKS if table.durations is None else to_ticks(table.durations[key])
+        )
+        for key in keys
+    ]
+
+
 def _preparing(state: np.ndarray) -> np.ndarray:
     """Return a unitary that takes 0…0 to a state."""
     return np.linalg.qr(np.column_stack([state, np.eye(len(state))]))[0]
@@ -54,14 +65,9 @@ def schedules_of_sequences(
             f"this data has {len(qubits)}. Use CircuitData.from_experiment, which reads circuits."
         )
     table = table or PulseTable.default(sequences)
-    gates, on = _gates(table, qubits), tuple(qubits)
+    on = tuple(qubits)
     keys, key_at = np.unique(sequences.gates, return_inverse=True)
-    steps = [
-        Step.scheduled([gates[number] for number in table.words[key]]).lasting(
-            TICKS if table.durations is None else to_ticks(table.durations[key])
-        )
-        for key in keys.tolist()
-    ]
+    steps = steps_of(table, keys.tolist(), qubits)
     states, rotations = sequences.ends()
     states, first_at = np.unique(states, axis=0, return_inverse=True)
     rotations, last_at = np.unique(rotations, axis=0, return_inverse=True)

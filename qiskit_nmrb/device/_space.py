@@ -31,11 +31,13 @@ class Hidden(NamedTuple):
         first: The first weight of each level. Those of a quantum subsystem are its populations.
         excited: How the weights change with the parameter ``population`` of its term.
         trace: How to sum over a classical variable's levels. A quantum subsystem has ``None``.
+        frame: The generator that turns the variable by one radian with its qubit's frame, if any.
     """
 
     first: np.ndarray
     excited: np.ndarray | None = None
     trace: np.ndarray | None = None
+    frame: np.ndarray | None = None
 
     @classmethod
     def two_levels(cls, *, is_quantum: bool) -> "Hidden":
@@ -71,7 +73,8 @@ def product_of(vectors: Sequence[np.ndarray]) -> np.ndarray:
     return reduce(lambda fast, slow: np.outer(slow, fast).ravel(), vectors, np.ones(1))
 
 
-def _entries(matrix: np.ndarray) -> Entries:
+def entries_of(matrix: np.ndarray) -> Entries:
+    """Return the entries of a matrix that are not zero."""
     sizes = np.abs(matrix)
     rows, columns = np.nonzero(sizes > _NEGLIGIBLE * sizes.max())
     return rows, columns, matrix[rows, columns]
@@ -170,17 +173,22 @@ class Space:
     ) -> Entries:
         """Return the product of a map of the quantum part and one of a site's classical variable.
 
-        ``None`` stands for the identity.
+        ``None`` stands for the identity. With no classical map, the first may have any width, and
+        acts on each whole stretch of so many coordinates.
         """
-        size = prod(self._bases.values())
-        rows, columns, values = _entries(np.eye(size) if quantum is None else quantum)
-        for other, trace in self._traces.items():
-            is_own = other is site and classical is not None
-            slow = _entries(np.asarray(classical) if is_own else np.eye(len(trace)))
+        fast = np.eye(prod(self._bases.values())) if quantum is None else quantum
+        rows, columns, values = entries_of(fast)
+        slower = [np.eye(self.size // len(fast))]
+        if classical is not None:
+            traces = self._traces.items()
+            slower = [classical if other is site else np.eye(len(own)) for other, own in traces]
+        size = len(fast)
+        for matrix in slower:
+            slow = entries_of(matrix)
             rows = np.add.outer(size * slow[0], rows).ravel()
             columns = np.add.outer(size * slow[1], columns).ravel()
             values = np.outer(slow[2], values).ravel()
-            size *= len(trace)
+            size *= len(matrix)
         return rows, columns, values
 
     def populations(self) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The terms that act on one group of coupled qubits, as matrices on its state."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from .._core import limits
 from ._blocks import Blocks, TooLargeError
 from ._families import Exponentials
 from ._gate import IDEAL, Gate
-from ._segments import Kind
+from ._segments import Kind, Segment
 from ._space import QUBIT, Entries, Space
 from ._term import Part, Term
 
@@ -138,22 +139,27 @@ class System:
                 entries = self._space.entries(part.quantum, term, part.classical)
                 yield _Generator(column, entries, part.course)
 
+    def _ideal(self, gate: Gate) -> Iterator[Entries]:
+        """Yield the parts of an ideal gate. What is hidden is described in its qubit's frame."""
+        space = self._space
+        if not gate.is_frame:
+            hamiltonian = space.rotation(gate.rotation, gate.qubits)
+            yield space.entries(space.commutator(hamiltonian), None, None)
+            return
+        own = {term: one for term, one in self._hidden.items() if term.qubits[:1] == gate.qubits}
+        quantum = [term for term, one in own.items() if one.trace is None]
+        yield space.entries(space.frame([*gate.qubits, *quantum]), None, None)
+        for term, one in own.items():
+            if one.frame is not None:
+                yield space.entries(None, term, one.frame)
+
     def _of_gate(self, gate: Gate) -> list[_Generator]:
         if gate not in self._during:
-            space, errors = self._space, list[_Generator]()
-            if gate.is_frame:  # a hidden two-level system is described in its qubit's frame
-                quantum = [term for term, one in self._hidden.items() if one.trace is None]
-                ideal = space.frame(
-                    [*gate.qubits, *(t for t in quantum if t.qubits == gate.qubits)]
-                )
-            else:
-                ideal = space.commutator(space.rotation(gate.rotation, gate.qubits))
-                for term in self.terms if gate.name != IDEAL else ():
-                    errors += self._generators(term, term.during(gate, space))
-            self._during[gate] = [
-                _Generator(self._column(), space.entries(ideal, None, None)),
-                *errors,
-            ]
+            found = [_Generator(self._column(), entries) for entries in self._ideal(gate)]
+            if not gate.is_frame and gate.name != IDEAL:
+                for term in self.terms:
+                    found += self._generators(term, term.during(gate, self._space))
+            self._during[gate] = found
         return self._during[gate]
 
     def generators(self, kind: Kind) -> Generators | None:
@@ -179,8 +185,27 @@ class System:
                 )
         return self._kinds[kind]
 
+    def by_kind(
+        self, segments: Mapping[int, Segment]
+    ) -> Iterator[tuple[list[int], Generators, np.ndarray]]:
+        """Yield the numbers of each kind's segments, its generators, and the segments' weights.
+
+        Segments in which nothing happens are left out.
+        """
+        numbers: dict[Kind, list[int]] = {}
+        for number, segment in segments.items():
+            numbers.setdefault(segment.kind, []).append(number)
+        for kind, own in numbers.items():
+            if (generators := self.generators(kind)) is not None:
+                amounts = np.array([segments[number].amounts for number in own])
+                yield own, generators, amounts[:, generators.amount_at]
+
     def coefficients(self) -> Coefficients:
-        """Return the coefficients of all generators that have been asked for."""
+        """Return the coefficients of all generators that have been asked for.
+
+        Those that act all the time come first, term by term. Those of gates follow, and the first
+        of them is the number 1 of the ideal gates.
+        """
         return Coefficients(np.array([*self._columns], int).reshape(-1, 2))
 
     @property
@@ -213,3 +238,10 @@ class System:
         if reading.survivors is None:
             return chances[:-1]
         return chances[list(reading.survivors)].sum(axis=0, keepdims=True)
+
+
+def system_of(qubits: Sequence[int], terms: Sequence[Term], modes: int) -> System:
+    """Return the system of some terms, whose coordinates are their parameters in order."""
+    places = count()
+    index = {term: {name: next(places) for name in term.settings} for term in terms}
+    return System(qubits, terms, index, dict.fromkeys(terms, modes))

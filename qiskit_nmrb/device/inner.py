@@ -1,23 +1,31 @@
 """What other folders may use of ``device/``, beyond its public names. None of it is public."""
 
 from ._batch import Batch
+from ._blocks import Blocks
 from ._circuits import schedules_of
 from ._device import as_runs, checked_times, labels_of
-from ._gate import TICKS, Gate, rotation_of
+from ._engine import Engine
+from ._families import Exponentials, Family, Fixed, Matrices, aligned
+from ._gate import IDEAL, TICKS, Gate, rotation_of
 from ._groups import Group, joined
 from ._parameter import HERTZ, PROBABILITY, RADIANS, RATE, RATIO, SECONDS, Parameter
 from ._prediction import Predictor, drifts, predicted, refined
-from ._schedule import Runs, Scheduled, Schedules, Step, runs_of
-from ._sequences import schedules_of_sequences
+from ._schedule import Runs, Scheduled, Schedules, Step, joined_ranges, runs_of
+from ._segments import Segment, segments_of
+from ._sequences import schedules_of_sequences, steps_of
+from ._space import Hidden
 from ._stored_schedules import schedules_from_json, schedules_to_json
+from ._system import Coefficients, System, system_of
 from ._term import Term, unit_suffix
 from ._timing import Timing
 from .terms._crosstalk import Crosstalk
+from .terms._lindbladian import Lindbladian
 from .terms._readout import Readout
 from .terms._steady import Steady
 
 __all__ = [
     "HERTZ",
+    "IDEAL",
     "PROBABILITY",
     "RADIANS",
     "RATE",
@@ -25,23 +33,36 @@ __all__ = [
     "SECONDS",
     "TICKS",
     "Batch",
+    "Blocks",
+    "Coefficients",
     "Crosstalk",
+    "Engine",
+    "Exponentials",
+    "Family",
+    "Fixed",
     "Gate",
     "Group",
+    "Hidden",
+    "Lindbladian",
+    "Matrices",
     "Parameter",
     "Predictor",
     "Readout",
     "Runs",
     "Scheduled",
     "Schedules",
+    "Segment",
     "Steady",
     "Step",
+    "System",
     "Term",
     "Timing",
+    "aligned",
     "as_runs",
     "checked_times",
     "drifts",
     "joined",
+    "joined_ranges",
     "labels_of",
     "predicted",
     "refined",
@@ -51,5 +72,8 @@ __all__ = [
     "schedules_of",
     "schedules_of_sequences",
     "schedules_to_json",
+    "segments_of",
+    "steps_of",
+    "system_of",
     "unit_suffix",
 ]

@@ -1,29 +1,36 @@
 """A fitted model as gate-independent noise: its errors, averaged over the steps that were run."""
 
+from functools import cached_property
 from math import ceil
 
 import numpy as np
 
 from .._core import operators, pauli
-from ..groups.inner import algebra_of
 from ..noise import MemoryNoise
-from ..noise.inner import Channel
+from ..noise.inner import Channel, Echo
+from ._environment import Environment
+from ._generators import z_axis
 from ._model import (
     CLOCK,
     CORRELATED,
     ENVIRONMENT,
     GATE_TERMS,
     PREPARATION,
-    PULSES,
-    TRANSIENT,
+    STEADY,
+    TIME_TERMS,
+    ModelOutcomes,
     NoiseModel,
     Parts,
 )
+from ._program import axes_of
 from ._sample import Budget, Sample
-from ._terms import Steady, Varying
+from ._tape import Tape
+from ._terms import Drift, Steady, Transient, Varying, constant
 
 _AVERAGED = Budget(sequences=600, steps=200_000)
-_MOST_GATES = 256
+_MOST_GATES, _MOST_ENTRIES = 256, 2**22  # whose transfer matrices are averaged
+_FORGOTTEN = 1e-3  # a factor per step, below which a part of the state is taken as lost
+_SMALL_TURN = 1e-3
 
 
 def _completely_positive(transfer: np.ndarray) -> Channel:
@@ -33,84 +40,166 @@ def _completely_positive(transfer: np.ndarray) -> Channel:
     return Channel(kraus=kraus @ (vectors / np.sqrt(values) @ operators.dagger(vectors)))
 
 
+def _typical_gates(tape: Tape, most: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return at most so many gates, with shares in which every element counts the same.
+
+    If there are more gates, they are taken evenly from all durations.
+    """
+    alphabet = tape.alphabet
+    gates, steps, uses = np.unique(tape.gate_at, return_index=True, return_counts=True)
+    elements = alphabet.elements[gates]
+    shares = uses / np.bincount(elements, uses)[elements]
+    shares /= shares.sum()
+    if len(gates) <= most:
+        return gates, shares
+    durations = np.zeros(len(gates)) if alphabet.durations is None else alphabet.durations[gates]
+    order = np.lexsort([steps, durations])  # the order of first use is a random one
+    chosen = np.searchsorted(shares[order].cumsum(), (np.arange(most) + 0.5) / most)
+    return gates[order[chosen]], np.full(most, 1 / most)
+
+
 class Average:
-    """Averages a model's errors over the gates, positions and times of a sample."""
+    """Averages a model's errors over the gates, positions and times of a sample.
 
-    def __init__(self, model: NoiseModel, sample: Sample, loss: float) -> None:
+    Args:
+        model: The model.
+        sample: The sequences that were run.
+        loss: The typical loss of fidelity per step.
+        echo: An echo to put into the idle of each step.
+    """
+
+    def __init__(
+        self, model: NoiseModel, sample: Sample, loss: float, echo: Echo | None = None
+    ) -> None:
         self.model = model
+        self._arguments = (sample, loss, echo)
+        self._last: tuple[np.ndarray, np.ndarray] | None = None  # parameters, and their step
         tape = sample.within(_AVERAGED).tape
-        self._outcomes = model.on(tape)
-        self._time_weights = np.bincount(
-            self._outcomes.time_at, minlength=len(self._outcomes.times)
-        ) / len(tape.gate_at)
-        layouts = self._outcomes.layouts
-        self._weights = {
-            name: np.bincount(layouts[name].at[0]) / len(tape.gate_at) for name in layouts
-        }
         # Positions count alike, until the signal has fallen to 1/e or the longest sequence ends.
-        longest = int(tape.lengths.argmax())
-        span = min(tape.lengths[longest] + 1, ceil((1 - 2.0**-model.num_qubits) / loss))
-        for name in {TRANSIENT, CLOCK} & set(layouts):
-            self._weights[name] = (
-                np.bincount(layouts[name].at[0, tape.starts[longest] :][:span]) / span
-            )
+        span = min(tape.lengths.max() + 1, ceil((1 - 2.0**-model.num_qubits) / loss))
+        self._courses: dict[str, tuple[np.ndarray, np.ndarray]] = {}
+        for name, term in model.terms.items():
+            if isinstance(term, Transient):
+                self._add_course(name, term.along(span), np.ones(span))
+            elif isinstance(term, Drift):
+                shapes, row_at = term.in_sequences(tape)
+                self._add_course(name, shapes, np.bincount(row_at, tape.lengths + 1))
 
-        gates, steps, uses = np.unique(tape.gate_at, return_index=True, return_counts=True)
-        kept = np.argsort(steps)[:_MOST_GATES]  # the first to occur, and so a random few
-        gates, steps, uses = gates[kept], steps[kept], uses[kept]
-        elements = tape.alphabet.elements[gates]
-        shares = uses / np.bincount(elements, uses)[elements]  # every element counts the same
-        self._shares = (shares / shares.sum())[:, None, None]
-        self._ideal = tape.alphabet.ideal.matrices[gates]
-        self._layers = {name: layouts[name].at[:, steps] for name in GATE_TERMS if name in layouts}
-        self._is_two_design = algebra_of(tape.alphabet.group).is_two_design
+        steady = model.freed().without(TIME_TERMS)
+        if self._courses:
+            steady = steady.with_terms({CLOCK: constant(model.num_qubits)})
+        if (own := model.environment) is not None:
+            general = Environment(own.num_qubits, own.num_env_qubits, own.unit)
+            steady = steady.with_environment(general)
+        self._size = size = steady.on(tape.of_single_steps(tape.gate_at[:1])).seen.shape[1]
+        times, _ = tape.alphabet.times(steady.surroundings.unit if steady.surroundings else None)
+        varies = model.time_unit or len(times) > 1 or set(GATE_TERMS) & set(model.terms)
+        most = min(_MOST_GATES, _MOST_ENTRIES // size**2) if varies else 1
+        gates, shares = _typical_gates(tape, most)
 
-    def _mean(self, name: str, table: np.ndarray) -> np.ndarray:
-        weights = self._weights[name]
-        return np.tensordot(weights, table[: len(weights)], 1)
+        # Each gate acts on each coordinate in turn, in a sequence of one step.
+        self._outcomes = ModelOutcomes(steady, tape.of_single_steps(gates.repeat(size)), echo)
+        self._basis = np.tile(np.eye(size), (len(gates), 1))
+        self._ideal = self._steps(steady.split(np.zeros(len(steady.widths))))
+        self._undone = shares[:, None, None] * self._ideal.swapaxes(1, 2)
 
-    def system_error(self, parts: Parts) -> np.ndarray:
-        """Return the transfer matrix of the mean memoryless error of a step."""
-        maps = self._outcomes.maps(parts)
-        identity = np.eye(self._ideal.shape[-1])
-        common = identity
-        for name in [name for name in maps if name not in self._layers]:
-            common = self._mean(name, maps[name]) @ common
-        if not self._layers:
-            return common
-        noisy = identity if PULSES in self._layers else self._ideal
-        for name, layers in self._layers.items():
-            for layer in layers:
-                noisy = maps[name][layer] @ noisy
-        return self._mean_of_gates(common @ noisy)
+    def _add_course(self, name: str, shapes: np.ndarray, weights: np.ndarray) -> None:
+        mean = np.average(shapes, axis=0, weights=weights)
+        covariance = (shapes - mean).T * (weights / weights.sum()) @ (shapes - mean)
+        self._courses[name] = (mean, covariance)
 
-    def _mean_of_gates(self, noisy: np.ndarray) -> np.ndarray:
-        """Return the mean error of noisy gates, with the decay that RB would see of them.
+    def _varying(self, parts: Parts) -> tuple[np.ndarray, np.ndarray]:
+        """Return the mean of the errors that change in time, and the covariance of their turns."""
+        axes = 4**self.model.num_qubits
+        mean, covariance = np.zeros(axes), np.zeros((axes - 1, axes - 1))
+        for name, (of_shapes, between_shapes) in self._courses.items():
+            term = self.model.terms[name]
+            assert isinstance(term, Varying)
+            amplitudes = term.amplitudes(parts[name])
+            mean += of_shapes @ amplitudes
+            covariance += amplitudes[:, :-1].T @ between_shapes @ amplitudes[:, :-1]
+        return mean, covariance
 
-        A change of frame alters each gate's error but no outcome. The decay from the second step
-        to the third does not depend on the frame, and so sets the error's size.
+    def _steps(self, parts: Parts) -> np.ndarray:
+        last = self._outcomes.last_states(parts, self._basis)
+        return last.reshape(-1, self._size, self._size).swapaxes(1, 2)
+
+    def _effective(self, steps: np.ndarray) -> np.ndarray:
+        """Return the one error, after every gate, with which RB decays as with these noisy gates.
+
+        A change of frame alters each gate's error but no outcome. Let L and R be the mean errors
+        after and before the gates, and T the twirl of L. Then R T⁻¹ L is the same in every frame,
+        to second order in the errors. If all gates have the same error, R = T and it is that error.
         """
-        weighted = self._shares * self._ideal.swapaxes(1, 2)
-        mean = np.sum(noisy @ weighted, axis=0)
-        if not self._is_two_design:
-            return mean
-        gates, undone = noisy[:, 1:, 1:], weighted[:, 1:, 1:]
-        second = np.sum(gates @ mean[1:, 1:] @ undone, axis=0)
-        third = np.sum(gates @ second @ undone, axis=0)
-        mean[1:, 1:] *= np.trace(third) / np.trace(second) / np.diag(mean)[1:].mean()
-        return mean
+        after = np.sum(steps @ self._undone, axis=0)
+        if len(steps) == 1:
+            return after
+        before = np.sum(self._undone @ steps, axis=0)
+        twirl = np.sum(self._undone @ after @ self._ideal, axis=0)
+        square = twirl.T @ twirl + _FORGOTTEN**2 * np.eye(self._size)
+        return after + (before - twirl) @ np.linalg.solve(square, twirl.T @ after)
+
+    @cached_property
+    def sensitivity(self) -> float:
+        """The error that a small detuning makes, over that of the same turn after each gate."""
+        model = self.model
+        if model.time_unit is None:
+            return 1.0
+        terms = {STEADY: model.terms[STEADY]}
+        plain = NoiseModel(model.num_qubits, model.readout, terms, time_unit=model.time_unit)
+        point, qubits = np.zeros(len(plain.widths)), range(model.num_qubits)
+        plain.split(point)[STEADY][[z_axis(len(qubits), qubit) for qubit in qubits]] = _SMALL_TURN
+        decay = np.diag(Average(plain, *self._arguments).step(point))[1:].mean()
+        dim = 2**model.num_qubits
+        return max((1 - decay) * (dim**2 - 1) / (dim**2 * len(qubits) * _SMALL_TURN**2), 1e-9)
+
+    def _parts(self, parameters: np.ndarray) -> Parts:
+        """Return the parameters with no error of preparation, and any environment as general."""
+        parts = self.model.split(parameters)
+        parts[PREPARATION] = np.zeros_like(parts[PREPARATION])
+        if self.model.environment is not None:
+            parts[ENVIRONMENT] = self.model.environment.whole(parts[ENVIRONMENT])
+        return parts
+
+    def step(self, parameters: np.ndarray) -> np.ndarray:
+        """Return the transfer matrix of a mean step's error, on the qubits and what is hidden."""
+        if self._last is None or not np.array_equal(self._last[0], parameters):
+            self._last = (parameters.copy(), self._step(parameters))
+        return self._last[1]
+
+    def _step(self, parameters: np.ndarray) -> np.ndarray:
+        parts = self._parts(parameters)
+        if not self._courses:
+            return self._effective(self._steps(parts))
+        mean, covariance = self._varying(parts)
+        step = self._effective(self._steps(parts | {CLOCK: mean}))
+        turns = axes_of(self.model.num_qubits)[:-1]
+        spread = np.sum(turns @ np.tensordot(covariance, turns, 1), axis=0) * self.sensitivity / 2
+        for first in range(0, self._size - len(spread) + 1, len(spread)):
+            rows = step[first : first + len(spread)]
+            rows += spread @ rows
+        return step
+
+    def signal_left(self, parameters: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """Return tr(Q^steps ρ_E): the Clifford process fidelity, scaled to decay from 1 to 0."""
+        width = 4**self.model.num_qubits
+        state = self._outcomes.hidden_state(self._parts(parameters))
+        joint = len(state) * width
+        blocks = self.step(parameters)[:joint, :joint].reshape(2 * (len(state), width))
+        power = np.einsum("aibi->ab", blocks[:, 1:, :, 1:]) / (width - 1)
+        states = np.tile(state, (len(steps), 1))
+        for bit in range(int(steps.max()).bit_length()):
+            states = np.where(steps[:, None] >> bit & 1, states @ power.T, states)
+            power = power @ power
+        return states @ self._outcomes.seen[0, :joint:width]
 
     def noise(self, parameters: np.ndarray, *, is_physical: bool = False) -> MemoryNoise:
         """Return the noise of a mean step. It is smooth in the parameters, or else physical."""
         model, parts = self.model, self.model.split(parameters)
         size, environment = model.num_env_qubits, model.environment
-        step = pauli.on_system(self.system_error(parts), size)
-        state = None
-        if environment is not None:
-            channels = environment.channels(parts[ENVIRONMENT], self._outcomes.times)
-            step = np.tensordot(self._time_weights, channels, 1) @ step
-            state = np.diag(environment.weights(parts[ENVIRONMENT]))
-        (preparation,) = model.preparation.generator.channels(parts[PREPARATION])
+        state = None if environment is None else np.diag(environment.weights(parts[ENVIRONMENT]))
+        preparation = model.preparation.generator.channel(parts[PREPARATION])
+        step = self.step(parameters)
         channel = _completely_positive(step) if is_physical else Channel(transfer=step)
         return MemoryNoise(
             channel, size, state, Channel(transfer=pauli.on_system(preparation, size))
@@ -119,13 +208,9 @@ class Average:
     def rotation(self, parameters: np.ndarray) -> np.ndarray:
         """Return the mean Hamiltonian that all gates share, and then the spread of what varies."""
         parts = self.model.split(parameters)
-        mean, variance = np.zeros(4**self.model.num_qubits - 1), 0.0
+        varying, covariance = self._varying(parts)
+        mean = varying[:-1]
         for name, term in self.model.terms.items():
             if isinstance(term, Steady) and name != CORRELATED:
                 mean += term.hamiltonian(parts[name])
-            elif isinstance(term, Varying) and name not in GATE_TERMS:
-                values = term.values(parts[name], self._outcomes.layouts[name])[:, :-1]
-                own = self._mean(name, values)
-                mean += own
-                variance += self._mean(name, (values - own) ** 2).sum()
-        return np.append(mean, np.sqrt(variance))
+        return np.append(mean, np.sqrt(max(np.trace(covariance), 0)))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +14,11 @@ from ..inference.inner import clipped, mapped, widened
 from ..noise.inner import DECOUPLING_PULSES, Echo
 from ..sequences.inner import UNKNOWN_PULSE, VIRTUAL
 from ._causes import Cause
-from ._mechanisms import DEPHASING, EXCHANGE, SHIFT, Mechanism
+from ._generators import z_axis
+from ._mechanisms import DEPHASING, EXCHANGE, SHIFT
 from ._model import DRIFT, DURATION, STEADY, TIME_TERMS, TRANSIENT, NoiseModel
 from ._sizes import Sizes
-from ._suspects import GATE_ERRORS, has, z_axis
+from ._suspects import GATE_ERRORS, has
 from ._terms import Varying
 
 ECHOED = (SHIFT, DEPHASING, EXCHANGE, DRIFT, TRANSIENT)  # the causes that may act in an idle
@@ -78,9 +79,12 @@ def room_in(data: RBData, step_duration: float | None) -> Room:
 def _refocused(model: NoiseModel, point: np.ndarray, idle_share: float) -> np.ndarray:
     """Return parameters without the idle's part of each qubit's detuning, steady or not.
 
-    Rotations about other axes are left, since they come from the gates. So is Z⊗Z, since both
-    qubits are flipped together.
+    Errors that follow each gate are out of an echo's reach, so its effect is put in here. Rotations
+    about other axes are left, since they come from the gates. So is Z⊗Z, since both qubits are
+    flipped together. In real time the echo's own pulses do all this.
     """
+    if model.time_unit is not None:
+        return point
     axes = [z_axis(model.num_qubits, qubit) for qubit in range(model.num_qubits)]
     refocused = point.copy()
     before, after = model.split(point), model.split(refocused)
@@ -92,36 +96,18 @@ def _refocused(model: NoiseModel, point: np.ndarray, idle_share: float) -> np.nd
     return refocused
 
 
-def _pulsed_channels(
-    echo: Echo, mechanism: Mechanism, parameters: np.ndarray, times: tuple[float, ...]
-) -> np.ndarray:
-    """Return a mechanism's channel for steps of some durations, which each end in the idle."""
-    idle = echo.idle_transfer(
-        lambda time: mechanism.reached_channels(parameters, (time,))[0], mechanism.num_qubits
-    )
-    in_gates = tuple(max(time - echo.idle_share, 0) for time in times)
-    return idle @ mechanism.reached_channels(parameters, in_gates)
-
-
-def _in_time(model: NoiseModel) -> Mechanism | None:
-    """Return a model's mechanism, unless it is leakage, which pulses do not alter."""
-    mechanism = model.mechanism
-    return mechanism if mechanism is not None and mechanism.name in ECHOED else None
-
-
 def _shows_detuning(model: NoiseModel) -> bool:
     """Return whether a model's Z rotations can be taken for more than errors of its gates."""
-    is_varying = _in_time(model) is not None or has(model, DRIFT) or has(model, TRANSIENT)
+    is_echoed = model.mechanism is not None and model.mechanism.name in ECHOED
+    is_varying = is_echoed or has(model, DRIFT) or has(model, TRANSIENT)
     return is_varying or not has(model, GATE_ERRORS)
 
 
 def _forecast(sizes: Sizes, echo: Echo) -> _Forecast:
     model = sizes.fit.model
-    mechanism = _in_time(model)
-    channels = None if mechanism is None else partial(_pulsed_channels, echo, mechanism)
 
     def error(point: np.ndarray) -> float:
-        return sizes.error(_refocused(model, point, echo.idle_share), channels)
+        return sizes.error(_refocused(model, point, echo.idle_share), echo)
 
     saving = sizes.estimate(lambda point: sizes.error(point) - error(point), -1, 1)
     return _Forecast(sizes.estimate(error, 0, 1), saving)

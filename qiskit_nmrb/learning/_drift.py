@@ -14,7 +14,7 @@ from .._core import pauli
 from ._model import CLOCK, STEADY, NoiseModel, Parts
 from ._sample import Sample, group_means
 from ._search import Fit
-from ._terms import Drift, Transient
+from ._terms import Drift, constant
 
 _MOST_BINS = 256
 _LEVELS = 25
@@ -71,8 +71,8 @@ def _smoothed(deviances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     for index in reversed(range(len(deviances) - 1)):
         expected = chances[index] @ transitions
         chances[index] *= (chances[index + 1] / expected) @ transitions.swapaxes(1, 2)
-    constant = deviances.sum(axis=0).min(axis=1)
-    return chances, constant + 2 * added.sum(axis=0)
+    unchanging = deviances.sum(axis=0).min(axis=1)
+    return chances, unchanging + 2 * added.sum(axis=0)
 
 
 def rotation_axes(num_qubits: int) -> list[int]:
@@ -85,9 +85,8 @@ def predictions_by_level(
     base: NoiseModel, parts: Parts, sample: Sample, levels: dict[int, np.ndarray]
 ) -> np.ndarray:
     """Return the survival ``(axis, level, sequence)`` with a further error of each size."""
-    constant = Transient(base.num_qubits, np.zeros(1), np.ones((1, 1)), 1)
-    model = base.with_terms({CLOCK: constant})
-    outcomes, units = model.on(sample.tape), np.eye(len(constant.widths))
+    model = base.with_terms({CLOCK: constant(base.num_qubits)})
+    outcomes, units = model.on(sample.tape), np.eye(4**base.num_qubits)
     return np.array(
         [
             [outcomes.predict(model.join(parts | {CLOCK: size * units[axis]})) for size in sizes]

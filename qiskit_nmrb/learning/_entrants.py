@@ -1,5 +1,6 @@
 """Which models enter one fold's contest, and in which order they build on each other."""
 
+from collections.abc import Callable
 from functools import cached_property
 from itertools import islice
 
@@ -18,9 +19,10 @@ _FAINT, _MODERATE = 0.3, 0.5  # couplings to start from, as shares of one that m
 class Entrants:
     """Fits the memoryless rivals, and environments of up to ``max_env_qubits``.
 
-    Terms are added one at a time, and stay if they help on the held-out sequences. The search is
-    thorough as long as no model comes down to the noise of ``measurement``. With ``only_shifts``
-    no general environment is tried.
+    All models have the timing of ``plain``, the model with one channel. Terms are added one at a
+    time, and stay if they help on the held-out sequences. The search is thorough as long as no
+    model comes down to the noise of ``measurement``. With ``only_shifts`` no general environment
+    is tried.
 
     Attributes:
         rivals: For each memoryless term, the best model that was found on adding it.
@@ -33,7 +35,7 @@ class Entrants:
         self,
         contest: Contest,
         measurement: Measurement,
-        readout: Readout,
+        plain: Entry,
         unit: float | None,
         max_env_qubits: int,
         starts: int,
@@ -46,7 +48,8 @@ class Entrants:
         self._terms = Rivals(contest, unit)
         self._starts = starts
 
-        self._plain = self._terms.steady(readout)
+        self._plain = plain
+        self.time_unit = plain.model.time_unit
         self.rivals = {STEADY: self._plain}
         self.rival = self._grown(self._plain)
         self.alone = {1: self._environment_on(self._plain, 1, is_fresh=True)}
@@ -84,14 +87,14 @@ class Entrants:
 
     def _grown(self, base: Entry, *, is_thorough: bool = False) -> Entry:
         """Return a model with each further term that helps it."""
-        for name in self._terms.names:
+        for name in self._terms.names_for(base.model):
             if name in base.model.terms:
                 continue
             is_explained = self._explains(base)
             if is_explained and base.model.environment is not None:
                 break
             richer = self._terms.added(name, base, is_thorough=is_thorough and not is_explained)
-            if base.model.environment is None:
+            if base.model.environment is None and base.model.time_unit == self.time_unit:
                 self._note_rival(name, richer)
             base = self._if_it_helps(richer, base)
         return base
@@ -220,6 +223,22 @@ class Entrants:
             stripped = self.contest.refitted(richer.model.with_environment(None), richer)
             self.rival = self.contest.best([self.rival, stripped])
         self.rival = self._if_it_helps(twin, self.rival)
+        if self.contest.search.sample.tape.alphabet.has_timed_pulses:
+            retimed = self._terms.retimed(self.rival)
+            if self.contest.compare(retimed, self.rival).gain > 0:
+                self.rival = self._grown(retimed)
+
+    @property
+    def leader(self) -> Entry:
+        """The environment if it improves on the rival, and otherwise the rival."""
+        return self._if_it_helps(self.environment, self.rival)
+
+    @property
+    def doubts_timing(self) -> bool:
+        """Whether the leader leaves a misfit, or predicts clearly better in the other timing."""
+        if not self._explains(self.leader):
+            return True
+        return self.contest.compare(self._terms.retimed(self.leader), self.leader).helps
 
     @cached_property
     def rival_at_one_rate(self) -> Entry:
@@ -246,3 +265,27 @@ class Entrants:
             model = entry.model.with_environment(None).without(dropped)
             within.append(self.contest.refitted(model, entry))
         return self.contest.best(within)
+
+
+def in_best_timing(
+    contest: Contest, readout: Readout, unit: float | None, entered: Callable[[Entry], Entrants]
+) -> Entrants:
+    """Return the entrants whose noise acts in real time, or else those with it between the gates.
+
+    On a device, noise acts during the pulses too. Simulators often put it after each gate. Where
+    the pulses' durations are known, the held-out sequences decide between the two.
+    """
+    rivals = Rivals(contest, unit)
+    between = rivals.steady(readout)
+    if unit is None or not contest.search.sample.tape.alphabet.has_timed_pulses:
+        return entered(between)
+    plains = [rivals.steady(readout, unit), between]
+    if contest.compare(between, plains[0]).helps:
+        plains.reverse()
+    first = entered(plains[0])
+    if not first.doubts_timing:
+        return first
+    second = entered(plains[1])
+    best = second if contest.compare(second.leader, first.leader).helps else first
+    best.rival = contest.best([first.rival, second.rival])  # an environment must beat both
+    return best

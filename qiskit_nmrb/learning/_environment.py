@@ -1,11 +1,15 @@
 """An environment of qubits, as a part of a model: its parameters, and from where to search."""
 
 from collections.abc import Iterator
+from functools import cache
 from itertools import count
 
 import numpy as np
 
 from .._core import pauli
+from ..device.inner import Hidden, Lindbladian
+from ..noise.inner import commutator
+from ._charts import Quadratic
 from ._generators import Generator, diagonal_coordinates, environment_generator, paulis_on
 from ._terms import RATE_AT_REST, faintness
 
@@ -34,6 +38,8 @@ class Environment:
     Attributes:
         reached: The coordinates that its states can have. The engine works in these alone.
     """
+
+    modes = 0
 
     def __init__(
         self, num_qubits: int, num_env_qubits: int, unit: float | None, *, only_shifts: bool = False
@@ -64,16 +70,22 @@ class Environment:
 
     @property
     def _generator(self) -> Generator:
-        return environment_generator(self.num_qubits, self.num_env_qubits, False)
+        return environment_generator(self.num_qubits, self.num_env_qubits)
 
     @property
-    def _reached_generator(self) -> Generator:
-        return environment_generator(self.num_qubits, self.num_env_qubits, self.only_shifts)
+    def term(self) -> Lindbladian:
+        """The environment as a term of a device, whose unit of time is a mean step."""
+        return _on_a_device(self.num_qubits, self.num_env_qubits, self.only_shifts)[0]
+
+    @property
+    def form(self) -> Quadratic:
+        """The coefficients of that term, as a function of the parameters."""
+        return _on_a_device(self.num_qubits, self.num_env_qubits, self.only_shifts)[1]
 
     def _matrix(self, whole: np.ndarray) -> np.ndarray:
         return whole[: self._terms].reshape(self.dim**2 - 1, -1)
 
-    def _whole(self, parameters: np.ndarray) -> np.ndarray:
+    def whole(self, parameters: np.ndarray) -> np.ndarray:
         """Return the parameters of the general environment."""
         whole = np.zeros(len(self._is_free))
         whole[self._is_free] = parameters
@@ -89,7 +101,7 @@ class Environment:
 
     def hamiltonian(self, parameters: np.ndarray) -> np.ndarray:
         """Return the coefficients ``(environment's Pauli but I, system's Pauli)``."""
-        return self._matrix(self._whole(parameters))
+        return self._matrix(self.whole(parameters))
 
     def own_hamiltonian(self) -> np.ndarray:
         """Return a mask of the terms that act on the environment alone."""
@@ -107,35 +119,21 @@ class Environment:
         return weights / weights.sum()
 
     def state(self, parameters: np.ndarray) -> np.ndarray:
-        """Return the first state's coordinates."""
-        return self.weights(parameters) @ self._levels
+        """Return the first state, in the coordinates that are reached."""
+        return self.weights(parameters) @ self._levels[:, self.reached]
 
-    def channels(self, parameters: np.ndarray, times: tuple[float, ...]) -> np.ndarray:
-        """Return the joint transfer matrix for each duration."""
-        return self._generator.channels(self._whole(parameters)[: self._cut], times)
-
-    def reached_channels(self, parameters: np.ndarray, times: tuple[float, ...]) -> np.ndarray:
-        """Return their parts that act on the coordinates that are reached."""
-        return self._reached_generator.channels(self._whole(parameters)[: self._cut], times)
-
-    def slopes(
-        self,
-        parameters: np.ndarray,
-        times: tuple[float, ...],
-        by_channel: np.ndarray,
-        by_state: np.ndarray,
-    ) -> np.ndarray:
-        """Return derivatives by the parameters, from those by the reached channels and state."""
-        own = self._whole(parameters)[: self._cut]
-        by_own = self._reached_generator.chained(own, by_channel, times, self._is_free[: self._cut])
-        towards = (self._levels[1:] - self.state(parameters))[:, self.reached]
-        return np.hstack([by_own, by_state @ towards.T * self.weights(parameters)[1:]])
+    def state_slopes(self, parameters: np.ndarray) -> np.ndarray:
+        """Return its derivatives ``(coordinate, parameter)``."""
+        slopes = np.zeros((len(self.reached), len(parameters)))
+        towards = self._levels[1:, self.reached] - self.state(parameters)
+        slopes[:, 1 - self.dim :] = towards.T * self.weights(parameters)[1:]
+        return slopes
 
     def clock(self, parameters: np.ndarray, positions: np.ndarray) -> np.ndarray:
         """Return the mean ``(position, Pauli but I)`` of the environment under random gates."""
         system = 4**self.num_qubits
-        step = self.channels(parameters, (1,))[0, ::system, ::system]
-        state = self.state(parameters) * np.sqrt(self.dim)
+        step = self._generator.channel(self.whole(parameters)[: self._cut])[::system, ::system]
+        state = self.weights(parameters) @ self._levels * np.sqrt(self.dim)
         return np.array([np.linalg.matrix_power(step, n) @ state for n in positions])[:, 1:]
 
     def _quiet(self, rng: np.random.Generator, angle: float, weight: float) -> np.ndarray:
@@ -191,7 +189,7 @@ class Environment:
     ) -> np.ndarray:
         """Return a start for a general environment, near a fit of one that only shifts."""
         jitter = self._quiet(rng, simple.coupling(parameters), 0)
-        return np.where(simple._is_free, simple._whole(parameters), jitter)
+        return np.where(simple._is_free, simple.whole(parameters), jitter)
 
     def faintest(self, coupling: float, memory_time: float) -> np.ndarray:
         """Return the general environment that single sequences show least, at its coupling.
@@ -217,3 +215,22 @@ class Environment:
         for index in count():
             start = self._at_random(rng, angle * (1, 0.5, 2)[index % 3], angle * 2 ** (index % 4))
             yield start[self._is_free]
+
+
+@cache
+def _on_a_device(
+    num_qubits: int, num_env_qubits: int, only_shifts: bool
+) -> tuple[Lindbladian, Quadratic]:
+    environment = Environment(num_qubits, num_env_qubits, None, only_shifts=only_shifts)
+    generator, is_free = environment._generator, environment._is_free
+    basis = generator.basis[generator.form.reach(is_free)]
+    trace = np.sqrt(environment.dim) * (environment.reached == 0)
+    if only_shifts:
+        kept = diagonal_coordinates(num_env_qubits, num_qubits)
+        basis, frame = basis[:, kept][:, :, kept], None
+    else:  # an exchange of energy keeps its form only if both sides change their frames together
+        levels = [paulis_on([qubit], num_env_qubits)[_Z] for qubit in range(num_env_qubits)]
+        frame = commutator(np.sum([*map(pauli.matrix, levels)], axis=0) / 2)
+    hidden = Hidden(trace / environment.dim, trace=trace, frame=frame)
+    term = Lindbladian.spanned_by(range(num_qubits), basis, hidden)
+    return term, generator.form.restricted(is_free)

@@ -1,22 +1,27 @@
 """Channels exp(L) that are completely positive for all values of their parameters."""
 
 from collections.abc import Iterable, Sequence
-from functools import cache, lru_cache
+from functools import cache, cached_property
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from .._core import pauli
+from ..device.inner import Blocks, Exponentials
 from ..noise.inner import commutator, dissipator
-from ._flow import Flow
-
-_ALL = slice(None)
+from ._charts import Quadratic
 
 
 def paulis_on(qubits: Iterable[int], num_qubits: int) -> list[str]:
     """Return the labels of the Paulis that act on some of ``qubits`` and on no others."""
     idle = [num_qubits - 1 - qubit for qubit in set(range(num_qubits)) - set(qubits)]
     return [label for label in pauli.labels(num_qubits)[1:] if all(label[i] == "I" for i in idle)]
+
+
+def z_axis(num_qubits: int, qubit: int) -> int:
+    """Return the place of a qubit's Z among the Paulis of a Hamiltonian."""
+    *_, z = paulis_on([qubit], num_qubits)
+    return pauli.labels(num_qubits).index(z) - 1
 
 
 @cache
@@ -27,15 +32,16 @@ def _hermitian_basis(size: int) -> np.ndarray:
 
 
 @cache
-def _rate_form(size: int) -> sparse.coo_array:
-    """Return the tensor Q[c, p, q] for which T T† has the coefficients Σ Q[c, p, q] t_p t_q / 2."""
+def _rate_form(size: int) -> Quadratic:
+    """Return the coefficients of T T† in that basis, from the entries of a triangular T."""
     units = np.eye(size * size).reshape(-1, size, size)
-    directions = np.tril(units) + 1j * np.triu(units, 1).swapaxes(1, 2)  # of a triangular T
-    products = np.einsum("pij,qkj->ikpq", directions, directions.conj(), optimize=True).reshape(
-        size**2, -1
-    )
+    directions = np.tril(units) + 1j * np.triu(units, 1).swapaxes(1, 2)
+    products = np.einsum("pij,qkj->ikpq", directions, directions.conj(), optimize=True)
     basis = sparse.csr_array(_hermitian_basis(size).reshape(size**2, -1).conj())
-    return sparse.coo_array(2 * (basis @ sparse.csr_array(products)).real)
+    form = sparse.coo_array((basis @ sparse.csr_array(products.reshape(size**2, -1))).real)
+    form.eliminate_zeros()
+    left, right = np.divmod(form.col.astype(np.intp), size**2)
+    return Quadratic((size**2, size**2), form.row.astype(np.intp), left, right, form.data)
 
 
 class Generator:
@@ -47,7 +53,10 @@ class Generator:
         terms: The Hamiltonian's Pauli labels, each with the width of its coefficient's prior.
         blocks: Lists of jump operators, each with the width of the prior on its entries of T.
         together: Jump operators that share one rate, which is then the last.
-        kept: The coordinates to work in, if states never leave them.
+
+    Attributes:
+        basis: The matrices of which the Lindbladian is a sum.
+        form: Their coefficients, as a function of the parameters.
     """
 
     def __init__(
@@ -55,7 +64,6 @@ class Generator:
         terms: dict[str, float],
         blocks: Sequence[tuple[Sequence[np.ndarray], float]],
         together: Sequence[np.ndarray] = (),
-        kept: np.ndarray | slice = _ALL,
     ) -> None:
         self.terms, sizes = list(terms), [len(jumps) for jumps, _ in blocks]
         parts = [commutator(pauli.matrix(label))[None] for label in terms]
@@ -68,7 +76,7 @@ class Generator:
             parts.append(np.mean([dissipator(jump, jump).real for jump in together], 0)[None])
             blocks = [*blocks, (together[:1], 0.1)]
             sizes.append(1)
-        self._basis = np.ascontiguousarray(np.concatenate(parts)[:, kept][:, :, kept])
+        self.basis = np.concatenate(parts)
         self.widths = np.array(
             [*terms.values(), *(w for jumps, w in blocks for _ in range(len(jumps) ** 2))]
         )
@@ -76,50 +84,21 @@ class Generator:
         self.diagonal = np.concatenate(
             [np.zeros(len(terms)), *(np.eye(size).ravel() for size in sizes)]
         )
-        count, first, entries = len(self.widths), len(terms), []
-        for size in sizes:
-            form = _rate_form(size)
-            p, q = np.divmod(form.col, size**2)
-            entries.append(
-                (form.data, (first + form.row.astype(np.intp)) * count + first + p, first + q)
-            )
-            first += size**2
-        # The slope at each place sums entries of the form, each times one parameter.
-        self._form, self._places, self._factors = map(np.concatenate, zip(*entries))
-        # A search asks for the slopes at a point whose channel it has just accepted.
-        self._at = lru_cache(maxsize=8)(self._evaluate)
+        linear = Quadratic.diagonal(np.zeros(len(terms), bool))
+        self.form = Quadratic.joined([linear, *map(_rate_form, sizes)])
 
-    def _evaluate(self, point: bytes, times: tuple[float, ...]) -> tuple[list[Flow], np.ndarray]:
-        """Return exp(tL) at each time, and the derivatives of L's coefficients in the basis."""
-        parameters = np.frombuffer(point)
-        count, linear = len(parameters), len(self.terms)
-        slopes = np.bincount(self._places, self._form * parameters[self._factors], count * count)
-        values = slopes.reshape(count, count).dot(parameters) / 2
-        values[:linear] = parameters[:linear]
-        slopes[: linear * count : count + 1] = 1
-        generator = values.dot(self._basis.reshape(count, -1)).reshape(self._basis.shape[1:])
-        return [Flow(time * generator) for time in times], slopes.reshape(count, count)
+    @cached_property
+    def _blocks(self) -> Blocks:
+        return Blocks.of(self.basis)
 
-    def channels(self, parameters: np.ndarray, times: tuple[float, ...] = (1,)) -> np.ndarray:
-        """Return the transfer matrices of exp(tL)."""
-        flows, _ = self._at(parameters.tobytes(), times)
-        return np.array([flow.end for flow in flows])
+    def family(self, first: int, times: np.ndarray) -> Exponentials:
+        """Return exp(tL) at each time, given where its coefficients begin among all."""
+        count = len(self.basis)
+        return Exponentials(self._blocks, first + np.arange(count), np.outer(times, np.ones(count)))
 
-    def chained(
-        self,
-        parameters: np.ndarray,
-        by_channel: np.ndarray,
-        times: tuple[float, ...] = (1,),
-        wanted: np.ndarray | slice = _ALL,
-    ) -> np.ndarray:
-        """Return derivatives by parameters, from those ``(n, time, row, column)`` by exp(tL)."""
-        flows, chain = self._at(parameters.tobytes(), times)
-        directions = chain[:, wanted].T @ self._basis.reshape(len(chain), -1)
-        slopes = [
-            time * flow.slopes(directions.reshape(-1, *flow.end.shape)).reshape(directions.shape)
-            for time, flow in zip(times, flows)
-        ]
-        return by_channel.reshape(len(by_channel), -1) @ np.hstack(slopes).T
+    def channel(self, parameters: np.ndarray) -> np.ndarray:
+        """Return the transfer matrix of exp(L)."""
+        return linalg.expm(np.tensordot(self.form.coefficients(parameters), self.basis, 1))
 
 
 def _jumps(labels: Iterable[str]) -> list[np.ndarray]:
@@ -154,12 +133,11 @@ def diagonal_coordinates(num_env_qubits: int, num_qubits: int = 0) -> np.ndarray
 
 
 @cache
-def environment_generator(num_qubits: int, num_env_qubits: int, is_diagonal: bool) -> Generator:
+def environment_generator(num_qubits: int, num_env_qubits: int) -> Generator:
     """Return the part of a joint Lindbladian that involves the environment.
 
     It has any Hamiltonian of the environment and any coupling, any dissipation of each environment
-    qubit, and Pauli errors of the system whose rates depend on the environment's level. If
-    ``is_diagonal``, it acts on :func:`diagonal_coordinates` alone.
+    qubit, and Pauli errors of the system whose rates depend on the environment's level.
     """
     total = num_qubits + num_env_qubits
     terms = {
@@ -174,5 +152,4 @@ def environment_generator(num_qubits: int, num_env_qubits: int, is_diagonal: boo
         for qubit in range(num_qubits)
         for label in paulis_on([qubit], num_qubits)
     ]
-    kept = diagonal_coordinates(num_env_qubits, num_qubits) if is_diagonal else _ALL
-    return Generator(terms, blocks, kept=kept)
+    return Generator(terms, blocks)

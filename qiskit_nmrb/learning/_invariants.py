@@ -7,12 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from .._core import pauli
-from ..groups import Group, clifford
+from ..groups import Group
 from ..inference import Estimate
 from ..inference.inner import NORMAL_QUANTILE, around, mapped
 from ..noise import MemoryNoise
-from ..noise.inner import dynamics_of
 from ..theory import quality_maps
 from ..theory.inner import decay_time, environment_decay
 from ._average import Average
@@ -37,16 +35,6 @@ def margins(
     return NORMAL_QUANTILE * np.linalg.norm(slopes, axis=0)
 
 
-def _signal_left(noise: MemoryNoise, steps: np.ndarray) -> np.ndarray:
-    """Return tr(Q^steps ρ_E): the Clifford process fidelity, scaled to decay from 1 to 0."""
-    power = quality_maps(noise, clifford(noise.num_qubits))["traceless"].real
-    states = np.tile(pauli.coordinates(dynamics_of(noise).env_state).real, (len(steps), 1))
-    for bit in range(int(steps.max()).bit_length()):
-        states = np.where(steps[:, None] >> bit & 1, states @ power.T, states)
-        power = power @ power
-    return states[:, 0] * np.sqrt(2**noise.num_env_qubits)
-
-
 def probed_steps(longest: int) -> np.ndarray:
     """Return the numbers of steps at which to look at the signal, from 1 upwards."""
     return np.unique(np.geomspace(1, longest + 1, 25).round().astype(int))
@@ -57,16 +45,6 @@ def mean_error(left: np.ndarray, steps: np.ndarray, num_qubits: int) -> float:
     lost = np.maximum.accumulate(-np.log(np.clip(np.append(1, left), 1e-9, 1)))
     until = np.interp(1, lost, np.append(0, steps))
     return (1 - 2.0**-num_qubits) * -np.expm1(-min(lost[-1], 1) / until)
-
-
-def _error_rates(noise: MemoryNoise, steps: np.ndarray) -> tuple[float, float]:
-    """Return the error a step until the signal is down by 1/e, and in a step with a fresh E.
-
-    ``steps`` are where the signal is looked at, from 1 upwards.
-    """
-    left = _signal_left(noise, steps)
-    scale = 1 - 2.0**-noise.num_qubits
-    return mean_error(left, steps, noise.num_qubits), scale * (1 - left[0])
 
 
 def _eigenvalues(noise: MemoryNoise, group: Group) -> dict[str, np.ndarray]:
@@ -91,8 +69,10 @@ def invariants(
 
     def quantities(point: np.ndarray) -> np.ndarray:
         noise, parts = average.noise(point), model.split(point)
+        left = average.signal_left(point, steps)
         found = [
-            *_error_rates(noise, steps),
+            mean_error(left, steps, model.num_qubits),
+            (1 - 2.0**-model.num_qubits) * (1 - left[0]),  # as if the environment were always fresh
             0 if model.environment is None else model.environment.coupling(parts[ENVIRONMENT]),
             environment_decay(noise, tolerance),
             *model.readout.flip_rates(parts[READOUT]),

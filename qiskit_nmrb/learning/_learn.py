@@ -1,7 +1,7 @@
 """``learn_noise``: does an environment predict unseen sequences better than models without?"""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,16 +18,17 @@ from ..readers.inner import as_data
 from . import _cause_wording, _cure_wording, _wording
 from ._budget import budget
 from ._causes import Cause, Evidence, Findings, find_causes
-from ._contest import Contest, folds_of, has_few_sequences
+from ._contest import Contest, Entry, folds_of, has_few_sequences
 from ._cures import Cure, find_cures, room_in
 from ._decision import Candidate, Decision
-from ._entrants import Entrants
+from ._entrants import Entrants, in_best_timing
 from ._in_time import InTime
 from ._invariants import Eigenvalue
 from ._leaks import Leaks
 from ._measurement import Measurement, from_repeats, measurement_of
 from ._readout import Readout
 from ._reported import Reported
+from ._rivals import Rivals
 from ._sample import Sample, check_learnable, checked_sequences, sample_of, tape_of
 from ._suspects import Fold
 
@@ -185,20 +186,24 @@ def _decided(
     rng = np.random.default_rng(seed)
     fold_of = folds_of(sample, data.runs if len(sample) == len(data) else None, rng)
     measurement = from_repeats(sample) or Measurement(sample.least_scatter)
-    unit = sample.tape.mean_duration()
+    unit, readout = sample.tape.mean_duration(), Readout.of(data)
     with progress(None, "Learning", "model") as bar:
 
-        def entrants(fold: int, only_shifts: bool) -> Entrants:
-            contest = Contest(sample, fold_of == fold, rng, executor, bar)
-            options = (measurement, Readout.of(data), unit, max_env_qubits, starts)
-            return Entrants(contest, *options, only_shifts=only_shifts)
+        def entered(contest: Contest, steady: Entry, *, only_shifts: bool = False) -> Entrants:
+            options = (steady, unit, max_env_qubits, starts)
+            return Entrants(contest, measurement, *options, only_shifts=only_shifts)
 
-        first = entrants(0, False)
-        decision = Decision([first], sample, data)
+        contest = Contest(sample, fold_of == 0, rng, executor, bar)
+        first = in_best_timing(contest, readout, unit, partial(entered, contest))
+        folds = [first]
+        decision = Decision(folds, sample, data)
         if decision.is_clear and not has_few_sequences(sample):
             return decision
-        others = [entrants(fold, first.shift_suffices) for fold in range(1, fold_of.max() + 1)]
-        return Decision([first, *others], sample, data)
+        for fold in range(1, fold_of.max() + 1):
+            contest = Contest(sample, fold_of == fold, rng, executor, bar)
+            steady = Rivals(contest, unit).steady(readout, first.time_unit)
+            folds.append(entered(contest, steady, only_shifts=first.shift_suffices))
+        return Decision(folds, sample, data)
 
 
 def _without_values(figures: dict[str, Any]) -> dict[str, Any]:

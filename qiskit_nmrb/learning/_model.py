@@ -2,18 +2,23 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
-from ..simulation.inner import Layered, Program, Table
+from .._core import pauli
+from ..device.inner import Lindbladian, System, system_of
+from ..device.inner import Term as DeviceTerm
+from ..noise.inner import Echo
+from ._charts import Chart, Constant
 from ._environment import Environment
-from ._generators import Generator, preparation_generator
+from ._generators import Generator, preparation_generator, system_generator
 from ._mechanisms import Mechanism
+from ._program import Program
 from ._readout import Effects, Readout
 from ._tape import Tape
-from ._terms import HELD_WIDTH, RATE_AT_REST, Term, step_times
+from ._terms import HELD_WIDTH, RATE_AT_REST, Term
 
 # The memoryless terms, in the order in which they act in a step.
 PULSES, ELEMENTS, DURATION, TRANSIENT, CLOCK, DRIFT, CORRELATED, STEADY = TERMS = (
@@ -29,6 +34,8 @@ PULSES, ELEMENTS, DURATION, TRANSIENT, CLOCK, DRIFT, CORRELATED, STEADY = TERMS 
 GATE_TERMS = (PULSES, ELEMENTS, DURATION)  # those that depend on the step's gate
 TIME_TERMS = (TRANSIENT, CLOCK, DRIFT)
 ENVIRONMENT, PREPARATION, READOUT = "environment", "preparation", "readout"
+
+_MOST_KEPT_STEPS = 500_000  # of a tape whose engine is kept for the next call
 
 Parts = dict[str, np.ndarray]
 
@@ -70,6 +77,8 @@ class NoiseModel:
         environment: The environment, if there is one.
         held: For some of the parts, a mask of the parameters that are held at zero.
         mechanism: A small physical environment, in place of the general one.
+        time_unit: The seconds of a mean step, if the noise acts in real time, during the pulses
+            too. Otherwise the gates are instant, and the noise follows each of them.
     """
 
     num_qubits: int
@@ -78,6 +87,7 @@ class NoiseModel:
     environment: Environment | None = None
     held: Mapping[str, np.ndarray] = field(default_factory=dict)
     mechanism: Mechanism | None = None
+    time_unit: float | None = None
 
     @property
     def surroundings(self) -> Environment | Mechanism | None:
@@ -86,8 +96,8 @@ class NoiseModel:
 
     @property
     def num_env_qubits(self) -> int:
-        """The environment's qubits; 0 for a memoryless model."""
-        return 0 if self.surroundings is None else self.surroundings.num_env_qubits
+        """The general environment's qubits; 0 if there is none."""
+        return 0 if self.environment is None else self.environment.num_env_qubits
 
     @cached_property
     def preparation(self) -> Preparation:
@@ -178,98 +188,148 @@ class NoiseModel:
 
     def on(self, tape: Tape) -> "ModelOutcomes":
         """Return the outcomes that the model gives some sequences."""
-        return ModelOutcomes(self, tape)
+        is_small = len(tape.gate_at) <= _MOST_KEPT_STEPS
+        return _last_outcomes(self, tape) if is_small else ModelOutcomes(self, tape)
+
+
+@cache
+def _system(num_qubits: int, with_steady: bool, term: DeviceTerm | None, modes: int) -> System:
+    """Return the qubits with the terms that act in time: any steady error, then any environment."""
+    qubits, terms = range(num_qubits), [term] if term else []
+    if with_steady:
+        terms.insert(0, Lindbladian.spanned_by(qubits, system_generator(num_qubits).basis))
+    return system_of(qubits, terms, modes)
+
+
+@cache
+def _seen(system: System) -> np.ndarray:
+    """Return the matrix that takes a joint state to that of the qubits, as it is measured."""
+    dim = 2 ** len(system.qubits)
+    trace, joint = system.populations.sum(axis=0), system.size - system.size % dim**2
+    ones = pauli.coordinates(np.diag(np.eye(dim)[-1])).real
+    hidden = trace[: joint : dim**2] / np.sqrt(dim)
+    return np.hstack([np.kron(hidden, np.eye(dim**2)), np.outer(ones, trace[joint:])])
 
 
 class ModelOutcomes:
-    """The survival of some sequences under a model.
+    """The survival of some sequences under a model, perhaps with an echo in each step's idle.
+
+    A joint state is a row of the qubits' coordinates for each coordinate of the environment. Those
+    of a leaked qubit come last.
 
     Attributes:
-        layouts: Where each term acts.
-        times: The distinct durations for which the environment acts.
-        time_at: Each step's index into them.
+        seen: The matrix that takes a joint state to that of the qubits.
+        is_real_time: Whether the noise acts during the pulses, which needs the steps' durations.
     """
 
-    def __init__(self, model: NoiseModel, tape: Tape) -> None:
+    def __init__(self, model: NoiseModel, tape: Tape, echo: Echo | None = None) -> None:
         self._model = model
         self._tape = tape
-        self._nothing = Table(np.eye(tape.states.shape[1])[None])
-        reached = 1 if model.surroundings is None else len(model.surroundings.reached)
-        self._effects = Effects(model.readout, tape, 2**model.num_env_qubits, reached)
-        self.layouts = {name: term.layout(tape) for name, term in model.terms.items()}
-        unit = None if model.surroundings is None else model.surroundings.unit
-        self.time_at, self.times = step_times(tape, unit)
+        hidden, is_free = model.surroundings, model.split(~model.is_held)
+        unit = None if tape.alphabet.durations is None else model.time_unit
+        self.is_real_time = unit is not None
+        of_hidden = (None, 0) if hidden is None else (hidden.term, hidden.modes)
+        system = _system(model.num_qubits, self.is_real_time, *of_hidden)
+        self.seen = _seen(system)
 
-        layers, kinds, self._kinds_of = [], list[int](), {}
-        for name, layout in self.layouts.items():
-            first = max(kinds, default=-1) + 1
-            layers.append(layout.at + len(kinds))
-            kinds += np.where(layout.kinds < 0, -1, layout.kinds + first).tolist()
-            self._kinds_of[name] = slice(first, max(kinds) + 1)
-        is_spelled = PULSES in model.terms  # the ideal gates are then in that term's maps
-        gates = self._nothing if is_spelled else tape.alphabet.ideal
-        gate_at = np.zeros_like(tape.gate_at) if is_spelled else tape.gate_at
-        program = Program(tape.starts, gate_at, self.time_at, np.concatenate(layers))
-        self._engine = Layered(program, gates, kinds)
+        # The system's coefficients come first, and end with the number 1 of its ideal gates.
+        self._charts: dict[str, Chart] = {}
+        if self.is_real_time:
+            steady = system_generator(model.num_qubits).form
+            self._charts[STEADY] = Constant(steady, is_free[STEADY])
+        if hidden is not None:
+            self._charts[ENVIRONMENT] = Constant(hidden.form, is_free[ENVIRONMENT])
+        self._before_one = len(self._charts)
+        program = Program(tape, system)
+        for name, term in model.terms.items():
+            if name not in self._charts:
+                self._charts[name] = term.placed(program, self._count(), is_free[name])
+        generator = model.preparation.generator
+        preparation = generator.family(self._count(), np.ones(1))
+        self._charts[PREPARATION] = Constant(generator.form, is_free[PREPARATION])
+        if unit is None:
+            words = program.between_gates(hidden.unit if hidden else None, echo)
+        else:
+            words = program.in_real_time(unit, echo)
+        self._engine = program.engine(words, preparation)
 
-    def maps(self, parts: Parts) -> dict[str, np.ndarray]:
-        """Return each term's table of transfer matrices."""
-        terms = self._model.terms
-        return {name: terms[name].maps(parts[name], at) for name, at in self.layouts.items()}
+    def _count(self) -> int:
+        return 1 + sum(len(chart.columns) for chart in self._charts.values())
 
-    def _tables(self, parts: Parts) -> tuple[Table, Table]:
-        """Return the memoryless errors and the joint channels."""
-        errors = Table(np.concatenate([*self.maps(parts).values()]))
-        environment = self._model.surroundings
-        if environment is None:
-            return errors, self._nothing
-        return errors, Table(environment.reached_channels(parts[ENVIRONMENT], self.times))
+    def _joined(self, each_chart: list[np.ndarray], one: float) -> np.ndarray:
+        each_chart.insert(self._before_one, np.array([one]))
+        return np.concatenate(each_chart)
 
-    def _first_states(self, parts: Parts) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the environment's first state, each sequence's of the system, and the joint."""
-        model = self._model
-        (preparation,) = model.preparation.generator.channels(parts[PREPARATION])
-        system = self._tape.states @ preparation.T
-        if model.surroundings is None:
-            return np.ones(1), system, system
-        state = model.surroundings.state(parts[ENVIRONMENT])[model.surroundings.reached]
-        return state, system, (state[:, None] * system[:, None, :]).reshape(len(system), -1)
+    @cached_property
+    def _effects(self) -> Effects:
+        return Effects(self._model.readout, self._tape)
+
+    @cached_property
+    def _columns(self) -> tuple[np.ndarray, list[slice]]:
+        """The column of each coefficient's derivative, and the columns of each chart."""
+        columns, places, first = [], [], 0
+        for chart in self._charts.values():
+            columns.append(np.where(chart.columns < 0, -1, first + chart.columns))
+            places.append(slice(first, first + chart.columns.max() + 1))
+            first = places[-1].stop
+        return self._joined(columns, -1), places
+
+    def _coefficients(self, parts: Parts) -> np.ndarray:
+        return self._joined([c.coefficients(parts[name]) for name, c in self._charts.items()], 1)
+
+    def hidden_state(self, parts: Parts) -> np.ndarray:
+        """Return the environment's first state."""
+        hidden = self._model.surroundings
+        return np.ones(1) if hidden is None else hidden.state(parts[ENVIRONMENT])
+
+    def _first(self, parts: Parts) -> np.ndarray:
+        states = self._tape.states
+        if self._model.surroundings is None:
+            return states
+        joint = (self.hidden_state(parts)[:, None] * states[:, None]).reshape(len(states), -1)
+        leaked = self.seen.shape[1] - joint.shape[1]
+        return np.pad(joint, ((0, 0), (0, leaked))) if leaked else joint
+
+    def last_states(self, parts: Parts, first: np.ndarray) -> np.ndarray:
+        """Return each sequence's last joint state, given its first."""
+        return self._engine.forwards(self._coefficients(parts), first)
 
     def predict(self, parameters: np.ndarray) -> np.ndarray:
         """Return each sequence's survival."""
         parts = self._model.split(parameters)
-        errors, channels = self._tables(parts)
-        *_, first = self._first_states(parts)
-        last = self._engine.forwards(errors, channels, first)
-        return np.einsum("nj,nj->n", last, self._effects.at(parts[READOUT]))
+        last = self.last_states(parts, self._first(parts))
+        return np.einsum("nj,nj->n", last @ self.seen.T, self._effects.at(parts[READOUT]))
 
     def jacobian(self, parameters: np.ndarray) -> np.ndarray:
-        """Return the survival's derivatives ``(sequence, parameter)``."""
+        """Return the survival's derivatives ``(sequence, parameter)``, by those not held."""
         model, parts = self._model, self._model.split(parameters)
-        errors, channels = self._tables(parts)
-        state, system, first = self._first_states(parts)
-        effects = self._effects.at(parts[READOUT])
-        jacobian = np.empty((len(self._tape), len(parameters)))
-        has_environment = model.surroundings is not None
-        for found in self._engine.passes(
-            errors, channels, first, effects, by_channel=has_environment
+        effects = (self._effects.at(parts[READOUT]) @ self.seen)[:, None]
+        column_of, columns = self._columns
+        jacobian = np.zeros((len(effects), len(parameters)))
+        for is_first, found in self._engine.passes(
+            self._coefficients(parts),
+            column_of,
+            self._first(parts),
+            effects,
+            np.arange(len(effects)),
         ):
-            rows, slopes = found.rows, {}
-            for name, layout in self.layouts.items():
-                by_kind = found.by_error[:, self._kinds_of[name]]
-                slopes[name] = model.terms[name].slopes(parts[name], layout, by_kind, rows)
-            by_first = found.first.reshape(len(rows), len(state), -1)
-            by_preparation = (state @ by_first)[:, None, :, None] * self._tape.states[
-                rows, None, None
-            ]
-            slopes[PREPARATION] = model.preparation.generator.chained(
-                parts[PREPARATION], by_preparation
-            )
-            slopes[READOUT] = self._effects.slopes(parts[READOUT], rows, found.last)
+            rows, own = found.rows, jacobian[found.rows]
+            for (name, chart), place in zip(self._charts.items(), columns):
+                by_column = found.by_coefficient[:, 0, place]
+                own[:, model.places[name]] += chart.chained(parts[name], by_column, rows)
+            if not is_first:
+                continue
+            by_readout = self._effects.slopes(parts[READOUT], rows, found.last @ self.seen.T)
+            own[:, model.places[READOUT]] = by_readout
             if model.surroundings is not None:
-                by_state = np.einsum("nes,ns->ne", by_first, system[rows])
-                slopes[ENVIRONMENT] = model.surroundings.slopes(
-                    parts[ENVIRONMENT], self.times, found.by_channel, by_state
+                slopes = model.surroundings.state_slopes(parts[ENVIRONMENT])
+                states = self._tape.states[rows]
+                by_first = found.by_first[:, 0, : len(slopes) * states.shape[1]]
+                by_state = np.einsum(
+                    "nes,ns->ne", by_first.reshape(len(own), len(slopes), -1), states
                 )
-            jacobian[rows] = np.hstack([slopes[name] for name in model.places])
+                own[:, model.places[ENVIRONMENT]] += by_state @ slopes
         return jacobian
+
+
+_last_outcomes = lru_cache(maxsize=1)(ModelOutcomes)  # a search runs one model many times in a row

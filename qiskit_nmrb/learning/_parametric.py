@@ -13,13 +13,13 @@ from .._core.errors import NMRBError, collected_warnings
 from .._core.printing import Printable
 from .._core.tasks import single_blas_thread
 from ..data.inner import without_leakage
+from ..device.inner import Engine, Family, Matrices
 from ..fitting.inner import PRECISE
 from ..inference import Estimate
 from ..inference.inner import NORMAL_QUANTILE, around, only_if
 from ..noise import MemoryNoise
 from ..noise.inner import checked_noise, dynamics_of
 from ..readers.inner import as_data
-from ..simulation.inner import Layered, Program, Table
 from ._decision import has_contrast, mean_curve_of
 from ._invariants import margins
 from ._leaks import holds_leakage
@@ -110,57 +110,72 @@ class _ParametricModel:
         return True
 
 
+class _Channels(Family):
+    """The preparation and the step of a user's model, whose slopes are found by nudging it.
+
+    The preparation takes the qubits' state, filled up with zeros, to the first joint state.
+    """
+
+    def __init__(self, model: _ParametricModel) -> None:
+        self._model = model
+        self._basis = pauli.operators(np.eye(4**model.first.num_qubits))
+        self.width = len(self._basis) * 4**model.first.num_env_qubits
+        self.entries = self.width**2
+        self.sources = np.tile(np.arange(len(model.widths))[: _READOUT.start], (2, 1))
+
+    def _onward(self, parameters: np.ndarray) -> np.ndarray:
+        dynamics = dynamics_of(self._model.noise(parameters))
+        onward = np.zeros((2, self.width, self.width))
+        onward[0, : len(self._basis)] = pauli.coordinates(dynamics.prepared(self._basis)).real
+        onward[1] = dynamics.steps[0].transfer.T
+        return onward
+
+    def matrices(self, coefficients: np.ndarray) -> Matrices:
+        return Matrices(self._onward(coefficients))
+
+    def with_slopes(self, coefficients: np.ndarray, slots: np.ndarray, count: int) -> Matrices:
+        onward, slopes = self._onward(coefficients), np.zeros((2, self.width, self.width, count))
+        for index in np.flatnonzero(slots >= 0):
+            nudge = _NUDGE * np.eye(len(coefficients))[index]
+            try:
+                change = self._onward(coefficients + nudge) - onward
+            except _OUT_OF_RANGE:
+                change = onward - self._onward(coefficients - nudge)
+            slopes[..., slots[index]] = change / _NUDGE
+        return Matrices(onward, onward.swapaxes(1, 2).copy(), slopes)
+
+
 class _ParametricOutcomes:
-    """The survival of some sequences under a user's model, whose slopes are found by nudging it."""
+    """The survival of some sequences under a user's model."""
 
     def __init__(self, model: _ParametricModel, tape: Tape) -> None:
-        self._model = model
-        self._tape = tape
-        self._engine = Layered(Program(tape.starts, tape.gate_at), tape.alphabet.ideal)
-        env_dim = 2**model.first.num_env_qubits
-        self._effects = Effects(model.readout, tape, env_dim, env_dim**2)
-
-    def _parts(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the step's transfer matrix and each sequence's first joint state."""
-        dynamics = dynamics_of(self._model.noise(parameters))
-        basis = pauli.operators(np.eye(self._tape.states.shape[1]))
-        prepared = pauli.coordinates(dynamics.prepared(basis)).real
-        return dynamics.steps[0].transfer, self._tape.states @ prepared
+        channels = _Channels(model)
+        tokens = np.column_stack([tape.gate_at + len(channels), np.ones_like(tape.gate_at)])
+        tokens = np.insert(tokens.ravel(), 2 * tape.starts[:-1], 0)
+        starts = 2 * tape.starts + np.arange(len(tape.starts))
+        self._engine = Engine([channels, tape.alphabet.ideal], tokens, starts, channels.width)
+        self._effects = Effects(model.readout, tape)
+        padding = np.eye(tape.states.shape[1], channels.width)
+        self._first = tape.states @ padding
+        self._seen = padding * np.sqrt(2**model.first.num_env_qubits)
 
     def predict(self, parameters: np.ndarray) -> np.ndarray:
         try:
-            step, starts = self._parts(parameters)
+            last = self._engine.forwards(parameters, self._first)
         except _OUT_OF_RANGE:
-            return np.full(len(self._tape), -1.0)  # the optimiser steps back
-        last = self._engine.forwards(None, Table(step[None]), starts)
-        return np.einsum("nj,nj->n", last, self._effects.at(parameters[_READOUT]))
+            return np.full(len(self._first), -1.0)  # the optimiser steps back
+        return np.einsum("nj,nj->n", last @ self._seen.T, self._effects.at(parameters[_READOUT]))
 
     def jacobian(self, parameters: np.ndarray) -> np.ndarray:
-        readout = parameters[_READOUT]
-        step, starts = self._parts(parameters)
-        units = np.eye(len(parameters))[: _READOUT.start]
-        slopes = [self._nudged(parameters, unit, step, starts) for unit in units]
-        effects = self._effects.at(readout)
-        jacobian = np.empty((len(self._tape), len(parameters)))
-        for found in self._engine.passes(None, Table(step[None]), starts, effects):
-            rows = found.rows
-            by_step = found.by_channel.reshape(len(rows), -1)
-            columns = [
-                by_step @ of_step.ravel() + np.sum(found.first * of_starts[rows], axis=1)
-                for of_step, of_starts in slopes
-            ]
-            by_readout = self._effects.slopes(readout, rows, found.last)
-            jacobian[rows] = np.column_stack([*columns, by_readout])
+        readout, own = parameters[_READOUT], np.arange(len(parameters))[: _READOUT.start]
+        effects = (self._effects.at(readout) @ self._seen)[:, None]
+        jacobian = np.zeros((len(effects), len(parameters)))
+        passes = self._engine.passes(parameters, own, self._first, effects, np.arange(len(effects)))
+        for _, found in passes:
+            rows, last = found.rows, found.last @ self._seen.T
+            jacobian[rows, : _READOUT.start] += found.by_coefficient[:, 0]
+            jacobian[rows, _READOUT] = self._effects.slopes(readout, rows, last)
         return jacobian
-
-    def _nudged(
-        self, parameters: np.ndarray, unit: np.ndarray, step: np.ndarray, starts: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        try:
-            nudge, moved = _NUDGE, self._parts(parameters + _NUDGE * unit)
-        except _OUT_OF_RANGE:
-            nudge, moved = -_NUDGE, self._parts(parameters - _NUDGE * unit)
-        return (moved[0] - step) / nudge, (moved[1] - starts) / nudge
 
 
 def _check_noise(noise: MemoryNoise, num_qubits: int) -> None:

@@ -51,11 +51,10 @@ class Readout:
 
 
 class Effects:
-    """Each sequence's survival as an effect on system and environment, under a readout error."""
+    """Each sequence's survival as an effect on the qubits, under a readout error."""
 
-    def __init__(self, readout: Readout, tape: Tape, env_dim: int, env_coordinates: int) -> None:
+    def __init__(self, readout: Readout, tape: Tape) -> None:
         self._readout = readout
-        self._size = env_coordinates * tape.states.shape[1]
         # For each pair of a true and a recorded outcome, how many bits go 0→1, 1→0, 0→0 and 1→1.
         outcomes = np.arange(2**tape.num_qubits)
         true, recorded = outcomes[:, None], outcomes[None, :]
@@ -67,7 +66,7 @@ class Effects:
         ]
         self._fates = np.bitwise_count(fates).reshape(4, -1).T
         # The effect of a true outcome that is recorded as one that counts.
-        pairs = np.einsum("nts,nr->nstr", tape.outcomes * np.sqrt(env_dim), tape.counted)
+        pairs = np.einsum("nts,nr->nstr", tape.outcomes, tape.counted)
         self._pairs = np.ascontiguousarray(pairs.reshape(*pairs.shape[:2], -1))
 
     def _confusion(self, parameters: np.ndarray) -> np.ndarray:
@@ -76,16 +75,14 @@ class Effects:
         return (np.concatenate([flips, 1 - flips], axis=-1)[..., None, :] ** self._fates).prod(-1)
 
     def at(self, parameters: np.ndarray) -> np.ndarray:
-        """Return the joint coordinates of the effects."""
+        """Return the effects' coordinates."""
         count, system, pairs = self._pairs.shape
         flat = self._pairs.reshape(-1, pairs) @ self._confusion(parameters)
-        joint = np.zeros((count, self._size))
-        joint[:, :system] = flat.reshape(-1, system)
-        return joint
+        return flat.reshape(count, system)
 
-    def slopes(self, parameters: np.ndarray, rows: np.ndarray, last: np.ndarray) -> np.ndarray:
+    def slopes(self, parameters: np.ndarray, rows: slice, last: np.ndarray) -> np.ndarray:
         """Return the survival's derivatives ``(sequence, parameter)``, given the last states."""
-        by_confusion = np.einsum("ns,nsc->nc", last[:, : self._pairs.shape[1]], self._pairs[rows])
+        by_confusion = np.einsum("ns,nsc->nc", last, self._pairs[rows])
         # An imaginary step gives the derivative of an analytic function, exact to rounding.
         steps = parameters + 1e-30j * np.eye(len(parameters))
         return by_confusion @ self._confusion(steps).imag.T / 1e-30

@@ -59,7 +59,7 @@ class Reported:
             known = np.linalg.norm(turns + margins(average.rotation, inside, root))
         # No coupling can exceed that which alone would make all the error.
         error = max(figures["error_per_step"].high, figures["error_without_memory"].high)
-        most = np.sqrt(error * (1 + 2.0**-fit.model.num_qubits))
+        most = np.sqrt(error * (1 + 2.0**-fit.model.num_qubits) / min(average.sensitivity, 1))
         hidden = hidden_coupling(fit, sample, measurement, loss, most)
         limit = min(np.hypot(known, hidden), max(most, figures["coupling"].high))
         noise = average.noise(fit.parameters, is_physical=True)

@@ -1,6 +1,7 @@
 """Adding each memoryless term to a model: how wide its priors are, and where its search starts."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -38,7 +39,6 @@ class Rivals:
     Attributes:
         angle: The norm of a Hamiltonian that would explain most of the loss.
         unit: The seconds of a mean step, if they are known.
-        names: The terms that can be added, in the order in which to try them.
     """
 
     def __init__(self, contest: Contest, unit: float | None) -> None:
@@ -55,24 +55,41 @@ class Rivals:
             DURATION: unit is not None
             and durations is not None
             and np.ptp(durations) > 1e-6 * unit,
-            PULSES: bool(tape.alphabet.spelling.examples),
+            PULSES: bool(tape.alphabet.examples),
             TRANSIENT: True,
             DRIFT: tape.times is not None,
             CORRELATED: tape.num_qubits > 1,
             ELEMENTS: gates * tape.num_qubits**2 <= _MOST_GATES,
         }
-        self.names = [name for name, possible in is_possible.items() if possible]
+        self._names = [name for name, possible in is_possible.items() if possible]
+
+    def names_for(self, model: NoiseModel) -> list[str]:
+        """Return the terms that can be added, in the order in which to try them."""
+        # In real time, the steady error already acts for each step's duration.
+        return [name for name in self._names if name != DURATION or model.time_unit is None]
 
     def afresh(self, base: Entry) -> Parts:
         """Return a model's parameters without its steady error, which may stand for another."""
         return base.parts | {STEADY: self._steady.at_random(self._contest.rng, self.angle / 10)}
 
-    def steady(self, readout: Readout) -> Entry:
-        """Return the model with one channel."""
-        model = NoiseModel(self._tape.num_qubits, readout, {STEADY: self._steady})
+    def steady(self, readout: Readout, time_unit: float | None = None) -> Entry:
+        """Return the model with one channel, which with a unit of time acts in real time."""
+        terms = {STEADY: self._steady}
+        model = NoiseModel(self._tape.num_qubits, readout, terms, time_unit=time_unit)
         angles = self.angle * np.array([0.3, 1, 1, 1, 1, 2])
         starts = [{STEADY: self._steady.at_random(self._contest.rng, angle)} for angle in angles]
         return self._contest.searched(model, starts)
+
+    def retimed(self, entry: Entry) -> Entry:
+        """Return a model in real time if it has its noise between the gates, and the reverse."""
+        model, parts = entry.model, entry.parts
+        if DURATION in parts:
+            is_rate = model.split(model.roots)[STEADY]
+            steady, timed = parts[STEADY], parts[DURATION]
+            parts[STEADY] = np.where(is_rate, np.hypot(steady, timed), steady + timed)
+        time_unit = self.unit if model.time_unit is None else None
+        retimed = replace(model.freed().without([DURATION]), time_unit=time_unit)
+        return self._contest.searched(retimed, [parts])
 
     def added(self, name: str, base: Entry, *, is_thorough: bool) -> Entry:
         """Return a model with one more term. A thorough search also starts far from its optimum."""
@@ -112,7 +129,7 @@ class Rivals:
         return self._contest.refitted(model, base)
 
     def _pulses(self, base: Entry, is_thorough: bool) -> Entry:
-        term = Pulses(self._tape.alphabet.spelling.examples, self._tape.num_qubits)
+        term = Pulses(self._tape.alphabet.examples, self._tape.num_qubits)
         weak = term.at_random(self._contest.rng, self.angle / 10)
         guesses = [weak + sign * self.angle * term.over_rotations() for sign in (1, -1)]
         return self._fitted(base, PULSES, term, is_thorough, guesses)

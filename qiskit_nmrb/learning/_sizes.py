@@ -8,7 +8,9 @@ import numpy as np
 
 from ..inference import Estimate
 from ..inference.inner import NORMAL_QUANTILE, around, mapped
+from ..noise.inner import Echo
 from ._average import Average
+from ._generators import z_axis
 from ._invariants import margins, mean_error, probed_steps
 from ._measurement import Measurement
 from ._mechanisms import LEAKAGE, Shift
@@ -17,8 +19,8 @@ from ._optimise import covariance_root
 from ._sample import Budget, Sample
 from ._search import Fit
 from ._signal import typical_loss
-from ._suspects import GATE_ERRORS, NONE, TERMS_OF, z_axis
-from ._terms import Elements, Pulses, Steady, Varying, step_times
+from ._suspects import GATE_ERRORS, NONE, TERMS_OF
+from ._terms import Drift, Elements, Pulses, Steady, Transient, Varying
 
 FREQUENCIES = ("zz_rate", "sigma", "coupling", "detuning", "drive_sigma")
 TIMES = ("t1", "t2", "correlation_time")
@@ -59,7 +61,9 @@ class Sizes:
         self._span = min(int(tape.lengths.max()) + 1, ceil((1 - 1 / self._dim) / loss))
         self._steps = probed_steps(int(tape.lengths.max()))
         self._local = model.with_mechanism(None)
+        self._loss = loss
         self._average = Average(self._local, sample, loss)
+        self._averages: dict[Echo | None, Average] = {}
         self._inside = model.off_the_boundary(fit.parameters, loss)
         self._root = covariance_root(model, sample, fit.scatter, fit.predicted, self._inside)
 
@@ -97,30 +101,16 @@ class Sizes:
         return self._local.join(self._model.split(point))
 
     def _local_error(self, local: np.ndarray) -> float:
-        decay = np.diag(self._average.system_error(self._local.split(local)))[1:].mean()
-        return float((1 - 1 / self._dim) * (1 - decay))
+        return float((1 - 1 / self._dim) * (1 - np.diag(self._average.step(local))[1:].mean()))
 
-    @cached_property
-    def _durations(self) -> tuple[tuple[float, ...], np.ndarray]:
-        """The distinct durations for which the mechanism acts, and their shares of the steps."""
-        assert self._model.mechanism is not None
-        at, times = step_times(self._followed, self._model.mechanism.unit)
-        return times, np.bincount(at, minlength=len(times)) / len(at)
-
-    def error(self, point: np.ndarray, channels: Callable[..., np.ndarray] | None = None) -> float:
-        """Return the error a step as ``LearnedNoise`` defines it, perhaps with other channels."""
-        mechanism, parts = self._model.mechanism, self._model.split(point)
-        if mechanism is None:
-            return self._local_error(point)
-        times, shares = self._durations
-        channels = channels or mechanism.reached_channels
-        channel = np.tensordot(shares, channels(parts[ENVIRONMENT], times), 1)
-        blocks = channel.reshape(2 * (len(mechanism.reached), self._dim**2))
-        step = blocks @ self._average.system_error(parts)
-        quality = np.einsum("aibi->ab", step[:, 1:, :, 1:]) / (self._dim**2 - 1)
-        state = mechanism.state(parts[ENVIRONMENT])[mechanism.reached]
-        left = [np.linalg.matrix_power(quality, count)[0] @ state for count in self._steps]
-        return mean_error(np.array(left) / state[0], self._steps, self._model.num_qubits)
+    def error(self, point: np.ndarray, echo: Echo | None = None) -> float:
+        """Return the error per step as ``LearnedNoise`` defines it, perhaps with an echo."""
+        if self._model.mechanism is None and echo is None:
+            return self._local_error(self._local_part(point))
+        if echo not in self._averages:
+            self._averages[echo] = Average(self._model, self._sample, self._loss, echo)
+        left = self._averages[echo].signal_left(point, self._steps)
+        return mean_error(left, self._steps, self._model.num_qubits)
 
     def _leaked(self, point: np.ndarray) -> float:
         mechanism = self._model.mechanism
@@ -159,15 +149,14 @@ class Sizes:
     @cached_property
     def _shapes(self) -> dict[str, np.ndarray]:
         """The shapes of drift for each sequence, and of transients along the longest one."""
-        longest = self._tape.take(np.array([self._tape.lengths.argmax()]))
         shapes = {}
-        for name in set(TERMS_OF[TRANSIENT]) & set(self._model.terms):
-            layout = self._model.terms[name].layout(longest)
-            along = layout.table[layout.at[0]]
-            shapes[name] = along[: self._span] - along[len(along) // 2 :].mean(axis=0)
-        if DRIFT in self._model.terms:
-            table = self._model.terms[DRIFT].layout(self._followed).table
-            shapes[DRIFT] = table - table.mean(axis=0)
+        for name, term in self._model.terms.items():
+            if isinstance(term, Transient):
+                along = term.along(self._tape.lengths.max() + 1)
+                shapes[name] = along[: self._span] - along[len(along) // 2 :].mean(axis=0)
+            elif isinstance(term, Drift):
+                table, row_at = term.in_sequences(self._followed)
+                shapes[name] = table[row_at] - table[row_at].mean(axis=0)
         # Every row counts alike, so evenly spaced ones stand for many.
         return {
             name: rows[:: -(-len(rows) // _FOLLOWED.sequences)] for name, rows in shapes.items()
@@ -186,6 +175,7 @@ class Sizes:
         turns, rates = course[:, :-1], course[:, -1]
         quiet = np.quantile(rates, _QUIET_SHARE) if cause == DRIFT else 0
         coherent = self._dim / (self._dim + 1) * np.sum(turns**2) / len(course)
+        coherent *= self._average.sensitivity
         return float(coherent + (1 - 1 / self._dim) * (rates.mean() - quiet))
 
     def share(self, cause: str) -> Estimate:

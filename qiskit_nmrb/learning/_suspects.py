@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._core import pauli
 from ._contest import Contest, Entry
 from ._entrants import Entrants
-from ._generators import paulis_on
+from ._generators import z_axis
 from ._measurement import Measurement
 from ._mechanisms import Dephasing, Exchange, Leakage, Mechanism, Shift
 from ._model import (
@@ -40,12 +39,6 @@ def has(model: NoiseModel, cause: str) -> bool:
     return any(name in model.terms for name in TERMS_OF[cause])
 
 
-def z_axis(num_qubits: int, qubit: int) -> int:
-    """Return the place of a qubit's Z among the Paulis of a Hamiltonian."""
-    *_, z = paulis_on([qubit], num_qubits)
-    return pauli.labels(num_qubits).index(z) - 1
-
-
 @dataclass(frozen=True, eq=False)
 class Fold:
     """What is kept of a contest. The attributes are those of ``Contest`` and ``Entrants``."""
@@ -68,11 +61,11 @@ def mechanisms(sample: Sample, loss: float, *, with_leakage: bool) -> list[Mecha
     """Return the environments to try."""
     num_qubits, unit = sample.tape.num_qubits, sample.tape.mean_duration()
     is_deep = loss * sample.tape.lengths.max() > _DEEP_DECAY
-    size = 2 if num_qubits > 1 else 4 if is_deep else 3
-    found: list[Mechanism] = [Leakage(num_qubits, 0, None)] if with_leakage else []
+    modes = 4 if num_qubits > 1 else 16 if is_deep else 8
+    found: list[Mechanism] = [Leakage(num_qubits)] if with_leakage else []
     for qubit in range(num_qubits):
         place = (num_qubits, qubit, unit)
-        found += [Shift(*place), Dephasing(*place, size), Exchange(*place)]
+        found += [Shift(*place), Dephasing(*place, modes), Exchange(*place)]
     return found
 
 
@@ -114,7 +107,7 @@ class Suspects:
         """Return the best rival with one memoryless cause in place of another."""
         base, (term, *_) = self.without(self.fold.rival, other), TERMS_OF[cause]
         known = [e for e in self._memoryless if has(e.model, cause) and not has(e.model, other)]
-        if term in self._terms.names and not any(
+        if term in self._terms.names_for(base.model) and not any(
             set(base.model.terms) <= set(entry.model.terms) for entry in known
         ):
             known.append(self._terms.added(term, base, is_thorough=False))

@@ -1,89 +1,14 @@
-"""Sequences as the models read them: gates, pulses, durations and ends, in Pauli coordinates."""
+"""Sequences as the models read them: gates, times and ends, in Pauli coordinates."""
 
-from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
 from .._core import pauli
-from ..groups import Group
-from ..groups.inner import algebra_of
-from ..sequences.inner import UNKNOWN_PULSE, VIRTUAL, PulseTable, Sequences
-from ..simulation.inner import Program, Table, forwards
-
-Kind = tuple[str, tuple[int, ...]]  # of physical pulse: its name and its qubits
-
-
-class Spelling(NamedTuple):
-    """Gates as words. A symbol is a physical pulse with the virtual gates before it, or only those.
-
-    Attributes:
-        symbols: Each symbol's ideal transfer matrix. The first is the identity.
-        kinds: Each symbol's kind of pulse, or ``None``.
-        words: Each gate's symbols ``(place, gate)``, filled up with the identity.
-        examples: The unitary, on its own qubits, of one pulse of each kind.
-    """
-
-    symbols: np.ndarray
-    kinds: list[Kind | None]
-    words: np.ndarray
-    examples: dict[Kind, np.ndarray]
-
-
-def _spelling(table: PulseTable, keys: list[int], num_qubits: int) -> Spelling:
-    kinds = [
-        None if pulse.name in (*VIRTUAL, UNKNOWN_PULSE) else (pulse.name, pulse.qubits)
-        for pulse in table.pulses
-    ]
-    numbers: dict[tuple[int, ...], int] = {(): 0}
-    words = []
-    for key in keys:
-        word = table.words[key]
-        ends = {0, len(word), *(place + 1 for place, pulse in enumerate(word) if kinds[pulse])}
-        cuts = sorted(ends)
-        words.append([numbers.setdefault(word[a:b], len(numbers)) for a, b in pairwise(cuts)])
-    padded = np.zeros((max(1, *map(len, words)), len(words)), np.int32)
-    for column, symbols in zip(padded.T, words):
-        column[: len(symbols)] = symbols
-
-    matrices = [pulse.on_system(num_qubits) for pulse in table.pulses]
-    unitaries = np.tile(np.eye(2**num_qubits, dtype=complex), (len(numbers), 1, 1))
-    for unitary, piece in zip(unitaries, numbers):
-        for pulse in piece:
-            unitary[:] = matrices[pulse] @ unitary
-    used = {piece[-1] for piece in numbers if piece}
-    return Spelling(
-        pauli.transfer_of_unitaries(unitaries),
-        [kinds[piece[-1]] if piece else None for piece in numbers],
-        padded,
-        {kind: table.pulses[pulse].matrix for pulse in sorted(used) if (kind := kinds[pulse])},
-    )
-
-
-class Alphabet:
-    """The distinct gates of some sequences.
-
-    Attributes:
-        group: The group that they belong to.
-        elements: Each gate's element of it.
-        ideal: Each gate's transfer matrix.
-        names: What tells each gate from all others, in any data: its element and its label.
-        spelling: The gates' pulses.
-        durations: Each gate's seconds, or ``None`` if unknown.
-    """
-
-    def __init__(self, group: Group, keys: list[int], elements: np.ndarray, table: PulseTable):
-        self.group = group
-        self.elements = elements
-        self.ideal = Table(pauli.transfer_of_unitaries(algebra_of(group).unitary(elements)))
-        labels = [table.labels and table.labels[key] for key in keys]
-        self.names: list[Hashable] = [*zip(elements.tolist(), labels)]
-        self.spelling = _spelling(table, keys, group.num_qubits)
-        known = table.durations
-        self.durations = None if known is None else np.array([known[key] for key in keys])
+from ..device.inner import Engine, joined_ranges
+from ..sequences.inner import PulseTable, Sequences
+from ._spelling import Alphabet
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,22 +86,28 @@ class Tape:
 
     def ideal_survival(self) -> np.ndarray:
         """Return each sequence's survival without any noise."""
-        program, nothing = Program(self.starts, self.gate_at), Table(np.eye(4)[None])
-        last = forwards(program, np.arange(len(self)), self.alphabet.ideal, nothing, self.states)
+        engine = Engine([self.alphabet.ideal], self.gate_at, self.starts, self.states.shape[1])
+        last = engine.forwards(np.zeros(0), self.states)
         return np.einsum("nj,noj,no->n", last, self.outcomes, self.counted)
 
     def take(self, rows: np.ndarray) -> "Tape":
         """Return the sequences at these indices."""
-        counts = self.lengths[rows] + 1
-        shifts = self.starts[rows] + counts - counts.cumsum()
         return replace(
             self,
             lengths=self.lengths[rows],
-            gate_at=self.gate_at[np.arange(counts.sum()) + np.repeat(shifts, counts)],
+            gate_at=self.gate_at[joined_ranges(self.starts[rows], self.lengths[rows] + 1)],
             times=None if self.times is None else self.times[rows],
             states=self.states[rows],
             outcomes=self.outcomes[rows],
             counted=self.counted[rows],
+        )
+
+    def of_single_steps(self, gates: np.ndarray) -> "Tape":
+        """Return a sequence for each of some gates alone, with the ends of the first sequence."""
+        ends = (self.states, self.outcomes, self.counted)
+        states, outcomes, counted = (np.broadcast_to(e[0], (len(gates), *e[0].shape)) for e in ends)
+        return Tape(
+            self.alphabet, np.zeros(len(gates), int), gates, None, states, outcomes, counted
         )
 
     def identities(self) -> np.ndarray:

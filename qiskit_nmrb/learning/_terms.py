@@ -1,44 +1,32 @@
-"""The memoryless errors that a model can hold. Each adds layers of maps on the system to a step."""
+"""The memoryless errors that a model can hold. Each adds channels on the system to a program."""
 
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from functools import cache
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._core import pauli
+from ..device.inner import Blocks, Exponentials
 from ..noise.inner import commutator, dissipator
+from ._charts import Chart, Constant, Quadratic, Shaped
 from ._generators import Generator, correlated_generator, paulis_on, system_generator
-from ._tape import Kind, Tape
+from ._program import Program, axes_after
+from ._spelling import Kind
+from ._tape import Tape
 
 RATE_AT_REST = 0.1  # of its prior's width: where a rate is zero, so is its gradient
 HELD_WIDTH = 1e-9  # of the prior of a parameter that is held at zero
 _DETAILS = 64  # cosines of a random walk
-_MOST_DURATIONS = 8
+_PARTS_OF_A_BIN = 4  # to which the times of a drift are rounded
 _BINS_AN_OCTAVE = 8
-_WORST_CONDITION = 1e12
 _USUAL_ANGLE = 0.05  # radians a step: the strength of noise that the parameters at rest suit
 
 
 def faintness(angle: float) -> float:
     """Return the factor by which starts are scaled down, where errors have about this angle."""
     return min(1, angle / _USUAL_ANGLE)
-
-
-class Layout(NamedTuple):
-    """Where a term acts in some sequences.
-
-    Attributes:
-        at: Each step's entry in the term's table of maps ``(layer, step)``.
-        kinds: Which of the term's errors each entry has; -1 for none.
-        table: What the term needs to fill its table.
-    """
-
-    at: np.ndarray
-    kinds: np.ndarray
-    table: Any
 
 
 class Term(ABC):
@@ -55,41 +43,8 @@ class Term(ABC):
         """Return parameters with random rotations, whose Hamiltonians have about this norm."""
 
     @abstractmethod
-    def layout(self, tape: Tape) -> Layout:
-        """Return where the term acts."""
-
-    @abstractmethod
-    def maps(self, parameters: np.ndarray, layout: Layout) -> np.ndarray:
-        """Return the table of transfer matrices."""
-
-    @abstractmethod
-    def slopes(
-        self, parameters: np.ndarray, layout: Layout, by_kind: np.ndarray, rows: np.ndarray
-    ) -> np.ndarray:
-        """Return the derivatives of the sequences ``rows``, from its part of ``Pass.by_error``."""
-
-
-def step_times(tape: Tape, unit: float | None) -> tuple[np.ndarray, tuple[float, ...]]:
-    """Return each step's index into a few distinct durations, and those, in units of seconds.
-
-    Many distinct durations are merged into their means in bins of equal width.
-    """
-    durations = tape.alphabet.durations
-    if unit is None or durations is None:
-        return np.zeros(len(tape.gate_at), np.int32), (1,)
-    times = np.round(durations / unit, 9)
-    bins = np.unique(times, return_inverse=True)[1]
-    if bins.max() >= _MOST_DURATIONS:
-        rounded = np.round((times - times.min()) / np.ptp(times) * (_MOST_DURATIONS - 1))
-        bins = np.unique(rounded, return_inverse=True)[1]
-    means = np.bincount(bins, times) / np.bincount(bins)
-    return bins.astype(np.int32)[tape.gate_at], tuple(means.tolist())
-
-
-def _inverses(maps: np.ndarray) -> np.ndarray:
-    """Return the maps' inverses. A search can stray to rates at which part of a state is lost."""
-    is_invertible = np.linalg.cond(maps).max() < _WORST_CONDITION
-    return np.linalg.inv(maps) if is_invertible else np.linalg.pinv(maps, 1 / _WORST_CONDITION)
+    def placed(self, program: Program, first: int, is_free: np.ndarray) -> Chart:
+        """Add the term to a program, and return its coefficients, which begin at ``first``."""
 
 
 class Steady(Term):
@@ -128,18 +83,10 @@ class Steady(Term):
         turns[:] = angle * rng.normal(size=len(turns)) / np.sqrt(max(len(turns), 1))
         return parameters
 
-    def layout(self, tape: Tape) -> Layout:
-        at, times = step_times(tape, self._unit)
-        return Layout(at[None], np.arange(len(times)), times)
-
-    def maps(self, parameters: np.ndarray, layout: Layout) -> np.ndarray:
-        return self._generator.channels(parameters, layout.table)
-
-    def slopes(
-        self, parameters: np.ndarray, layout: Layout, by_kind: np.ndarray, rows: np.ndarray
-    ) -> np.ndarray:
-        undone = _inverses(self.maps(parameters, layout))
-        return self._generator.chained(parameters, by_kind @ undone.swapaxes(1, 2), layout.table)
+    def placed(self, program: Program, first: int, is_free: np.ndarray) -> Chart:
+        times, time_at = program.tape.alphabet.times(self._unit)
+        program.after_gates(self._generator.family(first, times), time_at)
+        return Constant(self._generator.form, is_free)
 
 
 class Correlated(Steady):
@@ -150,42 +97,29 @@ class Correlated(Steady):
         return correlated_generator(self._num_qubits)
 
 
-def _cayley(generators: np.ndarray) -> np.ndarray:
-    """Return (1 − X/2)⁻¹(1 + X/2): exp(X) to second order, and a rotation if that is one."""
-    identity = np.eye(generators.shape[-1])
-    return 2 * np.linalg.inv(identity - generators / 2) - identity
-
-
-def _cayley_changes(generators: np.ndarray, directions: np.ndarray) -> np.ndarray:
-    """Return dE E⁻¹ ``(map, direction, entry)`` of those maps E, as X moves in some directions."""
-    identity = np.eye(generators.shape[-1])
-    left = np.linalg.inv(identity - generators / 2)[:, None]
-    right = np.linalg.inv(identity + generators / 2)[:, None]
-    return (left @ directions @ right).reshape(len(generators), directions.shape[-3], -1)
-
-
 @cache
-def _pulse_basis(qubits: tuple[int, ...], num_qubits: int) -> tuple[np.ndarray, int]:
-    """Return the generators of rotations, then of Pauli errors and decay, and how many rotate."""
+def _pulse_basis(qubits: tuple[int, ...], num_qubits: int) -> tuple[Blocks, np.ndarray]:
+    """Return the generators of rotations, then of Pauli errors and decay, and which are rates."""
     paulis = np.array([*map(pauli.matrix, paulis_on(qubits, num_qubits))])
     own = ([*map(pauli.matrix, paulis_on([qubit], num_qubits))] for qubit in qubits)
     jumps = np.array([*paulis, *((x + 1j * y) / 2 for x, y, _ in own)])
-    return np.concatenate([commutator(paulis), dissipator(jumps, jumps).real]), len(paulis)
+    basis = np.concatenate([commutator(paulis), dissipator(jumps, jumps).real])
+    return Blocks.of(basis), np.arange(len(basis)) >= len(paulis)
 
 
 class Pulses(Term):
     """A rotation, Pauli errors and decay after each kind of physical pulse, on its qubits.
 
-    This term's maps hold the ideal pulses too. A rate is the square of its parameter.
+    A rate is the square of its parameter.
     """
 
     def __init__(self, examples: dict[Kind, np.ndarray], num_qubits: int) -> None:
         self._examples = examples
-        bases = [_pulse_basis(qubits, num_qubits) for _, qubits in examples]
-        self._directions = np.concatenate([basis for basis, _ in bases])
-        self._owners = np.repeat(np.arange(len(bases)), [len(basis) for basis, _ in bases])
-        self._is_rate = np.concatenate([np.arange(len(basis)) >= turns for basis, turns in bases])
-        self._turns = np.array([turns for _, turns in bases])[self._owners]
+        self._num_qubits = num_qubits
+        masks = [_pulse_basis(kind.qubits, num_qubits)[1] for kind in examples]
+        self._owners = np.repeat(np.arange(len(masks)), [*map(len, masks)])
+        self._is_rate = np.concatenate(masks)
+        self._turns = np.array([np.count_nonzero(~mask) for mask in masks])[self._owners]
         self.widths = np.where(self._is_rate, 0.15 / np.sqrt(self._turns), 0.1)
 
     def rest(self) -> np.ndarray:
@@ -206,42 +140,15 @@ class Pulses(Term):
                 direction[own] = np.arcsin(np.clip(sines, -1, 1))
         return direction
 
-    def layout(self, tape: Tape) -> Layout:
-        spelling = tape.alphabet.spelling
-        numbers: dict[Kind | None, int] = {kind: i for i, kind in enumerate(self._examples)}
-        kinds = np.array([numbers.get(kind, -1) for kind in spelling.kinds])
-        at = spelling.words.take(tape.gate_at, axis=1)
-        return Layout(at, kinds, spelling.symbols)
-
-    def _generators(self, parameters: np.ndarray) -> np.ndarray:
-        """Return each kind's generator, and then zero for what is no pulse."""
-        values = np.zeros((len(self._examples) + 1, len(parameters)))
-        own = (self._owners, np.arange(len(parameters)))
-        values[own] = np.where(self._is_rate, parameters**2, parameters)
-        return np.tensordot(values, self._directions, 1)
-
-    def maps(self, parameters: np.ndarray, layout: Layout) -> np.ndarray:
-        return _cayley(self._generators(parameters))[layout.kinds] @ layout.table
-
-    def slopes(
-        self, parameters: np.ndarray, layout: Layout, by_kind: np.ndarray, rows: np.ndarray
-    ) -> np.ndarray:
-        generators = self._generators(parameters)[self._owners]
-        changes = _cayley_changes(generators, self._directions[:, None])[:, 0]
-        slopes = np.zeros((len(rows), len(parameters)))
-        for kind, by_entry in enumerate(by_kind.swapaxes(0, 1)):
-            own = self._owners == kind
-            slopes[:, own] = by_entry.reshape(len(rows), -1) @ changes[own].T
-        return slopes * np.where(self._is_rate, 2 * parameters, 1)
-
-
-@cache
-def _axes(num_qubits: int) -> np.ndarray:
-    """Return the generators of the rotation by each Pauli, and then of depolarization."""
-    paulis = np.array([*map(pauli.matrix, pauli.labels(num_qubits)[1:])])
-    return np.concatenate(
-        [commutator(paulis), [-np.diag(np.arange(4**num_qubits) > 0).astype(float)]]
-    )
+    def placed(self, program: Program, first: int, is_free: np.ndarray) -> Chart:
+        kinds = [*self._examples]
+        for qubits in sorted({kind.qubits for kind in kinds}):
+            numbers = [number for number, kind in enumerate(kinds) if kind.qubits == qubits]
+            sources = first + np.array([np.flatnonzero(self._owners == n) for n in numbers])
+            blocks, _ = _pulse_basis(qubits, self._num_qubits)
+            family = Exponentials(blocks, sources, np.ones(sources.shape))
+            program.after_pulses(family, [kinds[number] for number in numbers])
+        return Constant(Quadratic.diagonal(self._is_rate), is_free)
 
 
 class Varying(Term):
@@ -252,14 +159,14 @@ class Varying(Term):
     """
 
     def __init__(self, num_qubits: int, shapes: int, angle: float, rate: float) -> None:
-        self._axes = _axes(num_qubits)
+        self._axes = 4**num_qubits
         labels = pauli.labels(num_qubits)[1:]
         angles = [angle if label.count("I") == num_qubits - 1 else angle / 3 for label in labels]
         self.widths = np.tile([*angles, rate], shapes)
 
     def amplitudes(self, parameters: np.ndarray) -> np.ndarray:
         """Return a view of the parameters as ``(shape, axis)``."""
-        return parameters.reshape(-1, len(self._axes))
+        return parameters.reshape(-1, self._axes)
 
     def at_random(self, rng: np.random.Generator, angle: float) -> np.ndarray:
         parameters = self.widths * rng.normal(size=len(self.widths))
@@ -268,27 +175,10 @@ class Varying(Term):
 
     def rates(self) -> np.ndarray:
         """Return a mask of the amplitudes of the error rate."""
-        return np.arange(1, len(self.widths) + 1) % len(self._axes) == 0
+        return np.arange(1, len(self.widths) + 1) % self._axes == 0
 
-    def values(self, parameters: np.ndarray, layout: Layout) -> np.ndarray:
-        """Return the error ``(entry, axis)`` of each entry of the table."""
-        return layout.table @ self.amplitudes(parameters)
-
-    def _generators(self, values: np.ndarray) -> np.ndarray:
-        return (values @ self._axes.reshape(len(self._axes), -1)).reshape(-1, *self._axes.shape[1:])
-
-    def maps(self, parameters: np.ndarray, layout: Layout) -> np.ndarray:
-        return _cayley(self._generators(self.values(parameters, layout)))
-
-    def slopes(
-        self, parameters: np.ndarray, layout: Layout, by_kind: np.ndarray, rows: np.ndarray
-    ) -> np.ndarray:
-        count = by_kind.shape[1]
-        generators = self._generators(self.values(parameters, layout))
-        changes = _cayley_changes(generators, self._axes)
-        by_value = by_kind.reshape(len(rows), count, -1).swapaxes(0, 1) @ changes.swapaxes(1, 2)
-        by_amplitude = np.tensordot(layout.table.T, by_value, 1)
-        return by_amplitude.swapaxes(0, 1).reshape(len(rows), -1)
+    def _sources(self, first: int, rows: int) -> np.ndarray:
+        return first + np.arange(rows * self._axes).reshape(rows, self._axes)
 
 
 class Elements(Varying):
@@ -298,11 +188,13 @@ class Elements(Varying):
         super().__init__(num_qubits, len(names), angle, rate)
         self._numbers = {name: number for number, name in enumerate(names)}
 
-    def layout(self, tape: Tape) -> Layout:
-        count = len(self._numbers)
-        numbers = [self._numbers.get(name, count) for name in tape.alphabet.names]
-        at = np.array(numbers, np.int32)[tape.gate_at][None]
-        return Layout(at, np.arange(count + 1), np.eye(count + 1, count))
+    def placed(self, program: Program, first: int, is_free: np.ndarray) -> Chart:
+        tape, sources = program.tape, self._sources(first, len(self._numbers))
+        family = Exponentials(axes_after(tape.num_qubits), sources, np.ones(sources.shape))
+        program.after_gates(
+            family, np.array([self._numbers.get(n, -1) for n in tape.alphabet.names])
+        )
+        return Shaped(np.eye(len(sources)), self.amplitudes(is_free))
 
 
 def position_bins(longest: int, exact: int) -> np.ndarray:
@@ -327,11 +219,23 @@ class Transient(Varying):
         self._bins = bins
         self._shapes = shapes
 
-    def layout(self, tape: Tape) -> Layout:
-        bin_of = np.searchsorted(self._bins, np.arange(tape.lengths.max() + 1), "right") - 1
-        at = bin_of.astype(np.int32)[tape.positions()][None]
-        count = bin_of[-1] + 1
-        return Layout(at, np.arange(count), self._shapes[:count])
+    def _bin_at(self, steps: int) -> np.ndarray:
+        return np.searchsorted(self._bins, np.arange(steps), "right").astype(np.int32) - 1
+
+    def along(self, steps: int) -> np.ndarray:
+        """Return the shapes ``(position, shape)`` in the first steps of a sequence."""
+        return self._shapes[self._bin_at(steps)]
+
+    def placed(self, program: Program, first: int, is_free: np.ndarray) -> Chart:
+        bin_at = self._bin_at(program.tape.lengths.max() + 1)
+        shapes = self._shapes[: bin_at[-1] + 1]
+        program.throughout(self._sources(first, len(shapes)), bin_at[program.tape.positions()])
+        return Shaped(shapes, self.amplitudes(is_free))
+
+
+def constant(num_qubits: int) -> Transient:
+    """Return the term whose parameters are an error along each axis that never changes."""
+    return Transient(num_qubits, np.zeros(1), np.ones((1, 1)), 1)
 
 
 class Drift(Varying):
@@ -357,20 +261,21 @@ class Drift(Varying):
         numbers = np.arange(1, min(len(self.times), _DETAILS))
         detailed = copy.copy(self)
         detailed.shapes = np.hstack([self.shapes, np.cos(np.pi * self.times[:, None] * numbers)])
-        widths = np.full((len(numbers), len(self._axes)), HELD_WIDTH)
+        widths = np.full((len(numbers), self._axes), HELD_WIDTH)
         widths[:, axis] = step * np.sqrt(2 * len(self.times)) / (np.pi * numbers)
         detailed.widths = np.append(self.widths, widths)
         return detailed
 
-    def layout(self, tape: Tape) -> Layout:
+    def in_sequences(self, tape: Tape) -> tuple[np.ndarray, np.ndarray]:
+        """Return the shapes ``(row, shape)`` at the distinct times, and each sequence's row."""
         assert tape.times is not None
-        at = tape.for_each_step(np.arange(len(tape), dtype=np.int32))[None]
-        shapes = [np.interp(tape.times, self.times, shape) for shape in self.shapes.T]
-        return Layout(at, np.zeros(len(tape), int), np.column_stack(shapes))
+        bins = np.arange(len(self.times))
+        places = np.round(np.interp(tape.times, self.times, bins) * _PARTS_OF_A_BIN)
+        places, row_at = np.unique(places / _PARTS_OF_A_BIN, return_inverse=True)
+        return np.column_stack([np.interp(places, bins, shape) for shape in self.shapes.T]), row_at
 
-    def slopes(
-        self, parameters: np.ndarray, layout: Layout, by_kind: np.ndarray, rows: np.ndarray
-    ) -> np.ndarray:
-        generators = self._generators(self.values(parameters, layout)[rows])
-        by_value = _cayley_changes(generators, self._axes) @ by_kind.reshape(len(rows), -1, 1)
-        return (layout.table[rows, :, None] * by_value.swapaxes(1, 2)).reshape(len(rows), -1)
+    def placed(self, program: Program, first: int, is_free: np.ndarray) -> Chart:
+        shapes, row_at = self.in_sequences(program.tape)
+        at = program.tape.for_each_step(row_at.astype(np.int32))
+        program.throughout(self._sources(first, len(shapes)), at)
+        return Shaped(shapes, self.amplitudes(is_free), row_at)

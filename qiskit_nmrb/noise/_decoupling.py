@@ -46,13 +46,10 @@ class Echo:
             total = half_gap @ joint @ half_gap @ total
         return total
 
-    def idle_transfer(self, evolve: Evolution, num_qubits: int) -> np.ndarray:
-        """Return the idle's transfer matrix. The environment may have any coordinates."""
-        return self._idle(evolve, lambda axis: _transfer_of_pulse(axis, num_qubits))
-
     def step_transfer(self, evolve: Evolution, num_qubits: int) -> np.ndarray:
         """Return the transfer matrix of the whole step."""
-        return self.idle_transfer(evolve, num_qubits) @ evolve(1 - self.idle_share)
+        idle = self._idle(evolve, lambda axis: _transfer_of_pulse(axis, num_qubits))
+        return idle @ evolve(1 - self.idle_share)
 
     def step_unitary(self, evolve: Evolution, num_qubits: int) -> np.ndarray:
         """Return the unitary of the whole step, from an evolution by unitaries."""

@@ -72,14 +72,6 @@ def _times(emit: _Emitter, row: Any, matrix: Any, result: Any, start: int, colum
     emit.store(emit.builder.load(total), result, start + column)
 
 
-def _add_outer(emit: _Emitter, left: Any, right: Any, total: Any, start: int, column: int) -> None:
-    values = emit.load(right, start + column)
-    with emit.rows(left, total) as (entries, rows):
-        for k in range(_UNROLLED):
-            at = k * emit.width + column
-            emit.store(emit.plus_product(emit.load(rows, at), entries, start + k, values), rows, at)
-
-
 def _operation(block: Callable[..., None]) -> Any:
     def typed(context: Any, width: Any, size: Any, first: Any, second: Any, target: Any) -> Any:
         if not all(isinstance(one, numba.types.IntegerLiteral) for one in (width, size)):
@@ -107,10 +99,4 @@ def _plain_times(width: int, size: int, row: int, matrix: int, result: int) -> N
     _view(result, width, size)[...] = _view(row, width, size) @ _view(matrix, width, width**2)
 
 
-def _plain_add_outer(width: int, size: int, left: int, right: int, total: int) -> None:
-    """Add the outer product of two rows to the matrix total."""
-    _view(total, width, width**2)[...] += _view(left, width, size).T @ _view(right, width, size)
-
-
 times = _plain_times if INTERPRETED else _operation(_times)
-add_outer = _plain_add_outer if INTERPRETED else _operation(_add_outer)

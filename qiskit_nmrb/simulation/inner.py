@@ -1,6 +1,5 @@
 """What other folders may use of ``simulation/``, beyond its public names. None of it is public."""
 
-from ._engine import Layered, Program, Table, forwards
 from ._leak_counts import LEAKED
 from ._outcomes import checked_shots, probabilities, survival
 from ._readout import flip_probabilities
@@ -14,15 +13,11 @@ from ._simulators import (
 
 __all__ = [
     "LEAKED",
-    "Layered",
-    "Program",
-    "Table",
     "check_circuit_width",
     "check_counts_only",
     "check_noise_fits",
     "checked_shots",
     "flip_probabilities",
-    "forwards",
     "is_memory_simulator",
     "probabilities",
     "seed_of",
