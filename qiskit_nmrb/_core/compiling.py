@@ -13,7 +13,10 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_mode
 _NO_WRAPPERS: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 inlined = numba.njit(inline="always", **_OPTIONS)
-subroutine = numba.njit(**_OPTIONS, **_NO_WRAPPERS)  # called only from compiled code
+# These are called only from compiled code. Counting references to arrays would double the time of
+# a short loop, so only a function that makes arrays does it.
+subroutine = numba.njit(_nrt=False, **_OPTIONS, **_NO_WRAPPERS)
+allocating = numba.njit(_nrt=True, **_OPTIONS, **_NO_WRAPPERS)
 
 
 def compiled(signature: str) -> Callable[[Callable[..., None]], Any]:

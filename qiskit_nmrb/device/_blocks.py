@@ -51,6 +51,12 @@ def _packed(labels: np.ndarray) -> np.ndarray:
 class Blocks:
     """The transposes of some generators, as the entries of their distinct blocks.
 
+    Args:
+        generators: The entries of each generator.
+        size: The number of a state's coordinates.
+        whole: Up to this size, one block holds the whole state. Blocks make an exponential cheaper,
+            and its product with a small state dearer.
+
     Attributes:
         width: That of every block.
         layout: For each block, its coordinates and then the number of its distinct block. It is
@@ -59,12 +65,12 @@ class Blocks:
         count: The number of distinct blocks.
     """
 
-    def __init__(self, generators: Sequence[Entries], size: int) -> None:
+    def __init__(self, generators: Sequence[Entries], size: int, whole: int = 0) -> None:
         owners = np.repeat(np.arange(len(generators)), [len(one[0]) for one in generators])
         rows, columns, values = map(np.concatenate, zip(*generators))
         self.layout: np.ndarray | None = None
         coordinates = np.zeros((1, size), int)
-        if size > _WHOLE:
+        if size > max(whole, _WHOLE):
             graph = sparse.coo_array((np.ones(len(rows)), (rows, columns)), (size, size))
             coordinates = _packed(sparse.csgraph.connected_components(graph, directed=False)[1])
         if len(coordinates) == 1:

@@ -78,7 +78,8 @@ class Engine:
             assert family.width <= padded_size(size)
             row[_table.WIDTH], row[_table.ENTRIES] = family.width, family.entries
             if family.layout is None:
-                row[_table.BLOCKS], row[_table.LAYOUT] = max(size // family.width, 1), -1
+                row[_table.BLOCKS] = max(size // family.width, 1)
+                row[_table.LAYOUT] = _table.PERMUTING if family.only_permutes else _table.DENSE
             else:
                 row[_table.BLOCKS], row[_table.LAYOUT] = len(family.layout), sum(map(len, layouts))
                 layouts.append(family.layout.ravel())

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numba import uint64
 
-from .._core.compiling import address_of, compiled, subroutine
+from .._core.compiling import address_of, allocating, compiled, subroutine
 from ._vectors import product, row_times
 
 _MOST_ORDER, _MOST_SQUARINGS = 18, 50
@@ -35,13 +35,13 @@ def _quadratures() -> np.ndarray:
 TAYLOR = _quadratures()
 
 # Places in the room for matrices: powers of L, then exp(sL) at the nodes, then the squares.
-_HALF, _SLOPE, _OTHER_SLOPE, _POWERS = range(4)
+_FACTOR, _HALF, _SLOPE, _OTHER_SLOPE, _POWERS = range(5)
 _FLOWS = _POWERS + _MOST_ORDER + 1
 _SQUARES = _FLOWS + _MOST_NODES
 _ROOM = _SQUARES + _MOST_SQUARINGS + 1
 
 
-@subroutine
+@allocating
 def _wide_product(
     room: np.ndarray, width: int, left: int, right: int, result: int, adds: bool
 ) -> None:
@@ -96,6 +96,46 @@ def _exponentiate(
     return squarings, nodes
 
 
+@subroutine
+def _differentiate(
+    room: np.ndarray,
+    width: int,
+    rule: np.ndarray,
+    squarings: int,
+    weights: np.ndarray,
+    slots: np.ndarray,
+    entries: tuple[np.ndarray, np.ndarray, np.ndarray],
+    slopes: np.ndarray,
+) -> None:
+    """Add the derivatives ``(entry, slot)`` of the exponential that is in the room."""
+    owners, places, values = entries
+    size, nodes, end = width * width, len(rule), 0
+    half, factor = address_of(room) + 8 * size * _HALF, address_of(room) + 8 * size * _FACTOR
+    while end < len(owners):
+        slot, begin = slots[owners[end]], end
+        while end < len(owners) and slots[owners[end]] == slot:
+            end += 1
+        if slot < 0:
+            continue
+        slope, other = _SLOPE, _OTHER_SLOPE
+        for node in range(nodes):  # dL has few entries, so it multiplies row by row
+            for index in range(size):
+                room[_HALF, uint64(index)] = 0.0
+            flow = address_of(room) + 8 * size * (_FLOWS + nodes - 1 - node)
+            share = rule[node, _MOST_ORDER + 1] / (1 << squarings)
+            for entry in range(begin, end):
+                room[_FACTOR, 0] = share * weights[uint64(owners[entry])] * values[entry]
+                row, column = 8 * width * places[entry, 0], 8 * width * places[entry, 1]
+                row_times(1, width, factor, flow + column, half + row, True)
+            _product(room, width, _FLOWS + node, _HALF, slope, node > 0)
+        for count in range(squarings):
+            _product(room, width, slope, _SQUARES + count, other, False)
+            _product(room, width, _SQUARES + count, slope, other, True)
+            slope, other = other, slope
+        for index in range(size):
+            slopes[uint64(index), uint64(slot)] += room[uint64(slope), uint64(index)]
+
+
 @compiled(
     "void(f8[:, ::1], f8[::1], i8[:, ::1], i8[::1], i8[::1], i8[::1], i8[:, ::1], f8[::1], "
     "f8[:, :, ::1], f8[:, :, :, ::1], f8[:, :, :, ::1], f8[:, :, :, ::1])"
@@ -136,7 +176,6 @@ def exponentials(
     whole = np.empty(_ROOM * size + 8)
     skipped = -address_of(whole) % 64 // 8  # so that no vector spans two lines of the cache
     room = whole[skipped : skipped + _ROOM * size].reshape(_ROOM, size)
-    half, factor = address_of(room) + 8 * size * _HALF, np.empty(1)
     for index in range(size):
         room[_POWERS, index] = index % (width + 1) == 0
     for which in range(len(weights)):
@@ -158,26 +197,7 @@ def exponentials(
                 for column in range(width):
                     back[which, block, row, column] = onward[which, block, column, row]
 
-            while nodes and begin < end:
-                slot, first = slots[owners[begin]], begin
-                while begin < end and slots[owners[begin]] == slot:
-                    begin += 1
-                if slot < 0:
-                    continue
-                slope, other = _SLOPE, _OTHER_SLOPE
-                for node in range(nodes):  # dL has few entries, so it multiplies row by row
-                    for index in range(size):
-                        room[_HALF, index] = 0.0
-                    flow = address_of(room) + 8 * size * (_FLOWS + nodes - 1 - node)
-                    share = taylor[nodes, node, _MOST_ORDER + 1] / (1 << squarings)
-                    for entry in range(first, begin):
-                        factor[0] = share * weights[which, uint64(owners[entry])] * values[entry]
-                        row, column = 8 * width * places[entry, 0], 8 * width * places[entry, 1]
-                        row_times(1, width, address_of(factor), flow + column, half + row, True)
-                    _product(room, width, _FLOWS + node, _HALF, slope, node > 0)
-                for count in range(squarings):
-                    _product(room, width, slope, _SQUARES + count, other, False)
-                    _product(room, width, _SQUARES + count, slope, other, True)
-                    slope, other = other, slope
-                for index in range(size):
-                    slopes[which, block, index, uint64(slot)] += room[uint64(slope), index]
+            if nodes:
+                own = (owners[begin:end], places[begin:end], values[begin:end])
+                rule = taylor[nodes, :nodes]
+                _differentiate(room, width, rule, squarings, weights[which], slots, own, slopes[which, block])

@@ -1,14 +1,15 @@
 """Families of propagators: the matrices that the engine applies, and their derivatives."""
 
 from abc import ABC, abstractmethod
-from functools import cached_property
 from math import prod
 from typing import NamedTuple
 
 import numpy as np
 
 from ._blocks import Blocks
+from ._table import SHUFFLED
 
+_ROUNDING = 1e-12
 _NOTHING = np.zeros((0, 0, 0, 0))
 
 
@@ -41,6 +42,7 @@ class Family(ABC):
         width: That of each block.
         entries: The number of entries of one propagator.
         layout: That of :class:`Blocks`.
+        only_permutes: Whether the matrices are signed permutations, which are stored as bytes.
         sources: The index ``(propagator, generator)`` of each coefficient that they depend on,
             ascending in each row.
     """
@@ -48,6 +50,7 @@ class Family(ABC):
     width: int
     entries: int
     layout: np.ndarray | None = None
+    only_permutes = False
     sources: np.ndarray
 
     def __len__(self) -> int:
@@ -62,27 +65,44 @@ class Family(ABC):
         """Return all matrices. Each generator adds to one of so many slots, or with -1 to none."""
 
 
+def _are_permutations(matrices: np.ndarray) -> bool:
+    sizes = np.abs(matrices)
+    is_one = sizes > 0.5
+    has_one_each = (is_one.sum(axis=1) == 1).all() and (is_one.sum(axis=2) == 1).all()
+    return bool(has_one_each and np.abs(sizes - is_one).max() < _ROUNDING)
+
+
+def _permutations(matrices: np.ndarray) -> np.ndarray:
+    """Return the column and then the sign of each row's one entry, as bytes packed into doubles."""
+    columns = np.abs(matrices).argmax(axis=2)
+    signs = np.rint(matrices.sum(axis=2))
+    return np.hstack([columns, signs]).astype(np.int8).view(float)
+
+
 class Fixed(Family):
-    """Given transfer matrices ``(propagator, row, column)``, such as those of ideal gates."""
+    """Given transfer matrices ``(propagator, row, column)``, such as those of ideal gates.
+
+    A two-qubit Clifford only permutes the Paulis, with signs. As matrices, the thousands in one
+    data set would not fit into the processor's cache.
+    """
 
     def __init__(self, transfers: np.ndarray) -> None:
-        self.width, self.entries = transfers.shape[1], transfers[0].size
+        self.width = transfers.shape[1]
         self.sources = np.zeros((len(transfers), 0), np.int64)
-        self._onward = aligned(*transfers.shape)
-        self._onward[:] = transfers.swapaxes(1, 2)
-
-    @cached_property
-    def transfers(self) -> np.ndarray:
-        """The matrices as they were given."""
-        transfers = aligned(*self._onward.shape)
-        transfers[:] = self._onward.swapaxes(1, 2)
-        return transfers
+        self.only_permutes = self.width == SHUFFLED and _are_permutations(transfers)
+        if self.only_permutes:
+            self._matrices = Matrices(*map(_permutations, (transfers, transfers.swapaxes(1, 2))))
+        else:
+            onward, back = aligned(2, *transfers.shape)
+            onward[:], back[:] = transfers.swapaxes(1, 2), transfers
+            self._matrices = Matrices(onward, back)
+        self.entries = self._matrices.onward[0].size
 
     def matrices(self, coefficients: np.ndarray) -> Matrices:
-        return Matrices(self._onward)
+        return self._matrices
 
     def with_slopes(self, coefficients: np.ndarray, slots: np.ndarray, count: int) -> Matrices:
-        return Matrices(self._onward, self.transfers)
+        return self._matrices
 
 
 class Exponentials(Family):

@@ -15,6 +15,7 @@ from ._space import QUBIT, Entries, Space
 from ._term import Part, Term
 
 Index = Mapping[Term, Mapping[str, int]]  # each parameter's place among a device's coordinates
+_WHOLE_FOR_LONG = 32
 
 
 class Reading(NamedTuple):
@@ -87,11 +88,13 @@ class System:
         terms: The terms on them.
         index: Where the terms' parameters are among the device's coordinates.
         modes: The number of modes of each term whose hidden variable is expanded.
+        whole: That of :class:`Blocks`.
     """
 
     def __init__(
-        self, qubits: Sequence[int], terms: Sequence[Term], index: Index, modes: Mapping[Term, int]
+        self, qubits: Sequence[int], terms: Sequence[Term], index: Index, modes: Mapping[Term, int], whole: int = 0
     ) -> None:
+        self._whole = whole
         self.qubits, self.terms, self.index, self.modes = qubits, terms, index, modes
         bases = {
             qubit: max([QUBIT, *(term.basis() for term in terms if qubit in term.qubits)])
@@ -178,7 +181,7 @@ class System:
             self._kinds[kind] = None
             if found:
                 self._kinds[kind] = Generators(
-                    Blocks([one.entries for one, _ in found], self._space.size),
+                    Blocks([one.entries for one, _ in found], self.size, self._whole),
                     np.array([one.column for one, _ in found]),
                     np.array([at for _, at in found]),
                     {place: one.course for place, (one, _) in enumerate(found) if one.course},
@@ -241,7 +244,10 @@ class System:
 
 
 def system_of(qubits: Sequence[int], terms: Sequence[Term], modes: int) -> System:
-    """Return the system of some terms, whose coordinates are their parameters in order."""
+    """Return the system of some terms, for long circuits with few distinct segments.
+
+    Its coordinates are the terms' parameters, in order.
+    """
     places = count()
     index = {term: {name: next(places) for name in term.settings} for term in terms}
-    return System(qubits, terms, index, dict.fromkeys(terms, modes))
+    return System(qubits, terms, index, dict.fromkeys(terms, modes), _WHOLE_FOR_LONG)

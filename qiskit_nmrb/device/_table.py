@@ -3,7 +3,7 @@
 FIRST = 0  # the number of its first propagator
 WIDTH = 1  # of each block
 BLOCKS = 2  # how many blocks act on a state
-LAYOUT = 3  # where their coordinates begin in the indices; -1 if one matrix acts on each stretch
+LAYOUT = 3  # where their coordinates begin in the indices, or one of the two values below
 ENTRIES = 4  # of a propagator's distinct blocks together
 SLOTS = 5  # how many derivatives a propagator has, as a multiple of four
 COLUMNS = 6  # where their columns of the Jacobian begin
@@ -11,3 +11,7 @@ ONWARD = 7  # the address of the matrices
 BACK = 8  # that of their transposes
 SLOPES = 9  # that of their derivatives
 COUNT = 10
+
+DENSE = -1  # one matrix acts on each stretch of a state
+PERMUTING = -2  # one signed permutation does
+SHUFFLED = 16  # the width of those

@@ -9,8 +9,8 @@ import numpy as np
 from numba import uint64
 
 from .._core.compiling import address_of, compiled, inlined, subroutine
-from ._table import BACK, BLOCKS, COLUMNS, ENTRIES, FIRST, LAYOUT, ONWARD, SLOPES, SLOTS, WIDTH
-from ._vectors import add_outer, apply, product
+from ._table import BACK, BLOCKS, COLUMNS, ENTRIES, FIRST, LAYOUT, ONWARD, PERMUTING, SLOPES, SLOTS, WIDTH
+from ._vectors import add_outer, apply, product, shuffle
 
 _PROGRAM = "i4[::1], i8[::1], i4[::1], i8[:, ::1], i8[::1], i8"
 
@@ -78,7 +78,10 @@ def _advance(
             _through_blocks(table[family], indices, matrix, source, record[new], source, 0, spare)
             continue
         rows, width = table[family, BLOCKS], table[family, WIDTH]
-        apply(rows, width, states + stride * old, matrix, states + stride * new)
+        if table[family, LAYOUT] == PERMUTING:
+            shuffle(rows, states + stride * old, matrix, states + stride * new)
+        else:
+            apply(rows, width, states + stride * old, matrix, states + stride * new)
         _copy(record, old, record, new, rows * width, used)
 
 
@@ -112,10 +115,45 @@ def _retreat(
             _through_blocks(row, indices, matrix, source, target, record[time], total, spare)
             continue
         rows, width = table[family, BLOCKS], table[family, WIDTH]
-        apply(rows, width, pair + stride * old, matrix, pair + stride * new)
+        if table[family, LAYOUT] == PERMUTING:
+            shuffle(rows, pair + stride * old, matrix, pair + stride * new)
+        else:
+            apply(rows, width, pair + stride * old, matrix, pair + stride * new)
         _copy(effects, old, effects, new, rows * width, used)
         if total:
             add_outer(rows, width, states + stride * time, pair + stride * old, total)
+
+
+@subroutine
+def _reserved(
+    tokens: np.ndarray,
+    family_of: np.ndarray,
+    table: np.ndarray,
+    lanes: int,
+    sums: np.ndarray,
+    totals: np.ndarray,
+    touched: np.ndarray,
+    taken: np.ndarray,
+) -> bool:
+    """Give each propagator with derivatives its totals in ``sums``, and return whether all fitted.
+
+    ``totals`` takes their addresses, and ``touched`` the propagators. ``taken`` counts those
+    propagators, and then the numbers of ``sums`` that they use.
+    """
+    for time in range(len(tokens)):
+        token = _index(tokens, time)
+        family = _index(family_of, token)
+        if totals[token] or not table[family, SLOTS]:
+            continue
+        count, filled = taken[0], taken[1]
+        end = filled + lanes * table[family, ENTRIES]
+        if end > len(sums):
+            return False
+        for index in range(filled, end):
+            sums[uint64(index)] = 0.0
+        totals[token], touched[count] = address_of(sums) + 8 * filled, token
+        taken[0], taken[1] = count + 1, end
+    return True
 
 
 @subroutine
@@ -220,10 +258,11 @@ def both_ways(
         most_slots = max(most_slots, table[family, SLOTS])
     room = np.empty(together * outcomes * most_slots)
     totals, touched = np.zeros(len(family_of), np.int64), np.empty(len(family_of), np.int64)
+    taken = np.zeros(2, np.int64)
     for first in range(0, len(states), together):
         last = min(first + together, len(states))
         result = jacobian[first * outcomes : last * outcomes]
-        count = filled = 0
+        taken[:] = 0
         for circuit in range(first, last):
             own = tokens[starts[circuit] : starts[circuit + 1]]
             legs = (len(own) + span - 1) // span
@@ -237,21 +276,9 @@ def both_ways(
                 if turn < legs - 1:
                     continue
 
-                time = 0
-                while time < len(stretch):  # each propagator gets room for its totals
-                    token = _index(stretch, time)
-                    family, time = _index(family_of, token), time + 1
-                    if totals[token] or not table[family, SLOTS]:
-                        continue
-                    need = len(result) * table[family, ENTRIES]
-                    if filled + need > len(sums):
-                        _contract(touched[:count], family_of, table, columns, totals, room, result)
-                        count = filled = time = 0
-                        continue
-                    for index in range(filled, filled + need):
-                        sums[uint64(index)] = 0.0
-                    totals[token], touched[count] = address_of(sums) + 8 * filled, token
-                    count, filled = count + 1, filled + need
+                while not _reserved(stretch, family_of, table, len(result), sums, totals, touched, taken):
+                    _contract(touched[: taken[0]], family_of, table, columns, totals, room, result)
+                    taken[:] = 0
                 for row in range(circuit * outcomes, (circuit + 1) * outcomes):
                     lane = row - first * outcomes
                     _copy(effects, row, pair, len(stretch) & 1, 0, used)
@@ -260,4 +287,4 @@ def both_ways(
                     )
                     _copy(pair, 0, effects, row, 0, used)
             _copy(marks, legs, states, circuit, 0, used)
-        _contract(touched[:count], family_of, table, columns, totals, room, result)
+        _contract(touched[: taken[0]], family_of, table, columns, totals, room, result)

@@ -8,7 +8,7 @@ Nothing here checks an index; the engine does. Unsigned ones also spare Numba's 
 import numpy as np
 from numba import uint64
 
-from .._core.compiling import INTERPRETED, address_of, compiled, inlined, subroutine
+from .._core.compiling import INTERPRETED, address_of, allocating, compiled, inlined, subroutine
 from ._vectors import times
 
 _SMALL = 16  # the widest matrix for which our own loop beats a call to BLAS
@@ -20,7 +20,7 @@ def _copy(source: np.ndarray, at: int, target: np.ndarray, to: int, size: int) -
         target[uint64(to + i)] = source[uint64(at + i)]
 
 
-@subroutine
+@allocating
 def _multiply(
     source: np.ndarray, matrix: np.ndarray, target: np.ndarray, start: int, stop: int
 ) -> None:
