@@ -4,15 +4,18 @@ from collections.abc import Callable
 from functools import cached_property
 from itertools import islice
 
+import numpy as np
+
 from ._contest import Contest, Entry
 from ._detuning import likeliest_defect
 from ._environment import Environment
 from ._measurement import Measurement
-from ._model import ENVIRONMENT, STEADY, TIME_TERMS, TRANSIENT, Parts
+from ._model import ENVIRONMENT, PULSES, STEADY, TIME_TERMS, TRANSIENT, Parts
 from ._readout import Readout
 from ._rivals import Rivals
-from ._terms import Steady, Transient
+from ._terms import Pulses, Steady, Transient
 
+_ROUNDING = 1e-9
 _FAINT, _MODERATE = 0.3, 0.5  # couplings to start from, as shares of one that makes all the loss
 
 
@@ -180,8 +183,32 @@ class Entrants:
             self._grown(entry) if contest.compare(entry, base).helps else entry
             for entry, base in zip(entries, bases)
         ]
+        if not any(map(self._explains, [rival, *grown])):
+            grown += self._shift_with_wrong_angles(size)
         best = self._if_it_helps(contest.best(grown), entries[0])
         return self._pruned(best) if contest.compare(best, rival).helps else best
+
+    def _shift_with_wrong_angles(self, size: int) -> list[Entry]:
+        """Return fits of a shift beside pulses that turn too far, if there are one-qubit pulses.
+
+        Neither may help alone, since a steady detuning interferes with the pulses' error where a
+        mixed shift does not. So the two start together, at first with no other rotation.
+        """
+        contest, plain, angle = self.contest, self._plain, self._terms.angle
+        examples, qubits = contest.search.sample.tape.alphabet.examples, plain.model.num_qubits
+        if not any(len(kind.qubits) == 1 for kind in examples):
+            return []
+        pulses, simple = Pulses(examples, qubits), Environment(qubits, size, self._terms.unit, only_shifts=True)
+        too_far = pulses.over_rotations()
+        masks = {PULSES: np.abs(too_far) < _ROUNDING, STEADY: Steady(qubits).off_diagonal()}
+        model = plain.model.with_terms({PULSES: pulses}).with_environment(simple).holding(masks)
+        starts = [
+            self._terms.afresh(plain) | {PULSES: gain * angle * too_far, ENVIRONMENT: shift}
+            for shift in islice(simple.starts(contest.rng, _MODERATE * angle), qubits)
+            for gain in (_MODERATE, -_MODERATE)
+        ]
+        lean = contest.searched(model, starts)
+        return [lean, contest.refitted(model.freed(), lean)]
 
     def _make_sparse(self) -> None:
         """Let both sides do without their insignificant parameters."""
