@@ -57,7 +57,9 @@ def changing(design, hertz):
     """Return a case whose detuning is a function of the step."""
     words = design.cliffords.words
     longest = max(map(len, words))
-    vectors = np.array([[PULSES[n] for n in word] + [0 * plain.X_AXIS] * (longest - len(word)) for word in words])
+    vectors = np.array(
+        [[PULSES[n] for n in word] + [0 * plain.X_AXIS] * (longest - len(word)) for word in words]
+    )
     seconds = PULSE * (np.arange(longest) < np.array([*map(len, words)])[:, None])
 
     def channel(rho, step):

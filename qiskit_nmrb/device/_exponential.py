@@ -200,4 +200,6 @@ def exponentials(
             if nodes:
                 own = (owners[begin:end], places[begin:end], values[begin:end])
                 rule = taylor[nodes, :nodes]
-                _differentiate(room, width, rule, squarings, weights[which], slots, own, slopes[which, block])
+                _differentiate(
+                    room, width, rule, squarings, weights[which], slots, own, slopes[which, block]
+                )

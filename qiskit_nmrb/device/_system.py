@@ -92,7 +92,12 @@ class System:
     """
 
     def __init__(
-        self, qubits: Sequence[int], terms: Sequence[Term], index: Index, modes: Mapping[Term, int], whole: int = 0
+        self,
+        qubits: Sequence[int],
+        terms: Sequence[Term],
+        index: Index,
+        modes: Mapping[Term, int],
+        whole: int = 0,
     ) -> None:
         self._whole = whole
         self.qubits, self.terms, self.index, self.modes = qubits, terms, index, modes

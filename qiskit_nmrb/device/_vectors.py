@@ -116,16 +116,32 @@ def _emitted_shuffle(context: Any, state: Any, code: Any, result: Any) -> Any:
             source = builder.load(_pointer(builder, builder.add(code, index), byte))
             place = _pointer(builder, state, _DOUBLE, (builder.zext(source, _INTEGER), _INTEGER(1)))
             values = builder.insert_element(values, builder.load(place), index)
-        signs = _pointer(builder, builder.add(code, _INTEGER(SHUFFLED)), ir.VectorType(byte, SHUFFLED))
+        signs = _pointer(
+            builder, builder.add(code, _INTEGER(SHUFFLED)), ir.VectorType(byte, SHUFFLED)
+        )
         values = builder.fmul(values, builder.sitofp(builder.load(signs, align=1), vector))
         builder.store(values, _pointer(builder, result, vector), align=8)
 
     return numba.void(*[numba.int64] * 3), generate
 
 
+def _emitted_copy(context: Any, source: Any, target: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        source, target = (_pointer(builder, at, ir.VectorType(_DOUBLE, 4)) for at in arguments)
+        builder.store(builder.load(source, align=8), target, align=8)
+
+    return numba.void(numba.int64, numba.int64), generate
+
+
+def _plain_copy(source: int, target: int) -> None:
+    ctypes.memmove(int(target), int(source), 32)
+
+
 def _plain_shuffle(state: int, code: int, result: int) -> None:
     """Permute one row. The code is a byte for each coordinate's source, then one for each sign."""
-    sources, signs = np.frombuffer(ctypes.string_at(int(code), 2 * SHUFFLED), np.int8).reshape(2, -1)
+    sources, signs = np.frombuffer(ctypes.string_at(int(code), 2 * SHUFFLED), np.int8).reshape(
+        2, -1
+    )
     row, target = (_view(address, (1, SHUFFLED), (0, 1)) for address in (state, result))
     target[:] = row[:, sources] * signs
 
@@ -166,6 +182,7 @@ _2_BY_16 = _tile(2, 16)
 _QUICK_1_BY_4, _QUICK_1_BY_8, _QUICK_1_BY_16 = _tile(1, 4, 2), _tile(1, 8, 4), _tile(1, 16, 2)
 _QUICK_2_BY_4 = _tile(2, 4, 2)
 _OUTER_8, _OUTER_16 = _outer(8), _outer(16)
+_copied = _plain_copy if INTERPRETED else intrinsic(_emitted_copy)
 _shuffled = _plain_shuffle if INTERPRETED else intrinsic(_emitted_shuffle)
 
 
@@ -230,21 +247,32 @@ def apply(rows: int, width: int, states: int, matrix: int, result: int) -> None:
         product(rows, width, width, states, matrix, result, False)
 
 
+@subroutine
+def add_outers(rows: int, width: int, states: int, effects: int, total: int) -> None:
+    """Add statesᵀ @ effects to the square matrix ``total``."""
+    for row in range(0, width, 4):
+        _four_rows(rows, width, states + 8 * row, 1, width, effects, total + 8 * row * width, True)
+
+
 @inlined
 def add_outer(rows: int, width: int, states: int, effects: int, total: int) -> None:
-    """Add statesᵀ @ effects to the square matrix ``total``."""
+    """Do as :func:`add_outers` does, for a few rows. The usual sizes are spelled out."""
     if width == 4:
         _4_BY_4(rows, 4, states, 1, 4, effects, total, True)
     elif width == 8 and rows == 1:
         _OUTER_8(8, states, effects, total)
-    elif width % 16 == 0:
-        for row in range(0, 8 * rows * width, 8 * width):
-            for done in range(0, 8 * width, 128):
-                _OUTER_16(width, states + row, effects + row + done, total + done)
+    elif width == 16 and rows <= 2:
+        for offset in range(0, 128 * rows, 128):
+            _OUTER_16(16, states + offset, effects + offset, total)
     else:
-        for row in range(0, width, 4):
-            target = total + 8 * row * width
-            _four_rows(rows, width, states + 8 * row, 1, width, effects, target, True)
+        add_outers(rows, width, states, effects, total)
+
+
+@inlined
+def copy(count: int, source: int, target: int) -> None:
+    """Copy so many numbers, which are a multiple of four."""
+    for offset in range(0, 8 * count, 32):
+        _copied(source + offset, target + offset)
 
 
 @inlined

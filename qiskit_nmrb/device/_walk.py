@@ -9,9 +9,22 @@ import numpy as np
 from numba import uint64
 
 from .._core.compiling import address_of, compiled, inlined, subroutine
-from ._table import BACK, BLOCKS, COLUMNS, ENTRIES, FIRST, LAYOUT, ONWARD, PERMUTING, SLOPES, SLOTS, WIDTH
-from ._vectors import add_outer, apply, product, shuffle
+from ._table import (
+    BACK,
+    BLOCKS,
+    COLUMNS,
+    ENTRIES,
+    FIRST,
+    LAYOUT,
+    ONWARD,
+    PERMUTING,
+    SLOPES,
+    SLOTS,
+    WIDTH,
+)
+from ._vectors import add_outer, add_outers, apply, copy, product, shuffle
 
+_WIDE, _MOST_WAITING = 32, 32
 _PROGRAM = "i4[::1], i8[::1], i4[::1], i8[:, ::1], i8[::1], i8"
 
 
@@ -97,11 +110,15 @@ def _retreat(
     totals: np.ndarray,
     lane: int,
     spare: np.ndarray,
+    waiting: np.ndarray,
 ) -> None:
     """Take an effect backwards, from the row ``len(tokens) & 1`` of ``effects`` to the row 0.
 
-    Its product with the state before each propagator adds to that one's total in the lane.
+    Its product with the state before each propagator adds to that one's total in the lane. The
+    pairs of a wide propagator are kept ``waiting``, so that its total is read once for many.
     """
+    lefts, rights = address_of(waiting[0]), address_of(waiting[1])
+    count = wide = owner = 0
     states, pair, stride = address_of(record), address_of(effects), 8 * record.shape[1]
     for time in range(len(tokens) - 1, -1, -1):
         token, old, new = tokens[time], (time + 1) & 1, time & 1
@@ -120,8 +137,17 @@ def _retreat(
         else:
             apply(rows, width, pair + stride * old, matrix, pair + stride * new)
         _copy(effects, old, effects, new, rows * width, used)
-        if total:
+        if total and (width < _WIDE or rows > 1):
             add_outer(rows, width, states + stride * time, pair + stride * old, total)
+        elif total:
+            if count == _MOST_WAITING or (count and total != owner):
+                add_outers(count, wide, lefts, rights, owner)
+                count = 0
+            copy(width, states + stride * time, lefts + 8 * width * count)
+            copy(width, pair + stride * old, rights + 8 * width * count)
+            count, wide, owner = count + 1, width, total
+    if count:
+        add_outers(count, wide, lefts, rights, owner)
 
 
 @subroutine
@@ -258,7 +284,7 @@ def both_ways(
         most_slots = max(most_slots, table[family, SLOTS])
     room = np.empty(together * outcomes * most_slots)
     totals, touched = np.zeros(len(family_of), np.int64), np.empty(len(family_of), np.int64)
-    taken = np.zeros(2, np.int64)
+    taken, waiting = np.zeros(2, np.int64), np.empty((2, _MOST_WAITING * scratch.shape[1]))
     for first in range(0, len(states), together):
         last = min(first + together, len(states))
         result = jacobian[first * outcomes : last * outcomes]
@@ -276,14 +302,26 @@ def both_ways(
                 if turn < legs - 1:
                     continue
 
-                while not _reserved(stretch, family_of, table, len(result), sums, totals, touched, taken):
+                while not _reserved(
+                    stretch, family_of, table, len(result), sums, totals, touched, taken
+                ):
                     _contract(touched[: taken[0]], family_of, table, columns, totals, room, result)
                     taken[:] = 0
                 for row in range(circuit * outcomes, (circuit + 1) * outcomes):
                     lane = row - first * outcomes
                     _copy(effects, row, pair, len(stretch) & 1, 0, used)
                     _retreat(
-                        stretch, family_of, table, indices, used, record, pair, totals, lane, spare
+                        stretch,
+                        family_of,
+                        table,
+                        indices,
+                        used,
+                        record,
+                        pair,
+                        totals,
+                        lane,
+                        spare,
+                        waiting,
                     )
                     _copy(pair, 0, effects, row, 0, used)
             _copy(marks, legs, states, circuit, 0, used)

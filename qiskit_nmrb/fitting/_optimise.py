@@ -1,6 +1,6 @@
 """The one optimiser: the nearest maximum of a likelihood, by damped Fisher scoring."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -48,11 +48,19 @@ class Likelihood(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """Parameters, their deviance plus the priors' penalty, and the outcomes that they predict."""
+    """A point of a search.
+
+    Attributes:
+        parameters: The parameters.
+        cost: Their deviance plus the priors' penalty.
+        predicted: The outcomes that they predict.
+        information: Fisher's, in units of the priors' widths, from the search's last step.
+    """
 
     parameters: np.ndarray
     cost: float
     predicted: np.ndarray
+    information: np.ndarray | None = None
 
 
 def _curvature_of_roots(
@@ -111,6 +119,7 @@ def maximise(
     """
     widths, stiffness = priors.widths, priors.stiffness
     best, damping, slow = evaluated(likelihood, priors, start), 0.0 if is_near else None, 0
+    square = None
     for _ in range(iterations):
         jacobian, residuals = likelihood.whitened(best.parameters, best.predicted)
         jacobian *= widths
@@ -136,4 +145,4 @@ def maximise(
         best = trial
         if slow == 2:
             break
-    return best
+    return replace(best, information=square)

@@ -9,6 +9,7 @@ from ._sample import Sample, group_means, length_groups
 from ._tape import Tape
 
 _GROUP_FOR_MISFIT = 20  # sequences
+_NEGLIGIBLE = 1e-6  # of a prior's information
 _USUAL_LENGTH = 50  # up to which all parameters are damped alike
 
 
@@ -88,10 +89,11 @@ def whitened(model: Model, tape: Tape, parameters: np.ndarray, variances: np.nda
     return model.on(tape).jacobian(parameters) * variances[:, None] ** -0.5 * model.widths
 
 
-def fitted_freedom(jacobian: np.ndarray) -> float:
-    """Return how many parameters the data decides, and not the priors, from a whitened Jacobian."""
-    narrow = jacobian if jacobian.shape[1] <= len(jacobian) else jacobian.T
-    values = np.maximum(np.linalg.eigvalsh(narrow.T @ narrow), 0)
+def fitted_freedom(optimum: Optimum) -> float:
+    """Return how many parameters the data decides, and not the priors."""
+    assert optimum.information is not None
+    matters = np.diag(optimum.information) > _NEGLIGIBLE
+    values = np.maximum(np.linalg.eigvalsh(optimum.information[np.ix_(matters, matters)]), 0)
     return float(np.sum(values / (values + 1)))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._core.tasks import run_all, single_blas_thread
 from ..fitting.inner import ROUGH, Optimum
-from ._optimise import Model, climb, fitted_freedom, whitened
+from ._optimise import Model, climb, fitted_freedom
 from ._sample import Budget, Sample, group_means, length_groups, thinned
 from ._signal import typical_loss
 
@@ -72,9 +72,8 @@ def _distinct(ranked: Sequence[Optimum]) -> list[Optimum]:
     return kept
 
 
-def _fit_of(model: M, sample: Sample, scatter: float, best: Optimum) -> Fit[M]:
-    variances = sample.variances(best.predicted, scatter)
-    freedom = fitted_freedom(whitened(model, sample.tape, best.parameters, variances))
+def _fit_of(model: M, sample: Sample, best: Optimum) -> Fit[M]:
+    freedom = fitted_freedom(best)
     scatter = sample.scatter(best.predicted, len(sample) - freedom)
     return Fit(model, best.parameters, best.predicted, scatter, freedom)
 
@@ -84,7 +83,7 @@ def polished(
 ) -> Fit[M]:
     """Return the nearest optimum, with the scatter that its own residuals have."""
     for _ in range(3):
-        fit = _fit_of(model, sample, scatter, climb(model, sample, scatter, start, 30, tolerance))
+        fit = _fit_of(model, sample, climb(model, sample, scatter, start, 30, tolerance))
         change = sample.variances(fit.predicted, fit.scatter) / sample.variances(
             fit.predicted, scatter
         )
@@ -140,7 +139,7 @@ class Search:
             if keep_last:
                 kept = [*(other for other in kept if other is not found[-1]), found[-1]]
             starts = [optimum.parameters for optimum in kept]
-            scatter = _fit_of(model, stage, scatter, best).scatter
+            scatter = _fit_of(model, stage, best).scatter
         return polished(model, self.sample, scatter, best.parameters)
 
     def nearest(self, model: M, start: np.ndarray, scatter: float) -> Fit[M]:

@@ -10,14 +10,17 @@ from hypothesis import strategies as st
 
 from benchmarks import causes as study
 from benchmarks import plain
-from qiskit_nmrb import learn_noise, noise, report
+from qiskit_nmrb import groups, learn_noise, noise, report
 from qiskit_nmrb.learning._mechanisms import Exchange, Shift
 from qiskit_nmrb.learning._model import DRIFT, STEADY, NoiseModel
 from qiskit_nmrb.learning._readout import Readout
 from qiskit_nmrb.learning._sample import sample_of
+from qiskit_nmrb.learning._tape import Tape
 from qiskit_nmrb.learning._terms import Steady
 from qiskit_nmrb.learning._wandering import with_wandering
-from qiskit_nmrb.noise.inner import dynamics_of
+from qiskit_nmrb.sequences._design import averaged_design
+from qiskit_nmrb.sequences._sequences import sample
+from qiskit_nmrb.simulation._outcomes import survival
 from tests.models import near
 
 pytestmark = pytest.mark.slow
@@ -88,17 +91,22 @@ def test_a_random_walk_of_the_frequency_is_followed():
 @settings(max_examples=10, derandomize=True, deadline=None)
 @given(st.lists(st.floats(0.01, 0.3), min_size=4, max_size=4))
 def test_parameters_mean_what_the_library_means(values):
+    sequences = sample(averaged_design(groups.clifford(1)), [1, 4, 9], 3, seed=1)
+
+    def check(mechanism, own, library):
+        model = NoiseModel(1, Readout(), {STEADY: Steady(1)}, mechanism=mechanism)
+        point = np.zeros(len(model.widths))
+        model.split(point)["environment"][:] = own
+        predicted = model.on(Tape.of(sequences)).predict(point)
+        assert predicted == pytest.approx(survival(sequences, library, np.zeros(2)), abs=1e-9)
+
     exchange, point = Exchange(1, 0, None), np.array([*values, 0])
     sizes = exchange.physical(point)
     defect = noise.exchange_defect(
         sizes["coupling"], detuning=sizes["detuning"], t1=1 / sizes["t1"], t2=1 / sizes["t2"]
     )
-    expected = dynamics_of(defect).step(0).transfer
-    assert exchange.reached_channels(point, (1,))[0] == pytest.approx(expected, abs=1e-9)
+    check(exchange, point, defect)
 
     shift, point = Shift(1, 0, None), np.array([values[0], 0, values[1], 0])
     sizes = shift.physical(point)
-    neighbour = noise.zz_spectator(sizes["zz_rate"], t1=1 / sizes["t1"])
-    levels = [*range(4), *range(12, 16)]  # the neighbour's I and Z
-    expected = dynamics_of(neighbour).step(0).transfer[np.ix_(levels, levels)]
-    assert shift.reached_channels(point, (1,))[0] == pytest.approx(expected, abs=1e-9)
+    check(shift, point, noise.zz_spectator(sizes["zz_rate"], t1=1 / sizes["t1"]))

@@ -15,7 +15,7 @@ from qiskit_nmrb import device
 from qiskit_nmrb.device import _engine
 from qiskit_nmrb.device._blocks import Blocks
 from qiskit_nmrb.device._engine import Engine
-from qiskit_nmrb.device._families import Exponentials
+from qiskit_nmrb.device._families import Exponentials, Fixed
 from qiskit_nmrb.device.inner import Predictor, as_runs
 from tests.circuits import model_of
 
@@ -88,6 +88,38 @@ def test_blocks_of_any_size_give_the_exponential(size, density, time, seed):
     state = rng.normal(size=size)
     (last,) = Engine([family], np.zeros(2), np.array([0, 2]), size).forwards(np.ones(1), state)
     np.testing.assert_allclose(last, expm(2 * time * matrix) @ state, atol=1e-10)
+
+
+@settings(max_examples=30, deadline=None)
+@given(st.sampled_from([16, 20, 32, 64, 72]), st.integers(1, 3), st.integers(0, 2**32))
+def test_families_of_any_width_and_their_gradients_equal_plain_algebra(size, outcomes, seed):
+    rng = np.random.default_rng(seed)
+    shuffles = np.array([rng.permutation(np.diag(rng.choice([-1.0, 1], 16))) for _ in range(3)])
+    generators = [rng.normal(size=(2, width, width)) / width for width in (4, 16, size)]
+    sources = rng.integers(2, size=(2, 2)) + np.array([0, 2])
+    families = [Fixed(shuffles)]
+    families += [Exponentials(Blocks.of(own), sources, np.ones((2, 2))) for own in generators]
+    assert families[0].only_permutes
+    starts = np.append(0, rng.integers(1, 90, 5).cumsum())
+    tokens = np.where(rng.random(starts[-1]) < 0.5, 8, rng.integers(9, size=starts[-1]))
+    first, effects = rng.normal(size=(5, size)), rng.normal(size=(5, outcomes, size))
+    point, direction = rng.normal(size=(2, 4)) / 10
+
+    def last(coefficients):
+        made = [expm(np.tensordot(coefficients[at], g, 1)) for g in generators for at in sources]
+        states = first.copy()
+        for state, own in zip(states, np.split(tokens, starts[1:-1])):
+            for matrix in ([*shuffles, *made][token] for token in own):
+                whole = size - size % len(matrix)
+                state[:whole] = (state[:whole].reshape(-1, len(matrix)) @ matrix.T).ravel()
+        return states
+
+    engine = Engine(families, tokens, starts, size)
+    np.testing.assert_allclose(engine.forwards(point, first), last(point), atol=1e-10)
+    ((_, found),) = engine.passes(point, np.arange(4), first, effects, np.arange(5))
+    change = (last(point + 1e-6 * direction) - last(point - 1e-6 * direction)) / 2e-6
+    expected = np.einsum("noc,nc->no", effects, change)
+    np.testing.assert_allclose(found.by_coefficient @ direction, expected, atol=1e-4)
 
 
 def test_a_term_that_is_added_twice_has_two_hidden_systems():

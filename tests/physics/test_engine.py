@@ -1,10 +1,9 @@
-"""The compiled engine against plain NumPy algebra and finite differences."""
+"""The compiled engine of simulation against plain NumPy algebra."""
 
 import os
 import subprocess
 import sys
 import tracemalloc
-from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
@@ -15,8 +14,7 @@ from hypothesis import strategies as st
 
 from qiskit_nmrb import groups
 from qiskit_nmrb.groups.inner import algebra_of
-from qiskit_nmrb.simulation import _engine
-from qiskit_nmrb.simulation._engine import Layered, Program, Table, forwards
+from qiskit_nmrb.simulation._engine import Program, Table, forwards
 from tests.models import INPUTS
 
 # The sizes of the state, the gate and the channel. Between them they take every path of the loop.
@@ -43,13 +41,12 @@ def random_program(rng, label, count, longest):
     return Program(starts, gate_at, channel_at), 1 if channel_at is None else channel_at.max() + 1
 
 
-def reference(program, rows, gates, channels, states, errors=None):
+def reference(program, rows, gates, channels, states):
     last = []
     for row, state in zip(rows, states):
         for step in range(program.starts[row], program.starts[row + 1]):
             channel = 0 if program.channel_at is None else program.channel_at[step]
-            layers = [] if errors is None else errors[program.errors_at[:, step]]
-            for matrix in (gates[program.gate_at[step]], *layers, channels[channel]):
+            for matrix in (gates[program.gate_at[step]], channels[channel]):
                 state = (state.reshape(-1, len(matrix)) @ matrix.T).ravel()
         last.append(state)
     return np.array(last)
@@ -67,42 +64,6 @@ def test_outcomes_equal_plain_algebra(sizes, label):
         reference(program, rows, gates, channels, states),
         atol=1e-10,
     )
-
-
-@given(
-    st.integers(0, 10**6),
-    st.sampled_from([(4, 4), (16, 4), (16, 16), (64, 16)]),
-    st.sampled_from(LABELS),
-    st.integers(0, 3),
-    st.sampled_from([2**9, 2**22]),
-)
-def test_layers_and_their_gradients_equal_plain_algebra(seed, sizes, label, layers, entries):
-    rng, (size, width) = np.random.default_rng(seed), sizes
-    program, count = random_program(rng, label, 11, 9)
-    program = replace(program, errors_at=rng.integers(4, size=(layers, len(program.gate_at))))
-    gates, errors = contractions(rng, 5, width), contractions(rng, 4, width)
-    channels, kinds = contractions(rng, count, size), np.array([1, -1, 0, 1])
-    states, effects = rng.normal(size=(2, 11, size))
-    by_channel, by_state = rng.normal(size=channels.shape), rng.normal(size=states.shape)
-    by_kind = rng.normal(size=(2, width, width))
-
-    def last(step):
-        changes = by_kind[kinds] @ errors * (kinds >= 0)[:, None, None]
-        moved = channels + step * by_channel, states + step * by_state, errors + step * changes
-        return reference(program, range(11), gates, *moved)
-
-    engine, tables = Layered(program, Table(gates), kinds), (Table(errors), Table(channels))
-    np.testing.assert_allclose(engine.forwards(*tables, states), last(0), atol=1e-10)
-    slopes = np.full(11, np.nan)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_engine, "_PASS_ENTRIES", entries)
-        patch.setattr(_engine, "_RECORD_ENTRIES", entries)
-        for found in engine.passes(*tables, states, effects):
-            slopes[found.rows] = np.tensordot(found.by_channel, by_channel, 3)
-            slopes[found.rows] += np.tensordot(found.by_error, by_kind, 3)
-            slopes[found.rows] += np.sum(found.first * by_state[found.rows], axis=1)
-    differences = np.sum((last(1e-7) - last(-1e-7)) * effects, axis=1) / 2e-7
-    np.testing.assert_allclose(slopes, differences, atol=1e-5)
 
 
 @pytest.mark.parametrize("index", [-1, 1])
@@ -159,17 +120,22 @@ def test_a_block_is_no_larger_than_its_sequences():
 
 
 @pytest.mark.slow
-def test_the_engine_runs_with_compiling_switched_off():
+def test_the_engines_run_with_compiling_switched_off():
     code = (
         "import numpy as np\n"
-        "from qiskit_nmrb.simulation.inner import Layered, Program, Table, forwards\n"
+        "from qiskit_nmrb.device.inner import Blocks, Engine, Exponentials, Fixed\n"
+        "from qiskit_nmrb.simulation._engine import Program, Table, forwards\n"
         "rng, starts, at = np.random.default_rng(1), np.array([0, 2, 5]), np.arange(5) % 2\n"
         "small, large = (Table(rng.normal(size=(2, n, n)) / n) for n in (4, 16))\n"
         "states = rng.normal(size=(2, 16))\n"
         "total = forwards(Program(starts, at, at), np.arange(2), small, large, states).sum()\n"
-        "engine = Layered(Program(starts, at, at, at[None]), small, [0, 1])\n"
-        "(found,) = engine.passes(small, large, states, states)\n"
-        "total += found.last.sum() + found.by_error.sum() + found.by_channel.sum()"
+        "families = [Fixed(-np.eye(16)[None, ::-1])]\n"
+        "for n in (4, 16, 32):\n"
+        "    blocks = Blocks.of(rng.normal(size=(2, n, n)) / n)\n"
+        "    families.append(Exponentials(blocks, np.arange(2), np.ones((1, 2))))\n"
+        "engine, ends = Engine(families, np.arange(5) % 4, starts, 32), rng.normal(size=(2, 32))\n"
+        "((_, found),) = engine.passes(np.ones(2), np.arange(2), ends, ends[:, None], at[:2])\n"
+        "total += found.last.sum() + found.by_first.sum() + found.by_coefficient.sum()"
     )
     names, settings = {}, os.environ | {"NUMBA_DISABLE_JIT": "1"}
     exec(code, names)

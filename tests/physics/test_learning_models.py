@@ -7,15 +7,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
-from scipy.linalg import expm_frechet
 
 from benchmarks import plain
 from qiskit_nmrb import MemoryNoise, RBData, groups, theory
+from qiskit_nmrb.device.inner import rotation_of
 from qiskit_nmrb.learning._average import Average
 from qiskit_nmrb.learning._contest import HeldOut, folds_of
 from qiskit_nmrb.learning._environment import Environment
-from qiskit_nmrb.learning._flow import Flow
-from qiskit_nmrb.learning._invariants import _signal_left
+from qiskit_nmrb.learning._mechanisms import Dephasing, Exchange, Leakage, Shift
 from qiskit_nmrb.learning._model import NoiseModel
 from qiskit_nmrb.learning._optimise import climb
 from qiskit_nmrb.learning._readout import Readout
@@ -32,8 +31,9 @@ from qiskit_nmrb.learning._terms import (
 )
 from qiskit_nmrb.sequences._design import averaged_design
 from qiskit_nmrb.sequences._sequences import sample
+from qiskit_nmrb.sequences.inner import PulseTable
 from qiskit_nmrb.simulation._outcomes import survival
-from tests.models import depolarizing, evolution, random_channel, trial
+from tests.models import depolarizing, evolution, trial
 
 SIZES = [(1, 0), (1, 1), (1, 2), (2, 0), (2, 1)]
 
@@ -64,31 +64,54 @@ def test_models_are_physical_and_equal_the_simulation(num_qubits, num_env_qubits
     )
 
 
-@pytest.mark.parametrize(("num_qubits", "num_env_qubits"), SIZES)
-def test_the_gradient_of_every_term_is_exact(num_qubits, num_env_qubits):
+def timed_tape(num_qubits, rng):
+    """Short sequences whose pulses and idles all have different durations."""
+    sequences = short_sequences(num_qubits)
+    table = PulseTable.default(sequences)
+    seconds = tuple(0 if pulse.name == "rz" else rng.uniform(0.1, 0.3) for pulse in table.pulses)
+    durations = {g: sum(seconds[n] for n in word) + rng.random() for g, word in table.words.items()}
+    table = replace(table, seconds=seconds, durations=durations)
+    return Tape.of(sequences, table, rng.permutation(6))
+
+
+SURROUNDINGS = {
+    "none": lambda n: {},
+    "shift only": lambda n: {"environment": Environment(n, 1, 1.0, only_shifts=True)},
+    "general": lambda n: {"environment": Environment(n, 3 - n, 1.0)},
+    "shift": lambda n: {"mechanism": Shift(n, 0, 1.0)},
+    "dephasing": lambda n: {"mechanism": Dephasing(n, n - 1, 1.0, 16 // n**2)},
+    "exchange": lambda n: {"mechanism": Exchange(n, n - 1, 1.0)},
+    "leakage": lambda n: {"mechanism": Leakage(n)},
+}
+
+
+@pytest.mark.parametrize("time_unit", [None, 1.0])
+@pytest.mark.parametrize("surroundings", SURROUNDINGS)
+@pytest.mark.parametrize("num_qubits", [1, 2])
+def test_the_gradient_of_every_term_is_exact(num_qubits, surroundings, time_unit):
     rng = np.random.default_rng(1)
-    tape = Tape.of(short_sequences(num_qubits), order=rng.permutation(6))
+    tape = timed_tape(num_qubits, rng)
     alphabet, bins = tape.alphabet, position_bins(9, 4)
-    alphabet.durations = rng.uniform(0, 2, len(alphabet.names))
     terms = {
-        "pulses": Pulses(alphabet.spelling.examples, num_qubits),
+        "pulses": Pulses(alphabet.examples, num_qubits),
         "elements": Elements(num_qubits, alphabet.names[1:], 0.1, 0.01),
         "duration": Steady(num_qubits, 1.0),
         "transient": Transient(num_qubits, bins, rng.normal(size=(len(bins), 2)), 0.01),
         "drift": Drift(num_qubits, np.arange(2), rng.normal(size=(2, 2)), 0.1, 0.01),
         "correlated": Correlated(num_qubits),
     }
-    model = steady_model(
-        num_qubits, num_env_qubits, 1.0, only_shifts=num_env_qubits == num_qubits == 1
-    )
-    model = replace(model, readout=Readout(is_calibrated=True)).with_terms(terms)
+    model = replace(steady_model(num_qubits, 0), **SURROUNDINGS[surroundings](num_qubits))
+    model = replace(model, readout=Readout(is_calibrated=True), time_unit=time_unit)
+    model = model.with_terms(terms)
+    model = model.holding(model.split(rng.random(len(model.widths)) < 0.3))
     outcomes, point = model.on(tape), model.widths * rng.normal(size=len(model.widths)) / 2
+    point[model.is_held] = 0
     jacobian = outcomes.jacobian(point)
     for place in model.places.values():
         step = np.zeros(len(point))
-        step[place] = 1e-6 * rng.normal(size=len(step[place]))
+        step[place] = 1e-6 * rng.normal(size=len(step[place])) * ~model.is_held[place]
         change = outcomes.predict(point + step) - outcomes.predict(point - step)
-        np.testing.assert_allclose(jacobian @ step, change / 2, rtol=1e-4, atol=1e-13)
+        np.testing.assert_allclose(jacobian @ step, change / 2, rtol=1e-4, atol=1e-12)
 
 
 def exact_outcomes(noise, design):
@@ -112,6 +135,30 @@ def test_an_environment_acts_for_each_steps_duration():
     np.testing.assert_allclose(predicted, data.survival, atol=1e-8)
 
 
+def test_no_duration_is_rounded():
+    rng = np.random.default_rng(1)
+    design = replace(plain.TIMED, durations={n: rng.uniform(1e-8, 5e-8) for n in plain.PULSES})
+    data = exact_outcomes(replace(plain.timed_neighbour(0.1, design), depolarizing=0), design)
+    model = steady_model(1, 1, design.step_durations().mean(), only_shifts=True)
+    point = np.zeros(len(model.widths))
+    model.split(point)["environment"][2] = 0.1
+    assert len(set(tape_of(data).alphabet.durations)) > 12
+    np.testing.assert_allclose(model.on(tape_of(data)).predict(point), data.survival, atol=1e-8)
+
+
+def test_a_change_of_frame_is_no_error():
+    """Each gate U becomes V U V†, which is an error of that gate and alters no decay."""
+    whole = sample_of(plain.draw("coherent", 1))
+    names, frame = whole.tape.alphabet.names, plain.rotation(np.array([0.06, -0.04, 0.05]))
+    gates = groups.clifford(1).unitary(whole.tape.alphabet.elements)
+    errors = [rotation_of(frame @ gate @ frame.conj().T @ gate.conj().T) for gate in gates]
+    model = steady_model(1, 0).with_terms({"elements": Elements(1, names, 1, 1)})
+    point = np.zeros(len(model.widths))
+    model.split(point)["elements"].reshape(-1, 4)[:, :3] = np.array(errors) / 2
+    assert np.mean(np.square(errors)) > 1e-3
+    np.testing.assert_allclose(Average(model, whole, 0.01).step(point), np.eye(4), atol=1e-6)
+
+
 def test_a_transient_and_drift_act_where_they_should():
     def channel(rho, step):
         rho = plain.evolve(rho, plain.z_rotation(0.2 * 0.7**step.position))
@@ -120,34 +167,26 @@ def test_a_transient_and_drift_act_where_they_should():
     data = exact_outcomes(plain.Noise(channel, depolarizing=0), plain.STANDARD)
     bins = position_bins(12, 16)
     transient = Transient(1, bins, 0.7 ** bins[:, None], 1)
-    drift = Drift(1, np.arange(2), np.arange(2)[:, None], 1, 1)
+    times = np.linspace(0, 1, len(data))
+    drift = Drift(1, times, times[:, None], 1, 1)
     model = steady_model(1, 0).with_terms({"transient": transient, "drift": drift})
     point = np.zeros(len(model.widths))
-    # The Cayley transform of a coefficient h turns by 2 arctan h.
     model.split(point)["transient"][2], model.split(point)["drift"][0] = 0.1, 0.05
     predicted = model.on(tape_of(data)).predict(point)
-    np.testing.assert_allclose(predicted, data.survival, atol=5e-4)
+    np.testing.assert_allclose(predicted, data.survival, atol=1e-10)
     assert np.ptp(data.survival) > 0.02
-
-
-@given(st.integers(0, 10**6), st.floats(-4, 1.3))
-def test_a_flow_and_its_slopes_equal_scipys(seed, exponent):
-    rng = np.random.default_rng(seed)
-    turn, direction = rng.normal(size=(2, 4, 4))
-    generator = 10**exponent * (turn - turn.T - np.diag(rng.random(4))) / 4
-    flow = Flow(generator)
-    channel, slope = expm_frechet(generator, direction)
-    np.testing.assert_allclose(flow.end, channel, atol=1e-12)
-    np.testing.assert_allclose(flow.slopes(direction[None])[0], slope, atol=1e-6)
 
 
 @pytest.mark.parametrize("num_qubits", [1, 2])
 def test_the_learned_error_rates_follow_the_process_fidelity(num_qubits):
-    model = MemoryNoise(random_channel(num_qubits + 1, 1), env_state="+")
+    model, tape = steady_model(num_qubits, 1), Tape.of(short_sequences(num_qubits))
+    point = model.widths * np.random.default_rng(1).normal(size=len(model.widths))
+    average = Average(model, Sample(tape, np.ones(6), np.ones(6), 0), 0.01)
+    point[model.places["preparation"]] = 0
     lengths, dim = np.array([0, 1, 2, 6, 13]), 2**num_qubits
-    fidelity = theory.process_fidelity(model, groups.clifford(num_qubits), lengths)
+    fidelity = theory.process_fidelity(average.noise(point), groups.clifford(num_qubits), lengths)
     expected = (dim * fidelity - 1) / (dim - 1)
-    np.testing.assert_allclose(_signal_left(model, lengths + 1), expected, atol=1e-12)
+    np.testing.assert_allclose(average.signal_left(point, lengths + 1), expected, atol=1e-12)
 
 
 @given(st.floats(0.02, 0.98), st.integers(1, 8), st.floats(0, 0.1))
