@@ -11,12 +11,14 @@ from numba.core.caching import FunctionCache
 INTERPRETED = bool(vars(numba.config)["DISABLE_JIT"])  # so that no intrinsic can be called
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
 _NO_WRAPPERS: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_COUNTING: dict[str, Any] = {"_nrt": True}
+_NO_COUNTING: dict[str, Any] = {"_nrt": False}
 
 inlined = numba.njit(inline="always", **_OPTIONS)
 # These are called only from compiled code. Counting references to arrays would double the time of
 # a short loop, so only a function that makes arrays does it.
-subroutine = numba.njit(_nrt=False, **_OPTIONS, **_NO_WRAPPERS)
-allocating = numba.njit(_nrt=True, **_OPTIONS, **_NO_WRAPPERS)
+subroutine = numba.njit(**_OPTIONS, **_NO_WRAPPERS, **_NO_COUNTING)
+allocating = numba.njit(**_OPTIONS, **_NO_WRAPPERS, **_COUNTING)
 
 
 def compiled(signature: str) -> Callable[[Callable[..., None]], Any]:

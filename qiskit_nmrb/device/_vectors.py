@@ -182,8 +182,8 @@ _2_BY_16 = _tile(2, 16)
 _QUICK_1_BY_4, _QUICK_1_BY_8, _QUICK_1_BY_16 = _tile(1, 4, 2), _tile(1, 8, 4), _tile(1, 16, 2)
 _QUICK_2_BY_4 = _tile(2, 4, 2)
 _OUTER_8, _OUTER_16 = _outer(8), _outer(16)
-_copied = _plain_copy if INTERPRETED else intrinsic(_emitted_copy)
-_shuffled = _plain_shuffle if INTERPRETED else intrinsic(_emitted_shuffle)
+_copied: Any = _plain_copy if INTERPRETED else intrinsic(_emitted_copy)
+_shuffled: Any = _plain_shuffle if INTERPRETED else intrinsic(_emitted_shuffle)
 
 
 @subroutine
