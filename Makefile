@@ -29,7 +29,7 @@ bench: $(VENV)/has-package
 	$(BIN)/python -m benchmarks.speed > benchmarks/results/speed.md
 	$(BIN)/python -m benchmarks.limits
 	$(BIN)/python -m benchmarks.device_speed > benchmarks/results/device_speed.md
-	$(BIN)/python -m benchmarks.learning_speed e5c1005 > benchmarks/results/learning_speed.md
+	$(BIN)/python -m benchmarks.learning_speed 6c4a340 > benchmarks/results/learning_speed.md
 	$(BIN)/python -m benchmarks.large_table > benchmarks/results/large_table.md
 
 studies: $(VENV)/has-package
@@ -45,6 +45,7 @@ studies: $(VENV)/has-package
 	$(BIN)/python -m benchmarks.protocols > benchmarks/results/protocols.md
 	$(BIN)/python -m benchmarks.learning > benchmarks/results/learning.md
 	$(BIN)/python -m benchmarks.causes > benchmarks/results/causes.md
+	$(BIN)/python -m benchmarks.during_pulses > benchmarks/results/during_pulses.md
 
 tutorials: $(VENV)/has-extras
 	TQDM_DISABLE=1 PATH="$(abspath $(BIN)):$$PATH" jupyter-execute --inplace tutorials/*.ipynb

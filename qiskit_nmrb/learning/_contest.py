@@ -16,6 +16,7 @@ from ._sparse import LEAST_SQUARE, sparse
 SIGNIFICANCE = 0.05
 _LEAST_GAIN = 2 * np.log(1000)  # to beat a rival: a likelihood ratio of 1000
 _HELPFUL_GAIN, _HELPFUL_LEVEL = 2 * np.log(20), 0.15  # for a term to stay in a model
+_LEAST_SHARE = 0.02  # of the held-out deviance, for a model that does not fit to beat a rival
 _DECISIVE, _PROMISING_GAIN = 1e-3, 2
 _FOLDS, _FOLDS_FOR_FEW = 3, 5
 _FEW_SEQUENCES = 150  # on one qubit; two have four times as much to learn
@@ -55,6 +56,14 @@ class Comparison(NamedTuple):
 
     gain: float
     p_value: float
+
+    def beside_misfit(self, sequences: int) -> "Comparison":
+        """Return the comparison on so many sequences, if the better model does not fit either.
+
+        With enough sequences, any further parameter then takes up a sliver of what both models
+        lack. Such a gain is significant, and says nothing of its cause.
+        """
+        return self if self.gain >= _LEAST_SHARE * sequences else self._replace(p_value=1.0)
 
     @property
     def p_win(self) -> float:

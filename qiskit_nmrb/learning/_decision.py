@@ -108,6 +108,8 @@ class Decision:
         self._rivals[_TOGETHER] = attrgetter("rival")
         self._environment: Role = attrgetter("environment")
         self._contests = [self._compare(self._environment, role) for role in self._rivals.values()]
+        if 2 * sum(fold.environment_fits for fold in folds) <= len(folds):
+            self._contests = [contest.beside_misfit(len(rows)) for contest in self._contests]
         roles: list[Role] = [*self._rivals.values(), self._environment]
         forecasts = (self._forecast(role) for role in roles)
         self.has_signal = has_contrast(sample, self.held_out.sample, forecasts)

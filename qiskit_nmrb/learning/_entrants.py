@@ -75,12 +75,17 @@ class Entrants:
         return self.contest.explains(entry, self._measurement)
 
     @property
+    def environment_fits(self) -> bool:
+        """Whether the model with an environment leaves no significant misfit."""
+        return self._explains(self.environment)
+
+    @property
     def shift_suffices(self) -> bool:
         """Whether an environment that only shifts beats the rival, and leaves no misfit."""
         entry = self.environment
         assert entry.model.environment is not None
         helps = self.contest.compare(entry, self.rival).helps
-        return entry.model.environment.only_shifts and helps and self._explains(entry)
+        return entry.model.environment.only_shifts and helps and self.environment_fits
 
     def _if_it_helps(self, richer: Entry, simpler: Entry) -> Entry:
         return richer if self.contest.compare(richer, simpler).helps else simpler

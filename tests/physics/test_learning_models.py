@@ -229,6 +229,18 @@ def test_two_equally_good_predictions_differ_no_more_often_than_the_level(misfit
     assert 0 < significant <= stats.binom.isf(0.002, trials, 0.05)
 
 
+@pytest.mark.parametrize(("share", "wins"), [(0.005, False), (0.1, True)])
+def test_a_sliver_of_a_large_misfit_is_no_win(share, wins):
+    """The gain is about share × count, and its standard deviation twice the root of that."""
+    rng, count = np.random.default_rng(1), 20_000
+    base = sample_of(trial(depolarizing(0.01), 1, lengths=[30], samples=count))
+    taken_up, lacking = 0.05 * np.sqrt([[share], [1 - share]]) * rng.normal(size=(2, count))
+    held_out = HeldOut(replace(base, survival=0.5 + taken_up + lacking, shots=base.shots * 1000))
+    comparison = held_out.compare(0.5 + taken_up, np.full(count, 0.5))
+    assert comparison.wins
+    assert comparison.beside_misfit(count).wins == wins
+
+
 @pytest.mark.slow
 def test_weak_noise_is_fitted_on_long_sequences():
     noise = MemoryNoise(evolution(XX=0.002, YY=0.002))
