@@ -203,10 +203,8 @@ class Entrants:
         examples, qubits = contest.search.sample.tape.alphabet.examples, plain.model.num_qubits
         if not any(len(kind.qubits) == 1 for kind in examples):
             return []
-        pulses, simple = (
-            Pulses(examples, qubits),
-            Environment(qubits, size, self._terms.unit, only_shifts=True),
-        )
+        pulses = Pulses(examples, qubits)
+        simple = Environment(qubits, size, self._terms.unit, only_shifts=True)
         too_far = pulses.over_rotations()
         masks = {PULSES: np.abs(too_far) < _ROUNDING, STEADY: Steady(qubits).off_diagonal()}
         model = plain.model.with_terms({PULSES: pulses}).with_environment(simple).holding(masks)
