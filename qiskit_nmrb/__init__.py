@@ -24,7 +24,7 @@ if TYPE_CHECKING:
         sweep,
     )
     from .inference import diagnose, fit_finite_memory
-    from .learning import fit_noise, learn_noise
+    from .learning import fit_noise, learn_noise, noise_spectrum
     from .noise import MemoryNoise
     from .planning import plan
     from .simulation import MemorySimulator
@@ -54,6 +54,7 @@ __all__ = [
     "layer_fidelity",
     "learn_noise",
     "noise",
+    "noise_spectrum",
     "plan",
     "recover",
     "report",
@@ -69,7 +70,7 @@ _HOMES = {
     "simulation": ("MemorySimulator",),
     "data": ("CircuitData", "RBData"),
     "inference": ("diagnose", "fit_finite_memory"),
-    "learning": ("fit_noise", "learn_noise"),
+    "learning": ("fit_noise", "learn_noise", "noise_spectrum"),
     "planning": ("plan",),
 }
 

@@ -1,7 +1,7 @@
 """What other folders may use of ``device/``, beyond its public names. None of it is public."""
 
-from ._batch import Batch
-from ._blocks import Blocks
+from ._batch import Batch, Program
+from ._blocks import Blocks, TooLargeError
 from ._circuits import schedules_of
 from ._device import as_runs, checked_times, labels_of
 from ._engine import Engine
@@ -47,6 +47,7 @@ __all__ = [
     "Matrices",
     "Parameter",
     "Predictor",
+    "Program",
     "Readout",
     "Runs",
     "Scheduled",
@@ -57,6 +58,7 @@ __all__ = [
     "System",
     "Term",
     "Timing",
+    "TooLargeError",
     "aligned",
     "as_runs",
     "checked_times",

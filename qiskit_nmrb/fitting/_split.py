@@ -10,7 +10,7 @@ from ._observed import Observed
 from ._problem import Problem
 
 
-def _marginals(group: Group, outcomes: Sequence[Outcomes]) -> np.ndarray:
+def marginals(group: Group, outcomes: Sequence[Outcomes]) -> np.ndarray:
     """Return the shares ``(circuit, outcome)`` of a group's own bits.
 
     Groups are independent, so the likelihood of the joint counts is the product of these.
@@ -34,7 +34,7 @@ def problems_of(
             pair for pair in zip(predictor.groups, predictor.batches) if pair[0].qubits[0] in qubits
         ]
         circuits = [circuit for group, _ in own for circuit in group.circuits]
-        tables = [row for group, _ in own for row in _marginals(group, outcomes)]
+        tables = [row for group, _ in own for row in marginals(group, outcomes)]
         terms = {term for _, batch in own for term in batch.system.terms}
         places = sorted(place for term in terms for place in predictor.index[term].values())
         free = [place for place in places if not predictor.parameters[place].is_fixed]

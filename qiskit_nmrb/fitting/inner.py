@@ -3,6 +3,7 @@
 from ._fit import fit_device, fitted_in_seconds
 from ._least_squares import LeastSquares
 from ._optimise import PRECISE, ROUGH, Optimum, Priors, maximise
+from ._split import marginals
 
 __all__ = [
     "PRECISE",
@@ -12,5 +13,6 @@ __all__ = [
     "Priors",
     "fit_device",
     "fitted_in_seconds",
+    "marginals",
     "maximise",
 ]

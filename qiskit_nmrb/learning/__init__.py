@@ -7,6 +7,7 @@ from ._fit_noise import fit_noise
 from ._invariants import Eigenvalue
 from ._learn import LearnedNoise, learn_noise
 from ._parametric import FittedNoise
+from ._spectrum import NoiseSpectrum, noise_spectrum
 
 __all__ = [
     "Candidate",
@@ -15,6 +16,8 @@ __all__ = [
     "Eigenvalue",
     "FittedNoise",
     "LearnedNoise",
+    "NoiseSpectrum",
     "fit_noise",
     "learn_noise",
+    "noise_spectrum",
 ]

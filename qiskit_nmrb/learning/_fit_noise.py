@@ -15,7 +15,7 @@ from ..readers.inner import METADATA_KEY, as_data
 from ._parametric import FittedNoise, fit_function
 
 
-def _circuits_or_sequences(data: Any) -> CircuitData | RBData:
+def circuits_or_sequences(data: Any) -> CircuitData | RBData:
     """Return the data of an argument. A result gives its circuits, unless it was simulated."""
     if isinstance(data, CircuitData | RBData):
         return data
@@ -100,5 +100,5 @@ def fit_noise(
     if guess is not None:
         raise NMRBError("A device model takes no guess, since its own values are the start.")
     return fit_device(
-        _circuits_or_sequences(data), model, checks.seed(0 if seed is None else seed), executor
+        circuits_or_sequences(data), model, checks.seed(0 if seed is None else seed), executor
     )

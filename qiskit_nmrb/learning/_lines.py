@@ -1,0 +1,211 @@
+"""From filters and errors to a correlation at each frequency, and to its significant lines."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy import ndimage, signal, special, stats
+
+from ._contest import SIGNIFICANCE
+from ._filters import CLASSICAL, DRIVE, Ramsey
+from ._sample import length_groups
+
+_FEWEST_IN_A_GROUP, _USUAL_GROUP, _MOST_GROUPS = 10, 30, 40  # of circuits of like duration
+_GAP = 1.2  # the ratio of two successive durations that starts a new group
+_FEWEST_IN_A_WINDOW = 41  # frequencies, whose median is the background
+_OF_A_NORMAL = 1.4826  # its standard deviation, over its median absolute deviation
+_SIDE_BAND = 1.5  # the rhythm's height over its usual level, from which it makes side bands
+_STRONGEST_SIDE_BAND = 2  # times the rhythm's height over that at 0: its largest correlation
+_RAMSEY_OVERSAMPLING, _MOST_RAMSEY_FREQUENCIES = 4, 4000
+
+
+@dataclass(frozen=True)
+class Line:
+    """A frequency at which a channel's filter predicts the error.
+
+    Attributes:
+        channel: The channel. docs/spectrum.md lists them, with the causes that they point to.
+        frequency: Its distance from the drive, in hertz, or in cycles per step if the data has no
+            durations.
+        p_value: The chance of so strong a line at any frequency of any channel, if there is none.
+        qubit: The physical qubit.
+        correlation: That of the error with the filter, above the background.
+        width: The line's full width at half its height, in the unit of ``frequency``.
+    """
+
+    channel: str
+    frequency: float
+    p_value: float
+    qubit: int
+    correlation: float
+    width: float
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """The spectrum of one way in which noise can couple to a qubit.
+
+    Attributes:
+        name: The channel.
+        qubit: The physical qubit.
+        frequencies: The frequencies, ascending.
+        correlations: At each, the correlation across circuits of the error with the filter.
+        background: The smooth part of those, which errors of single pulses make.
+        standard_error: The scatter about the background that chance gives.
+    """
+
+    name: str
+    qubit: int
+    frequencies: np.ndarray = field(repr=False)
+    correlations: np.ndarray = field(repr=False)
+    background: np.ndarray = field(repr=False)
+    standard_error: float
+    _rhythm: np.ndarray | None = field(default=None, repr=False)
+
+
+def groups_of(durations: np.ndarray) -> np.ndarray:
+    """Return each circuit's group of like durations. In RB, these follow the lengths."""
+    order = np.argsort(durations, kind="stable")
+    ranked = durations[order]
+    clusters = length_groups(
+        np.append(0, np.cumsum(ranked[1:] > _GAP * ranked[:-1])), _FEWEST_IN_A_GROUP
+    )
+    usual = max(_USUAL_GROUP, len(order) // _MOST_GROUPS)
+    groups, count = np.empty(len(order), int), 0
+    for cluster in range(clusters.max() + 1):
+        rows = order[clusters == cluster]
+        for part in np.array_split(rows, max(len(rows) // usual, 1)):
+            groups[part], count = count, count + 1
+    return groups
+
+
+def scores_of(errors: np.ndarray, sizes: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """Return errors as normal scores within each group, less what a circuit's sizes predict.
+
+    Errors have long tails, and their ranks do not. So chance gives Gaussian correlations.
+    """
+    scores = np.zeros(len(errors))
+    for group in range(groups.max() + 1):
+        rows = np.flatnonzero(groups == group)
+        known = sizes[rows] / (np.abs(sizes[rows]).max(axis=0) + 1e-300)
+        known = np.column_stack([np.ones(len(rows)), known])
+        beyond = np.eye(len(rows)) - known @ np.linalg.pinv(known, 1e-9)
+        ranks = stats.rankdata((beyond @ errors[rows]).round(12))
+        own = beyond @ special.ndtri(ranks / (len(rows) + 1))
+        scores[rows] = own * np.sqrt(len(rows) / max(own @ own, 1e-9))
+    return scores
+
+
+def _correlations(powers: np.ndarray, scores: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    total = np.zeros(powers.shape[1])
+    for group in range(groups.max() + 1):
+        rows = np.flatnonzero(groups == group)
+        own = powers[rows]
+        floor = 1e-4 * own.mean() + 1e-30  # a filter that never varies must not magnify rounding
+        own -= own.mean(axis=0)
+        total += scores[rows].astype(np.float32) @ own / (np.sqrt(np.mean(own**2, axis=0)) + floor)
+    return total / len(scores)
+
+
+def _window(rhythm: np.ndarray) -> int:
+    """Return the frequencies in one step rate. Errors of single pulses vary more slowly."""
+    steps = rhythm[0] / np.mean(rhythm)
+    return min(max(int(2 * steps) | 1, _FEWEST_IN_A_WINDOW), (len(rhythm) - 1) | 1)
+
+
+def channel_of(
+    name: str,
+    qubit: int,
+    frequencies: np.ndarray,
+    powers: np.ndarray,
+    scores: np.ndarray,
+    groups: np.ndarray,
+    rhythm: np.ndarray,
+) -> Channel:
+    """Return a channel's spectrum from its filters, whose frequencies are in a transform's order."""
+    if name in CLASSICAL:
+        powers = powers + np.roll(powers[:, ::-1], 1, axis=1)
+    correlations = _correlations(powers, scores, groups)
+    background = ndimage.median_filter(correlations, _window(rhythm), mode="wrap")
+    scatter = _OF_A_NORMAL * np.median(np.abs(correlations - background))
+    order = np.argsort(frequencies)
+    order = order[frequencies[order] >= 0] if name in CLASSICAL else order
+    error = max(scatter, 1 / np.sqrt(len(scores)))
+    return Channel(
+        name, qubit, frequencies[order], correlations[order], background[order], error, rhythm
+    )
+
+
+def periodogram(name: str, qubit: int, circuits: Ramsey, errors: np.ndarray) -> Channel:
+    """Return the correlation of Ramsey outcomes with the fringes of each detuning."""
+    waits, _, swings = circuits
+    spacing, longest = np.median(np.diff(np.unique(waits.round(13)))), waits.max()
+    count = min(int(_RAMSEY_OVERSAMPLING * longest / spacing / 2), _MOST_RAMSEY_FREQUENCIES)
+    has_sign = np.abs(swings.imag).max() > 1e-6 and np.abs(swings.real).max() > 1e-6
+    frequencies = np.arange(-count * has_sign, count + 1) / (_RAMSEY_OVERSAMPLING * longest)
+    correlations = np.array(
+        [
+            fringe @ errors / (np.linalg.norm(fringe) * np.linalg.norm(errors) + 1e-12)
+            for fringe in ((swings * np.exp(-2j * np.pi * f * waits)).real for f in frequencies)
+        ]
+    )
+    background = np.zeros(len(frequencies))
+    return Channel(name, qubit, frequencies, correlations, background, 1 / np.sqrt(len(waits)))
+
+
+def _peaks(channel: Channel, trials: int) -> Iterator[Line]:
+    """Yield the significant peaks. One on the flank of another counts only by its own rise."""
+    excess, count = channel.correlations - channel.background, len(channel.frequencies)
+    is_mirrored = channel.frequencies[0] == 0
+    before, after = (excess[::-1], excess[::-1]) if is_mirrored else (excess, excess)
+    padded = np.concatenate([before[:-1] if is_mirrored else before, excess, after])
+    first = count - is_mirrored
+    least = -special.ndtri(SIGNIFICANCE / trials) * channel.standard_error
+    spacing = channel.frequencies[1] - channel.frequencies[0]
+    for sign in (1, -1) if channel.name == DRIVE else (1,):  # a readout can shift either way
+        places, found = signal.find_peaks(sign * padded, height=least, prominence=least, width=0)
+        for place, rise, width in zip(places, found["prominences"], found["widths"]):
+            if first <= place < first + count:
+                left, height, right = sign * padded[place - 1 : place + 2]
+                offset = (left - right) / (2 * (left - 2 * height + right) - 1e-300)
+                score = min(height, rise) / channel.standard_error
+                yield Line(
+                    channel.name,
+                    float(channel.frequencies[place - first] + offset * spacing) + 0.0,
+                    float(trials * special.ndtr(-score)),
+                    channel.qubit,
+                    float(sign * height),
+                    float(width * spacing),
+                )
+
+
+def _is_side_band(line: Line, channel: Channel, centre: float) -> bool:
+    """Return whether the rhythm of the steps could make a line from one at another frequency."""
+    if channel._rhythm is None:
+        return False
+    rhythm, spacing = channel._rhythm, channel.frequencies[1] - channel.frequencies[0]
+    near = round((line.frequency - centre) / spacing) + np.arange(-1, 2)
+    height = rhythm[near % len(rhythm)].max()
+    is_weak_enough = abs(line.correlation) < _STRONGEST_SIDE_BAND * height / rhythm[0]
+    return bool(height > _SIDE_BAND * np.median(rhythm) and is_weak_enough)
+
+
+def lines_of(channels: Sequence[Channel]) -> list[Line]:
+    """Return the lines, strongest first. A side band counts as a line at its centre."""
+    trials = sum(len(one.frequencies) * (1 + (one.name == DRIVE)) for one in channels)
+    peaks = [(line, one) for one in channels for line in _peaks(one, trials)]
+    peaks.sort(key=lambda pair: -abs(pair[0].correlation) / pair[1].standard_error)
+    lines: list[Line] = []
+    for line, channel in peaks:
+        known = [other for other in lines if other.qubit == line.qubit]
+        centres = [0.0, *(other.frequency for other in known)]
+        if line.channel in CLASSICAL:
+            centres = [abs(centre) for centre in centres]
+        centre = next((one for one in centres if _is_side_band(line, channel, one)), None)
+        if centre is None:
+            lines.append(line)
+        elif not any(o.channel == line.channel and abs(o.frequency - centre) <= o.width for o in known):
+            is_near = abs(line.frequency - centre) <= line.width
+            if is_near or not any(abs(o.frequency - centre) <= o.width for o in known):
+                lines.append(line if is_near and centre else replace(line, frequency=centre))
+    return lines
