@@ -10,6 +10,9 @@ from ._families import Family
 from ._schedule import Schedules, bounds_of, joined_ranges
 from ._segments import Segment, segments_of
 from ._system import Reading, System
+from ._term import Term
+
+_ROUNDING = 1e-6  # of the shares of a gate that other qubits' gates cut into pieces
 
 
 class Program(NamedTuple):
@@ -62,6 +65,24 @@ class Program(NamedTuple):
         )
 
 
+def _with_ends_of_gates(system: System, program: Program) -> Program:
+    """Return a program with a further segment at the end of each gate that a term acts after."""
+    if all(type(term).after is Term.after for term in system.terms):
+        return program
+    segments, tokens, starts = [*program.segments], program.tokens, program.starts
+    for gate in dict.fromkeys(gate for one in program.segments for gate in one.kind.gates):
+        if system.generators(Segment.after(gate).kind) is not None:
+            shares = np.zeros(len(segments))
+            for number, one in enumerate(program.segments):
+                shares[number] = dict(zip(one.kind.gates, one.amounts[1:])).get(gate, 0)
+            whole_gates = np.floor(shares[tokens].cumsum() + _ROUNDING)
+            ends = np.flatnonzero(np.diff(whole_gates, prepend=0))
+            tokens = np.insert(tokens, ends + 1, len(segments))
+            starts = starts + np.searchsorted(ends, starts)
+            segments.append(Segment.after(gate))
+    return program._replace(segments=segments, tokens=tokens, starts=starts)
+
+
 def _engine(system: System, program: Program) -> Engine:
     """Return the engine, with one propagator for a segment, or if it drifts, for each time."""
     used = {n: program.segments[n] for n in np.flatnonzero(np.bincount(program.tokens)).tolist()}
@@ -100,7 +121,7 @@ class Batch:
     def __init__(self, system: System, program: Program) -> None:
         self.system = system
         self.program = program
-        self._engine = _engine(system, program)
+        self._engine = _engine(system, _with_ends_of_gates(system, program))
         self._coefficients = system.coefficients()
         numbers: dict[Reading, int] = {}
         self._reading_at = np.array([numbers.setdefault(r, len(numbers)) for r in program.readings])
@@ -109,10 +130,18 @@ class Batch:
     def _readouts(self, coordinates: np.ndarray) -> np.ndarray:
         return np.array([self.system.readout(coordinates, one) for one in self._readings])
 
+    def _last_states(self, coordinates: np.ndarray) -> np.ndarray:
+        first = self.system.first_state(coordinates)
+        return self._engine.forwards(self._coefficients.at(coordinates), first)
+
+    def states_of_qubits(self, coordinates: np.ndarray) -> np.ndarray:
+        """Return each circuit's last state, with all that is hidden traced out."""
+        last, weights = self._last_states(coordinates), self.system.on_qubits
+        return weights @ last.reshape(len(last), len(weights), -1)
+
     def probabilities(self, coordinates: np.ndarray) -> np.ndarray:
         """Return the probabilities."""
-        first = self.system.first_state(coordinates)
-        last = self._engine.forwards(self._coefficients.at(coordinates), first)
+        last = self._last_states(coordinates)
         readouts = self._readouts(coordinates)[self._reading_at]
         known = np.einsum("nol,nl->no", readouts, last @ self.system.populations.T)
         return np.column_stack([known, 1 - known.sum(axis=1)])

@@ -23,14 +23,24 @@ def _number(value: Any) -> float:
     return float(value) if value in _WORDS else checks.number("Each stored number", value)
 
 
+def _of_estimate(estimate: Estimate) -> list[float | str]:
+    return [*map(_stored, (estimate.value, estimate.low, estimate.high))]
+
+
+def _estimate(name: str, stored: Any) -> Estimate:
+    numbers = [*map(_number, checks.listed(repr(name), stored))]
+    checks.integer(f"The length of {name!r}", len(numbers), 3, 3)
+    return Estimate(*numbers)
+
+
 def _of_parameter(parameter: Parameter) -> dict[str, Any]:
     stored: dict[str, Any] = {
         "value": _stored(parameter.value),
         "unit": parameter.unit,
         "fixed": parameter.is_fixed,
     }
-    if (fitted := parameter.fitted) is not None:
-        stored["estimate"] = [*map(_stored, (fitted.value, fitted.low, fitted.high))]
+    if parameter.fitted is not None:
+        stored["estimate"] = _of_estimate(parameter.fitted)
     return stored
 
 
@@ -43,6 +53,7 @@ def write_terms(terms: Sequence[Term], path: Any) -> None:
             "options": term.options,
             "parameters": {name: _of_parameter(one) for name, one in term.settings.items()},
         }
+        | ({} if term.share is None else {"share": _of_estimate(term.share)})
         for term in terms
     ]
     write_document(path, NAME, VERSION, {"terms": stored})
@@ -53,9 +64,7 @@ def _completed(parameter: Parameter, stored: dict[str, Any]) -> Parameter:
     is_fixed = checks.instance("'fixed'", stored.get("fixed"), bool)
     if "estimate" not in stored:
         return replace(parameter, is_fixed=is_fixed)
-    numbers = [*map(_number, checks.listed("'estimate'", stored["estimate"]))]
-    checks.integer("The length of 'estimate'", len(numbers), 3, 3)
-    return replace(parameter, is_fixed=is_fixed, fitted=Estimate(*numbers))
+    return replace(parameter, is_fixed=is_fixed, fitted=_estimate("estimate", stored["estimate"]))
 
 
 def _term(stored: Any) -> Term:
@@ -68,7 +77,8 @@ def _term(stored: Any) -> Term:
     }
     options = checks.instance("A term's options", stored.get("options", {}), dict)
     term = kind.of(stored.get("qubits"), values, (), options)
-    return term.with_settings(_completed(term.settings[name], parameters[name]) for name in values)
+    term = term.with_settings(_completed(term.settings[name], parameters[name]) for name in values)
+    return replace(term, share=_estimate("share", stored["share"])) if "share" in stored else term
 
 
 def read_terms(path: Any) -> list[Term]:

@@ -15,10 +15,12 @@ class Kind(NamedTuple):
     Attributes:
         gates: The gates that are being played. A change of frame has no angle here.
         measured: The qubits that have been measured, or ``None`` if the segment takes no time.
+        is_after: Whether it is the instant at which a gate ends, and not the gate itself.
     """
 
     gates: tuple[Gate, ...]
     measured: frozenset[int] | None
+    is_after: bool = False
 
 
 class Segment(NamedTuple):
@@ -31,6 +33,11 @@ class Segment(NamedTuple):
     def idle(cls, time: float) -> "Segment":
         """Return a time in which no gate is played."""
         return cls(Kind((), frozenset()), (time,))
+
+    @classmethod
+    def after(cls, gate: Gate) -> "Segment":
+        """Return the instant at which a gate ends."""
+        return cls(Kind((gate,), None, is_after=True), (0.0, 1.0))
 
     @classmethod
     def instant(cls, gate: Gate) -> "Segment":

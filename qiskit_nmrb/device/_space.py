@@ -197,6 +197,12 @@ class Space:
         trace = product_of([*self._traces.values()])
         return (trace[:, None] * diagonals[:, None, :]).reshape(self.dim, -1)
 
+    def on_qubits(self) -> np.ndarray:
+        """Return the weights of the stretches of a state whose sum is the qubits' own state."""
+        quantum = np.array([np.sqrt(2), 0, 0, 0])
+        traces = [quantum for one in self.hidden.values() if one.trace is None]
+        return product_of([*traces, *self._traces.values()])
+
     def state(self, weights: Mapping[Any, np.ndarray]) -> np.ndarray:
         """Return the state with each qubit in 0, and these weights of the hidden levels."""
         factors = [

@@ -119,6 +119,7 @@ class System:
             )
         self._hidden = hidden
         self.size, self.populations = space.size, space.populations()
+        self.on_qubits = space.on_qubits()
         self._columns: dict[tuple[int, int], int] = {}
         self._always = {term: [*self._generators(term, term.always(space))] for term in terms}
         self._during: dict[Gate, list[_Generator]] = {}
@@ -170,15 +171,18 @@ class System:
             self._during[gate] = found
         return self._during[gate]
 
+    def _after(self, gate: Gate) -> list[_Generator]:
+        parts = ((term, term.after(gate, self._space)) for term in self.terms)
+        return [one for term, own in parts for one in self._generators(term, own)]
+
     def generators(self, kind: Kind) -> Generators | None:
         """Return the generators of a kind of segment, or ``None`` if nothing happens in it.
 
         A measured qubit keeps its level. Its own terms stop, and its couplings go on.
         """
         if kind not in self._kinds:
-            found = [
-                (one, at) for at, gate in enumerate(kind.gates, 1) for one in self._of_gate(gate)
-            ]
+            of_gate = self._after if kind.is_after else self._of_gate
+            found = [(one, at) for at, gate in enumerate(kind.gates, 1) for one in of_gate(gate)]
             for term, own in self._always.items():
                 if kind.measured is not None and not kind.measured >= set(term.qubits):
                     found += [(one, 0) for one in own]

@@ -41,11 +41,14 @@ class Term:
         qubits: The physical qubits on which it acts.
         parameters: Each parameter by name, as an ``Estimate``. Unless it was fitted, its interval
             has no width.
+        share: If :func:`~qiskit_nmrb.learn_noise` found the term, the fraction of the circuits'
+            error that would vanish if the term were removed. Otherwise it is ``None``.
     """
 
     qubits: tuple[int, ...]
     settings: dict[str, Parameter]
     options: dict[str, Any] = field(default_factory=dict)
+    share: Estimate | None = None
 
     name: ClassVar[str]
     kinds: ClassVar[dict[str, type["Term"]]] = {}  # those that a stored model can hold, by name
@@ -83,6 +86,10 @@ class Term:
 
     def during(self, gate: Gate, space: Space) -> Iterator[Part]:
         """Yield the parts that act during a gate, per whole gate."""
+        yield from ()
+
+    def after(self, gate: Gate, space: Space) -> Iterator[Part]:
+        """Yield the parts that act at once when a gate ends."""
         yield from ()
 
     def misreading(self, space: Space) -> Iterator[tuple[str, np.ndarray]]:
@@ -137,7 +144,14 @@ class Term:
 
     def with_settings(self, settings: Iterable[Parameter]) -> Self:
         """Return a copy in which these parameters replace those of their names."""
-        return replace(self, settings=self.settings | {one.name: one for one in settings})
+        changed = {one.name: one for one in settings}
+        return replace(self, settings=self.settings | changed, share=None)
+
+    def with_values(self, **values: float) -> Self:
+        """Return a copy with these values, which are then free. They may be new parameters."""
+        added = self.of(self.qubits, values, (), self.options).settings
+        settings = added | self.settings | {name: added[name] for name in values}
+        return replace(self, settings=settings, share=None)
 
     def __repr__(self) -> str:
         shown = (

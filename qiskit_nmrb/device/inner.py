@@ -6,7 +6,7 @@ from ._circuits import schedules_of
 from ._device import as_runs, checked_times, labels_of
 from ._engine import Engine
 from ._families import Exponentials, Family, Fixed, Matrices, aligned
-from ._gate import IDEAL, TICKS, Gate, rotation_of
+from ._gate import IDEAL, MEASURE, TICKS, Gate, rotation_of, to_ticks
 from ._groups import Group, joined
 from ._parameter import HERTZ, PROBABILITY, RADIANS, RATE, RATIO, SECONDS, Parameter
 from ._prediction import Predictor, drifts, predicted, refined
@@ -19,6 +19,7 @@ from ._system import Coefficients, System, system_of
 from ._term import Term, unit_suffix
 from ._timing import Timing
 from .terms._crosstalk import Crosstalk
+from .terms._driven_neighbour import degrees_of
 from .terms._lindbladian import Lindbladian
 from .terms._readout import Readout
 from .terms._steady import Steady
@@ -26,6 +27,7 @@ from .terms._steady import Steady
 __all__ = [
     "HERTZ",
     "IDEAL",
+    "MEASURE",
     "PROBABILITY",
     "RADIANS",
     "RATE",
@@ -62,6 +64,7 @@ __all__ = [
     "aligned",
     "as_runs",
     "checked_times",
+    "degrees_of",
     "drifts",
     "joined",
     "joined_ranges",
@@ -77,5 +80,6 @@ __all__ = [
     "segments_of",
     "steps_of",
     "system_of",
+    "to_ticks",
     "unit_suffix",
 ]

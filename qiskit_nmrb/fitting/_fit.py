@@ -40,7 +40,7 @@ class Prediction(NamedTuple):
     high: np.ndarray
 
 
-def _with_parameters(terms: Sequence[Term], parameters: Sequence[Parameter]) -> list[Term]:
+def with_parameters(terms: Sequence[Term], parameters: Sequence[Parameter]) -> list[Term]:
     """Return the terms with other parameters, which are listed term by term."""
     remaining = iter(parameters)
     return [term.with_settings([next(remaining) for _ in term.settings]) for term in terms]
@@ -82,7 +82,7 @@ class FittedDevice(Printable):
         parameters = [one for term in self.device.terms for one in term.settings.values()]
         for place, coordinate in zip(free, coordinates):
             parameters[place] = parameters[place].at(coordinate)
-        return _with_parameters(self.device.terms, parameters)
+        return with_parameters(self.device.terms, parameters)
 
     def _margins(self, runs: Runs) -> list[np.ndarray]:
         free = np.concatenate([one.free for one in self._solutions])
@@ -138,7 +138,15 @@ def fitted_in_seconds(fitted: FittedDevice) -> bool:
     return fitted._is_timed
 
 
-def _with_readout(model: Device, data: CircuitData) -> Device:
+def uncertainty_of(fitted: FittedDevice) -> np.ndarray:
+    """Return a matrix R, for which R Rᵀ is the covariance of all of the model's coordinates."""
+    root = linalg.block_diag(*(one.root for one in fitted._solutions))
+    whole = np.zeros((sum(len(term.settings) for term in fitted.device.terms), root.shape[1]))
+    whole[np.concatenate([one.free for one in fitted._solutions])] = root
+    return whole
+
+
+def with_readout(model: Device, data: CircuitData) -> Device:
     """Return the model with a free readout error on each measured qubit that has none."""
     known = {term.qubits[0] for term in model.terms if isinstance(term, Readout)}
     model = sum((readout(qubit) for qubit in data.qubits if qubit not in known), model)
@@ -180,11 +188,15 @@ def _without_values(parameter: Parameter) -> Parameter:
 
 
 def fit_device(
-    source: CircuitData | RBData, model: Device, seed: int, executor: Any
+    source: CircuitData | RBData, model: Device, seed: int, executor: Any, *, is_near: bool = False
 ) -> FittedDevice:
-    """Return the fit of a model, with any readout error that it lacks."""
+    """Return the fit of a model, with any readout error that it lacks.
+
+    A model that ``is_near`` the best fit is whole, and only its signs and aliases are searched.
+    """
     data = of_rb_data(source, keeps_order=True) if isinstance(source, RBData) else source
-    runs, terms = runs_of(data), _with_readout(model, data).terms
+    runs = runs_of(data)
+    terms = model.terms if is_near else with_readout(model, data).terms
     _check_units(model, runs)
     if drifts(terms) and runs.progress() is None:
         raise NMRBError("The model has a drift, so the data needs the times of its circuits.")
@@ -199,7 +211,7 @@ def fit_device(
         problems = [*problems_of(predictor, runs.schedules, measured_outcomes(data))]
         with progress(len(problems), "Fitting", "group") as bar:
             for problem in problems:
-                solution = solve(problem, rng, executor)
+                solution = solve(problem, rng, executor, is_near=is_near)
                 solutions.append(solution)
                 for place, value, estimate in zip(
                     solution.free, solution.values, solution.estimates
@@ -216,7 +228,7 @@ def fit_device(
     free = [place for place, one in enumerate(parameters) if not one.is_fixed]
     if unused := [names[place] for place in free if place not in fitted]:
         undetermined.append(_wording.about_unfelt(unused))
-    device = Device(_with_parameters(terms, parameters))
+    device = Device(with_parameters(terms, parameters))
     for term, label in zip(device.terms, labels):
         warnings += _wording.about_lifetimes(term, label)
     freedom = sum(solution.freedom for solution in solutions)

@@ -122,7 +122,7 @@ class Uncertainty:
             return start
         return maximise(problem, priors, start.parameters, _ITERATIONS, PRECISE, is_near=True)
 
-    def _end(self, column: int, sign: int) -> float:
+    def _end(self, column: int, sign: int, *, is_linear: bool) -> float:
         """Return how far a parameter can move in one direction; infinite if it meets no limit."""
         problem, priors, centre = self._problem, self._problem.priors, self._best.parameters
         bound = problem.bounds_of(column)[sign > 0]
@@ -132,6 +132,8 @@ class Uncertainty:
         variance = self._covariance[column, column]
         path = sign * priors.widths * self._covariance[column] / (variance * priors.widths[column])
         linear = priors.widths[column] * np.sqrt(self.limits[column] * variance)
+        if is_linear:
+            return linear if linear < room else np.inf
         reach = min(linear, room)
         if linear < room:
             ratio = self._ratio(column, evaluated(problem, priors, centre + reach * path))
@@ -169,17 +171,18 @@ class Uncertainty:
             [*linked, *(np.flatnonzero(one.direction).tolist() for one in self._problem.gauges)]
         )
 
-    def reaches(self) -> np.ndarray:
+    def reaches(self, *, is_linear: bool = False) -> np.ndarray:
         """Return how far each parameter can fall and rise ``(parameter, 2)``.
 
         A degenerate parameter has no limit, unless a probability that makes up for it runs out.
+        If ``is_linear``, the likelihood is taken for a parabola, which is far quicker.
         """
         is_open = self.is_degenerate.copy()
         for columns in self._degenerate_sets:
             is_open[[*columns]] = PROBABILITY not in self._problem.units[[*columns]]
         reaches = np.full((len(is_open), 2), np.inf)
         for column in np.flatnonzero(~is_open).tolist():
-            reaches[column] = self._end(column, -1), self._end(column, 1)
+            reaches[column] = [self._end(column, sign, is_linear=is_linear) for sign in (-1, 1)]
         return reaches
 
     def _is_flat_along(self, columns: list[int], direction: np.ndarray) -> bool:

@@ -4,7 +4,7 @@ The likelihood of short circuits is smooth, so its maximum is easy to find, and 
 maximum for longer ones.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from operator import attrgetter
@@ -21,7 +21,7 @@ _GROWTH = 3  # of the longest circuit from one stage to the next
 _FEWEST_SIZES = 4  # of the circuits in a stage
 _FEWEST_POINTS = 6  # in a stage, beside one for each parameter
 _STAGE_ENTRIES = 400  # beside four for each parameter
-_ITERATIONS, _FINAL_ITERATIONS = 20, 60
+_FIRST_ITERATIONS, _ITERATIONS, _FINAL_ITERATIONS = 6, 20, 60
 _FINAL_TOLERANCE = 0.003
 _MOST_FOLLOWED = 4
 _WORSENING = 2  # of the misfit from one stage to the next, at which the search starts afresh
@@ -190,15 +190,22 @@ def _last_stage(problem: Problem, rng: np.random.Generator, executor: Any) -> _S
 
 
 def solutions(
-    problem: Problem, rng: np.random.Generator, executor: Any
+    problem: Problem, rng: np.random.Generator, executor: Any, *, is_near: bool = False
 ) -> tuple[Problem, list[Optimum]]:
-    """Return the problem with its final modes and scatter, and its distinct optima, best first."""
-    rough = _last_stage(problem, rng, executor)
-    whole = rough.problem
+    """Return the problem with its final modes and scatter, and its distinct optima, best first.
+
+    If the given values are known to be near the best, the stages are left out.
+    """
+    if is_near:
+        starts = [np.zeros(len(problem.free))]
+        whole = problem.refined_at(starts[0]).with_scatter_of(problem.predict(starts[0]))
+    else:
+        rough = _last_stage(problem, rng, executor)
+        starts, whole = [one.parameters for one in rough.optima], rough.problem
     if len(whole) < len(problem):  # the last stage was thinned
-        whole = replace(problem, scatter=whole.scatter).refined_at(rough.best.parameters)
+        whole = replace(problem, scatter=whole.scatter).refined_at(starts[0])
     stage = _Stage(whole, executor, is_final=True)
-    stage.climb(one.parameters for one in rough.optima)
+    stage.climb(starts)
     stage = stage.adapted()
     stage.try_mirrors()
     distance = partial(_starts.distance, stage.problem)
@@ -206,3 +213,33 @@ def solutions(
         one for one in stage.aliases() if distance(one) < distance(stage.best.parameters)
     )
     return stage.problem, stage.optima
+
+
+def nearest(problem: Problem, starts: Sequence[np.ndarray], *, is_staged: bool) -> Optimum:
+    """Return the best optimum that a few short climbs reach from the most promising starts.
+
+    If ``is_staged``, the starts are judged on the shorter circuits, since they may be far off.
+    """
+    masks = [*_stage_masks(problem)][-2:-1] if is_staged else []
+    first = problem.take(masks[0]) if masks else problem
+    if len(starts) > _MOST_FOLLOWED:
+        scored = sorted(starts, key=lambda one: evaluated(first, first.priors, one).cost)
+        starts = scored[:_MOST_FOLLOWED]
+    if masks or len(starts) > 1:
+        climbs = [maximise(first, problem.priors, one, _FIRST_ITERATIONS) for one in starts]
+        starts = [one.parameters for one in climbs]
+    best = min((evaluated(problem, problem.priors, one) for one in starts), key=attrgetter("cost"))
+    return maximise(problem, problem.priors, best.parameters, _ITERATIONS)
+
+
+def with_best_signs(problem: Problem, point: np.ndarray) -> Optimum:
+    """Return the optimum near a point, or a better one with other signs or exchanged lines."""
+    stage = _Stage(problem, None)
+    stage.climb([point])
+    stage.try_mirrors()
+    return stage.best
+
+
+def searched(problem: Problem, rng: np.random.Generator) -> np.ndarray:
+    """Return the best point of a thorough search from values that may be far off, roughly."""
+    return _last_stage(problem, rng, None).best.parameters

@@ -18,6 +18,7 @@ from ._starts import aliases, is_signed
 # The excess of deviance that rules out a separate solution. The search tries many, so one of them
 # beats the true one by chance more often than a nearby point does. This is three standard errors.
 _RULED_OUT = 9
+_MOST_PROFILED = 24  # parameters of a model that a search has chosen
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,11 +110,13 @@ def _aliased(
     return shifts
 
 
-def solve(problem: Problem, rng: np.random.Generator, executor: Any) -> Solution:
+def solve(
+    problem: Problem, rng: np.random.Generator, executor: Any, *, is_near: bool = False
+) -> Solution:
     """Return the fit of a problem."""
     problem = replace(problem, gauges=gauges_of(problem, rng))
     with collected_warnings():  # the search passes through values that need too many modes
-        problem, optima = solutions(problem, rng, executor)
+        problem, optima = solutions(problem, rng, executor, is_near=is_near)
     best = _nearest_of_the_best(problem, optima)
     with collected_warnings() as warnings:
         problem.refined_at(best.parameters)
@@ -121,7 +124,7 @@ def solve(problem: Problem, rng: np.random.Generator, executor: Any) -> Solution
     values, deviance = problem.origin + best.parameters, problem.deviance(best.predicted)
     least = min(problem.deviance(one.predicted) for one in optima)
     limit = least + _RULED_OUT * misfit_of(problem, best)
-    reaches = uncertainty.reaches()
+    reaches = uncertainty.reaches(is_linear=is_near and len(problem.free) > _MOST_PROFILED)
     falls, rises = reaches.T
     rivals = [one for one in optima if problem.deviance(one.predicted) < limit]
     shifts = _aliased(problem, best, rivals, limit, reaches)

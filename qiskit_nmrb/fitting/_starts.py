@@ -17,6 +17,7 @@ _JUMPS = (1, 3, 3, 10)
 _LEAST_PROBABILITY = 0.01
 _SCAN = np.arange(-48, 49) * np.pi / 2  # quarter turns in the longest circuit
 _SCANNED_SHARE = 0.55  # of the spacing of aliases, to either side. Further ones only repeat these.
+_MOST_ANGLES = 20  # whose signs are tried one by one
 _RATES = np.geomspace(0.01, 100, 9)
 
 
@@ -196,7 +197,9 @@ def mirrors(problem: Problem, point: np.ndarray) -> Iterator[np.ndarray]:
     """Yield the points that circuits often cannot tell from this one, such as other signs."""
     values, can_flip = problem.origin + point, is_signed(problem)
     kinds = [(HERTZ,), (HERTZ, RADIANS), (HERTZ, RADIANS, RATIO)]
-    masks = [*np.diag(can_flip), *(can_flip & np.isin(problem.units, units) for units in kinds)]
+    is_angle = problem.units == RADIANS
+    flips_alone = can_flip & ~(is_angle & (is_angle.sum() > _MOST_ANGLES))
+    masks = [*np.diag(flips_alone), *(can_flip & np.isin(problem.units, units) for units in kinds)]
     for mask in np.unique(np.array(masks) & (values != 0), axis=0):
         if mask.any():
             yield np.where(mask, -values, values) - problem.origin

@@ -1,9 +1,10 @@
 """What other folders may use of ``fitting/``, beyond its public names. None of it is public."""
 
-from ._fit import fit_device, fitted_in_seconds
+from ._fit import fit_device, fitted_in_seconds, uncertainty_of, with_readout
 from ._least_squares import LeastSquares
 from ._optimise import PRECISE, ROUGH, Optimum, Priors, maximise
 from ._split import marginals
+from ._trials import Terms, Trial, Trials
 
 __all__ = [
     "PRECISE",
@@ -11,8 +12,13 @@ __all__ = [
     "LeastSquares",
     "Optimum",
     "Priors",
+    "Terms",
+    "Trial",
+    "Trials",
     "fit_device",
     "fitted_in_seconds",
     "marginals",
     "maximise",
+    "uncertainty_of",
+    "with_readout",
 ]

@@ -91,6 +91,34 @@ class Comparison(NamedTuple):
         return self.gain >= _HELPFUL_GAIN and self.p_value < _HELPFUL_LEVEL
 
 
+def chance_of_no_gain(
+    changes: np.ndarray, residuals: np.ndarray, same: np.ndarray, *, is_shot_noise: bool
+) -> float:
+    """Return the p-value of "a change of a rival's predictions does not improve them".
+
+    It improves them if the outcomes lie more than half way from the old predictions to the new.
+    That share is found by regression. If only shot noise is left, its error is known. Otherwise
+    it comes from the residuals of distinct circuits (HC2), with only as many degrees of freedom
+    as there are circuits that carry weight.
+
+    Args:
+        changes: The change of each prediction, in standard errors.
+        residuals: Each outcome less the rival's prediction, in standard errors.
+        same: A number for each outcome, which is equal among the repeats of one circuit.
+        is_shot_noise: Whether the new predictions leave only shot noise.
+    """
+    weights, moves = np.bincount(same, changes**2), np.bincount(same, changes * residuals)
+    total = weights.sum()
+    if weights.max() >= total:
+        return 1
+    share = moves.sum() / total
+    if is_shot_noise:
+        return float(special.ndtr((0.5 - share) * np.sqrt(total)))
+    error = np.linalg.norm((moves - share * weights) / np.sqrt(total * (total - weights)))
+    freedom = max(total**2 / np.sum(weights**2) - 1, 1)
+    return float(special.stdtr(freedom, (0.5 - share) / (error + 1e-12)))
+
+
 class HeldOut:
     """Sequences on which predictions are scored."""
 
@@ -108,30 +136,17 @@ class HeldOut:
         return int(np.argmin([self.sample.deviances(one, scatter).sum() for one in predictions]))
 
     def compare(self, challenger: np.ndarray, rival: np.ndarray) -> Comparison:
-        """Return how much better the first prediction is.
-
-        It is better if the outcomes lie more than half way from the rival's prediction to its own.
-        That share is found by regression. If only shot noise is left, its error is known.
-        Otherwise it comes from the residuals of distinct sequences (HC2), with only as many degrees
-        of freedom as there are sequences that carry weight.
-        """
+        """Return how much better the first prediction is."""
         sample, scatter = self.sample, self._scatter([challenger, rival])
-        gain = float(
-            np.sum(sample.deviances(rival, scatter) - sample.deviances(challenger, scatter))
-        )
+        gain = np.sum(sample.deviances(rival, scatter) - sample.deviances(challenger, scatter))
         variances = (sample.variances(challenger, scatter) + sample.variances(rival, scatter)) / 2
-        pull = (challenger - rival) / variances
-        weights = np.bincount(self._same, pull * (challenger - rival))
-        moves = np.bincount(self._same, pull * (sample.survival - rival))
-        total = weights.sum()
-        if weights.max() >= total:
-            return Comparison(gain, 1)
-        share = moves.sum() / total
-        if Measurement(0).explains(sample, challenger, len(sample)):
-            return Comparison(gain, float(special.ndtr((0.5 - share) * np.sqrt(total))))
-        error = np.linalg.norm((moves - share * weights) / np.sqrt(total * (total - weights)))
-        freedom = max(total**2 / np.sum(weights**2) - 1, 1)
-        return Comparison(gain, float(special.stdtr(freedom, (0.5 - share) / (error + 1e-12))))
+        p_value = chance_of_no_gain(
+            (challenger - rival) / np.sqrt(variances),
+            (sample.survival - rival) / np.sqrt(variances),
+            self._same,
+            is_shot_noise=Measurement(0).explains(sample, challenger, len(sample)),
+        )
+        return Comparison(float(gain), p_value)
 
 
 @dataclass(frozen=True, eq=False)

@@ -60,6 +60,22 @@ def filtered(costs: np.ndarray, transitions: np.ndarray) -> Iterator[tuple[np.nd
         ahead = (joint / total) @ transitions
 
 
+def likeliest_levels(costs: np.ndarray, transition: np.ndarray) -> np.ndarray:
+    """Return Viterbi's path through costs ``(bin, level)``.
+
+    A mean over paths would not do, since it cancels where the sign is in doubt.
+    """
+    moves, totals, origins = -2 * np.log(transition), costs[0], []
+    for cost in costs[1:]:
+        options = totals[:, None] + moves
+        origins.append(options.argmin(axis=0))
+        totals = options.min(axis=0) + cost
+    path = [totals.argmin()]
+    for origin in reversed(origins):
+        path.append(origin[path[-1]])
+    return np.array(path[::-1])
+
+
 def _smoothed(deviances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the chances ``(bin, wander, axis, level)``, and each chain's gain over a constant.
 

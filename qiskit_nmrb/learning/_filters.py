@@ -1,7 +1,7 @@
 """Circuits as filters: how strongly each one feels a weak coupling at each frequency.
 
-To second order, a coupling V e^{−2πift} adds an error in proportion to
-F(f) = |∫ u(t) e^{−2πift} dt|². Here u is the amplitude with which V takes the ideal state to one
+To second order, a coupling V to a level at the frequency f adds an error in proportion to
+F(f) = |∫ u(t) e^{2πift} dt|². Here u is the amplitude with which V takes the ideal state to one
 that is orthogonal to it. docs/spectrum.md lists V for each channel.
 """
 
@@ -187,7 +187,7 @@ class Filters:
         """Return F ``(circuit, frequency)`` at the grid's frequencies, in any unit."""
         cut, shares = self._slots
         total = np.zeros((len(cut), len(self.grid.frequencies)), np.float32)
-        for row in amplitudes / (np.abs(amplitudes).max() or 1):
+        for row in amplitudes.conj() / (np.abs(amplitudes).max() or 1):
             sums = np.append(0, row.cumsum())[cut] + shares * np.append(row, 0)[cut]
             transform = fft.fft(np.diff(sums).astype(np.complex64), total.shape[1])
             total += transform.real**2 + transform.imag**2

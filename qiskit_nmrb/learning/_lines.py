@@ -62,6 +62,11 @@ class Channel:
     standard_error: float
     _rhythm: np.ndarray | None = field(default=None, repr=False)
 
+    @property
+    def is_periodogram(self) -> bool:
+        """Whether it comes from Ramsey fringes, and not from circuits with one right outcome."""
+        return self._rhythm is None
+
 
 def groups_of(durations: np.ndarray) -> np.ndarray:
     """Return each circuit's group of like durations. In RB, these follow the lengths."""
@@ -153,14 +158,14 @@ def periodogram(name: str, qubit: int, circuits: Ramsey, errors: np.ndarray) -> 
     return Channel(name, qubit, frequencies, correlations, background, 1 / np.sqrt(len(waits)))
 
 
-def _peaks(channel: Channel, trials: int) -> Iterator[Line]:
+def _peaks(channel: Channel, trials: int, level: float) -> Iterator[Line]:
     """Yield the significant peaks. One on the flank of another counts only by its own rise."""
     excess, count = channel.correlations - channel.background, len(channel.frequencies)
     is_mirrored = channel.frequencies[0] == 0
     before, after = (excess[::-1], excess[::-1]) if is_mirrored else (excess, excess)
     padded = np.concatenate([before[:-1] if is_mirrored else before, excess, after])
     first = count - is_mirrored
-    least = -special.ndtri(SIGNIFICANCE / trials) * channel.standard_error
+    least = -special.ndtri(level / trials) * channel.standard_error
     spacing = channel.frequencies[1] - channel.frequencies[0]
     for sign in (1, -1) if channel.name == DRIVE else (1,):  # a readout can shift either way
         places, found = signal.find_peaks(sign * padded, height=least, prominence=least, width=0)
@@ -190,22 +195,29 @@ def _is_side_band(line: Line, channel: Channel, centre: float) -> bool:
     return bool(height > _SIDE_BAND * np.median(rhythm) and is_weak_enough)
 
 
-def lines_of(channels: Sequence[Channel]) -> list[Line]:
-    """Return the lines, strongest first. A side band counts as a line at its centre."""
+def _at_its_centre(line: Line, channel: Channel, stronger: Sequence[Line]) -> Line | None:
+    """Return a peak as a line, unless it is a side band of a stronger one.
+
+    Any steady error makes side bands of the frequency 0, and one of those may be its highest peak.
+    """
+    for other in stronger:
+        centres = (other.frequency, -other.frequency) if line.channel in CLASSICAL else ()
+        is_apart = abs(line.frequency - other.frequency) > max(line.width, other.width)
+        if (is_apart or other.channel == line.channel) and any(
+            _is_side_band(line, channel, centre) for centre in centres or [other.frequency]
+        ):
+            return None
+    return replace(line, frequency=0.0) if _is_side_band(line, channel, 0) else line
+
+
+def lines_of(channels: Sequence[Channel], level: float = SIGNIFICANCE) -> list[Line]:
+    """Return the lines whose p-values are below a level, strongest first."""
     trials = sum(len(one.frequencies) * (1 + (one.name == DRIVE)) for one in channels)
-    peaks = [(line, one) for one in channels for line in _peaks(one, trials)]
+    peaks = [(line, one) for one in channels for line in _peaks(one, trials, level)]
     peaks.sort(key=lambda pair: -abs(pair[0].correlation) / pair[1].standard_error)
     lines: list[Line] = []
-    for line, channel in peaks:
-        known = [other for other in lines if other.qubit == line.qubit]
-        centres = [0.0, *(other.frequency for other in known)]
-        if line.channel in CLASSICAL:
-            centres = [abs(centre) for centre in centres]
-        centre = next((one for one in centres if _is_side_band(line, channel, one)), None)
-        if centre is None:
+    for peak, channel in peaks:
+        stronger = [other for other in lines if other.qubit == peak.qubit]
+        if (line := _at_its_centre(peak, channel, stronger)) is not None:
             lines.append(line)
-        elif not any(o.channel == line.channel and abs(o.frequency - centre) <= o.width for o in known):
-            is_near = abs(line.frequency - centre) <= line.width
-            if is_near or not any(abs(o.frequency - centre) <= o.width for o in known):
-                lines.append(line if is_near and centre else replace(line, frequency=centre))
     return lines

@@ -14,6 +14,7 @@ from ._drift import (
     change_of_level,
     drift_term,
     filtered,
+    likeliest_levels,
     predictions_by_level,
     rotation_axes,
     time_bins,
@@ -81,22 +82,6 @@ def _drawn_levels(costs: np.ndarray, transition: np.ndarray) -> np.ndarray:
     return np.array(paths[::-1])
 
 
-def _likeliest_levels(costs: np.ndarray, transition: np.ndarray) -> np.ndarray:
-    """Return Viterbi's path through costs ``(bin, level)``.
-
-    A mean over paths would not do, since it cancels where the sign is in doubt.
-    """
-    moves, totals, origins = -2 * np.log(transition), costs[0], []
-    for cost in costs[1:]:
-        options = totals[:, None] + moves
-        origins.append(options.argmin(axis=0))
-        totals = options.min(axis=0) + cost
-    path = [totals.argmin()]
-    for origin in reversed(origins):
-        path.append(origin[path[-1]])
-    return np.array(path[::-1])
-
-
 def _likeliest(
     model: NoiseModel, parts: Parts, sample: Sample, bins: np.ndarray, loss: float
 ) -> _Wandering:
@@ -119,7 +104,7 @@ def _likeliest(
     likelihoods = sum((added for _, added in filtered(costs, transitions)), np.zeros((1, 1)))
     wander, best = np.unravel_index(likelihoods.argmax(), likelihoods.shape)
     axis, steady_share, _ = cases[best]
-    path = _likeliest_levels(costs[:, best], transitions[wander])
+    path = likeliest_levels(costs[:, best], transitions[wander])
     spreads = _drawn_levels(costs[:, best], transitions[wander]).std(axis=0)
     low, high = np.quantile(spreads, [0.025, 0.975]) / max(path.std(), 1)
     step = _WANDERS[wander] * (sizes[1] - sizes[0])

@@ -1,16 +1,25 @@
 """A hidden two-level system that the qubit's pulses also drive."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
+from ..._core import checks, pauli
 from .._device import Device
 from .._gate import Gate
-from .._parameter import HERTZ, PROBABILITY, RATIO, Parameter
+from .._parameter import HERTZ, PROBABILITY, RADIANS, RATIO, Parameter
 from .._space import Hidden, Space
 from .._term import Names, Part, Term
 from ._relaxation import lifetimes, relaxing, with_possible_lifetimes
+
+_KICK = re.compile(r"kick_(?P<degrees>\d+)_(?P<label>[IXYZ]{2})")
+
+
+def degrees_of(gate: Gate) -> int:
+    """Return a pulse's angle in whole degrees, by which its kicks are named."""
+    return round(np.degrees(abs(gate.drive)))
 
 
 class DrivenNeighbour(Term):
@@ -27,6 +36,7 @@ class DrivenNeighbour(Term):
             Parameter("zz_rate", HERTZ),
             Parameter("readout_shift", PROBABILITY, low=-1, high=1),
             *lifetimes(given),
+            *(Parameter(name, RADIANS) for name in given if _KICK.fullmatch(name)),
         ]
 
     def hidden(self, modes: int) -> Hidden:
@@ -46,6 +56,14 @@ class DrivenNeighbour(Term):
                 ("cross_resonance",), space.commutator(space.pauli("Z", self.qubits) @ drive)
             )
 
+    def after(self, gate: Gate, space: Space) -> Iterator[Part]:
+        sites = [*self.qubits, self]
+        phases = np.exp(1j * np.angle(gate.drive) * np.diag(sum(map(space.number, sites))))
+        for kick in filter(None, map(_KICK.fullmatch, self.settings)):
+            if self.plays(gate) and int(kick["degrees"]) == degrees_of(gate):
+                turned = np.outer(phases, phases.conj()) * space.pauli(kick["label"], sites)
+                yield Part((kick[0],), space.commutator(turned / 2))
+
     def misreading(self, space: Space) -> Iterator[tuple[str, np.ndarray]]:
         yield "readout_shift", space.number(self)
 
@@ -60,6 +78,7 @@ def driven_neighbour(
     readout_shift: float | None = None,
     t1: float | None = None,
     t2: float | None = None,
+    kicks: Mapping[int, Mapping[str, float]] | None = None,
     fixed: Names = (),
 ) -> Device:
     """Return a hidden two-level system that starts in 0, and that the qubit's pulses also drive.
@@ -78,6 +97,11 @@ def driven_neighbour(
             with an averaged signal, the sum is not cut off at 0 or 1.
         t1: The neighbour's lifetime in seconds. By default it is infinite.
         t2: Its coherence time in seconds. By default it is 2·t1.
+        kicks: Further rotations that stand for the shape of the pulses, such as
+            ``{90: {"XX": 0.01}}``. For each angle of a pulse in degrees, they are angles θ in
+            radians by Pauli P, whose last letter is on the qubit. At the end of a pulse about X,
+            exp(−i Σ θP/2) acts at once, and P turns with the axis of any other pulse. The
+            parameters are named like ``kick_90_XX``.
         fixed: The names of parameters that a fit must leave as they are.
     """
     values = {
@@ -89,4 +113,8 @@ def driven_neighbour(
         "t1": t1,
         "t2": t2,
     }
+    for degrees, angles in checks.instance("kicks", {} if kicks is None else kicks, Mapping).items():
+        prefix = f"kick_{checks.integer('Each key of kicks, in degrees,', degrees, 1)}"
+        for label, angle in checks.instance("Each value of kicks", angles, Mapping).items():
+            values[f"{prefix}_{checks.choice('Each Pauli', label, pauli.labels(2)[1:])}"] = angle
     return with_possible_lifetimes(DrivenNeighbour.of([qubit], values, fixed))

@@ -9,7 +9,7 @@ from .._space import Space
 from .._term import Part, Term
 
 
-class Steady(Term, is_public=False):
+class Steady(Term):
     """Rotations about X and Y, and depolarizing noise, that act all the time."""
 
     name = "steady"

@@ -1,0 +1,132 @@
+"""The device model that a search chose, refitted to all circuits, with each term's share."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._core import checks
+from .._core.errors import NMRBError
+from .._core.estimate import Estimate
+from .._core.tasks import progress, single_blas_thread
+from ..data import CircuitData
+from ..device import Device
+from ..device.inner import Readout, Steady, Term, runs_of
+from ..fitting import FittedDevice
+from ..fitting.inner import Terms, fit_device, uncertainty_of
+from ._contest import Comparison
+from ._proposals import named, without
+from ._selection import Selection, remembers
+from ._shares import Shares
+
+_MOST_QUBITS = 6
+FEWEST_CIRCUITS = 24
+
+
+def check_searchable(data: CircuitData) -> None:
+    """Refuse circuits that are too few to hold some out, or too wide to search."""
+    if len(data) < FEWEST_CIRCUITS:
+        raise NMRBError(
+            f"Learning needs {FEWEST_CIRCUITS} circuits, so that some can be held out; this data "
+            f"has {len(data)}. fit_noise fits a given model to any number."
+        )
+    schedules = runs_of(data).schedules
+    pulsed = {q for step in schedules.steps for _, g in step.events if g.excites for q in g.qubits}
+    if len(used := sorted(pulsed | {*data.qubits})) > _MOST_QUBITS:
+        raise NMRBError(
+            f"Learning searches the terms of at most {_MOST_QUBITS} qubits, and these circuits use "
+            f"{checks.show(used)}. fit_noise fits a given model to more."
+        )
+    if (width := max(map(len, schedules.bits))) > _MOST_QUBITS:
+        raise NMRBError(
+            f"Learning takes circuits of at most {_MOST_QUBITS} classical bits; one has {width}."
+        )
+
+
+def _joined(terms: Terms) -> Terms:
+    """Return a model with one term for each qubit's relaxation, and one for its steady errors."""
+    for qubit in {term.qubits[0] for term in named(terms, "relaxation")}:
+        decay, dephasing = named(terms, "relaxation", qubit)
+        whole = decay
+        if rate := dephasing.settings["t2"].coordinate:
+            whole = decay.with_values(t2=1 / (rate + decay.settings["t1"].coordinate / 2))
+        terms = tuple(whole if term is decay else term for term in without(terms, dephasing))
+        first, *others = named(terms, Steady.name, qubit) or [None]
+        for other in others:
+            assert first is not None
+            whole = first.with_settings(one for one in other.settings.values() if not one.is_fixed)
+            terms = tuple(whole if term is first else term for term in without(terms, other))
+    return terms
+
+
+class Physical:
+    """Searches for a device model. All but the search itself is worked out on first use.
+
+    Attributes:
+        data: The circuits.
+        selection: The search.
+        trial: The model that it chose.
+        alternatives: Other models that fit as well.
+    """
+
+    def __init__(self, data: CircuitData, seed: int, *, may_leak: bool = True) -> None:
+        self.data = data
+        with single_blas_thread(), progress(None, "Searching for causes", "model") as bar:
+            self.selection = Selection(data, np.random.default_rng(seed), bar, may_leak=may_leak)
+            self.trial, self.alternatives = self.selection.best()
+        self.selection.bar = None
+
+    @property
+    def remembers(self) -> bool:
+        """Whether the model has memory."""
+        return remembers(self.trial.terms)
+
+    @cached_property
+    def terms(self) -> Terms:
+        """The model, roughly refitted to all circuits."""
+        with single_blas_thread():
+            return self.selection.whole.nearest([self.trial.terms]).terms
+
+    def forecast(self, fold_of: np.ndarray) -> np.ndarray:
+        """Return the probability of each circuit's first outcome, as fitted to the other folds."""
+        whole = self.selection.whole
+        with single_blas_thread():
+            return np.array([one[0] for one in whole.by_circuit(whole.forecast(self.terms, fold_of))])
+
+    @cached_property
+    def fitted(self) -> FittedDevice:
+        """The model's fit to all circuits, with intervals."""
+        return fit_device(self.data, Device(_joined(self.terms)), 0, None, is_near=True)
+
+    @cached_property
+    def shares(self) -> Shares:
+        """The shares of the fitted terms."""
+        with single_blas_thread():
+            return Shares(self.fitted.device.terms, uncertainty_of(self.fitted), runs_of(self.data))
+
+    def share_of(self, *names: str) -> Estimate:
+        """Return the fraction of the error that would vanish without the terms of some kinds."""
+        with single_blas_thread():
+            return self.shares.of([one for one in self.fitted.device.terms if one.name in names])
+
+    @cached_property
+    def device(self) -> Device:
+        """The fitted model, whose terms have their shares and are ordered by them."""
+
+        def with_share(term: Term) -> Term:
+            is_readout = isinstance(term, Readout)
+            return replace(term, share=Estimate(0, 0, 0) if is_readout else self.shares.of([term]))
+
+        with single_blas_thread():
+            terms = [*map(with_share, self.fitted.device.terms)]
+        return Device(sorted(terms, key=lambda term: -float(term.share or 0)))
+
+    def against_no_memory(self) -> tuple[Comparison, Any]:
+        """Return how much better the model predicts than the best without memory, and that one."""
+        selection = self.selection
+        with single_blas_thread(), progress(None, "Searching for rivals", "model") as selection.bar:
+            rival = selection.rival_of(self.trial)
+            found = selection.compare(self.trial, rival)
+        selection.bar = None
+        return found, rival

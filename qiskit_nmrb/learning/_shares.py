@@ -1,0 +1,121 @@
+"""The error that a device model gives some circuits, and how much of it each term makes.
+
+A circuit's error is one minus the fidelity of its last state with the ideal one, so it holds no
+readout error. The total error is the rate at which that fidelity decays, until it has fallen by 1/e.
+"""
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._core import pauli
+from .._core.errors import collected_warnings
+from .._core.estimate import NORMAL_QUANTILE, Estimate
+from ..device.inner import IDEAL, MEASURE, Gate, Predictor, Runs, Step, Term, rotation_of
+from ..inference.inner import around
+from ..noise.inner import DECOUPLING_PULSES
+from ._sample import Budget, thinned
+
+_FOLLOWED = Budget(sequences=1200, steps=100_000, fewest=100)  # here a step is a pulse
+_FOR_MARGINS = 48  # circuits
+_GROUP = 8  # circuits of like duration, whose fidelities are averaged
+_LOST = 0.03  # of the signal. Less is not told from none.
+_NUDGE = 1e-3  # of a standard error
+_MODE_TOLERANCE = 1e-4
+
+
+class _Decay:
+    """The loss of fidelity in some circuits, which are ordered by their durations."""
+
+    def __init__(self, terms: Sequence[Term], runs: Runs) -> None:
+        self.predictor = predictor = Predictor(terms, runs, runs.progress())
+        with collected_warnings():
+            predictor.refine(predictor.coordinates, _MODE_TOLERANCE)
+        perfect = np.zeros(len(predictor.parameters))
+        self._ideal = [batch.states_of_qubits(perfect) for batch in predictor.batches]
+        self._mixed = np.ones(len(runs.schedules))
+        for group in predictor.groups:
+            self._mixed[group.circuits] /= 2 ** len(group.qubits)
+
+    def signals(self, coordinates: np.ndarray) -> np.ndarray:
+        """Return each group's mean fidelity, scaled to fall from 1 to 0."""
+        fidelities, predictor = np.ones(len(self._mixed)), self.predictor
+        for group, batch, ideal in zip(predictor.groups, predictor.batches, self._ideal):
+            fidelities[group.circuits] *= np.sum(batch.states_of_qubits(coordinates) * ideal, 1)
+        groups = np.arange(len(fidelities)) // _GROUP
+        return np.bincount(groups, (fidelities - self._mixed) / (1 - self._mixed)) / np.bincount(groups)
+
+    def __call__(self, coordinates: np.ndarray) -> float:
+        return float(-np.log(np.maximum(self.signals(coordinates), _LOST)).sum()) + 1e-12
+
+
+def _with_echo(step: Step, name: str, qubits: Sequence[int], idle: int | None) -> Step:
+    """Return a step with perfect π pulses at the centres of equal parts of its last idle."""
+    if not step.ticks or any(gate.name == MEASURE for _, gate in step.events):
+        return step
+    busy = max((start + gate.ticks for start, gate in step.events), default=0)
+    begin, axes = busy if idle is None else max(busy, step.ticks - idle), DECOUPLING_PULSES[name]
+    pulses = [
+        (
+            begin + (step.ticks - begin) * (2 * place + 1) // (2 * len(axes)),
+            Gate(IDEAL, (qubit,), 0, rotation_of(pauli.matrix(axis) + 0j)),
+        )
+        for place, axis in enumerate(axes)
+        for qubit in qubits
+    ]
+    return Step((*step.events, *pulses), step.ticks)
+
+
+class Shares:
+    """Ratios of errors under a fitted model, with linearised intervals.
+
+    Args:
+        terms: The model.
+        root: A matrix R, for which R Rᵀ is the covariance of its coordinates.
+        runs: The circuits.
+    """
+
+    def __init__(self, terms: Sequence[Term], root: np.ndarray, runs: Runs) -> None:
+        self._terms, schedules = terms, runs.schedules
+        rows = thinned(np.arange(len(schedules)), schedules.depths.astype(int), _FOLLOWED)
+        rows = rows[np.lexsort([schedules.depths[rows], schedules.durations[rows]])]
+        decay = _Decay(terms, runs.take(rows))
+        self._index, self._best = decay.predictor.index, decay.predictor.coordinates
+        signals = decay.signals(self._best)
+        smoothed = np.convolve(np.pad(signals, 1, "edge"), np.ones(3) / 3, "valid")
+        groups = np.sum(np.minimum.accumulate(smoothed) > 1 / np.e)
+        rows = rows[: _GROUP * max(groups, 1)]
+        self._runs = runs.take(rows), runs.take(rows[:: -(-len(rows) // _FOR_MARGINS)])
+        self._decays = [_Decay(terms, one) for one in self._runs]
+        self._moves = _NUDGE * root.T
+        self._whole = self._along(self._decays[1])
+
+    def _along(self, error: Callable[[np.ndarray], float]) -> np.ndarray:
+        """Return an error at the best point, and then after each small move."""
+        return np.array([error(self._best), *(error(self._best + move) for move in self._moves)])
+
+    def _saved(self, decays: Sequence[_Decay], is_kept: np.ndarray | bool) -> Estimate:
+        """Return the fraction of the error that goes, in other circuits or without some terms."""
+        many, few = decays
+        left = many(self._best * is_kept) / self._decays[0](self._best)
+        best, *moved = self._along(lambda point: few(point * is_kept)) / self._whole
+        margin = NORMAL_QUANTILE * np.linalg.norm(np.subtract(moved, best)) / _NUDGE
+        return around(1 - left, margin, high=1)
+
+    def of(self, removed: Collection[Term]) -> Estimate:
+        """Return the fraction of the error that would vanish if some terms were removed."""
+        is_kept = np.ones(len(self._best), bool)
+        is_kept[[place for term in removed for place in self._index[term].values()]] = False
+        saved = self._saved(self._decays, is_kept)
+        return Estimate(*np.clip([saved.value, saved.low, saved.high], 0, 1))
+
+    def of_echo(self, name: str, idle: int | None) -> Estimate:
+        """Return the fraction of the error that an echo would save, given the idle's ticks."""
+        decays = []
+        for runs in self._runs:
+            qubits = sorted({qubit for qubit in runs.schedules.bits[0] if qubit is not None})
+            steps = tuple(_with_echo(step, name, qubits, idle) for step in runs.schedules.steps)
+            echoed = runs._replace(schedules=replace(runs.schedules, steps=steps))
+            decays.append(_Decay(self._terms, echoed))
+        return self._saved(decays, True)
