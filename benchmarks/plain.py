@@ -70,14 +70,19 @@ def apply_superoperator(rho, superoperator):
     return (rho.reshape(-1, len(superoperator)) @ superoperator.T).reshape(rho.shape)
 
 
-def lindblad_step(energy, jumps):
-    """Return the superoperator of one unit of time under a Hamiltonian and jump operators."""
+def lindblad_generator(energy, jumps):
+    """Return the generator of a Hamiltonian and jump operators, as a superoperator."""
     one = np.eye(len(energy))
     generator = -1j * (np.kron(energy, one) - np.kron(one, energy.T))
     for jump in jumps:
         loss = dagger(jump) @ jump
         generator += np.kron(jump, jump.conj()) - (np.kron(loss, one) + np.kron(one, loss.T)) / 2
-    return expm(generator)
+    return generator
+
+
+def lindblad_step(energy, jumps):
+    """Return the superoperator of one unit of time under a Hamiltonian and jump operators."""
+    return expm(lindblad_generator(energy, jumps))
 
 
 def depolarize(rho, strength, dim):

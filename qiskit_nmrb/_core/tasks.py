@@ -13,7 +13,7 @@ from . import checks
 from .errors import NMRBError
 
 T = TypeVar("T")
-PROGRESS_DELAY = 2.0
+PROGRESS_DELAY, LOG_INTERVAL = 2.0, 10.0  # seconds
 
 
 def progress(total: int | None, description: str, unit: str = "task") -> Any:
@@ -28,6 +28,34 @@ def progress(total: int | None, description: str, unit: str = "task") -> Any:
         delay=PROGRESS_DELAY,
         leave=False,
         **({} if "ipykernel" in sys.modules else {"disable": None}),
+    )
+
+
+class _Lines:
+    """Writes each state of a bar as a line of its own, as suits a log."""
+
+    def write(self, text: str) -> None:
+        if text.strip():
+            print(text.strip(), file=sys.stderr, flush=True)
+
+    def flush(self) -> None:
+        pass
+
+
+def search_progress(description: str) -> Any:
+    """Return a count of fitted models. Without a terminal, a long search logs it."""
+    if "ipykernel" in sys.modules or sys.stderr is None or sys.stderr.isatty():
+        return progress(None, description, "model")
+    from tqdm import tqdm
+
+    return tqdm(
+        desc=description,
+        bar_format="{desc}: {n} models after {elapsed}{postfix}",
+        file=_Lines(),
+        delay=LOG_INTERVAL,
+        mininterval=LOG_INTERVAL,
+        miniters=1,
+        leave=False,
     )
 
 

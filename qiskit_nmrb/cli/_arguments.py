@@ -3,7 +3,7 @@
 import argparse
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ..data import RBData
@@ -135,7 +135,14 @@ def check_report_path(arguments: argparse.Namespace) -> None:
         )
 
 
-def read_data(arguments: argparse.Namespace) -> "RBData":
+def reading_flags(arguments: argparse.Namespace) -> list[str]:
+    """Return the flags of :func:`add_file_arguments` that were given."""
+    names = [*_PASSED_ON, "qubits", "sequences", "where", "interleaved"]
+    names += [f"{role}_column" for role in _ROLES]
+    return [f"--{name.replace('_', '-')}" for name in names if vars(arguments)[name] is not None]
+
+
+def read_data(arguments: argparse.Namespace, **timing: Any) -> "RBData":
     """Return the data that the arguments of :func:`add_file_arguments` describe."""
     from ..data import RBData
 
@@ -149,4 +156,5 @@ def read_data(arguments: argparse.Namespace) -> "RBData":
         where=by_name(arguments.where or [], "In --where, the column") or None,
         interleaved=arguments.interleaved and arguments.interleaved == "yes",
         **{name: given[name] for name in _PASSED_ON},
+        **timing,
     )

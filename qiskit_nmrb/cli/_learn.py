@@ -4,19 +4,75 @@ import argparse
 import json
 from typing import Any
 
-from ._arguments import add_file_arguments, add_output_arguments, check_report_path, read_data
+from ._arguments import (
+    add_file_arguments,
+    add_output_arguments,
+    assignment,
+    by_name,
+    check_report_path,
+    read_data,
+    reading_flags,
+)
 
 
 def register(commands: Any) -> None:
     """Add the subcommand."""
-    about = "fit physical models to single sequences, and say whether the noise has memory"
+    about = "find the physical causes of the error, and say whether the noise has memory"
     parser = commands.add_parser("learn", help=about, description=about.capitalize() + ".")
     parser.set_defaults(run=run)
     add_file_arguments(parser)
     add = parser.add_argument
     add("--env-qubits", type=int, choices=[1, 2], default=1, help="the most to try (default: 1)")
     add("--seed", type=int, default=0, metavar="N", help="of the folds and the search (default: 0)")
+    add(
+        "--circuits",
+        action="store_true",
+        help="FILE holds any circuits: JSON lines of OpenQASM (the default for .jsonl), a pyGSTi "
+        "data set, or what CircuitData.write stored",
+    )
+    add = parser.add_argument_group("timing, in seconds").add_argument
+    add("--pulse-duration", type=float, metavar="S", help="of every pulse; 0 for instant gates")
+    add(
+        "--duration",
+        type=assignment,
+        action="append",
+        metavar="GATE=S",
+        help="of one gate or pulse; repeat it for each",
+    )
+    add("--idle", type=float, metavar="S", help="in RB, the wait after each step's pulses")
     add_output_arguments(parser)
+
+
+def _durations(arguments: argparse.Namespace) -> float | dict[str, float] | None:
+    from .._core.errors import NMRBError
+
+    if arguments.duration is None:
+        return arguments.pulse_duration
+    if arguments.pulse_duration is not None:
+        raise NMRBError("Give either --pulse-duration for all pulses, or --duration for each.")
+    try:
+        return {name: float(text) for name, text in by_name(arguments.duration, "The gate").items()}
+    except ValueError as error:
+        raise NMRBError(f"Each --duration must be like sx=36e-9, in seconds: {error}.") from error
+
+
+def _read(arguments: argparse.Namespace) -> Any:
+    """Return the file's RB data, or its circuits."""
+    from .._core.errors import NMRBError
+    from ..data import CircuitData
+
+    durations = _durations(arguments)
+    if not (arguments.circuits or arguments.file.removesuffix(".gz").endswith(".jsonl")):
+        return read_data(arguments, durations=durations, idle=arguments.idle)
+    if unused := reading_flags(arguments) + ["--idle"] * (arguments.idle is not None):
+        raise NMRBError(f"{unused[0]} is for RB data, and does not apply to a file of circuits.")
+    try:
+        return CircuitData.read(arguments.file, durations)
+    except NMRBError as error:
+        if "Pass durations" not in str(error):
+            raise
+        problem = str(error).partition("Pass durations")[0]
+        raise NMRBError(f"{problem}Give --pulse-duration, or --duration for each gate.") from error
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -26,10 +82,11 @@ def run(arguments: argparse.Namespace) -> None:
     from ..learning import learn_noise
 
     check_report_path(arguments)
-    data = read_data(arguments)
+    data = _read(arguments)
     learned = learn_noise(data, arguments.env_qubits, arguments.seed)
     if arguments.json:
-        fields = learned.to_dict() | {"read_as": data.provenance["read_as"]}
+        read_as = data.provenance["read_as"] if hasattr(data, "provenance") else repr(data)[1:-1]
+        fields = learned.to_dict() | {"read_as": read_as}
         print(json.dumps(fields, indent=2, allow_nan=False))
     else:
         print(report.text(learned))

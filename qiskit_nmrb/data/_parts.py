@@ -1,5 +1,7 @@
 """The private parts of ``RBData`` that other folders read."""
 
+from dataclasses import replace
+
 from ..sequences.inner import PulseTable, Sequences
 from ._cells import Cells
 from ._data import RBData
@@ -18,6 +20,11 @@ def sequences_of(data: RBData) -> Sequences | None:
 def pulses_of(data: RBData) -> PulseTable | None:
     """Return the pulses of the data's group elements, if they are known."""
     return data._pulses
+
+
+def with_pulses(data: RBData, pulses: PulseTable) -> RBData:
+    """Return the data with another table of pulses."""
+    return replace(data, _pulses=pulses)
 
 
 def cells_of(data: RBData) -> Cells:

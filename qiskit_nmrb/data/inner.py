@@ -25,6 +25,7 @@ from ._parts import (
     has_even_outcomes,
     pulses_of,
     sequences_of,
+    with_pulses,
 )
 from ._purity import PURITY, label_of, purity_curve
 from ._slices import Slices, slice_count, slice_edges
@@ -67,6 +68,7 @@ __all__ = [
     "slices_as_entries",
     "slices_of",
     "with_gates",
+    "with_pulses",
     "with_sequences",
     "with_slices",
     "with_survival_if_leaked",

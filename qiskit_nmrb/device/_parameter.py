@@ -33,6 +33,7 @@ class Parameter:
         high: The greatest.
         is_fixed: Whether a fit leaves it alone.
         fitted: Its estimate, if it was fitted.
+        usual: The mean and the width of a prior on its coordinate, in place of a broad one.
     """
 
     name: str
@@ -42,6 +43,7 @@ class Parameter:
     high: float = math.inf
     is_fixed: bool = True
     fitted: Estimate | None = None
+    usual: tuple[float, float] | None = None
 
     @classmethod
     def time(cls, name: str) -> "Parameter":

@@ -10,7 +10,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from .._core.estimate import NORMAL_QUANTILE
 from ..device.inner import PROBABILITY, joined
@@ -25,6 +24,7 @@ _TOGETHER = 0.2  # the correlation of two parameters that are undetermined toget
 _NEAR_ZERO = 1e-3  # of a parameter's scale
 _CLOSE = 0.08  # the relative error of a first trial end that needs no second
 _FLAT = 0.3  # of an interval's half-width: the most that a move along a straight ridge may cost
+_TWINS = 0.1  # the relative difference of two values that count as equal
 _TRIALS, _ITERATIONS = 10, 10
 _MISFIT_LEVEL = 0.002
 
@@ -89,20 +89,14 @@ class Uncertainty:
         self.is_degenerate = (from_prior > _LEFT_TO_THE_PRIOR) & (
             np.diag(self._information) > _FELT
         )
+        self.is_degenerate &= [one.usual is None for one in problem.parameters]
         for gauge in problem.gauges:  # other circuits may feel it, so predictions must allow for it
             self.root[gauge.held] = 0
             self.root = np.column_stack([self.root, widths[gauge.held] * gauge.direction])
             self.is_degenerate |= gauge.direction != 0
         self.freedom = len(problem) - float(np.sum(values * variances))
-        self.fits = self._fits(residuals)
-
-    def _fits(self, residuals: np.ndarray) -> bool:
-        observed = self._problem.observed
-        counts = np.maximum(observed.shots * self._best.predicted, 0.1)
-        # An outcome with few expected counts has a long tail.
-        spread = 1 + np.sum(0.5 / counts[~observed.is_signal]) / len(self._problem)
-        freedom = max(self.freedom, 1) / spread
-        return bool(special.chdtrc(freedom, np.sum(residuals**2) / spread) > _MISFIT_LEVEL)
+        chance = problem.observed.chance_of(residuals @ residuals, self.freedom, best.predicted)
+        self.fits = chance > _MISFIT_LEVEL
 
     def _ratio(self, column: int, optimum: Optimum) -> float:
         """Return how far a point is from the best, as a multiple of the interval's half-width."""
@@ -126,13 +120,14 @@ class Uncertainty:
         """Return how far a parameter can move in one direction; infinite if it meets no limit."""
         problem, priors, centre = self._problem, self._problem.priors, self._best.parameters
         bound = problem.bounds_of(column)[sign > 0]
-        room = min(abs(bound - centre[column]), priors.widths[column])
+        has_prior = problem.parameters[column].usual is not None
+        room = min(abs(bound - centre[column]), np.inf if has_prior else priors.widths[column])
         if not room:
             return np.inf
         variance = self._covariance[column, column]
         path = sign * priors.widths * self._covariance[column] / (variance * priors.widths[column])
         linear = priors.widths[column] * np.sqrt(self.limits[column] * variance)
-        if is_linear:
+        if is_linear or has_prior:
             return linear if linear < room else np.inf
         reach = min(linear, room)
         if linear < room:
@@ -171,6 +166,13 @@ class Uncertainty:
             [*linked, *(np.flatnonzero(one.direction).tolist() for one in self._problem.gauges)]
         )
 
+    def _are_twins(self, columns: Sequence[int]) -> bool:
+        """Return whether these are equal rates of like terms, which differ only to second order."""
+        names = {self._problem.parameters[column].name for column in columns}
+        values = (self._problem.origin + self._best.parameters)[[*columns]]
+        are_equal = np.ptp(values) < _TWINS * np.abs(values).min()
+        return len(columns) > 1 and names == {"zz_rate"} and bool(are_equal)
+
     def reaches(self, *, is_linear: bool = False) -> np.ndarray:
         """Return how far each parameter can fall and rise ``(parameter, 2)``.
 
@@ -179,7 +181,8 @@ class Uncertainty:
         """
         is_open = self.is_degenerate.copy()
         for columns in self._degenerate_sets:
-            is_open[[*columns]] = PROBABILITY not in self._problem.units[[*columns]]
+            has_probability = PROBABILITY in self._problem.units[[*columns]]
+            is_open[[*columns]] = not (has_probability or self._are_twins(columns))
         reaches = np.full((len(is_open), 2), np.inf)
         for column in np.flatnonzero(~is_open).tolist():
             reaches[column] = [self._end(column, sign, is_linear=is_linear) for sign in (-1, 1)]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import rel_entr
+from scipy.special import chdtrc, rel_entr
 
 from ..data.inner import Outcomes
 
@@ -86,3 +86,9 @@ class Observed:
         margin, width = self._widening(scatter)
         expected = np.fmax((predicted + margin) / width, 0.1 / self.shots)
         return np.sqrt(self.shots / expected) / width
+
+    def chance_of(self, squares: float, freedom: float, predicted: np.ndarray) -> float:
+        """Return the p-value of Pearson's χ². An outcome with few counts has a long tail."""
+        counts = np.maximum(self.shots * predicted, 0.1)
+        spread = 1 + np.sum(0.5 / counts[~self.is_signal]) / self.points
+        return float(chdtrc(max(freedom, 1) / spread, squares / spread))

@@ -11,7 +11,7 @@ _FIRST_DAMPING = 1e-4  # of the whole curvature
 
 
 class Priors(NamedTuple):
-    """What is known of some parameters before the data. Each has a Gaussian prior at 0.
+    """What is known of some parameters before the data. Each has a Gaussian prior.
 
     Attributes:
         widths: The widths of the priors.
@@ -19,6 +19,7 @@ class Priors(NamedTuple):
         roots: A mask of the parameters whose squares are rates.
         lower: Their least values.
         upper: Their greatest values.
+        means: The means of the priors.
     """
 
     widths: np.ndarray
@@ -26,6 +27,7 @@ class Priors(NamedTuple):
     roots: np.ndarray | bool = False
     lower: np.ndarray | float = -np.inf
     upper: np.ndarray | float = np.inf
+    means: np.ndarray | float = 0.0
 
 
 class Likelihood(Protocol):
@@ -99,7 +101,8 @@ def evaluated(likelihood: Likelihood, priors: Priors, parameters: np.ndarray) ->
     parameters = np.clip(parameters, priors.lower, priors.upper)
     with np.errstate(over="ignore", invalid="ignore"):  # a wild trial step is simply rejected
         predicted = likelihood.predict(parameters)
-        cost = likelihood.deviance(predicted) + np.sum((parameters / priors.widths) ** 2)
+        penalty = np.sum(((parameters - priors.means) / priors.widths) ** 2)
+        cost = likelihood.deviance(predicted) + penalty
     return Optimum(parameters, float(cost), predicted)
 
 
@@ -124,7 +127,7 @@ def maximise(
         jacobian, residuals = likelihood.whitened(best.parameters, best.predicted)
         jacobian *= widths
         square = jacobian.T @ jacobian
-        pull = jacobian.T @ residuals - best.parameters / widths
+        pull = jacobian.T @ residuals - (best.parameters - priors.means) / widths
         least = 1 + 1e-12 * np.trace(square)
         least += _curvature_of_roots(priors.roots, best.parameters / widths, pull)
         whole = np.sum(np.diag(square) / stiffness)

@@ -41,6 +41,7 @@ class Problem:
         parameters: Those parameters.
         scatter: That of an averaged signal.
         gauges: The changes of frame that are held fixed.
+        tolerance: By how much more modes of an expanded variable may change a probability.
     """
 
     batches: Sequence[Batch]
@@ -52,6 +53,7 @@ class Problem:
     parameters: Sequence[Parameter]
     scatter: float = 0.0
     gauges: tuple[Gauge, ...] = ()
+    tolerance: float = _MODE_TOLERANCE
 
     def __len__(self) -> int:
         return self.observed.points
@@ -118,7 +120,11 @@ class Problem:
         widths = np.array([by_unit.get(one.unit, _PRIOR_ANGLE) for one in self.parameters])
         widths += _PRIOR_FACTOR * np.abs(self.origin)
         lower, upper = np.reshape([*map(self.bounds_of, range(len(self.free)))], (-1, 2)).T
-        return Priors(widths, (widths / self.scales) ** 2, lower=lower, upper=upper)
+        means = np.zeros(len(widths))
+        for column, one in enumerate(self.parameters):
+            if one.usual is not None:
+                means[column], widths[column] = one.usual[0] - self.origin[column], one.usual[1]
+        return Priors(widths, (widths / self.scales) ** 2, lower=lower, upper=upper, means=means)
 
     def bounds_of(self, column: int) -> tuple[float, float]:
         """Return the least and the greatest change of a coordinate."""
@@ -164,7 +170,7 @@ class Problem:
 
     def refined_at(self, point: np.ndarray) -> "Problem":
         """Return the problem with the modes that its expanded variables need at a point."""
-        batches = [refined(one, self.coordinates(point), _MODE_TOLERANCE) for one in self.batches]
+        batches = [refined(one, self.coordinates(point), self.tolerance) for one in self.batches]
         return self if batches == [*self.batches] else replace(self, batches=batches)
 
     def with_scatter_of(self, predicted: np.ndarray) -> "Problem":

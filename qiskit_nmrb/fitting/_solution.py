@@ -18,7 +18,10 @@ from ._starts import aliases, is_signed
 # The excess of deviance that rules out a separate solution. The search tries many, so one of them
 # beats the true one by chance more often than a nearby point does. This is three standard errors.
 _RULED_OUT = 9
-_MOST_PROFILED = 24  # parameters of a model that a search has chosen
+
+# A model that a search has chosen may be large, and its fit must be quick.
+_MOST_PROFILED, _LARGEST_PROFILED = 24, 32  # parameters; coordinates of a state
+_QUICK_TOLERANCE = 2e-3  # of probabilities
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,8 +116,9 @@ def _aliased(
 def solve(
     problem: Problem, rng: np.random.Generator, executor: Any, *, is_near: bool = False
 ) -> Solution:
-    """Return the fit of a problem."""
+    """Return the fit of a problem, whose given values may be known to be near the best."""
     problem = replace(problem, gauges=gauges_of(problem, rng))
+    problem = replace(problem, tolerance=_QUICK_TOLERANCE) if is_near else problem
     with collected_warnings():  # the search passes through values that need too many modes
         problem, optima = solutions(problem, rng, executor, is_near=is_near)
     best = _nearest_of_the_best(problem, optima)
@@ -124,7 +128,9 @@ def solve(
     values, deviance = problem.origin + best.parameters, problem.deviance(best.predicted)
     least = min(problem.deviance(one.predicted) for one in optima)
     limit = least + _RULED_OUT * misfit_of(problem, best)
-    reaches = uncertainty.reaches(is_linear=is_near and len(problem.free) > _MOST_PROFILED)
+    size = max(batch.system.size for batch in problem.batches)
+    is_large = len(problem.free) > _MOST_PROFILED or size > _LARGEST_PROFILED
+    reaches = uncertainty.reaches(is_linear=is_near and is_large)
     falls, rises = reaches.T
     rivals = [one for one in optima if problem.deviance(one.predicted) < limit]
     shifts = _aliased(problem, best, rivals, limit, reaches)

@@ -19,15 +19,22 @@ from ._split import problems_of
 
 Terms = tuple[Term, ...]
 _FOLD_ITERATIONS = 4  # from the fit of all circuits to that of a training set
-_MODE_TOLERANCE = 1e-3  # of probabilities
+_MODE_TOLERANCE = 5e-3  # of probabilities
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """A model with fitted values, and its probabilities of all outcomes, circuit by circuit."""
+    """A model with fitted values.
+
+    Attributes:
+        terms: The model.
+        predicted: Its probabilities of all outcomes, circuit by circuit.
+        modes: The number of modes that each expanded term needed, by the term's label.
+    """
 
     terms: Terms
     predicted: np.ndarray
+    modes: dict[str, int]
 
     @property
     def freedom(self) -> int:
@@ -104,7 +111,8 @@ class Trials:
                 coordinates[problem.free] += search(problem)
         parameters = [one.at(value) for one, value in zip(predictor.parameters, coordinates)]
         predicted = np.concatenate(predictor.probabilities(coordinates))
-        return Trial(tuple(with_parameters(terms, parameters)), np.nan_to_num(predicted))
+        modes = {t.label: n for one in predictor.batches for t, n in one.system.modes.items()}
+        return Trial(tuple(with_parameters(terms, parameters)), np.nan_to_num(predicted), modes)
 
     def as_given(self, terms: Terms) -> Trial:
         """Return a model with its own values."""
@@ -141,10 +149,13 @@ class Trials:
         )
 
     def forecast(self, terms: Terms, fold_of: np.ndarray) -> np.ndarray:
-        """Return each outcome's probability under the model as fitted to the other folds."""
+        """Return each outcome's probability under the model as fitted to the other folds.
+
+        A circuit of the fold −1 is never held out, and gets no forecast.
+        """
         predictor, forecast = self._predictor(terms), np.zeros(len(self.observed.entry))
         problems = [*self._problems(predictor)]
-        for fold in np.unique(fold_of):
+        for fold in np.unique(fold_of[fold_of >= 0]):
             coordinates = predictor.coordinates
             for problem, circuits in problems:
                 if (is_training := fold_of[circuits] != fold).any():

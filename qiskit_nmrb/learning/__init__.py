@@ -6,6 +6,7 @@ from ._decision import Candidate
 from ._fit_noise import fit_noise
 from ._invariants import Eigenvalue
 from ._learn import LearnedNoise, learn_noise
+from ._of_circuits import LearnedDevice
 from ._parametric import FittedNoise
 from ._spectrum import NoiseSpectrum, noise_spectrum
 
@@ -15,6 +16,7 @@ __all__ = [
     "Cure",
     "Eigenvalue",
     "FittedNoise",
+    "LearnedDevice",
     "LearnedNoise",
     "NoiseSpectrum",
     "fit_noise",

@@ -3,9 +3,11 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from ._causes import Cause, Evidence, Findings
+from ._device_wording import listed, title_of_kind
 from ._leaks import Leaks
 from ._mechanisms import DEPHASING, EXCHANGE, LEAKAGE, SHIFT
 from ._model import DRIFT, TRANSIENT
+from ._models import AMPLITUDE_NOISE, NEIGHBOUR, ZZ
 from ._sizes import FREQUENCIES, TIMES
 from ._suspects import GATE_ERRORS, NONE
 
@@ -18,6 +20,7 @@ TITLES = {
     SHIFT: "a two-level shift",
     DEPHASING: "slow dephasing",
     EXCHANGE: "exchange with a defect",
+    **{name: title_of_kind(name) for name in (NEIGHBOUR, AMPLITUDE_NOISE, ZZ)},
 }
 _MAIN = {SHIFT: "zz_rate", DEPHASING: "sigma", EXCHANGE: "coupling", LEAKAGE: "rate"}
 _LOOKS_THE_SAME = {
@@ -43,10 +46,6 @@ def title_of(cause: Cause, num_qubits: int) -> str:
     """Return a cause's name in words, with its qubit if there are two."""
     is_placed = num_qubits > 1 and cause.qubit is not None
     return TITLES[cause.name] + f" on qubit {cause.qubit}" * is_placed
-
-
-def _joined(words: Sequence[str], last: str) -> str:
-    return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else words[0]
 
 
 def _main_parameter(cause: Cause) -> str | None:
@@ -93,7 +92,7 @@ def _clauses(
     else:
         opening = "The closest cause on the list is" if is_partial else "The likeliest cause is"
         others = [_with_size(cause, evidence) for cause in beside]
-        together = f", together with {_joined(others, 'and')}" if others else ""
+        together = f", together with {listed(others, 'and')}" if others else ""
         yield f"{opening} {_with_size(first, evidence)}{together}"
     if first.name in _LOOKS_THE_SAME:
         yield _LOOKS_THE_SAME[first.name]
@@ -102,7 +101,7 @@ def _clauses(
     possible = [title_of(cause, num_qubits) for cause in causes if cause.is_alternative]
     possible += _untested(causes, evidence, leaks)
     if possible:
-        yield f"the data does not rule out {_joined(possible, 'or')}"
+        yield f"the data does not rule out {listed(possible, 'or')}"
     elif not is_partial:
         yield "no other cause on the list would do in its place"
     if not evidence.measurement.is_known:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from .._core.tasks import progress, single_blas_thread
+from .._core.tasks import search_progress, single_blas_thread
 from ..fitting.inner import PRECISE
 from ..inference import Estimate
 from ..inference.inner import around
@@ -13,6 +13,7 @@ from ._leaks import Leaks
 from ._measurement import Measurement
 from ._mechanisms import LEAKAGE
 from ._model import DRIFT, NoiseModel
+from ._physical import Physical
 from ._ranking import Ranking, Standing
 from ._reported import Reported
 from ._sample import Budget, Sample
@@ -23,7 +24,7 @@ from ._suspects import NONE, TERMS_OF, Fold, Suspects, has, mechanisms
 from ._wandering import with_wandering
 
 _REFITTED = Budget(sequences=6000, steps=500_000, fewest=120)
-_NEGLIGIBLE_SHARE = 0.03
+NEGLIGIBLE_SHARE = 0.03
 _LEAST_SHARE = 0.005  # less is printed as 0%
 
 
@@ -33,7 +34,8 @@ class Cause:
 
     Attributes:
         name: ``"none"``, ``"gate_errors"``, ``"drift"``, ``"transient"``, ``"leakage"``,
-            ``"two_level_shift"``, ``"slow_dephasing"`` or ``"exchange"``.
+            ``"two_level_shift"``, ``"slow_dephasing"``, ``"slow_amplitude"``, ``"exchange"``,
+            ``"driven_neighbour"`` or ``"zz"``.
         parameters: Its sizes, named as in :mod:`qiskit_nmrb.noise`. They are in hertz and seconds
             if the duration of a step is known, and otherwise in cycles a step and in steps.
         share: Its share of the error a step.
@@ -46,7 +48,7 @@ class Cause:
     share: Estimate
     is_alternative: bool
     qubit: int | None
-    _sizes: Sizes = field(repr=False)
+    _sizes: Sizes | Physical = field(repr=False)
 
 
 class Findings(NamedTuple):
@@ -163,18 +165,19 @@ def _measured_leakage(parameters: dict[str, Estimate], sizes: Sizes) -> Cause:
 
 def _is_negligible(cause: Cause) -> bool:
     """Return whether a term is so small that it may only make up for a flaw in the model."""
-    return cause.share.high < _NEGLIGIBLE_SHARE or cause.share.value < _LEAST_SHARE
+    return cause.share.high < NEGLIGIBLE_SHARE or cause.share.value < _LEAST_SHARE
 
 
 def _ordered(causes: list[Cause], duration: float | None, *, has_memory: bool) -> list[Cause]:
     """Return any environment that matters, other proven causes by share, and then the rest."""
-    leads = has_memory and causes[0].share.low > _NEGLIGIBLE_SHARE
+    leads = has_memory and causes[0].share.low > NEGLIGIBLE_SHARE
     first, others = (causes[:1], causes[1:]) if leads else ([], causes)
     proven = [cause for cause in others if not cause.is_alternative]
     proven.sort(key=lambda cause: -cause.share.value)
     leader, *beside = [*first, *proven]
     if not has_memory and leader.name != NONE and _is_negligible(leader):
         beside.insert(0, leader)
+        assert isinstance(leader._sizes, Sizes)
         leader = _cause(Standing(NONE, [], False), leader._sizes, duration)
     beside = [replace(cause, is_alternative=_is_negligible(cause)) for cause in beside]
     beside += [cause for cause in others if cause.is_alternative]
@@ -187,7 +190,7 @@ def find_causes(evidence: Evidence, leaks: Leaks) -> Findings:
         return Findings([], has_signal=False)
     leakage = leaks.parameters
     duration = evidence.sample.tape.mean_duration()
-    with single_blas_thread(), progress(None, "Naming the cause", "model") as bar:
+    with single_blas_thread(), search_progress("Naming the cause") as bar:
         standings = _standings(evidence, leaks, bar)
         if not standings:
             return Findings([])

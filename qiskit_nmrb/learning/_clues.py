@@ -10,13 +10,12 @@ from scipy import special
 from ..device.inner import IDEAL, Gate, runs_of
 from ..fitting.inner import Terms, Trial, Trials
 from ._drift import change_of_level, filtered, likeliest_levels, time_bins
-from ._lines import Line, groups_of, lines_of, scores_of
-from ._spectrum import spectrum_of
+from ._lines import Line, groups_of, scores_of
 
 _SATURATED = 0.25  # a mean error, beyond which longer circuits no longer show its rate
 _FEWEST_SHORT = 10  # circuits that give the rate in any case
 _LEAST_ERROR = 1e-3  # of a mean circuit
-_HINT_LEVEL = 0.9  # the p-value of a line that is worth a trial
+HINT_LEVEL = 0.9  # the p-value of a line that is worth a trial
 _DRIFT_LEVEL = 1e-3
 _LAGS = (1, 4, 16)  # of bins of time, over which residuals are summed
 _WANDERS, _JUMP = np.array([0.3, 0.6, 1.2, 2.4]), 1e-3  # in levels per bin; a chance per bin
@@ -41,14 +40,19 @@ class Scales(NamedTuple):
 class Circuits:
     """What is known before any fit.
 
+    Args:
+        trials: The circuits.
+        fringes: The lines of their Ramsey periodograms.
+
     Attributes:
         qubits: The qubits that are pulsed or measured.
         gates: The distinct gates that can be played wrongly, ordered by their qubits and names.
         is_deep: Whether some circuit has enough pulses to show their errors.
     """
 
-    def __init__(self, trials: Trials) -> None:
-        self._trials, schedules = trials, runs_of(trials.data).schedules
+    def __init__(self, trials: Trials, fringes: Sequence[Line]) -> None:
+        self._trials, self._fringes = trials, fringes
+        schedules = runs_of(trials.data).schedules
         played = {g for step in schedules.steps for _, g in step.events if g.excites}
         self.gates: list[Gate] = sorted(gate for gate in played if gate.name != IDEAL)
         self.qubits = sorted({q for gate in played for q in gate.qubits} | {*trials.data.qubits})
@@ -66,7 +70,7 @@ class Circuits:
         order = np.lexsort([schedules.depths, schedules.durations])
         errors = np.bincount(trials.observed.entry, distances)[order]
         means = errors.cumsum() / np.arange(1, len(order) + 1)
-        count = max(np.sum(np.maximum.accumulate(means[_FEWEST_SHORT:]) < _SATURATED), 0)
+        count = np.count_nonzero(np.maximum.accumulate(means[_FEWEST_SHORT:]) < _SATURATED)
         short = order[: count + _FEWEST_SHORT]
         error = max(means[len(short) - 1], _LEAST_ERROR)
         longest = schedules.durations.max() or 1
@@ -75,21 +79,9 @@ class Circuits:
         frequency = angle * max(pulses.mean(), 1) / (2 * np.pi * seconds)
         return Scales(2 * error / seconds, angle, frequency, longest)
 
-    @cached_property
-    def _fringes(self) -> list[Line]:
-        spectrum = spectrum_of(self._trials.data)
-        return lines_of([one for one in spectrum.channels if one.is_periodogram], _HINT_LEVEL)
-
     def fringes(self, qubit: int) -> list[float]:
         """Return the frequencies of a qubit's Ramsey fringes, strongest first."""
         return [line.frequency for line in self._fringes if line.qubit == qubit]
-
-
-def lines_left(trials: Trials, terms: Terms) -> list[Line]:
-    """Return the lines in a model's residuals that are worth a trial, strongest first."""
-    predicted = trials.by_circuit(trials.as_given(terms).predicted)
-    channels = spectrum_of(trials.data, predicted).channels
-    return lines_of([one for one in channels if not one.is_periodogram], _HINT_LEVEL)
 
 
 def shows_drift(trials: Trials, trial: Trial) -> bool:

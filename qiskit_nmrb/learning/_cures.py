@@ -9,6 +9,7 @@ import numpy as np
 
 from ..data import RBData
 from ..data.inner import pulses_of
+from ..device.inner import to_ticks
 from ..inference import Estimate
 from ..inference.inner import clipped, mapped, widened
 from ..noise.inner import DECOUPLING_PULSES, Echo
@@ -17,6 +18,7 @@ from ._causes import Cause
 from ._generators import z_axis
 from ._mechanisms import DEPHASING, EXCHANGE, SHIFT
 from ._model import DRIFT, DURATION, STEADY, TIME_TERMS, TRANSIENT, NoiseModel
+from ._physical import Physical
 from ._sizes import Sizes
 from ._suspects import GATE_ERRORS, has
 from ._terms import Varying
@@ -55,10 +57,11 @@ class _Forecast(NamedTuple):
 
 
 class Room(NamedTuple):
-    """The idle's share of a mean step, if that is known, and the most pulses that it can hold."""
+    """The idle's share of a mean step, if known; the most pulses that it holds; its seconds."""
 
     idle_share: float | None
     most_pulses: float
+    idle: float = 0.0
 
 
 def room_in(data: RBData, step_duration: float | None) -> Room:
@@ -73,7 +76,7 @@ def room_in(data: RBData, step_duration: float | None) -> Room:
     each = [(table.durations[gate] - table.idle) / count for gate, count in counts.items() if count]
     quickest = min(each, default=0)
     most = table.idle / quickest if quickest > 0 else np.inf
-    return Room(min(table.idle / step_duration, 1.0), most)
+    return Room(min(table.idle / step_duration, 1.0), most, table.idle)
 
 
 def _refocused(model: NoiseModel, point: np.ndarray, idle_share: float) -> np.ndarray:
@@ -113,6 +116,23 @@ def _forecast(sizes: Sizes, echo: Echo) -> _Forecast:
     return _Forecast(sizes.estimate(error, 0, 1), saving)
 
 
+def _of_device(physical: Physical, name: str, error: Estimate, room: Room) -> _Forecast:
+    """Return the forecast of a device model, which predicts the same sequences with the echo."""
+    saved = physical.shares.of_echo(name, to_ticks(room.idle) if room.idle else None)
+    ends = [(error.value, saved.value), (error.low, saved.high), (error.high, saved.low)]
+    after = Estimate(*(size * (1 - share) for size, share in ends))
+    return _Forecast(after, mapped(saved, lambda share: share * error.value))
+
+
+def _of_cause(cause: Cause, echo: Echo, error: Estimate, room: Room) -> _Forecast:
+    if echo.num_pulses <= room.most_pulses:
+        if isinstance(cause._sizes, Physical):
+            return _of_device(cause._sizes, echo.name, error, room)
+        if _shows_detuning(cause._sizes.fit.model):
+            return _forecast(cause._sizes, echo)
+    return _Forecast(error, Estimate(0, 0, 0))
+
+
 def _step_error_of_pulses(echo: Echo, num_qubits: int) -> float:
     """Return the error a step that the pulses add, for each unit of a pulse's infidelity."""
     dim = 2**num_qubits
@@ -124,18 +144,14 @@ def echoed_cause(causes: Sequence[Cause]) -> Cause | None:
     return next((c for c in causes if c.name in ECHOED and not c.is_alternative), None)
 
 
-def _cure(name: str, causes: Sequence[Cause], error: Estimate, room: Room) -> Cure:
+def _cure(name: str, causes: Sequence[Cause], error: Estimate, room: Room, num_qubits: int) -> Cure:
     echo = Echo(name, 1.0 if room.idle_share is None else room.idle_share)
     first = echoed_cause(causes) or causes[0]
-    forecasts = [
-        _forecast(cause._sizes, echo)
-        if echo.num_pulses <= room.most_pulses and _shows_detuning(cause._sizes.fit.model)
-        else _Forecast(error, Estimate(0, 0, 0))
-        for cause in [first, *(cause for cause in causes if cause.is_alternative)]
-    ]
+    possible = [cause for cause in causes if cause.is_alternative]
+    forecasts = [_of_cause(cause, echo, error, room) for cause in [first, *possible]]
     after = reduce(widened, [forecast.error for forecast in forecasts])
     saving = reduce(widened, [forecast.saving for forecast in forecasts])
-    cost = _step_error_of_pulses(echo, first._sizes.fit.model.num_qubits)
+    cost = _step_error_of_pulses(echo, num_qubits)
     return Cure(
         name,
         after,
@@ -145,6 +161,10 @@ def _cure(name: str, causes: Sequence[Cause], error: Estimate, room: Room) -> Cu
     )
 
 
-def find_cures(causes: Sequence[Cause], error: Estimate, room: Room) -> list[Cure]:
+def find_cures(causes: Sequence[Cause], error: Estimate, room: Room, num_qubits: int) -> list[Cure]:
     """Return each sequence's forecast, given the causes and the error a step without it."""
-    return [_cure(name, causes, error, room) for name in DECOUPLING_PULSES] if causes else []
+    return (
+        [_cure(name, causes, error, room, num_qubits) for name in DECOUPLING_PULSES]
+        if causes
+        else []
+    )

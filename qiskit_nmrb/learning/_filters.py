@@ -57,18 +57,18 @@ class Grid(NamedTuple):
 
     Attributes:
         slot: Their duration.
-        count: Their number in the longest circuit.
+        length: Their number in the longest circuit.
         is_exact: Whether every pulse and idle lasts for a whole number of slots.
     """
 
     slot: float
-    count: int
+    length: int
     is_exact: bool
 
     @property
     def frequencies(self) -> np.ndarray:
         """The frequencies of a transform, in its order: two for each that the circuits resolve."""
-        return fft.fftfreq(fft.next_fast_len(2 * self.count), self.slot)
+        return fft.fftfreq(fft.next_fast_len(2 * self.length), self.slot)
 
 
 class Ramsey(NamedTuple):
@@ -174,8 +174,8 @@ class Filters:
         """For each edge of a slot, the segment that it cuts and the share that lies before it."""
         grid, count = self.grid, len(self.durations)
         shift = 1 / TICKS + 1e-6 * grid.slot  # an instant pulse on an edge is in the later slot
-        edges = np.minimum(np.arange(grid.count + 1) * grid.slot - shift, self.durations[:, None])
-        offsets = np.arange(count) * (grid.count + 2) * grid.slot
+        edges = np.minimum(np.arange(grid.length + 1) * grid.slot - shift, self.durations[:, None])
+        offsets = np.arange(count) * (grid.length + 2) * grid.slot
         ends = self._begins + self._seconds + offsets[self._circuit]
         cut = np.searchsorted(ends, edges + offsets[:, None] + shift / 2)
         is_inside = cut < self._program.starts[1:, None]
@@ -194,7 +194,7 @@ class Filters:
         return total
 
     def rhythm(self, qubit: int) -> np.ndarray:
-        """Return the mean F for u = 1 in each pulse. Its peaks, beside that at 0, are side bands."""
+        """Return the mean F for u = 1 in each pulse. Its peaks away from 0 are side bands."""
         return self.powers(np.abs(self._played(qubit)[0])[None]).mean(axis=0)
 
     def ramsey(self) -> Ramsey:

@@ -2,30 +2,35 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 
 from .._core import checks
 from .._core.errors import NMRBError
 from .._core.printing import Printable
-from .._core.tasks import progress, single_blas_thread
-from ..data import RBData
+from .._core.tasks import search_progress, single_blas_thread
+from ..data import CircuitData, RBData
+from ..device import Device
 from ..inference import Estimate
-from ..inference.inner import of_reading, only_if, plain, warning_fields
+from ..inference.inner import caveats_of, of_reading, only_if, plain, warning_fields
 from ..noise import MemoryNoise
 from ..readers.inner import as_data
-from . import _cause_wording, _cure_wording, _wording
+from . import _cause_wording, _cure_wording, _device_wording, _wording
 from ._budget import budget
 from ._causes import Cause, Evidence, Findings, find_causes
 from ._contest import Contest, Entry, folds_of, has_few_sequences
 from ._cures import Cure, find_cures, room_in
-from ._decision import Candidate, Decision
+from ._decision import MEMORY, Candidate, Decision
+from ._device_causes import causes_of
 from ._entrants import Entrants, in_best_timing
 from ._in_time import InTime
 from ._invariants import Eigenvalue
 from ._leaks import Leaks
 from ._measurement import Measurement, from_repeats, measurement_of
+from ._of_circuits import LearnedDevice, learn_device
+from ._of_sequences import DeviceEntry, DeviceSearch
+from ._physical import Physical, terms_as_dicts
 from ._readout import Readout
 from ._reported import Reported
 from ._rivals import Rivals
@@ -95,6 +100,8 @@ class LearnedNoise(Printable):
     _reported: Reported | None = field(default=None, repr=False)
     _evidence: Evidence | None = field(default=None, repr=False)
     warning_codes: tuple[str, ...] = ()
+    _search: DeviceSearch | None = field(default=None, repr=False)
+    _left: str | None = field(default=None, repr=False)  # set if the device model is the best
 
     def __repr__(self) -> str:
         return f"<LearnedNoise: {self.verdict}, error per step {self.error_per_step:.2e}>"
@@ -103,9 +110,23 @@ class LearnedNoise(Printable):
     def _leaks(self) -> Leaks:
         return Leaks(self._data)
 
+    @property
+    def device(self) -> Device:
+        """A physical model of the sequences, from a search among the terms of a device.
+
+        Each of its ``terms`` has a ``name``, ``qubits``, ``parameters`` and a ``share``: the
+        fraction of the error that would vanish without the term. Unless the verdict needed the
+        search, it runs on first use. docs/learning.md gives the method.
+        """
+        assert self._search is not None
+        return self._search.found.device
+
     @cached_property
     def _findings(self) -> Findings:
         assert self._evidence is not None
+        if (physical := leading_device(self)) is not None:
+            causes = causes_of(physical, self.step_duration, self.error_per_step, has_memory=True)
+            return Findings(causes, misfit=self.misfit if self._left else None)
         return find_causes(self._evidence, self._leaks)
 
     @property
@@ -119,8 +140,10 @@ class LearnedNoise(Printable):
 
     @property
     def cause_summary(self) -> str:
-        """The cause in one sentence, with what else it could be."""
+        """The cause in words, with what else it could be."""
         assert self._evidence is not None
+        if (physical := leading_device(self)) is not None:
+            return _device_wording.sentence(physical, self._left or "")
         return _cause_wording.sentence(self._findings, self._evidence, self._leaks, self.budget)
 
     @cached_property
@@ -129,7 +152,7 @@ class LearnedNoise(Printable):
             return []
         room = room_in(self._data, self.step_duration)
         with single_blas_thread():
-            return find_cures(self.causes, self.error_per_step, room)
+            return find_cures(self.causes, self.error_per_step, room, self._data.num_qubits)
 
     @property
     def cures(self) -> list[Cure]:
@@ -164,14 +187,25 @@ class LearnedNoise(Printable):
             )
         in_time = InTime(data)
         with single_blas_thread():
-            predicted = self._reported.predict(tape_of(in_time.data))
+            if self._search and leading_device(self) and self._search.suits(data):
+                predicted = self._search.predict(in_time.data, is_own=data is self._data)
+            else:
+                predicted = self._reported.predict(tape_of(in_time.data))
         return self._leaks.as_measured(in_time.pooled(predicted, np.arange(len(predicted))), data)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the numbers and words as plain JSON. NaN and infinity become ``None``."""
         causes = {"cause_summary": self.cause_summary, "causes": plain(tuple(self.causes))}
         cures = {"cure_summary": self.cure_summary, "cures": plain(tuple(self.cures))}
-        return causes | cures | plain(self)
+        terms = {"terms": terms_as_dicts(self.device) if leading_device(self) else None}
+        return causes | cures | terms | plain(self)
+
+
+def leading_device(learned: LearnedNoise | LearnedDevice) -> Physical | None:
+    """Return the device model of a result, if that is its best model."""
+    if isinstance(learned, LearnedDevice):
+        return learned._physical
+    return None if learned._search is None or learned._left is None else learned._search.found
 
 
 def learned_data(learned: LearnedNoise) -> RBData:
@@ -187,7 +221,7 @@ def _decided(
     fold_of = folds_of(sample, data.runs if len(sample) == len(data) else None, rng)
     measurement = from_repeats(sample) or Measurement(sample.least_scatter)
     unit, readout = sample.tape.mean_duration(), Readout.of(data)
-    with progress(None, "Learning", "model") as bar:
+    with search_progress("Learning") as bar:
 
         def entered(contest: Contest, steady: Entry, *, only_shifts: bool = False) -> Entrants:
             options = (steady, unit, max_env_qubits, starts)
@@ -219,6 +253,18 @@ def _without_values(figures: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+@overload
+def learn_noise(
+    data: CircuitData,
+    max_env_qubits: int = 1,
+    seed: Any = None,
+    *,
+    starts: int = 8,
+    executor: Any = None,
+) -> LearnedDevice: ...
+
+
+@overload
 def learn_noise(
     data: Any,
     max_env_qubits: int = 1,
@@ -226,32 +272,88 @@ def learn_noise(
     *,
     starts: int = 8,
     executor: Any = None,
-) -> LearnedNoise:
-    """Fit physical models to each sequence's outcome, and say whether the noise has memory.
+) -> LearnedNoise: ...
 
-    Memoryless rivals (one channel, errors of each pulse and each element, a transient and drift)
-    and an environment on top of them are fitted to some sequences and scored on the others. The
-    verdict is ``"memory"`` if the environment predicts significantly better than every rival,
-    ``"memoryless"`` if it does not and a rival leaves no significant misfit, and otherwise
+
+def learn_noise(
+    data: Any,
+    max_env_qubits: int = 1,
+    seed: Any = None,
+    *,
+    starts: int = 8,
+    executor: Any = None,
+) -> LearnedNoise | LearnedDevice:
+    """Find the physical causes of the error, and say whether the noise has memory.
+
+    Models with and without memory are fitted to some circuits and scored on the others. The verdict
+    is ``"memory"`` if one with memory predicts significantly better than every memoryless rival,
+    ``"memoryless"`` if none does and a rival leaves no significant misfit, and otherwise
     ``"unexplained"``. docs/learning.md gives the method, and docs/statistics.md its calibration.
 
     Args:
-        data: Outcomes and their sequences, on one or two qubits: the ``ExperimentData`` of any of
-            the three protocols, or an :class:`RBData`, such as :meth:`RBData.from_sequences` makes.
-            Numbers of shots are optional.
-        max_env_qubits: The largest environment to try: 1 or 2 qubits.
-        seed: Fixes the held-out sequences and the random starts.
-        starts: How many starts each search for an environment gets.
-        executor: A ``concurrent.futures`` executor or Dask client on which to run the starts.
+        data: RB sequences on one or two qubits with their outcomes: the ``ExperimentData`` of any
+            of the three protocols, or an :class:`RBData`, such as :meth:`RBData.from_sequences`
+            makes. Numbers of shots are optional. It may also be a :class:`CircuitData`.
+        max_env_qubits: The largest general environment to try on RB data: 1 or 2 qubits.
+        seed: Fixes the held-out circuits and the random starts.
+        starts: How many starts each search for a general environment gets.
+        executor: A ``concurrent.futures`` executor or Dask client on which to run those starts.
+
+    Returns:
+        A ``LearnedNoise`` for RB data, and a ``LearnedDevice`` for a ``CircuitData``. Both have a
+        ``verdict``, ``causes`` and a ``device``.
     """
     max_env_qubits = checks.integer("max_env_qubits", max_env_qubits, 1, 2)
     starts = checks.integer("starts", starts, 1, 1000)
-    data = as_data("data", data)
+    seed = checks.seed(seed)
+    if isinstance(data, CircuitData):
+        return learn_device(data, seed)
+    return _of_rb_data(as_data("data", data), max_env_qubits, seed, starts, executor)
+
+
+def _with_device(
+    learned: LearnedNoise, decision: Decision, measurement: Measurement, in_time: InTime
+) -> LearnedNoise:
+    """Return a result, with the device model as its best one if that model leads the contest."""
+    assert learned._search is not None
+    physical = learned._search.found
+    if not physical.remembers:
+        return learned
+    entry = DeviceEntry(physical, decision, measurement)
+    if not entry.leads:
+        return learned
+    best, held = entry.candidate, decision.held_out.sample
+    variances = held.variances(best.predicted, measurement.scatter)
+    *simpler, _ = decision.nested_forecasts()
+    outdated = ("model_does_not_fit", "bent_curve", "faint_memory", "gates_predict_nothing")
+    caveats = [caveat for caveat in caveats_of(learned) if caveat.code not in outdated]
+    caveats += [*([] if best.fits else [_wording.DOES_NOT_FIT]), *_device_wording.caveats(physical)]
+    unknown = Estimate(np.nan, 0, np.inf)
+    return replace(
+        learned,
+        verdict=MEMORY,
+        summary=_wording.summary(
+            MEMORY, decision.rivals(measurement), best, np.inf, fits=best.fits
+        ),
+        p_memory=entry.p_memory,
+        misfit=best.misfit,
+        candidates=(*learned.candidates, in_time.whole(best, decision.rows)),
+        coupling=learned.coupling or unknown,
+        memory_time=learned.memory_time or unknown,
+        budget=budget(held, [*simpler, best.predicted], measurement),
+        _left="" if best.fits else _wording.what_is_left(held.survival - best.predicted, variances),
+        **warning_fields(caveats),
+    )
+
+
+def _of_rb_data(
+    data: RBData, max_env_qubits: int, seed: int, starts: int, executor: Any
+) -> LearnedNoise:
     check_learnable(data)
     in_time = InTime(data)
     sample = sample_of(in_time.data)
     with single_blas_thread():
-        decision = _decided(sample, data, max_env_qubits, checks.seed(seed), starts, executor)
+        decision = _decided(sample, data, max_env_qubits, seed, starts, executor)
         reported = Reported([entry.fit for entry in decision.best], sample)
         measurement = measurement_of(sample, reported.fit.predicted)
         figures = reported.figures(measurement)
@@ -288,7 +390,11 @@ def learn_noise(
         summary, figures = _wording.NO_SIGNAL, _without_values(figures)
         caveats.append(_wording.NO_CONTRAST)
     candidates = (*rivals, *decision.environments(measurement))
-    return LearnedNoise(
+    is_between_gates = fits and reported.fit.model.time_unit is None
+    search = DeviceSearch(
+        in_time.data, seed, is_between_gates=is_between_gates, may_leak=data.leaked is None
+    )
+    learned = LearnedNoise(
         verdict=verdict,
         summary=summary,
         p_memory=decision.p_memory,
@@ -310,5 +416,11 @@ def learn_noise(
             has_memory=decision.environment_wins,
             bend_is_open=bend_is_open,
         ),
+        _search=search,
         **figures,
     )
+    is_open = decision.has_signal and (bend_is_open or not fits)
+    if not (is_open and data.num_qubits == 1 and search.suits(data)):
+        return learned
+    with single_blas_thread():
+        return _with_device(learned, decision, measurement, in_time)

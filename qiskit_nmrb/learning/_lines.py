@@ -101,15 +101,16 @@ def scores_of(errors: np.ndarray, sizes: np.ndarray, groups: np.ndarray) -> np.n
     return scores
 
 
-def _correlations(powers: np.ndarray, scores: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    total = np.zeros(powers.shape[1])
+def standardised(name: str, powers: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """Return a channel's filters with the mean 0 and the variance 1 in each group of circuits."""
+    if name in CLASSICAL:
+        powers = powers + np.roll(powers[:, ::-1], 1, axis=1)
     for group in range(groups.max() + 1):
-        rows = np.flatnonzero(groups == group)
-        own = powers[rows]
+        own = powers[groups == group]
         floor = 1e-4 * own.mean() + 1e-30  # a filter that never varies must not magnify rounding
         own -= own.mean(axis=0)
-        total += scores[rows].astype(np.float32) @ own / (np.sqrt(np.mean(own**2, axis=0)) + floor)
-    return total / len(scores)
+        powers[groups == group] = own / (np.sqrt(np.mean(own**2, axis=0)) + floor)
+    return powers
 
 
 def _window(rhythm: np.ndarray) -> int:
@@ -124,13 +125,10 @@ def channel_of(
     frequencies: np.ndarray,
     powers: np.ndarray,
     scores: np.ndarray,
-    groups: np.ndarray,
     rhythm: np.ndarray,
 ) -> Channel:
-    """Return a channel's spectrum from its filters, whose frequencies are in a transform's order."""
-    if name in CLASSICAL:
-        powers = powers + np.roll(powers[:, ::-1], 1, axis=1)
-    correlations = _correlations(powers, scores, groups)
+    """Return a channel's spectrum from its standardised filters, in a transform's order."""
+    correlations = (scores.astype(np.float32) @ powers).astype(float) / len(scores)
     background = ndimage.median_filter(correlations, _window(rhythm), mode="wrap")
     scatter = _OF_A_NORMAL * np.median(np.abs(correlations - background))
     order = np.argsort(frequencies)

@@ -9,15 +9,16 @@ import numpy as np
 from .._core import checks
 from .._core.errors import NMRBError
 from .._core.estimate import Estimate
-from .._core.tasks import progress, single_blas_thread
+from .._core.tasks import search_progress, single_blas_thread
 from ..data import CircuitData
 from ..device import Device
 from ..device.inner import Readout, Steady, Term, runs_of
 from ..fitting import FittedDevice
-from ..fitting.inner import Terms, fit_device, uncertainty_of
-from ._contest import Comparison
-from ._proposals import named, without
-from ._selection import Selection, remembers
+from ..fitting.inner import Terms, Trial, fit_device, uncertainty_of
+from ..inference.inner import plain
+from ._contest import SIGNIFICANCE, Comparison
+from ._models import hidden_count, named, without
+from ._selection import Alternative, Selection
 from ._shares import Shares
 
 _MOST_QUBITS = 6
@@ -44,6 +45,24 @@ def check_searchable(data: CircuitData) -> None:
         )
 
 
+def terms_as_dicts(model: Device) -> list[dict[str, Any]]:
+    """Return a model's terms with their fitted parameters, as plain JSON."""
+    return [
+        {
+            "name": term.name,
+            "qubits": list(term.qubits),
+            "gate": term.options.get("gate"),
+            "parameters": {
+                name: plain(one.estimate) | {"unit": one.unit}
+                for name, one in term.settings.items()
+                if not one.is_fixed
+            },
+            "share": plain(term.share),
+        }
+        for term in model.terms
+    ]
+
+
 def _joined(terms: Terms) -> Terms:
     """Return a model with one term for each qubit's relaxation, and one for its steady errors."""
     for qubit in {term.qubits[0] for term in named(terms, "relaxation")}:
@@ -52,11 +71,10 @@ def _joined(terms: Terms) -> Terms:
         if rate := dephasing.settings["t2"].coordinate:
             whole = decay.with_values(t2=1 / (rate + decay.settings["t1"].coordinate / 2))
         terms = tuple(whole if term is decay else term for term in without(terms, dephasing))
-        first, *others = named(terms, Steady.name, qubit) or [None]
-        for other in others:
-            assert first is not None
-            whole = first.with_settings(one for one in other.settings.values() if not one.is_fixed)
-            terms = tuple(whole if term is first else term for term in without(terms, other))
+        if len(steady := named(terms, Steady.name, qubit)) == 2:
+            rate_only, turns = steady
+            whole = turns.with_settings([rate_only.settings["depolarizing"]])
+            terms = tuple(whole if term is rate_only else term for term in without(terms, turns))
     return terms
 
 
@@ -68,19 +86,37 @@ class Physical:
         selection: The search.
         trial: The model that it chose.
         alternatives: Other models that fit as well.
+        lines_left: The significant lines in its residuals.
     """
 
     def __init__(self, data: CircuitData, seed: int, *, may_leak: bool = True) -> None:
         self.data = data
-        with single_blas_thread(), progress(None, "Searching for causes", "model") as bar:
+        with single_blas_thread(), search_progress("Searching for causes") as bar:
             self.selection = Selection(data, np.random.default_rng(seed), bar, may_leak=may_leak)
             self.trial, self.alternatives = self.selection.best()
-        self.selection.bar = None
+            left = self.selection.lines_left(self.trial)
+        self.lines_left = [line for line in left if line.p_value < SIGNIFICANCE]
+        self.selection.release()
 
     @property
     def remembers(self) -> bool:
         """Whether the model has memory."""
-        return remembers(self.trial.terms)
+        return hidden_count(self.trial.terms) > 0
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether times are in seconds, and not in steps."""
+        return runs_of(self.data).schedules.is_timed
+
+    def distances_from_ideal(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return each circuit's total variation distance, as measured and as the model has it."""
+        whole = self.selection.whole
+        ideal, entry = whole.as_given(()).predicted, whole.observed.entry
+        model = whole.as_given(self.device.terms).predicted
+        return (
+            np.bincount(entry, np.abs(whole.observed.shares - ideal)) / 2,
+            np.bincount(entry, np.abs(model - ideal)) / 2,
+        )
 
     @cached_property
     def terms(self) -> Terms:
@@ -92,7 +128,9 @@ class Physical:
         """Return the probability of each circuit's first outcome, as fitted to the other folds."""
         whole = self.selection.whole
         with single_blas_thread():
-            return np.array([one[0] for one in whole.by_circuit(whole.forecast(self.terms, fold_of))])
+            return np.array(
+                [one[0] for one in whole.by_circuit(whole.forecast(self.terms, fold_of))]
+            )
 
     @cached_property
     def fitted(self) -> FittedDevice:
@@ -104,6 +142,12 @@ class Physical:
         """The shares of the fitted terms."""
         with single_blas_thread():
             return Shares(self.fitted.device.terms, uncertainty_of(self.fitted), runs_of(self.data))
+
+    def fitted_instead(self, other: Alternative) -> Term:
+        """Return the first term that an alternative adds, fitted with intervals."""
+        terms = _joined(other.trial.terms)
+        fitted = fit_device(self.data, Device(terms), 0, None, is_near=True)
+        return fitted.device.terms[terms.index(other.added[0])]
 
     def share_of(self, *names: str) -> Estimate:
         """Return the fraction of the error that would vanish without the terms of some kinds."""
@@ -122,11 +166,11 @@ class Physical:
             terms = [*map(with_share, self.fitted.device.terms)]
         return Device(sorted(terms, key=lambda term: -float(term.share or 0)))
 
-    def against_no_memory(self) -> tuple[Comparison, Any]:
+    def against_no_memory(self) -> tuple[Comparison, Trial]:
         """Return how much better the model predicts than the best without memory, and that one."""
         selection = self.selection
-        with single_blas_thread(), progress(None, "Searching for rivals", "model") as selection.bar:
+        with single_blas_thread(), search_progress("Searching for rivals") as selection.bar:
             rival = selection.rival_of(self.trial)
-            found = selection.compare(self.trial, rival)
-        selection.bar = None
+            found = selection.judge.compare(self.trial, rival)
+        selection.release()
         return found, rival

@@ -4,80 +4,50 @@ The ordinary terms are fitted first. Each round then tries the terms that the re
 and keeps the best if it also predicts held-out circuits better. docs/learning.md has the rules.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import special, stats
 
 from .._core.errors import NMRBError
 from ..data import CircuitData
-from ..device.inner import Readout, Steady, Term, joined, runs_of
+from ..device.inner import Readout, Steady, Term, runs_of
 from ..fitting.inner import Terms, Trial, Trials
-from ._clues import Circuits, lines_left, shows_drift
-from ._contest import Comparison, chance_of_no_gain
-from ._lines import Line
-from ._proposals import (
+from ._clues import HINT_LEVEL, Circuits, shows_drift
+from ._judge import Judge
+from ._lines import Line, lines_of
+from ._memory_proposals import MemoryProposals
+from ._models import (
     DEPHASING,
+    IN_TIME,
     NEIGHBOUR,
     REMEMBERING,
     SHIFT,
-    ZZ,
-    Proposal,
-    Proposals,
-    named,
+    hidden_count,
     ordinary,
+    with_usual_readout,
     without,
+    work_per_pulse,
 )
+from ._proposals import MemorylessProposals, Proposal
 from ._sample import Budget, thinned
-from ._spectrum import spectrum_of
+from ._spectrometer import Spectrometer
 
-_SEARCHED = Budget(sequences=1200, steps=80_000, fewest=150)  # here a step is a pulse
-_FOLDS = 3
-_MOST_CHANGES = 24
-_MISFIT_LEVEL = 0.002
-_LARGE_GAIN = 0.15  # of the deviance that is left
-_MOST_SWAPS = 3
-_IN_TIME = ("transient", "drift")
+_SEARCHED = Budget(sequences=1200, steps=30_000, fewest=100)  # here a step is a pulse
+_MOST_CHANGES, _MOST_SWAPS = 24, 3
 _CALIBRATION = ("detuning", "pulse_error")
 
+# Differences of deviance, in units of its mean per point.
+_ALIKE = 2 * np.log(20)  # two models that differ by less fit alike
+_WORTH_REFINING = 60  # a substitute that is no further behind gets its further parameters
+_OUTCLASSED = 150  # a kind of term that was so far behind is no substitute for the winner
+
 # The work of a prediction is its pulses times the entries of a propagator.
-_LIGHT, _HEAVY = 5e6, 3e7
+_LIGHT, _HEAVY, _TOO_HEAVY = 5e6, 3e7, 5e8
 _OF_A_SCAN = 8  # times as much, since each wait has a propagator of its own
 _STRONG_LINE = 0.15  # the correlation of a line in the residuals that is worth a heavy model
-_USUAL_MODES = 4
-
-# In units of the deviance per point: what a model must gain to be worth its size.
-_EACH_PARAMETER = 6
-_EACH_HIDDEN_TERM = 6  # for the search over its sizes and frequencies
-_EACH_COURSE = 40  # of a drift, which is chosen to fit
-_WIDER_READOUT = 8
-_ALIKE = 2 * np.log(20)  # two models whose deviances differ by less fit alike
-_WORTH_REFINING = -60
-
-Trace = Any
-trace: Trace = None
-
-
-def _hidden(terms: Terms) -> int:
-    return sum(term.name in REMEMBERING for term in terms)
-
-
-def remembers(terms: Terms) -> bool:
-    """Return whether a model has a hidden subsystem that carries memory."""
-    return _hidden(terms) > 0
-
-
-def _size(trial: Trial) -> float:
-    wide = sum(term.settings["p1_given_0"].high >= 0.5 for term in named(trial.terms, Readout.name))
-    return (
-        _EACH_PARAMETER * trial.freedom
-        + _EACH_HIDDEN_TERM * _hidden(trial.terms)
-        + _EACH_COURSE * len(named(trial.terms, "drift"))
-        + _WIDER_READOUT * wide
-    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,166 +77,127 @@ class Selection:
     Attributes:
         whole: All circuits, whose residuals give the spectrum.
         trials: The circuits to which each model is fitted. Large data is thinned.
+        judge: Scores those fits.
+        ordinary: The fit of the terms that every qubit has.
+        period: That modulo which frequencies are known, if there is one.
     """
 
     def __init__(
         self, data: CircuitData, rng: np.random.Generator, bar: Any, *, may_leak: bool = True
     ) -> None:
-        self._rng, self.bar, self._may_leak = rng, bar, may_leak
+        self.bar, self._rng, self._may_leak = bar, rng, may_leak
         self.whole = Trials(data)
-        schedules = runs_of(data).schedules
-        rows = thinned(rng.permutation(len(data)), schedules.depths.astype(int), _SEARCHED)
+        pulses = runs_of(data).schedules.depths.astype(int)
+        rows = thinned(rng.permutation(len(data)), pulses, _SEARCHED)
         self.trials = self.whole if len(rows) == len(data) else Trials(data[rows])
-        self._circuits = Circuits(self.trials)
-        self._forecasts: dict[Trial, np.ndarray] = {}
-        self._fold_of = self._folds(rng)
-        self._may_couple = False
+        self.judge, self.period = Judge(self.trials, rng), self._spectrometer.period
+        fringes = [one for one in self._spectrometer.channels() if one.is_periodogram]
+        self._circuits = Circuits(self.trials, lines_of(fringes, HINT_LEVEL))
+        # A scan gives each qubit's own lines far more cheaply than a model that couples them.
+        self._may_couple = self._circuits.is_deep or len(self._circuits.qubits) == 1
         self._lines: dict[Trial, list[Line]] = {}
+        self._fits: dict[tuple[object, ...], Trial | None] = {}
+        self._outclassed: set[tuple[str, str, tuple[int, ...]]] = set()
         self._first = ordinary(self.trials, self._circuits)
         start = self.trials.searched(self._first, rng)
         self._weigh_by(start)
-        self.ordinary = self.trials.nearest([start.terms])
+        self.ordinary = self.trials.nearest([with_usual_readout(start.terms)])
 
-    def _folds(self, rng: np.random.Generator) -> np.ndarray:
-        """Return each circuit's fold. Folds share all durations, and repeats stay together."""
-        same = self.trials.identities
-        same = same if same.max() >= _FOLDS else np.arange(len(same))
-        durations = self.trials.data.durations[np.unique(same, return_index=True)[1]]
-        ranks = np.lexsort([rng.random(len(durations)), durations]).argsort()
-        turns = rng.integers(_FOLDS, size=len(ranks) // _FOLDS + 1)
-        return ((ranks + turns[ranks // _FOLDS]) % _FOLDS)[same]
+    @cached_property
+    def _spectrometer(self) -> Spectrometer:
+        return Spectrometer(self.whole.data)
+
+    def release(self) -> None:
+        """Drop the progress bar, and the large arrays that only a running search needs."""
+        self.bar = None
+        vars(self).pop("_spectrometer", None)
+        self._fits.clear()
 
     def _weigh_by(self, trial: Trial) -> None:
         """Set the scatter of an averaged signal to that of a model's residuals."""
         observed = self.trials.observed
         if observed.least_scatter:
             left = np.std((observed.shares - trial.predicted)[observed.is_signal])
-            self.trials.scatter = self.whole.scatter = max(left, observed.least_scatter)
+            self.trials.scatter = self.whole.scatter = max(left, self.whole.observed.least_scatter)
 
-    def misfit(self, predicted: np.ndarray, freedom: int = 0) -> float:
-        """Return the deviance per degree of freedom."""
-        return self.trials.deviance(predicted) / max(self.trials.observed.points - freedom, 1)
+    def lines_left(self, trial: Trial) -> list[Line]:
+        """Return the lines in a model's residuals that are worth a trial, strongest first."""
+        if trial not in self._lines:
+            predicted = self.whole.by_circuit(self.whole.as_given(trial.terms).predicted)
+            channels = self._spectrometer.channels(predicted)
+            own = [one for one in channels if not one.is_periodogram]
+            self._lines[trial] = lines_of(own, HINT_LEVEL)
+        return self._lines[trial]
 
-    def fits(self, trial: Trial) -> bool:
-        """Return whether a model leaves no significant misfit beyond shot noise."""
-        observed = self.trials.observed
-        if observed.is_signal.any():
-            return False
-        residuals = (observed.shares - trial.predicted) * observed.precisions(trial.predicted, 0)
-        counts = np.maximum(observed.shots * trial.predicted, 0.1)
-        spread = 1 + np.sum(0.5 / counts) / observed.points  # few counts have a long tail
-        freedom = max(observed.points - trial.freedom, 1)
-        return bool(special.chdtrc(freedom / spread, residuals @ residuals / spread) > _MISFIT_LEVEL)
+    # Single fits.
 
-    def _gain(self, better: np.ndarray, worse: np.ndarray) -> float:
-        """Return the fall of the deviance, in units of any misfit that is left."""
-        misfit = min(self.misfit(better), self.misfit(worse))
-        floor = 1e-6 if self.trials.observed.is_signal.all() else 1
-        return (self.trials.deviance(worse) - self.trials.deviance(better)) / max(misfit, floor)
-
-    def advantage(self, new: Trial, old: Trial) -> float:
-        """Return how much better a model fits, less the price of its further size."""
-        return self._gain(new.predicted, old.predicted) - _size(new) + _size(old)
-
-    def forecast(self, trial: Trial) -> np.ndarray:
-        """Return a model's cross-validated probabilities."""
-        if trial not in self._forecasts:
-            self._forecasts[trial] = self.trials.forecast(trial.terms, self._fold_of)
-        return self._forecasts[trial]
-
-    def compare(self, new: Trial, old: Trial) -> Comparison:
-        """Return how much better a model predicts held-out circuits."""
-        observed, scatter = self.trials.observed, self.trials.scatter
-        challenger, rival = self.forecast(new), self.forecast(old)
-        same = self.trials.identities[observed.entry]
-        precisions = observed.precisions((challenger + rival) / 2, scatter)
-        p_value = chance_of_no_gain(
-            (challenger - rival) * precisions,
-            (observed.shares - rival) * precisions,
-            same,
-            is_shot_noise=self.fits(new),
-        )
-        by_size = Comparison(self._gain(challenger, rival), p_value)
-        by_size = by_size if self.fits(new) else by_size.beside_misfit(observed.points)
-        if by_size.is_decisive or self._gain(new.predicted, old.predicted) < _LARGE_GAIN * observed.points:
-            return by_size
-        # A few circuits may carry most of so large a gain, or be badly
-        # predicted when they are held out, so only their ranks can show the gain.
-        ours, theirs = (np.bincount(same, observed.deviances(f, scatter)) for f in (challenger, rival))
-        by_rank = stats.wilcoxon(np.log1p(theirs), np.log1p(ours), alternative="greater").pvalue
-        return Comparison(self._gain(new.predicted, old.predicted), min(2 * by_rank, 2 * p_value, 1))
-
-    def _is_confirmed(self, new: Trial, old: Trial) -> bool:
-        """Return whether cross-validation bears a change out. New memory needs more evidence."""
-        if _size(new) <= _size(old):
-            return True
-        found = self.compare(new, old)
-        if trace: trace("cv", found, new.terms)
-        return found.wins if _hidden(new.terms) > _hidden(old.terms) else found.helps
-
-    def _work(self, terms: Terms, qubits: Sequence[int]) -> float:
-        """Return the work of predicting some qubits, and all that terms couple to them."""
-        sets = joined([qubits, *(term.qubits for term in terms)])
-        coupled = next(one for one in sets if qubits[0] in one)
-        own = [term for term in terms if term.qubits[0] in coupled]
-        work = runs_of(self.trials.data).schedules.depths.sum()
-        work *= 1 if self._circuits.is_deep else _OF_A_SCAN
-        for qubit in coupled:
-            work *= max([4, *(term.basis() for term in own if qubit in term.qubits)]) ** 2
-        for hidden in filter(None, (term.hidden(_USUAL_MODES) for term in own)):
-            work *= 16 if hidden.trace is None else len(hidden.first)
-        return work
+    def _work(self, terms: Terms, qubits: Sequence[int], current: Trial) -> float:
+        pulses = runs_of(self.trials.data).schedules.depths.sum()
+        factor = 1 if self._circuits.is_deep else _OF_A_SCAN
+        return factor * pulses * work_per_pulse(terms, qubits, current.modes)
 
     def _is_worth(self, start: Terms, qubits: Sequence[int], current: Trial) -> bool:
         """Return whether to fit a model. One that would take far longer needs a strong clue."""
-        work = self._work(start, qubits)
-        if work < _HEAVY or _hidden(start) < _hidden(current.terms):
+        work = self._work(start, qubits, current)
+        if work < _HEAVY:
             return True
-        if not self._circuits.is_deep:
-            return not self.fits(current)
-        if work <= self._work(current.terms, qubits):
+        if work > _TOO_HEAVY:
+            return False
+        if hidden_count(start) < hidden_count(current.terms):
+            return True
+        if self.judge.fits(current):
+            return False
+        if not self._circuits.is_deep or work <= self._work(current.terms, qubits, current):
             return True
         return any(abs(line.correlation) > _STRONG_LINE for line in self.lines_left(current))
 
-    def _tried(self, proposal: Proposal, current: Trial) -> Trial | None:
-        """Return the fit of a proposal, unless its model is too large."""
-        self.bar.set_postfix_str(proposal.kind, refresh=False)
-        self.bar.update()
-        try:
-            starts = [*proposal.starts()]
-            if not (starts and self._is_worth(starts[0], proposal.qubits, current)):
-                return None
-            trial = self.trials.nearest(starts, proposal.qubits, is_staged=len(starts) > 1)
-            if starts[0][-1].is_expanded:  # its values may now need more modes
-                trial = self.trials.nearest([trial.terms], proposal.qubits)
-        except NMRBError:
+    def _fit_of(self, proposal: Proposal, current: Trial) -> Trial | None:
+        starts, qubits, trials = [*proposal.starts()], proposal.qubits, self.trials
+        if not (starts and self._is_worth(starts[0], qubits, current)):
             return None
+        if self.judge.fits(current) or self._work(starts[0], qubits, current) > _HEAVY:
+            starts = [starts[np.argmin([*map(trials.deviance, trials.predictions(starts))])]]
+        trial = trials.nearest(starts, qubits, is_staged=len(starts) > 1)
+        if starts[0][-1].is_expanded and self.judge.advantage(trial, current) > 0:
+            trial = trials.nearest([trial.terms], qubits)  # its values may now need more modes
         return trial
 
-    @cached_property
-    def period(self) -> float | None:
-        """That modulo which frequencies are known."""
-        return spectrum_of(self.trials.data).period
+    def _tried(self, proposal: Proposal, current: Trial) -> Trial | None:
+        """Return the fit of a change of a model, unless that is too large."""
+        key = (current, proposal.key)
+        if key not in self._fits:
+            self.bar.set_postfix_str(f"trying {proposal.kind}", refresh=False)
+            self.bar.update()
+            try:
+                self._fits[key] = self._fit_of(proposal, current)
+            except NMRBError:
+                self._fits[key] = None
+        return self._fits[key]
 
-    def lines_left(self, trial: Trial) -> list[Line]:
-        """Return the lines in a model's residuals that are worth a trial."""
-        if trial not in self._lines:
-            self._lines[trial] = lines_left(self.whole, trial.terms)
-        return self._lines[trial]
+    def _without(self, trial: Trial, term: Term) -> Trial:
+        """Return the fit without a term. In a heavy model, the other values stay as they are."""
+        key, rest = (trial, term), without(trial.terms, term)
+        if key not in self._fits:
+            is_light = self._work(rest, term.qubits, trial) < _HEAVY
+            self._fits[key] = self.trials.nearest([rest], term.qubits if is_light else ())
+        found = self._fits[key]
+        assert found is not None
+        return found
 
-    def _changes_of(self, trial: Trial, *, with_lines: bool = False) -> Proposals:
-        lines = self.lines_left(trial) if with_lines else []
-        drifts = shows_drift(self.trials, trial)
-        return Proposals(self.trials, self._circuits, trial.terms, lines, shows_drift=drifts)
+    # Rounds.
+
+    def _memory(self, trial: Trial) -> MemoryProposals:
+        return MemoryProposals(self.trials, self._circuits, trial.terms)
 
     def _proposals(self, trial: Trial, *, with_memory: bool) -> Iterator[Proposal]:
-        changes = self._changes_of(trial, with_lines=with_memory)
         if with_memory:
-            yield from changes.refinements()
-            yield from changes.of_memory(self.period, may_leak=self._may_leak)
-        yield from changes.of_no_memory()
-        if self._circuits.is_deep or self._may_couple or not with_memory:
-            yield from changes.of_couplings()
+            lines = self.lines_left(trial)
+            yield from self._memory(trial).refinements()
+            yield from self._memory(trial).new_terms(lines, self.period, may_leak=self._may_leak)
+        memoryless = MemorylessProposals(self.trials, self._circuits, trial.terms)
+        yield from memoryless.new_terms(shows_drift=shows_drift(self.trials, trial))
+        if self._may_couple or not with_memory:
+            yield from memoryless.couplings()
 
     def _improved(
         self, current: Trial, promise: dict[object, float], *, with_memory: bool
@@ -280,32 +211,29 @@ class Selection:
         proposals.sort(key=lambda one: -promise.get(one.key, np.inf))
         found: list[tuple[float, Proposal, Trial]] = []
         for proposal in proposals:
-            if promise.get(proposal.key, np.inf) <= max([0, *(one[0] for one in found)]):
+            if promise.get(proposal.key, np.inf) <= max([0, *(gain for gain, *_ in found)]):
                 break
-            import time; t0 = time.process_time()
-            trial = self._tried(proposal, current)
-            promise[proposal.key] = -np.inf if trial is None else self.advantage(trial, current)
-            if trace: trace("   ", proposal.key, round(promise[proposal.key], 1), round(time.process_time() - t0, 2))
-            if trial is not None and promise[proposal.key] > 0:
+            promise[proposal.key] = -np.inf
+            if (trial := self._tried(proposal, current)) is not None:
+                promise[proposal.key] = self.judge.advantage(trial, current)
                 found.append((promise[proposal.key], proposal, trial))
-        for _, proposal, trial in sorted(found, key=lambda one: -one[0]):
-            if self._is_confirmed(trial, current):
-                if trace: trace("KEEP", proposal.key, self.misfit(trial.predicted), trial.terms[-1])
+        for gain, proposal, trial in sorted(found, key=lambda one: -one[0]):
+            if gain > 0 and self.judge.confirms(trial, current):
+                self._outclassed |= {
+                    (proposal.kind, other.kind, other.qubits)
+                    for less, other, _ in found
+                    if less < gain - _OUTCLASSED
+                }
                 return self.trials.with_best_signs(trial.terms, proposal.qubits)
-            promise[proposal.key] = 0
+            promise[proposal.key] = min(gain, 0)
         return None
 
-    def _without(self, trial: Trial, term: Term) -> Trial:
-        self.bar.update()
-        return self.trials.nearest([without(trial.terms, term)], term.qubits)
-
-    def _pruned(self, trial: Trial, names: Sequence[str]) -> Trial:
+    def _pruned(self, trial: Trial, names: Collection[str]) -> Trial:
         """Return a model without the terms of some kinds that it no longer needs."""
         for place in reversed(range(len(trial.terms))):
-            term = trial.terms[place]
-            if term.name in names and self._is_worth(trial.terms, term.qubits, trial):
-                simpler = self._without(trial, term)
-                trial = simpler if self.advantage(simpler, trial) >= 0 else trial
+            if trial.terms[place].name in names:
+                simpler = self._without(trial, trial.terms[place])
+                trial = simpler if self.judge.advantage(simpler, trial) >= 0 else trial
         return trial
 
     def _afresh(self, trial: Trial) -> Trial:
@@ -313,103 +241,97 @@ class Selection:
 
         They were first fitted without the other terms, and may have settled on a wrong fringe.
         """
-        kept = tuple(term for term in trial.terms if term.name in (*REMEMBERING, *_IN_TIME))
-        is_light = self._work(trial.terms, self._circuits.qubits) < _LIGHT
-        if not (kept and is_light and self._circuits.is_deep):
+        kept = tuple(term for term in trial.terms if term.name in (*REMEMBERING, *IN_TIME))
+        is_light = self._work(trial.terms, self._circuits.qubits, trial) < _LIGHT
+        is_doubtful = not self.judge.fits(trial) or len(trial.terms) > len(self._first + kept)
+        if not (kept and is_light and is_doubtful and self._circuits.is_deep):
             return trial
-        fresh = self.trials.searched(self._first + kept, self._rng)
-        fresh = self.trials.nearest([fresh.terms])
-        if trace: trace("afresh", self.advantage(fresh, trial))
-        return fresh if self.advantage(fresh, trial) > 0 else trial
+        fresh = self.trials.nearest([self.trials.searched(self._first + kept, self._rng).terms])
+        return fresh if self.judge.advantage(fresh, trial) > _ALIKE else trial
 
     def grown(self, trial: Trial, *, with_memory: bool) -> Trial:
         """Return a model with every change that helps. A last round tries all of them again."""
         promise: dict[object, float] = {}
         for _ in range(_MOST_CHANGES):
             is_whole_round = not promise
-            better = self._improved(trial, promise, with_memory=with_memory)
-            if better is not None:
+            if (better := self._improved(trial, promise, with_memory=with_memory)) is not None:
                 trial = better
                 self._weigh_by(trial)
-            elif is_whole_round and (self._may_couple or len(self._circuits.qubits) == 1):
-                break
-            elif is_whole_round:
-                self._may_couple = True
-                promise = {key: min(gain, 0) for key, gain in promise.items()}
-            else:
-                if not self.fits(trial) or trial.freedom > self.ordinary.freedom + 4:
-                    trial = self._afresh(trial)
-                trial = self._pruned(trial, [*REMEMBERING, *_IN_TIME])
+            elif not is_whole_round:
+                trial = self._pruned(self._afresh(trial), [*REMEMBERING, *IN_TIME])
                 promise.clear()
+            elif self._may_couple:
+                break
+            else:
+                self._may_couple = True
         return trial
+
+    # Other explanations.
 
     def _refined(self, trial: Trial, kind: str) -> Trial:
         """Return a model with each further parameter of one kind of term that it gains by."""
-        for key in [one.key for one in self._changes_of(trial).refinements() if one.kind == kind]:
-            proposal = next(one for one in self._changes_of(trial).refinements() if one.key == key)
+        for key in [one.key for one in self._memory(trial).refinements() if one.kind == kind]:
+            proposal = next(one for one in self._memory(trial).refinements() if one.key == key)
             richer = self._tried(proposal, trial)
-            trial = richer if richer and self.advantage(richer, trial) > 0 else trial
+            trial = richer if richer and self.judge.advantage(richer, trial) > 0 else trial
         return trial
+
+    def _in_place_of(self, term: Term, rest: Trial) -> Iterator[Proposal]:
+        memoryless = MemorylessProposals(self.trials, self._circuits, rest.terms)
+        if term.name in _CALIBRATION:
+            yield from memoryless.calibrations(term.qubits[0])
+            return
+        lines, drifts = self.lines_left(rest), shows_drift(self.trials, rest)
+        yield from self._memory(rest).new_terms(lines, self.period, may_leak=self._may_leak)
+        yield from (one for one in memoryless.new_terms(shows_drift=drifts) if one.kind in IN_TIME)
 
     def _substitutes(self, trial: Trial, term: Term) -> Iterator[Trial]:
         """Yield the fits with another kind of term in place of one, or with two shifts."""
-        if not self._is_worth(trial.terms, term.qubits, trial):
-            return
         rest = self._without(trial, term)
-        if term.name in _CALIBRATION:
-            proposals = [*self._changes_of(rest).of_calibration(term.qubits[0])]
-        else:
-            proposals = [
-                one
-                for one in self._proposals(rest, with_memory=True)
-                if one.kind in (*REMEMBERING, *_IN_TIME) and not isinstance(one.detail, tuple)
-            ]
-        for proposal in proposals:
-            if proposal.qubits != term.qubits or proposal.kind == term.name:
+        for proposal in self._in_place_of(term, rest):
+            may_be_two = (term.name, proposal.kind) == (DEPHASING, SHIFT)
+            is_outclassed = (term.name, proposal.kind, term.qubits) in self._outclassed
+            is_other = proposal.qubits == term.qubits and proposal.kind != term.name
+            if not is_other or (is_outclassed and not may_be_two):
                 continue
-            other = self._tried(proposal, trial)
-            if other is None or self.advantage(other, rest) <= 0:
+            other = self._tried(proposal, rest)
+            if other is None or self.judge.advantage(other, rest) <= 0:
                 continue
-            is_near = self.advantage(other, trial) > _WORTH_REFINING
+            is_near = self.judge.advantage(other, trial) > -_WORTH_REFINING
             yield self._refined(other, proposal.kind) if is_near else other
-            if proposal.kind == SHIFT and term.name == DEPHASING:
-                second = next(self._changes_of(other).of_shift(term.qubits[0]), None)
-                yield from filter(None, [second and self._tried(second, trial)])
+            for second in self._memory(other).shift(term.qubits[0]) if may_be_two else ():
+                yield from filter(None, [self._tried(second, other)])
 
-    def alternatives(self, trial: Trial, names: Sequence[str]) -> list[Alternative]:
+    def _alternatives(self, trial: Trial, names: Collection[str]) -> list[Alternative]:
         """Return the other models that fit as well, in place of the terms of some kinds."""
-        found = []
-        for term in [one for one in trial.terms if one.name in names]:
-            for other in self._substitutes(trial, term):
-                if trace: trace("instead", term, other.terms[-1], self.advantage(other, trial))
-                if self._gain(other.predicted, trial.predicted) > -_ALIKE:
-                    found.append(Alternative(term, other.terms[len(trial.terms) - 1 :], other))
-        return found
+        return [
+            Alternative(term, other.terms[len(trial.terms) - 1 :], other)
+            for term in trial.terms
+            if term.name in names and self._is_worth(trial.terms, term.qubits, trial)
+            for other in self._substitutes(trial, term)
+            if self.judge.gain(other.predicted, trial.predicted) > -_ALIKE
+        ]
 
     def best(self) -> tuple[Trial, list[Alternative]]:
         """Return the best model without any needless term, and those that fit as well."""
-        trial, swapped = self.ordinary, [name for name in REMEMBERING if name != NEIGHBOUR]
+        trial, swapped = self.ordinary, {*REMEMBERING, *IN_TIME} - {NEIGHBOUR}
         for swaps_left in reversed(range(_MOST_SWAPS)):
             trial = self.grown(trial, with_memory=True)
-            others = self.alternatives(trial, [*swapped, *_IN_TIME])
-            best = max([trial, *(one.trial for one in others)], key=lambda t: self.advantage(t, trial))
-            if best is trial or not swaps_left:
+            others = self._alternatives(trial, swapped)
+            gains = [self.judge.advantage(other.trial, trial) for other in others]
+            if not swaps_left or max(gains, default=0) <= 0:
                 break
-            trial = best
-        trial = self.lean(trial)
-        return trial, others + self.alternatives(trial, _CALIBRATION)
-
-    def lean(self, trial: Trial) -> Trial:
-        """Return a model without any needless term, the ordinary ones included."""
-        trial = self._pruned(trial, [Steady.name])
+            trial = others[np.argmax(gains)].trial
+        trial = self._pruned(trial, [Steady.name])  # first, since relaxation can do its work
         kinds = {term.name for term in trial.terms} - {"relaxation", Readout.name, Steady.name}
-        if self._work(trial.terms, self._circuits.qubits) > _LIGHT:
-            kinds -= {"gate_errors", ZZ, *REMEMBERING}  # these have been through it, or are many
-        return self._pruned(trial, [*kinds])
+        if sum(term.name == "gate_errors" and len(term.qubits) == 1 for term in trial.terms) > 1:
+            kinds.remove("gate_errors")  # a change of frame can move one pulse's error to another
+        trial = self._pruned(trial, kinds)
+        return trial, others + self._alternatives(trial, _CALIBRATION)
 
     def rival_of(self, trial: Trial) -> Trial:
         """Return the best model without memory, grown from a model's own other terms or afresh."""
         own = tuple(term for term in trial.terms if term.name not in REMEMBERING)
         stripped = self.trials.nearest([own])
-        start = stripped if self.advantage(stripped, self.ordinary) > 0 else self.ordinary
+        start = stripped if self.judge.advantage(stripped, self.ordinary) > 0 else self.ordinary
         return self.grown(start, with_memory=False)

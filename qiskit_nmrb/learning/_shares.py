@@ -1,7 +1,8 @@
 """The error that a device model gives some circuits, and how much of it each term makes.
 
 A circuit's error is one minus the fidelity of its last state with the ideal one, so it holds no
-readout error. The total error is the rate at which that fidelity decays, until it has fallen by 1/e.
+readout error. The total error is the rate at which that fidelity decays, until it has fallen
+to 1/e.
 """
 
 from collections.abc import Callable, Collection, Sequence
@@ -22,7 +23,7 @@ _FOR_MARGINS = 48  # circuits
 _GROUP = 8  # circuits of like duration, whose fidelities are averaged
 _LOST = 0.03  # of the signal. Less is not told from none.
 _NUDGE = 1e-3  # of a standard error
-_MODE_TOLERANCE = 1e-4
+_MODE_TOLERANCE = 2e-3
 
 
 class _Decay:
@@ -44,7 +45,9 @@ class _Decay:
         for group, batch, ideal in zip(predictor.groups, predictor.batches, self._ideal):
             fidelities[group.circuits] *= np.sum(batch.states_of_qubits(coordinates) * ideal, 1)
         groups = np.arange(len(fidelities)) // _GROUP
-        return np.bincount(groups, (fidelities - self._mixed) / (1 - self._mixed)) / np.bincount(groups)
+        return np.bincount(groups, (fidelities - self._mixed) / (1 - self._mixed)) / np.bincount(
+            groups
+        )
 
     def __call__(self, coordinates: np.ndarray) -> float:
         return float(-np.log(np.maximum(self.signals(coordinates), _LOST)).sum()) + 1e-12
@@ -84,7 +87,7 @@ class Shares:
         self._index, self._best = decay.predictor.index, decay.predictor.coordinates
         signals = decay.signals(self._best)
         smoothed = np.convolve(np.pad(signals, 1, "edge"), np.ones(3) / 3, "valid")
-        groups = np.sum(np.minimum.accumulate(smoothed) > 1 / np.e)
+        groups = np.sum(np.minimum.accumulate(smoothed) > np.exp(-1))
         rows = rows[: _GROUP * max(groups, 1)]
         self._runs = runs.take(rows), runs.take(rows[:: -(-len(rows) // _FOR_MARGINS)])
         self._decays = [_Decay(terms, one) for one in self._runs]

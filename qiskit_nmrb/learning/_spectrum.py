@@ -1,6 +1,5 @@
 """``noise_spectrum``: at which frequencies, and through which channel, noise makes the error."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,18 +10,11 @@ from .._core.errors import NMRBError
 from .._core.printing import Printable
 from .._core.tasks import single_blas_thread
 from ..data import CircuitData, RBData
-from ..data.inner import Outcomes, measured_outcomes, of_rb_data
-from ..device.inner import Predictor, Program, runs_of
-from ..fitting.inner import marginals
-from ._filters import FREQUENCY, Filters, Grid, Ramsey
+from ..data.inner import of_rb_data
+from ..device.inner import runs_of
 from ._fit_noise import circuits_or_sequences
-from ._lines import Channel, Line, channel_of, groups_of, lines_of, periodogram, scores_of
-
-_FEWEST_CIRCUITS = 20
-_MOST_QUBITS = 3  # that gates couple
-_MOST_CIRCUITS, _MOST_SEGMENTS, _MOST_ENTRIES = 8000, 20_000, 2**23  # the last, of unitaries
-_CERTAIN = 0.999  # the ideal probability of a circuit's one right outcome
-_LEAST_SWING = 0.05
+from ._lines import Channel, Line, lines_of
+from ._spectrometer import FEWEST_CIRCUITS, FEWEST_WAITS, MOST_QUBITS, Spectrometer
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,92 +37,6 @@ class NoiseSpectrum(Printable):
     period: float | None
     is_timed: bool
     warnings: tuple[str, ...]
-
-
-def _affordable(program: Program, dim: int) -> np.ndarray:
-    """Return the circuits that keep to the limits of size, thinned evenly if need be."""
-    counts = np.diff(program.starts)
-    rows = np.flatnonzero((counts > 0) & (counts <= _MOST_SEGMENTS))
-    excess = max(len(rows) / _MOST_CIRCUITS, counts[rows].sum() * dim**2 / _MOST_ENTRIES, 1)
-    return rows[np.arange(len(rows)) * (np.sqrt(5) - 1) / 2 % 1 < 1 / excess]
-
-
-def _repeats(program: Program) -> np.ndarray:
-    """Return a number for each circuit, which is equal among those that are the same."""
-    numbers: dict[bytes, int] = {}
-    words = np.split(program.tokens, program.starts[1:-1])
-    return np.array([numbers.setdefault(word.tobytes(), len(numbers)) for word in words])
-
-
-def _of_filters(
-    program: Program, qubits: Sequence[int], errors: np.ndarray
-) -> Iterator[tuple[Channel, Grid]]:
-    """Yield the channels of circuits with one right outcome. Repeats count as one circuit."""
-    same = _repeats(program)
-    errors = np.bincount(same, errors) / np.bincount(same)
-    filters = Filters(program.take(np.unique(same, return_index=True)[1]), qubits)
-    if len(errors) < _FEWEST_CIRCUITS or not filters.durations.any():
-        return
-    groups, grid = groups_of(filters.durations), filters.grid
-    sizes = np.column_stack([filters.durations, *map(filters.pulses, qubits)])
-    scores = scores_of(errors, sizes, groups)
-    for qubit in qubits:
-        rhythm = filters.rhythm(qubit)
-        for name, amplitudes in filters.amplitudes(qubit) if rhythm.any() else ():
-            powers = filters.powers(amplitudes)
-            yield channel_of(name, qubit, grid.frequencies, powers, scores, groups, rhythm), grid
-
-
-def _of_group(
-    program: Program,
-    qubits: Sequence[int],
-    ideal: np.ndarray,
-    measured: np.ndarray,
-    fitted: np.ndarray | None,
-) -> Iterator[tuple[Channel, Grid | None]]:
-    """Yield the channels of some coupled qubits, given arrays ``(circuit, outcome)``."""
-    is_filter = ideal.max(axis=1) > _CERTAIN
-    if len(qubits) == 1 and all(reading.survivors is None for reading in program.readings):
-        circuits = Filters(program, qubits).ramsey()
-        is_ramsey = np.abs(circuits.swings) > _LEAST_SWING
-        if len(np.unique(circuits.waits[is_ramsey])) >= _FEWEST_CIRCUITS / 2:
-            errors = (measured[:, 0] - (circuits.means if fitted is None else fitted[:, 0]))[is_ramsey]
-            own = Ramsey(*(array[is_ramsey] for array in circuits))
-            yield periodogram(FREQUENCY, qubits[0], own, errors - errors.mean()), None
-            is_filter &= ~is_ramsey
-    if len(rows := np.flatnonzero(is_filter)) >= _FEWEST_CIRCUITS:
-        errors = ((ideal if fitted is None else fitted) - measured)[rows, ideal[rows].argmax(axis=1)]
-        yield from _of_filters(program.take(rows), qubits, errors)
-
-
-def spectrum_of(data: CircuitData, predicted: Sequence[np.ndarray] | None = None) -> NoiseSpectrum:
-    """Return the spectrum of some data, or of what a prediction leaves. It may have no channels."""
-    runs, channels, grids, warnings = runs_of(data), list[Channel](), list[Grid](), list[str]()
-    fitted = [Outcomes(dict(enumerate(one)), None) for one in (() if predicted is None else predicted)]
-    perfect = Predictor([], runs, None)
-    for group, batch in zip(perfect.groups, perfect.batches):
-        if len(group.qubits) > _MOST_QUBITS:
-            warnings.append(
-                f"The qubits {list(group.qubits)} were left out, because gates may couple at most "
-                f"{_MOST_QUBITS}."
-            )
-            continue
-        rows = _affordable(batch.program, 2 ** len(group.qubits))
-        if len(rows) < _FEWEST_CIRCUITS / 2:
-            continue
-        for channel, grid in _of_group(
-            batch.program.take(rows),
-            group.qubits,
-            batch.probabilities(np.zeros(0))[rows],
-            marginals(group, measured_outcomes(data))[rows],
-            marginals(group, fitted)[rows] if fitted else None,
-        ):
-            channels.append(channel)
-            grids += [grid] if grid else []
-    is_on_a_grid = bool(grids) and all(grid.is_exact for grid in grids)
-    period = 1 / max(grid.slot for grid in grids) if is_on_a_grid else None
-    is_timed = runs.schedules.is_timed
-    return NoiseSpectrum(lines_of(channels), channels, period, is_timed, tuple(warnings))
 
 
 def as_circuits(data: CircuitData | RBData) -> CircuitData:
@@ -175,12 +81,20 @@ def noise_spectrum(data: Any, model: Any = None) -> NoiseSpectrum:
         ('frequency', 0.0)
     """
     data = circuits_or_sequences(data)
+    circuits = as_circuits(data)
     with single_blas_thread():
-        found = spectrum_of(as_circuits(data), None if model is None else _prediction(model, data))
-    if not found.channels:
+        predicted = None if model is None else _prediction(model, data)
+        spectrometer = Spectrometer(circuits)
+        channels = spectrometer.channels(predicted)
+    if not channels:
         raise NMRBError(
-            f"A spectrum needs {_FEWEST_CIRCUITS} distinct circuits with pulses that ideally have "
-            f"one outcome, as in RB, or Ramsey circuits with {_FEWEST_CIRCUITS // 2} waits. They "
-            f"must take time, and their gates may couple at most {_MOST_QUBITS} qubits."
+            f"A spectrum needs {FEWEST_CIRCUITS} distinct circuits with pulses that ideally have "
+            f"one outcome, as in RB, or Ramsey circuits with {FEWEST_WAITS} waits. They must take "
+            f"time, and their gates may couple at most {MOST_QUBITS} qubits."
         )
-    return found
+    warnings = tuple(
+        f"The qubits {list(qubits)} were left out, because gates may couple at most {MOST_QUBITS}."
+        for qubits in spectrometer.left_out
+    )
+    is_timed = runs_of(circuits).schedules.is_timed
+    return NoiseSpectrum(lines_of(channels), channels, spectrometer.period, is_timed, warnings)

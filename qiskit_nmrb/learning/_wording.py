@@ -28,6 +28,20 @@ NO_CONTRAST = Caveat(
     "so no figures are given. The qubit may not have been driven, the lengths may be too long, or "
     "the outcomes may be failures and not survivals (--outcome failure).",
 )
+DOES_NOT_FIT = Caveat(
+    "model_does_not_fit",
+    "The reported model leaves part of the outcomes unexplained. Its intervals are widened for "
+    "that, but cannot allow for what it lacks.",
+)
+
+
+def what_is_left(residuals: np.ndarray, variances: np.ndarray) -> str:
+    """Return how far a model that does not fit misses, beside the variances of measuring."""
+    return (
+        f"The model misses held-out sequences by {np.sqrt(np.mean(residuals**2)):.2g} as a root "
+        f"mean square, where measurement noise alone gives {np.sqrt(variances.mean()):.2g}, so "
+        "something else is at work too."
+    )
 
 
 def summary(
@@ -42,7 +56,7 @@ def summary(
     if verdict == MEMORY:
         return (
             "An environment predicts held-out sequences better than every memoryless rival "
-            f"({scores}); this does not say what the environment is."
+            f"({scores})."
         )
     bound = f"a coupling above {limit:.2g} radians a step is ruled out, and a weaker one is not"
     if verdict == MEMORYLESS:
@@ -177,11 +191,7 @@ def about_model(
             "sequence; single sequences cannot tell them apart. See diagnose.",
         )
     if not fits:
-        yield Caveat(
-            "model_does_not_fit",
-            "The reported model leaves part of the outcomes unexplained. Its intervals are widened "
-            "for that, but cannot allow for what it lacks.",
-        )
+        yield DOES_NOT_FIT
     if is_faint:
         yield Caveat(
             "faint_memory",

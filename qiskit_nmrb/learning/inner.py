@@ -1,16 +1,24 @@
 """What other folders may use of ``learning/``, beyond its public names. None of it is public."""
 
 from ._cause_wording import title_of, unit_of
-from ._learn import learned_data
+from ._device_wording import Part, about_period, parts_of, with_unit
+from ._learn import leading_device, learned_data
+from ._lines import Channel
 from ._pairs import FEWEST_PAIRS, Pairs
 from ._zz_rate import Coupling, coupling_of
 
 __all__ = [
     "FEWEST_PAIRS",
+    "Channel",
     "Coupling",
     "Pairs",
+    "Part",
+    "about_period",
     "coupling_of",
+    "leading_device",
     "learned_data",
+    "parts_of",
     "title_of",
     "unit_of",
+    "with_unit",
 ]

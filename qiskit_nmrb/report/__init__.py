@@ -1,6 +1,6 @@
 """Figures, text and HTML for what :func:`diagnose` and :func:`learn_noise` found."""
 
-from ._figures import figure
+from ._figure import figure
 from ._html import write_html
 from ._text import text
 

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._core import checks
-from .._core.errors import NMRBError
 from ..data import RBData
 from ..data.inner import PURITY, label_of, leak_credit, sequences_of
 from ..inference import Diagnosis, FittedCurve
@@ -21,8 +20,6 @@ from ..inference.inner import (
     parts_of,
     points_of,
 )
-from ..learning import LearnedNoise
-from ..learning.inner import learned_data
 from ..noise import MemoryNoise
 from ..theory import asf, purity
 from ..theory.inner import checked_pair
@@ -36,7 +33,7 @@ _MOST_PANELS = 16
 _MOST_IN_A_LEGEND = 4
 _LONGEST_LABEL = 40
 # For a user's text, in which Matplotlib would otherwise take $ for the start of mathematics.
-_AS_WRITTEN: dict[str, Any] = {"parse_math": False, "usetex": False}
+AS_WRITTEN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
 def new_figure(width: float, height: float) -> "Figure":
@@ -137,7 +134,7 @@ def draw_curve(
     )
     axes.dataLim.set(reach)  # a wide band must not set the scale
     axes.margins(y=0.1)
-    axes.set_ylabel(_quantity(data, curve), **_AS_WRITTEN)
+    axes.set_ylabel(_quantity(data, curve), **AS_WRITTEN)
     if _is_crowded_low(curve.lengths):
         axes.set_xscale("log" if first > 0 else "symlog")
     axes.grid(alpha=0.25)
@@ -196,7 +193,7 @@ def _draw_course(axes: Any, found: Diagnosis) -> None:
     axes.grid(alpha=0.25)
     if len(found.curves) <= _MOST_IN_A_LEGEND:
         for text in axes.legend(fontsize="small", ncols=2).get_texts():
-            text.set(**_AS_WRITTEN)
+            text.set(**AS_WRITTEN)
 
 
 def _draw_leakage(axes: Any, halves: dict[str, Diagnosis]) -> None:
@@ -222,7 +219,7 @@ def _draw_leakage(axes: Any, halves: dict[str, Diagnosis]) -> None:
     axes.legend(fontsize="small")
 
 
-def _diagnosis_figure(found: Diagnosis, noise: MemoryNoise | None, *, raw_data: bool) -> "Figure":
+def diagnosis_figure(found: Diagnosis, noise: MemoryNoise | None, *, raw_data: bool) -> "Figure":
     halves = {"": found}
     if found.interleaved is not None:
         halves = {"reference": found, "interleaved": found.interleaved}
@@ -254,71 +251,4 @@ def _diagnosis_figure(found: Diagnosis, noise: MemoryNoise | None, *, raw_data: 
         top.legend(fontsize="small")
     for row, draw in enumerate(strips, 2 * rows):
         draw(drawn.add_subplot(cells[row, :]))
-    return drawn
-
-
-def _heading(found: Diagnosis | LearnedNoise) -> str:
-    if isinstance(found, Diagnosis) and found.interleaved is not None:
-        return f"Reference: {found.verdict}; interleaved: {found.interleaved.verdict}"
-    return f"Verdict: {found.verdict}"
-
-
-def _learned_figure(learned: LearnedNoise) -> "Figure":
-    drawn, measured = new_figure(8.4, 4.8), learned_data(learned).survival[learned.held_out]
-    size = np.clip(6000 / len(measured), 3, 20)
-    panels = drawn.subplots(1, 2, sharex=True, sharey=True)
-    for axes, memory, colour, marker in zip(panels, (False, True), (VERMILION, BLUE), "so"):
-        best = min(
-            (c for c in learned.candidates if bool(c.num_env_qubits) == memory),
-            key=lambda c: c.misfit,
-        )
-        axes.scatter(
-            best.predicted,
-            measured,
-            s=size,
-            lw=0,
-            color=colour,
-            marker=marker,
-            label="held-out sequence",
-        )
-        axes.axline((measured.max(),) * 2, slope=1, color=GREY, lw=1, label="perfect prediction")
-        side = "With memory" if memory else "Best memoryless"
-        axes.set(xlabel="predicted survival", ylabel="measured survival")
-        axes.set_title(
-            f"{side}\n{best.name}\nmisfit {best.misfit:.3g} (measurement noise alone: 1)",
-            fontsize="medium",
-        )
-        axes.grid(alpha=0.25)
-        axes.legend(fontsize="small", loc="upper left")
-    return drawn
-
-
-def figure(
-    found: Diagnosis | LearnedNoise,
-    *,
-    noise: MemoryNoise | None = None,
-    title: str | None = None,
-    raw_data: bool = False,
-) -> "Figure":
-    """Return a Matplotlib figure of a result.
-
-    A diagnosis shows each curve's data, its fit with a band, and the residuals, for up to 16
-    curves; any leaked share; and the error rate against time where single shots were recorded.
-    Learned noise shows predicted against measured outcomes of the held-out sequences, for the
-    best model with memory and the best without.
-
-    Args:
-        found: The result of :func:`diagnose` or :func:`learn_noise`.
-        noise: A model whose exact curve, without readout error, to add to a diagnosis.
-        title: The title, shown as plain text; the verdict by default.
-        raw_data: Whether to draw each sequence of a diagnosis, beside the means.
-    """
-    if isinstance(found, Diagnosis):
-        drawn = _diagnosis_figure(found, noise, raw_data=raw_data)
-    elif isinstance(found, LearnedNoise):
-        drawn = _learned_figure(found)
-    else:
-        raise NMRBError(f"found must come from diagnose or learn_noise; got {checks.show(found)}.")
-    heading = _heading(found).replace("_", "-") if title is None else str(title)
-    drawn.suptitle(checks.printable(heading), **_AS_WRITTEN)
     return drawn

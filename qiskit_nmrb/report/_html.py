@@ -13,10 +13,11 @@ from .._core.files import check_writable, write_atomically
 from .._core.version import __version__
 from ..inference import Diagnosis
 from ..inference.inner import diagnosed_data
-from ..learning import LearnedNoise
+from ..learning import LearnedDevice, LearnedNoise
 from ..learning.inner import learned_data
 from ..noise import MemoryNoise
-from ._figures import figure
+from ._device import describe_circuits, term_rows
+from ._figure import figure
 from ._text import describe, gate_rows, has_signal, learned_rows, near_one, rate_rows
 
 # How the reports of every release begin and end. A new template must still match.
@@ -38,7 +39,7 @@ def _is_report(content: bytes) -> bool:
     return bool(_OPENING.match(content) and _ENDING.search(content))
 
 
-def _of_gate(found: Diagnosis | LearnedNoise) -> dict[str, Any]:
+def _of_gate(found: Diagnosis | LearnedNoise | LearnedDevice) -> dict[str, Any]:
     """Return what a page shows of an interleaved half."""
     if not isinstance(found, Diagnosis) or found.interleaved is None:
         return {"gate_rates": []}
@@ -52,7 +53,7 @@ def _of_gate(found: Diagnosis | LearnedNoise) -> dict[str, Any]:
 
 
 def write_html(
-    found: Diagnosis | LearnedNoise,
+    found: Diagnosis | LearnedNoise | LearnedDevice,
     path: str | PathLike[str],
     *,
     title: str | None = None,
@@ -70,23 +71,31 @@ def write_html(
         gates_per_step: Adds the error per gate to a diagnosis.
     """
     if isinstance(found, Diagnosis):
-        template, data, rates = "diagnosis", diagnosed_data(found), rate_rows(found, gates_per_step)
+        template, rates = "diagnosis", rate_rows(found, gates_per_step)
+        data, provenance = describe(diagnosed_data(found)), diagnosed_data(found).provenance
     elif isinstance(found, LearnedNoise):
-        template, data, rates = "learned", learned_data(found), learned_rows(found)
+        template, rates = "learned", learned_rows(found)
+        data, provenance = describe(learned_data(found)), learned_data(found).provenance
+    elif isinstance(found, LearnedDevice):
+        template, rates = "learned", term_rows(found)
+        data, provenance = describe_circuits(found), {}
     else:
         raise NMRBError(f"found must come from diagnose or learn_noise; got {checks.show(found)}.")
     check_writable(path)
+    is_rb = not isinstance(found, LearnedDevice)
+    subject = "Randomized benchmarking" if is_rb else "Learned noise"
     write_page(
         template,
         path,
-        title=title or data.provenance.get("file", "Randomized benchmarking"),
+        title=title or provenance.get("file", subject),
         found=found,
-        data=describe(data),
-        provenance=data.provenance,
+        data=data,
+        provenance=provenance,
+        is_rb=is_rb,
         rates=list(rates),
         **_of_gate(found),
         meanings=_SHARES,
-        has_signal=isinstance(found, LearnedNoise) and has_signal(found),
+        has_signal=not isinstance(found, Diagnosis) and has_signal(found),
         image=encoded(figure(found, noise=noise)),
     )
 

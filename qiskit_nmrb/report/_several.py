@@ -7,7 +7,7 @@ from os import PathLike
 from .._core import checks
 from ..inference import Diagnosis
 from ..inference.inner import CurveSet, diagnosed_data
-from ._figures import figure
+from ._figure import figure
 from ._html import encoded, write_page
 from ._text import Row, _aligned, describe, gate_rows, rate_rows
 

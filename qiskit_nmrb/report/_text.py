@@ -8,25 +8,22 @@ from .._core import checks
 from .._core.errors import NMRBError
 from ..data import RBData
 from ..data.inner import PROTOCOL_NAME
-from ..device.inner import labels_of, unit_suffix
 from ..fitting import FittedDevice
-from ..fitting.inner import fitted_in_seconds
 from ..inference import Diagnosis, Estimate
 from ..inference.inner import NOT_DETERMINED, diagnosed_data, per_gate, shown_p
-from ..learning import FittedNoise, LearnedNoise
-from ..learning.inner import learned_data
+from ..learning import FittedNoise, LearnedDevice, LearnedNoise, NoiseSpectrum
+from ..learning.inner import leading_device, learned_data
 from ..planning import LearningPlan, Plan
 from ._causes import cause_rows
 from ._cures import cure_rows
+from ._device import describe_circuits, fitted_rows, spectrum_rows, term_rows
 
 _WIDTH = 100
-_MULTIPLES = {
-    " Hz": [(1e6, " MHz"), (1e3, " kHz"), (1.0, " Hz")],
-    " s": [(1.0, " s"), (1e-3, " ms"), (1e-6, " µs"), (1e-9, " ns")],
-}
 
 Row = tuple[str, str]
-Described = Diagnosis | LearnedNoise | FittedNoise | FittedDevice | Plan
+Described = (
+    Diagnosis | LearnedNoise | LearnedDevice | FittedNoise | FittedDevice | NoiseSpectrum | Plan
+)
 
 
 def near_one(estimate: Estimate) -> str:
@@ -178,7 +175,7 @@ def _in_steps(time: Estimate) -> str:
     return f"above {time.low:.0f} steps" if time.low else NOT_DETERMINED
 
 
-def has_signal(learned: LearnedNoise) -> bool:
+def has_signal(learned: LearnedNoise | LearnedDevice) -> bool:
     """Return whether a model was learned from more than noise."""
     return "no_contrast" not in learned.warning_codes
 
@@ -202,19 +199,20 @@ def _readout_rows(learned: LearnedNoise) -> Iterator[Row]:
 def learned_rows(learned: LearnedNoise) -> Iterator[Row]:
     """Yield the figures of a learned model, each with its name."""
     duration = learned.step_duration
-    yield from cause_rows(learned)
+    yield from term_rows(learned) if leading_device(learned) else cause_rows(learned)
     yield from cure_rows(learned)
     yield "Error per step", format(learned.error_per_step, ".2e")
-    if learned.coupling is not None:
+    if learned.coupling is not None and _is_determined(learned.coupling):
         as_rate = _as_zz_rate(learned.coupling.value, duration)
         yield "Without memory", format(learned.error_without_memory, ".2e")
         yield "Coupling", f"{learned.coupling:.3g} radians a step{as_rate}"
-    if learned.memory_time is not None:
+    if learned.memory_time is not None and not leading_device(learned):
         yield "Memory time", _in_steps(learned.memory_time)
     limit = learned.coupling_limit
-    if math.isfinite(limit):
+    if math.isfinite(limit) and not leading_device(learned):
         yield "Coupling limit", f"{limit:.2g} radians a step at 95%{_as_zz_rate(limit, duration)}"
-    yield from _readout_rows(learned)
+    if not leading_device(learned):
+        yield from _readout_rows(learned)
     if duration is not None:
         yield "Mean step", f"{duration * 1e9:,.4g} ns"
     if learned.scatter:
@@ -234,43 +232,21 @@ def _learning_rows(learned: LearnedNoise) -> Iterator[Row]:
         yield "Held-out misfit", f"{candidate.misfit:.3g} with {candidate.name}"
 
 
+def _circuit_rows(learned: LearnedDevice) -> Iterator[Row]:
+    yield "Cause", learned.cause_summary
+    yield "Data", describe_circuits(learned)
+    yield "Verdict", f"{learned.verdict}. {learned.summary}"
+    if has_signal(learned):
+        yield from term_rows(learned)
+        yield "Misfit", f"{learned.misfit:.3g}: the deviance per point, which shot noise makes 1"
+
+
 def _fit_rows(fitted: FittedNoise) -> Iterator[Row]:
     for name, estimate in fitted.parameters.items():
         yield name, format(estimate)
     for name, estimate in zip(("Readout P(1|0)", "Readout P(0|1)"), fitted.readout_error):
         yield name, format(estimate, ".2g")
     yield "Misfit", f"{fitted.misfit:.3g}; measurement noise alone gives 1"
-
-
-def _device_rows(fitted: FittedDevice) -> Iterator[Row]:
-    terms = fitted.device.terms
-    for term, label in zip(terms, labels_of(terms)):
-        for name, parameter in term.settings.items():
-            if not parameter.is_fixed:
-                unit = unit_suffix(parameter) if fitted_in_seconds(fitted) else ""
-                yield f"{label}.{name}", _with_unit(parameter.estimate, unit)
-    if not math.isnan(fitted.misfit):
-        yield (
-            "Misfit",
-            f"{fitted.misfit:.3g}: the deviance per point, which shot noise alone makes 1",
-        )
-
-
-def _with_unit(estimate: Estimate, unit: str) -> str:
-    """Return an estimate with the digits that its interval needs, in a handy multiple of a unit."""
-    numbers = (estimate.value, estimate.low, estimate.high)
-    size = next((abs(one) for one in numbers if one and math.isfinite(one)), 0)
-    multiples = _MULTIPLES.get(unit, [(1, unit)])
-    factor, unit = next((one for one in multiples if size >= one[0]), multiples[-1])
-    width = min(estimate.high - estimate.low, size)
-    digits = 3 if not width > 0 else min(max(2 + math.ceil(math.log10(size / width)), 3), 9)
-    value, low, high = (f"{one / factor:.{digits}g}" for one in numbers)
-    if math.isnan(estimate.value):
-        is_bounded = math.isfinite(estimate.high - estimate.low)
-        return f"{NOT_DETERMINED} (from {low} to {high}{unit})" if is_bounded else NOT_DETERMINED
-    if math.isinf(estimate.value):
-        return f"infinite (95%: at least {low}{unit})"
-    return f"{value}{unit} (95%: {low} to {high})"
 
 
 def _plan_rows(plan: Plan) -> Iterator[Row]:
@@ -319,12 +295,16 @@ def rows_of(found: Described, gates_per_step: float | None = None) -> list[Row]:
     elif isinstance(found, FittedNoise):
         rows = _fit_rows(found)
     elif isinstance(found, FittedDevice):
-        rows = _device_rows(found)
+        rows = fitted_rows(found)
+    elif isinstance(found, LearnedDevice):
+        rows = _circuit_rows(found)
+    elif isinstance(found, NoiseSpectrum):
+        rows = spectrum_rows(found)
     elif isinstance(found, Plan):
         rows = _plan_rows(found)
     else:
         raise NMRBError(
-            "found must come from diagnose, learn_noise, fit_noise or plan; "
+            "found must come from diagnose, learn_noise, fit_noise, noise_spectrum or plan; "
             f"got {checks.show(found)}."
         )
     return [*rows, *(("Warning", warning) for warning in found.warnings)]
@@ -334,7 +314,8 @@ def text(found: Described, *, gates_per_step: float | None = None) -> str:
     """Return a result as the few lines that ``print`` shows of it.
 
     Args:
-        found: From :func:`diagnose`, :func:`learn_noise`, :func:`fit_noise` or :func:`plan`.
+        found: From :func:`diagnose`, :func:`learn_noise`, :func:`fit_noise`,
+            :func:`noise_spectrum` or :func:`plan`.
         gates_per_step: Adds the error per gate to a diagnosis.
     """
     return _aligned(rows_of(found, gates_per_step))

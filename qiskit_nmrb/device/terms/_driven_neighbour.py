@@ -113,7 +113,9 @@ def driven_neighbour(
         "t1": t1,
         "t2": t2,
     }
-    for degrees, angles in checks.instance("kicks", {} if kicks is None else kicks, Mapping).items():
+    for degrees, angles in checks.instance(
+        "kicks", {} if kicks is None else kicks, Mapping
+    ).items():
         prefix = f"kick_{checks.integer('Each key of kicks, in degrees,', degrees, 1)}"
         for label, angle in checks.instance("Each value of kicks", angles, Mapping).items():
             values[f"{prefix}_{checks.choice('Each Pauli', label, pauli.labels(2)[1:])}"] = angle

@@ -1,0 +1,106 @@
+"""Comparing device models on one data set: by their size, and by cross-validation."""
+
+import numpy as np
+from scipy import stats
+
+from ..device.inner import Readout
+from ..fitting.inner import Trial, Trials
+from ._contest import Comparison, chance_of_no_gain
+from ._models import hidden_count, named
+
+_FOLDS = 3
+_MISFIT_LEVEL = 0.002
+_LARGE_GAIN = 0.15  # of the deviance that is left
+
+# By how much the deviance must fall, in units of its mean per point, to pay for a model's size.
+_EACH_PARAMETER = 6
+_EACH_HIDDEN_TERM = 6  # for the search over its sizes and frequencies
+_EACH_COURSE = 40  # of a drift, which is chosen to fit
+_WIDER_READOUT = 8
+
+
+def _price(trial: Trial) -> float:
+    readouts = named(trial.terms, Readout.name)
+    return (
+        _EACH_PARAMETER * trial.freedom
+        + _EACH_HIDDEN_TERM * hidden_count(trial.terms)
+        + _EACH_COURSE * len(named(trial.terms, "drift"))
+        + _WIDER_READOUT * sum(term.settings["p0_given_1"].usual is None for term in readouts)
+    )
+
+
+def _folds(trials: Trials, rng: np.random.Generator) -> np.ndarray:
+    """Return each circuit's fold. Folds share all durations, and repeats stay together."""
+    same = trials.identities
+    same = same if same.max() >= _FOLDS else np.arange(len(same))
+    durations = trials.data.durations[np.unique(same, return_index=True)[1]]
+    ranks = np.lexsort([rng.random(len(durations)), durations]).argsort()
+    turns = rng.integers(_FOLDS, size=len(ranks) // _FOLDS + 1)
+    return ((ranks + turns[ranks // _FOLDS]) % _FOLDS)[same]
+
+
+class Judge:
+    """Scores the fits of some circuits."""
+
+    def __init__(self, trials: Trials, rng: np.random.Generator) -> None:
+        self._trials, self._observed = trials, trials.observed
+        self._fold_of = _folds(trials, rng)
+        self._forecasts: dict[Trial, np.ndarray] = {}
+
+    def misfit(self, predicted: np.ndarray) -> float:
+        """Return the deviance per point."""
+        return self._trials.deviance(predicted) / self._observed.points
+
+    def fits(self, trial: Trial) -> bool:
+        """Return whether a model leaves no significant misfit beyond shot noise."""
+        observed = self._observed
+        if observed.is_signal.any():
+            return False
+        residuals = (observed.shares - trial.predicted) * observed.precisions(trial.predicted, 0)
+        freedom = max(observed.points - trial.freedom, 1)
+        return observed.chance_of(residuals @ residuals, freedom, trial.predicted) > _MISFIT_LEVEL
+
+    def gain(self, better: np.ndarray, worse: np.ndarray) -> float:
+        """Return the fall of the deviance, in units of any misfit that is left."""
+        misfit = min(self.misfit(better), self.misfit(worse))
+        floor = 0.1 if self._observed.is_signal.all() else 1  # a signal's scatter is a guess
+        return (self._trials.deviance(worse) - self._trials.deviance(better)) / max(misfit, floor)
+
+    def advantage(self, new: Trial, old: Trial) -> float:
+        """Return how much better a model fits, less the price of its further size."""
+        return self.gain(new.predicted, old.predicted) - _price(new) + _price(old)
+
+    def forecast(self, trial: Trial) -> np.ndarray:
+        """Return a model's cross-validated probabilities."""
+        if trial not in self._forecasts:
+            self._forecasts[trial] = self._trials.forecast(trial.terms, self._fold_of)
+        return self._forecasts[trial]
+
+    def compare(self, new: Trial, old: Trial) -> Comparison:
+        """Return how much better a model predicts held-out circuits."""
+        observed, scatter, fits = self._observed, self._trials.scatter, self.fits(new)
+        challenger, rival = self.forecast(new), self.forecast(old)
+        same = self._trials.identities[observed.entry]
+        precisions = observed.precisions((challenger + rival) / 2, scatter)
+        changes, residuals = (precisions * (one - rival) for one in (challenger, observed.shares))
+        p_value = chance_of_no_gain(changes, residuals, same, is_shot_noise=fits)
+        by_size = Comparison(self.gain(challenger, rival), p_value)
+        by_size = by_size if fits else by_size.beside_misfit(observed.points)
+        fitted_gain = self.gain(new.predicted, old.predicted)
+        if by_size.is_decisive or fitted_gain < _LARGE_GAIN * observed.points:
+            return by_size
+        # A few circuits may carry most of so large a gain, or be badly predicted when they are
+        # held out. The ranks of the circuits' held-out gains show it all the same.
+        ours, theirs = (
+            np.log1p(np.bincount(same, observed.deviances(one, scatter)))
+            for one in (challenger, rival)
+        )
+        by_rank = stats.wilcoxon(theirs, ours, alternative="greater").pvalue
+        return Comparison(fitted_gain, min(2 * by_rank, 2 * p_value, 1))
+
+    def confirms(self, new: Trial, old: Trial) -> bool:
+        """Return whether cross-validation bears a change out. New memory needs more evidence."""
+        if _price(new) <= _price(old):
+            return True
+        found = self.compare(new, old)
+        return found.wins if hidden_count(new.terms) > hidden_count(old.terms) else found.helps

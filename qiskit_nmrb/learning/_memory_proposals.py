@@ -1,0 +1,193 @@
+"""The hidden subsystems that may be added to a device model, and their further parameters."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import combinations, product
+
+import numpy as np
+
+from .. import device
+from .._core import pauli
+from ..device.inner import Term, degrees_of
+from ..fitting.inner import Terms
+from . import _filters
+from ._lines import Line
+from ._models import (
+    AMPLITUDE_NOISE,
+    DEPHASING,
+    EXCHANGE,
+    LEAKAGE,
+    NEIGHBOUR,
+    SHIFT,
+    changed,
+    detuning_of,
+    named,
+    tuned,
+    value_of,
+)
+from ._proposals import MOST_FRINGES, SIZES, Proposal, Proposals
+
+_SLOW_AND_FAST = (0.3, 3.0)  # e-folds in the longest circuit
+_MOST_LINES, _MOST_SHIFTS, _MOST_ANGLES = 2, 3, 2
+_ANHARMONICITIES = (-330e6, -270e6, -210e6)  # of transmons, in hertz
+
+
+def _frequencies(lines: Sequence[Line], *channels: str) -> list[float]:
+    """Return the frequencies of the strongest distinct lines in some channels."""
+    kept: list[Line] = []
+    for line in lines:
+        is_new = all(abs(line.frequency - one.frequency) > one.width for one in kept)
+        if line.channel in channels and is_new:
+            kept.append(line)
+    return [line.frequency for line in kept[:_MOST_LINES]]
+
+
+class MemoryProposals(Proposals):
+    """The changes that add a hidden subsystem, or free further parameters of one."""
+
+    def _lifetimes(self) -> list[float]:
+        return [self._scales.longest / folds for folds in _SLOW_AND_FAST]
+
+    def _shifted(self, qubit: int) -> list[Terms]:
+        """Return starts with a further shift, which may have passed for a detuning or a shift."""
+        terms, scales = self._terms, self._scales
+        known, detuning = named(terms, SHIFT, qubit), detuning_of(terms, qubit)
+        rates = [2 * size * scales.frequency for size in SIZES]
+        if self._circuits.fringes(qubit):
+            rates = [cycles / scales.longest for cycles in (0.5, 1, 2, 3, 4)]
+        starts = [*product([terms, tuned(terms, qubit, 0)], rates)]
+        starts.append((tuned(terms, qubit, 0), 2 * abs(detuning) or rates[0]))
+        for one, other in combinations(self._circuits.fringes(qubit)[:MOST_FRINGES], 2):
+            starts.append((tuned(terms, qubit, (one + other) / 2), abs(one - other)))
+            for side in (0.5, -0.5) if known else ():
+                starts.append(
+                    (tuned(terms, qubit, detuning + side * (one - other)), abs(one - other))
+                )
+        for term, share in product(known, (0.3, 0.6)):
+            rate = value_of(term, "zz_rate")
+            starts.append(
+                (changed(terms, term, zz_rate=rate * np.sqrt(1 - share**2)), share * rate)
+            )
+        return [
+            base + device.two_level_shift(qubit, rate).terms
+            for model, rate in starts
+            for base in (model, self._calmer(model, [qubit]))
+        ]
+
+    def shift(self, qubit: int) -> Iterator[Proposal]:
+        """Yield a further two-level shift, unless the qubit has its fill."""
+        if (count := len(named(self._terms, SHIFT, qubit))) < _MOST_SHIFTS:
+            yield Proposal(SHIFT, (qubit,), partial(self._shifted, qubit), count)
+
+    def _of_slow_noise(self, qubit: int) -> Iterator[Proposal]:
+        terms, scales = self._terms, self._scales
+        in_tune = tuned(terms, qubit, 0)
+        for term in named(in_tune, "pulse_error", qubit):
+            in_tune = changed(in_tune, term, phase=0)
+        bases = [terms, in_tune]
+        yield from self.shift(qubit)
+        if not named(terms, DEPHASING, qubit):
+            sigma = 0.2 / scales.longest if self._circuits.fringes(qubit) else scales.frequency / 2
+            yield self._adding([device.slow_dephasing(qubit, sigma)], None, bases)
+        if self._circuits.is_deep and not named(terms, AMPLITUDE_NOISE, qubit):
+            sigma = min(scales.angle / 6, 0.1)
+            yield self._adding([device.slow_amplitude(qubit, sigma)], None, bases)
+
+    def _of_lines(self, qubit: int, lines: Sequence[Line]) -> Iterator[Proposal]:
+        scales = self._scales
+        for frequency in _frequencies(lines, _filters.EXCHANGE):
+            defects = [
+                device.exchange(qubit, size * scales.frequency / 2, frequency, scales.longest)
+                for size in SIZES
+            ]
+            yield self._adding(defects, round(frequency * scales.longest / 4))
+        for frequency in filter(
+            None, _frequencies(lines, _filters.DRIVE, _filters.CROSS_RESONANCE)
+        ):
+            if any(
+                abs(value_of(term, "frequency") - frequency) * scales.longest < 4
+                for term in named(self._terms, NEIGHBOUR, qubit)
+            ):
+                continue
+            neighbours = [
+                device.driven_neighbour(
+                    qubit,
+                    frequency,
+                    min(size * scales.angle, 0.5),
+                    cross_resonance=sign * scales.angle / 10,
+                    readout_shift=sign * 0.03,
+                )
+                for size, sign in product(SIZES, (1, -1))
+            ]
+            yield self._adding(neighbours, round(frequency * scales.longest / 4))
+
+    def _of_leakage(
+        self, qubit: int, lines: Sequence[Line], period: float | None
+    ) -> Iterator[Proposal]:
+        if not self._circuits.is_deep or named(self._terms, LEAKAGE, qubit):
+            return
+        rate = self._scales.rate / 5
+        yield self._adding([device.leakage(qubit, rate, 1 / one) for one in self._lifetimes()])
+        if not all(gate.ticks for gate in self._circuits.pulses(qubit)):
+            return
+        for frequency in filter(
+            None, _frequencies(lines, _filters.LEAKAGE, _filters.TWO_PHOTON)[:1]
+        ):
+            aliases = (
+                [frequency + period * round((one - frequency) / period) for one in _ANHARMONICITIES]
+                if period
+                else []
+            )
+            levels = [device.leakage(qubit, anharmonicity=frequency, drive=d) for d in (0.03, 0.1)]
+            levels += [device.leakage(qubit, anharmonicity=one, drive=1.0) for one in aliases]
+            yield self._adding(levels, "coherent")
+
+    def _kicks(self, qubit: int) -> dict[str, float]:
+        """Return the kicks of a driven neighbour that no other parameter stands for."""
+        angles = sorted({degrees_of(gate) for gate in self._circuits.pulses(qubit)})
+        known = {f"kick_{angles[0]}_{label}" for label in ("XI", "YI")}
+        labels = [label for label in pauli.labels(2) if label[0] != "I"]
+        names = [f"kick_{angle}_{label}" for angle in angles[:_MOST_ANGLES] for label in labels]
+        return {name: 0.0 for name in names if name not in known}
+
+    def _further_parameters(self, term: Term) -> Iterator[tuple[str, list[dict[str, float]]]]:
+        times = self._lifetimes()
+        if term.name == SHIFT:
+            yield "t1", [{"t1": t, "equilibrium": e} for t in times for e in (0.1, 0.5, 0.9)]
+            yield "population", [{"population": 0.3}, {"population": 0.7}]
+        elif term.name in (DEPHASING, AMPLITUDE_NOISE):
+            yield "correlation_time", [{"correlation_time": time} for time in times]
+        elif term.name == EXCHANGE:
+            yield "t2", [{"t2": min(value_of(term, "t1"), times[0])}]
+            yield "population", [{"population": 0.1}]
+        elif term.name == NEIGHBOUR:
+            yield "zz_rate", [{"zz_rate": 0.0}]
+            yield "t1", [{"t1": times[0], "t2": times[0]}]
+
+    def refinements(self) -> Iterator[Proposal]:
+        """Yield the changes that free further parameters of a term with memory."""
+        for term in self._terms:
+            place = named(self._terms, term.name).index(term)
+            for name, each in self._further_parameters(term):
+                if name not in term.settings or term.settings[name].is_fixed:
+                    starts = [changed(self._terms, term, **values) for values in each]
+                    yield Proposal(term.name, term.qubits, partial(list, starts), (place, name))
+            if term.name == NEIGHBOUR and not any("kick" in name for name in term.settings):
+                # Alone, the kicks would also stand in for the errors of the qubit's own pulses.
+                _, base = self._with_errors_of_each_pulse(term.qubits[0])
+                kicked = term.with_values(**self._kicks(term.qubits[0]))
+                held = replace(kicked.settings["cross_resonance"], is_fixed=True)  # they include it
+                start = tuple(kicked.with_settings([held]) if one is term else one for one in base)
+                yield Proposal(NEIGHBOUR, term.qubits, partial(list, [start]), (place, "kicks"))
+
+    def new_terms(
+        self, lines: Sequence[Line], period: float | None, *, may_leak: bool
+    ) -> Iterator[Proposal]:
+        """Yield new hidden subsystems, given the residuals' lines and the period of those."""
+        for qubit in self._trials.data.qubits:
+            own = [line for line in lines if line.qubit == qubit]
+            yield from self._of_lines(qubit, own)
+            yield from self._of_slow_noise(qubit)
+            if may_leak:
+                yield from self._of_leakage(qubit, own, period)

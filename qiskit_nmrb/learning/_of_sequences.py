@@ -1,0 +1,94 @@
+"""The search for a device model on RB data, and how its model fares against the rivals."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ..data import CircuitData, RBData
+from ..data.inner import of_rb_data, pulses_of, with_pulses
+from ._contest import Comparison
+from ._decision import Candidate, Decision
+from ._measurement import Measurement
+from ._physical import Physical
+
+
+class DeviceSearch:
+    """Searches on first use.
+
+    Args:
+        data: The sequences.
+        seed: Fixes the search.
+        is_between_gates: Whether the noise follows each gate, so that pulses count as instant.
+        may_leak: Whether leakage is among the terms to try.
+    """
+
+    def __init__(self, data: RBData, seed: int, *, is_between_gates: bool, may_leak: bool) -> None:
+        self._data, self._seed, self._may_leak = data, seed, may_leak
+        self._is_between_gates = is_between_gates
+
+    def _as_circuits(self, data: RBData) -> CircuitData:
+        """Return any sequences on the qubits, and in the timing, of the model."""
+        table = pulses_of(data)
+        if self._is_between_gates and table is not None:
+            data = with_pulses(data, replace(table, seconds=None))
+        qubits = self._data.provenance.get("physical_qubits", range(data.num_qubits))
+        provenance = {**data.provenance, "physical_qubits": list(qubits)}
+        return of_rb_data(replace(data, provenance=provenance), keeps_order=True)
+
+    @cached_property
+    def found(self) -> Physical:
+        """The result of the search."""
+        return Physical(self._as_circuits(self._data), self._seed, may_leak=self._may_leak)
+
+    def suits(self, data: RBData) -> bool:
+        """Return whether some sequences record their pulses, and count time as the model does."""
+        is_timed = [
+            getattr(pulses_of(one), "durations", None) is not None for one in (data, self._data)
+        ]
+        return "decoupling" not in data.provenance and is_timed[0] == is_timed[1]
+
+    def predict(self, data: RBData, *, is_own: bool) -> np.ndarray:
+        """Return the survival of some sequences, which may be those that were learned from."""
+        circuits = self.found.data if is_own else self._as_circuits(data)
+        return np.array([one[0] for one in self.found.fitted.predict(circuits)])
+
+
+class DeviceEntry:
+    """A device model with memory, as a further contestant on the held-out sequences.
+
+    Attributes:
+        candidate: Its forecast and its misfit.
+        p_memory: The p-value of "some memoryless rival predicts as well".
+        leads: Whether it beats every rival, and is not beaten by the general environment.
+    """
+
+    def __init__(self, physical: Physical, decision: Decision, measurement: Measurement) -> None:
+        fold_of = np.full(len(physical.data), -1)
+        for number, fold in enumerate(decision.folds):
+            fold_of[fold.contest.is_held] = number
+        forecast, held_out = physical.forecast(fold_of)[decision.rows], decision.held_out
+        deviances = held_out.sample.deviances(forecast, measurement.scatter)
+        fits = measurement.explains(
+            held_out.sample, forecast, len(forecast) + physical.trial.freedom
+        )
+        self.candidate = Candidate(
+            "a device model with memory",
+            1,
+            float(deviances.mean()),
+            fits,
+            forecast,
+            deviances,
+            None,
+            np.zeros(0),
+            float(deviances.sum()),
+        )
+
+        def against(rival: Candidate) -> Comparison:
+            found = held_out.compare(forecast, rival.predicted)
+            return found if fits else found.beside_misfit(len(forecast))
+
+        contests = [*map(against, decision.rivals(measurement))]
+        self.p_memory = max(contest.p_win for contest in contests)
+        is_beaten = held_out.compare(decision.environment(measurement).predicted, forecast).wins
+        self.leads = all(contest.wins for contest in contests) and not is_beaten
