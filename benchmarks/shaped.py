@@ -129,11 +129,11 @@ def as_data(sequences, chances_of_one, order, rng, idle=IDLE):
     )
 
 
-def draw(causes, rng):
-    """Return the data of one experiment."""
-    sequences, qubit = DESIGN.sequences(rng), Qubit(causes)
+def draw(causes, rng, design=DESIGN):
+    """Return the data of one experiment. Another design may have other lengths and samples."""
+    sequences, qubit = design.sequences(rng), Qubit(causes)
     ones = np.einsum("nij,ji->n", qubit.last_states(sequences), qubit.reads_one).real
-    return as_data(sequences, ones, DESIGN.order(rng), rng)
+    return as_data(sequences, ones, design.order(rng), rng)
 
 
 def draw_without_memory(rng, idle, *, drives=None, detuning=None):

@@ -59,3 +59,23 @@ def measured(terms, circuits, seed=1, shots=2000, times=None):
     rng = np.random.default_rng(seed)
     counts = [rng.multinomial(shots, p / p.sum()) for p in exact(terms, circuits, times)]
     return CircuitData(circuits, counts, DURATIONS, times=times)
+
+
+def ramsey_data(model, qubits, seed=0):
+    """Return the counts of Ramsey circuits in both quadratures, on some qubits at once."""
+    circuits = []
+    for wait in np.linspace(0, 100, 40):
+        for phase in (0, np.pi / 2):
+            circuit = QuantumCircuit(max(qubits) + 1, len(qubits))
+            circuit.sx(qubits)
+            for qubit in qubits:
+                circuit.delay(wait, qubit, "us")
+            circuit.rz(phase, qubits)
+            circuit.sx(qubits)
+            circuit.measure(qubits, range(len(qubits)))
+            circuits.append(circuit)
+    for qubit in qubits:
+        model = model + device.relaxation(qubit, 200e-6, 150e-6) + device.readout(qubit, 0.01, 0.02)
+    rng = np.random.default_rng(seed)
+    counts = [rng.multinomial(1000, chances) for chances in model.probabilities(circuits, 0)]
+    return CircuitData(circuits, counts, 0)

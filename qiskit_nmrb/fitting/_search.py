@@ -220,16 +220,21 @@ def nearest(problem: Problem, starts: Sequence[np.ndarray], *, is_staged: bool) 
 
     If ``is_staged``, the starts are judged on the shorter circuits, since they may be far off.
     """
-    masks = [*_stage_masks(problem)][-2:-1] if is_staged else []
-    first = problem.take(masks[0]) if masks else problem
-    if len(starts) > _MOST_FOLLOWED:
-        scored = sorted(starts, key=lambda one: evaluated(first, first.priors, one).cost)
-        starts = scored[:_MOST_FOLLOWED]
-    if masks or len(starts) > 1:
-        climbs = [maximise(first, problem.priors, one, _FIRST_ITERATIONS) for one in starts]
-        starts = [one.parameters for one in climbs]
-    best = min((evaluated(problem, problem.priors, one) for one in starts), key=attrgetter("cost"))
-    return maximise(problem, problem.priors, best.parameters, _ITERATIONS)
+
+    def climbed(stages: Sequence[Problem], point: np.ndarray) -> np.ndarray:
+        for stage in stages:
+            point = maximise(stage, problem.priors, point, _FIRST_ITERATIONS).parameters
+        return point
+
+    stages = [*map(problem.take, [*_stage_masks(problem)][-4:-1] if is_staged else ())] or [problem]
+    if len(starts) > 1:
+        best, *others = sorted(
+            starts, key=lambda one: evaluated(stages[-1], problem.priors, one).cost
+        )
+        starts = [climbed(stages[-1:], one) for one in [best, *others[: _MOST_FOLLOWED - 2]]]
+        starts += [climbed(stages[first:], best) for first in range(len(stages) - 1)]
+    start = min(starts, key=lambda one: evaluated(problem, problem.priors, one).cost)
+    return maximise(problem, problem.priors, start, _ITERATIONS)
 
 
 def with_best_signs(problem: Problem, point: np.ndarray) -> Optimum:

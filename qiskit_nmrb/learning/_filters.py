@@ -22,6 +22,7 @@ CLASSICAL = (FREQUENCY, AMPLITUDE)  # real noise, which holds f and −f alike
 
 _FEWEST_SLOTS, _MOST_SLOTS_IN_ALL = 2048, 2**21  # in the longest circuit, and in all circuits
 _ROUNDING = 0.02  # of a slot, by which a duration may miss the grid
+_MULTIPLE = 64  # of the number of frequencies, so that they can be joined in fours
 _MAIN_WAIT = 0.8  # of a Ramsey circuit's duration
 _LOWERING, _NUMBER = np.array([[0, 1], [0, 0]], complex), np.diag([0, 1]).astype(complex)
 
@@ -68,7 +69,9 @@ class Grid(NamedTuple):
     @property
     def frequencies(self) -> np.ndarray:
         """The frequencies of a transform, in its order: two for each that the circuits resolve."""
-        return fft.fftfreq(fft.next_fast_len(2 * self.length), self.slot)
+        return fft.fftfreq(
+            _MULTIPLE * fft.next_fast_len(-(-2 * self.length // _MULTIPLE)), self.slot
+        )
 
 
 class Ramsey(NamedTuple):
@@ -193,9 +196,9 @@ class Filters:
             total += transform.real**2 + transform.imag**2
         return total
 
-    def rhythm(self, qubit: int) -> np.ndarray:
-        """Return the mean F for u = 1 in each pulse. Its peaks away from 0 are side bands."""
-        return self.powers(np.abs(self._played(qubit)[0])[None]).mean(axis=0)
+    def rhythms(self, qubit: int) -> np.ndarray:
+        """Return F for u = 1 in each pulse. Its peaks away from 0 are side bands."""
+        return self.powers(np.abs(self._played(qubit)[0])[None])
 
     def ramsey(self) -> Ramsey:
         """Return how each circuit of one qubit feels a detuning in its longest wait.

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage, signal, special, stats
@@ -12,10 +13,11 @@ from ._sample import length_groups
 
 _FEWEST_IN_A_GROUP, _USUAL_GROUP, _MOST_GROUPS = 10, 30, 40  # of circuits of like duration
 _GAP = 1.2  # the ratio of two successive durations that starts a new group
-_FEWEST_IN_A_WINDOW = 41  # frequencies, whose median is the background
+_FEWEST_IN_A_WINDOW = 16  # frequencies, whose median is the background
+_MOST_RESOLUTIONS = 4
 _OF_A_NORMAL = 1.4826  # its standard deviation, over its median absolute deviation
 _SIDE_BAND = 1.5  # the rhythm's height over its usual level, from which it makes side bands
-_STRONGEST_SIDE_BAND = 2  # times the rhythm's height over that at 0: its largest correlation
+_STRONGEST_SIDE_BAND = 2  # times the rhythm's coherence: the largest correlation of a side band
 _RAMSEY_OVERSAMPLING, _MOST_RAMSEY_FREQUENCIES = 4, 4000
 
 
@@ -60,7 +62,8 @@ class Channel:
     correlations: np.ndarray = field(repr=False)
     background: np.ndarray = field(repr=False)
     standard_error: float
-    _rhythm: np.ndarray | None = field(default=None, repr=False)
+    _rhythm: "Rhythm | None" = field(default=None, repr=False)
+    _coarser: tuple["Channel", ...] = field(default=(), repr=False)
 
     @property
     def is_periodogram(self) -> bool:
@@ -101,36 +104,67 @@ def scores_of(errors: np.ndarray, sizes: np.ndarray, groups: np.ndarray) -> np.n
     return scores
 
 
-def standardised(name: str, powers: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """Return a channel's filters with the mean 0 and the variance 1 in each group of circuits."""
+def _coarser(values: np.ndarray) -> np.ndarray:
+    """Return an array over frequencies, smoothed and taken at every fourth of them."""
+    first, second, third, fourth = (values[..., start::4] for start in range(4))
+    sums = first + second + np.roll(fourth, 1, -1) + (third + np.roll(third, 1, -1)) / 2
+    return (np.roll(sums, 1, -1) + 2 * sums + np.roll(sums, -1, -1)) / 16
+
+
+class Rhythm(NamedTuple):
+    """The spectrum of the times at which pulses are played, in a transform's order.
+
+    Attributes:
+        power: Its mean over the circuits.
+        coherence: The mean of each circuit's own, as a fraction of that at the frequency 0.
+    """
+
+    power: np.ndarray
+    coherence: np.ndarray
+
+    @classmethod
+    def at_each_resolution(cls, powers: np.ndarray) -> Iterator["Rhythm"]:
+        """Yield the rhythm of some circuits, and coarser ones while those resolve the steps."""
+        for left in reversed(range(_MOST_RESOLUTIONS)):
+            rhythm = cls(powers.mean(axis=0), np.mean(powers / (powers[:, :1] + 1e-30), axis=0))
+            yield rhythm
+            if not left or rhythm.window < 4 * _FEWEST_IN_A_WINDOW:
+                return
+            powers = _coarser(powers)
+
+    @property
+    def window(self) -> int:
+        """About the frequencies in one step rate. Errors of single pulses vary more slowly."""
+        return int(3 * self.power[0] / self.power.mean())
+
+
+def standardised(name: str, powers: np.ndarray, groups: np.ndarray) -> Iterator[np.ndarray]:
+    """Yield a channel's filters at one resolution after another, standardised in each group.
+
+    Noise that forgets within a circuit makes a wide line, which a coarse filter predicts better.
+    """
     if name in CLASSICAL:
         powers = powers + np.roll(powers[:, ::-1], 1, axis=1)
-    for group in range(groups.max() + 1):
-        own = powers[groups == group]
-        floor = 1e-4 * own.mean() + 1e-30  # a filter that never varies must not magnify rounding
-        own -= own.mean(axis=0)
-        powers[groups == group] = own / (np.sqrt(np.mean(own**2, axis=0)) + floor)
-    return powers
-
-
-def _window(rhythm: np.ndarray) -> int:
-    """Return the frequencies in one step rate. Errors of single pulses vary more slowly."""
-    steps = rhythm[0] / np.mean(rhythm)
-    return min(max(int(2 * steps) | 1, _FEWEST_IN_A_WINDOW), (len(rhythm) - 1) | 1)
+    while True:
+        found = np.empty_like(powers)
+        for group in range(groups.max() + 1):
+            own = powers[groups == group]
+            floor = 1e-4 * own.mean() + 1e-30  # a constant filter must not magnify rounding
+            own -= own.mean(axis=0)
+            found[groups == group] = own / (np.sqrt(np.mean(own**2, axis=0)) + floor)
+        yield found
+        powers = _coarser(powers)
 
 
 def channel_of(
-    name: str,
-    qubit: int,
-    frequencies: np.ndarray,
-    powers: np.ndarray,
-    scores: np.ndarray,
-    rhythm: np.ndarray,
+    name: str, qubit: int, slot: float, powers: np.ndarray, scores: np.ndarray, rhythm: Rhythm
 ) -> Channel:
-    """Return a channel's spectrum from its standardised filters, in a transform's order."""
+    """Return a channel's spectrum from its standardised filters, given the grid's slot."""
     correlations = (scores.astype(np.float32) @ powers).astype(float) / len(scores)
-    background = ndimage.median_filter(correlations, _window(rhythm), mode="wrap")
+    window = min(max(rhythm.window, 2 * _FEWEST_IN_A_WINDOW), len(correlations) - 1) | 1
+    background = ndimage.median_filter(correlations, window, mode="wrap")
     scatter = _OF_A_NORMAL * np.median(np.abs(correlations - background))
+    frequencies = np.fft.fftfreq(len(correlations), slot)
     order = np.argsort(frequencies)
     order = order[frequencies[order] >= 0] if name in CLASSICAL else order
     error = max(scatter, 1 / np.sqrt(len(scores)))
@@ -188,9 +222,9 @@ def _is_side_band(line: Line, channel: Channel, centre: float) -> bool:
         return False
     rhythm, spacing = channel._rhythm, channel.frequencies[1] - channel.frequencies[0]
     near = round((line.frequency - centre) / spacing) + np.arange(-1, 2)
-    height = rhythm[near % len(rhythm)].max()
-    is_weak_enough = abs(line.correlation) < _STRONGEST_SIDE_BAND * height / rhythm[0]
-    return bool(height > _SIDE_BAND * np.median(rhythm) and is_weak_enough)
+    near %= len(rhythm.power)
+    is_weak_enough = abs(line.correlation) < _STRONGEST_SIDE_BAND * rhythm.coherence[near].max()
+    return bool(rhythm.power[near].max() > _SIDE_BAND * np.median(rhythm.power) and is_weak_enough)
 
 
 def _at_its_centre(line: Line, channel: Channel, stronger: Sequence[Line]) -> Line | None:
@@ -201,15 +235,21 @@ def _at_its_centre(line: Line, channel: Channel, stronger: Sequence[Line]) -> Li
     for other in stronger:
         centres = (other.frequency, -other.frequency) if line.channel in CLASSICAL else ()
         is_apart = abs(line.frequency - other.frequency) > max(line.width, other.width)
-        if (is_apart or other.channel == line.channel) and any(
+        if other.channel == line.channel and not is_apart:
+            return None
+        if is_apart and any(
             _is_side_band(line, channel, centre) for centre in centres or [other.frequency]
         ):
             return None
-    return replace(line, frequency=0.0) if _is_side_band(line, channel, 0) else line
+    if not _is_side_band(line, channel, 0):
+        return line
+    is_known = any(other.channel == line.channel and not other.frequency for other in stronger)
+    return None if is_known else replace(line, frequency=0.0)
 
 
 def lines_of(channels: Sequence[Channel], level: float = SIGNIFICANCE) -> list[Line]:
     """Return the lines whose p-values are below a level, strongest first."""
+    channels = [one for channel in channels for one in (channel, *channel._coarser)]
     trials = sum(len(one.frequencies) * (1 + (one.name == DRIVE)) for one in channels)
     peaks = [(line, one) for one in channels for line in _peaks(one, trials, level)]
     peaks.sort(key=lambda pair: -abs(pair[0].correlation) / pair[1].standard_error)

@@ -29,18 +29,22 @@ from ._models import (
 from ._proposals import MOST_FRINGES, SIZES, Proposal, Proposals
 
 _SLOW_AND_FAST = (0.3, 3.0)  # e-folds in the longest circuit
-_MOST_LINES, _MOST_SHIFTS, _MOST_ANGLES = 2, 3, 2
+_MOST_LINES, _MOST_SHIFTS, _MOST_ANGLES = 3, 3, 2
+# A neighbour that the pulses turn far is no weak coupling, and shows in other channels too.
+_OF_A_NEIGHBOUR = (_filters.DRIVE, _filters.CROSS_RESONANCE, _filters.EXCHANGE)
+_OFFSETS = (0, -0.2, 0.2)  # of a start from a line's centre, as fractions of its width
+_WIDTHS = 3  # a short lifetime, times the width of the line
 _ANHARMONICITIES = (-330e6, -270e6, -210e6)  # of transmons, in hertz
 
 
-def _frequencies(lines: Sequence[Line], *channels: str) -> list[float]:
-    """Return the frequencies of the strongest distinct lines in some channels."""
+def _strongest(lines: Sequence[Line], *channels: str) -> list[Line]:
+    """Return the strongest distinct lines in some channels."""
     kept: list[Line] = []
     for line in lines:
         is_new = all(abs(line.frequency - one.frequency) > one.width for one in kept)
         if line.channel in channels and is_new:
             kept.append(line)
-    return [line.frequency for line in kept[:_MOST_LINES]]
+    return kept[:_MOST_LINES]
 
 
 class MemoryProposals(Proposals):
@@ -94,33 +98,39 @@ class MemoryProposals(Proposals):
             sigma = min(scales.angle / 6, 0.1)
             yield self._adding([device.slow_amplitude(qubit, sigma)], None, bases)
 
+    def _across(self, line: Line) -> Iterator[tuple[float, float]]:
+        """Yield frequencies in a line with lifetimes. A short one smooths the likelihood."""
+        for offset in _OFFSETS:
+            yield (
+                line.frequency + offset * line.width,
+                min(_WIDTHS / line.width, self._scales.longest),
+            )
+        yield line.frequency, self._scales.longest
+
     def _of_lines(self, qubit: int, lines: Sequence[Line]) -> Iterator[Proposal]:
         scales = self._scales
-        for frequency in _frequencies(lines, _filters.EXCHANGE):
+        for line in _strongest(lines, _filters.EXCHANGE):
             defects = [
-                device.exchange(qubit, size * scales.frequency / 2, frequency, scales.longest)
-                for size in SIZES
+                device.exchange(qubit, size * scales.frequency / 2, frequency, lifetime)
+                for size, (frequency, lifetime) in product(SIZES, self._across(line))
             ]
-            yield self._adding(defects, round(frequency * scales.longest / 4))
-        for frequency in filter(
-            None, _frequencies(lines, _filters.DRIVE, _filters.CROSS_RESONANCE)
-        ):
-            if any(
-                abs(value_of(term, "frequency") - frequency) * scales.longest < 4
-                for term in named(self._terms, NEIGHBOUR, qubit)
-            ):
+            yield self._adding(defects, round(line.frequency * scales.longest / 4))
+        known = [value_of(term, "frequency") for term in named(self._terms, NEIGHBOUR, qubit)]
+        for line in _strongest(lines, *_OF_A_NEIGHBOUR):
+            if any(abs(frequency - line.frequency) <= line.width / 2 for frequency in [0, *known]):
                 continue
             neighbours = [
                 device.driven_neighbour(
                     qubit,
                     frequency,
                     min(size * scales.angle, 0.5),
-                    cross_resonance=sign * scales.angle / 10,
-                    readout_shift=sign * 0.03,
+                    cross_resonance=sign * scales.angle / 6,
+                    readout_shift=np.copysign(0.03, line.correlation),
+                    t1=lifetime,
                 )
-                for size, sign in product(SIZES, (1, -1))
+                for size, sign, (frequency, lifetime) in product(SIZES, (1, -1), self._across(line))
             ]
-            yield self._adding(neighbours, round(frequency * scales.longest / 4))
+            yield self._adding(neighbours, round(line.frequency * scales.longest / 4))
 
     def _of_leakage(
         self, qubit: int, lines: Sequence[Line], period: float | None
@@ -131,9 +141,8 @@ class MemoryProposals(Proposals):
         yield self._adding([device.leakage(qubit, rate, 1 / one) for one in self._lifetimes()])
         if not all(gate.ticks for gate in self._circuits.pulses(qubit)):
             return
-        for frequency in filter(
-            None, _frequencies(lines, _filters.LEAKAGE, _filters.TWO_PHOTON)[:1]
-        ):
+        strongest = _strongest(lines, _filters.LEAKAGE, _filters.TWO_PHOTON)[:1]
+        for frequency in filter(None, (line.frequency for line in strongest)):
             aliases = (
                 [frequency + period * round((one - frequency) / period) for one in _ANHARMONICITIES]
                 if period
@@ -163,7 +172,7 @@ class MemoryProposals(Proposals):
             yield "population", [{"population": 0.1}]
         elif term.name == NEIGHBOUR:
             yield "zz_rate", [{"zz_rate": 0.0}]
-            yield "t1", [{"t1": times[0], "t2": times[0]}]
+            yield "t2", [{"t2": min(value_of(term, "t1"), times[0])}]
 
     def refinements(self) -> Iterator[Proposal]:
         """Yield the changes that free further parameters of a term with memory."""

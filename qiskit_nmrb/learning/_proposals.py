@@ -30,6 +30,7 @@ from ._models import (
 SIZES = (0.3, 1.0)  # of a new error, as fractions of the size that makes all the error
 _INCOHERENT_LEFT = 0.4  # of the incoherent rates, which may have stood in for a new term
 MOST_FRINGES, _MOST_PULSE_NAMES = 4, 8
+_SHAKEN_STARTS = 3
 _SAME_RATE = 0.15  # the relative difference of two shifts that one coupling may explain
 _DRIFT_LEVELS = np.linspace(-3, 3, 41)
 
@@ -127,7 +128,25 @@ class MemorylessProposals(Proposals):
             ("pulse_error", "gate_errors"), self._with_errors_of_each_pulse(qubit)
         ):
             if model != self._terms:
-                yield Proposal(kind, (qubit,), partial(list, [model]), "each pulse")
+                yield Proposal(kind, (qubit,), partial(self._shaken, model, kind), "each pulse")
+
+    def _shaken(self, model: Terms, kind: str) -> Iterator[Terms]:
+        """Yield a model, and then others with random changes to the terms of one kind.
+
+        Outcomes depend on the squares of small rotations, so a fit cannot leave zero by itself.
+        """
+        yield model
+        rng, size = np.random.default_rng(0), min(SIZES[0] * self._scales.angle, 0.1)
+        for _ in range(_SHAKEN_STARTS):
+            yield tuple(
+                term.with_settings(
+                    one.at(one.coordinate + size * rng.normal() * (not one.is_fixed))
+                    for one in term.settings.values()
+                )
+                if term.name == kind and term not in self._terms
+                else term
+                for term in model
+            )
 
     def calibrations(self, qubit: int) -> Iterator[Proposal]:
         """Yield a detuning and an error of all pulses, if the model has dropped them."""

@@ -37,6 +37,7 @@ from ._spectrometer import Spectrometer
 
 _SEARCHED = Budget(sequences=1200, steps=30_000, fewest=100)  # here a step is a pulse
 _MOST_CHANGES, _MOST_SWAPS = 24, 3
+_FAR_OFF, _FAINT_HINTS = 2, 10  # a misfit at which so many lines of mere chance are put up with
 _CALIBRATION = ("detuning", "pulse_error")
 
 # Differences of deviance, in units of its mean per point.
@@ -126,7 +127,8 @@ class Selection:
             predicted = self.whole.by_circuit(self.whole.as_given(trial.terms).predicted)
             channels = self._spectrometer.channels(predicted)
             own = [one for one in channels if not one.is_periodogram]
-            self._lines[trial] = lines_of(own, HINT_LEVEL)
+            is_far_off = self.judge.misfit(trial.predicted) > _FAR_OFF
+            self._lines[trial] = lines_of(own, _FAINT_HINTS if is_far_off else HINT_LEVEL)
         return self._lines[trial]
 
     # Single fits.

@@ -1,6 +1,7 @@
 """Which circuits of a data set give a spectrum, with their filters ready for any residuals."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from ..data.inner import Outcomes, measured_outcomes
 from ..device.inner import Batch, Group, Predictor, Program, runs_of
 from ..fitting.inner import marginals
 from ._filters import FREQUENCY, Filters, Grid, Ramsey
-from ._lines import Channel, channel_of, groups_of, periodogram, scores_of, standardised
+from ._lines import Channel, Rhythm, channel_of, groups_of, periodogram, scores_of, standardised
 
 FEWEST_CIRCUITS, FEWEST_WAITS = 20, 10
 MOST_QUBITS = 3  # that gates couple
@@ -57,21 +58,24 @@ class _Echoes:
         self.grid: Grid = filters.grid
         self._groups = groups_of(filters.durations)
         self._sizes = np.column_stack([filters.durations, *map(filters.pulses, filters.qubits)])
-        self._rhythms = {qubit: filters.rhythm(qubit) for qubit in filters.qubits}
-        self._filters = {
-            (name, qubit): standardised(name, filters.powers(amplitudes), self._groups)
-            for qubit, rhythm in self._rhythms.items()
-            if rhythm.any()
-            for name, amplitudes in filters.amplitudes(qubit)
-        }
+        self._filters: dict[tuple[str, int], list[tuple[Rhythm, np.ndarray]]] = {}
+        for qubit in filters.qubits:
+            if filters.pulses(qubit).any():
+                rhythms = [*Rhythm.at_each_resolution(filters.rhythms(qubit))]
+                for name, amplitudes in filters.amplitudes(qubit):
+                    powers = standardised(name, filters.powers(amplitudes), self._groups)
+                    self._filters[name, qubit] = [*zip(rhythms, powers)]
 
     def channels(self, measured: np.ndarray, fitted: np.ndarray | None) -> Iterator[Channel]:
         errors = (1 if fitted is None else fitted[self._places]) - measured[self._places]
         errors = np.bincount(self._same, errors) / np.bincount(self._same)
         scores = scores_of(errors, self._sizes, self._groups)
-        for (name, qubit), powers in self._filters.items():
-            rhythm = self._rhythms[qubit]
-            yield channel_of(name, qubit, self.grid.frequencies, powers, scores, rhythm)
+        for (name, qubit), resolutions in self._filters.items():
+            finest, *coarser = (
+                channel_of(name, qubit, self.grid.slot, powers, scores, rhythm)
+                for rhythm, powers in resolutions
+            )
+            yield replace(finest, _coarser=tuple(coarser))
 
 
 def _probes(group: Group, batch: Batch) -> Iterator[_Fringes | _Echoes]:
