@@ -197,8 +197,20 @@ class Filters:
         return total
 
     def rhythms(self, qubit: int) -> np.ndarray:
-        """Return F for u = 1 in each pulse. Its peaks away from 0 are side bands."""
-        return self.powers(np.abs(self._played(qubit)[0])[None])
+        """Return the spectrum of the instants at which each circuit's bursts of pulses begin.
+
+        Its peaks away from 0 are where side bands lie. With no idles, every pulse counts.
+        """
+        is_pulse, grid = self._played(qubit)[0] != 0, self.grid
+        places = np.flatnonzero(is_pulse)
+        ends = self._begins[places] + self._seconds[places]
+        begins_burst = np.abs(self._begins[places] - np.roll(ends, 1)) > _ROUNDING * grid.slot
+        if begins_burst.sum() > 2 * len(self.durations):
+            places = places[begins_burst]
+        counts = np.zeros((len(self.durations), len(grid.frequencies)), np.float32)
+        slots = np.round(self._begins[places] / grid.slot).astype(int)
+        np.add.at(counts, (self._circuit[places], slots), 1)
+        return np.abs(fft.fft(counts)) ** 2
 
     def ramsey(self) -> Ramsey:
         """Return how each circuit of one qubit feels a detuning in its longest wait.

@@ -18,6 +18,8 @@ _MOST_RESOLUTIONS = 4
 _OF_A_NORMAL = 1.4826  # its standard deviation, over its median absolute deviation
 _SIDE_BAND = 1.5  # the rhythm's height over its usual level, from which it makes side bands
 _STRONGEST_SIDE_BAND = 2  # times the rhythm's coherence: the largest correlation of a side band
+_ALIAS = 0.85  # of a line's correlation, which a side band needs to be its equal
+_NEARER = 0.2  # the handicap of the highest frequency, so that of two aliases the lower one leads
 _RAMSEY_OVERSAMPLING, _MOST_RAMSEY_FREQUENCIES = 4, 4000
 
 
@@ -33,6 +35,7 @@ class Line:
         qubit: The physical qubit.
         correlation: That of the error with the filter, above the background.
         width: The line's full width at half its height, in the unit of ``frequency``.
+        aliases: Side bands that are nearly as strong, so that the line could lie there as well.
     """
 
     channel: str
@@ -41,6 +44,7 @@ class Line:
     qubit: int
     correlation: float
     width: float
+    aliases: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -227,35 +231,44 @@ def _is_side_band(line: Line, channel: Channel, centre: float) -> bool:
     return bool(rhythm.power[near].max() > _SIDE_BAND * np.median(rhythm.power) and is_weak_enough)
 
 
-def _at_its_centre(line: Line, channel: Channel, stronger: Sequence[Line]) -> Line | None:
-    """Return a peak as a line, unless it is a side band of a stronger one.
+def _centre_of(peak: Line, channel: Channel, stronger: Sequence[Line]) -> Line | None:
+    """Return a stronger line to which a peak belongs: as that line itself, or as a side band."""
+    for other in (one for one in stronger if one.qubit == peak.qubit):
+        if abs(peak.frequency - other.frequency) <= max(peak.width, other.width):
+            if other.channel == peak.channel:
+                return other
+            continue
+        signs = (1, -1) if peak.channel in CLASSICAL else (1,)
+        if any(_is_side_band(peak, channel, sign * other.frequency) for sign in signs):
+            return other
+    return None
 
-    Any steady error makes side bands of the frequency 0, and one of those may be its highest peak.
-    """
-    for other in stronger:
-        centres = (other.frequency, -other.frequency) if line.channel in CLASSICAL else ()
-        is_apart = abs(line.frequency - other.frequency) > max(line.width, other.width)
-        if other.channel == line.channel and not is_apart:
-            return None
-        if is_apart and any(
-            _is_side_band(line, channel, centre) for centre in centres or [other.frequency]
-        ):
-            return None
-    if not _is_side_band(line, channel, 0):
-        return line
-    is_known = any(other.channel == line.channel and not other.frequency for other in stronger)
-    return None if is_known else replace(line, frequency=0.0)
+
+def _is_alias(peak: Line, line: Line) -> bool:
+    """Return whether a side band is new, and nearly as strong as its line."""
+    is_new = all(abs(peak.frequency - f) > line.width for f in (line.frequency, *line.aliases))
+    is_strong = abs(peak.correlation) > _ALIAS * abs(line.correlation)
+    return bool(line.frequency) and peak.channel == line.channel and is_new and is_strong
 
 
 def lines_of(channels: Sequence[Channel], level: float = SIGNIFICANCE) -> list[Line]:
     """Return the lines whose p-values are below a level, strongest first."""
     channels = [one for channel in channels for one in (channel, *channel._coarser)]
     trials = sum(len(one.frequencies) * (1 + (one.name == DRIVE)) for one in channels)
-    peaks = [(line, one) for one in channels for line in _peaks(one, trials, level)]
-    peaks.sort(key=lambda pair: -abs(pair[0].correlation) / pair[1].standard_error)
+
+    def strength(pair: tuple[Line, Channel]) -> float:
+        peak, channel = pair
+        distance = 0 if channel.is_periodogram else abs(peak.frequency) / channel.frequencies[-1]
+        return abs(peak.correlation) / channel.standard_error * (1 - _NEARER * distance)
+
+    peaks = [(peak, one) for one in channels for peak in _peaks(one, trials, level)]
     lines: list[Line] = []
-    for peak, channel in peaks:
-        stronger = [other for other in lines if other.qubit == peak.qubit]
-        if (line := _at_its_centre(peak, channel, stronger)) is not None:
-            lines.append(line)
-    return lines
+    for found, channel in sorted(peaks, key=strength, reverse=True):
+        # Any steady error makes side bands of the frequency 0, and one may be its highest peak.
+        peak = replace(found, frequency=0.0) if _is_side_band(found, channel, 0) else found
+        centre = _centre_of(peak, channel, lines)
+        if centre is None:
+            lines.append(peak)
+        elif _is_alias(peak, centre):
+            lines[lines.index(centre)] = replace(centre, aliases=(*centre.aliases, peak.frequency))
+    return sorted(lines, key=lambda line: line.p_value)

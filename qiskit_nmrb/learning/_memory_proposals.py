@@ -105,7 +105,8 @@ class MemoryProposals(Proposals):
                 line.frequency + offset * line.width,
                 min(_WIDTHS / line.width, self._scales.longest),
             )
-        yield line.frequency, self._scales.longest
+        for frequency in (line.frequency, *line.aliases):
+            yield frequency, self._scales.longest
 
     def _of_lines(self, qubit: int, lines: Sequence[Line]) -> Iterator[Proposal]:
         scales = self._scales

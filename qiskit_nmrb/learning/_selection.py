@@ -46,7 +46,7 @@ _WORTH_REFINING = 60  # a substitute that is no further behind gets its further 
 _OUTCLASSED = 150  # a kind of term that was so far behind is no substitute for the winner
 
 # The work of a prediction is its pulses times the entries of a propagator.
-_LIGHT, _HEAVY, _TOO_HEAVY = 5e6, 3e7, 5e8
+_LIGHT, _HEAVY, _VERY_HEAVY, _TOO_HEAVY = 5e6, 3e7, 1e8, 5e8
 _OF_A_SCAN = 8  # times as much, since each wait has a propagator of its own
 _STRONG_LINE = 0.15  # the correlation of a line in the residuals that is worth a heavy model
 
@@ -149,8 +149,11 @@ class Selection:
             return True
         if self.judge.fits(current):
             return False
-        if not self._circuits.is_deep or work <= self._work(current.terms, qubits, current):
+        is_no_heavier = work <= self._work(current.terms, qubits, current)
+        if not self._circuits.is_deep or (is_no_heavier and work < _VERY_HEAVY):
             return True
+        if work > _VERY_HEAVY and self.judge.misfit(current.predicted) < _FAR_OFF:
+            return False
         return any(abs(line.correlation) > _STRONG_LINE for line in self.lines_left(current))
 
     def _fit_of(self, proposal: Proposal, current: Trial) -> Trial | None:
@@ -226,6 +229,8 @@ class Selection:
                     for less, other, _ in found
                     if less < gain - _OUTCLASSED
                 }
+                if self._work(trial.terms, proposal.qubits, trial) > _VERY_HEAVY:
+                    return trial
                 return self.trials.with_best_signs(trial.terms, proposal.qubits)
             promise[proposal.key] = min(gain, 0)
         return None

@@ -99,6 +99,12 @@ def spectrum_rows(spectrum: NoiseSpectrum) -> Iterator[Row]:
             f"qubit {line.qubit}, {line.channel} at {place if line.frequency else 0}: correlation "
             f"{line.correlation:.2f}, width {width}, {shown_p(line.p_value)}",
         )
+        if line.aliases:
+            others = [with_unit(one, HERTZ, is_timed=spectrum.is_timed) for one in line.aliases[:4]]
+            yield (
+                "",
+                f"The steps are so regular that it could as well lie at {' or '.join(others)}.",
+            )
     if not spectrum.lines:
         yield "Lines", "None is significant at 5%."
     if spectrum.period is not None:

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import Operator
+from qiskit.quantum_info import Statevector
 
 from benchmarks import shaped
 from qiskit_nmrb import CircuitData, NMRBError, RBData, device, noise_spectrum, report
@@ -21,14 +21,17 @@ SHORT = replace(shaped.DESIGN, lengths=(10, 20, 30), samples=100)
 NEIGHBOUR = {"frequency": 4.1e6, "crosstalk": 0.04, "cross_resonance": 0, "t1": 1}
 
 
-def mirrored(rng):
-    """Return pulses with changes of frame and waits, and then an instant gate that undoes them."""
+def there_and_back(rng):
+    """Return pulses with changes of frame and waits, and then small pulses back to 0."""
     circuit = QuantumCircuit(1)
     for _ in range(12):
         circuit.rz(rng.uniform(0, 7), 0)
         circuit.rx(rng.uniform(0.2, 0.6), 0)
         circuit.delay(20 * int(rng.integers(1, 5)), 0, "ns")
-    circuit.unitary(Operator(circuit).adjoint(), [0])
+    in_0, in_1 = Statevector(circuit).data
+    circuit.rz(np.pi / 2 - np.angle(in_1 / in_0), 0)
+    for _ in range(6):
+        circuit.rx(np.arctan2(abs(in_1), abs(in_0)) / 3, 0)
     circuit.measure_all()
     return circuit
 
@@ -44,16 +47,16 @@ def mirrored(rng):
     ],
 )
 def test_a_weak_coupling_makes_an_error_in_proportion_to_its_filter(channel, term, frequency):
-    rng, durations = np.random.default_rng(0), {"rx": 20e-9, "unitary": 20e-9}
-    circuits = [mirrored(rng) for _ in range(30)]
+    rng, durations = np.random.default_rng(0), {"rx": 20e-9}
+    circuits = [there_and_back(rng) for _ in range(30)]
     data = CircuitData(circuits, [{"0": 1}] * len(circuits), durations)
-    errors = np.array(term(frequency).probabilities(data))[:, 1]
     filters = Filters(Predictor([], runs_of(data), None).batches[0].program, [0])
+    place = np.abs(filters.grid.frequencies - frequency).argmin()
+    errors = np.array(term(filters.grid.frequencies[place]).probabilities(data))[:, 1]
     powers = filters.powers(dict(filters.amplitudes(0))[channel])
     correlations = [np.corrcoef(errors, column)[0, 1] for column in powers.T]
-    best = np.nanargmax(correlations)
-    assert filters.grid.frequencies[best] == pytest.approx(frequency, abs=0.4e6)
-    assert correlations[best] > 0.9
+    assert np.argmax(correlations) == place
+    assert correlations[place] > 0.98  # the filter takes each pulse's state at its middle
 
 
 @pytest.fixture(scope="module")
