@@ -7,12 +7,16 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import print_table
-from qiskit_nmrb import RBData, learn_noise
+from qiskit_nmrb import CircuitData, RBData, learn_noise
 from tests.models import MEASURED
 
+TIMING = {"durations": 20e-9, "idle": 100e-9}  # of the transmon
+CIRCUITS = {"ibm_cusco_three_qubits": 0, "ibm_cusco_parity": 0, "ibm_lima_pulse_trains": 35.556e-9}
 
-def transmon(path, split):
-    return RBData.read(path, gates=path.with_name("transmon_gates.csv"), where={"split": split})
+
+def transmon(path, split, **timing):
+    gates = path.with_name("transmon_gates.csv")
+    return RBData.read(path, gates=gates, where={"split": split}, **timing)
 
 
 def ion(folder):
@@ -27,6 +31,7 @@ def prediction_error(learned, data):
 def row(name, train, test=None):
     start = time.perf_counter()
     learned = learn_noise(train, seed=0)
+    finding = learned.cause_summary
     seconds = time.perf_counter() - start
     return [
         name,
@@ -36,15 +41,23 @@ def row(name, train, test=None):
         "" if test is None else f"{prediction_error(learned, test):.4f}",
         " / ".join(f"{100 * share:.0f}" for share in learned.budget.values()),
         f"{seconds:.0f} s",
-        "; ".join(f"`{c.name}`{'?' * c.is_alternative} {c.share:.0%}" for c in learned.causes),
+        finding,
     ]
 
 
 def rows(folder):
     for path in sorted(folder.glob("transmon_bias_*.csv")):
         name = path.stem.replace("_bias_", ", bias ")
-        yield row(name, transmon(path, "train"), transmon(path, "test"))
+        yield row(name, *(transmon(path, split, **TIMING) for split in ("train", "test")))
     yield row("ion", ion(folder))
+
+
+def rows_of_circuits(folder):
+    for name, durations in CIRCUITS.items():
+        start = time.perf_counter()
+        learned = learn_noise(CircuitData.read(folder / f"{name}.jsonl", durations), seed=0)
+        seconds = f"{time.perf_counter() - start:.0f} s"
+        yield name, f"`{learned.verdict}`", f"{learned.misfit:.2f}", seconds, learned.cause_summary
 
 
 def main():
@@ -54,7 +67,9 @@ def main():
     if not folder.is_dir():
         parser.error(f"{folder} is no folder; the measurements are not part of this repository")
     header = ["Device", "Sequences", "Verdict", "Error a step", "Test error", "Budget, %", "Time"]
-    print_table("Measured data", [*header, "Causes and shares"], rows(folder))
+    print_table("Measured data", [*header, "Finding"], rows(folder))
+    header = ["File", "Verdict", "Deviance per point", "Time", "Finding"]
+    print_table("Measured circuits", header, rows_of_circuits(folder))
 
 
 if __name__ == "__main__":

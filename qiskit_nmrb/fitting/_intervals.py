@@ -89,7 +89,7 @@ class Uncertainty:
         self.is_degenerate = (from_prior > _LEFT_TO_THE_PRIOR) & (
             np.diag(self._information) > _FELT
         )
-        self.is_degenerate &= [one.usual is None for one in problem.parameters]
+        self.is_degenerate &= np.array([one.usual is None for one in problem.parameters], bool)
         for gauge in problem.gauges:  # other circuits may feel it, so predictions must allow for it
             self.root[gauge.held] = 0
             self.root = np.column_stack([self.root, widths[gauge.held] * gauge.direction])

@@ -63,7 +63,7 @@ class Comparison(NamedTuple):
         With enough sequences, any further parameter then takes up a sliver of what both models
         lack. Such a gain is significant, and says nothing of its cause.
         """
-        return self if self.gain >= _LEAST_SHARE * sequences else self._replace(p_value=1.0)
+        return self if self.gain >= _LEAST_SHARE * sequences else Comparison(self.gain, 1.0)
 
     @property
     def p_win(self) -> float:

@@ -420,7 +420,8 @@ def _of_rb_data(
         **figures,
     )
     is_open = decision.has_signal and (bend_is_open or not fits)
-    if not (is_open and data.num_qubits == 1 and search.suits(data)):
+    is_in_real_time = sample.tape.alphabet.has_timed_pulses and search.suits(data)
+    if not (is_open and is_in_real_time and data.num_qubits == 1):
         return learned
     with single_blas_thread():
         return _with_device(learned, decision, measurement, in_time)

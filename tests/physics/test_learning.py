@@ -79,7 +79,7 @@ def test_the_blind_spot_is_found_and_forecast():
     assert not theory.monotonicity(learned.noise, C1, 1, 5).rises
     json.dumps(learned.to_dict(), allow_nan=False)
     assert "Coupling" in report.text(learned)
-    assert len(report.figure(learned).axes) == 2
+    assert len(report.figure(learned).axes) == 6
 
 
 def test_telegraph_noise_through_the_analysis_option():

@@ -52,7 +52,7 @@ def test_predictions_are_of_the_survival_as_measured():
     other = plain.draw(CASE, 1)
     assert_is_unbiased(learned().predict(other), other.survival)
     assert_is_unbiased(learned().predict(replace(other, leaked=None)), other.survival)
-    for axes in report.figure(learned()).axes:
+    for axes in report.figure(learned()).axes[-2:]:
         assert_is_unbiased(*axes.collections[0].get_offsets().T)
 
 
