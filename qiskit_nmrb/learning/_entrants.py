@@ -1,6 +1,6 @@
 """Which models enter one fold's contest, and in which order they build on each other."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import islice
 
@@ -25,7 +25,7 @@ class Entrants:
     All models have the timing of ``plain``, the model with one channel. Terms are added one at a
     time, and stay if they help on the held-out sequences. The search is thorough as long as no
     model comes down to the noise of ``measurement``. With ``only_shifts`` no general environment
-    is tried.
+    is tried, and with ``is_brief`` an environment only stands beside one channel.
 
     Attributes:
         rivals: For each memoryless term, the best model that was found on adding it.
@@ -44,8 +44,9 @@ class Entrants:
         starts: int,
         *,
         only_shifts: bool = False,
+        is_brief: bool = False,
     ) -> None:
-        self._only_shifts = only_shifts
+        self._only_shifts = only_shifts or is_brief
         self.contest = contest
         self._measurement = measurement
         self._terms = Rivals(contest, unit)
@@ -62,6 +63,9 @@ class Entrants:
             if self.rival is not self._plain:
                 self.rival = self._grown(self.rival)  # a term may show only beside later ones
         self.rival = self._pruned(self.rival)
+        if is_brief:
+            self.environment = self.alone[1]
+            return
         self.environment = self._with_terms(1)
         if max_env_qubits == 2:
             self.alone[2] = self._environment_on(self._plain, 2, is_fresh=True)
@@ -300,25 +304,25 @@ class Entrants:
         return self.contest.best(within)
 
 
-def in_best_timing(
-    contest: Contest, readout: Readout, unit: float | None, entered: Callable[[Entry], Entrants]
-) -> Entrants:
-    """Return the entrants whose noise acts in real time, or else those with it between the gates.
+def plain_models(contest: Contest, readout: Readout, unit: float | None) -> list[Entry]:
+    """Return the model with one channel in each timing that the data allows, the likelier first.
 
-    On a device, noise acts during the pulses too. Simulators often put it after each gate. Where
-    the pulses' durations are known, the held-out sequences decide between the two.
+    On a device, noise acts during the pulses too. Simulators often put it after each gate.
     """
     rivals = Rivals(contest, unit)
     between = rivals.steady(readout)
     if unit is None or not contest.search.sample.tape.alphabet.has_timed_pulses:
-        return entered(between)
-    plains = [rivals.steady(readout, unit), between]
-    if contest.compare(between, plains[0]).helps:
-        plains.reverse()
+        return [between]
+    real = rivals.steady(readout, unit)
+    return [between, real] if contest.compare(between, real).helps else [real, between]
+
+
+def in_best_timing(plains: Sequence[Entry], entered: Callable[[Entry], Entrants]) -> Entrants:
+    """Return the entrants of the first timing, or those of the other if they predict better."""
     first = entered(plains[0])
-    if not first.doubts_timing:
+    if len(plains) == 1 or not first.doubts_timing:
         return first
-    second = entered(plains[1])
+    second, contest = entered(plains[1]), first.contest
     best = second if contest.compare(second.leader, first.leader).helps else first
     best.rival = contest.best([first.rival, second.rival])  # an environment must beat both
     return best

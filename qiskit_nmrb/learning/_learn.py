@@ -23,7 +23,7 @@ from ._contest import Contest, Entry, folds_of, has_few_sequences
 from ._cures import Cure, find_cures, room_in
 from ._decision import MEMORY, Candidate, Decision
 from ._device_causes import causes_of
-from ._entrants import Entrants, in_best_timing
+from ._entrants import Entrants, in_best_timing, plain_models
 from ._in_time import InTime
 from ._invariants import Eigenvalue
 from ._leaks import Leaks
@@ -36,6 +36,8 @@ from ._reported import Reported
 from ._rivals import Rivals
 from ._sample import Sample, check_learnable, checked_sequences, sample_of, tape_of
 from ._suspects import Fold
+
+_LARGE = 2000  # sequences
 
 
 @dataclass(frozen=True, eq=False)
@@ -214,9 +216,19 @@ def learned_data(learned: LearnedNoise) -> RBData:
 
 
 def _decided(
-    sample: Sample, data: RBData, max_env_qubits: int, seed: int, starts: int, executor: Any
+    sample: Sample,
+    data: RBData,
+    search: DeviceSearch | None,
+    max_env_qubits: int,
+    seed: int,
+    starts: int,
+    executor: Any,
 ) -> Decision:
-    """Hold out one fold, and each other in turn if sequences are few or the outcome is unclear."""
+    """Hold out one fold, and each other in turn if sequences are few or the outcome is unclear.
+
+    On large data, the search for a device model is far quicker than that for a general environment.
+    If its model beats every rival, the latter is left out.
+    """
     rng = np.random.default_rng(seed)
     fold_of = folds_of(sample, data.runs if len(sample) == len(data) else None, rng)
     measurement = from_repeats(sample) or Measurement(sample.least_scatter)
@@ -228,7 +240,14 @@ def _decided(
             return Entrants(contest, measurement, *options, only_shifts=only_shifts)
 
         contest = Contest(sample, fold_of == 0, rng, executor, bar)
-        first = in_best_timing(contest, readout, unit, partial(entered, contest))
+        plains = plain_models(contest, readout, unit)
+        is_large = len(sample) >= _LARGE and not contest.explains(plains[0], measurement)
+        if is_large and search is not None and search.found.has_driven_neighbour:
+            brief = Entrants(contest, measurement, plains[0], unit, 1, starts, is_brief=True)
+            decision = Decision([brief], sample, data)
+            if DeviceEntry(search.found, decision, measurement).leads:
+                return decision
+        first = in_best_timing(plains, partial(entered, contest))
         folds = [first]
         decision = Decision(folds, sample, data)
         if decision.is_clear and not has_few_sequences(sample):
@@ -352,8 +371,11 @@ def _of_rb_data(
     check_learnable(data)
     in_time = InTime(data)
     sample = sample_of(in_time.data)
+    search = DeviceSearch(in_time.data, seed, may_leak=data.leaked is None)
+    may_lead = data.num_qubits == 1 and sample.tape.alphabet.has_timed_pulses and search.suits(data)
     with single_blas_thread():
-        decision = _decided(sample, data, max_env_qubits, seed, starts, executor)
+        early = search if may_lead else None
+        decision = _decided(sample, data, early, max_env_qubits, seed, starts, executor)
         reported = Reported([entry.fit for entry in decision.best], sample)
         measurement = measurement_of(sample, reported.fit.predicted)
         figures = reported.figures(measurement)
@@ -390,10 +412,9 @@ def _of_rb_data(
         summary, figures = _wording.NO_SIGNAL, _without_values(figures)
         caveats.append(_wording.NO_CONTRAST)
     candidates = (*rivals, *decision.environments(measurement))
-    is_between_gates = fits and reported.fit.model.time_unit is None
-    search = DeviceSearch(
-        in_time.data, seed, is_between_gates=is_between_gates, may_leak=data.leaked is None
-    )
+    is_open = decision.has_signal and (bend_is_open or not fits or search.has_run)
+    if not is_open and reported.fit.model.time_unit is None:
+        search = search.between_gates()
     learned = LearnedNoise(
         verdict=verdict,
         summary=summary,
@@ -419,9 +440,7 @@ def _of_rb_data(
         _search=search,
         **figures,
     )
-    is_open = decision.has_signal and (bend_is_open or not fits)
-    is_in_real_time = sample.tape.alphabet.has_timed_pulses and search.suits(data)
-    if not (is_open and is_in_real_time and data.num_qubits == 1):
+    if not (may_lead and is_open):
         return learned
     with single_blas_thread():
         return _with_device(learned, decision, measurement, in_time)

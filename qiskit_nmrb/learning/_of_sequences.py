@@ -23,9 +23,15 @@ class DeviceSearch:
         may_leak: Whether leakage is among the terms to try.
     """
 
-    def __init__(self, data: RBData, seed: int, *, is_between_gates: bool, may_leak: bool) -> None:
+    def __init__(
+        self, data: RBData, seed: int, *, may_leak: bool, is_between_gates: bool = False
+    ) -> None:
         self._data, self._seed, self._may_leak = data, seed, may_leak
         self._is_between_gates = is_between_gates
+
+    def between_gates(self) -> "DeviceSearch":
+        """Return the search in which the noise follows each gate."""
+        return DeviceSearch(self._data, self._seed, may_leak=self._may_leak, is_between_gates=True)
 
     def _as_circuits(self, data: RBData) -> CircuitData:
         """Return any sequences on the qubits, and in the timing, of the model."""
@@ -40,6 +46,11 @@ class DeviceSearch:
     def found(self) -> Physical:
         """The result of the search."""
         return Physical(self._as_circuits(self._data), self._seed, may_leak=self._may_leak)
+
+    @property
+    def has_run(self) -> bool:
+        """Whether the search has been made."""
+        return "found" in vars(self)
 
     def suits(self, data: RBData) -> bool:
         """Return whether some sequences record their pulses, and count time as the model does."""

@@ -17,7 +17,7 @@ from ..fitting import FittedDevice
 from ..fitting.inner import Terms, Trial, fit_device, uncertainty_of
 from ..inference.inner import plain
 from ._contest import SIGNIFICANCE, Comparison
-from ._models import hidden_count, named, without
+from ._models import NEIGHBOUR, hidden_count, named, without
 from ._selection import Alternative, Selection
 from ._shares import Shares
 
@@ -102,6 +102,11 @@ class Physical:
     def remembers(self) -> bool:
         """Whether the model has memory."""
         return hidden_count(self.trial.terms) > 0
+
+    @property
+    def has_driven_neighbour(self) -> bool:
+        """Whether the model has a driven neighbour, which no general environment can stand for."""
+        return bool(named(self.trial.terms, NEIGHBOUR))
 
     @property
     def is_timed(self) -> bool:
