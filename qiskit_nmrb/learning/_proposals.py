@@ -56,6 +56,15 @@ class Proposal(NamedTuple):
         return self.kind, self.qubits, self.detail
 
 
+def _phases_of(rotations: Term) -> Device:
+    """Return the error of a CZ that has the diagonal part of some Pauli rotations."""
+    both, first, second = (value_of(rotations, f"rotation_{one}") for one in ("ZZ", "IZ", "ZI"))
+    qubits, gate = rotations.qubits, rotations.options["gate"]
+    return device.cz_error(
+        qubits[0], qubits[1], -2 * both, first + both, second + both, 0, gate=gate
+    )
+
+
 class Proposals:
     """The base of the changes that are worth a trial.
 
@@ -212,10 +221,14 @@ class MemorylessProposals(Proposals):
             free = {key for t in own for key, one in t.settings.items() if not one.is_fixed}
             if "depolarizing" not in free:
                 yield self._adding([device.gate_errors(qubits, name, None, angle**2)], name)
-            if "rotation_ZZ" in free:
+            is_cz = name.lower().endswith("cz")
+            if general := [term for term in own if "rotation_ZZ" in term.settings]:
+                if is_cz:  # its few phases may do, once all rotations have found the way
+                    simpler = without(self._terms, *general) + _phases_of(general[0]).terms
+                    yield Proposal("cz_error", qubits, partial(list, [simpler]), "simpler")
                 continue
             signs = [np.resize(one, 15) for one in ((1,), (-1,), (1, -1), (-1, 1, 1))]
-            if name.lower().endswith("cz") and "conditional_phase" not in free:
+            if is_cz and "conditional_phase" not in free:
                 errors = [device.cz_error(*qubits, *angle * one[:4], gate=name) for one in signs]
                 yield self._adding(errors, name)
             labels = pauli.labels(2)[1:]

@@ -12,9 +12,11 @@ from scipy.linalg import expm
 
 from benchmarks import shaped
 from qiskit_nmrb import CircuitData, NMRBError, device, learn_noise, report
+from qiskit_nmrb._core import tasks
 from qiskit_nmrb.cli import main
 from qiskit_nmrb.device import Device
 from qiskit_nmrb.device.inner import runs_of
+from qiskit_nmrb.learning._proposals import _phases_of
 from qiskit_nmrb.learning._shares import Shares
 from tests.circuits import ramsey_data
 from tests.models import MEASURED
@@ -141,3 +143,21 @@ def test_the_parity_and_the_over_rotation_of_real_qubits():
     trains = CircuitData.read(MEASURED / "ibm_lima_pulse_trains.jsonl", 35.556e-9)
     amplitude = term_of(learn_noise(trains, seed=0), "pulse_error").parameters["amplitude"]
     assert 0.018 < abs(amplitude.value) < 0.025
+
+
+def test_the_phases_of_a_cz_are_its_diagonal_rotations():
+    circuit = QuantumCircuit(2)
+    circuit.sx([0, 1]), circuit.cz(0, 1), circuit.ry(0.7, 0), circuit.rx(1.1, 1)
+    circuit.measure_all()
+    rotations = device.gate_errors((1, 0), "cz", {"ZZ": 0.1, "IZ": -0.25, "ZI": 0.4})
+    phases = _phases_of(*rotations.terms)
+    assert phases.probabilities([circuit], 0)[0] == pytest.approx(
+        rotations.probabilities([circuit], 0)[0]
+    )
+
+
+def test_a_long_search_logs_its_progress_without_a_terminal(monkeypatch, capsys):
+    monkeypatch.setattr(tasks, "LOG_INTERVAL", 0)
+    with tasks.search_progress("Searching") as bar:
+        bar.update()
+    assert capsys.readouterr().err.splitlines()[-1].startswith("Searching: 1 models after")
