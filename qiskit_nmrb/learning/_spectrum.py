@@ -11,9 +11,14 @@ from .._core.printing import Printable
 from .._core.tasks import single_blas_thread
 from ..data import CircuitData, RBData
 from ..data.inner import of_rb_data
+from ..device import Device
 from ..device.inner import runs_of
+from ..fitting import FittedDevice
+from ..readers.inner import as_data
 from ._fit_noise import circuits_or_sequences
+from ._learn import LearnedNoise
 from ._lines import Channel, Line, lines_of
+from ._of_circuits import LearnedDevice
 from ._spectrometer import FEWEST_CIRCUITS, FEWEST_WAITS, MOST_QUBITS, Spectrometer
 
 
@@ -39,20 +44,17 @@ class NoiseSpectrum(Printable):
     warnings: tuple[str, ...]
 
 
-def as_circuits(data: CircuitData | RBData) -> CircuitData:
-    """Return data as circuits. The order of RB sequences stands for their times."""
-    return of_rb_data(data, keeps_order=True) if isinstance(data, RBData) else data
-
-
-def _prediction(model: Any, data: CircuitData | RBData) -> list[np.ndarray]:
-    if hasattr(model, "probabilities"):
-        return model.probabilities(as_circuits(data))
-    if not hasattr(model, "predict"):
-        raise NMRBError(
-            "model must be a device model, or a result of fit_noise or learn_noise; "
-            f"got {checks.show(model)}."
-        )
-    return [np.array([one, 1 - one]) if np.ndim(one) == 0 else one for one in model.predict(data)]
+def _prediction(model: Any, data: CircuitData | RBData, circuits: CircuitData) -> list[np.ndarray]:
+    if isinstance(model, Device):
+        return model.probabilities(circuits)
+    if isinstance(model, LearnedNoise):
+        return [np.array([survival, 1 - survival]) for survival in model.predict(data)]
+    if isinstance(model, FittedDevice | LearnedDevice):
+        return model.predict(data)
+    raise NMRBError(
+        "model must be a device model, its fit by fit_noise, or a result of learn_noise; "
+        f"got {checks.show(model)}."
+    )
 
 
 def noise_spectrum(data: Any, model: Any = None) -> NoiseSpectrum:
@@ -65,8 +67,8 @@ def noise_spectrum(data: Any, model: Any = None) -> NoiseSpectrum:
     Args:
         data: RB data with its sequences, a :class:`CircuitData`, or an ``ExperimentData``. Only
             Ramsey circuits, and circuits that ideally have one outcome, are used.
-        model: A device model, or a result of :func:`fit_noise` or :func:`learn_noise`. With one,
-            the spectrum is that of the residuals, and so shows what the model lacks.
+        model: A device model, its fit by :func:`fit_noise`, or a result of :func:`learn_noise`.
+            With one, the spectrum is that of the residuals, and shows what the model lacks.
 
     Returns:
         A ``NoiseSpectrum``. Its frequencies are distances from the drive, in hertz. They are in
@@ -80,10 +82,10 @@ def noise_spectrum(data: Any, model: Any = None) -> NoiseSpectrum:
         >>> line.channel, line.frequency
         ('frequency', 0.0)
     """
-    data = circuits_or_sequences(data)
-    circuits = as_circuits(data)
+    data = as_data("data", data) if isinstance(model, LearnedNoise) else circuits_or_sequences(data)
+    circuits = of_rb_data(data, keeps_order=True) if isinstance(data, RBData) else data
     with single_blas_thread():
-        predicted = None if model is None else _prediction(model, data)
+        predicted = None if model is None else _prediction(model, data, circuits)
         spectrometer = Spectrometer(circuits)
         channels = spectrometer.channels(predicted)
     if not channels:
