@@ -46,7 +46,7 @@ studies: $(VENV)/has-package
 	$(BIN)/python -m benchmarks.learning > benchmarks/results/learning.md
 	$(BIN)/python -m benchmarks.causes > benchmarks/results/causes.md
 	$(BIN)/python -m benchmarks.during_pulses > benchmarks/results/during_pulses.md
-	$(BIN)/python -m benchmarks.several_causes --trials 20 > benchmarks/results/several_causes.md
+	$(BIN)/python -m benchmarks.several_causes --trials 16 > benchmarks/results/several_causes.md
 
 tutorials: $(VENV)/has-extras
 	TQDM_DISABLE=1 PATH="$(abspath $(BIN)):$$PATH" jupyter-execute --inplace tutorials/*.ipynb

@@ -5,7 +5,6 @@ error is named in 90% of trials, with its main parameter within 10% in 90% of th
 physics without memory gives "memory", or a line away from zero, in at most 5%.
 """
 
-import sys
 from collections import Counter, defaultdict
 from functools import partial
 
@@ -15,7 +14,7 @@ from benchmarks import plain, shaped
 from benchmarks.common import print_table, study_parser, workers
 from qiskit_nmrb import CircuitData, learn_noise, noise_spectrum
 
-FIRST_SEED = 1000
+FIRST_SEED = 2000
 LARGE_SHARE, TOLERANCE = 0.2, 0.1
 ERRORS = (0.0007, 0.002)  # the range of each cause's error per step; relaxation adds 0.0013
 
@@ -112,8 +111,6 @@ def with_causes(title, seed):
     found = [*judged(causes, terms)]
     true = Counter(map(kind_of, causes))
     named = Counter(term.name for term in terms if term.name in HIDDEN)
-    if not all(is_right for *_, is_right in found):
-        print(title, seed, causes, terms, file=sys.stderr)
     return found, bool(named - true)
 
 

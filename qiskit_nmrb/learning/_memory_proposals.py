@@ -25,6 +25,7 @@ from ._models import (
     named,
     tuned,
     value_of,
+    without,
 )
 from ._proposals import MOST_FRINGES, SIZES, Proposal, Proposals
 
@@ -54,7 +55,7 @@ class MemoryProposals(Proposals):
         return [self._scales.longest / folds for folds in _SLOW_AND_FAST]
 
     def _shifted(self, qubit: int) -> list[Terms]:
-        """Return starts with a further shift, which may have passed for a detuning or a shift."""
+        """Return starts with a further shift, which may have passed for other dephasing."""
         terms, scales = self._terms, self._scales
         known, detuning = named(terms, SHIFT, qubit), detuning_of(terms, qubit)
         rates = [2 * size * scales.frequency for size in SIZES]
@@ -73,6 +74,10 @@ class MemoryProposals(Proposals):
             starts.append(
                 (changed(terms, term, zz_rate=rate * np.sqrt(1 - share**2)), share * rate)
             )
+        for term, share in product(named(terms, DEPHASING, qubit), (0.6, 0.85)):
+            sigma = value_of(term, "sigma")
+            narrower = changed(terms, term, sigma=sigma * np.sqrt(1 - share**2))
+            starts.append((narrower, 2 * share * sigma))
         return [
             base + device.two_level_shift(qubit, rate).terms
             for model, rate in starts
@@ -175,14 +180,26 @@ class MemoryProposals(Proposals):
             yield "zz_rate", [{"zz_rate": 0.0}]
             yield "t2", [{"t2": min(value_of(term, "t1"), times[0])}]
 
+    def _as_defect(self, neighbour: Term) -> Iterator[Terms]:
+        """Yield exchange in place of a driven neighbour, whose cross resonance can mimic it."""
+        lifetime = min(value_of(neighbour, "t1"), self._scales.longest)
+        for size in SIZES:
+            values = (size * self._scales.frequency / 2, value_of(neighbour, "frequency"), lifetime)
+            defect = device.exchange(neighbour.qubits[0], *values)
+            yield without(self._terms, neighbour) + defect.terms
+
     def refinements(self) -> Iterator[Proposal]:
-        """Yield the changes that free further parameters of a term with memory."""
+        """Yield the changes of a term with memory, which mostly free further parameters."""
         for term in self._terms:
             place = named(self._terms, term.name).index(term)
             for name, each in self._further_parameters(term):
                 if name not in term.settings or term.settings[name].is_fixed:
                     starts = [changed(self._terms, term, **values) for values in each]
                     yield Proposal(term.name, term.qubits, partial(list, starts), (place, name))
+            if term.name == NEIGHBOUR:
+                yield Proposal(
+                    EXCHANGE, term.qubits, partial(self._as_defect, term), (place, "was")
+                )
             if term.name == NEIGHBOUR and not any("kick" in name for name in term.settings):
                 # Alone, the kicks would also stand in for the errors of the qubit's own pulses.
                 _, base = self._with_errors_of_each_pulse(term.qubits[0])

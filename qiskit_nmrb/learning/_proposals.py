@@ -139,6 +139,19 @@ class MemorylessProposals(Proposals):
             if model != self._terms:
                 yield Proposal(kind, (qubit,), partial(self._shaken, model, kind), "each pulse")
 
+        if general := [t for t in named(self._terms, "gate_errors") if t.qubits == (qubit,)]:
+            yield Proposal("pulse_error", (qubit,), partial(self._shared, general), "simpler")
+
+    def _shared(self, general: Sequence[Term]) -> Iterator[Terms]:
+        """Yield one error of all pulses in place of the rotations of each."""
+        (qubit,) = general[0].qubits
+        pulses = {gate.name: gate for gate in self._circuits.pulses(qubit)}
+        ideal = np.array([pulses[term.options["gate"]].rotation for term in general])
+        wrong = np.array([[value_of(term, f"rotation_{p}") for p in "XYZ"] for term in general])
+        amplitude = np.clip(np.sum(ideal * wrong) / np.sum(ideal**2), -1, 1)
+        shared = device.pulse_error(qubit, amplitude, wrong[:, 2].mean())
+        yield without(self._terms, *general) + shared.terms
+
     def _shaken(self, model: Terms, kind: str) -> Iterator[Terms]:
         """Yield a model, and then others with random changes to the terms of one kind.
 

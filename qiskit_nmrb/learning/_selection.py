@@ -22,7 +22,6 @@ from ._memory_proposals import MemoryProposals
 from ._models import (
     DEPHASING,
     IN_TIME,
-    NEIGHBOUR,
     REMEMBERING,
     SHIFT,
     hidden_count,
@@ -262,6 +261,8 @@ class Selection:
         for _ in range(_MOST_CHANGES):
             is_whole_round = not promise
             if (better := self._improved(trial, promise, with_memory=with_memory)) is not None:
+                if self.judge.gain(better.predicted, trial.predicted) > self.trials.observed.points:
+                    promise.clear()  # the deviance has halved, which can bring any term to light
                 trial = better
                 self._weigh_by(trial)
             elif not is_whole_round:
@@ -278,9 +279,10 @@ class Selection:
     def _refined(self, trial: Trial, kind: str) -> Trial:
         """Return a model with each further parameter of one kind of term that it gains by."""
         for key in [one.key for one in self._memory(trial).refinements() if one.kind == kind]:
-            proposal = next(one for one in self._memory(trial).refinements() if one.key == key)
-            richer = self._tried(proposal, trial)
-            trial = richer if richer and self.judge.advantage(richer, trial) > 0 else trial
+            for proposal in [one for one in self._memory(trial).refinements() if one.key == key]:
+                richer = self._tried(proposal, trial)
+                if richer is not None and len(richer.terms) == len(trial.terms):
+                    trial = richer if self.judge.advantage(richer, trial) > 0 else trial
         return trial
 
     def _in_place_of(self, term: Term, rest: Trial) -> Iterator[Proposal]:
@@ -309,19 +311,25 @@ class Selection:
             for second in self._memory(other).shift(term.qubits[0]) if may_be_two else ():
                 yield from filter(None, [self._tried(second, other)])
 
+    def _may_be_replaced(self, trial: Trial, term: Term) -> bool:
+        """Return whether to look for a substitute. None has the kicks of a driven neighbour."""
+        rest = without(trial.terms, term)
+        has_kicks = any(name.startswith("kick_") for name in term.settings)
+        return not has_kicks and self._work(rest, term.qubits, trial) < _HEAVY
+
     def _alternatives(self, trial: Trial, names: Collection[str]) -> list[Alternative]:
         """Return the other models that fit as well, in place of the terms of some kinds."""
         return [
             Alternative(term, other.terms[len(trial.terms) - 1 :], other)
             for term in trial.terms
-            if term.name in names and self._is_worth(trial.terms, term.qubits, trial)
+            if term.name in names and self._may_be_replaced(trial, term)
             for other in self._substitutes(trial, term)
             if self.judge.gain(other.predicted, trial.predicted) > -_ALIKE
         ]
 
     def best(self) -> tuple[Trial, list[Alternative]]:
         """Return the best model without any needless term, and those that fit as well."""
-        trial, swapped = self.ordinary, {*REMEMBERING, *IN_TIME} - {NEIGHBOUR}
+        trial, swapped = self.ordinary, {*REMEMBERING, *IN_TIME}
         for swaps_left in reversed(range(_MOST_SWAPS)):
             trial = self.grown(trial, with_memory=True)
             others = self._alternatives(trial, swapped)
