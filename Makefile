@@ -30,6 +30,7 @@ bench: $(VENV)/has-package
 	$(BIN)/python -m benchmarks.limits
 	$(BIN)/python -m benchmarks.device_speed > benchmarks/results/device_speed.md
 	$(BIN)/python -m benchmarks.learning_speed 6c4a340 > benchmarks/results/learning_speed.md
+	$(BIN)/python -m benchmarks.search_speed 6c4a340 > benchmarks/results/search_speed.md
 	$(BIN)/python -m benchmarks.large_table > benchmarks/results/large_table.md
 
 studies: $(VENV)/has-package

@@ -23,7 +23,7 @@ _FEWEST_POINTS = 6  # in a stage, beside one for each parameter
 _STAGE_ENTRIES = 400  # beside four for each parameter
 _FIRST_ITERATIONS, _ITERATIONS, _FINAL_ITERATIONS = 6, 20, 60
 _FINAL_TOLERANCE = 0.003
-_MOST_FOLLOWED = 4
+_MOST_FOLLOWED, _MOST_MIRRORS = 4, 16
 _WORSENING = 2  # of the misfit from one stage to the next, at which the search starts afresh
 
 # Differences of cost, in units of the best misfit.
@@ -80,8 +80,11 @@ def misfit_of(problem: Problem, optimum: Optimum) -> float:
 class _Stage:
     """The distinct optima of one problem, best first."""
 
-    def __init__(self, problem: Problem, executor: Any, *, is_final: bool = False) -> None:
+    def __init__(
+        self, problem: Problem, executor: Any, *, is_final: bool = False, most: int = _MOST_FOLLOWED
+    ) -> None:
         self.problem = problem
+        self._most = most
         self.optima: list[Optimum] = []
         self._executor = executor
         self._climb = _final if is_final else _rough
@@ -116,8 +119,8 @@ class _Stage:
                 self.optima.append(other)
         # Short circuits are fitted well in many ways, and chance alone ranks those.
         nearest = min(self.optima, key=lambda one: _starts.distance(self.problem, one.parameters))
-        kept = self.optima[: _MOST_FOLLOWED - 1]
-        self.optima = self.optima[:_MOST_FOLLOWED] if nearest in kept else [*kept, nearest]
+        kept = self.optima[: self._most - 1]
+        self.optima = self.optima[: self._most] if nearest in kept else [*kept, nearest]
 
     def try_points(self, points: Iterable[np.ndarray], room: float = _WORTH_A_CLIMB) -> None:
         """Climb from the best few of some points, if they are new and fit well enough."""
@@ -128,7 +131,7 @@ class _Stage:
             if self._is_new(one, self.optima)
         ]
         scored.sort(key=attrgetter("cost"))
-        self.climb(one.parameters for one in scored[:_MOST_FOLLOWED] if one.cost < limit)
+        self.climb(one.parameters for one in scored[: self._most] if one.cost < limit)
 
     def aliases(self) -> list[np.ndarray]:
         """Return the aliases of the best point."""
@@ -159,7 +162,7 @@ class _Stage:
             if is_settled and problem.batches is stage.problem.batches:
                 break
             starts = [one.parameters for one in stage.optima]
-            stage = _Stage(problem, self._executor, is_final=self._climb is _final)
+            stage = _Stage(problem, self._executor, is_final=self._climb is _final, most=self._most)
             stage.climb(starts)
         return stage
 
@@ -204,7 +207,10 @@ def solutions(
         starts, whole = [one.parameters for one in rough.optima], rough.problem
     if len(whole) < len(problem):  # the last stage was thinned
         whole = replace(problem, scatter=whole.scatter).refined_at(starts[0])
-    stage = _Stage(whole, executor, is_final=True)
+    # With no earlier stages, every mirror image must be found in this one.
+    stage = _Stage(
+        whole, executor, is_final=True, most=_MOST_MIRRORS if is_near else _MOST_FOLLOWED
+    )
     stage.climb(starts)
     stage = stage.adapted()
     stage.try_mirrors()

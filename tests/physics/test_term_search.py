@@ -143,6 +143,7 @@ def test_the_parity_and_the_over_rotation_of_real_qubits():
     trains = CircuitData.read(MEASURED / "ibm_lima_pulse_trains.jsonl", 35.556e-9)
     amplitude = term_of(learn_noise(trains, seed=0), "pulse_error").parameters["amplitude"]
     assert 0.018 < abs(amplitude.value) < 0.025
+    assert amplitude.low < -0.018 < 0.018 < amplitude.high  # these trains do not show its sign
 
 
 def test_the_phases_of_a_cz_are_its_diagonal_rotations():
