@@ -5,12 +5,14 @@ BIN := $(VENV)/bin
 # pip compiles nothing, so Python must keep the bytecode of the few modules that it loads.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test quick lint docs bench studies tutorials
+.PHONY: demo test pytest quick lint docs bench studies tutorials
 
 demo: $(VENV)/has-package
 	$(BIN)/qiskit-nmrb demo
 
-test: lint docs
+test: lint docs pytest
+
+pytest: $(VENV)/has-extras
 	$(BIN)/pytest -n 2 --dist worksteal
 
 quick: lint
