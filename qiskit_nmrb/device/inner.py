@@ -1,7 +1,7 @@
 """What other folders may use of ``device/``, beyond its public names. None of it is public."""
 
 from ._batch import Batch, Program
-from ._blocks import Blocks, TooLargeError
+from ._blocks import Blocks
 from ._circuits import schedules_of
 from ._device import as_runs, checked_times, labels_of
 from ._engine import Engine
@@ -60,7 +60,6 @@ __all__ = [
     "System",
     "Term",
     "Timing",
-    "TooLargeError",
     "aligned",
     "as_runs",
     "checked_times",

@@ -1,7 +1,7 @@
 """What other folders may use of ``learning/``, beyond its public names. None of it is public."""
 
 from ._cause_wording import title_of, unit_of
-from ._device_wording import Part, about_period, parts_of, with_unit
+from ._device_wording import about_period, parts_of, with_unit
 from ._learn import leading_device, learned_data
 from ._lines import Channel
 from ._pairs import FEWEST_PAIRS, Pairs
@@ -12,7 +12,6 @@ __all__ = [
     "Channel",
     "Coupling",
     "Pairs",
-    "Part",
     "about_period",
     "coupling_of",
     "leading_device",
