@@ -60,6 +60,7 @@ def _read(arguments: argparse.Namespace) -> Any:
     """Return the file's RB data, or its circuits."""
     from .._core.errors import NMRBError
     from ..data import CircuitData
+    from ..device.inner import PASS_DURATIONS
 
     durations = _durations(arguments)
     if not (arguments.circuits or arguments.file.removesuffix(".gz").endswith(".jsonl")):
@@ -69,10 +70,8 @@ def _read(arguments: argparse.Namespace) -> Any:
     try:
         return CircuitData.read(arguments.file, durations)
     except NMRBError as error:
-        if "Pass durations" not in str(error):
-            raise
-        problem = str(error).partition("Pass durations")[0]
-        raise NMRBError(f"{problem}Give --pulse-duration, or --duration for each gate.") from error
+        flags = "Give --pulse-duration, or --duration for each gate."
+        raise NMRBError(str(error).replace(PASS_DURATIONS, flags)) from error
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -11,6 +11,7 @@ from .._core.errors import NMRBError
 from .._core.estimate import Estimate
 
 HERTZ, SECONDS, RATE, RADIANS, RATIO, PROBABILITY = "Hz", "s", "1/s", "rad", "ratio", "probability"
+IN_STEPS = {HERTZ: "cycles per step", SECONDS: "steps", RATE: "per step"}  # with no durations
 _FASTEST = 1e13  # hertz, or per second
 
 

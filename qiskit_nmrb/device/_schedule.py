@@ -1,7 +1,7 @@
 """Circuits in real time: when each gate starts, and how long it lasts."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -60,6 +60,17 @@ def joined_ranges(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
 def bounds_of(counts: Iterable[int] | np.ndarray) -> np.ndarray:
     """Return where each of some successive ranges begins, and then where the last one ends."""
     return np.cumsum([0, *counts], dtype=np.int64)
+
+
+def numbered(keys: Iterable[Hashable]) -> np.ndarray:
+    """Return a number for each key, which is equal among equal keys."""
+    numbers: dict[Hashable, int] = {}
+    return np.array([numbers.setdefault(key, len(numbers)) for key in keys], int)
+
+
+def numbered_words(letters: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    """Return a number for each of some successive ranges, which is equal among equal ones."""
+    return numbered(word.tobytes() for word in np.split(letters, bounds[1:-1]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,6 +144,11 @@ class Schedules:
         totals = self._totals([step.ticks / TICKS for step in self.steps])
         last = [self.steps[index] for index in self.step_at[self.starts[1:] - 1]]
         return totals - [(step.ticks - step.events[-1][0]) / TICKS for step in last]
+
+    @cached_property
+    def identities(self) -> np.ndarray:
+        """A number for each circuit, which is equal among those that play the same steps."""
+        return numbered_words(numbered(self.steps)[self.step_at], self.starts)
 
     @cached_property
     def depths(self) -> np.ndarray:

@@ -10,7 +10,7 @@ from .._core import checks
 from .._core.errors import NMRBError
 from .._core.estimate import Estimate
 from ._gate import Gate
-from ._parameter import PROBABILITY, RATIO, Parameter
+from ._parameter import IN_STEPS, PROBABILITY, RATIO, Parameter
 from ._space import QUBIT, Hidden, Space
 
 Names = str | Iterable[str]
@@ -162,8 +162,10 @@ class Term:
         return f"<{self.label}: {', '.join(shown)}>"
 
 
-def unit_suffix(parameter: Parameter) -> str:
-    """Return what follows a parameter's value in a text."""
+def unit_suffix(parameter: Parameter, *, is_timed: bool = True) -> str:
+    """Return what follows a parameter's value in a text, if time is in seconds or in steps."""
+    if not is_timed and parameter.unit in IN_STEPS:
+        return f" {IN_STEPS[parameter.unit]}"
     return "" if parameter.unit in (RATIO, PROBABILITY) else f" {parameter.unit}"
 
 

@@ -14,6 +14,7 @@ from ._gate import FRAME, MEASURE, VIRTUAL_GATES, Gate, to_ticks
 _LONGEST_GATE = 0.01  # seconds. A larger number is in another unit by mistake.
 _LONGEST_DELAY = 1e6
 _HOW = 'a backend, or seconds by name such as {"sx": 36e-9, "x": 36e-9}; 0 is an instant gate'
+PASS_DURATIONS = f"Pass durations: {_HOW}."
 
 
 def _seconds(name: str, value: Any) -> float:
@@ -77,7 +78,7 @@ class Timing:
         if not seconds and name in VIRTUAL_GATES:
             return Gate(FRAME, qubits, 0, rotation)
         if seconds is None and self._every is None:
-            advice = f"Pass durations: {_HOW}."
+            advice = PASS_DURATIONS
             if self._device is not None:
                 advice = "The backend does not state it. Transpile the circuit for the backend."
             raise NMRBError(

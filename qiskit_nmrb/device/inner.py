@@ -8,16 +8,25 @@ from ._engine import Engine
 from ._families import Exponentials, Family, Fixed, Matrices, aligned
 from ._gate import IDEAL, MEASURE, TICKS, Gate, rotation_of, to_ticks
 from ._groups import Group, joined
-from ._parameter import HERTZ, PROBABILITY, RADIANS, RATE, RATIO, SECONDS, Parameter
+from ._parameter import HERTZ, IN_STEPS, PROBABILITY, RADIANS, RATE, RATIO, SECONDS, Parameter
 from ._prediction import Predictor, drifts, predicted, refined
-from ._schedule import Runs, Scheduled, Schedules, Step, joined_ranges, runs_of
+from ._schedule import (
+    Runs,
+    Scheduled,
+    Schedules,
+    Step,
+    joined_ranges,
+    numbered,
+    numbered_words,
+    runs_of,
+)
 from ._segments import Segment, segments_of
 from ._sequences import schedules_of_sequences, steps_of
 from ._space import Hidden
 from ._stored_schedules import schedules_from_json, schedules_to_json
 from ._system import Coefficients, System, system_of
 from ._term import Term, unit_suffix
-from ._timing import Timing
+from ._timing import PASS_DURATIONS, Timing
 from .terms._crosstalk import Crosstalk
 from .terms._driven_neighbour import degrees_of
 from .terms._lindbladian import Lindbladian
@@ -27,7 +36,9 @@ from .terms._steady import Steady
 __all__ = [
     "HERTZ",
     "IDEAL",
+    "IN_STEPS",
     "MEASURE",
+    "PASS_DURATIONS",
     "PROBABILITY",
     "RADIANS",
     "RATE",
@@ -68,6 +79,8 @@ __all__ = [
     "joined",
     "joined_ranges",
     "labels_of",
+    "numbered",
+    "numbered_words",
     "predicted",
     "refined",
     "rotation_of",

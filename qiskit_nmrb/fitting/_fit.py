@@ -218,7 +218,9 @@ def fit_device(
                 ):
                     parameters[place] = replace(parameters[place].at(value), fitted=estimate)
                 own_names = [names[place] for place in solution.free]
-                undetermined += _wording.left_open(solution, own_names, problem.parameters)
+                undetermined += _wording.left_open(
+                    solution, own_names, problem.parameters, is_timed=runs.schedules.is_timed
+                )
                 qubits = sorted(
                     {qubit for batch in problem.batches for qubit in batch.system.qubits}
                 )

@@ -85,11 +85,13 @@ class Uncertainty:
         widened = np.sum((self.root / widths[:, None]) ** 2, axis=1)
         self.limits = NORMAL_QUANTILE**2 * widened / np.diag(self._covariance)
 
-        from_prior = vectors**2 @ variances**2 / np.diag(self._covariance)
+        # A prior that states a usual value is knowledge, so only the broad ones count here.
+        is_broad = np.array([one.usual is None for one in problem.parameters], bool)
+        from_prior = self._covariance**2 @ is_broad / np.diag(self._covariance)
         self.is_degenerate = (from_prior > _LEFT_TO_THE_PRIOR) & (
             np.diag(self._information) > _FELT
         )
-        self.is_degenerate &= np.array([one.usual is None for one in problem.parameters], bool)
+        self.is_degenerate &= is_broad
         for gauge in problem.gauges:  # other circuits may feel it, so predictions must allow for it
             self.root[gauge.held] = 0
             self.root = np.column_stack([self.root, widths[gauge.held] * gauge.direction])
@@ -167,11 +169,11 @@ class Uncertainty:
         )
 
     def _are_twins(self, columns: Sequence[int]) -> bool:
-        """Return whether these are equal rates of like terms, which differ only to second order."""
+        """Return whether like terms have equal values here, which may split to second order."""
         names = {self._problem.parameters[column].name for column in columns}
         values = (self._problem.origin + self._best.parameters)[[*columns]]
         are_equal = np.ptp(values) < _TWINS * np.abs(values).min()
-        return len(columns) > 1 and names == {"zz_rate"} and bool(are_equal)
+        return len(columns) > 1 and len(names) == 1 and bool(are_equal)
 
     def reaches(self, *, is_linear: bool = False) -> np.ndarray:
         """Return how far each parameter can fall and rise ``(parameter, 2)``.

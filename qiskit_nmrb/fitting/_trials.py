@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -66,14 +65,6 @@ class Trials:
         has_signal = any(table.min() < 0 for table in tables)
         self.observed = Observed.of(tables, self._outcomes, has_signal=has_signal)
         self.scatter = self.observed.least_scatter
-
-    @cached_property
-    def identities(self) -> np.ndarray:
-        """A number for each circuit, which is equal among those that play the same gates."""
-        schedules, steps, circuits = self._runs.schedules, dict[object, int](), dict[bytes, int]()
-        kinds = np.array([steps.setdefault(step, len(steps)) for step in schedules.steps])
-        words = np.split(kinds[schedules.step_at], schedules.starts[1:-1])
-        return np.array([circuits.setdefault(word.tobytes(), len(circuits)) for word in words])
 
     def by_circuit(self, predicted: np.ndarray) -> list[np.ndarray]:
         """Return the probabilities of all outcomes as an array for each circuit."""

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from .._core.words import listed
 from ..device.inner import SECONDS, Parameter, Term, unit_suffix
 from ._intervals import Combination
 from ._solution import Solution
@@ -14,18 +15,14 @@ IN_STEPS = (
 )
 
 
-def _listed(names: Sequence[str]) -> str:
-    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
-
-
 def _of_combination(
     found: Combination, names: Sequence[str], parameters: Sequence[Parameter]
 ) -> str:
-    listed = _listed([names[column] for column in found.columns])
+    together = listed([names[column] for column in found.columns])
     if len(found.columns) == 1:
-        return f"The data does not separate {listed} from the other parameters."
+        return f"The data does not separate {together} from the other parameters."
     if found.weights is None:
-        return f"The data cannot tell {listed} apart."
+        return f"The data cannot tell {together} apart."
     summands = []
     for weight, column in zip(found.weights, found.columns):
         size = f"{abs(weight):.3g}"
@@ -35,26 +32,30 @@ def _of_combination(
             summand = names[column] if size == "1" else f"{size} × {names[column]}"
         summands.append(f"{'-' if weight < 0 else '+'} {summand}")
     return (
-        f"The data cannot tell {listed} apart. It determines only "
+        f"The data cannot tell {together} apart. It determines only "
         f"{' '.join(summands).removeprefix('+ ')} = {found.value:.4g} ± {found.margin:.2g}."
     )
 
 
 def _of_other(
-    values: np.ndarray, columns: np.ndarray, names: Sequence[str], parameters: Sequence[Parameter]
+    values: np.ndarray,
+    columns: np.ndarray,
+    names: Sequence[str],
+    parameters: Sequence[Parameter],
+    units: Sequence[str],
 ) -> str:
     settings = [
-        f"{names[column]} = {parameters[column].converted(values[column]):.6g}"
-        + unit_suffix(parameters[column])
+        f"{names[column]} = {parameters[column].converted(values[column]):.6g}{units[column]}"
         for column in columns
     ]
-    return f"Another solution fits as well, and the intervals cover it: {_listed(settings)}."
+    return f"Another solution fits as well, and the intervals cover it: {listed(settings)}."
 
 
 def left_open(
-    solution: Solution, names: Sequence[str], parameters: Sequence[Parameter]
+    solution: Solution, names: Sequence[str], parameters: Sequence[Parameter], *, is_timed: bool
 ) -> Iterator[str]:
     """Yield a sentence for each ambiguity, given the names of the free parameters."""
+    units = [unit_suffix(one, is_timed=is_timed) for one in parameters]
     for combination in solution.combinations:
         yield _of_combination(combination, names, parameters)
     combined = {column for one in solution.combinations for column in one.columns}
@@ -66,22 +67,22 @@ def left_open(
     if unfelt:
         yield about_unfelt(unfelt)
     for values, differs in zip(solution.others, solution.differences):
-        yield _of_other(values, np.flatnonzero(differs), names, parameters)
+        yield _of_other(values, np.flatnonzero(differs), names, parameters, units)
     for column, shift in solution.aliases.items():
         yield (
             f"The circuits are evenly spaced, so {names[column]} is known only up to multiples "
-            f"of {shift:.6g}{unit_suffix(parameters[column])}. Its interval does not cover those."
+            f"of {shift:.6g}{units[column]}. Its interval does not cover those."
         )
 
 
 def about_unfelt(names: Sequence[str]) -> str:
     """Return the sentence on parameters that the outcomes hardly depend on."""
-    return f"These circuits do not determine {_listed(names)}."
+    return f"These circuits do not determine {listed(names)}."
 
 
 def about_fit(solution: Solution, qubits: Sequence[int]) -> Iterator[str]:
     """Yield the warnings on how well the model of some qubits fits."""
-    where = f"qubit {qubits[0]}" if len(qubits) == 1 else f"qubits {_listed([*map(str, qubits)])}"
+    where = f"qubit {qubits[0]}" if len(qubits) == 1 else f"qubits {listed([*map(str, qubits)])}"
     if solution.freedom < 1:
         yield f"The data of {where} has too few outcomes to check whether the model fits."
     elif not solution.fits:

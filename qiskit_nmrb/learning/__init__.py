@@ -5,7 +5,8 @@ from ._cures import Cure
 from ._decision import Candidate
 from ._fit_noise import fit_noise
 from ._invariants import Eigenvalue
-from ._learn import LearnedNoise, learn_noise
+from ._learn import learn_noise
+from ._learned_noise import LearnedNoise
 from ._of_circuits import LearnedDevice
 from ._parametric import FittedNoise
 from ._spectrum import NoiseSpectrum, noise_spectrum

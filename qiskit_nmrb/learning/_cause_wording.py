@@ -2,14 +2,24 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
+from .._core.words import listed, multiple_of
+from ..device.inner import HERTZ, IN_STEPS, SECONDS
 from ._causes import Cause, Evidence, Findings
-from ._device_wording import listed, title_of_kind
+from ._device_wording import title_of_kind
 from ._leaks import Leaks
-from ._mechanisms import DEPHASING, EXCHANGE, LEAKAGE, SHIFT
 from ._model import DRIFT, TRANSIENT
-from ._models import AMPLITUDE_NOISE, NEIGHBOUR, ZZ
+from ._names import (
+    AMPLITUDE_NOISE,
+    DEPHASING,
+    EXCHANGE,
+    GATE_ERRORS,
+    LEAKAGE,
+    NEIGHBOUR,
+    NONE,
+    SHIFT,
+    ZZ,
+)
 from ._sizes import FREQUENCIES, TIMES
-from ._suspects import GATE_ERRORS, NONE
 
 TITLES = {
     NONE: "ordinary local noise",
@@ -22,24 +32,21 @@ TITLES = {
     EXCHANGE: "exchange with a defect",
     **{name: title_of_kind(name) for name in (NEIGHBOUR, AMPLITUDE_NOISE, ZZ)},
 }
-_MAIN = {SHIFT: "zz_rate", DEPHASING: "sigma", EXCHANGE: "coupling", LEAKAGE: "rate"}
+_MAIN = {SHIFT: "zz_rate", ZZ: "zz_rate", DEPHASING: "sigma", EXCHANGE: "coupling", LEAKAGE: "rate"}
 _LOOKS_THE_SAME = {
     SHIFT: "a neighbour and a fluctuator look the same",
     DEPHASING: "several weak neighbours or fluctuators look the same",
     EXCHANGE: "a defect and a nearly resonant qubit look the same",
+    ZZ: "a phase error of the two-qubit gate can look much the same",
 }
-_HERTZ = ((1e6, "MHz"), (1e3, "kHz"), (1.0, "Hz"))
-_SECONDS = ((1.0, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns"))
 
 
 def unit_of(name: str, size: float, *, is_timed: bool) -> tuple[float, str]:
     """Return the scale and the name of the unit in which to show a parameter of some size."""
     if name not in (*FREQUENCIES, *TIMES):
-        return 1, "" if name == "population" else "a step"
-    if not is_timed:
-        return 1, "steps" if name in TIMES else "cycles a step"
-    units = _SECONDS if name in TIMES else _HERTZ
-    return next((unit for unit in units if abs(size) >= unit[0]), units[-1])
+        return 1, "" if name == "population" else "per step"
+    unit = SECONDS if name in TIMES else HERTZ
+    return multiple_of(unit, size) if is_timed else (1, IN_STEPS[unit])
 
 
 def title_of(cause: Cause, num_qubits: int) -> str:

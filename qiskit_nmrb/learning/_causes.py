@@ -11,8 +11,8 @@ from ..inference.inner import around
 from ._contest import Entry
 from ._leaks import Leaks
 from ._measurement import Measurement
-from ._mechanisms import LEAKAGE
 from ._model import DRIFT, NoiseModel
+from ._names import LEAKAGE, NONE, ZZ
 from ._physical import Physical
 from ._ranking import Ranking, Standing
 from ._reported import Reported
@@ -20,7 +20,7 @@ from ._sample import Budget, Sample
 from ._search import Fit, polished
 from ._signal import typical_loss
 from ._sizes import Sizes
-from ._suspects import NONE, TERMS_OF, Fold, Suspects, has, mechanisms
+from ._suspects import TERMS_OF, Fold, Suspects, has, mechanisms
 from ._wandering import with_wandering
 
 _REFITTED = Budget(sequences=6000, steps=500_000, fewest=120)
@@ -37,7 +37,7 @@ class Cause:
             ``"two_level_shift"``, ``"slow_dephasing"``, ``"slow_amplitude"``, ``"exchange"``,
             ``"driven_neighbour"`` or ``"zz"``.
         parameters: Its sizes, named as in :mod:`qiskit_nmrb.noise`. They are in hertz and seconds
-            if the duration of a step is known, and otherwise in cycles a step and in steps.
+            if the duration of a step is known, and otherwise in cycles per step and in steps.
         share: Its share of the error a step.
         is_alternative: Whether it is only a possibility. The other causes act together.
         qubit: The system qubit on which an environment acts; ``None`` for other causes.
@@ -198,8 +198,10 @@ def find_causes(evidence: Evidence, leaks: Leaks) -> Findings:
         refits = _Refits(evidence, leakage["rate"].value if leakage else 0)
         sizes = [refits.of(standing) for standing in standings]
         causes = [_cause(*pair, duration) for pair in zip(standings, sizes)]
-        if leakage:
-            causes = [cause for cause in causes if cause.name != NONE]
-            causes.append(_measured_leakage(leakage, sizes[0]))
+        further = [_measured_leakage(leakage, sizes[0])] if leakage else []
+        if sizes[0].has_zz:
+            further.append(_cause(Standing(ZZ, [], False), sizes[0], duration))
+        if further:
+            causes = [cause for cause in causes if cause.name != NONE] + further
     misfit = sizes[0].misfit(evidence.measurement)
     return Findings(_ordered(causes, duration, has_memory=evidence.has_memory), misfit=misfit)

@@ -7,8 +7,8 @@ from ..noise.inner import DECOUPLING_PULSES
 from ._cause_wording import TITLES
 from ._causes import Cause, Findings
 from ._cures import ECHOED, LEAST_SAVING, Cure, Room, echoed_cause, room_in
-from ._mechanisms import EXCHANGE
 from ._model import DRIFT, TRANSIENT
+from ._names import EXCHANGE
 
 _OF_FREQUENCY = "this takes every Z rotation for a shift of frequency that lasts through the idle"
 _ASSUMED = {

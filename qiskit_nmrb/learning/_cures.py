@@ -16,11 +16,11 @@ from ..noise.inner import DECOUPLING_PULSES, Echo
 from ..sequences.inner import UNKNOWN_PULSE, VIRTUAL
 from ._causes import Cause
 from ._generators import z_axis
-from ._mechanisms import DEPHASING, EXCHANGE, SHIFT
 from ._model import DRIFT, DURATION, STEADY, TIME_TERMS, TRANSIENT, NoiseModel
+from ._names import DEPHASING, EXCHANGE, GATE_ERRORS, SHIFT
 from ._physical import Physical
 from ._sizes import Sizes
-from ._suspects import GATE_ERRORS, has
+from ._suspects import has
 from ._terms import Varying
 
 ECHOED = (SHIFT, DEPHASING, EXCHANGE, DRIFT, TRANSIENT)  # the causes that may act in an idle

@@ -9,9 +9,9 @@ from ..device.inner import RATE, Term
 from ..inference.inner import mapped
 from ._causes import NEGLIGIBLE_SHARE, Cause
 from ._device_wording import OF_GATES, named_any
-from ._models import REMEMBERING, ZZ, named
+from ._models import named
+from ._names import GATE_ERRORS, NONE, REMEMBERING, ZZ
 from ._physical import Physical
-from ._suspects import GATE_ERRORS, NONE
 
 _OWN_CAUSES = (*REMEMBERING, ZZ, "drift", "transient")
 

@@ -4,19 +4,16 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from .._core.estimate import Estimate
-from ..device.inner import HERTZ, RATE, RATIO, SECONDS, Readout, Steady, Term
+from .._core.words import listed, multiple_of
+from ..device.inner import HERTZ, IN_STEPS, RATE, RATIO, SECONDS, Readout, Steady, Term
 from ..inference.inner import Caveat
-from ._models import AMPLITUDE_NOISE, DEPHASING, EXCHANGE, LEAKAGE, NEIGHBOUR, SHIFT, ZZ, named
+from ._models import named
+from ._names import AMPLITUDE_NOISE, DEPHASING, EXCHANGE, LEAKAGE, NEIGHBOUR, SHIFT, ZZ
 from ._physical import Physical
 from ._selection import Alternative
 
 OF_GATES = ("pulse_error", "gate_errors", "cz_error")
 _INCOHERENT = ("relaxation", Steady.name)
-_MULTIPLES = {
-    HERTZ: ((1e6, "MHz"), (1e3, "kHz"), (1.0, "Hz")),
-    SECONDS: ((1.0, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns")),
-}
-_IN_STEPS = {HERTZ: "cycles per step", SECONDS: "steps", RATE: "per step"}
 
 
 class _Kind(NamedTuple):
@@ -74,18 +71,12 @@ def title_of_kind(name: str) -> str:
 
 def with_unit(value: float, unit: str, *, is_timed: bool = True) -> str:
     """Return a value in a handy multiple of its unit."""
-    if not is_timed and unit in _IN_STEPS:
-        return f"{value:.3g} {_IN_STEPS[unit]}"
+    if not is_timed and unit in IN_STEPS:
+        return f"{value:.3g} {IN_STEPS[unit]}"
     if unit == RATIO:
         return f"{value:.1%}"
-    multiples = _MULTIPLES.get(unit, ((1.0, "per second" if unit == RATE else unit),))
-    factor, name = next((one for one in multiples if abs(value) >= one[0]), multiples[-1])
+    factor, name = multiple_of("per second" if unit == RATE else unit, value)
     return f"{value / factor:.4g} {name}" if factor == 1e6 else f"{value / factor:.3g} {name}"
-
-
-def listed(words: Sequence[str], last: str = "and") -> str:
-    """Return words with commas between them, and another word before the last."""
-    return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else words[0]
 
 
 def _size(term: Term, *, is_timed: bool) -> str:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from ..device.inner import Readout
+from ..device.inner import Readout, runs_of
 from ..fitting.inner import Trial, Trials
 from ._contest import Comparison, chance_of_no_gain
 from ._models import hidden_count, named
@@ -31,7 +31,7 @@ def _price(trial: Trial) -> float:
 
 def _folds(trials: Trials, rng: np.random.Generator) -> np.ndarray:
     """Return each circuit's fold. Folds share all durations, and repeats stay together."""
-    same = trials.identities
+    same = runs_of(trials.data).schedules.identities
     same = same if same.max() >= _FOLDS else np.arange(len(same))
     durations = trials.data.durations[np.unique(same, return_index=True)[1]]
     ranks = np.lexsort([rng.random(len(durations)), durations]).argsort()
@@ -80,7 +80,7 @@ class Judge:
         """Return how much better a model predicts held-out circuits."""
         observed, scatter, fits = self._observed, self._trials.scatter, self.fits(new)
         challenger, rival = self.forecast(new), self.forecast(old)
-        same = self._trials.identities[observed.entry]
+        same = runs_of(self._trials.data).schedules.identities[observed.entry]
         precisions = observed.precisions((challenger + rival) / 2, scatter)
         changes, residuals = (precisions * (one - rival) for one in (challenger, observed.shares))
         p_value = chance_of_no_gain(changes, residuals, same, is_shot_noise=fits)

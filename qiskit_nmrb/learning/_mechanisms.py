@@ -11,8 +11,7 @@ from functools import cache
 import numpy as np
 
 from ..device.inner import Coefficients, Term, system_of
-
-SHIFT, DEPHASING, EXCHANGE, LEAKAGE = "two_level_shift", "slow_dephasing", "exchange", "leakage"
+from ._names import DEPHASING, EXCHANGE, LEAKAGE, SHIFT
 
 _NUDGE = 1e-30j  # an imaginary step gives the derivative of an analytic function, exact to rounding
 _COUPLING_WIDTH, _DETUNING_WIDTH, _ROOT_WIDTH, _BIAS_WIDTH = 0.1, 0.5, 0.3, 1.0  # of the priors

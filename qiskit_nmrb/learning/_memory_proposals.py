@@ -13,23 +13,12 @@ from ..device.inner import Term, degrees_of
 from ..fitting.inner import Terms
 from . import _filters
 from ._lines import Line
-from ._models import (
-    AMPLITUDE_NOISE,
-    DEPHASING,
-    EXCHANGE,
-    LEAKAGE,
-    NEIGHBOUR,
-    SHIFT,
-    changed,
-    detuning_of,
-    named,
-    tuned,
-    value_of,
-    without,
-)
+from ._models import changed, detuning_of, named, tuned, value_of, without
+from ._names import AMPLITUDE_NOISE, DEPHASING, EXCHANGE, LEAKAGE, NEIGHBOUR, SHIFT
 from ._proposals import MOST_FRINGES, SIZES, Proposal, Proposals
 
 _SLOW_AND_FAST = (0.3, 3.0)  # e-folds in the longest circuit
+_EQUILIBRIA = (0.1, 0.5, 0.9)  # of a two-level shift that switches
 _MOST_LINES, _MOST_SHIFTS, _MOST_ANGLES = 3, 3, 2
 # A neighbour that the pulses turn far is no weak coupling, and shows in other channels too.
 _OF_A_NEIGHBOUR = (_filters.DRIVE, _filters.CROSS_RESONANCE, _filters.EXCHANGE)
@@ -89,16 +78,42 @@ class MemoryProposals(Proposals):
         if (count := len(named(self._terms, SHIFT, qubit))) < _MOST_SHIFTS:
             yield Proposal(SHIFT, (qubit,), partial(self._shifted, qubit), count)
 
-    def _of_slow_noise(self, qubit: int) -> Iterator[Proposal]:
-        terms, scales = self._terms, self._scales
-        in_tune = tuned(terms, qubit, 0)
+    def _tuned_or_not(self, qubit: int) -> list[Terms]:
+        """Return the model, and the same without Z rotations, which may stand in for slow noise."""
+        in_tune = tuned(self._terms, qubit, 0)
         for term in named(in_tune, "pulse_error", qubit):
             in_tune = changed(in_tune, term, phase=0)
-        bases = [terms, in_tune]
+        return [self._terms, in_tune]
+
+    def _sigma(self, qubit: int) -> float:
+        """Return the spread of a qubit's frequency from which to start, in hertz."""
+        scales = self._scales
+        return 0.2 / scales.longest if self._circuits.fringes(qubit) else scales.frequency / 2
+
+    def forgetting(self) -> Iterator[Proposal]:
+        """Yield shifts and dephasing that forget within a circuit.
+
+        Where they forget quickly, their static forms gain nothing, and so never get a lifetime.
+        """
+        lifetime = min(self._lifetimes())
+        for qubit in self._trials.data.qubits:
+            sigmas = [factor * self._sigma(qubit) for factor in (1, 2)]
+            bases = self._tuned_or_not(qubit)
+            if len(named(self._terms, SHIFT, qubit)) < _MOST_SHIFTS:
+                shifts = [
+                    device.two_level_shift(qubit, 2 * sigma, lifetime, equilibrium=equilibrium)
+                    for sigma, equilibrium in product(sigmas, _EQUILIBRIA)
+                ]
+                yield self._adding(shifts, "forgets", bases)
+            if not named(self._terms, DEPHASING, qubit):
+                noises = [device.slow_dephasing(qubit, sigma, lifetime) for sigma in sigmas]
+                yield self._adding(noises, "forgets", bases)
+
+    def _of_slow_noise(self, qubit: int) -> Iterator[Proposal]:
+        terms, scales, bases = self._terms, self._scales, self._tuned_or_not(qubit)
         yield from self.shift(qubit)
         if not named(terms, DEPHASING, qubit):
-            sigma = 0.2 / scales.longest if self._circuits.fringes(qubit) else scales.frequency / 2
-            yield self._adding([device.slow_dephasing(qubit, sigma)], None, bases)
+            yield self._adding([device.slow_dephasing(qubit, self._sigma(qubit))], None, bases)
         if self._circuits.is_deep and not named(terms, AMPLITUDE_NOISE, qubit):
             sigma = min(scales.angle / 6, 0.1)
             yield self._adding([device.slow_amplitude(qubit, sigma)], None, bases)
@@ -169,7 +184,7 @@ class MemoryProposals(Proposals):
     def _further_parameters(self, term: Term) -> Iterator[tuple[str, list[dict[str, float]]]]:
         times = self._lifetimes()
         if term.name == SHIFT:
-            yield "t1", [{"t1": t, "equilibrium": e} for t in times for e in (0.1, 0.5, 0.9)]
+            yield "t1", [{"t1": t, "equilibrium": e} for t in times for e in _EQUILIBRIA]
             yield "population", [{"population": 0.3}, {"population": 0.7}]
         elif term.name in (DEPHASING, AMPLITUDE_NOISE):
             yield "correlation_time", [{"correlation_time": time} for time in times]

@@ -8,11 +8,7 @@ from ..device import Device
 from ..device.inner import RATE, SECONDS, Readout, Steady, Term, joined
 from ..fitting.inner import Terms, Trials, with_readout
 from ._clues import Circuits
-
-SHIFT, DEPHASING, AMPLITUDE_NOISE = "two_level_shift", "slow_dephasing", "slow_amplitude"
-EXCHANGE, NEIGHBOUR, LEAKAGE, ZZ = "exchange", "driven_neighbour", "leakage", "zz"
-REMEMBERING = (SHIFT, DEPHASING, AMPLITUDE_NOISE, EXCHANGE, NEIGHBOUR, LEAKAGE)
-IN_TIME = ("transient", "drift")
+from ._names import REMEMBERING
 
 _USUAL_READOUT = 0.02
 _USUAL_MODES = 4
@@ -107,6 +103,11 @@ def hidden_count(terms: Terms) -> int:
     return sum(term.name in REMEMBERING for term in terms)
 
 
+def forgets(term: Term) -> bool:
+    """Return whether a term has a finite lifetime or correlation time."""
+    return any(one.unit == SECONDS and one.coordinate for one in term.settings.values())
+
+
 def work_per_pulse(terms: Terms, qubits: Sequence[int], modes: Mapping[str, int]) -> int:
     """Return about the entries of a propagator of some qubits, and of all that terms couple in."""
     coupled = next(one for one in joined([qubits, *(t.qubits for t in terms)]) if qubits[0] in one)
@@ -116,6 +117,5 @@ def work_per_pulse(terms: Terms, qubits: Sequence[int], modes: Mapping[str, int]
     for term in own:
         if (hidden := term.hidden(modes.get(term.label, _USUAL_MODES))) is not None:
             levels = 4 if hidden.trace is None else len(hidden.first)
-            mixes = any(one.unit == SECONDS and one.coordinate for one in term.settings.values())
-            work *= levels**2 if hidden.trace is None or mixes else levels
+            work *= levels**2 if hidden.trace is None or forgets(term) else levels
     return work

@@ -17,7 +17,8 @@ from ..fitting import FittedDevice
 from ..fitting.inner import Terms, Trial, fit_device, uncertainty_of
 from ..inference.inner import plain
 from ._contest import SIGNIFICANCE, Comparison
-from ._models import NEIGHBOUR, hidden_count, named, without
+from ._models import hidden_count, named, without
+from ._names import NEIGHBOUR
 from ._selection import Alternative, Selection
 from ._shares import Shares
 
@@ -91,6 +92,7 @@ class Physical:
 
     def __init__(self, data: CircuitData, seed: int, *, may_leak: bool = True) -> None:
         self.data = data
+        self._forecasts: dict[bytes, np.ndarray] = {}
         with single_blas_thread(), search_progress("Searching for causes") as bar:
             self.selection = Selection(data, np.random.default_rng(seed), bar, may_leak=may_leak)
             self.trial, self.alternatives = self.selection.best()
@@ -131,11 +133,12 @@ class Physical:
 
     def forecast(self, fold_of: np.ndarray) -> np.ndarray:
         """Return the probability of each circuit's first outcome, as fitted to the other folds."""
-        whole = self.selection.whole
-        with single_blas_thread():
-            return np.array(
-                [one[0] for one in whole.by_circuit(whole.forecast(self.terms, fold_of))]
-            )
+        whole, key = self.selection.whole, fold_of.tobytes()
+        if key not in self._forecasts:
+            with single_blas_thread():
+                each = whole.by_circuit(whole.forecast(self.terms, fold_of))
+            self._forecasts[key] = np.array([one[0] for one in each])
+        return self._forecasts[key]
 
     @cached_property
     def fitted(self) -> FittedDevice:

@@ -15,17 +15,8 @@ from ..device import Device
 from ..device.inner import Readout, Steady, Term
 from ..fitting.inner import Terms, Trials
 from ._clues import Circuits, likeliest_course
-from ._models import (
-    SHIFT,
-    ZZ,
-    detuning_of,
-    named,
-    not_below_zero,
-    tuned,
-    value_of,
-    with_last_added,
-    without,
-)
+from ._models import detuning_of, named, not_below_zero, tuned, value_of, with_last_added, without
+from ._names import SHIFT, ZZ
 
 SIZES = (0.3, 1.0)  # of a new error, as fractions of the size that makes all the error
 _INCOHERENT_LEFT = 0.4  # of the incoherent rates, which may have stood in for a new term

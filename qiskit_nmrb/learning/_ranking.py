@@ -7,8 +7,9 @@ import numpy as np
 
 from ._contest import Comparison, Entry, HeldOut
 from ._mechanisms import Mechanism
+from ._names import NONE
 from ._sample import Sample
-from ._suspects import NONE, TERMS_OF, Suspects, has
+from ._suspects import TERMS_OF, Suspects, has
 
 Entries = Sequence[Entry]  # one model, as it was fitted in each fold
 

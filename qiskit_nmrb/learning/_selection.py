@@ -4,7 +4,7 @@ The ordinary terms are fitted first. Each round then tries the terms that the re
 and keeps the best if it also predicts held-out circuits better. docs/learning.md has the rules.
 """
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -19,17 +19,8 @@ from ._clues import HINT_LEVEL, Circuits, shows_drift
 from ._judge import Judge
 from ._lines import Line, lines_of
 from ._memory_proposals import MemoryProposals
-from ._models import (
-    DEPHASING,
-    IN_TIME,
-    REMEMBERING,
-    SHIFT,
-    hidden_count,
-    ordinary,
-    with_usual_readout,
-    without,
-    work_per_pulse,
-)
+from ._models import forgets, hidden_count, ordinary, with_usual_readout, without, work_per_pulse
+from ._names import DEPHASING, IN_TIME, REMEMBERING, SHIFT
 from ._proposals import MemorylessProposals, Proposal
 from ._sample import Budget, thinned
 from ._spectrometer import Spectrometer
@@ -97,7 +88,7 @@ class Selection:
         self._may_couple = self._circuits.is_deep or len(self._circuits.qubits) == 1
         self._lines: dict[Trial, list[Line]] = {}
         self._fits: dict[tuple[object, ...], Trial | None] = {}
-        self._outclassed: set[tuple[str, str, tuple[int, ...]]] = set()
+        self._outclassed: set[tuple[str, object]] = set()
         self._first = ordinary(self.trials, self._circuits)
         start = self.trials.searched(self._first, rng)
         self._weigh_by(start)
@@ -203,18 +194,22 @@ class Selection:
         if self._may_couple or not with_memory:
             yield from memoryless.couplings()
 
+    def _last_resorts(self, trial: Trial) -> list[Proposal]:
+        """Return the changes that are tried only if nothing else helps a model with a misfit."""
+        if self.judge.fits(trial) or not self._may_couple:
+            return []
+        return [*self._memory(trial).forgetting()]
+
     def _improved(
-        self, current: Trial, promise: dict[object, float], *, with_memory: bool
+        self, current: Trial, proposals: Iterable[Proposal], promise: dict[object, float]
     ) -> Trial | None:
         """Return the best confirmed change of a model, if there is one.
 
         ``promise`` holds the last advantage of each proposal. One that promises less than the
         best so far is not fitted again.
         """
-        proposals = [*self._proposals(current, with_memory=with_memory)]
-        proposals.sort(key=lambda one: -promise.get(one.key, np.inf))
         found: list[tuple[float, Proposal, Trial]] = []
-        for proposal in proposals:
+        for proposal in sorted(proposals, key=lambda one: -promise.get(one.key, np.inf)):
             if promise.get(proposal.key, np.inf) <= max([0, *(gain for gain, *_ in found)]):
                 break
             promise[proposal.key] = -np.inf
@@ -224,7 +219,7 @@ class Selection:
         for gain, proposal, trial in sorted(found, key=lambda one: -one[0]):
             if gain > 0 and self.judge.confirms(trial, current):
                 self._outclassed |= {
-                    (proposal.kind, other.kind, other.qubits)
+                    (proposal.kind, other.key)
                     for less, other, _ in found
                     if less < gain - _OUTCLASSED
                 }
@@ -260,7 +255,10 @@ class Selection:
         promise: dict[object, float] = {}
         for _ in range(_MOST_CHANGES):
             is_whole_round = not promise
-            if (better := self._improved(trial, promise, with_memory=with_memory)) is not None:
+            better = self._improved(trial, self._proposals(trial, with_memory=with_memory), promise)
+            if better is None and is_whole_round and with_memory:
+                better = self._improved(trial, self._last_resorts(trial), promise)
+            if better is not None:
                 if self.judge.gain(better.predicted, trial.predicted) > self.trials.observed.points:
                     promise.clear()  # the deviance has halved, which can bring any term to light
                 trial = better
@@ -292,6 +290,8 @@ class Selection:
             return
         lines, drifts = self.lines_left(rest), shows_drift(self.trials, rest)
         yield from self._memory(rest).new_terms(lines, self.period, may_leak=self._may_leak)
+        if term.name in (SHIFT, DEPHASING) and forgets(term):
+            yield from self._memory(rest).forgetting()
         yield from (one for one in memoryless.new_terms(shows_drift=drifts) if one.kind in IN_TIME)
 
     def _substitutes(self, trial: Trial, term: Term) -> Iterator[Trial]:
@@ -299,7 +299,7 @@ class Selection:
         rest = self._without(trial, term)
         for proposal in self._in_place_of(term, rest):
             may_be_two = (term.name, proposal.kind) == (DEPHASING, SHIFT)
-            is_outclassed = (term.name, proposal.kind, term.qubits) in self._outclassed
+            is_outclassed = (term.name, proposal.key) in self._outclassed
             is_other = proposal.qubits == term.qubits and proposal.kind != term.name
             if not is_other or (is_outclassed and not may_be_two):
                 continue

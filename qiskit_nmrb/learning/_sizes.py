@@ -6,6 +6,7 @@ from math import ceil
 
 import numpy as np
 
+from .._core import pauli
 from ..inference import Estimate
 from ..inference.inner import NORMAL_QUANTILE, around, mapped
 from ..noise.inner import Echo
@@ -13,19 +14,21 @@ from ._average import Average
 from ._generators import z_axis
 from ._invariants import margins, mean_error, probed_steps
 from ._measurement import Measurement
-from ._mechanisms import LEAKAGE, Shift
+from ._mechanisms import Shift
 from ._model import DRIFT, ENVIRONMENT, STEADY, TRANSIENT, NoiseModel
+from ._names import GATE_ERRORS, LEAKAGE, NONE, ZZ
 from ._optimise import covariance_root
 from ._sample import Budget, Sample
 from ._search import Fit
 from ._signal import typical_loss
-from ._suspects import GATE_ERRORS, NONE, TERMS_OF
+from ._suspects import TERMS_OF
 from ._terms import Drift, Elements, Pulses, Steady, Transient, Varying
 
 FREQUENCIES = ("zz_rate", "sigma", "coupling", "detuning", "drive_sigma")
 TIMES = ("t1", "t2", "correlation_time")
 
 _FOLLOWED = Budget(sequences=600, steps=200_000)
+_MOSTLY_ZZ = 0.8  # of the sum of squares of the terms that couple two qubits
 _QUIET_SHARE = 0.1  # of the time, in which a drifting error rate counts as undisturbed
 
 Function = Callable[[np.ndarray], float]
@@ -146,6 +149,28 @@ class Sizes:
         parts[STEADY][: len(of_time_terms)] -= of_time_terms
         return self._local_error(local) - self._local_error(tuned)
 
+    def _entangling(self, point: np.ndarray) -> dict[str, float]:
+        """Return the Pauli terms on both qubits of the Hamiltonian that all gates share."""
+        *rotation, _ = self._average.rotation(self._local_part(point))
+        labels = pauli.labels(self._model.num_qubits)[1:]
+        return {label: size for label, size in zip(labels, rotation) if "I" not in label}
+
+    @property
+    def has_zz(self) -> bool:
+        """Whether Z⊗Z makes most of the steady coupling of two qubits, and is significant."""
+        terms = self._entangling(self.fit.parameters)
+        if terms.get("ZZ", 0) ** 2 <= _MOSTLY_ZZ * sum(size**2 for size in terms.values()):
+            return False
+        rate = self.parameters(ZZ, None)["zz_rate"]
+        return rate.low > rate.value / 2  # it is four standard errors from zero
+
+    def _of_zz(self, point: np.ndarray) -> float:
+        """Return the error that would go with the steady Z⊗Z."""
+        local = self._local_part(point)
+        tuned, axis = local.copy(), pauli.labels(2).index("ZZ") - 1
+        self._local.split(tuned)[STEADY][axis] -= self._entangling(point)["ZZ"]
+        return self._local_error(local) - self._local_error(tuned)
+
     @cached_property
     def _shapes(self) -> dict[str, np.ndarray]:
         """The shapes of drift for each sequence, and of transients along the longest one."""
@@ -187,6 +212,7 @@ class Sizes:
             DRIFT: lambda point: self._of_course(DRIFT, point),
             TRANSIENT: lambda point: self._of_course(TRANSIENT, point),
             LEAKAGE: self._leaked,
+            ZZ: self._of_zz,
         }
         error = errors.get(cause, self._of_mechanism)
         share = self.estimate(lambda point: error(point) / self._whole_error(point), 0, 1)
@@ -232,6 +258,8 @@ class Sizes:
             found = {name: self.estimate(error, 0, 1) for name, error in errors.items()}
         elif cause == GATE_ERRORS:
             found = {"coherent_error": self.estimate(self._of_gates, 0, 1)}
+        elif cause == ZZ:
+            found = {"zz_rate": self.estimate(lambda p: 2 * abs(self._entangling(p)["ZZ"]) / np.pi)}
         elif cause in TERMS_OF:
             found = self._changes(cause)
         else:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..data import CircuitData
 from ..data.inner import Outcomes, measured_outcomes
-from ..device.inner import Batch, Group, Predictor, Program, runs_of
+from ..device.inner import Batch, Group, Predictor, Program, numbered_words, runs_of
 from ..fitting.inner import marginals
 from ._filters import FREQUENCY, Filters, Grid, Ramsey
 from ._lines import Channel, Rhythm, channel_of, groups_of, periodogram, scores_of, standardised
@@ -25,13 +25,6 @@ def _affordable(program: Program, dim: int) -> np.ndarray:
     rows = np.flatnonzero((counts > 0) & (counts <= _MOST_SEGMENTS))
     excess = max(len(rows) / _MOST_CIRCUITS, counts[rows].sum() * dim**2 / _MOST_ENTRIES, 1)
     return rows[np.arange(len(rows)) * (np.sqrt(5) - 1) / 2 % 1 < 1 / excess]
-
-
-def _repeats(program: Program) -> np.ndarray:
-    """Return a number for each circuit, which is equal among those that are the same."""
-    numbers: dict[bytes, int] = {}
-    words = np.split(program.tokens, program.starts[1:-1])
-    return np.array([numbers.setdefault(word.tobytes(), len(numbers)) for word in words], int)
 
 
 class _Fringes:
@@ -92,7 +85,8 @@ def _probes(group: Group, batch: Batch) -> Iterator[_Fringes | _Echoes]:
             rows = rows[~is_ramsey]
     ideal = batch.probabilities(np.zeros(0))
     rows = rows[ideal[rows].max(axis=1) > _CERTAIN]
-    same = _repeats(batch.program.take(rows))
+    program = batch.program.take(rows)
+    same = numbered_words(program.tokens, program.starts)
     firsts = rows[np.unique(same, return_index=True)[1]] if len(rows) else rows
     if len(firsts) >= FEWEST_CIRCUITS:
         filters = Filters(batch.program.take(firsts), qubits)

@@ -16,7 +16,7 @@ from ..device.inner import runs_of
 from ..fitting import FittedDevice
 from ..readers.inner import as_data
 from ._fit_noise import circuits_or_sequences
-from ._learn import LearnedNoise
+from ._learned_noise import LearnedNoise
 from ._lines import Channel, Line, lines_of
 from ._of_circuits import LearnedDevice
 from ._spectrometer import FEWEST_CIRCUITS, FEWEST_WAITS, MOST_QUBITS, Spectrometer

@@ -23,10 +23,10 @@ from ._model import (
     NoiseModel,
     Parts,
 )
+from ._names import GATE_ERRORS
 from ._rivals import Rivals
 from ._sample import Sample
 
-NONE, GATE_ERRORS = "none", "gate_errors"
 # The terms of each memoryless cause. All other terms are ordinary local noise.
 TERMS_OF = {GATE_ERRORS: (PULSES, ELEMENTS), DRIFT: (DRIFT,), TRANSIENT: (TRANSIENT, CLOCK)}
 

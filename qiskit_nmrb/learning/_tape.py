@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .._core import pauli
-from ..device.inner import Engine, joined_ranges
+from ..device.inner import Engine, joined_ranges, numbered
 from ..sequences.inner import PulseTable, Sequences
 from ._spelling import Alphabet
 
@@ -112,9 +112,7 @@ class Tape:
 
     def identities(self) -> np.ndarray:
         """Return a number for each sequence, which is equal among those that are the same."""
-        numbers: dict[bytes, int] = {}
         parts = zip(
             np.split(self.gate_at, self.starts[1:-1]), self.states, self.outcomes, self.counted
         )
-        keys = (b"".join(part.tobytes() for part in sequence) for sequence in parts)
-        return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
+        return numbered(b"".join(part.tobytes() for part in sequence) for sequence in parts)

@@ -2,7 +2,7 @@
 
 from ._cause_wording import title_of, unit_of
 from ._device_wording import about_period, parts_of, with_unit
-from ._learn import leading_device, learned_data
+from ._learned_noise import leading_device, learned_data
 from ._lines import Channel
 from ._pairs import FEWEST_PAIRS, Pairs
 from ._zz_rate import Coupling, coupling_of

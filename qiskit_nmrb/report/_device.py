@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from .._core.words import multiple_of
 from ..device.inner import HERTZ, Readout, Term, labels_of, unit_suffix
 from ..fitting import FittedDevice
 from ..fitting.inner import fitted_in_seconds
@@ -10,11 +11,6 @@ from ..inference import Estimate
 from ..inference.inner import NOT_DETERMINED, shown_p
 from ..learning import LearnedDevice, LearnedNoise, NoiseSpectrum
 from ..learning.inner import about_period, leading_device, parts_of, with_unit
-
-_MULTIPLES = {
-    " Hz": [(1e6, " MHz"), (1e3, " kHz"), (1.0, " Hz")],
-    " s": [(1.0, " s"), (1e-3, " ms"), (1e-6, " µs"), (1e-9, " ns")],
-}
 
 Row = tuple[str, str]
 
@@ -25,7 +21,7 @@ def fitted_rows(fitted: FittedDevice) -> Iterator[Row]:
     for term, label in zip(terms, labels_of(terms)):
         for name, parameter in term.settings.items():
             if not parameter.is_fixed:
-                unit = unit_suffix(parameter) if fitted_in_seconds(fitted) else ""
+                unit = unit_suffix(parameter, is_timed=fitted_in_seconds(fitted))
                 yield f"{label}.{name}", _with_unit(parameter.estimate, unit)
     if not math.isnan(fitted.misfit):
         yield (
@@ -38,8 +34,8 @@ def _with_unit(estimate: Estimate, unit: str) -> str:
     """Return an estimate with the digits that its interval needs, in a handy multiple of a unit."""
     numbers = (estimate.value, estimate.low, estimate.high)
     size = next((abs(one) for one in numbers if one and math.isfinite(one)), 0)
-    multiples = _MULTIPLES.get(unit, [(1, unit)])
-    factor, unit = next((one for one in multiples if size >= one[0]), multiples[-1])
+    factor, name = multiple_of(unit.strip(), size)
+    unit = f" {name}".rstrip()
     width = min(estimate.high - estimate.low, size)
     digits = 3 if not width > 0 else min(max(2 + math.ceil(math.log10(size / width)), 3), 9)
     value, low, high = (f"{one / factor:.{digits}g}" for one in numbers)
@@ -63,7 +59,7 @@ def _parameters(term: Term, *, is_timed: bool) -> str:
     free = {name: one for name, one in term.settings.items() if not one.is_fixed}
     kicks = [name for name in free if name.startswith("kick_")]
     shown = [
-        f"{name} {_with_unit(one.estimate, unit_suffix(one) if is_timed else '')}"
+        f"{name} {_with_unit(one.estimate, unit_suffix(one, is_timed=is_timed))}"
         for name, one in free.items()
         if name not in kicks
     ]

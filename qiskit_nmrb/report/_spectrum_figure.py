@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._core.words import multiple_of
+from ..device.inner import HERTZ
 from ..learning import NoiseSpectrum
 from ..learning.inner import Channel
 from ._figures import BLUE, GREEN, GREY, VERMILION, new_figure
@@ -13,7 +15,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_PANELS, _MOST_CURVES = 14, 3
-_MULTIPLES = ((1e6, "MHz"), (1e3, "kHz"), (0.0, "Hz"))
 
 
 def _axis(spectrum: NoiseSpectrum) -> tuple[float, str]:
@@ -21,8 +22,8 @@ def _axis(spectrum: NoiseSpectrum) -> tuple[float, str]:
     if not spectrum.is_timed:
         return 1, "frequency (cycles per step)"
     highest = max(channel.frequencies.max() for channel in spectrum.channels)
-    factor, unit = next(one for one in _MULTIPLES if highest >= 2 * one[0])
-    return factor or 1, f"frequency from the drive ({unit})"
+    factor, unit = multiple_of(HERTZ, highest / 2)
+    return factor, f"frequency from the drive ({unit})"
 
 
 def _name(spectrum: NoiseSpectrum, channel: Channel) -> str:
