@@ -79,7 +79,7 @@ class Trials:
         groups = dict(zip(predictor.batches, predictor.groups))
         for problem in problems_of(predictor, self._runs.schedules, self._outcomes):
             circuits = np.concatenate([groups[batch].circuits for batch in problem.batches])
-            yield replace(problem, scatter=self.scatter), circuits
+            yield replace(problem, scatter=self.scatter, tolerance=_MODE_TOLERANCE), circuits
 
     def _predictor(self, terms: Terms) -> Predictor:
         predictor = Predictor(terms, self._runs, self._runs.progress())

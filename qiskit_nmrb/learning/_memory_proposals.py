@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import device
 from .._core import pauli
+from ..device import Device
 from ..device.inner import Term, degrees_of
 from ..fitting.inner import Terms
 from . import _filters
@@ -153,13 +154,16 @@ class MemoryProposals(Proposals):
             ]
             yield self._adding(neighbours, round(line.frequency * scales.longest / 4))
 
+    def _jumps(self, qubit: int) -> list[Device]:
+        """Return incoherent leakage, with slow and with fast seepage."""
+        return [device.leakage(qubit, self._scales.rate / 5, 1 / one) for one in self._lifetimes()]
+
     def _of_leakage(
         self, qubit: int, lines: Sequence[Line], period: float | None
     ) -> Iterator[Proposal]:
         if not self._circuits.is_deep or named(self._terms, LEAKAGE, qubit):
             return
-        rate = self._scales.rate / 5
-        yield self._adding([device.leakage(qubit, rate, 1 / one) for one in self._lifetimes()])
+        yield self._adding(self._jumps(qubit))
         if not all(gate.ticks for gate in self._circuits.pulses(qubit)):
             return
         strongest = _strongest(lines, _filters.LEAKAGE, _filters.TWO_PHOTON)[:1]
@@ -191,6 +195,8 @@ class MemoryProposals(Proposals):
         elif term.name == EXCHANGE:
             yield "t2", [{"t2": min(value_of(term, "t1"), times[0])}]
             yield "population", [{"population": 0.1}]
+        elif term.name == LEAKAGE:
+            yield "rate", [{"rate": self._scales.rate / 5, "seepage": 1 / time} for time in times]
         elif term.name == NEIGHBOUR:
             yield "zz_rate", [{"zz_rate": 0.0}]
             yield "t2", [{"t2": min(value_of(term, "t1"), times[0])}]
@@ -211,6 +217,9 @@ class MemoryProposals(Proposals):
                 if name not in term.settings or term.settings[name].is_fixed:
                     starts = [changed(self._terms, term, **values) for values in each]
                     yield Proposal(term.name, term.qubits, partial(list, starts), (place, name))
+            if term.name == LEAKAGE and "anharmonicity" in term.settings:
+                jumps = self._jumps(term.qubits[0])
+                yield self._adding(jumps, "simpler", [without(self._terms, term)])
             if term.name == NEIGHBOUR:
                 yield Proposal(
                     EXCHANGE, term.qubits, partial(self._as_defect, term), (place, "was")

@@ -38,6 +38,7 @@ _OUTCLASSED = 150  # a kind of term that was so far behind is no substitute for 
 # The work of a prediction is its pulses times the entries of a propagator.
 _LIGHT, _HEAVY, _VERY_HEAVY, _TOO_HEAVY = 5e6, 3e7, 1e8, 5e8
 _OF_A_SCAN = 8  # times as much, since each wait has a propagator of its own
+_OF_A_TRANSIENT = 16  # times as much, for its four modes
 _STRONG_LINE = 0.15  # the correlation of a line in the residuals that is worth a heavy model
 
 
@@ -195,10 +196,17 @@ class Selection:
             yield from memoryless.couplings()
 
     def _last_resorts(self, trial: Trial) -> list[Proposal]:
-        """Return the changes that are tried only if nothing else helps a model with a misfit."""
+        """Return the changes that are tried only if nothing else helps a model with a misfit.
+
+        A shift that relaxes can mimic a transient, so it is tried only where a transient was too.
+        """
         if self.judge.fits(trial) or not self._may_couple:
             return []
-        return [*self._memory(trial).forgetting()]
+        return [
+            proposal
+            for proposal in self._memory(trial).forgetting()
+            if _OF_A_TRANSIENT * self._work(trial.terms, proposal.qubits, trial) < _HEAVY
+        ]
 
     def _improved(
         self, current: Trial, proposals: Iterable[Proposal], promise: dict[object, float]
@@ -309,7 +317,9 @@ class Selection:
             is_near = self.judge.advantage(other, trial) > -_WORTH_REFINING
             yield self._refined(other, proposal.kind) if is_near else other
             for second in self._memory(other).shift(term.qubits[0]) if may_be_two else ():
-                yield from filter(None, [self._tried(second, other)])
+                both = self._tried(second, other)
+                if both is not None and self.judge.advantage(both, other) > 0:
+                    yield both
 
     def _may_be_replaced(self, trial: Trial, term: Term) -> bool:
         """Return whether to look for a substitute. None has the kicks of a driven neighbour."""
