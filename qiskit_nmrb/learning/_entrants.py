@@ -317,12 +317,16 @@ def plain_models(contest: Contest, readout: Readout, unit: float | None) -> list
     return [between, real] if contest.compare(between, real).helps else [real, between]
 
 
-def in_best_timing(plains: Sequence[Entry], entered: Callable[[Entry], Entrants]) -> Entrants:
+def in_best_timing(
+    plains: Sequence[Entry],
+    enter_first: Callable[[Entry], Entrants],
+    enter_second: Callable[[Entry], Entrants],
+) -> Entrants:
     """Return the entrants of the first timing, or those of the other if they predict better."""
-    first = entered(plains[0])
+    first = enter_first(plains[0])
     if len(plains) == 1 or not first.doubts_timing:
         return first
-    second, contest = entered(plains[1]), first.contest
+    second, contest = enter_second(plains[1]), first.contest
     best = second if contest.compare(second.leader, first.leader).helps else first
     best.rival = contest.best([first.rival, second.rival])  # an environment must beat both
     return best

@@ -45,8 +45,8 @@ def _decided(
     """Hold out one fold, and each other in turn if sequences are few or the outcome is unclear.
 
     On large data, the search for a device model is far quicker than that for a general environment.
-    It runs in real time, so the contest needs only the likelier timing. If it finds a driven
-    neighbour that beats every rival, the general environment is left out.
+    So a general environment is tried only in the likelier timing, and not at all if the device
+    model has a driven neighbour and beats every rival.
     """
     rng = np.random.default_rng(seed)
     fold_of = folds_of(sample, data.runs if len(sample) == len(data) else None, rng)
@@ -54,21 +54,19 @@ def _decided(
     unit, readout = sample.tape.mean_duration(), Readout.of(data)
     with search_progress("Learning") as bar:
 
-        def entered(contest: Contest, steady: Entry, *, only_shifts: bool = False) -> Entrants:
-            options = (steady, unit, max_env_qubits, starts)
-            return Entrants(contest, measurement, *options, only_shifts=only_shifts)
+        def entered(contest: Contest, steady: Entry, **options: bool) -> Entrants:
+            return Entrants(contest, measurement, steady, unit, max_env_qubits, starts, **options)
 
         contest = Contest(sample, fold_of == 0, rng, executor, bar)
         plains = plain_models(contest, readout, unit)
         is_large = len(sample) >= _LARGE and not contest.explains(plains[0], measurement)
-        if is_large and search is not None:
-            del plains[1:]
-            if search.found.has_driven_neighbour:
-                brief = Entrants(contest, measurement, plains[0], unit, 1, starts, is_brief=True)
-                decision = Decision([brief], sample, data)
-                if DeviceEntry(search.found, decision, measurement).leads:
-                    return decision
-        first = in_best_timing(plains, partial(entered, contest))
+        thorough = partial(entered, contest)
+        brief = partial(entered, contest, is_brief=True)
+        if is_large and search is not None and search.found.has_driven_neighbour:
+            decision = Decision([brief(plains[0])], sample, data)
+            if DeviceEntry(search.found, decision, measurement).leads:
+                return decision
+        first = in_best_timing(plains, thorough, brief if is_large and search else thorough)
         folds = [first]
         decision = Decision(folds, sample, data)
         if decision.is_clear and not has_few_sequences(sample):

@@ -7,14 +7,19 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.linalg import expm
 
 from benchmarks import causes as study
 from benchmarks import plain
 from qiskit_nmrb import groups, learn_noise, noise, report
+from qiskit_nmrb._core import pauli
+from qiskit_nmrb.fitting.inner import PRECISE
 from qiskit_nmrb.learning._mechanisms import Exchange, Shift
 from qiskit_nmrb.learning._model import DRIFT, STEADY, NoiseModel
 from qiskit_nmrb.learning._readout import Readout
 from qiskit_nmrb.learning._sample import sample_of
+from qiskit_nmrb.learning._search import polished
+from qiskit_nmrb.learning._sizes import Sizes
 from qiskit_nmrb.learning._tape import Tape
 from qiskit_nmrb.learning._terms import Steady
 from qiskit_nmrb.learning._wandering import with_wandering
@@ -63,6 +68,24 @@ def test_a_coupling_that_is_not_on_the_list_gets_no_name():
     assert learned("Z⊗X").verdict == "memory"
     assert learned("Z⊗X").causes == []
     assert "general environment" in learned("Z⊗X").cause_summary
+
+
+def test_a_steady_coupling_of_two_qubits_is_zz_only_along_that_axis():
+    def sizes(label):
+        design = plain.Design(lengths=(1, 5, 10, 20), samples=20, num_qubits=2)
+        turn = plain.constant_unitary(expm(-1j * plain.hamiltonian({label: 0.1})))
+        sample = sample_of(plain.draw("zz", 0, plain.fixed(turn, 0, design=design)))
+        model = NoiseModel(2, Readout(), {STEADY: Steady(2)})
+        start = model.off_the_boundary(model.join({}), 0.002)
+        model.split(start)[STEADY][pauli.labels(2).index(label) - 1] = 0.09
+        return Sizes(polished(model, sample, 0, start, PRECISE), sample, 0)
+
+    coupled = sizes("ZZ")
+    assert coupled.has_zz
+    assert near(coupled.parameters("zz", None)["zz_rate"], 2 * 0.1 / np.pi)
+    coherent = 4 / 5 * np.sin(0.1) ** 2
+    assert near(coupled.share("zz"), coherent / (coherent + 3 / 4 * plain.DEPOLARIZING))
+    assert not sizes("XZ").has_zz
 
 
 def test_none_says_what_it_leaves_open():

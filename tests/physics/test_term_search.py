@@ -12,7 +12,8 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import Pauli
 from scipy.linalg import expm
 
-from benchmarks import shaped
+from benchmarks import causes as study
+from benchmarks import plain, shaped
 from qiskit_nmrb import CircuitData, NMRBError, device, learn_noise, report
 from qiskit_nmrb._core import tasks
 from qiskit_nmrb.cli import main
@@ -135,6 +136,16 @@ def test_rb_names_a_driven_neighbour_that_no_general_environment_can_hold(tmp_pa
     assert np.mean((predicted - other.survival) ** 2 / (predicted * (1 - predicted)) * 1000) < 1.5
     report.write_html(learned, tmp_path / "page.html")
     assert "a driven neighbour (frequency 4." in (tmp_path / "page.html").read_text()
+
+
+def test_a_neighbour_that_relaxes_is_found_and_sized_beside_an_uncertain_readout():
+    cell = study.CELLS["relaxing neighbour"]
+    case = replace(cell.case, design=replace(plain.STANDARD, samples=20))
+    learned = learn_noise(CircuitData(plain.draw("relaxes", 0, case)), seed=0)
+    shift = term_of(learned, "two_level_shift").parameters
+    assert is_near(shift["zz_rate"], cell.value)
+    assert is_near(shift["t1"], 100)
+    assert "Hz" not in str(learned)  # the data has no durations
 
 
 @needs_measurements
