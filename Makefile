@@ -49,7 +49,10 @@ studies: $(VENV)/has-package
 	$(BIN)/python -m benchmarks.learning > benchmarks/results/learning.md
 	$(BIN)/python -m benchmarks.causes > benchmarks/results/causes.md
 	$(BIN)/python -m benchmarks.during_pulses > benchmarks/results/during_pulses.md
-	$(BIN)/python -m benchmarks.several_causes --trials 16 > benchmarks/results/several_causes.md
+	$(BIN)/python -m benchmarks.several_causes --only causes --trials 16 > benchmarks/results/several_causes.md
+	$(BIN)/python -m benchmarks.several_causes --only alarms --trials 10 >> benchmarks/results/several_causes.md
+	$(BIN)/python -m benchmarks.recalibration > benchmarks/results/recalibration.md
+	$(BIN)/python -m benchmarks.unseen_circuits > benchmarks/results/unseen_circuits.md
 
 tutorials: $(VENV)/has-extras
 	TQDM_DISABLE=1 PATH="$(abspath $(BIN)):$$PATH" jupyter-execute --inplace tutorials/*.ipynb

@@ -34,10 +34,10 @@ def at_least(least):
 
 
 def study_parser(description, first_seed):
-    """Return a parser with the flags of a study of 30 seeded trials a cell."""
+    """Return a parser with the flags of a study of seeded trials."""
     parser = argparse.ArgumentParser(description=description)
     add = parser.add_argument
-    add("--trials", type=at_least(1), default=30, help="a cell (default: 30)")
+    add("--trials", type=at_least(1), default=30, help="a cell (default: %(default)s)")
     add("--first-seed", type=at_least(0), default=first_seed, help=f"(default: {first_seed})")
     return parser
 

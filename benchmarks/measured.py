@@ -5,9 +5,11 @@ import time
 from pathlib import Path
 
 import numpy as np
+from scipy import special
 
 from benchmarks.common import print_table
-from qiskit_nmrb import CircuitData, RBData, learn_noise
+from qiskit_nmrb import CircuitData, RBData, device, fit_noise, learn_noise
+from qiskit_nmrb.report._advice import leading_rows
 from tests.models import MEASURED
 
 TIMING = {"durations": 20e-9, "idle": 100e-9}  # of the transmon
@@ -42,6 +44,9 @@ def row(name, train, test=None):
         " / ".join(f"{100 * share:.0f}" for share in learned.budget.values()),
         f"{seconds:.0f} s",
         finding,
+        " ".join(
+            f"**{name}:** {words}" for name, words in leading_rows(learned) if name != "Cause"
+        ),
     ]
 
 
@@ -57,7 +62,31 @@ def rows_of_circuits(folder):
         start = time.perf_counter()
         learned = learn_noise(CircuitData.read(folder / f"{name}.jsonl", durations), seed=0)
         seconds = f"{time.perf_counter() - start:.0f} s"
-        yield name, f"`{learned.verdict}`", f"{learned.misfit:.2f}", seconds, learned.cause_summary
+        words = learned.cause_summary, learned.correction_summary
+        yield name, f"`{learned.verdict}`", f"{learned.misfit:.2f}", seconds, *words
+
+
+def deviance_per_point(found, data):
+    """Return that of a result's predictions for circuits with one classical bit."""
+    counts = np.array([[one.get(bit, 0) for bit in "01"] for one in data.counts])
+    expected = counts.sum(axis=1, keepdims=True) * found.predict(data)
+    return 2 * special.rel_entr(counts, expected).sum() / len(data)
+
+
+def rows_of_later_delays(folder):
+    """Yield how well the models of the shorter half of a scan predict each half."""
+    data = CircuitData.read(folder / "ibm_cusco_three_qubits.jsonl", 0)
+    is_early = data.durations <= np.median(data.durations)
+    halves = data[is_early], data[~is_early]
+    model = device.zz(22, 23, 70e3) + device.zz(23, 24, 70e3)
+    for qubit in data.qubits:
+        model += device.detuning(qubit) + device.relaxation(qubit, 2e-4, 1e-4)
+        model += device.two_level_shift(qubit, 5e3)
+    for title, found in {
+        "`fit_noise`, with both couplings and each parity": fit_noise(halves[0], model, seed=0),
+        "`learn_noise`": learn_noise(halves[0], seed=0),
+    }.items():
+        yield title, *(f"{deviance_per_point(found, half):.2f}" for half in halves)
 
 
 def main():
@@ -67,9 +96,11 @@ def main():
     if not folder.is_dir():
         parser.error(f"{folder} is no folder; the measurements are not part of this repository")
     header = ["Device", "Sequences", "Verdict", "Error a step", "Test error", "Budget, %", "Time"]
-    print_table("Measured data", [*header, "Finding"], rows(folder))
-    header = ["File", "Verdict", "Deviance per point", "Time", "Finding"]
+    print_table("Measured data", [*header, "Finding", "Corrections"], rows(folder))
+    header = ["File", "Verdict", "Deviance per point", "Time", "Finding", "Corrections"]
     print_table("Measured circuits", header, rows_of_circuits(folder))
+    header = ["Model of the first half", "Deviance per point there", "In the second half"]
+    print_table("Three qubits of ibm_cusco, by their delays", header, rows_of_later_delays(folder))
 
 
 if __name__ == "__main__":

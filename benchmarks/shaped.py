@@ -1,4 +1,4 @@
-"""RB on one qubit with shaped pulses, simulated without the package, for `several_causes`.
+"""RB on one qubit with shaped pulses, simulated without the package, for several studies.
 
 A pulse lasts 40 ns and has a sin² envelope, which the device model's square pulses lack. Noise is
 a dictionary from the name of each cause to its parameters, in hertz and seconds.
@@ -41,8 +41,8 @@ def static_offsets(causes):
 class Qubit:
     """The operators of a qubit, perhaps with a third level, and of any hidden two-level systems."""
 
-    def __init__(self, causes, *, relaxes=True):
-        self.causes = causes
+    def __init__(self, causes, *, relaxes=True, idle=IDLE):
+        self.causes, self.idle = causes, idle
         self.hidden = [name for name in ("exchange", "driven_neighbour") if name in causes]
         self.dims = [3 if "leakage" in causes else 2, *[2] * len(self.hidden)]
         self.dim = int(np.prod(self.dims))
@@ -72,7 +72,9 @@ class Qubit:
     def drive(self, vector):
         """Return a pulse's Hamiltonian times its duration."""
         turn = plain.hamiltonian(dict(zip("XYZ", vector / 2)))
-        total = (1 + self.causes.get("pulse_error", {}).get("amplitude", 0)) * self.on(0, turn)
+        errors = self.causes.get("pulse_error", {})
+        total = (1 + errors.get("amplitude", 0)) * self.on(0, turn)
+        total = total - errors.get("phase", 0) * vector.any() * self.number
         if values := self.causes.get("driven_neighbour"):
             share = values["crosstalk"] * np.eye(self.dim)
             share = share + values["cross_resonance"] * (np.eye(self.dim) - 2 * self.number)
@@ -87,7 +89,7 @@ class Qubit:
             drive = plain.lindblad_generator(self.drive(vector), [])
             parts = [expm(free * PULSE / 6 + share * drive) for share in ENVELOPE[:3]]
             pulses[name] = reduce(np.matmul, [*parts, *reversed(parts)])
-        idle = expm(free * IDLE)
+        idle = expm(free * self.idle)
         words = DESIGN.cliffords.words
         return [reduce(np.matmul, [idle, *(pulses[n] for n in reversed(word))]) for word in words]
 
@@ -113,9 +115,9 @@ def error_per_step(causes, *, relaxes):
     return (1 - np.einsum("nij,ji->", states, qubit.on(0, np.diag([1.0, 0]))).real / 200) / 10
 
 
-def as_data(sequences, chances_of_one, order, rng, idle=IDLE):
+def as_data(sequences, chances_of_one, order, rng, idle=IDLE, readout=None):
     """Return sequences with their counts, given each one's chance to end in the state 1."""
-    up, down = rng.uniform(0.005, 0.02), rng.uniform(0.015, 0.035)  # the readout errors
+    up, down = readout or (rng.uniform(0.005, 0.02), rng.uniform(0.015, 0.035))
     zeros = down + (1 - up - down) * (1 - chances_of_one)
     survival = rng.binomial(plain.SHOTS, np.clip(zeros, 0, 1)) / plain.SHOTS
     return RBData.from_sequences(
@@ -129,11 +131,11 @@ def as_data(sequences, chances_of_one, order, rng, idle=IDLE):
     )
 
 
-def draw(causes, rng, design=DESIGN):
-    """Return the data of one experiment. Another design may have other lengths and samples."""
-    sequences, qubit = design.sequences(rng), Qubit(causes)
+def draw(causes, rng, design=DESIGN, readout=None):
+    """Return the data of one experiment. Unless they are given, its readout errors are random."""
+    sequences, qubit = design.sequences(rng), Qubit(causes, idle=design.idle)
     ones = np.einsum("nij,ji->n", qubit.last_states(sequences), qubit.reads_one).real
-    return as_data(sequences, ones, design.order(rng), rng)
+    return as_data(sequences, ones, design.order(rng), rng, design.idle, readout)
 
 
 def draw_without_memory(rng, idle, *, drives=None, detuning=None):

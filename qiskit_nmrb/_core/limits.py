@@ -19,6 +19,7 @@ DEVICE_LEVELS = 18  # of coupled qubits and hidden two-level systems together
 DEVICE_COORDINATES = 2**14  # of their state, with all classical variables
 DEVICE_BLOCK = 512  # coordinates that evolve together
 DEVICE_ENTRIES = 2**26  # of all distinct propagators
+WIDE_COORDINATES = 2**22  # of a state that is advanced qubit by qubit
 JOINT_BITS = 20  # of an array of probabilities
 
 THEORY_LENGTH = 10**12

@@ -142,6 +142,11 @@ def noisy_instructions(model: Any) -> list[tuple[str, tuple[int, ...] | None]]:
     return [*everywhere, *((name, qubits) for name in local for qubits in local[name])]
 
 
+def add_noise_pass(model: Any, noise_pass: Any) -> None:
+    """Give Aer's noise model a pass, as Aer does for the relaxation in a backend's delays."""
+    model._custom_noise_passes.append(noise_pass)
+
+
 def misreads_every_qubit(model: Any) -> bool:
     """Return whether Aer's noise model has a measurement error that is on all qubits."""
     return bool(model._default_readout_error) or "measure" in model._default_quantum_errors

@@ -6,7 +6,13 @@ import os
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from ._arguments import add_file_arguments, add_output_arguments, check_report_path, read_data
+from ._arguments import (
+    add_file_arguments,
+    add_lifetime_arguments,
+    add_output_arguments,
+    check_report_path,
+    read_data,
+)
 
 if TYPE_CHECKING:
     from ..data import RBData
@@ -35,6 +41,8 @@ def register(commands: Any) -> None:
         help="the same experiment with a gate interleaved, read with the same flags; gives the "
         "gate's error",
     )
+    add = add_lifetime_arguments(parser)
+    add("--step-duration", type=float, metavar="S", help="of a mean step, unless the file has it")
     add_output_arguments(parser)
 
 
@@ -103,10 +111,13 @@ def _with_interleaved(arguments: argparse.Namespace, several: "SeveralCurves") -
 
 
 def _run_several(arguments: argparse.Namespace, several: "SeveralCurves") -> None:
+    from .._core.errors import NMRBError
     from .._core.files import shown
     from ..inference.inner import diagnose_curves
     from ..report.inner import curves_text, write_curves_html
 
+    if (arguments.t1, arguments.t2, arguments.step_duration) != (None, None, None):
+        raise NMRBError(f"--t1, --t2 and --step-duration are for one curve. {several}")
     if arguments.interleaved_with is not None:
         several = _with_interleaved(arguments, several)
     gates = arguments.gates_per_step
@@ -141,7 +152,8 @@ def run(arguments: argparse.Namespace) -> None:
         _run_several(arguments, several)
         return
     data, interleaved = _with_second_file(arguments, *first)
-    found = diagnose(data, arguments.asymptote, interleaved=interleaved)
+    times = {"t1": arguments.t1, "t2": arguments.t2, "step_duration": arguments.step_duration}
+    found = diagnose(data, arguments.asymptote, interleaved=interleaved, **times)
     if arguments.report is not None:
         report.write_html(found, arguments.report, title=arguments.title, gates_per_step=gates)
     if arguments.json:

@@ -99,6 +99,19 @@ def add_file_arguments(parser: argparse.ArgumentParser) -> None:
     add("--interleaved", choices=["yes", "no"], help="which curve of a saved InterleavedRB")
 
 
+def add_lifetime_arguments(parser: argparse.ArgumentParser) -> Any:
+    """Add the flags of the coherence limit, and return the function that adds to their group."""
+
+    def seconds(text: str) -> float | list[float]:
+        return [*map(float, text.split(","))] if "," in text else float(text)
+
+    add = parser.add_argument_group("for the coherence limit, in seconds").add_argument
+    for name in ("t1", "t2"):
+        about = f"{name.upper()} of every qubit, or of each with commas between them"
+        add(f"--{name}", type=seconds, metavar="S", help=about)
+    return add
+
+
 def add_output_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the flags for the forms of a result."""
     add = parser.add_argument

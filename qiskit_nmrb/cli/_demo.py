@@ -15,7 +15,7 @@ _UNTITLED_SIZE = struct.pack(">II", 1430, 814)  # in pixels, of the figure befor
 
 def register(commands: Any) -> None:
     """Add the subcommand."""
-    about = "find and remove a hidden neighbour, then run the three protocols on Aer"
+    about = "find and correct the causes of a qubit's error, then run the three protocols on Aer"
     parser = commands.add_parser("demo", help=about, description=about[0].upper() + about[1:] + ".")
     parser.set_defaults(run=run)
     parser.add_argument(
@@ -42,8 +42,8 @@ def _write_figure(drawn: Any, path: Path) -> None:
     write_atomically(path, image.getvalue(), _is_figure)
 
 
-def _show_neighbour(folder: Path) -> None:
-    """Find a neighbour that the mean curve hides, and remove it."""
+def _show_story(folder: Path) -> None:
+    """Find the causes that the mean curve hides, and correct them."""
     from .. import report
     from ._story import SETTING, run_story, story_figure, story_text
 
@@ -51,7 +51,9 @@ def _show_neighbour(folder: Path) -> None:
     story = run_story()
     print(f"{story_text(story)}\n", flush=True)
     _write_figure(story_figure(story), folder / "story.png")
-    report.write_html(story.learned, folder / "learned.html", title="Demo: a hidden neighbour")
+    report.write_html(
+        story.learned, folder / "learned.html", title="Demo: a miscalibrated qubit with a neighbour"
+    )
 
 
 def _show_protocols(folder: Path) -> None:
@@ -120,7 +122,7 @@ def run(arguments: argparse.Namespace) -> None:
     files = ["story.png", "learned.html", "demo.png", "report.html", "data.json"]
     for name in files:
         check_writable(folder / name)
-    _show_neighbour(folder)
+    _show_story(folder)
     _show_protocols(folder)
     *first, last = files
     print(f"Wrote {', '.join(first)} and {last} in {shown(folder)}")

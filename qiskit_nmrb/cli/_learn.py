@@ -6,6 +6,7 @@ from typing import Any
 
 from ._arguments import (
     add_file_arguments,
+    add_lifetime_arguments,
     add_output_arguments,
     assignment,
     by_name,
@@ -40,6 +41,7 @@ def register(commands: Any) -> None:
         help="of one gate or pulse; repeat it for each",
     )
     add("--idle", type=float, metavar="S", help="in RB, the wait after each step's pulses")
+    add_lifetime_arguments(parser)
     add_output_arguments(parser)
 
 
@@ -82,7 +84,9 @@ def run(arguments: argparse.Namespace) -> None:
 
     check_report_path(arguments)
     data = _read(arguments)
-    learned = learn_noise(data, arguments.env_qubits, arguments.seed)
+    learned = learn_noise(
+        data, arguments.env_qubits, arguments.seed, t1=arguments.t1, t2=arguments.t2
+    )
     if arguments.json:
         read_as = data.provenance["read_as"] if hasattr(data, "provenance") else repr(data)[1:-1]
         fields = learned.to_dict() | {"read_as": read_as}

@@ -1,4 +1,4 @@
-"""The demo's first part: a neighbour that the mean curve hides, its size, and its cure.
+"""The demo's first part: from RB data to the causes, to their corrections, and to a better run.
 
 Only the demo imports this file, when it runs, so it may load the library at once.
 """
@@ -8,29 +8,31 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
-from qiskit_aer.noise import depolarizing_error
 
-from .. import noise
+from .. import device
 from ..experiments import NonMarkovianRB
 from ..inference import Diagnosis, Estimate, diagnose
 from ..inference.inner import diagnosed_data, mapped, shown_p
 from ..learning import LearnedNoise, learn_noise
+from ..learning.inner import calibration_of
 from ..report.inner import BLACK, BLUE, GREEN, GREY, VERMILION, draw_curve, new_figure
 
-_ZZ_RATE, _STEP, _IDLE = 50e3, 500e-9, 460e-9
+_ZZ_RATE, _DETUNING, _OVER_ROTATION = 50e3, 30e3, 0.03
+_LIFETIME, _PULSE, _IDLE = 300e-6, 36e-9, 460e-9
 _LENGTHS = [1, 10, 30, 60, 100, 150]
-_SAMPLES, _SHOTS = 50, 4000
+_SAMPLES, _SHOTS = 30, 2000
 SETTING = (
-    f"A simulated qubit whose neighbour shifts it by {_ZZ_RATE / 1e3:g} kHz. A step lasts "
-    f"{_STEP * 1e9:g} ns, of which {_IDLE * 1e9:g} are idle."
+    f"A simulated qubit is {_DETUNING / 1e3:g} kHz above its drive, its pulses turn "
+    f"{_OVER_ROTATION:.0%} too far, and a neighbour shifts it by {_ZZ_RATE / 1e3:g} kHz."
 )
 
 
 class Story(NamedTuple):
-    """What the mean curve says, what the single sequences say, and the run with XY4."""
+    """The first run and what was learned from it, the corrected run, and that one with XY4."""
 
     plain: Diagnosis
     learned: LearnedNoise
+    corrected: Diagnosis
     decoupled: Diagnosis
 
     @property
@@ -40,32 +42,58 @@ class Story(NamedTuple):
 
     @property
     def forecast(self) -> Estimate:
-        """The error per step that was forecast for XY4."""
-        return next(cure.error_per_step for cure in self.learned.cures if cure.name == "XY4")
+        """The error per step that was forecast for all corrections together."""
+        calibration = calibration_of(self.learned)
+        assert calibration is not None
+        assert calibration.advice.error_per_step is not None
+        return calibration.advice.error_per_step
+
+
+def _run(
+    seed: int, frequency: float = 0, amplitude: float = 0, decoupling: str | None = None
+) -> Any:
+    """Run RB after changes of the drive's frequency, in hertz, and of its relative amplitude."""
+    qubit = (
+        device.two_level_shift(0, _ZZ_RATE)
+        + device.relaxation(0, _LIFETIME, _LIFETIME)
+        + device.detuning(0, _DETUNING - frequency)
+        + device.pulse_error(0, (1 + _OVER_ROTATION) * (1 + amplitude) - 1)
+    )
+    experiment = NonMarkovianRB(
+        [0], _LENGTHS, num_samples=_SAMPLES, seed=seed, idle=_IDLE, decoupling=decoupling
+    )
+    return experiment.run(qubit.backend(_PULSE), shots=_SHOTS, analysis=None)
 
 
 def run_story(seed: int = 1) -> Story:
-    """Simulate the experiment without pulses and with them, and analyse both."""
-    qubit = noise.zz_spectator(_ZZ_RATE, _STEP).with_local_noise(depolarizing_error(0.002, 1))
-    experiment = NonMarkovianRB([0], _LENGTHS, num_samples=_SAMPLES, seed=seed, idle=_IDLE)
-    plain = experiment.simulate(qubit, _SHOTS, analysis=None, step_duration=_STEP)
+    """Run the experiment, learn from it, and run it again with the corrections and with XY4."""
+    plain = _run(seed)
     learned = learn_noise(plain, seed=seed)
-    experiment.set_experiment_options(decoupling="XY4")
-    decoupled = experiment.simulate(qubit, _SHOTS, analysis=None, step_duration=_STEP)
-    return Story(diagnose(plain), learned, diagnose(decoupled))
+    changes = {one.setting: one.change.value for one in learned.corrections}
+    settings = changes.get("frequency", 0), changes.get("amplitude", 0)
+    reruns = (diagnose(_run(seed, *settings, pulses)) for pulses in (None, "XY4"))
+    return Story(diagnose(plain), learned, *reruns)
 
 
 def story_text(story: Story) -> str:
     """Return the findings, one a line."""
-    plain, learned, decoupled = story
-    rows = {
-        "Mean curve": f"{plain.verdict}, error per step {plain.error_per_step:.2e}",
-        "Single sequences": f"{learned.verdict} ({shown_p(learned.p_memory)})",
-        "Cause": f"{learned.causes[0].name}, ZZ rate in kHz {story.kilohertz:.1f}",
-        "Forecast for XY4": f"error per step {story.forecast:.2e}",
-        "Run with XY4": f"error per step {decoupled.error_per_step:.2e}",
-    }
-    return "\n".join(f"{name:20}{value}" for name, value in rows.items())
+    plain, learned, corrected, decoupled = story
+    rows = [
+        ("Mean curve", f"{plain.verdict}, error per step {plain.error_per_step:.2e}"),
+        ("Single sequences", f"{learned.verdict} ({shown_p(learned.p_memory)})"),
+        ("Cause", f"{learned.causes[0].name}, ZZ rate in kHz {story.kilohertz:.1f}"),
+    ]
+    for one in learned.corrections:
+        unit = {"frequency": "+,.0f", "amplitude": "+.2%"}.get(one.setting, "+.3g")
+        name = "frequency in Hz" if one.setting == "frequency" else one.setting
+        rows.append(("Correction", f"{name} {one.change:{unit}}"))
+    rows += [
+        ("Forecast", f"error per step {story.forecast:.2e}"),
+        ("Corrected run", f"error per step {corrected.error_per_step:.2e}"),
+        ("With XY4 as well", f"error per step {decoupled.error_per_step:.2e}"),
+        ("Coherence limit", f"error per step {plain.coherence_limit:.2e}"),
+    ]
+    return "\n".join(f"{name:20}{value}" for name, value in rows)
 
 
 def _draw_mean(axes: Any, found: Diagnosis) -> None:
@@ -97,28 +125,35 @@ def _draw_sequences(axes: Any, story: Story) -> None:
 
 
 def _draw_cure(axes: Any, story: Story) -> None:
-    before, after = story.plain.error_per_step, story.decoupled.error_per_step
-    names = ["run without\npulses", "forecast\nfor XY4", "run with\nXY4"]
-    values, lows, highs = 100 * np.array([astuple(e) for e in (before, story.forecast, after)]).T
+    errors = {
+        "first\nrun": story.plain.error_per_step,
+        "corrected:\nforecast": story.forecast,
+        "corrected:\nrun": story.corrected.error_per_step,
+        "with XY4\nas well": story.decoupled.error_per_step,
+    }
+    values, lows, highs = 100 * np.array([*map(astuple, errors.values())]).T
     bars = axes.bar(
-        names,
+        [*errors],
         values,
         width=0.6,
         yerr=[values - lows, highs - values],
-        color=[GREY, BLUE, GREEN],
+        color=[GREY, BLUE, GREEN, GREEN],
         ecolor=BLACK,
         capsize=4,
     )
     axes.bar_label(bars, fmt="%.2f%%", padding=3)
+    limit = 100 * (story.plain.coherence_limit or 0)
+    axes.axhline(limit, color=VERMILION, ls="--", label="limit from T1 and T2")
+    axes.legend(loc="upper right", fontsize="small")
     axes.set(ylabel="error per step in %, with 95% interval", ylim=(0, 1.15 * highs.max()))
-    saved = 1 - after.value / before.value
-    axes.set_title(f"3. Decoupling removes it\nthe error falls by {saved:.0%}")
+    saved = 1 - values[-1] / values[0]
+    axes.set_title(f"3. Recalibrate, then decouple\nthe error falls by {saved:.0%}")
 
 
 def story_figure(story: Story) -> Any:
     """Return the three panels."""
     drawn = new_figure(12, 4.3)
-    mean, sequences, cure = drawn.subplots(1, 3, width_ratios=[1, 1, 0.8])
+    mean, sequences, cure = drawn.subplots(1, 3)
     _draw_mean(mean, story.plain)
     _draw_sequences(sequences, story)
     _draw_cure(cure, story)

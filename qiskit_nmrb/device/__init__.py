@@ -4,6 +4,7 @@ A fit changes the parameters that were given a value, unless they are named in `
 that were left out stay at their defaults. docs/device.md gives the equations and the conventions.
 """
 
+from ._decoupling import Decoupled
 from ._device import Device
 from .terms._cz_error import cz_error
 from .terms._detuning import detuning
@@ -21,6 +22,7 @@ from .terms._two_level_shift import two_level_shift
 from .terms._zz import zz
 
 __all__ = [
+    "Decoupled",
     "Device",
     "cz_error",
     "detuning",

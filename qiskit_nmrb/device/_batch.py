@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -13,6 +14,24 @@ from ._system import Reading, System
 from ._term import Term
 
 _ROUNDING = 1e-6  # of the shares of a gate that other qubits' gates cut into pieces
+
+# A search makes the programs of one data set for many models.
+_Spelled = tuple[list[Segment], np.ndarray, np.ndarray]
+_SPELLED: WeakKeyDictionary[Schedules, dict[frozenset[int], _Spelled]] = WeakKeyDictionary()
+
+
+def _spelled(schedules: Schedules, qubits: frozenset[int]) -> _Spelled:
+    """Return a program's segments, tokens and starts."""
+    numbers: dict[Segment, int] = {}
+    words = [
+        [numbers.setdefault(one, len(numbers)) for one in segments_of(step, qubits)]
+        for step in schedules.steps
+    ]
+    letters = np.array([letter for word in words for letter in word], np.int32)
+    firsts = bounds_of(map(len, words))
+    counts = np.diff(firsts)[schedules.step_at]
+    tokens = letters[joined_ranges(firsts[schedules.step_at], counts)]
+    return [*numbers], tokens, np.append(0, counts.cumsum())[schedules.starts]
 
 
 class Program(NamedTuple):
@@ -41,17 +60,10 @@ class Program(NamedTuple):
         times: np.ndarray | None,
     ) -> "Program":
         """Return what happens to some qubits in all of the schedules."""
-        numbers: dict[Segment, int] = {}
-        words = [
-            [numbers.setdefault(one, len(numbers)) for one in segments_of(step, set(qubits))]
-            for step in schedules.steps
-        ]
-        letters = np.array([letter for word in words for letter in word], np.int32)
-        firsts = bounds_of(map(len, words))
-        counts = np.diff(firsts)[schedules.step_at]
-        tokens = letters[joined_ranges(firsts[schedules.step_at], counts)]
-        starts = np.append(0, counts.cumsum())[schedules.starts]
-        return cls([*numbers], tokens, starts, readings, times)
+        known = _SPELLED.setdefault(schedules, {})
+        if (key := frozenset(qubits)) not in known:
+            known[key] = _spelled(schedules, key)
+        return cls(*known[key], readings, times)
 
     def take(self, rows: np.ndarray) -> "Program":
         """Return the circuits at these indices."""
@@ -83,7 +95,7 @@ def _with_ends_of_gates(system: System, program: Program) -> Program:
     return program._replace(segments=segments, tokens=tokens, starts=starts)
 
 
-def _engine(system: System, program: Program) -> Engine:
+def engine_of(system: System, program: Program) -> Engine:
     """Return the engine, with one propagator for a segment, or if it drifts, for each time."""
     used = {n: program.segments[n] for n in np.flatnonzero(np.bincount(program.tokens)).tolist()}
     families: list[Family] = []
@@ -121,7 +133,7 @@ class Batch:
     def __init__(self, system: System, program: Program) -> None:
         self.system = system
         self.program = program
-        self._engine = _engine(system, _with_ends_of_gates(system, program))
+        self._engine = engine_of(system, _with_ends_of_gates(system, program))
         self._coefficients = system.coefficients()
         numbers: dict[Reading, int] = {}
         self._reading_at = np.array([numbers.setdefault(r, len(numbers)) for r in program.readings])

@@ -40,7 +40,7 @@ def _rotation(item: CircuitInstruction) -> tuple[float, ...]:
     return rotation_of(matrix)
 
 
-def _unwrapped(circuit: QuantumCircuit) -> QuantumCircuit:
+def unwrapped(circuit: QuantumCircuit) -> QuantumCircuit:
     """Return a circuit with the contents of its sub-circuits in their places. Gates stay whole."""
     for _ in range(_DEEPEST):
         unknown = circuit.count_ops().keys() - _standard_names()
@@ -184,7 +184,7 @@ def schedules_of(
         try:
             if circuit.num_parameters:
                 raise NMRBError(f"Its parameter {circuit.parameters[0].name!r} has no value.")
-            circuit = _unwrapped(circuit)
+            circuit = unwrapped(circuit)
             steps.append(scheduler.steps(circuit, physical))
             bits.append(_bits(circuit, physical, circuit.count_ops()[MEASURE]))
         except NMRBError as error:

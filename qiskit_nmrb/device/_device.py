@@ -3,7 +3,8 @@
 from collections import Counter
 from collections.abc import Iterable
 from copy import copy
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,9 +13,14 @@ from .._core.errors import NMRBError
 from .._core.tasks import single_blas_thread
 from . import _format
 from ._circuits import schedules_of
+from ._decoupling import Decoupled, compared
 from ._prediction import predicted
 from ._schedule import Runs, Scheduled, runs_of
 from ._term import Term
+
+if TYPE_CHECKING:
+    from qiskit_aer import AerSimulator
+    from qiskit_aer.noise import NoiseModel
 
 
 class Device:
@@ -85,6 +91,92 @@ class Device:
         runs = as_runs(circuits, durations, scheduling, times)
         with single_blas_thread():
             return predicted(self.terms, runs)
+
+    def backend(
+        self, durations: Any, *, num_qubits: int | None = None, seed: Any = None
+    ) -> "AerSimulator":
+        """Return an Aer backend that runs circuits under this model, memory included.
+
+        It serves ``backend.run``, Qiskit's samplers and the experiments of Qiskit Experiments.
+        docs/predicting.md gives its limits.
+
+        Args:
+            durations: A backend, whose gates and couplings it then has too. Or the gates' seconds
+                by name, as for :meth:`probabilities`; those gates then couple all qubits. One
+                number is for ``sx``, ``x`` and ``cz``, and for any other gate in a circuit.
+            num_qubits: Its number of qubits, if that is more than the model has terms for.
+            seed: Makes the shots reproducible.
+
+        Example:
+            >>> from qiskit import QuantumCircuit
+            >>> from qiskit_nmrb import device
+            >>> circuit = QuantumCircuit(1)
+            >>> _ = circuit.x(0), circuit.delay(1, 0, "s"), circuit.measure_all()
+            >>> backend = device.relaxation(0, t1=100e-6).backend({"x": 36e-9})
+            >>> backend.run(circuit, shots=100).result().get_counts()
+            {'0': 100}
+        """
+        from ._backend import DeviceSimulator
+
+        return DeviceSimulator(self.terms, durations, num_qubits, seed)
+
+    def noise_model(self, durations: Any, *, num_qubits: int | None = None) -> "NoiseModel":
+        """Return the nearest Aer ``NoiseModel``, which has no memory.
+
+        Each gate and each delay gets the error that it has under this model when all hidden systems
+        start afresh, and all other qubits are in 0. A warning lists what that loses. Aer sees only
+        the idles that a circuit holds as delays, so schedule the circuits first.
+
+        Args:
+            durations: As for :meth:`backend`.
+            num_qubits: As for :meth:`backend`.
+        """
+        from ._noise_model import noise_model_of
+
+        with single_blas_thread():
+            return noise_model_of(self.terms, durations, num_qubits)
+
+    def compare_decoupling(self, circuit: Any, durations: Any) -> list[Decoupled]:
+        """Return a circuit with each kind of dynamical decoupling in its idles, best first.
+
+        The kinds are none, XX, XY4 and XY8. If the model couples any of the circuit's qubits by ZZ,
+        there is also a staggered form of each. Qiskit's ``PadDynamicalDecoupling`` inserts the
+        pulses, and the forecast gives them their durations and the model's errors.
+
+        Args:
+            circuit: A circuit on physical qubits, with final measurements.
+            durations: As for :meth:`probabilities`. They must include that of ``x``.
+
+        Returns:
+            For each kind, its ``name``, the padded ``circuit``, the forecast ``probabilities`` and
+            their ``distance`` from the ideal ones.
+
+        Example:
+            >>> from qiskit import QuantumCircuit
+            >>> from qiskit_nmrb import device
+            >>> circuit = QuantumCircuit(1)
+            >>> _ = circuit.sx(0), circuit.delay(5, 0, "us"), circuit.sx(0), circuit.measure_all()
+            >>> *_, worst = device.two_level_shift(0, 100e3).compare_decoupling(circuit, 36e-9)
+            >>> worst.name, round(worst.distance, 2)
+            ('none', 0.51)
+        """
+        return compared(self.terms, circuit, durations)
+
+    def on_qubits(self, qubits: Iterable[int]) -> "Device":
+        """Return the same model on other qubits.
+
+        A model that was learned from a lab's file is on qubit 0. Move each to its own qubit before
+        you add them.
+
+        Args:
+            qubits: The new physical qubit for each of the model's qubits, from the lowest up.
+        """
+        old = sorted({qubit for term in self.terms for qubit in term.qubits})
+        new = checks.integers("qubits", qubits, 0, 10**6, distinct=True)
+        if len(new) != len(old):
+            raise NMRBError(f"qubits must have one entry for each of the qubits {old}; got {new}.")
+        moved = dict(zip(old, new)).__getitem__
+        return Device(replace(term, qubits=tuple(map(moved, term.qubits))) for term in self.terms)
 
     def write(self, path: Any) -> None:
         """Write the model, with any fitted intervals, to a JSON file that :meth:`read` opens."""

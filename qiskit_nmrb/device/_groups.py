@@ -7,13 +7,9 @@ nothing to its neighbours. Qubits in use are simulated together if a gate or a t
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from ._schedule import Schedules
 from ._system import Reading
 from ._term import Term
-
-Sites = frozenset[tuple[int, ...]]
 
 
 @dataclass
@@ -42,21 +38,6 @@ def joined(sets: Iterable[Iterable[int]]) -> list[tuple[int, ...]]:
     return sorted(tuple(sorted(union)) for union in set(union_of.values()))
 
 
-def _driven_sites(schedules: Schedules) -> list[Sites]:
-    """Return for each circuit the qubits of each of its pulses."""
-    numbers: dict[Sites, int] = {}
-    each_step = [
-        numbers.setdefault(frozenset(g.qubits for _, g in step.events if g.excites), len(numbers))
-        for step in schedules.steps
-    ]
-    kinds, kind_at = [*numbers], np.array(each_step)[schedules.step_at].tolist()
-    starts = schedules.starts.tolist()
-    return [
-        frozenset().union(*(kinds[kind] for kind in set(kind_at[start:stop])))
-        for start, stop in zip(starts, starts[1:])  # noqa: RUF007
-    ]
-
-
 def groups_of(
     schedules: Schedules, terms: Sequence[Term], survivors: Sequence[tuple[int, ...] | None]
 ) -> list[Group]:
@@ -64,7 +45,7 @@ def groups_of(
     couplings = [term.qubits for term in terms if len(term.qubits) > 1]
     groups: dict[tuple[tuple[int, ...], int], Group] = {}
     known: dict[tuple[object, ...], list[tuple[Group, tuple[int, ...], Reading]]] = {}
-    for circuit, key in enumerate(zip(_driven_sites(schedules), schedules.bits, survivors)):
+    for circuit, key in enumerate(zip(schedules.driven_sites, schedules.bits, survivors)):
         if key not in known:
             driven, bits, counted = key
             bit_of = {qubit: bit for bit, qubit in enumerate(bits) if qubit is not None}

@@ -17,7 +17,7 @@ from ._schedule import Runs, Schedules
 from ._system import System
 from ._term import Term
 
-_MODES = (2, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128)
+MODES = (2, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128)
 _PROBED = 200  # circuits, by which the number of modes is chosen
 _MOST_MOMENTS = 1024  # over which drift is averaged
 EXACT = 1e-8  # by which probabilities may still change with more modes
@@ -26,7 +26,8 @@ _LAST: WeakKeyDictionary[Schedules, tuple[list[object], "Predictor"]] = WeakKeyD
 
 
 @contextmanager
-def _naming(qubits: Sequence[int]) -> Iterator[None]:
+def naming(qubits: Sequence[int]) -> Iterator[None]:
+    """Name the qubits in the error for a model that is too large."""
     try:
         yield
     except TooLargeError as error:
@@ -68,15 +69,15 @@ class Predictor:
             rows = np.array(group.circuits)
             own = schedules if len(rows) == len(schedules) else schedules.take(rows)
             own_times = None if times is None else times[rows]
-            with _naming(group.qubits):
+            with naming(group.qubits):
                 self.batches.append(
                     Batch(system, Program.of(own, group.qubits, group.readings, own_times))
                 )
 
     def _system(self, group: Group, terms: Sequence[Term]) -> System:
         own = [term for term in terms if set(term.qubits) <= set(group.qubits)]
-        with _naming(group.qubits):
-            modes = {term: _MODES[0] for term in own if term.is_expanded}
+        with naming(group.qubits):
+            modes = {term: MODES[0] for term in own if term.is_expanded}
             return System(group.qubits, own, self.index, modes)
 
     @property
@@ -95,7 +96,7 @@ class Predictor:
         for group, values in zip(self.groups, each_batch):
             for circuit, bits, own in zip(group.circuits, group.bits, values):
                 found[circuit].append((bits, own))
-        return [*map(_product, found, self._widths)]
+        return [*map(joint_outcomes, found, self._widths)]
 
     def probabilities(self, coordinates: np.ndarray) -> list[np.ndarray]:
         """Return each circuit's probabilities."""
@@ -132,7 +133,8 @@ def _rounded_up(probabilities: np.ndarray) -> np.ndarray:
     return kept / kept.sum(axis=1, keepdims=True)
 
 
-def _product(parts: list[tuple[tuple[int, ...], np.ndarray]], width: int) -> np.ndarray:
+def joint_outcomes(parts: list[tuple[tuple[int, ...], np.ndarray]], width: int) -> np.ndarray:
+    """Return the array over all classical bits, from each independent group's bits and array."""
     (bits, joint), *others = parts
     if len(bits) == width and bits == tuple(range(width)):
         return joint
@@ -163,7 +165,7 @@ def refined(batch: Batch, coordinates: np.ndarray, tolerance: float) -> Batch:
     known = Batch(system, probe).probabilities(coordinates)
     for term in system.modes:
         change = np.inf
-        for count in [count for count in _MODES if count > system.modes[term]]:
+        for count in [count for count in MODES if count > system.modes[term]]:
             try:
                 richer = System(
                     system.qubits, system.terms, system.index, {**system.modes, term: count}
@@ -180,7 +182,7 @@ def refined(batch: Batch, coordinates: np.ndarray, tolerance: float) -> Batch:
                 f"{term.label} needs more than {system.modes[term]} modes for circuits this long, "
                 f"which is too many. Probabilities may be wrong by about {min(change, 1):.0e}."
             )
-    with _naming(system.qubits):
+    with naming(system.qubits):
         return batch if system is batch.system else Batch(system, program)
 
 

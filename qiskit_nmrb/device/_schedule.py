@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -149,6 +150,16 @@ class Schedules:
     def identities(self) -> np.ndarray:
         """A number for each circuit, which is equal among those that play the same steps."""
         return numbered_words(numbered(self.steps)[self.step_at], self.starts)
+
+    @cached_property
+    def driven_sites(self) -> list[frozenset[tuple[int, ...]]]:
+        """For each circuit, the qubits of each of its pulses."""
+        each_step = [frozenset(g.qubits for _, g in one.events if g.excites) for one in self.steps]
+        kinds, kind_at = [*dict.fromkeys(each_step)], numbered(each_step)[self.step_at].tolist()
+        return [
+            frozenset().union(*(kinds[kind] for kind in set(kind_at[start:stop])))
+            for start, stop in pairwise(self.starts.tolist())
+        ]
 
     @cached_property
     def depths(self) -> np.ndarray:

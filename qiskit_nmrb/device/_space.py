@@ -197,6 +197,12 @@ class Space:
         trace = product_of([*self._traces.values()])
         return (trace[:, None] * diagonals[:, None, :]).reshape(self.dim, -1)
 
+    @property
+    def axes(self) -> dict[Any, int]:
+        """The number of coordinates of each site, in the order of a state's axes: slowest first."""
+        sizes = self._bases | {site: len(trace) for site, trace in self._traces.items()}
+        return dict(reversed(sizes.items()))
+
     def on_qubits(self) -> np.ndarray:
         """Return the weights of the stretches of a state whose sum is the qubits' own state."""
         quantum = np.array([np.sqrt(2), 0, 0, 0])

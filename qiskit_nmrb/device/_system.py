@@ -119,7 +119,7 @@ class System:
             )
         self._hidden = hidden
         self.size, self.populations = space.size, space.populations()
-        self.on_qubits = space.on_qubits()
+        self.on_qubits, self.axes = space.on_qubits(), space.axes
         self._columns: dict[tuple[int, int], int] = {}
         self._always = {term: [*self._generators(term, term.always(space))] for term in terms}
         self._during: dict[Gate, list[_Generator]] = {}
@@ -252,11 +252,17 @@ class System:
         return chances[list(reading.survivors)].sum(axis=0, keepdims=True)
 
 
-def system_of(qubits: Sequence[int], terms: Sequence[Term], modes: int) -> System:
-    """Return the system of some terms, for long circuits with few distinct segments.
-
-    Its coordinates are the terms' parameters, in order.
-    """
+def index_of(terms: Sequence[Term]) -> Index:
+    """Return the places of some terms' parameters, when those are listed in order."""
     places = count()
-    index = {term: {name: next(places) for name in term.settings} for term in terms}
-    return System(qubits, terms, index, dict.fromkeys(terms, modes), _WHOLE_FOR_LONG)
+    return {term: {name: next(places) for name in term.settings} for term in terms}
+
+
+def coordinates_of(terms: Sequence[Term]) -> np.ndarray:
+    """Return the coordinates of some terms' parameters, in order."""
+    return np.array([one.coordinate for term in terms for one in term.settings.values()])
+
+
+def system_of(qubits: Sequence[int], terms: Sequence[Term], modes: int) -> System:
+    """Return the system of some terms, for long circuits with few distinct segments."""
+    return System(qubits, terms, index_of(terms), dict.fromkeys(terms, modes), _WHOLE_FOR_LONG)

@@ -57,7 +57,17 @@ class Timing:
             self._every = _seconds("durations", durations)
         elif durations is not None:
             raise NMRBError(f"durations must be {_HOW}. Got {checks.show(durations)}.")
-        self._dt = self._stated.get(("dt", None)) if self._device is None else self._device.dt
+        self.dt = self._stated.get(("dt", None)) if self._device is None else self._device.dt
+
+    @property
+    def names(self) -> set[str]:
+        """The names under which a user's mapping states durations."""
+        return {name for name, _ in self._stated}
+
+    @property
+    def qubits(self) -> set[int]:
+        """The qubits that such a mapping names."""
+        return {qubit for _, qubits in self._stated for qubit in qubits or ()}
 
     def _named(self, name: str, qubits: tuple[int, ...]) -> float | None:
         """Return the seconds that are stated under a gate's own name."""
@@ -98,8 +108,8 @@ class Timing:
             raise NMRBError(f"A delay has no fixed duration: {checks.show(duration)}.")
         if unit != "dt":
             seconds = apply_prefix(duration, unit)
-        elif self._dt or not duration:
-            seconds = duration * (self._dt or 0)
+        elif self.dt or not duration:
+            seconds = duration * (self.dt or 0)
         else:
             raise NMRBError(
                 "A delay is in units of dt, whose length is unknown. Pass a backend as durations, "

@@ -24,7 +24,7 @@ from ._segments import Segment, segments_of
 from ._sequences import schedules_of_sequences, steps_of
 from ._space import Hidden
 from ._stored_schedules import schedules_from_json, schedules_to_json
-from ._system import Coefficients, System, system_of
+from ._system import Coefficients, System, coordinates_of, system_of
 from ._term import Term, unit_suffix
 from ._timing import PASS_DURATIONS, Timing
 from .terms._crosstalk import Crosstalk
@@ -74,6 +74,7 @@ __all__ = [
     "aligned",
     "as_runs",
     "checked_times",
+    "coordinates_of",
     "degrees_of",
     "drifts",
     "joined",

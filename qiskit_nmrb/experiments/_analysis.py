@@ -34,6 +34,7 @@ from ..sequences.inner import PROCESS_FIDELITY
 from ._artifacts import curve_table, fit_result
 from ._gate_errors import checked_one_qubit_errors, checked_ratios
 from ._results import (
+    error_result,
     further_results,
     gate_results,
     learned_results,
@@ -67,7 +68,8 @@ class NonMarkovianRBAnalysis(BaseAnalysis):
     ``alpha`` and ``EPC``. The verdict, ``alpha`` and ``EPC`` have the column ``warnings``, and the
     verdict also ``warning_codes``. Numbers have their 95% interval in the columns ``low`` and
     ``high``, and are NaN where the data does not determine them. The artifact ``diagnosis`` holds
-    every field of the diagnosis, and the options that it was made with.
+    every field of the diagnosis, and the options that it was made with. Where the backend states
+    T1, T2 and durations, ``EPC`` has the column ``coherence_limit``.
 
     As in stock's ``RBAnalysis``, there is an ``EPG_<gate>`` for each native gate, numbers have a
     reduced ``chisq``, and the artifacts ``curve_data`` and ``fit_summary`` hold the fit. Where the
@@ -152,7 +154,7 @@ class NonMarkovianRBAnalysis(BaseAnalysis):
             AnalysisResultData("p_non_exponential", found.p_non_exponential, quality=quality),
             AnalysisResultData("p_revival", found.p_revival, quality=quality),
             number_result("alpha", found.decay, quality, warnings=list(found.warnings)),
-            number_result("EPC", found.error_per_step, quality, warnings=list(found.warnings)),
+            error_result(found, quality),
             *self._protocol_results(found, quality),
             *gate_results(found),
             *further_results(found, quality),

@@ -44,7 +44,7 @@ from ._analysis import warn_of_refusal
 from ._configured import Configured
 from ._gate_counts import counts_column
 from ._outcomes import finished, simulated_outcomes
-from ._record import RECORD_KEYS, Record, record_of, recovered, stamp_of
+from ._record import RECORD_KEYS, Record, lifetimes_of, record_of, recovered, stamp_of
 from ._saving import config_of, restore
 from ._stated_timing import StatedTiming
 from ._stock_calls import check_takes_flips, count_survival
@@ -203,7 +203,8 @@ class RBExperiment(Configured):
 
     def _played_by(self, builder: CircuitBuilder) -> Record:
         record = record_of(builder, self._setup.sequences, is_timed=self._is_timed())
-        return {"backend": str(self.backend.name), **record}
+        lifetimes = lifetimes_of(self.backend, self.physical_qubits)
+        return {"backend": str(self.backend.name), **record, **lifetimes}
 
     def _record(self) -> Record:
         """Return how the steps are played on the backend, or else on the one it was saved with."""

@@ -1,7 +1,8 @@
 """The record of how steps were played on a backend, and finding it again for finished jobs.
 
-A record is plain JSON: the backend's name, the gate counts, the pulses and their durations. Each
-submitted circuit holds its stamp, so a record is never attached to jobs that it does not describe.
+A record is plain JSON: the backend's name, the gate counts, the pulses and their durations, and the
+qubits' lifetimes. Each submitted circuit holds its stamp, so a record is never attached to jobs
+that it does not describe.
 """
 
 import hashlib
@@ -21,7 +22,7 @@ from ._outcomes import analysed, check_analysis
 
 Record = dict[str, Any]
 
-RECORD_KEYS = ("backend", "gates_per_step", "pulses", "step_duration")
+RECORD_KEYS = ("backend", "gates_per_step", "pulses", "step_duration", "t1", "t2")
 _TIMES = ("durations", "idle", "seconds")  # of a table of pulses
 _RESOLUTION = 1e-6  # of a pulse's entries in a stamp
 _REMEDY = "Rebuild from an experiment that has, or was saved with, the backend of the run."
@@ -47,6 +48,14 @@ def record_of(builder: CircuitBuilder, sequences: Sequences, *, is_timed: bool) 
     if is_timed and (seconds := builder.padded_seconds(sequences)) is not None:
         record["step_duration"] = seconds
     return record
+
+
+def lifetimes_of(backend: Any, qubits: Sequence[int]) -> Record:
+    """Return each qubit's T1 and T2 in seconds, if the backend states them all."""
+    stated = getattr(getattr(backend, "target", None), "qubit_properties", None) or []
+    own = [stated[qubit] if qubit < len(stated) else None for qubit in qubits]
+    times = {name: [float(getattr(one, name, 0) or 0) for one in own] for name in ("t1", "t2")}
+    return times if all(0 < time < np.inf for each in times.values() for time in each) else {}
 
 
 def _digest(value: Any) -> str:

@@ -38,6 +38,12 @@ def number_result(name: str, estimate: Estimate, quality: str, **extra: Any) -> 
     )
 
 
+def error_result(found: Diagnosis, quality: str) -> AnalysisResultData:
+    """Return the error per Clifford, with its warnings and any coherence limit."""
+    limit = {} if found.coherence_limit is None else {"coherence_limit": found.coherence_limit}
+    return number_result("EPC", found.error_per_step, quality, warnings=[*found.warnings], **limit)
+
+
 def verdict_result(name: str, found: Diagnosis) -> AnalysisResultData:
     """Return a verdict with its words."""
     words = {
@@ -77,6 +83,7 @@ def learned_results(learned: LearnedNoise) -> Iterator[AnalysisResultData | Arti
     words = {
         "summary": learned.summary,
         "cause": learned.cause_summary,
+        "correction": learned.correction_summary,
         "warnings": list(learned.warnings),
         "warning_codes": list(learned.warning_codes),
     }

@@ -250,6 +250,8 @@ class QubitSurvey(RecordedJobs, ParallelExperiment):
         Each ``verdict`` is that of :func:`diagnose` on the mean curve, at 5% divided by the number
         of rows, and the p-values are multiplied by that number. ``warning_codes`` has the kind of
         each warning, and ``aligned_steps`` says whether a row's steps kept time with the others'.
+        Where the backend states T1, T2 and durations, ``coherence_limit`` is the ``EPC`` that they
+        alone would give.
 
         Members that were analysed with ``learn=True`` add their own ``learned_verdict``, which is
         not corrected for their number, and ``p_memory``, which is.

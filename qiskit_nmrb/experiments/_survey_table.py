@@ -125,6 +125,8 @@ def _row(member: _Member, count: int) -> dict[str, Any]:
             caveats.insert(0, _HIDDEN_MEMORY)
     row |= {name: _among(count, found[name]) for name in ("p_non_exponential", "p_revival")}
     row |= _numbers(found, {"EPC": "error_per_step"})
+    if found.get("coherence_limit") is not None:
+        row["coherence_limit"] = found["coherence_limit"]
     row["warnings"] = [caveat.text for caveat in caveats]
     row["warning_codes"] = [caveat.code for caveat in caveats]
     row["aligned_steps"] = member.result.metadata.get(METADATA_KEY, {}).get("aligned_steps", False)

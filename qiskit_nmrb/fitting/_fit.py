@@ -22,6 +22,7 @@ from ..device.inner import (
     Runs,
     Term,
     as_runs,
+    coordinates_of,
     drifts,
     labels_of,
     predicted,
@@ -144,6 +145,16 @@ def uncertainty_of(fitted: FittedDevice) -> np.ndarray:
     whole = np.zeros((sum(len(term.settings) for term in fitted.device.terms), root.shape[1]))
     whole[np.concatenate([one.free for one in fitted._solutions])] = root
     return whole
+
+
+def other_solutions(fitted: FittedDevice) -> list[np.ndarray]:
+    """Return all of the model's coordinates at each other solution that fits as well."""
+    found = []
+    for solution in fitted._solutions:
+        for other in solution.others:
+            found.append(coordinates_of(fitted.device.terms))
+            found[-1][solution.free] = other
+    return found
 
 
 def with_readout(model: Device, data: CircuitData) -> Device:

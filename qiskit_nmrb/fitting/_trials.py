@@ -8,7 +8,7 @@ import numpy as np
 from .._core.errors import collected_warnings
 from ..data import CircuitData
 from ..data.inner import measured_outcomes
-from ..device.inner import Predictor, Term, runs_of
+from ..device.inner import Predictor, Term, coordinates_of, runs_of
 from ._fit import with_parameters
 from ._observed import Observed
 from ._optimise import maximise
@@ -39,10 +39,6 @@ class Trial:
     def freedom(self) -> int:
         """The number of fitted parameters."""
         return sum(not one.is_fixed for term in self.terms for one in term.settings.values())
-
-
-def _coordinates(terms: Terms) -> np.ndarray:
-    return np.array([one.coordinate for term in terms for one in term.settings.values()])
 
 
 class Trials:
@@ -112,7 +108,9 @@ class Trials:
     def predictions(self, models: Sequence[Terms]) -> np.ndarray:
         """Return the probabilities ``(model, outcome)`` of models that differ only in values."""
         predictor = self._predictor(models[0])
-        return np.array([np.concatenate(predictor.probabilities(_coordinates(m))) for m in models])
+        return np.array(
+            [np.concatenate(predictor.probabilities(coordinates_of(m))) for m in models]
+        )
 
     def searched(self, terms: Terms, rng: np.random.Generator) -> Trial:
         """Return the result of a thorough search from values that may be far off."""
@@ -128,7 +126,7 @@ class Trials:
         """Return the best fit from some starts, which differ only in their values."""
 
         def search(problem: Problem) -> np.ndarray:
-            points = [_coordinates(terms)[problem.free] - problem.origin for terms in starts]
+            points = [coordinates_of(terms)[problem.free] - problem.origin for terms in starts]
             return nearest(problem, points, is_staged=is_staged).parameters
 
         return self._fitted(starts[0], qubits, search)

@@ -10,6 +10,7 @@ from ..data.inner import leak_credit
 from ..readers.inner import as_data, as_second_half, both_halves
 from . import _warnings, _wording
 from ._caveat import caveats_of, of_reading, warning_fields
+from ._coherence import coherence_limit, with_lifetimes
 from ._diagnosis import Diagnosis
 from ._estimate import Estimate, clipped, mapped, only_if
 from ._interleaved import GateFindings, check_pair, magesan_range, systematic_range
@@ -68,6 +69,7 @@ def _diagnosis(data: RBData, judgement: Judgement, asymptote: str) -> Diagnosis:
         **warning_fields(caveats),
         curves=tuple(found.fitted_curve() for found in findings),
         error_over_time=tuple(piece for over_time in timed for piece in over_time.slices),
+        coherence_limit=coherence_limit(data),
         _data=data,
         _complex_factors=complex_factors,
     )
@@ -137,6 +139,9 @@ def diagnose(
     significance: float = 0.05,
     interleaved: Any = None,
     unitarity: float | Estimate | None = None,
+    t1: Any = None,
+    t2: Any = None,
+    step_duration: float | None = None,
 ) -> Diagnosis:
     """Fit RB data, and test whether memoryless noise explains it.
 
@@ -154,6 +159,11 @@ def diagnose(
         interleaved: The outcomes with a gate interleaved, if ``data`` is only the reference.
         unitarity: That of the reference's noise, from :class:`UnitarityRB`. It narrows the
             systematic range of the gate's error. Of an estimate, the upper end is used.
+        t1: For the coherence limit, T1 in seconds: one number, or one for each qubit. By default it
+            is what the backend stated when the experiment ran.
+        t2: The same for T2.
+        step_duration: For the coherence limit, the seconds of a mean step. By default they follow
+            from the durations that the data records.
 
     Example:
         >>> from qiskit_aer.noise import depolarizing_error
@@ -171,6 +181,7 @@ def diagnose(
         unitarity = unitarity.high
     most_unitary = 1.0 if unitarity is None else checks.number("unitarity", unitarity, 0, 1)
     reference, other = _halves("data", data)
+    reference = with_lifetimes(reference, t1, t2, step_duration)
     if interleaved is not None:
         if other is not None:
             raise NMRBError("data already holds an interleaved curve, so leave out interleaved.")

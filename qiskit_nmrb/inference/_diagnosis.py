@@ -61,6 +61,8 @@ class Diagnosis(Printable):
             shots, or from sequences that end in the flipped state.
         seepage: The probability L₂ that a step returns a leaked state; 0 if none is seen.
         error_with_leakage: ``error_per_step`` + L₁/d: the average gate infidelity with leakage.
+        coherence_limit: The error per step that T1 and T2 alone would give in steps of these
+            durations. It needs the lifetimes, from the backend of the run or from the user.
     """
 
     verdict: str
@@ -94,6 +96,7 @@ class Diagnosis(Printable):
     error_with_leakage: Estimate | None = None
     _leakage_fit: LeakageFit | None = field(default=None, repr=False)
     warning_codes: tuple[str, ...] = ()
+    coherence_limit: float | None = None
 
     def __repr__(self) -> str:
         gate = "" if self.gate_error is None else f", gate error {self.gate_error:.2e}"

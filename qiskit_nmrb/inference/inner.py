@@ -2,6 +2,7 @@
 
 from .._core.estimate import NORMAL_QUANTILE, NOT_DETERMINED
 from ._caveat import Caveat, caveats_of, of_reading, warning_fields
+from ._coherence import coherence_limit, with_lifetimes
 from ._contrast import LEAST_HEIGHT
 from ._curve import FEWEST_SEQUENCES, parts_of, setting_of
 from ._diagnose import ASYMPTOTES
@@ -39,6 +40,7 @@ __all__ = [
     "around",
     "caveats_of",
     "clipped",
+    "coherence_limit",
     "combined",
     "deviation_of",
     "diagnose_curves",
@@ -62,4 +64,5 @@ __all__ = [
     "shown_p",
     "warning_fields",
     "widened",
+    "with_lifetimes",
 ]

@@ -1,6 +1,7 @@
 """Single sequences: models, their search and their comparison."""
 
 from ._causes import Cause
+from ._corrections import Correction
 from ._cures import Cure
 from ._decision import Candidate
 from ._fit_noise import fit_noise
@@ -14,6 +15,7 @@ from ._spectrum import NoiseSpectrum, noise_spectrum
 __all__ = [
     "Candidate",
     "Cause",
+    "Correction",
     "Cure",
     "Eigenvalue",
     "FittedNoise",

@@ -7,10 +7,11 @@ from typing import Any, overload
 import numpy as np
 
 from .._core import checks
+from .._core.errors import NMRBError
 from .._core.tasks import search_progress, single_blas_thread
 from ..data import CircuitData, RBData
 from ..inference import Estimate
-from ..inference.inner import caveats_of, of_reading, only_if, warning_fields
+from ..inference.inner import caveats_of, of_reading, only_if, warning_fields, with_lifetimes
 from ..readers.inner import as_data
 from . import _device_wording, _wording
 from ._budget import budget
@@ -110,6 +111,8 @@ def learn_noise(
     *,
     starts: int = 8,
     executor: Any = None,
+    t1: Any = None,
+    t2: Any = None,
 ) -> LearnedNoise: ...
 
 
@@ -120,6 +123,8 @@ def learn_noise(
     *,
     starts: int = 8,
     executor: Any = None,
+    t1: Any = None,
+    t2: Any = None,
 ) -> LearnedNoise | LearnedDevice:
     """Find the physical causes of the error, and say whether the noise has memory.
 
@@ -136,17 +141,23 @@ def learn_noise(
         seed: Fixes the held-out circuits and the random starts.
         starts: How many starts each search for a general environment gets.
         executor: A ``concurrent.futures`` executor or Dask client on which to run those starts.
+        t1: For the coherence limit of RB data, T1 in seconds: one number, or one for each qubit. By
+            default it is what the backend stated, or else it is fitted.
+        t2: The same for T2.
 
     Returns:
         A ``LearnedNoise`` for RB data, and a ``LearnedDevice`` for a ``CircuitData``. Both have a
-        ``verdict``, ``causes`` and a ``device``.
+        ``verdict``, ``causes``, ``corrections`` and a ``device``.
     """
     max_env_qubits = checks.integer("max_env_qubits", max_env_qubits, 1, 2)
     starts = checks.integer("starts", starts, 1, 1000)
     seed = checks.seed(seed)
     if isinstance(data, CircuitData):
+        if t1 is not None or t2 is not None:
+            raise NMRBError("t1 and t2 give an error per step, so they are only for RB data.")
         return learn_device(data, seed)
-    return _of_rb_data(as_data("data", data), max_env_qubits, seed, starts, executor)
+    data = with_lifetimes(as_data("data", data), t1, t2)
+    return _of_rb_data(data, max_env_qubits, seed, starts, executor)
 
 
 def _with_device(
@@ -258,6 +269,7 @@ def _of_rb_data(
             bend_is_open=bend_is_open,
         ),
         _search=search,
+        _was_searched=may_lead and is_open,
         **figures,
     )
     if not (may_lead and is_open):

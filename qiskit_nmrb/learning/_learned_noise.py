@@ -12,17 +12,20 @@ from .._core.tasks import single_blas_thread
 from ..data import RBData
 from ..device import Device
 from ..inference import Estimate
-from ..inference.inner import plain
+from ..inference.inner import coherence_limit, only_if, plain
 from ..noise import MemoryNoise
 from ..readers.inner import as_data
 from . import _cause_wording, _cure_wording, _device_wording
 from ._causes import Cause, Evidence, Findings, find_causes
+from ._correctable import Correctable
+from ._corrections import Calibration
 from ._cures import Cure, find_cures, room_in
 from ._decision import Candidate
 from ._device_causes import causes_of
 from ._in_time import InTime
 from ._invariants import Eigenvalue
 from ._leaks import Leaks
+from ._names import IN_TIME, REMEMBERING
 from ._of_circuits import LearnedDevice
 from ._of_sequences import DeviceSearch
 from ._physical import Physical, terms_as_dicts
@@ -38,7 +41,7 @@ class Lead(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class LearnedNoise(Printable):
+class LearnedNoise(Correctable, Printable):
     """What :func:`learn_noise` found. Only ``noise`` depends on the environment's basis.
 
     The figures are those of the best model, refitted to all sequences. It has an environment only
@@ -101,6 +104,7 @@ class LearnedNoise(Printable):
     warning_codes: tuple[str, ...] = ()
     _search: DeviceSearch | None = field(default=None, repr=False)
     _lead: Lead | None = field(default=None, repr=False)
+    _was_searched: bool = field(default=False, repr=False)  # for a device model, by the verdict
 
     def __repr__(self) -> str:
         return f"<LearnedNoise: {self.verdict}, error per step {self.error_per_step:.2e}>"
@@ -168,6 +172,36 @@ class LearnedNoise(Printable):
         """What decoupling would do, in one sentence with its assumptions."""
         return _cure_wording.sentence(self._cures, self._findings, self._data, self.step_duration)
 
+    @cached_property
+    def _calibration(self) -> Calibration | str:
+        assert self._search is not None
+        if "no_contrast" in self.warning_codes:
+            return "No setting can be checked, since even the shortest sequences show no signal."
+        if not self._search.knows_pulses:
+            return (
+                "No setting can be checked, since RB data does not record the pulses of decoupling "
+                "or of an interleaved gate. Learn from CircuitData.from_experiment(result) instead."
+            )
+        if self._was_searched:
+            return Calibration(self._search.found)
+        suspects = [cause.name for cause in self.causes] or [*REMEMBERING, *IN_TIME]
+        return Calibration(self._search.among(suspects))
+
+    @cached_property
+    def coherence_limit(self) -> Estimate | None:
+        """The error per step that T1 and T2 alone would give in steps of these durations.
+
+        The lifetimes are those of the user or of the backend, and the interval then has no width.
+        Without those they are fitted. RB barely tells them from other incoherent errors, so the
+        value is then often NaN, and ``high`` is an upper limit. It is ``None`` without durations.
+        """
+        if (stated := coherence_limit(self._data)) is not None:
+            return Estimate(stated, stated, stated)
+        if self.step_duration is None or isinstance(self._calibration, str):
+            return None
+        fitted = self._calibration.coherence_limit
+        return only_if(fitted.low > fitted.value / 2, fitted)
+
     def predict(self, data: Any) -> np.ndarray:
         """Return the best model's survival for each entry of data, or of a result, with sequences.
 
@@ -198,7 +232,8 @@ class LearnedNoise(Printable):
         causes = {"cause_summary": self.cause_summary, "causes": plain(tuple(self.causes))}
         cures = {"cure_summary": self.cure_summary, "cures": plain(tuple(self.cures))}
         terms = {"terms": terms_as_dicts(self.device) if self._lead else None}
-        return causes | cures | terms | plain(self)
+        limit = {"coherence_limit": plain(self.coherence_limit)}
+        return self._corrections_as_dict() | causes | cures | terms | limit | plain(self)
 
 
 def leading_device(learned: LearnedNoise | LearnedDevice) -> Physical | None:

@@ -15,6 +15,8 @@ from ..device.inner import runs_of
 from ..inference.inner import Caveat, of_reading, plain, warning_fields
 from . import _device_wording, _wording
 from ._causes import Cause
+from ._correctable import Correctable
+from ._corrections import Calibration
 from ._decision import MEMORY, MEMORYLESS, UNEXPLAINED
 from ._device_causes import causes_of
 from ._physical import Physical, check_searchable, terms_as_dicts
@@ -23,7 +25,7 @@ _LEAST_CONTRAST = 2 * np.log(1000)  # by which the deviance must beat that of a 
 
 
 @dataclass(frozen=True, eq=False)
-class LearnedDevice(Printable):
+class LearnedDevice(Correctable, Printable):
     """What :func:`~qiskit_nmrb.learn_noise` found in a :class:`~qiskit_nmrb.CircuitData`.
 
     Attributes:
@@ -60,6 +62,12 @@ class LearnedDevice(Printable):
             return "No cause can be named, since the outcomes do not depend on the circuits."
         return _device_wording.sentence(self._physical, _left(self._physical))
 
+    @cached_property
+    def _calibration(self) -> Calibration | str:
+        if "no_contrast" in self.warning_codes:
+            return "No setting can be checked, since the outcomes do not depend on the circuits."
+        return Calibration(self._physical)
+
     def predict(self, circuits: Any, durations: Any = None, **options: Any) -> list[Any]:
         """Return the model's probabilities, as an array for each circuit.
 
@@ -73,7 +81,8 @@ class LearnedDevice(Printable):
     def to_dict(self) -> dict[str, Any]:
         """Return the numbers and words as plain JSON. NaN and infinity become ``None``."""
         causes = {"cause_summary": self.cause_summary, "causes": plain(tuple(self.causes))}
-        return causes | {"terms": terms_as_dicts(self.device)} | plain(self)
+        terms = {"terms": terms_as_dicts(self.device)}
+        return self._corrections_as_dict() | causes | terms | plain(self)
 
 
 def _left(physical: Physical) -> str:

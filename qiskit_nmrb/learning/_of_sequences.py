@@ -1,12 +1,13 @@
 """The search for a device model on RB data, and how its model fares against the rivals."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from ..data import CircuitData, RBData
-from ..data.inner import of_rb_data, pulses_of, with_pulses
+from ..data.inner import of_rb_data, pulses_of, sequences_of, with_pulses
 from ._contest import Comparison
 from ._decision import Candidate, Decision
 from ._measurement import Measurement
@@ -46,6 +47,18 @@ class DeviceSearch:
     def found(self) -> Physical:
         """The result of the search."""
         return Physical(self._as_circuits(self._data), self._seed, may_leak=self._may_leak)
+
+    def among(self, suspects: Collection[str]) -> Physical:
+        """Return the result of a quicker search, which tries only some kinds of causes."""
+        circuits = self._as_circuits(self._data)
+        return Physical(circuits, self._seed, may_leak=self._may_leak, suspects=suspects)
+
+    @property
+    def knows_pulses(self) -> bool:
+        """Whether the data records all pulses that were played, as a device model needs."""
+        sequences = sequences_of(self._data)
+        is_plain = sequences is not None and sequences.design.gate is None
+        return is_plain and "decoupling" not in self._data.provenance
 
     @property
     def has_run(self) -> bool:

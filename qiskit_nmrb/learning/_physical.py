@@ -1,5 +1,6 @@
 """The device model that a search chose, refitted to all circuits, with each term's share."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -82,6 +83,12 @@ def _joined(terms: Terms) -> Terms:
 class Physical:
     """Searches for a device model. All but the search itself is worked out on first use.
 
+    Args:
+        data: The circuits.
+        seed: Fixes the search.
+        may_leak: Whether leakage is among the terms to try.
+        suspects: The only kinds of hidden or changing terms to try, if the causes are known.
+
     Attributes:
         data: The circuits.
         selection: The search.
@@ -90,11 +97,19 @@ class Physical:
         lines_left: The significant lines in its residuals.
     """
 
-    def __init__(self, data: CircuitData, seed: int, *, may_leak: bool = True) -> None:
+    def __init__(
+        self,
+        data: CircuitData,
+        seed: int,
+        *,
+        may_leak: bool = True,
+        suspects: Collection[str] | None = None,
+    ) -> None:
         self.data = data
         self._forecasts: dict[bytes, np.ndarray] = {}
         with single_blas_thread(), search_progress("Searching for causes") as bar:
-            self.selection = Selection(data, np.random.default_rng(seed), bar, may_leak=may_leak)
+            rng = np.random.default_rng(seed)
+            self.selection = Selection(data, rng, bar, may_leak=may_leak, suspects=suspects)
             self.trial, self.alternatives = self.selection.best()
             left = self.selection.lines_left(self.trial)
         self.lines_left = [line for line in left if line.p_value < SIGNIFICANCE]
@@ -150,6 +165,12 @@ class Physical:
         """The shares of the fitted terms."""
         with single_blas_thread():
             return Shares(self.fitted.device.terms, uncertainty_of(self.fitted), runs_of(self.data))
+
+    def fitted_beside(self, added: Sequence[Term]) -> FittedDevice:
+        """Return the model's fit with some further terms."""
+        if not added:
+            return self.fitted
+        return fit_device(self.data, Device([*_joined(self.terms), *added]), 0, None, is_near=True)
 
     def fitted_instead(self, other: Alternative) -> Term:
         """Return the first term that an alternative adds, fitted with intervals."""

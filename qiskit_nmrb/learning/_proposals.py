@@ -273,8 +273,7 @@ class MemorylessProposals(Proposals):
                 if isclose(*(value_of(term, "zz_rate") for term in both), rel_tol=_SAME_RATE)
             ]
             if not choices:
-                is_one_sided = not {*pair} <= {*self._trials.data.qubits} or self._circuits.is_deep
-                choices = [(), *((term,) for term in first + second if is_one_sided)]
+                choices = [(), *((term,) for term in first + second)]
             for shifts in choices:
                 yield Proposal(ZZ, pair, partial(self._coupled, pair, shifts), shifts)
 

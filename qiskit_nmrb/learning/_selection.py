@@ -20,7 +20,7 @@ from ._judge import Judge
 from ._lines import Line, lines_of
 from ._memory_proposals import MemoryProposals
 from ._models import forgets, hidden_count, ordinary, with_usual_readout, without, work_per_pulse
-from ._names import DEPHASING, IN_TIME, REMEMBERING, SHIFT
+from ._names import DEPHASING, EXCHANGE, IN_TIME, NEIGHBOUR, REMEMBERING, SHIFT
 from ._proposals import MemorylessProposals, Proposal
 from ._sample import Budget, thinned
 from ._spectrometer import Spectrometer
@@ -65,8 +65,10 @@ class Selection:
         rng: Fixes the folds and the random starts.
         bar: A progress bar, which counts the models.
         may_leak: Whether leakage is among the terms to try.
+        suspects: The only kinds of hidden or changing terms to try, in a quick search of RB data.
 
     Attributes:
+        circuits: What is known of the circuits before any fit.
         whole: All circuits, whose residuals give the spectrum.
         trials: The circuits to which each model is fitted. Large data is thinned.
         judge: Scores those fits.
@@ -75,22 +77,31 @@ class Selection:
     """
 
     def __init__(
-        self, data: CircuitData, rng: np.random.Generator, bar: Any, *, may_leak: bool = True
+        self,
+        data: CircuitData,
+        rng: np.random.Generator,
+        bar: Any,
+        *,
+        may_leak: bool = True,
+        suspects: Collection[str] | None = None,
     ) -> None:
         self.bar, self._rng, self._may_leak = bar, rng, may_leak
         self.whole = Trials(data)
         pulses = runs_of(data).schedules.depths.astype(int)
         rows = thinned(rng.permutation(len(data)), pulses, _SEARCHED)
         self.trials = self.whole if len(rows) == len(data) else Trials(data[rows])
-        self.judge, self.period = Judge(self.trials, rng), self._spectrometer.period
-        fringes = [one for one in self._spectrometer.channels() if one.is_periodogram]
-        self._circuits = Circuits(self.trials, lines_of(fringes, HINT_LEVEL))
+        self.judge, self._suspects = Judge(self.trials, rng), suspects
+        self._needs_lines = suspects is None or bool({EXCHANGE, NEIGHBOUR} & set(suspects))
+        self.period = self._spectrometer.period if self._needs_lines else None
+        channels = self._spectrometer.channels() if self._needs_lines else []
+        fringes = [one for one in channels if one.is_periodogram]
+        self.circuits = Circuits(self.trials, lines_of(fringes, HINT_LEVEL))
         # A scan gives each qubit's own lines far more cheaply than a model that couples them.
-        self._may_couple = self._circuits.is_deep or len(self._circuits.qubits) == 1
+        self._may_couple = self.circuits.is_deep or len(self.circuits.qubits) == 1
         self._lines: dict[Trial, list[Line]] = {}
         self._fits: dict[tuple[object, ...], Trial | None] = {}
         self._outclassed: set[tuple[str, object]] = set()
-        self._first = ordinary(self.trials, self._circuits)
+        self._first = ordinary(self.trials, self.circuits)
         start = self.trials.searched(self._first, rng)
         self._weigh_by(start)
         self.ordinary = self.trials.nearest([with_usual_readout(start.terms)])
@@ -114,6 +125,8 @@ class Selection:
 
     def lines_left(self, trial: Trial) -> list[Line]:
         """Return the lines in a model's residuals that are worth a trial, strongest first."""
+        if not self._needs_lines:
+            return []
         if trial not in self._lines:
             predicted = self.whole.by_circuit(self.whole.as_given(trial.terms).predicted)
             channels = self._spectrometer.channels(predicted)
@@ -126,7 +139,7 @@ class Selection:
 
     def _work(self, terms: Terms, qubits: Sequence[int], current: Trial) -> float:
         pulses = runs_of(self.trials.data).schedules.depths.sum()
-        factor = 1 if self._circuits.is_deep else _OF_A_SCAN
+        factor = 1 if self.circuits.is_deep else _OF_A_SCAN
         return factor * pulses * work_per_pulse(terms, qubits, current.modes)
 
     def _is_worth(self, start: Terms, qubits: Sequence[int], current: Trial) -> bool:
@@ -141,7 +154,7 @@ class Selection:
         if self.judge.fits(current):
             return False
         is_no_heavier = work <= self._work(current.terms, qubits, current)
-        if not self._circuits.is_deep or (is_no_heavier and work < _VERY_HEAVY):
+        if not self.circuits.is_deep or (is_no_heavier and work < _VERY_HEAVY):
             return True
         if work > _VERY_HEAVY and self.judge.misfit(current.predicted) < _FAR_OFF:
             return False
@@ -183,14 +196,14 @@ class Selection:
     # Rounds.
 
     def _memory(self, trial: Trial) -> MemoryProposals:
-        return MemoryProposals(self.trials, self._circuits, trial.terms)
+        return MemoryProposals(self.trials, self.circuits, trial.terms)
 
     def _proposals(self, trial: Trial, *, with_memory: bool) -> Iterator[Proposal]:
         if with_memory:
             lines = self.lines_left(trial)
             yield from self._memory(trial).refinements()
             yield from self._memory(trial).new_terms(lines, self.period, may_leak=self._may_leak)
-        memoryless = MemorylessProposals(self.trials, self._circuits, trial.terms)
+        memoryless = MemorylessProposals(self.trials, self.circuits, trial.terms)
         yield from memoryless.new_terms(shows_drift=shows_drift(self.trials, trial))
         if self._may_couple or not with_memory:
             yield from memoryless.couplings()
@@ -208,6 +221,14 @@ class Selection:
             if _OF_A_TRANSIENT * self._work(trial.terms, proposal.qubits, trial) < _HEAVY
         ]
 
+    def _may_try(self, proposal: Proposal, current: Trial) -> bool:
+        """Return whether a search that is limited to some suspects tries a change."""
+        if self._suspects is None or len(proposal.qubits) > 1:
+            return True
+        if proposal.kind in (*REMEMBERING, *IN_TIME):
+            return proposal.kind in self._suspects
+        return not self.judge.fits(current)
+
     def _improved(
         self, current: Trial, proposals: Iterable[Proposal], promise: dict[object, float]
     ) -> Trial | None:
@@ -217,7 +238,8 @@ class Selection:
         best so far is not fitted again.
         """
         found: list[tuple[float, Proposal, Trial]] = []
-        for proposal in sorted(proposals, key=lambda one: -promise.get(one.key, np.inf)):
+        allowed = [one for one in proposals if self._may_try(one, current)]
+        for proposal in sorted(allowed, key=lambda one: -promise.get(one.key, np.inf)):
             if promise.get(proposal.key, np.inf) <= max([0, *(gain for gain, *_ in found)]):
                 break
             promise[proposal.key] = -np.inf
@@ -251,9 +273,9 @@ class Selection:
         They were first fitted without the other terms, and may have settled on a wrong fringe.
         """
         kept = tuple(term for term in trial.terms if term.name in (*REMEMBERING, *IN_TIME))
-        is_light = self._work(trial.terms, self._circuits.qubits, trial) < _LIGHT
+        is_light = self._work(trial.terms, self.circuits.qubits, trial) < _LIGHT
         is_doubtful = not self.judge.fits(trial) or len(trial.terms) > len(self._first + kept)
-        if not (kept and is_light and is_doubtful and self._circuits.is_deep):
+        if not (kept and is_light and is_doubtful and self.circuits.is_deep):
             return trial
         fresh = self.trials.nearest([self.trials.searched(self._first + kept, self._rng).terms])
         return fresh if self.judge.advantage(fresh, trial) > _ALIKE else trial
@@ -292,7 +314,7 @@ class Selection:
         return trial
 
     def _in_place_of(self, term: Term, rest: Trial) -> Iterator[Proposal]:
-        memoryless = MemorylessProposals(self.trials, self._circuits, rest.terms)
+        memoryless = MemorylessProposals(self.trials, self.circuits, rest.terms)
         if term.name in _CALIBRATION:
             yield from memoryless.calibrations(term.qubits[0])
             return
@@ -338,7 +360,12 @@ class Selection:
         ]
 
     def best(self) -> tuple[Trial, list[Alternative]]:
-        """Return the best model without any needless term, and those that fit as well."""
+        """Return the best model without any needless term, and those that fit as well.
+
+        A search among suspects keeps all ordinary terms, and looks for no other model.
+        """
+        if self._suspects is not None:
+            return self.grown(self.ordinary, with_memory=True), []
         trial, swapped = self.ordinary, {*REMEMBERING, *IN_TIME}
         for swaps_left in reversed(range(_MOST_SWAPS)):
             trial = self.grown(trial, with_memory=True)

@@ -5,8 +5,9 @@ readout error. The total error is the rate at which that fidelity decays, until 
 to 1/e.
 """
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -18,15 +19,18 @@ from ..inference.inner import around
 from ..noise.inner import DECOUPLING_PULSES
 from ._sample import Budget, thinned
 
-_FOLLOWED = Budget(sequences=1200, steps=100_000, fewest=100)  # here a step is a pulse
+FOLLOWED = Budget(sequences=1200, steps=100_000, fewest=100)  # here a step is a pulse
 _FOR_MARGINS = 48  # circuits
 _GROUP = 8  # circuits of like duration, whose fidelities are averaged
 _LOST = 0.03  # of the signal. Less is not told from none.
 _NUDGE = 1e-3  # of a standard error
 _MODE_TOLERANCE = 2e-3
+_SAMPLING = 0.03  # the relative standard error of the mean coherent error of the followed circuits
+
+Change = Callable[[np.ndarray], np.ndarray]  # of a model's coordinates
 
 
-class _Decay:
+class Decay:
     """The loss of fidelity in some circuits, which are ordered by their durations."""
 
     def __init__(self, terms: Sequence[Term], runs: Runs) -> None:
@@ -51,6 +55,37 @@ class _Decay:
 
     def __call__(self, coordinates: np.ndarray) -> float:
         return float(-np.log(np.maximum(self.signals(coordinates), _LOST)).sum()) + 1e-12
+
+    def infidelity(self, coordinates: np.ndarray) -> float:
+        """Return the sum of all circuits' infidelities."""
+        pairs = zip(self.predictor.batches, self._ideal)
+        each = (
+            np.sum((ideal - batch.states_of_qubits(coordinates)) * ideal) for batch, ideal in pairs
+        )
+        return max(float(sum(each)), 1e-12)
+
+    def deviations(self, coordinates: np.ndarray) -> np.ndarray:
+        """Return the part of each last Bloch vector that is perpendicular to the ideal one."""
+        parts = []
+        for batch, ideal in zip(self.predictor.batches, self._ideal):
+            vectors = batch.states_of_qubits(coordinates)[:, 1:]
+            axes = ideal[:, 1:] / np.linalg.norm(ideal[:, 1:], axis=1, keepdims=True)
+            parts.append(vectors - axes * np.sum(vectors * axes, axis=1, keepdims=True))
+        return np.concatenate([part.ravel() for part in parts])
+
+
+def undecayed(
+    terms: Sequence[Term], runs: Runs, budget: Budget, coordinates: np.ndarray | None = None
+) -> Runs:
+    """Return some of the circuits, shortest first, up to where their fidelity falls to 1/e."""
+    schedules = runs.schedules
+    rows = thinned(np.arange(len(schedules)), schedules.depths.astype(int), budget)
+    rows = rows[np.lexsort([schedules.depths[rows], schedules.durations[rows]])]
+    decay = Decay(terms, runs.take(rows))
+    signals = decay.signals(decay.predictor.coordinates if coordinates is None else coordinates)
+    smoothed = np.convolve(np.pad(signals, 1, "edge"), np.ones(3) / 3, "valid")
+    groups = np.sum(np.minimum.accumulate(smoothed) > np.exp(-1))
+    return runs.take(rows[: _GROUP * max(groups, 1)])
 
 
 def _with_echo(step: Step, name: str, qubits: Sequence[int], idle: int | None) -> Step:
@@ -80,17 +115,12 @@ class Shares:
     """
 
     def __init__(self, terms: Sequence[Term], root: np.ndarray, runs: Runs) -> None:
-        self._terms, schedules = terms, runs.schedules
-        rows = thinned(np.arange(len(schedules)), schedules.depths.astype(int), _FOLLOWED)
-        rows = rows[np.lexsort([schedules.depths[rows], schedules.durations[rows]])]
-        decay = _Decay(terms, runs.take(rows))
-        self._index, self._best = decay.predictor.index, decay.predictor.coordinates
-        signals = decay.signals(self._best)
-        smoothed = np.convolve(np.pad(signals, 1, "edge"), np.ones(3) / 3, "valid")
-        groups = np.sum(np.minimum.accumulate(smoothed) > np.exp(-1))
-        rows = rows[: _GROUP * max(groups, 1)]
-        self._runs = runs.take(rows), runs.take(rows[:: -(-len(rows) // _FOR_MARGINS)])
-        self._decays = [_Decay(terms, one) for one in self._runs]
+        self._terms, many = terms, undecayed(terms, runs, FOLLOWED)
+        rows = np.arange(len(many.schedules))
+        self._runs = many, many.take(rows[:: -(-len(rows) // _FOR_MARGINS)])
+        self._decays = [Decay(terms, one) for one in self._runs]
+        predictor = self._decays[0].predictor
+        self._index, self._best = predictor.index, predictor.coordinates
         self._moves = _NUDGE * root.T
         self._whole = self._along(self._decays[1])
 
@@ -98,19 +128,46 @@ class Shares:
         """Return an error at the best point, and then after each small move."""
         return np.array([error(self._best), *(error(self._best + move) for move in self._moves)])
 
-    def _saved(self, decays: Sequence[_Decay], is_kept: np.ndarray | bool) -> Estimate:
-        """Return the fraction of the error that goes, in other circuits or without some terms."""
+    def _saved(self, decays: Sequence[Decay], change: Change) -> Estimate:
+        """Return the fraction of the error that goes, in other circuits or with other values."""
         many, few = decays
-        left = many(self._best * is_kept) / self._decays[0](self._best)
-        best, *moved = self._along(lambda point: few(point * is_kept)) / self._whole
+        left = many(change(self._best)) / self._decays[0](self._best)
+        best, *moved = self._along(lambda point: few(change(point))) / self._whole
         margin = NORMAL_QUANTILE * np.linalg.norm(np.subtract(moved, best)) / _NUDGE
         return around(1 - left, margin, high=1)
 
-    def of(self, removed: Collection[Term]) -> Estimate:
-        """Return the fraction of the error that would vanish if some terms were removed."""
+    def without(self, removed: Collection[Term]) -> Change:
+        """Return the change that removes some terms."""
         is_kept = np.ones(len(self._best), bool)
         is_kept[[place for term in removed for place in self._index[term].values()]] = False
-        saved = self._saved(self._decays, is_kept)
+        return partial(np.multiply, is_kept)
+
+    def raising(self, amounts: Mapping[tuple[Term, str], float]) -> Change:
+        """Return the change that raises some parameters."""
+        added = np.zeros(len(self._best))
+        for (term, name), amount in amounts.items():
+            added[self._index[term][name]] = amount
+        return partial(np.add, added)
+
+    def saved_by(self, change: Change) -> Estimate:
+        """Return the fraction of the error that a change of the model would remove."""
+        return self._saved(self._decays, change)
+
+    def per_step_after(self, change: Change) -> Estimate:
+        """Return the error per step of RB sequences after a change of the model."""
+        many, few = self._decays
+        schedules = self._runs[0].schedules
+        steps = np.diff(schedules.starts) - 2  # the first prepares, and the last measures
+        groups = np.arange(len(steps)) // _GROUP
+        total = np.sum(np.bincount(groups, steps) / np.bincount(groups))
+        error = (1 - 0.5 ** len(schedules.bits[0])) * -np.expm1(-many(change(self._best)) / total)
+        best, *moved = self._along(lambda point: few(change(point)))
+        spread = np.linalg.norm(np.subtract(moved, best)) / _NUDGE / best
+        return around(error, NORMAL_QUANTILE * error * np.hypot(spread, _SAMPLING), low=0)
+
+    def of(self, removed: Collection[Term]) -> Estimate:
+        """Return the fraction of the error that would vanish if some terms were removed."""
+        saved = self.saved_by(self.without(removed))
         return Estimate(*np.clip([saved.value, saved.low, saved.high], 0, 1))
 
     def of_echo(self, name: str, idle: int | None) -> Estimate:
@@ -120,5 +177,5 @@ class Shares:
             qubits = sorted({qubit for qubit in runs.schedules.bits[0] if qubit is not None})
             steps = tuple(_with_echo(step, name, qubits, idle) for step in runs.schedules.steps)
             echoed = runs._replace(schedules=replace(runs.schedules, steps=steps))
-            decays.append(_Decay(self._terms, echoed))
-        return self._saved(decays, True)
+            decays.append(Decay(self._terms, echoed))
+        return self._saved(decays, self.without(()))

@@ -1,6 +1,8 @@
 """What other folders may use of ``learning/``, beyond its public names. None of it is public."""
 
 from ._cause_wording import title_of, unit_of
+from ._correctable import advice_in_words, calibration_of
+from ._cures import LEAST_SAVING
 from ._device_wording import about_period, parts_of, with_unit
 from ._learned_noise import leading_device, learned_data
 from ._lines import Channel
@@ -9,10 +11,13 @@ from ._zz_rate import Coupling, coupling_of
 
 __all__ = [
     "FEWEST_PAIRS",
+    "LEAST_SAVING",
     "Channel",
     "Coupling",
     "Pairs",
     "about_period",
+    "advice_in_words",
+    "calibration_of",
     "coupling_of",
     "leading_device",
     "learned_data",

@@ -17,7 +17,16 @@ from ._record import Counts, Record, numbers_in
 
 METADATA_KEY, METADATA_VERSION = "nmrb", 3
 _COLUMNS = ("xval", "order", "setting", "sequence", "fold", "frame", "sample")
-_PROVENANCE = ("seed", "backend", "gates_per_step", "step_duration", "aligned_steps", "decoupling")
+_PROVENANCE = (
+    "seed",
+    "backend",
+    "gates_per_step",
+    "step_duration",
+    "aligned_steps",
+    "decoupling",
+    "t1",
+    "t2",
+)
 
 
 def _each_once(items: list[Any]) -> list[Any]:

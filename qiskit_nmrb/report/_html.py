@@ -3,7 +3,9 @@
 import base64
 import io
 import re
+from collections.abc import Iterable
 from importlib.metadata import version
+from itertools import chain
 from os import PathLike
 from typing import Any
 
@@ -16,6 +18,7 @@ from ..inference.inner import diagnosed_data
 from ..learning import LearnedDevice, LearnedNoise
 from ..learning.inner import learned_data
 from ..noise import MemoryNoise
+from ._advice import leading_rows, limit_rows
 from ._device import describe_circuits, term_rows
 from ._figure import figure
 from ._text import describe, gate_rows, has_signal, learned_rows, near_one, rate_rows
@@ -70,6 +73,7 @@ def write_html(
         noise: A model whose exact curve to add to a diagnosis.
         gates_per_step: Adds the error per gate to a diagnosis.
     """
+    rates: Iterable[tuple[str, str]]
     if isinstance(found, Diagnosis):
         template, rates = "diagnosis", rate_rows(found, gates_per_step)
         data, provenance = describe(diagnosed_data(found)), diagnosed_data(found).provenance
@@ -77,7 +81,7 @@ def write_html(
         template, rates = "learned", learned_rows(found)
         data, provenance = describe(learned_data(found)), learned_data(found).provenance
     elif isinstance(found, LearnedDevice):
-        template, rates = "learned", term_rows(found)
+        template, rates = "learned", chain(term_rows(found), limit_rows(found))
         data, provenance = describe_circuits(found), {}
     else:
         raise NMRBError(f"found must come from diagnose or learn_noise; got {checks.show(found)}.")
@@ -93,6 +97,7 @@ def write_html(
         provenance=provenance,
         is_rb=is_rb,
         rates=list(rates),
+        leading=[] if isinstance(found, Diagnosis) else leading_rows(found),
         **_of_gate(found),
         meanings=_SHARES,
         has_signal=not isinstance(found, Diagnosis) and has_signal(found),

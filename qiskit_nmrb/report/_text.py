@@ -14,6 +14,7 @@ from ..inference.inner import NOT_DETERMINED, diagnosed_data, per_gate, shown_p
 from ..learning import FittedNoise, LearnedDevice, LearnedNoise, NoiseSpectrum
 from ..learning.inner import leading_device, learned_data
 from ..planning import LearningPlan, Plan
+from ._advice import leading_rows, limit_row, limit_rows
 from ._causes import cause_rows
 from ._cures import cure_rows
 from ._device import describe_circuits, fitted_rows, spectrum_rows, term_rows
@@ -100,6 +101,8 @@ def rate_rows(found: Diagnosis, gates_per_step: float | None) -> Iterator[Row]:
                 f"{shares['error_per_gate']:.2e} at {gates_per_step:g} gates a step",
             )
         yield "Decay", near_one(found.decay)
+    if found.coherence_limit is not None:
+        yield limit_row(found.coherence_limit, found.error_per_step)
     yield from _leakage_rows(found, shares)
     if found.unitarity is not None:
         yield "Unitarity", near_one(found.unitarity)
@@ -202,6 +205,7 @@ def learned_rows(learned: LearnedNoise) -> Iterator[Row]:
     yield from term_rows(learned) if leading_device(learned) else cause_rows(learned)
     yield from cure_rows(learned)
     yield "Error per step", format(learned.error_per_step, ".2e")
+    yield from limit_rows(learned)
     if learned.coupling is not None and _is_determined(learned.coupling):
         as_rate = _as_zz_rate(learned.coupling.value, duration)
         yield "Without memory", format(learned.error_without_memory, ".2e")
@@ -220,8 +224,7 @@ def learned_rows(learned: LearnedNoise) -> Iterator[Row]:
 
 
 def _learning_rows(learned: LearnedNoise) -> Iterator[Row]:
-    yield "Cause", learned.cause_summary
-    yield "Cure", learned.cure_summary
+    yield from leading_rows(learned)
     yield from _opening_rows(learned, learned_data(learned))
     yield from learned_rows(learned)
     if not has_signal(learned):  # which model fits noise best says nothing
@@ -233,11 +236,12 @@ def _learning_rows(learned: LearnedNoise) -> Iterator[Row]:
 
 
 def _circuit_rows(learned: LearnedDevice) -> Iterator[Row]:
-    yield "Cause", learned.cause_summary
+    yield from leading_rows(learned)
     yield "Data", describe_circuits(learned)
     yield "Verdict", f"{learned.verdict}. {learned.summary}"
     if has_signal(learned):
         yield from term_rows(learned)
+        yield from limit_rows(learned)
         yield "Misfit", f"{learned.misfit:.3g}: the deviance per point, which shot noise makes 1"
 
 

@@ -374,9 +374,9 @@ def real(name, durations):
 
 @pytest.mark.slow
 def test_the_zz_rates_of_three_real_qubits():
-    model = device.zz(22, 23, 70e3) + device.zz(23, 24, 70e3)
+    model = device.zz(22, 23, -75e3) + device.zz(23, 24, -65e3)
     for qubit in (22, 23, 24):
-        model += device.detuning(qubit) + device.relaxation(qubit, 2e-4, 1e-4)
+        model += device.detuning(qubit, 10e3) + device.relaxation(qubit, 2e-4, 1e-4, fixed="t1")
         model += device.two_level_shift(qubit, 5e3)
     fitted = fit_noise(real("ibm_cusco_three_qubits.jsonl", 0), model)
     rates = [abs(fitted.parameters[f"zz({q}, {q + 1}).zz_rate"].value) for q in (22, 23)]

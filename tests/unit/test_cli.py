@@ -177,9 +177,11 @@ def test_demo(run, tmp_path):
         "memory",
         "two_level_shift,",
     ]
-    before, forecast, after = map(float, re.findall(r"error per step (\S+)", story))
-    assert after == pytest.approx(forecast, rel=0.15)  # 4 standard errors
-    assert after < 0.7 * before
+    errors = map(float, re.findall(r"error per step (\S+)", story))
+    before, forecast, corrected, decoupled, limit = errors
+    assert corrected == pytest.approx(forecast, rel=0.25)  # 4 standard errors
+    assert corrected < 0.7 * before
+    assert decoupled == pytest.approx(limit, rel=0.2)
     assert "kHz" in (folder / "learned.html").read_text(encoding="utf-8")
     assert _is_figure((folder / "story.png").read_bytes())
     verdicts = [line[39:].split()[0] for line in protocols.splitlines()[1:]]

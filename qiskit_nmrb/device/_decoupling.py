@@ -1,0 +1,151 @@
+"""Dynamical decoupling in a user's own circuit: padding by Qiskit, and its forecast."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from math import lcm
+from typing import Any
+
+import numpy as np
+import rustworkx
+from qiskit import QuantumCircuit, QuantumRegister
+from qiskit.circuit import Delay, Gate
+from qiskit.circuit.library import RZGate, XGate
+from qiskit.transpiler import InstructionDurations, PassManager, TranspilerError
+from qiskit.transpiler.passes import ALAPScheduleAnalysis, PadDelay, PadDynamicalDecoupling
+
+from .._core import checks
+from .._core.errors import NMRBError
+from .._core.tasks import single_blas_thread
+from ._circuits import schedules_of, unwrapped
+from ._gate import BARRIER, DELAY, FRAME, MEASURE, TICKS
+from ._running import mean_probabilities
+from ._term import Term
+from ._timing import Timing
+
+_PULSES = {"XX": "XX", "XY4": "XYXY", "XY8": "XYXYYXYX"}
+_FINE_DT = 1e-12  # seconds: the unit of time where the durations have none
+_TIED = 9  # decimals. Of two forecasts that agree so far, the one with fewer pulses comes first.
+
+
+@dataclass(frozen=True, eq=False)
+class Decoupled:
+    """A circuit with one kind of dynamical decoupling, and what a device model forecasts for it.
+
+    Attributes:
+        name: ``"none"``, ``"XX"``, ``"XY4"`` or ``"XY8"``, or for example ``"staggered XX"``.
+        distance: The total variation distance of the forecast from the ideal outcomes: half the sum
+            of the absolute differences of all probabilities.
+        circuit: The scheduled circuit, with its pulses and delays.
+        probabilities: The forecast probability of each outcome, in Qiskit's order of bits.
+    """
+
+    name: str
+    distance: float
+    circuit: QuantumCircuit = field(repr=False)
+    probabilities: np.ndarray = field(repr=False)
+
+
+def _sequence(axes: str, first_wait: float) -> tuple[list[Gate], list[float]]:
+    """Return the gates of some evenly spaced π pulses, and the fractions of the idle around them.
+
+    A Y pulse is an X pulse in a turned frame. The first wait is a fraction of the pulses' spacing.
+    """
+    gates: list[Gate] = []
+    spacing = [first_wait / len(axes)]
+    for axis in axes:
+        pulse = [XGate()] if axis == "X" else [RZGate(-np.pi / 2), XGate(), RZGate(np.pi / 2)]
+        gates += pulse
+        spacing += [0.0] * (len(pulse) - 1) + [1 / len(axes)]
+    spacing[-1] -= spacing[0]
+    return gates, spacing
+
+
+def _two_sides(terms: Sequence[Term], qubits: Sequence[int]) -> list[list[int]]:
+    """Return the qubits in two sets, so that as few ZZ couplings as may be lie within one set."""
+    graph = rustworkx.PyGraph()
+    graph.add_nodes_from(qubits)
+    for term in terms:
+        if term.name == "zz" and set(term.qubits) <= set(qubits):
+            graph.add_edge(qubits.index(term.qubits[0]), qubits.index(term.qubits[1]), None)
+    colours = rustworkx.two_color(graph) or rustworkx.graph_greedy_color(graph)
+    sides = [[qubits[node] for node in colours if colours[node] % 2 == side] for side in (0, 1)]
+    return sides if graph.num_edges() else []
+
+
+class _Padder:
+    """Runs Qiskit's passes, which need a register named q and times in whole samples."""
+
+    def __init__(self, circuit: QuantumCircuit, durations: Any) -> None:
+        self._timing = timing = Timing(durations)
+        self._dt = timing.dt or _FINE_DT
+        target = getattr(durations, "target", durations)
+        self._grid = lcm(getattr(target, "pulse_alignment", 1), getattr(target, "granularity", 1))
+        self._original = circuit
+        self._circuit = QuantumCircuit(QuantumRegister(circuit.num_qubits, "q"), circuit.clbits)
+        self._circuit.add_register(*circuit.cregs)
+        self._circuit.global_phase = circuit.global_phase
+        played = set()
+        for item in unwrapped(circuit).data:
+            qubits = tuple(circuit.find_bit(qubit).index for qubit in item.qubits)
+            operation = item.operation
+            if item.name == DELAY:
+                operation = Delay(self._samples(timing.delay(operation.duration, operation.unit)))
+            elif item.name != BARRIER:
+                played.add((item.name, qubits))
+            self._circuit.append(operation, qubits, item.clbits)
+        self.qubits = sorted({qubit for _, qubits in played for qubit in qubits})
+        played |= {(name, (qubit,)) for name in ("x", FRAME) for qubit in self.qubits}
+        lengths = [(name, [*qubits], self._length(name, qubits)) for name, qubits in played]
+        self._durations = InstructionDurations(lengths, self._dt)
+
+    def _samples(self, ticks: int) -> int:
+        return round(ticks / TICKS / self._dt)
+
+    def _length(self, name: str, qubits: tuple[int, ...]) -> int:
+        timing = self._timing
+        gate = timing.measurement(qubits[0]) if name == MEASURE else timing.gate(name, qubits, ())
+        return self._samples(gate.ticks)
+
+    def _passes(self, axes: str, sides: Sequence[Sequence[int]]) -> Iterator[Any]:
+        yield from (ALAPScheduleAnalysis(self._durations), PadDelay(durations=self._durations))
+        for qubits, first_wait in zip(sides, (0.5, 1.0)):
+            gates, spacing = _sequence(axes, first_wait)
+            yield ALAPScheduleAnalysis(self._durations)
+            yield PadDynamicalDecoupling(
+                self._durations, gates, [*qubits], spacing, pulse_alignment=self._grid
+            )
+
+    def padded(self, axes: str, sides: Sequence[Sequence[int]]) -> QuantumCircuit:
+        """Return the circuit with pulses on some qubits, and later ones on any second set."""
+        try:
+            scheduled = PassManager([*self._passes(axes, sides)]).run(self._circuit)
+        except TranspilerError as error:
+            raise NMRBError(f"Qiskit could not pad the circuit: {error.message}") from error
+        padded = self._original.copy_empty_like()
+        padded.global_phase = scheduled.global_phase
+        for item in scheduled.data:
+            qubits = [scheduled.find_bit(qubit).index for qubit in item.qubits]
+            if item.name != DELAY:
+                padded.append(item.operation, qubits, item.clbits)
+            elif qubits[0] in self.qubits:
+                samples = int(item.operation.duration)
+                padded.delay(samples, qubits, "dt" if self._timing.dt else "ps")
+        return padded
+
+
+def compared(terms: Sequence[Term], circuit: Any, durations: Any) -> list[Decoupled]:
+    """Return a circuit with each kind of decoupling, best first."""
+    plain = schedules_of(checks.instance("circuit", circuit, QuantumCircuit), durations)
+    padder = _Padder(circuit, durations)
+    circuits = {"none": padder.padded("", [])}
+    circuits |= {name: padder.padded(axes, [padder.qubits]) for name, axes in _PULSES.items()}
+    if sides := _two_sides(terms, padder.qubits):
+        circuits |= {f"staggered {n}": padder.padded(axes, sides) for n, axes in _PULSES.items()}
+    with single_blas_thread():
+        (ideal,) = mean_probabilities((), plain)
+        forecasts = mean_probabilities(terms, schedules_of([*circuits.values()], durations))
+    found = [
+        Decoupled(name, float(np.abs(forecast - ideal).sum() / 2), padded, forecast)
+        for (name, padded), forecast in zip(circuits.items(), forecasts)
+    ]
+    return sorted(found, key=lambda one: round(one.distance, _TIED))

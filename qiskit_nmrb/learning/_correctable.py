@@ -1,0 +1,74 @@
+"""What both results of ``learn_noise`` say about recalibrating."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+from qiskit import QuantumCircuit
+
+from ..inference.inner import plain
+from . import _correction_wording
+from ._corrections import Advice, Calibration, Correction
+from ._follow_up import follow_up
+
+
+class Correctable(ABC):
+    """A result with a device model, from which its corrections follow on first use."""
+
+    @property
+    @abstractmethod
+    def _calibration(self) -> Calibration | str:
+        """The model's calibration, or a sentence on why there is none."""
+
+    @property
+    def _advice(self) -> Advice:
+        return Advice() if isinstance(self._calibration, str) else self._calibration.advice
+
+    @property
+    def corrections(self) -> list[Correction]:
+        """The changes of settings that would lower the error, with the largest gain first.
+
+        Each has ``qubits``, a ``setting``, the ``change`` to add and its ``gain``. A change is
+        listed only if it is significant and its sign is known. They are worked out on first use,
+        which takes seconds on one qubit. docs/recalibrating.md says how to apply them.
+        """
+        return list(self._advice.corrections)
+
+    @property
+    def follow_up_circuits(self) -> list[QuantumCircuit]:
+        """The few circuits that would settle an unknown sign, or which of two settings is off.
+
+        The list is empty if nothing is in doubt. Run the circuits without optimising them, add
+        their counts to the data as a ``CircuitData``, and learn again.
+        """
+        if isinstance(self._calibration, str):
+            return []
+        advice, physical = self._advice, self._calibration.physical
+        doubtful = [*advice.unsigned, *(one for one in advice.corrections if one.alternative)]
+        doubtful += [one.alternative for one in doubtful if one.alternative]
+        return follow_up(doubtful, physical.data.durations.max() if physical.is_timed else None)
+
+    @property
+    def correction_summary(self) -> str:
+        """The corrections in words, with what the data leaves open."""
+        sentences, remarks = advice_in_words(self)
+        return " ".join([*sentences, remarks]).strip()
+
+    def _corrections_as_dict(self) -> dict[str, Any]:
+        corrections = plain(tuple(self.corrections))
+        return {"correction_summary": self.correction_summary, "corrections": corrections}
+
+
+def advice_in_words(learned: Correctable) -> tuple[list[str], str]:
+    """Return the sentences of each correction, and the remarks that follow them."""
+    if isinstance(calibration := learned._calibration, str):
+        return [], calibration
+    advice, physical = calibration.advice, calibration.physical
+    remarks = _correction_wording.remarks(advice, len(learned.follow_up_circuits), physical)
+    is_timed = physical.is_timed
+    sentences = [_correction_wording.sentence_of(c, is_timed=is_timed) for c in advice.corrections]
+    return sentences, " ".join(remarks)
+
+
+def calibration_of(learned: Correctable) -> Calibration | None:
+    """Return the calibration of a result, if it has one."""
+    return None if isinstance(learned._calibration, str) else learned._calibration

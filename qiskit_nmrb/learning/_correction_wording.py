@@ -1,0 +1,103 @@
+"""The corrections in words."""
+
+from collections.abc import Iterator
+
+from .._core.words import listed, multiple_of
+from ..device.inner import HERTZ, IN_STEPS, RADIANS
+from ..inference.inner import mapped
+from ._corrections import Advice, Correction
+from ._names import SHIFT, ZZ
+from ._physical import Physical
+from ._tuning import AMPLITUDE, FREQUENCY, PHASE
+
+_SENSE_OF_Y = (
+    "The signs of frequencies and phases assume that a Y pulse turns about +Y, as in Qiskit. If "
+    "your electronics turn the other way, reverse those signs."
+)
+
+
+def _subject(one: Correction) -> str:
+    """Return a setting in words."""
+    qubits = listed([*map(str, one.qubits)])
+    gate = f"{one.gate} on qubits {qubits}"
+    return {
+        FREQUENCY: f"the drive frequency of qubit {qubits}",
+        AMPLITUDE: f"the amplitude of the pulses on qubit {qubits}",
+        PHASE: f"the Z rotation during each pulse on qubit {qubits}, which DRAG tunes,",
+        "conditional_phase": f"the conditional phase of {gate}",
+        "first_phase": f"the phase that qubit {one.qubits[0]} gains in {gate}",
+        "second_phase": f"the phase that qubit {one.qubits[-1]} gains in {gate}",
+    }.get(one.setting, f"the {one.setting.removeprefix('rotation_')} rotation of {gate}")
+
+
+def _size(one: Correction, *, is_timed: bool) -> str:
+    """Return the size of a change, with its unit and its interval."""
+    factor, unit = 1.0, f" {RADIANS}"
+    if one.setting == AMPLITUDE:
+        factor, unit = 0.01, "%"
+    elif one.setting == FREQUENCY:
+        factor, unit = multiple_of(HERTZ, one.change.value) if is_timed else (1, IN_STEPS[HERTZ])
+        unit = f" {unit}"
+    size = mapped(one.change, lambda x: x / (factor if one.change.value > 0 else -factor))
+    return f"{size.value:.3g}{unit} (95%: {size.low:.3g} to {size.high:.3g})"
+
+
+def _order(one: Correction, *, is_timed: bool) -> str:
+    verb = "raise" if one.change.value > 0 else "lower"
+    return f"{verb} {_subject(one)} by {_size(one, is_timed=is_timed)}"
+
+
+def _effect(found: Correction | Advice) -> str:
+    left = (
+        "" if found.error_per_step is None else f", and leave {found.error_per_step:.2e} per step"
+    )
+    return f"would remove {found.gain:.0%} of the error{left}"
+
+
+def _of_alternative(one: Correction, *, is_timed: bool) -> Iterator[str]:
+    if one.alternative is not None:
+        size = _size(one.alternative, is_timed=is_timed)
+        yield (
+            f"These circuits cannot tell that from {_subject(one.alternative)} being off by "
+            f"{size}, or from a mixture of both."
+        )
+
+
+def sentence_of(one: Correction, *, is_timed: bool) -> str:
+    """Return one correction with its gain."""
+    order = _order(one, is_timed=is_timed)
+    effect = f"This {_effect(one)}." if one.gain > 0 else "This helps only with the other changes."
+    words = [f"{order[0].upper()}{order[1:]}.", effect, *_of_alternative(one, is_timed=is_timed)]
+    return " ".join(words)
+
+
+def remarks(advice: Advice, circuits: int, physical: Physical) -> Iterator[str]:
+    """Yield what follows the corrections, given the number of circuits that would settle doubts."""
+    selection, is_timed = physical.selection, physical.is_timed
+    corrections = advice.corrections
+    if not (corrections or advice.unsigned):
+        yield "No frequency, amplitude or phase is significantly off."
+        return
+    if len(corrections) > 1:
+        yield f"Together, these changes {_effect(advice)}."
+    for one in advice.unsigned:
+        yield (
+            f"T{_subject(one)[1:]} is off by {_size(one, is_timed=is_timed)}, which makes "
+            f"{max(one.gain, 0):.0%} of the error, but these circuits do not show the sign."
+        )
+        yield from _of_alternative(one, is_timed=is_timed)
+    if circuits:
+        yield (
+            f"The {circuits} short circuits of follow_up_circuits would settle that, if their "
+            "counts are added to this data."
+        )
+    elif advice.unsigned:
+        yield "Longer sequences would show the sign."
+    is_shifted = any(term.name in (ZZ, SHIFT) for term in physical.trial.terms)
+    if is_shifted and any(one.setting == FREQUENCY for one in corrections):
+        yield "A qubit's frequency here is its mean over the states of its neighbours."
+    has_y_pulses = any(gate.drive.imag for gate in selection.circuits.gates)
+    if has_y_pulses and any(one.setting != AMPLITUDE for one in corrections):
+        yield _SENSE_OF_Y
+    if not selection.judge.fits(physical.trial):
+        yield "The model does not explain all outcomes, so confirm each change with a new run."

@@ -1,0 +1,73 @@
+"""What to change, what causes the error and the coherence limit, as rows of text."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..inference import Estimate
+from ..inference.inner import coherence_limit
+from ..learning import LearnedDevice, LearnedNoise
+from ..learning.inner import LEAST_SAVING, advice_in_words, calibration_of, learned_data
+
+Row = tuple[str, str]
+_NO_CAUSE = "No cause was found"
+_OF_PULSES = ("amplitude", "phase")
+
+
+def _gain_of_decoupling(learned: LearnedNoise) -> float:
+    """Return the fraction of the error that the best decoupling would remove, if it helps."""
+    errors = [cure.error_per_step.value for cure in learned.cures if cure.helps]
+    return 1 - min(errors) / learned.error_per_step.value if errors else -np.inf
+
+
+def leading_rows(learned: LearnedNoise | LearnedDevice) -> list[Row]:
+    """Return the corrections and decoupling, with the largest gain first, and then the cause.
+
+    Decoupling is forecast with perfect pulses, so it must gain clearly more to come first, and it
+    follows any correction of the pulses. If there is no correction, the cause leads.
+    """
+    sentences, remarks = advice_in_words(learned)
+    cure = [("Cure", learned.cure_summary)] if isinstance(learned, LearnedNoise) else []
+    closing = [("Settings", remarks)] if remarks else []
+    if not sentences:
+        return [("Cause", learned.cause_summary), *cure, *closing]
+    cause = learned.cause_summary.replace(
+        _NO_CAUSE, "Apart from these settings, no cause was found"
+    )
+    changes, place = [("Change", sentence) for sentence in sentences], 0
+    if isinstance(learned, LearnedNoise):
+        rival = _gain_of_decoupling(learned) - LEAST_SAVING
+        is_before = [one.gain >= rival or one.setting in _OF_PULSES for one in learned.corrections]
+        place = int(np.max(np.flatnonzero(is_before) + 1, initial=0))
+    if place == len(changes):
+        return [*changes, *closing, *cure, ("Cause", cause)]
+    return [*changes[:place], *cure, *changes[place:], *closing, ("Cause", cause)]
+
+
+def limit_row(limit: float, error: Estimate) -> Row:
+    """Return the coherence limit of stated lifetimes, beside the measured error."""
+    text = f"{limit:.2e} per step from T1 and T2 alone"
+    if error.high < limit:
+        text += ", which exceeds the measured error, so the stated times do not fit this run"
+    elif error.value > 0:
+        text += f", which is {limit / error.value:.0%} of the measured error"
+    return "Coherence limit", text
+
+
+def limit_rows(learned: LearnedNoise | LearnedDevice) -> Iterator[Row]:
+    """Yield the coherence limit of a learned model, if it has one."""
+    if isinstance(learned, LearnedDevice):
+        if (calibration := calibration_of(learned)) and calibration.physical.is_timed:
+            size = ".2e" if calibration.is_rb else ".0%"
+            unit = "per step" if calibration.is_rb else "of the error"
+            limit = calibration.coherence_limit
+            yield "Coherence limit", f"{limit:{size}} {unit} from the fitted T1 and T2 alone"
+    elif (stated := coherence_limit(learned_data(learned))) is not None:
+        yield limit_row(stated, learned.error_per_step)
+    elif (fitted := learned.coherence_limit) is not None:
+        size = f"{fitted:.2e}" if fitted.value > 0 else f"at most {fitted.high:.2e}"
+        yield (
+            "Coherence limit",
+            f"{size} per step from the fitted T1 and T2. RB barely tells those from other "
+            "incoherent errors, so give t1 and t2 if you have measured them.",
+        )

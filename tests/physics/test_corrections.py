@@ -1,0 +1,237 @@
+"""Corrections and the coherence limit, against independent simulators and closed forms."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import average_gate_fidelity
+from qiskit_aer.noise import thermal_relaxation_error
+
+from benchmarks import pair, shaped
+from benchmarks.recalibration import QUBIT, Case
+from qiskit_nmrb import (
+    CircuitData,
+    NMRBError,
+    NonMarkovianRB,
+    QubitSurvey,
+    RBData,
+    device,
+    diagnose,
+    learn_noise,
+    report,
+)
+from qiskit_nmrb.cli import main
+from qiskit_nmrb.device.inner import runs_of
+from qiskit_nmrb.inference import Estimate
+from qiskit_nmrb.learning import Correction
+from qiskit_nmrb.learning._corrections import Calibration
+from qiskit_nmrb.learning._follow_up import follow_up
+from qiskit_nmrb.learning._physical import Physical
+from qiskit_nmrb.learning._tuning import Tuning, settings_of
+from tests.circuits import DURATIONS, fringes, measured
+
+SHORT = replace(shaped.DESIGN, lengths=(1, 10, 30, 60, 120), samples=30)
+
+
+def drawn(case, design=SHORT):
+    return shaped.draw(case.causes(), np.random.default_rng(0), design, pair.READOUT)
+
+
+def quick_advice(data):
+    """Return the advice of the search that follows the causes, if none was found."""
+    return Calibration(Physical(data, 0, suspects=[])).advice
+
+
+def is_near(estimate, truth):
+    """Return whether the truth is within four standard errors."""
+    return abs(estimate.value - truth) < (estimate.high - estimate.low) * 4 / 3.92
+
+
+@pytest.fixture(scope="module")
+def learned():
+    case = Case({("frequency", QUBIT): 80e3, ("amplitude", QUBIT): 0.03})
+    return learn_noise(drawn(case), seed=0, t1=shaped.T1, t2=shaped.T2)
+
+
+def test_a_detuning_and_an_over_rotation_get_their_signs_sizes_and_gains(learned):
+    frequency, amplitude = learned.corrections
+    assert (frequency.setting, frequency.qubits, amplitude.setting) == (
+        "frequency",
+        (0,),
+        "amplitude",
+    )
+    assert is_near(frequency.change, 80e3)
+    assert is_near(amplitude.change, 1 / 1.03 - 1)
+    sequences = SHORT.cliffords.sample(19, 4000, np.random.default_rng(1)).tolist()
+    states = shaped.Qubit({"pulse_error": {"amplitude": 0.03}}).last_states(sequences)
+    left = (1 - (2 * states[:, 0, 0].real.mean() - 1) ** (1 / 20)) / 2
+    assert is_near(frequency.error_per_step, left)
+    assert frequency.gain == pytest.approx(1 - left / learned.error_per_step.value, abs=0.05)
+    assert learned.follow_up_circuits == []
+
+
+def test_the_corrections_lead_the_text_the_page_and_the_json(learned, tmp_path):
+    assert str(learned).startswith("Change           Raise the drive frequency of qubit 0 by ")
+    report.write_html(learned, tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text()
+    assert page.index("Raise the drive") < page.index("Lower the amplitude") < page.index('"cause"')
+    stored = json.loads(json.dumps(learned.to_dict(), allow_nan=False))
+    assert stored["corrections"][0]["change"]["value"] == learned.corrections[0].change.value
+    assert stored["coherence_limit"]["value"] == pytest.approx(1.25e-3, rel=0.02)
+
+
+def test_a_well_calibrated_qubit_gets_no_advice():
+    advice = quick_advice(CircuitData(drawn(Case({}))))
+    assert (advice.corrections, advice.unsigned) == ((), ())
+
+
+def test_without_idles_a_detuning_may_be_a_phase_error_and_the_follow_up_settles_it():
+    truth = device.pulse_error(0, phase=0.08) + device.relaxation(0, 90e-6, 60e-6)
+    backend = truth.backend(DURATIONS, seed=1)
+    experiment = NonMarkovianRB([0], [1, 20, 50, 100], num_samples=20, seed=1)
+    data = CircuitData(RBData.from_experiment(experiment.run(backend, analysis=None)))
+    (one,) = quick_advice(data).corrections
+    assert (one.setting, one.alternative.setting) == ("frequency", "phase")
+    assert is_near(one.change, -0.08 / (2 * np.pi * DURATIONS["sx"]))
+    circuits = follow_up([one, one.alternative], 1e-5)
+    more = CircuitData(circuits, backend.run(circuits).result().get_counts(), DURATIONS)
+    (settled,) = quick_advice(data + more).corrections
+    assert (settled.setting, settled.alternative) == ("phase", None)
+    assert is_near(settled.change, -0.08)
+
+
+def test_ramsey_in_one_quadrature_gives_no_sign_until_the_follow_up_is_added():
+    terms = [("detuning", (0, -40e3), {}), ("relaxation", (0, 90e-6, 60e-6), {})]
+    data = measured(terms, fringes(angles=[0], count=30))
+    unsure = learn_noise(data, seed=0)
+    assert unsure.corrections == []
+    assert "off by 40 kHz" in unsure.correction_summary
+    assert "do not show the sign" in unsure.correction_summary
+    (one,) = learn_noise(data + measured(terms, unsure.follow_up_circuits), seed=0).corrections
+    assert is_near(one.change, -40e3)
+
+
+@pytest.mark.parametrize(
+    ("setting", "qubits", "size"),
+    [
+        ("frequency", QUBIT, 50e3),
+        ("amplitude", QUBIT, 0.02),
+        ("phase", QUBIT, 0.03),
+        ("conditional_phase", (0, 1), 0.04),
+        ("first_phase", (0, 1), 0.04),
+        ("second_phase", (0, 1), 0.04),
+    ],
+)
+def test_follow_up_circuits_tell_the_two_signs_far_apart(setting, qubits, size):
+    doubt = Correction(qubits, setting, Estimate(size, size, size), 0, gate="cz")
+    circuits = follow_up([doubt], 1.0)
+    make = {"frequency": device.detuning, "amplitude": device.pulse_error}
+    make = make.get(setting, device.pulse_error if setting == "phase" else device.cz_error)
+    up, down = (
+        make(*qubits, **{setting: sign * size}).probabilities(circuits, DURATIONS)
+        for sign in (1, -1)
+    )
+    assert len(circuits) <= 8
+    assert np.abs(np.subtract(up, down)).max() > 0.4
+
+
+def random_layers(gate):
+    rng, circuits = np.random.default_rng(0), []
+    for _ in range(30):
+        circuit = QuantumCircuit(2)
+        for _ in range(4):
+            for qubit in (0, 1, 0, 1):
+                circuit.rz(rng.uniform(0, 7), qubit), circuit.sx(qubit)
+            getattr(circuit, gate)(0, 1)
+            circuit.delay(100 * int(rng.integers(4)), [0, 1], "ns")
+        circuit.measure_all()
+        circuits.append(circuit)
+    return runs_of(CircuitData(circuits, [{"00": 1}] * 30, 40e-9))
+
+
+def best_changes(model, gate):
+    runs = random_layers(gate)
+    gates = {one for step in runs.schedules.steps for _, one in step.events if one.excites}
+    settings = [*settings_of([0, 1], sorted(gates))]
+    root = np.zeros((sum(len(term.settings) for term in model.terms), 1))
+    best = Tuning(model.terms, settings, runs, root, []).best
+    return {(one.name, one.term.qubits): x for one, x in zip(settings, best)}
+
+
+def test_the_best_frequency_is_the_mean_one_whichever_term_holds_it():
+    model = device.two_level_shift(0, 40e3, population=0.8) + device.detuning(0, 5e3)
+    best = best_changes(model + device.relaxation(0, 5e-6), "cz")
+    assert best.pop(("frequency", (0,))) == pytest.approx(-17e3, rel=0.01)
+    assert best.pop(("frequency", (1,))) == pytest.approx(0, abs=100)
+    assert [*best.values()] == pytest.approx([0] * 7, abs=2e-4)
+
+
+def test_a_cz_gets_phases_and_another_gate_rotations():
+    best = best_changes(device.gate_errors([0, 1], "cz", {"ZZ": 0.02}), "cz")
+    phases = [best[name, (0, 1)] for name in ("conditional_phase", "first_phase", "second_phase")]
+    assert phases == pytest.approx([0.04, -0.02, -0.02], abs=2e-4)  # ZZ = 1 − 2n − 2m + 4nm
+    best = best_changes(device.gate_errors([0, 1], "ecr", {"XZ": 0.03}), "ecr")
+    assert best["rotation_XZ", (0, 1)] == pytest.approx(-0.03, abs=1e-6)
+
+
+CURVE = ([1, 1, 50, 50, 200, 200], [0.99, 0.98, 0.9, 0.91, 0.72, 0.7], 1000)
+
+
+@given(st.lists(st.tuples(st.floats(1e-6, 1e-3), st.floats(0.01, 2)), min_size=1, max_size=2))
+def test_the_coherence_limit_is_the_infidelity_of_aers_relaxation(qubits):
+    t1, t2 = [t for t, _ in qubits], [t * ratio for t, ratio in qubits]
+    data = RBData.from_arrays(*CURVE, num_qubits=len(qubits))
+    first, *others = (thermal_relaxation_error(*one, 3e-7) for one in zip(t1, t2))
+    channel = (first.tensor(*others) if others else first).to_quantumchannel()
+    found = diagnose(data, t1=t1, t2=t2, step_duration=3e-7)
+    assert found.coherence_limit == pytest.approx(1 - average_gate_fidelity(channel), rel=1e-6)
+
+
+def test_a_survey_on_qubits_that_only_relax_is_at_its_coherence_limit(tmp_path):
+    model = device.relaxation(0, 20e-6, 15e-6) + device.relaxation(1, 40e-6, 60e-6)
+    survey = QubitSurvey([0, 1], [1, 10, 25], num_samples=8, seed=1, idle=1e-6)
+    for member in survey.component_experiment():
+        member.analysis.set_options(plot=False, asymptote="fixed")
+    result = survey.run(model.backend(DURATIONS), shots=4000)
+    for row in QubitSurvey.table(result).itertuples():
+        assert is_near(Estimate(row.EPC, row.EPC_low, row.EPC_high), row.coherence_limit)
+    RBData.from_experiment(result.child_data(0)).write(tmp_path / "data.json")
+    stored = diagnose(RBData.read(tmp_path / "data.json"))
+    assert stored.coherence_limit == QubitSurvey.table(result).coherence_limit[0]
+
+
+def test_the_fitted_coherence_limit_covers_the_truth(learned):
+    unstated = replace(learned, _data=replace(learned._data, provenance={}))
+    vars(unstated)["_calibration"] = learned._calibration
+    assert unstated.coherence_limit.low <= 1.25e-3 <= unstated.coherence_limit.high
+    assert unstated.coherence_limit.high < learned.error_per_step.value / 2
+
+
+@pytest.mark.parametrize(
+    ("times", "words"),
+    [
+        ({"t1": 1e-4, "step_duration": 1e-7}, "both t1 and t2"),
+        ({"t1": 1e-4, "t2": 1e-4}, "mean duration of a step"),
+        ({"t1": 1e-4, "t2": 3e-4, "step_duration": 1e-7}, "at most 2·t1"),
+        ({"t1": [1e-4] * 2, "t2": 1e-4, "step_duration": 1e-7}, "one for each of 1"),
+        ({"t1": -1, "t2": 1e-4, "step_duration": 1e-7}, "above zero"),
+        ({"t1": 1e5, "t2": 8e4, "step_duration": 1e-7}, "t1, in seconds"),
+        ({"t1": 1e-4, "t2": 1e-4, "step_duration": 50}, "step_duration, in seconds"),
+    ],
+)
+def test_bad_lifetimes_are_refused(times, words):
+    with pytest.raises(NMRBError, match=words):
+        diagnose(RBData.from_arrays(*CURVE), **times)
+
+
+def test_the_command_gives_the_limit_and_says_when_it_is_above_the_error(tmp_path, capsys):
+    RBData.from_arrays(*CURVE).write(path := tmp_path / "data.json")
+    times = ["--t1", "1e-5", "--t2", "1e-5", "--step-duration", "1e-6"]
+    assert main(["analyze", str(path), *times]) == 0
+    text = " ".join(capsys.readouterr().out.split())
+    assert f"{(1 - np.exp(-0.1)) / 2:.2e} per step from T1 and T2 alone, which exceeds" in text
+    assert diagnose(RBData.read(path)).coherence_limit is None
