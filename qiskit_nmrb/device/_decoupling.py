@@ -2,20 +2,21 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from math import lcm
+from math import gcd
 from typing import Any
 
 import numpy as np
 import rustworkx
-from qiskit import QuantumCircuit, QuantumRegister
+from qiskit import QuantumCircuit
 from qiskit.circuit import Delay, Gate
 from qiskit.circuit.library import RZGate, XGate
-from qiskit.transpiler import InstructionDurations, PassManager, TranspilerError
+from qiskit.transpiler import InstructionDurations, PassManager, Target, TranspilerError
 from qiskit.transpiler.passes import ALAPScheduleAnalysis, PadDelay, PadDynamicalDecoupling
 
 from .._core import checks
 from .._core.errors import NMRBError
 from .._core.tasks import single_blas_thread
+from ..sequences.inner import pulse_grid_of
 from ._circuits import schedules_of, unwrapped
 from ._gate import BARRIER, DELAY, FRAME, MEASURE, TICKS
 from ._running import mean_probabilities
@@ -72,31 +73,37 @@ def _two_sides(terms: Sequence[Term], qubits: Sequence[int]) -> list[list[int]]:
     return sides if graph.num_edges() else []
 
 
+def _places(circuit: QuantumCircuit, bits: Sequence[Any]) -> tuple[int, ...]:
+    return tuple(circuit.find_bit(bit).index for bit in bits)
+
+
 class _Padder:
     """Runs Qiskit's passes, which need a register named q and times in whole samples."""
 
     def __init__(self, circuit: QuantumCircuit, durations: Any) -> None:
         self._timing = timing = Timing(durations)
         self._dt = timing.dt or _FINE_DT
-        target = getattr(durations, "target", durations)
-        self._grid = lcm(getattr(target, "pulse_alignment", 1), getattr(target, "granularity", 1))
-        self._original = circuit
-        self._circuit = QuantumCircuit(QuantumRegister(circuit.num_qubits, "q"), circuit.clbits)
-        self._circuit.add_register(*circuit.cregs)
-        self._circuit.global_phase = circuit.global_phase
-        played = set()
-        for item in unwrapped(circuit).data:
-            qubits = tuple(circuit.find_bit(qubit).index for qubit in item.qubits)
-            operation = item.operation
-            if item.name == DELAY:
-                operation = Delay(self._samples(timing.delay(operation.duration, operation.unit)))
-            elif item.name != BARRIER:
-                played.add((item.name, qubits))
-            self._circuit.append(operation, qubits, item.clbits)
+        self._original, circuit = circuit, unwrapped(circuit)
+        placed = [(item, _places(circuit, item.qubits)) for item in circuit]
+        played = {(item.name, on) for item, on in placed if item.name not in (DELAY, BARRIER)}
         self.qubits = sorted({qubit for _, qubits in played for qubit in qubits})
         played |= {(name, (qubit,)) for name in ("x", FRAME) for qubit in self.qubits}
-        lengths = [(name, [*qubits], self._length(name, qubits)) for name, qubits in played]
-        self._durations = InstructionDurations(lengths, self._dt)
+        lengths = {gate: self._length(*gate) for gate in played}
+        stated = [(name, [*qubits], samples) for (name, qubits), samples in lengths.items()]
+        self._durations = InstructionDurations(stated, self._dt)
+        # Delays keep to the backend's grid, as far as its own gates do.
+        target = getattr(durations, "target", durations)
+        grid = pulse_grid_of(target) if isinstance(target, Target) else 1
+        self._grid = gcd(grid, *lengths.values())
+
+        self._circuit = QuantumCircuit(circuit.num_qubits, circuit.num_clbits)
+        self._circuit.global_phase = circuit.global_phase
+        for item, qubits in placed:
+            operation = item.operation
+            if item.name == DELAY:
+                samples = self._samples(timing.delay(operation.duration, operation.unit))
+                operation = Delay(self._grid * round(samples / self._grid))
+            self._circuit.append(operation, qubits, _places(circuit, item.clbits))
 
     def _samples(self, ticks: int) -> int:
         return round(ticks / TICKS / self._dt)
@@ -124,9 +131,9 @@ class _Padder:
         padded = self._original.copy_empty_like()
         padded.global_phase = scheduled.global_phase
         for item in scheduled.data:
-            qubits = [scheduled.find_bit(qubit).index for qubit in item.qubits]
+            qubits = _places(scheduled, item.qubits)
             if item.name != DELAY:
-                padded.append(item.operation, qubits, item.clbits)
+                padded.append(item.operation, qubits, _places(scheduled, item.clbits))
             elif qubits[0] in self.qubits:
                 samples = int(item.operation.duration)
                 padded.delay(samples, qubits, "dt" if self._timing.dt else "ps")

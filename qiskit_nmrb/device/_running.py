@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from .._core import limits
-from .._core.errors import NMRBError, warn
+from .._core.errors import NMRBError, collected_warnings, warn
 from ._batch import Batch, Program
 from ._blocks import TooLargeError
 from ._groups import Group, groups_of
@@ -23,7 +23,13 @@ def _exact(terms: Sequence[Term], group: Group, program: Program) -> np.ndarray:
     modes = {term: MODES[0] for term in terms if term.is_expanded}
     batch = Batch(System(group.qubits, terms, index_of(terms), modes), program)
     coordinates = coordinates_of(terms)
-    return refined(batch, coordinates, _TOLERANCE).probabilities(coordinates)
+    with collected_warnings() as too_few_modes:
+        batch = refined(batch, coordinates, _TOLERANCE)
+    if too_few_modes and len(group.qubits) > 2:
+        raise TooLargeError("its slow noise needs more modes")
+    for message in too_few_modes:
+        warn(message)
+    return batch.probabilities(coordinates)
 
 
 def _wide(terms: Sequence[Term], group: Group, program: Program, time: float) -> np.ndarray:

@@ -24,6 +24,7 @@ from ._term import Term
 # The most that happens in one part of a stretch: the angle of a pulse, and the phase of a coupling.
 _PULSE_ANGLE, _COUPLING_PHASE = np.pi / 8, 0.25
 _MOST_PARTS = 1000
+_LARGEST_MATRIX = 256  # rows. The engine applies a larger propagator block by block.
 _WHOLE_GATE = 1 - 1e-6
 
 Qubits = tuple[int, ...]
@@ -80,12 +81,16 @@ class Wide:
         system = local.system
         if system.generators(segment.kind) is None:
             return state
-        if (local, segment) not in self._matrices:
-            self._matrices[local, segment] = local.advanced(np.eye(system.size), [segment])
         places = [[*self._axes].index(site) for site in system.axes]
         last = range(-len(places), 0)
         moved = np.moveaxis(state, places, last)
-        advanced = moved.reshape(-1, system.size) @ self._matrices[local, segment]
+        rows = moved.reshape(-1, system.size)
+        if system.size > _LARGEST_MATRIX:
+            advanced = local.advanced(rows, [segment])
+        else:
+            if (local, segment) not in self._matrices:
+                self._matrices[local, segment] = local.advanced(np.eye(system.size), [segment])
+            advanced = rows @ self._matrices[local, segment]
         return np.moveaxis(advanced.reshape(moved.shape), last, places)
 
     def _parts(self, segment: Segment, couplings: Sequence[Term]) -> int:

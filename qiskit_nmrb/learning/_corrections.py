@@ -12,7 +12,7 @@ from .._core.tasks import single_blas_thread
 from ..device.inner import Runs, Term, joined_ranges, runs_of
 from ..fitting import FittedDevice
 from ..fitting.inner import other_solutions, uncertainty_of
-from ..inference.inner import around, mapped, widened
+from ..inference.inner import around, clipped, mapped, widened
 from ._models import named
 from ._physical import Physical
 from ._shares import FOLLOWED, Change, Shares
@@ -222,7 +222,7 @@ class Calibration:
     def _advice(self) -> Advice:
         chosen = self._significant()
         if not chosen:
-            return Advice()
+            return Advice((), (), *self._effect(self._shares.raising({})))
         elsewhere = self._tuning.restricted(chosen) @ self._tuning.others
         corrections, unsigned = [], []
         changes: dict[tuple[Term, str], float] = {}
@@ -251,6 +251,8 @@ class Calibration:
         """The error of the fitted T1 and T2 alone: per step in RB, and otherwise as a fraction."""
         others = [term for term in self._fitted.device.terms if term.name != "relaxation"]
         with single_blas_thread():
-            if self.is_rb:
-                return self._shares.per_step_after(self._shares.without(others))
-            return mapped(self._shares.of(others), lambda saved: 1 - saved)
+            if not self.is_rb:
+                return mapped(self._shares.of(others), lambda saved: 1 - saved)
+            limit = self._shares.per_step_after(self._shares.without(others))
+        assert self.advice.error_per_step is not None
+        return clipped(limit, 0, self.advice.error_per_step.high)

@@ -39,6 +39,7 @@ class Decay:
             predictor.refine(predictor.coordinates, _MODE_TOLERANCE)
         perfect = np.zeros(len(predictor.parameters))
         self._ideal = [batch.states_of_qubits(perfect) for batch in predictor.batches]
+        self._steps = np.diff(runs.schedules.starts) - 2  # without preparing and measuring
         self._mixed = np.ones(len(runs.schedules))
         for group in predictor.groups:
             self._mixed[group.circuits] /= 2 ** len(group.qubits)
@@ -55,6 +56,12 @@ class Decay:
 
     def __call__(self, coordinates: np.ndarray) -> float:
         return float(-np.log(np.maximum(self.signals(coordinates), _LOST)).sum()) + 1e-12
+
+    def per_step(self, coordinates: np.ndarray) -> float:
+        """Return the error per step, if the circuits are RB sequences."""
+        groups = np.arange(len(self._steps)) // _GROUP
+        total = np.sum(np.bincount(groups, self._steps) / np.bincount(groups))
+        return float((1 - self._mixed[0]) * -np.expm1(-self(coordinates) / total))
 
     def infidelity(self, coordinates: np.ndarray) -> float:
         """Return the sum of all circuits' infidelities."""
@@ -156,14 +163,10 @@ class Shares:
     def per_step_after(self, change: Change) -> Estimate:
         """Return the error per step of RB sequences after a change of the model."""
         many, few = self._decays
-        schedules = self._runs[0].schedules
-        steps = np.diff(schedules.starts) - 2  # the first prepares, and the last measures
-        groups = np.arange(len(steps)) // _GROUP
-        total = np.sum(np.bincount(groups, steps) / np.bincount(groups))
-        error = (1 - 0.5 ** len(schedules.bits[0])) * -np.expm1(-many(change(self._best)) / total)
-        best, *moved = self._along(lambda point: few(change(point)))
-        spread = np.linalg.norm(np.subtract(moved, best)) / _NUDGE / best
-        return around(error, NORMAL_QUANTILE * error * np.hypot(spread, _SAMPLING), low=0)
+        error = many.per_step(change(self._best))
+        best, *moved = self._along(lambda point: few.per_step(change(point)))
+        spread = np.linalg.norm(np.subtract(moved, best)) / _NUDGE
+        return around(error, NORMAL_QUANTILE * np.hypot(spread, _SAMPLING * error), low=0)
 
     def of(self, removed: Collection[Term]) -> Estimate:
         """Return the fraction of the error that would vanish if some terms were removed."""

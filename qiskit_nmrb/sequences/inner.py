@@ -27,6 +27,7 @@ from ._recorded import Recorded, recorded
 from ._sequences import Sequences, concatenated, running_order, sample
 from ._size import check_circuits, check_diagnosable, check_sample, distinct_lengths, total_steps
 from ._stored_labels import encode_labels, with_stored_labels
+from ._timing import pulse_grid_of
 
 __all__ = [
     "CHARACTER",
@@ -64,6 +65,7 @@ __all__ = [
     "encode_labels",
     "interleaved_design",
     "parse_pulses",
+    "pulse_grid_of",
     "read_circuits",
     "recorded",
     "running_order",

@@ -24,6 +24,7 @@ from qiskit_nmrb import (
     sweep,
 )
 from qiskit_nmrb._core import tasks
+from qiskit_nmrb.inference.inner import plain
 from qiskit_nmrb.simulation import _states
 from tests.models import SPIN, static_mix, trial
 
@@ -43,7 +44,7 @@ def planned(executor=None):
 
 def learned(executor=None):
     data = trial(MemoryNoise(SPIN), 1, lengths=[2, 25], samples=80)
-    return learn_noise(data, seed=1, starts=2, executor=executor).to_dict()
+    return plain(learn_noise(data, seed=1, starts=2, executor=executor))
 
 
 serial = cache(lambda work: work())
