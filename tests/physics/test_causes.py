@@ -57,7 +57,7 @@ def test_known_durations_give_hertz_and_every_output_leads_with_the_cause(tmp_pa
     assert "a neighbour and a fluctuator look the same" in found.cause_summary
     assert report.text(found).startswith("Cause ")
     fields = json.loads(json.dumps(found.to_dict(), allow_nan=False))
-    assert next(iter(fields)) == "cause_summary"
+    assert [*fields][:3] == ["correction_summary", "corrections", "cause_summary"]
     assert fields["causes"][0]["name"] == "two_level_shift"
     report.write_html(found, tmp_path / "learned.html")
     page = (tmp_path / "learned.html").read_text(encoding="utf-8")

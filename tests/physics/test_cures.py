@@ -89,7 +89,7 @@ def test_the_reports_give_the_cure_after_the_cause(tmp_path):
     assert names[:2] == ["Cause", "Cure"]
     assert names.index("Found") < names.index("With XY4") < names.index("Error per step")
     fields = json.loads(json.dumps(learned.to_dict(), allow_nan=False))
-    assert [*fields][:4] == ["cause_summary", "causes", "cure_summary", "cures"]
+    assert [*fields][2:6] == ["cause_summary", "causes", "cure_summary", "cures"]
     assert fields["cures"][1]["error_per_step"]["value"] == learned.cures[1].error_per_step.value
     report.write_html(learned, tmp_path / "page.html")
     assert learned.cure_summary in (tmp_path / "page.html").read_text("utf-8")

@@ -90,7 +90,7 @@ def test_each_term_agrees_with_the_reference_and_each_parameter_matters(kind):
 
 
 def test_the_reference_knows_every_term():
-    assert set(real_time.ARGUMENTS) == set(device.__all__) - {"Device"}
+    assert set(real_time.ARGUMENTS) == set(device.__all__) - {"Decoupled", "Device"}
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -208,7 +208,7 @@ def test_only_staggered_pulses_remove_a_coupling_and_each_forecast_is_qutips():
 
 def test_decoupling_on_a_backends_grid_and_none_where_it_only_costs():
     manila = FakeManilaV2()
-    circuit = transpile(ramsey(5e-6), manila, initial_layout=[0])
+    circuit = transpile(ramsey(5e-6), manila, initial_layout=[0], scheduling_method="alap")
     best, *_, worst = NEIGHBOUR.compare_decoupling(circuit, manila)
     assert (worst.name, best.circuit.layout) == ("none", circuit.layout)
     delays = [item.operation for item in best.circuit.get_instructions("delay")]

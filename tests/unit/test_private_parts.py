@@ -5,8 +5,15 @@ from types import SimpleNamespace
 
 import pytest
 from qiskit import QuantumCircuit
+from qiskit.circuit import Delay
 from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
+from qiskit_aer.noise import (
+    LocalNoisePass,
+    NoiseModel,
+    ReadoutError,
+    depolarizing_error,
+    pauli_error,
+)
 from qiskit_experiments.framework import CompositeAnalysis, ExperimentData, ParallelExperiment
 from qiskit_experiments.library import StandardRB
 from qiskit_experiments.library.randomized_benchmarking import RBAnalysis
@@ -121,6 +128,15 @@ def test_a_composite_analysis_can_forbid_figures():
     for wish, expected in [("always", True), ("never", False)]:
         composite = CompositeAnalysis([RBAnalysis()], generate_figures=wish)
         assert private_parts.may_draw(composite.component_analysis(0)) is expected
+
+
+def test_aer_runs_a_noise_pass_that_was_added_to_its_model():
+    model, flips = NoiseModel(), pauli_error([("X", 1)])
+    private_parts.add_noise_pass(model, LocalNoisePass(lambda delay, qubits: flips, Delay))
+    circuit = QuantumCircuit(1)
+    circuit.delay(16, 0)
+    circuit.measure_all()
+    assert AerSimulator(noise_model=model).run(circuit, shots=5).result().get_counts() == {"1": 5}
 
 
 def test_a_samplers_backend():
