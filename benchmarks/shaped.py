@@ -31,7 +31,8 @@ def static_offsets(causes):
     each = [[(0, 1)]]
     for name, values in causes.items():
         if name.startswith("two_level_shift"):
-            each.append([(side * values["zz_rate"], 0.5) for side in (-0.5, 0.5)])
+            half, upper = values["zz_rate"] / 2, values.get("population", 0.5)
+            each.append([(-half, 1 - upper), (half, upper)])
         elif name == "slow_dephasing":
             nodes, weights = np.polynomial.hermite_e.hermegauss(20)
             each.append(list(zip(nodes * values["sigma"], weights / weights.sum())))

@@ -95,7 +95,7 @@ def remarks(advice: Advice, circuits: int, physical: Physical) -> Iterator[str]:
         yield "Longer sequences would show the sign."
     is_shifted = any(term.name in (ZZ, SHIFT) for term in physical.trial.terms)
     if is_shifted and any(one.setting == FREQUENCY for one in corrections):
-        yield "A qubit's frequency here is its mean over the states of its neighbours."
+        yield "A frequency here is the best compromise among the states of the qubit's neighbours."
     has_y_pulses = any(gate.drive.imag for gate in selection.circuits.gates)
     if has_y_pulses and any(one.setting != AMPLITUDE for one in corrections):
         yield _SENSE_OF_Y

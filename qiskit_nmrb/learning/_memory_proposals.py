@@ -20,6 +20,10 @@ from ._proposals import MOST_FRINGES, SIZES, Proposal, Proposals
 
 _SLOW_AND_FAST = (0.3, 3.0)  # e-folds in the longest circuit
 _EQUILIBRIA = (0.1, 0.5, 0.9)  # of a two-level shift that switches
+_RARE = (0.04, 0.15)  # populations of the rarer state of an uneven shift
+# That state may be far off, and then fits only in a narrow range of rates.
+_UNEVEN_RATES = np.geomspace(0.5, 16, 24)  # in units of the detuning that makes all the error
+_MOST_UNEVEN_STARTS = 3
 _MOST_LINES, _MOST_SHIFTS, _MOST_ANGLES = 3, 3, 2
 # A neighbour that the pulses turn far is no weak coupling, and shows in other channels too.
 _OF_A_NEIGHBOUR = (_filters.DRIVE, _filters.CROSS_RESONANCE, _filters.EXCHANGE)
@@ -78,6 +82,27 @@ class MemoryProposals(Proposals):
         """Yield a further two-level shift, unless the qubit has its fill."""
         if (count := len(named(self._terms, SHIFT, qubit))) < _MOST_SHIFTS:
             yield Proposal(SHIFT, (qubit,), partial(self._shifted, qubit), count)
+
+    def _unevenly_shifted(self, qubit: int) -> list[Terms]:
+        """Return starts with a shift whose usual state leaves the qubit's frequency as it is."""
+        terms = self._terms
+        detuning = detuning_of(terms, qubit)
+        starts = [
+            self._calmer(tuned(terms, qubit, detuning + side * rate / 2), [qubit])
+            + device.two_level_shift(qubit, rate, population=0.5 - side * (0.5 - rare)).terms
+            for rate, rare, side in product(_UNEVEN_RATES * self._scales.frequency, _RARE, (1, -1))
+        ]
+        deviances = [*map(self._trials.deviance, self._trials.predictions(starts))]
+        return [starts[place] for place in np.argsort(deviances)[:_MOST_UNEVEN_STARTS]]
+
+    def uneven(self) -> Iterator[Proposal]:
+        """Yield shifts that are seldom in one of their states, as a warm neighbour is.
+
+        An even shift may gain nothing there, and so never gets a population.
+        """
+        for qubit in self._trials.data.qubits:
+            if len(named(self._terms, SHIFT, qubit)) < _MOST_SHIFTS:
+                yield Proposal(SHIFT, (qubit,), partial(self._unevenly_shifted, qubit), "uneven")
 
     def _tuned_or_not(self, qubit: int) -> list[Terms]:
         """Return the model, and the same without Z rotations, which may stand in for slow noise."""

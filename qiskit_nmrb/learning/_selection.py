@@ -20,7 +20,7 @@ from ._judge import Judge
 from ._lines import Line, lines_of
 from ._memory_proposals import MemoryProposals
 from ._models import forgets, hidden_count, ordinary, with_usual_readout, without, work_per_pulse
-from ._names import DEPHASING, EXCHANGE, IN_TIME, NEIGHBOUR, REMEMBERING, SHIFT
+from ._names import DEPHASING, EXCHANGE, IN_TIME, LEAKAGE, NEIGHBOUR, REMEMBERING, SHIFT
 from ._proposals import MemorylessProposals, Proposal
 from ._sample import Budget, thinned
 from ._spectrometer import Spectrometer
@@ -215,9 +215,10 @@ class Selection:
         """
         if self.judge.fits(trial) or not self._may_couple:
             return []
+        memory = self._memory(trial)
         return [
             proposal
-            for proposal in self._memory(trial).forgetting()
+            for proposal in (*memory.uneven(), *memory.forgetting())
             if _OF_A_TRANSIENT * self._work(trial.terms, proposal.qubits, trial) < _HEAVY
         ]
 
@@ -322,6 +323,8 @@ class Selection:
         yield from self._memory(rest).new_terms(lines, self.period, may_leak=self._may_leak)
         if term.name in (SHIFT, DEPHASING) and forgets(term):
             yield from self._memory(rest).forgetting()
+        if term.name in (LEAKAGE, "transient"):  # each can mimic the few shots that are far off
+            yield from self._memory(rest).uneven()
         yield from (one for one in memoryless.new_terms(shows_drift=drifts) if one.kind in IN_TIME)
 
     def _substitutes(self, trial: Trial, term: Term) -> Iterator[Trial]:

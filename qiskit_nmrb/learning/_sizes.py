@@ -125,17 +125,20 @@ class Sizes:
         """Return the error with leakage, of which L₁ is leakage's part (Wood and Gambetta)."""
         return max(self.error(point) + self._leaked(point) / self._dim, 1e-300)
 
-    def _of_mechanism(self, point: np.ndarray) -> float:
-        """Return the error that goes with the mechanism. A steady detuning is no part of it."""
+    def _with_mean_shift(self, point: np.ndarray) -> np.ndarray:
+        """Return the local parameters, with a shift's mean added to the steady detuning."""
         mechanism, local = self._model.mechanism, self._local_part(point)
         if isinstance(mechanism, Shift):
             shift = mechanism.mean_shift(self._model.split(point)[ENVIRONMENT], self._span)
             self._local.split(local)[STEADY][z_axis(mechanism.num_qubits, mechanism.qubit)] += shift
-        return self.error(point) - self._local_error(local)
+        return local
 
-    def _of_gates(self, point: np.ndarray) -> float:
-        """Return the error that would go if no gate turned the system wrongly."""
-        local = self._local_part(point)
+    def _of_mechanism(self, point: np.ndarray) -> float:
+        """Return the error that goes with the mechanism. A steady detuning is no part of it."""
+        return self.error(point) - self._local_error(self._with_mean_shift(point))
+
+    def _tuned(self, local: np.ndarray) -> np.ndarray:
+        """Return the local parameters if no gate turned the system wrongly."""
         tuned = local.copy()
         parts, is_root = self._local.split(tuned), self._local.split(self._local.roots)
         for name, term in self._local.terms.items():
@@ -147,7 +150,20 @@ class Sizes:
                 term.hamiltonian(parts[name])[:] = 0
         *of_time_terms, _ = self._average.rotation(tuned)
         parts[STEADY][: len(of_time_terms)] -= of_time_terms
-        return self._local_error(local) - self._local_error(tuned)
+        return tuned
+
+    def _coherent_error(self, point: np.ndarray) -> float:
+        """Return the error that the gates' rotations make in one step."""
+        local = self._with_mean_shift(point)
+        return self._local_error(local) - self._local_error(self._tuned(local))
+
+    def _of_gates(self, point: np.ndarray) -> float:
+        """Return the error that would go with those rotations, while any mechanism stays."""
+        local, tuned = self._with_mean_shift(point), point.copy()
+        parts = self._model.split(tuned)
+        for name, change in self._local.split(self._tuned(local) - local).items():
+            parts[name] += change
+        return self.error(point) - self.error(tuned)
 
     def _entangling(self, point: np.ndarray) -> dict[str, float]:
         """Return the Pauli terms on both qubits of the Hamiltonian that all gates share."""
@@ -254,10 +270,10 @@ class Sizes:
     def parameters(self, cause: str, duration: float | None) -> dict[str, Estimate]:
         """Return a cause's parameters, in hertz and seconds if a step's duration is given."""
         if cause == NONE:
-            errors = {"error_per_step": self.error, "coherent_error": self._of_gates}
+            errors = {"error_per_step": self.error, "coherent_error": self._coherent_error}
             found = {name: self.estimate(error, 0, 1) for name, error in errors.items()}
         elif cause == GATE_ERRORS:
-            found = {"coherent_error": self.estimate(self._of_gates, 0, 1)}
+            found = {"coherent_error": self.estimate(self._coherent_error, 0, 1)}
         elif cause == ZZ:
             found = {"zz_rate": self.estimate(lambda p: 2 * abs(self._entangling(p)["ZZ"]) / np.pi)}
         elif cause in TERMS_OF:

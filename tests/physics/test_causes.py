@@ -15,7 +15,7 @@ from qiskit_nmrb import groups, learn_noise, noise, report
 from qiskit_nmrb._core import pauli
 from qiskit_nmrb.fitting.inner import PRECISE
 from qiskit_nmrb.learning._mechanisms import Exchange, Shift
-from qiskit_nmrb.learning._model import DRIFT, STEADY, NoiseModel
+from qiskit_nmrb.learning._model import DRIFT, ENVIRONMENT, STEADY, NoiseModel
 from qiskit_nmrb.learning._readout import Readout
 from qiskit_nmrb.learning._sample import sample_of
 from qiskit_nmrb.learning._search import polished
@@ -86,6 +86,25 @@ def test_a_steady_coupling_of_two_qubits_is_zz_only_along_that_axis():
     coherent = 4 / 5 * np.sin(0.1) ** 2
     assert near(coupled.share("zz"), coherent / (coherent + 3 / 4 * plain.DEPOLARIZING))
     assert not sizes("XZ").has_zz
+
+
+def test_beside_a_shift_the_share_of_rotations_is_what_tuning_would_remove():
+    def sizes(mean):
+        angles, weights = mean + np.array([-0.04, 0.16]), np.array([0.8, 0.2])
+        phases = np.exp(1j * np.multiply.outer(angles, [[0, -1], [1, 0]]))
+        shifted = plain.Noise(lambda rho, step: phases[:, None] * rho, weights=weights)
+        sample = sample_of(plain.draw("uneven", 0, plain.fixed(shifted, 0)))
+        model = NoiseModel(1, Readout(), {STEADY: Steady(1)}).with_mechanism(Shift(1, 0, None))
+        start = model.off_the_boundary(model.join({}), 0.002)
+        model.split(start)[STEADY][2] = angles.mean() / 2
+        model.split(start)[ENVIRONMENT][:2] = -0.05, np.arctanh(0.6)
+        return Sizes(polished(model, sample, 0, start, PRECISE), sample, 0)
+
+    tuned, detuned = sizes(0), sizes(0.1)
+    assert near(detuned.parameters("gate_errors", None)["coherent_error"], 0.1**2 / 6)
+    errors = [one.error(one.fit.parameters) for one in (tuned, detuned)]
+    assert near(detuned.share("gate_errors"), 1 - errors[0] / errors[1])
+    assert tuned.share("gate_errors").value < 0.01
 
 
 def test_none_says_what_it_leaves_open():

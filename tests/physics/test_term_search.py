@@ -148,6 +148,19 @@ def test_a_neighbour_that_relaxes_is_found_and_sized_beside_an_uncertain_readout
     assert "Hz" not in str(learned)  # the data has no durations
 
 
+@pytest.mark.slow
+def test_a_neighbour_that_is_seldom_excited_is_no_transient():
+    causes = {"two_level_shift": {"zz_rate": 300e3, "population": 0.1}}
+    causes |= {"detuning": {"frequency": 150e3}, "pulse_error": {"amplitude": 0.03}}
+    design = replace(shaped.DESIGN, lengths=(1, 10, 30, 60, 100, 150), samples=30)
+    data = shaped.draw(causes, np.random.default_rng(0), design)
+    learned = learn_noise(CircuitData(data), seed=0)
+    shift = term_of(learned, "two_level_shift").parameters
+    assert is_near(shift["zz_rate"], 300e3)
+    assert is_near(shift["population"], 0.1)
+    assert "transient" not in [term.name for term in learned.device.terms]
+
+
 @needs_measurements
 @pytest.mark.slow
 def test_the_parity_and_the_over_rotation_of_real_qubits():
