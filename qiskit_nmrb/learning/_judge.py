@@ -19,7 +19,8 @@ _EACH_COURSE = 40  # of a drift, which is chosen to fit
 _WIDER_READOUT = 8
 
 
-def _price(trial: Trial) -> float:
+def price(trial: Trial) -> float:
+    """Return what is added to a model's deviance for its size."""
     readouts = named(trial.terms, Readout.name)
     return (
         _EACH_PARAMETER * trial.freedom
@@ -68,7 +69,7 @@ class Judge:
 
     def advantage(self, new: Trial, old: Trial) -> float:
         """Return how much better a model fits, less the price of its further size."""
-        return self.gain(new.predicted, old.predicted) - _price(new) + _price(old)
+        return self.gain(new.predicted, old.predicted) - price(new) + price(old)
 
     def forecast(self, trial: Trial) -> np.ndarray:
         """Return a model's cross-validated probabilities."""
@@ -100,7 +101,7 @@ class Judge:
 
     def confirms(self, new: Trial, old: Trial) -> bool:
         """Return whether cross-validation bears a change out. New memory needs more evidence."""
-        if _price(new) <= _price(old):
+        if price(new) <= price(old):
             return True
         found = self.compare(new, old)
         return found.wins if hidden_count(new.terms) > hidden_count(old.terms) else found.helps

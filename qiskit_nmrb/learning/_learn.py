@@ -245,7 +245,7 @@ def _of_rb_data(
     candidates = (*rivals, *decision.environments(measurement))
     is_open = decision.has_signal and (bend_is_open or not fits or search.has_run)
     if not is_open and reported.fit.model.time_unit is None:
-        search = search.between_gates()
+        search = search.in_both_timings()
     learned = LearnedNoise(
         verdict=verdict,
         summary=summary,

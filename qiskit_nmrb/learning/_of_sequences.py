@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -20,38 +20,40 @@ class DeviceSearch:
     Args:
         data: The sequences.
         seed: Fixes the search.
-        is_between_gates: Whether the noise follows each gate, so that pulses count as instant.
         may_leak: Whether leakage is among the terms to try.
+        may_be_instant: Whether the noise may follow each gate, as in a simulator. A model with
+            instant pulses is then searched for too.
     """
 
     def __init__(
-        self, data: RBData, seed: int, *, may_leak: bool, is_between_gates: bool = False
+        self, data: RBData, seed: int, *, may_leak: bool, may_be_instant: bool = False
     ) -> None:
         self._data, self._seed, self._may_leak = data, seed, may_leak
-        self._is_between_gates = is_between_gates
+        self._may_be_instant = may_be_instant
 
-    def between_gates(self) -> "DeviceSearch":
-        """Return the search in which the noise follows each gate."""
-        return DeviceSearch(self._data, self._seed, may_leak=self._may_leak, is_between_gates=True)
+    def in_both_timings(self) -> "DeviceSearch":
+        """Return the search that also lets the noise follow each gate."""
+        return DeviceSearch(self._data, self._seed, may_leak=self._may_leak, may_be_instant=True)
 
     def _as_circuits(self, data: RBData) -> CircuitData:
-        """Return any sequences on the qubits, and in the timing, of the model."""
-        table = pulses_of(data)
-        if self._is_between_gates and table is not None:
-            data = with_pulses(data, replace(table, seconds=None))
+        """Return any sequences on the qubits of the model."""
         qubits = self._data.provenance.get("physical_qubits", range(data.num_qubits))
         provenance = {**data.provenance, "physical_qubits": list(qubits)}
         return of_rb_data(replace(data, provenance=provenance), keeps_order=True)
 
     @cached_property
     def found(self) -> Physical:
-        """The result of the search."""
-        return Physical(self._as_circuits(self._data), self._seed, may_leak=self._may_leak)
+        """The result of the whole search."""
+        return self.among(None)
 
-    def among(self, suspects: Collection[str]) -> Physical:
-        """Return the result of a quicker search, which tries only some kinds of causes."""
-        circuits = self._as_circuits(self._data)
-        return Physical(circuits, self._seed, may_leak=self._may_leak, suspects=suspects)
+    def among(self, suspects: Collection[str] | None) -> Physical:
+        """Return the result of a search. It is quicker if it tries only some kinds of causes."""
+        search = partial(Physical, seed=self._seed, may_leak=self._may_leak, suspects=suspects)
+        in_real_time, table = search(self._as_circuits(self._data)), pulses_of(self._data)
+        if not self._may_be_instant or table is None or not any(table.seconds or ()):
+            return in_real_time
+        instant = search(self._as_circuits(with_pulses(self._data, replace(table, seconds=None))))
+        return instant if instant.beats(in_real_time) else in_real_time
 
     @property
     def knows_pulses(self) -> bool:

@@ -18,6 +18,7 @@ from ..fitting import FittedDevice
 from ..fitting.inner import Terms, Trial, fit_device, uncertainty_of
 from ..inference.inner import plain
 from ._contest import SIGNIFICANCE, Comparison
+from ._judge import price
 from ._models import hidden_count, named, without
 from ._names import NEIGHBOUR
 from ._selection import Alternative, Selection
@@ -129,6 +130,15 @@ class Physical:
     def is_timed(self) -> bool:
         """Whether times are in seconds, and not in steps."""
         return runs_of(self.data).schedules.is_timed
+
+    def beats(self, other: "Physical") -> bool:
+        """Return whether this model scores better than another one of the same outcomes."""
+
+        def score(physical: Physical) -> float:
+            trial = physical.selection.whole.as_given(physical.trial.terms)
+            return self.selection.whole.deviance(trial.predicted) + price(physical.trial)
+
+        return score(self) < score(other)
 
     def distances_from_ideal(self) -> tuple[np.ndarray, np.ndarray]:
         """Return each circuit's total variation distance, as measured and as the model has it."""

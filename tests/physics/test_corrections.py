@@ -11,7 +11,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import average_gate_fidelity
 from qiskit_aer.noise import thermal_relaxation_error
 
-from benchmarks import pair, shaped
+from benchmarks import pair, plain, shaped
 from benchmarks.recalibration import QUBIT, Case
 from qiskit_nmrb import (
     CircuitData,
@@ -30,6 +30,7 @@ from qiskit_nmrb.inference import Estimate
 from qiskit_nmrb.learning import Correction
 from qiskit_nmrb.learning._corrections import Calibration
 from qiskit_nmrb.learning._follow_up import follow_up
+from qiskit_nmrb.learning._of_sequences import DeviceSearch
 from qiskit_nmrb.learning._physical import Physical
 from qiskit_nmrb.learning._tuning import Tuning, settings_of
 from tests.circuits import DURATIONS, fringes, measured
@@ -55,6 +56,22 @@ def is_near(estimate, truth):
 def learned():
     case = Case({("frequency", QUBIT): 80e3, ("amplitude", QUBIT): 0.03})
     return learn_noise(drawn(case), seed=0, t1=shaped.T1, t2=shaped.T2)
+
+
+@pytest.mark.parametrize("is_instant", [False, True])
+def test_the_detuning_comes_from_the_timing_that_fits(is_instant):
+    def shifted(rho, step):
+        angles = -2 * np.pi * 150e3 * SHORT.step_durations()[step.labels]
+        return plain.evolve(rho, plain.z_rotation(angles))
+
+    if is_instant:
+        data = plain.draw("instant", 0, plain.fixed(plain.Noise(shifted), 0, design=SHORT))
+    else:
+        data = drawn(Case({("frequency", QUBIT): 150e3}))
+    found = DeviceSearch(data, 0, may_leak=False).in_both_timings().among([])
+    (correction,) = Calibration(found).advice.corrections
+    assert correction.setting == "frequency"
+    assert is_near(correction.change, 150e3)
 
 
 def test_a_detuning_and_an_over_rotation_get_their_signs_sizes_and_gains(learned):
