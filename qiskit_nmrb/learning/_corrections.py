@@ -1,6 +1,6 @@
 """What to recalibrate: the changes of settings that the data shows, or leaves open."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -20,6 +20,8 @@ from ._tuning import AMPLITUDE, FREQUENCY, Setting, Tuning, settings_of, terms_o
 
 # RB feels the square of a small error, and that square then lies three standard errors from zero.
 _SIGNIFICANT = 6  # standard errors of a change
+# Beside a significant error of the same gate, a second one is felt through their product.
+_BESIDE = 4  # standard errors
 _SEPARATE = 3  # standard errors, at which a change is shown even beside another that acts alike
 _HEAD_START = 1.001  # a factor on the gain, by which a frequency beats a setting that acts alike
 _LEAST_GAIN = 0.01  # of the error that the best settings leave
@@ -158,13 +160,36 @@ class Calibration:
         gains = np.diag(self._tuning.curvature)[chosen] * np.square([*map(float, estimates)])
         least = max(_LEAST_GAIN, _SHAPE * gains.max())
         scores = np.array([*map(_standard_errors, estimates)])
-        return np.minimum(scores / _SIGNIFICANT, np.sqrt(gains / least))
+        terms = [self._settings[one].term for one in chosen]
+        shown = {term for term, score in zip(terms, scores) if score >= _SIGNIFICANT}
+        needed = [_BESIDE if t in shown and len(t.qubits) == 2 else _SIGNIFICANT for t in terms]
+        return np.minimum(scores / needed, np.sqrt(gains / least))
 
     def _gain_of(self, chosen: list[int]) -> float:
         """Return how much of the error the best changes of some settings would remove."""
         tuning = self._tuning
         gain = (tuning.restricted(chosen) @ tuning.best) @ (tuning.curvature @ tuning.best)[chosen]
         return gain * (_HEAD_START if self._settings[chosen[-1]].name == FREQUENCY else 1)
+
+    def _pruned(self, chosen: Iterable[int]) -> list[int]:
+        """Return some settings without the insignificant ones, which go one at a time."""
+        kept = [*chosen]
+        while kept and (clearances := self._clearances(kept)).min() < 1:
+            del kept[clearances.argmin()]
+        return kept
+
+    def _completed(self, chosen: list[int]) -> list[int]:
+        """Return a choice with the other settings of each of its gates, where that gains more.
+
+        One phase of a CZ can make up for most of the other two, so that neither helps alone.
+        """
+        for gate in terms_of([self._settings[one] for one in chosen]):
+            own = [index for index, one in enumerate(self._settings) if one.term is gate]
+            if len(gate.qubits) == 2:
+                whole = self._pruned(dict.fromkeys([*chosen, *own]))
+                if whole and self._gain_of(whole) > self._gain_of(chosen):
+                    chosen = whole
+        return chosen
 
     def _significant(self) -> list[int]:
         """Return the settings that forward selection keeps.
@@ -174,11 +199,10 @@ class Calibration:
         chosen: list[int] = []
         untried = [*range(len(self._settings))]
         while passing := [one for one in untried if self._clearances([*chosen, one])[-1] >= 1]:
-            chosen.append(max(passing, key=lambda one: self._gain_of([*chosen, one])))
-            untried.remove(chosen[-1])
-            while chosen and (clearances := self._clearances(chosen)).min() < 1:
-                del chosen[clearances.argmin()]
-        return chosen
+            best = max(passing, key=lambda one: self._gain_of([*chosen, one]))
+            untried.remove(best)
+            chosen = self._pruned([*chosen, best])
+        return self._completed(chosen)
 
     def _effect(self, change: Change) -> tuple[float, Estimate | None]:
         """Return the fraction of the error that a change removes, and in RB the error it leaves."""
