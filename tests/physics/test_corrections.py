@@ -32,7 +32,7 @@ from qiskit_nmrb.learning._corrections import Calibration
 from qiskit_nmrb.learning._follow_up import follow_up
 from qiskit_nmrb.learning._of_sequences import DeviceSearch
 from qiskit_nmrb.learning._physical import Physical
-from qiskit_nmrb.learning._tuning import Tuning, settings_of
+from qiskit_nmrb.learning._tuning import CZ_PHASES, Setting, Tuning, settings_of
 from tests.circuits import DURATIONS, fringes, measured
 
 SHORT = replace(shaped.DESIGN, lengths=(1, 10, 30, 60, 120), samples=30)
@@ -193,6 +193,19 @@ def test_a_cz_gets_phases_and_another_gate_rotations():
     assert phases == pytest.approx([0.04, -0.02, -0.02], abs=2e-4)  # ZZ = 1 − 2n − 2m + 4nm
     best = best_changes(device.gate_errors([0, 1], "ecr", {"XZ": 0.03}), "ecr")
     assert best["rotation_XZ", (0, 1)] == pytest.approx(-0.03, abs=1e-6)
+
+
+@pytest.mark.parametrize(("best", "chosen"), [((7, 7, 7), [0, 1, 2]), ((20, 2, -2), [0])])
+def test_the_phases_of_a_cz_are_chosen_together_where_one_makes_up_for_the_others(best, chosen):
+    # The infidelity is the variance of the phases 0, a, b and a + b + φ of the four states.
+    tuning = object.__new__(Tuning)
+    tuning.curvature = np.cov([[0, 0, 0, 1], [0, 1, 0, 1], [0, 0, 1, 1]], bias=True)
+    tuning.best, tuning.root = np.array(best), np.eye(3)  # in standard errors
+    (phases,) = device.cz_error(0, 1, 0, 0, 0).terms
+    calibration = object.__new__(Calibration)
+    calibration._tuning = tuning
+    calibration._settings = [Setting(phases, name) for name in CZ_PHASES]
+    assert sorted(calibration._significant()) == chosen
 
 
 CURVE = ([1, 1, 50, 50, 200, 200], [0.99, 0.98, 0.9, 0.91, 0.72, 0.7], 1000)
