@@ -15,7 +15,7 @@ from benchmarks import pair, plain, real_time, shaped
 from benchmarks.common import print_table, study_parser, workers
 from qiskit_nmrb import CircuitData, learn_noise
 
-FIRST_SEED = 3100  # the rules of the corrections were developed on the seeds 3000 to 3099
+FIRST_SEED = 3200  # the rules of the corrections were developed on the seeds 3000 to 3199
 QUBIT = (0,)
 CZ_PHASES = ("conditional_phase", "first_phase", "second_phase")
 

@@ -14,6 +14,10 @@ _SENSE_OF_Y = (
     "The signs of frequencies and phases assume that a Y pulse turns about +Y, as in Qiskit. If "
     "your electronics turn the other way, reverse those signs."
 )
+_LIKELY_SHIFT = (
+    "What looks like a detuning is likely, at least in part, a two-level shift such as a "
+    "neighbour's. The data is too weak to name that as a cause, but this advice allows for it."
+)
 
 
 def _subject(one: Correction) -> str:
@@ -75,6 +79,8 @@ def remarks(advice: Advice, circuits: int, physical: Physical) -> Iterator[str]:
     """Yield what follows the corrections, given the number of circuits that would settle doubts."""
     selection, is_timed = physical.selection, physical.is_timed
     corrections = advice.corrections
+    if physical.has_likely_shift:
+        yield _LIKELY_SHIFT
     if not (corrections or advice.unsigned):
         yield "No frequency, amplitude or phase is significantly off."
         return

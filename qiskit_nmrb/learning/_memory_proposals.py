@@ -24,6 +24,7 @@ _RARE = (0.04, 0.15)  # populations of the rarer state of an uneven shift
 # That state may be far off, and then fits only in a narrow range of rates.
 _UNEVEN_RATES = np.geomspace(0.5, 16, 24)  # in units of the detuning that makes all the error
 _MOST_UNEVEN_STARTS = 3
+_PARTS_OF_A_DETUNING = (0.3, 0.9)
 _MOST_LINES, _MOST_SHIFTS, _MOST_ANGLES = 3, 3, 2
 # A neighbour that the pulses turn far is no weak coupling, and shows in other channels too.
 _OF_A_NEIGHBOUR = (_filters.DRIVE, _filters.CROSS_RESONANCE, _filters.EXCHANGE)
@@ -82,6 +83,15 @@ class MemoryProposals(Proposals):
         """Yield a further two-level shift, unless the qubit has its fill."""
         if (count := len(named(self._terms, SHIFT, qubit))) < _MOST_SHIFTS:
             yield Proposal(SHIFT, (qubit,), partial(self._shifted, qubit), count)
+
+    def detuning_as_shift(self, qubit: int) -> list[Terms]:
+        """Return starts in which a shift takes over a part of the square of a qubit's detuning."""
+        detuning = detuning_of(self._terms, qubit)
+        return [
+            tuned(self._terms, qubit, detuning * np.sqrt(1 - part))
+            + device.two_level_shift(qubit, 2 * abs(detuning) * np.sqrt(part)).terms
+            for part in _PARTS_OF_A_DETUNING
+        ]
 
     def _unevenly_shifted(self, qubit: int) -> list[Terms]:
         """Return starts with a shift whose usual state leaves the qubit's frequency as it is."""

@@ -176,11 +176,22 @@ class Physical:
         with single_blas_thread():
             return Shares(self.fitted.device.terms, uncertainty_of(self.fitted), runs_of(self.data))
 
+    @cached_property
+    def _with_likely_shifts(self) -> Trial:
+        with single_blas_thread():
+            return self.selection.with_likely_shifts(self.trial)
+
+    @property
+    def has_likely_shift(self) -> bool:
+        """Whether the data favours a two-level shift that the search could not confirm."""
+        return self._with_likely_shifts is not self.trial
+
     def fitted_beside(self, added: Sequence[Term]) -> FittedDevice:
-        """Return the model's fit with some further terms."""
-        if not added:
+        """Return the model's fit with some further terms, and with any likely shift."""
+        if not (added or self.has_likely_shift):
             return self.fitted
-        return fit_device(self.data, Device([*_joined(self.terms), *added]), 0, None, is_near=True)
+        terms = self._with_likely_shifts.terms if self.has_likely_shift else self.terms
+        return fit_device(self.data, Device([*_joined(terms), *added]), 0, None, is_near=True)
 
     def fitted_instead(self, other: Alternative) -> Term:
         """Return the first term that an alternative adds, fitted with intervals."""

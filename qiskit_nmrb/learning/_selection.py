@@ -19,7 +19,16 @@ from ._clues import HINT_LEVEL, Circuits, shows_drift
 from ._judge import Judge
 from ._lines import Line, lines_of
 from ._memory_proposals import MemoryProposals
-from ._models import forgets, hidden_count, ordinary, with_usual_readout, without, work_per_pulse
+from ._models import (
+    detuning_of,
+    forgets,
+    hidden_count,
+    named,
+    ordinary,
+    with_usual_readout,
+    without,
+    work_per_pulse,
+)
 from ._names import DEPHASING, EXCHANGE, IN_TIME, LEAKAGE, NEIGHBOUR, REMEMBERING, SHIFT
 from ._proposals import MemorylessProposals, Proposal
 from ._sample import Budget, thinned
@@ -29,6 +38,7 @@ _SEARCHED = Budget(sequences=1200, steps=30_000, fewest=100)  # here a step is a
 _MOST_CHANGES, _MOST_SWAPS = 24, 3
 _FAR_OFF, _FAINT_HINTS = 2, 10  # a misfit at which so many lines of mere chance are put up with
 _CALIBRATION = ("detuning", "pulse_error")
+_LARGE_DETUNING = 0.2  # of the detuning that would make all of the error
 
 # Differences of deviance, in units of its mean per point.
 _ALIKE = 2 * np.log(20)  # two models that differ by less fit alike
@@ -383,6 +393,24 @@ class Selection:
             kinds.remove("gate_errors")  # a change of frame can move one pulse's error to another
         trial = self._pruned(trial, kinds)
         return trial, others + self._alternatives(trial, _CALIBRATION)
+
+    def with_likely_shifts(self, trial: Trial) -> Trial:
+        """Return a model with each two-level shift that fits better than a detuning alone.
+
+        Short sequences feel only the mean square of a qubit's frequency. So a shift that
+        cross-validation cannot confirm passes for a larger detuning.
+        """
+        least = _LARGE_DETUNING * self.circuits.scales.frequency
+        for qubit in self.circuits.qubits:
+            is_large = abs(detuning_of(trial.terms, qubit)) > least
+            if not is_large or any(named(trial.terms, name, qubit) for name in REMEMBERING):
+                continue
+            starts = self._memory(trial).detuning_as_shift(qubit)
+            if self._work(starts[0], [qubit], trial) < _HEAVY:
+                shifted = self.trials.nearest(starts, [qubit])
+                if self.judge.gain(shifted.predicted, trial.predicted) > _ALIKE:
+                    trial = shifted
+        return trial
 
     def rival_of(self, trial: Trial) -> Trial:
         """Return the best model without memory, grown from a model's own other terms or afresh."""

@@ -106,6 +106,19 @@ def test_a_well_calibrated_qubit_gets_no_advice():
     assert (advice.corrections, advice.unsigned) == ((), ())
 
 
+def test_a_shift_that_the_search_missed_does_not_pass_for_a_larger_detuning(learned):
+    # The two frequencies, 90 and −30 kHz, have the mean square of a detuning of 67 kHz.
+    physical = Physical(
+        CircuitData(drawn(Case({("frequency", QUBIT): 30e3}, 120e3))), 0, suspects=[]
+    )
+    assert not physical.remembers
+    assert physical.has_likely_shift
+    (correction,) = Calibration(physical).advice.corrections
+    assert is_near(correction.change, 30e3)
+    assert correction.change.high < 50e3
+    assert "two-level shift" not in learned.correction_summary
+
+
 def test_without_idles_a_detuning_may_be_a_phase_error_and_the_follow_up_settles_it():
     truth = device.pulse_error(0, phase=0.08) + device.relaxation(0, 90e-6, 60e-6)
     backend = truth.backend(DURATIONS, seed=1)
