@@ -9,13 +9,13 @@ import numpy as np
 
 from .._core.estimate import NORMAL_QUANTILE, Estimate
 from .._core.tasks import single_blas_thread
-from ..device.inner import Runs, Term, joined_ranges, runs_of
+from ..device.inner import Term, runs_of
 from ..fitting import FittedDevice
 from ..fitting.inner import other_solutions, uncertainty_of
 from ..inference.inner import around, clipped, mapped, widened
 from ._models import named
 from ._physical import Physical
-from ._shares import FOLLOWED, Change, Shares
+from ._shares import Change, Shares
 from ._tuning import AMPLITUDE, FREQUENCY, Setting, Tuning, settings_of, terms_of
 
 # RB feels the square of a small error, and that square then lies three standard errors from zero.
@@ -73,21 +73,6 @@ class Advice(NamedTuple):
     error_per_step: Estimate | None = None
 
 
-def _reshuffled(runs: Runs) -> Runs:
-    """Return more RB sequences of the same lengths, whose steps are drawn from all of these.
-
-    The coherent error of a few hundred sequences strays from its mean by a tenth. A fidelity needs
-    no undo step, so any steps will do.
-    """
-    count = len(runs.schedules)
-    runs = runs.take(np.resize(np.arange(count), max(count, FOLLOWED.sequences)))
-    schedules = runs.schedules
-    inner = joined_ranges(schedules.starts[:-1] + 1, np.diff(schedules.starts) - 2)
-    step_at = schedules.step_at.copy()
-    step_at[inner] = np.random.default_rng(0).permutation(step_at[inner])
-    return runs._replace(schedules=replace(schedules, step_at=step_at))
-
-
 def _as_change(setting: Setting, added: Estimate) -> Estimate:
     """Return what to add to a setting, given what that adds to the parameter of the model."""
     if setting.name == FREQUENCY:  # a detuning is the qubit's frequency less the drive's
@@ -122,7 +107,7 @@ class Calibration:
 
     def __init__(self, physical: Physical) -> None:
         self.physical = physical
-        self.is_rb = None not in runs_of(physical.data).survivors
+        self.is_rb = physical.is_rb
         circuits = physical.selection.circuits
         gates = circuits.gates if circuits.is_deep else []
         self._settings = [*settings_of(circuits.qubits, gates)]
@@ -145,7 +130,6 @@ class Calibration:
         runs, added = runs_of(self.physical.data), terms_of(self._settings)
         padding = sum(len(term.settings) for term in added)
         root = np.pad(uncertainty_of(self._fitted), ((0, padding), (0, 0)))
-        runs = _reshuffled(runs) if self.is_rb else runs
         return Shares(self._fitted.device.terms + added, root, runs)
 
     def _estimates(self, chosen: Sequence[int]) -> list[Estimate]:

@@ -11,7 +11,14 @@ from .._core.errors import NMRBError
 from .._core.tasks import search_progress, single_blas_thread
 from ..data import CircuitData, RBData
 from ..inference import Estimate
-from ..inference.inner import caveats_of, of_reading, only_if, warning_fields, with_lifetimes
+from ..inference.inner import (
+    caveats_of,
+    of_reading,
+    only_if,
+    sees_every_error,
+    warning_fields,
+    with_lifetimes,
+)
 from ..readers.inner import as_data
 from . import _device_wording, _wording
 from ._budget import budget
@@ -23,8 +30,10 @@ from ._in_time import InTime
 from ._invariants import Eigenvalue
 from ._learned_noise import Lead, LearnedNoise
 from ._measurement import Measurement, from_repeats, measurement_of
+from ._models import named
 from ._of_circuits import LearnedDevice, learn_device
 from ._of_sequences import DeviceEntry, DeviceSearch
+from ._physical import Physical
 from ._readout import Readout
 from ._reported import Reported
 from ._rivals import Rivals
@@ -32,6 +41,13 @@ from ._sample import Sample, check_learnable, sample_of
 from ._suspects import Fold
 
 _LARGE = 2000  # sequences
+_OF_A_BEATEN_MODEL = (
+    "model_does_not_fit",
+    "bent_curve",
+    "faint_memory",
+    "gates_predict_nothing",
+    "uneven_readout",
+)
 
 
 def _decided(
@@ -160,6 +176,20 @@ def learn_noise(
     return _of_rb_data(data, max_env_qubits, seed, starts, executor)
 
 
+def _figures_of_device(learned: LearnedNoise, physical: Physical) -> LearnedNoise:
+    """Return a result with the readout error and the error per step of a device model.
+
+    That model follows the data's own steps, so it gives the average error only for Cliffords.
+    """
+    (readout,) = named(physical.fitted.device.terms, "readout")
+    up, down = (readout.settings[name].estimate for name in ("p1_given_0", "p0_given_1"))
+    error = learned.error_per_step
+    assert learned._search is not None
+    if physical.is_rb and learned._search.knows_pulses and sees_every_error(learned._data):
+        error = physical.shares.per_step_after(physical.shares.without(()))
+    return replace(learned, readout_error=(up, down), error_per_step=error)
+
+
 def _with_device(
     learned: LearnedNoise, decision: Decision, measurement: Measurement, in_time: InTime
 ) -> LearnedNoise:
@@ -175,8 +205,9 @@ def _with_device(
     variances = held.variances(best.predicted, measurement.scatter)
     left = _wording.what_is_left(held.survival - best.predicted, variances)
     *simpler, _ = decision.nested_forecasts()
-    outdated = ("model_does_not_fit", "bent_curve", "faint_memory", "gates_predict_nothing")
-    caveats = [caveat for caveat in caveats_of(learned) if caveat.code not in outdated]
+    learned = _figures_of_device(learned, physical)
+    caveats = [caveat for caveat in caveats_of(learned) if caveat.code not in _OF_A_BEATEN_MODEL]
+    caveats += _wording.about_readout(*learned.readout_error)
     caveats += [*([] if best.fits else [_wording.DOES_NOT_FIT]), *_device_wording.caveats(physical)]
     unknown = Estimate(np.nan, 0, np.inf)
     return replace(

@@ -47,6 +47,8 @@ class LearnedNoise(Correctable, Printable):
     The figures are those of the best model, refitted to all sequences. It has an environment only
     if the verdict is ``"memory"``. Where steps differ in duration, a step is a mean one. Where
     leaked shots were counted, the model is of the survival with each taken as a fully mixed one.
+    If the best model is a device model, then ``error_without_memory``, ``coupling``,
+    ``memory_time``, ``spectrum`` and ``noise`` are still those of the best general model.
     An estimate that the data does not determine has the value NaN.
     ``print`` shows :func:`qiskit_nmrb.report.text`, and so works out the causes; ``repr`` does not.
 

@@ -22,7 +22,7 @@ from ._judge import price
 from ._models import hidden_count, named, without
 from ._names import NEIGHBOUR
 from ._selection import Alternative, Selection
-from ._shares import Shares
+from ._shares import Shares, is_rb
 
 _MOST_QUBITS = 6
 FEWEST_CIRCUITS = 24
@@ -130,6 +130,11 @@ class Physical:
     def is_timed(self) -> bool:
         """Whether times are in seconds, and not in steps."""
         return runs_of(self.data).schedules.is_timed
+
+    @property
+    def is_rb(self) -> bool:
+        """Whether all circuits are RB sequences."""
+        return is_rb(runs_of(self.data))
 
     def beats(self, other: "Physical") -> bool:
         """Return whether this model scores better than another one of the same outcomes."""

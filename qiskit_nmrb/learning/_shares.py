@@ -14,12 +14,22 @@ import numpy as np
 from .._core import pauli
 from .._core.errors import collected_warnings
 from .._core.estimate import NORMAL_QUANTILE, Estimate
-from ..device.inner import IDEAL, MEASURE, Gate, Predictor, Runs, Step, Term, rotation_of
+from ..device.inner import (
+    IDEAL,
+    MEASURE,
+    Gate,
+    Predictor,
+    Runs,
+    Step,
+    Term,
+    joined_ranges,
+    rotation_of,
+)
 from ..inference.inner import around
 from ..noise.inner import DECOUPLING_PULSES
 from ._sample import Budget, thinned
 
-FOLLOWED = Budget(sequences=1200, steps=100_000, fewest=100)  # here a step is a pulse
+_FOLLOWED = Budget(sequences=1200, steps=100_000, fewest=100)  # here a step is a pulse
 _FOR_MARGINS = 48  # circuits
 _GROUP = 8  # circuits of like duration, whose fidelities are averaged
 _LOST = 0.03  # of the signal. Less is not told from none.
@@ -95,6 +105,26 @@ def undecayed(
     return runs.take(rows[: _GROUP * max(groups, 1)])
 
 
+def is_rb(runs: Runs) -> bool:
+    """Return whether all circuits are RB sequences, so that errors can be given per step."""
+    return None not in runs.survivors
+
+
+def _reshuffled(runs: Runs) -> Runs:
+    """Return more RB sequences of the same lengths, whose steps are drawn from all of these.
+
+    The coherent error of a few hundred sequences strays from its mean by a tenth. A fidelity needs
+    no undo step, so any steps will do.
+    """
+    count = len(runs.schedules)
+    runs = runs.take(np.resize(np.arange(count), max(count, _FOLLOWED.sequences)))
+    schedules = runs.schedules
+    inner = joined_ranges(schedules.starts[:-1] + 1, np.diff(schedules.starts) - 2)
+    step_at = schedules.step_at.copy()
+    step_at[inner] = np.random.default_rng(0).permutation(step_at[inner])
+    return runs._replace(schedules=replace(schedules, step_at=step_at))
+
+
 def _with_echo(step: Step, name: str, qubits: Sequence[int], idle: int | None) -> Step:
     """Return a step with perfect π pulses at the centres of equal parts of its last idle."""
     if not step.ticks or any(gate.name == MEASURE for _, gate in step.events):
@@ -122,7 +152,8 @@ class Shares:
     """
 
     def __init__(self, terms: Sequence[Term], root: np.ndarray, runs: Runs) -> None:
-        self._terms, many = terms, undecayed(terms, runs, FOLLOWED)
+        self._terms = terms
+        many = undecayed(terms, _reshuffled(runs) if is_rb(runs) else runs, _FOLLOWED)
         rows = np.arange(len(many.schedules))
         self._runs = many, many.take(rows[:: -(-len(rows) // _FOR_MARGINS)])
         self._decays = [Decay(terms, one) for one in self._runs]

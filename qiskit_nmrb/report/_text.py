@@ -208,7 +208,8 @@ def learned_rows(learned: LearnedNoise) -> Iterator[Row]:
     yield from limit_rows(learned)
     if learned.coupling is not None and _is_determined(learned.coupling):
         as_rate = _as_zz_rate(learned.coupling.value, duration)
-        yield "Without memory", format(learned.error_without_memory, ".2e")
+        if not leading_device(learned):  # whose error is not that of the general environment
+            yield "Without memory", format(learned.error_without_memory, ".2e")
         yield "Coupling", f"{learned.coupling:.3g} radians a step{as_rate}"
     if learned.memory_time is not None and not leading_device(learned):
         yield "Memory time", _in_steps(learned.memory_time)
