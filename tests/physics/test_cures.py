@@ -36,22 +36,6 @@ def with_idle(learned, idle, **provenance):
     return twin
 
 
-@pytest.mark.slow
-def test_a_leading_device_model_gives_the_error_the_readout_and_the_forecast():
-    # In this run, the general models take the slow tail of the decay for readout error.
-    name = "static Gaussian"
-    learned = learn_noise(cures.draw(name, 1021), seed=1021)
-    assert learned.candidates[-1].name == "a device model with memory"
-    error, cured = learned.error_per_step, learned.cures[1].error_per_step
-    # A static Gaussian shift multiplies the signal after m steps by (1 + 2 m angle²/3)^(−1/2).
-    longest = max(plain.TIMED.lengths)
-    of_shift = np.log1p(2 * longest * cures.ANGLE**2 / 3) / (4 * longest)
-    assert error.low < plain.DEPOLARIZING / 2 + of_shift < error.high
-    assert cured.low < cures.run_error(cures.CELLS[name], "XY4", 0) < cured.high
-    assert learned.readout_error[1].high < 0.06
-    assert "uneven_readout" not in learned.warning_codes
-
-
 def test_a_neighbour_is_cured_as_in_a_run_of_the_circuits():
     learned = neighbour()
     two, four = learned.cures

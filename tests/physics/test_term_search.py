@@ -132,6 +132,8 @@ def test_rb_names_a_driven_neighbour_that_no_general_environment_can_hold(tmp_pa
         60e3, 0.1
     )
     assert "aliases" in learned.warning_codes
+    # The neighbour's shift of the readout is no error of the qubit.
+    assert is_near(learned.error_per_step, shaped.error_per_step(causes, relaxes=True))
     predicted = learned.predict(other)
     assert np.mean((predicted - other.survival) ** 2 / (predicted * (1 - predicted)) * 1000) < 1.5
     report.write_html(learned, tmp_path / "page.html")
