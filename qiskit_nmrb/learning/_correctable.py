@@ -42,10 +42,9 @@ class Correctable(ABC):
         """
         if isinstance(self._calibration, str):
             return []
-        advice, physical = self._advice, self._calibration.physical
-        doubtful = [*advice.unsigned, *(one for one in advice.corrections if one.alternative)]
-        doubtful += [one.alternative for one in doubtful if one.alternative]
-        return follow_up(doubtful, physical.data.durations.max() if physical.is_timed else None)
+        physical = self._calibration.physical
+        longest = physical.data.durations.max() if physical.is_timed else None
+        return follow_up(self._advice, longest)
 
     @property
     def correction_summary(self) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import CZGate
 
-from ._corrections import Correction
+from ._corrections import Advice
 from ._tuning import AMPLITUDE, CZ_PHASES, FREQUENCY, PHASE
 
 _TURN = np.pi / 4  # radians, to which an error is added up
@@ -72,8 +72,17 @@ def _of_cz(qubits: Sequence[int], angle: float, name: str) -> Iterator[QuantumCi
         yield from _twins(ramsey, qubit)
 
 
-def follow_up(doubtful: Sequence[Correction], longest: float | None) -> list[QuantumCircuit]:
-    """Return circuits for these corrections, given the seconds of the longest that was run."""
+def _largest_phase(advice: Advice, qubits: tuple[int, ...], gate: str | None) -> float:
+    """Return the largest error of a CZ. Its repeats add up all of them, and none may wrap round."""
+    listed = [*advice.corrections, *advice.unsigned]
+    listed += [one.alternative for one in listed if one.alternative]
+    return max(abs(one.change.value) for one in listed if (one.qubits, one.gate) == (qubits, gate))
+
+
+def follow_up(advice: Advice, longest: float | None) -> list[QuantumCircuit]:
+    """Return circuits for what is in doubt, given the seconds of the longest that was run."""
+    doubtful = [*advice.unsigned, *(one for one in advice.corrections if one.alternative)]
+    doubtful += [one.alternative for one in doubtful if one.alternative]
     circuits: list[QuantumCircuit] = []
     of_gates: dict[tuple[tuple[int, ...], str], float] = {}
     for one in doubtful:
@@ -85,8 +94,7 @@ def follow_up(doubtful: Sequence[Correction], longest: float | None) -> list[Qua
         elif one.setting == PHASE:
             circuits += _of_phase(qubit, size)
         elif one.setting in CZ_PHASES:
-            key = one.qubits, str(one.gate)
-            of_gates[key] = max(size, of_gates.get(key, 0))
+            of_gates[one.qubits, str(one.gate)] = _largest_phase(advice, one.qubits, one.gate)
     for (qubits, name), size in of_gates.items():
         circuits += _of_cz(qubits, size, name)
     return circuits

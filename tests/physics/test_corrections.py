@@ -28,7 +28,7 @@ from qiskit_nmrb.cli import main
 from qiskit_nmrb.device.inner import runs_of
 from qiskit_nmrb.inference import Estimate
 from qiskit_nmrb.learning import Correction
-from qiskit_nmrb.learning._corrections import Calibration
+from qiskit_nmrb.learning._corrections import Advice, Calibration
 from qiskit_nmrb.learning._follow_up import follow_up
 from qiskit_nmrb.learning._of_sequences import DeviceSearch
 from qiskit_nmrb.learning._physical import Physical
@@ -127,7 +127,7 @@ def test_without_idles_a_detuning_may_be_a_phase_error_and_the_follow_up_settles
     (one,) = quick_advice(data).corrections
     assert (one.setting, one.alternative.setting) == ("frequency", "phase")
     assert is_near(one.change, -0.08 / (2 * np.pi * DURATIONS["sx"]))
-    circuits = follow_up([one, one.alternative], 1e-5)
+    circuits = follow_up(Advice((one,)), 1e-5)
     more = CircuitData(circuits, backend.run(circuits).result().get_counts(), DURATIONS)
     (settled,) = quick_advice(data + more).corrections
     assert (settled.setting, settled.alternative) == ("phase", None)
@@ -158,7 +158,7 @@ def test_ramsey_in_one_quadrature_gives_no_sign_until_the_follow_up_is_added():
 )
 def test_follow_up_circuits_tell_the_two_signs_far_apart(setting, qubits, size):
     doubt = Correction(qubits, setting, Estimate(size, size, size), 0, gate="cz")
-    circuits = follow_up([doubt], 1.0)
+    circuits = follow_up(Advice(unsigned=(doubt,)), 1.0)
     make = {"frequency": device.detuning, "amplitude": device.pulse_error}
     make = make.get(setting, device.pulse_error if setting == "phase" else device.cz_error)
     up, down = (
@@ -167,6 +167,15 @@ def test_follow_up_circuits_tell_the_two_signs_far_apart(setting, qubits, size):
     )
     assert len(circuits) <= 8
     assert np.abs(np.subtract(up, down)).max() > 0.4
+
+
+def test_a_small_doubt_about_a_cz_does_not_wrap_its_large_errors():
+    def change(setting, angle):
+        return Correction((0, 1), setting, Estimate(angle, angle, angle), 0.1, gate="cz")
+
+    advice = Advice((change("conditional_phase", 0.08),), (change("second_phase", 0.01),))
+    repeats = {circuit.count_ops()["cz"] for circuit in follow_up(advice, 1.0)}
+    assert np.pi / 8 < 0.08 * min(repeats) <= 0.08 * max(repeats) < np.pi / 2
 
 
 def random_layers(gate):
