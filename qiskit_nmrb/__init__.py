@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from .experiments import (
         CharacterRB,
         CharacterRBAnalysis,
+        ChipMap,
         NeighbourRB,
         NonMarkovianRB,
         NonMarkovianRBAnalysis,
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
         layer_fidelity,
         recover,
         sweep,
+        track,
     )
     from .inference import diagnose, fit_finite_memory
     from .learning import fit_noise, learn_noise, noise_spectrum
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
 __all__ = [
     "CharacterRB",
     "CharacterRBAnalysis",
+    "ChipMap",
     "CircuitData",
     "MemoryNoise",
     "MemorySimulator",
@@ -60,6 +63,7 @@ __all__ = [
     "report",
     "sweep",
     "theory",
+    "track",
 ]
 
 # Names load on first use: Qiskit takes seconds to import, and `qiskit-nmrb --help` must not wait.

@@ -46,11 +46,12 @@ def by_name(assignments: list[tuple[str, str]], what: str) -> dict[str, str]:
     return values
 
 
-def add_file_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the file of RB data, and every flag about reading it."""
+def add_file_arguments(parser: argparse.ArgumentParser, *, several: bool = False) -> None:
+    """Add the file or files of RB data, and every flag about reading them."""
     add = parser.add_argument
     add(
-        "file",
+        "files" if several else "file",
+        nargs="+" if several else None,  # type: ignore[arg-type]
         metavar="FILE",
         help="a table (CSV, xlsx), arrays (NetCDF, HDF5, npz, npy, mat), a pyGSTi data set, a "
         "folder of qibocal's, Quantinuum's JSON, a saved ExperimentData, or our JSON",
@@ -99,6 +100,34 @@ def add_file_arguments(parser: argparse.ArgumentParser) -> None:
     add("--interleaved", choices=["yes", "no"], help="which curve of a saved InterleavedRB")
 
 
+def add_timing_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the flags for the durations of pulses and idles."""
+    add = parser.add_argument_group("timing, in seconds").add_argument
+    add("--pulse-duration", type=float, metavar="S", help="of every pulse; 0 for instant gates")
+    add(
+        "--duration",
+        type=assignment,
+        action="append",
+        metavar="GATE=S",
+        help="of one gate or pulse; repeat it for each",
+    )
+    add("--idle", type=float, metavar="S", help="in RB, the wait after each step's pulses")
+
+
+def durations_of(arguments: argparse.Namespace) -> float | dict[str, float] | None:
+    """Return the durations that the flags of :func:`add_timing_arguments` give."""
+    from .._core.errors import NMRBError
+
+    if arguments.duration is None:
+        return arguments.pulse_duration
+    if arguments.pulse_duration is not None:
+        raise NMRBError("Give either --pulse-duration for all pulses, or --duration for each.")
+    try:
+        return {name: float(text) for name, text in by_name(arguments.duration, "The gate").items()}
+    except ValueError as error:
+        raise NMRBError(f"Each --duration must be like sx=36e-9, in seconds: {error}.") from error
+
+
 def add_lifetime_arguments(parser: argparse.ArgumentParser) -> Any:
     """Add the flags of the coherence limit, and return the function that adds to their group."""
 
@@ -127,6 +156,7 @@ def _inputs(arguments: argparse.Namespace) -> list[Path]:
 
     given = vars(arguments)
     named = [given.get(name) for name in ("file", "gates", "interleaved_with")]
+    named += given.get("files", [])
     return [file for path in filter(None, named) for file in files_read_for(as_path(path))]
 
 
@@ -155,19 +185,21 @@ def reading_flags(arguments: argparse.Namespace) -> list[str]:
     return [f"--{name.replace('_', '-')}" for name in names if vars(arguments)[name] is not None]
 
 
+def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return the flags of :func:`add_file_arguments` as the options of ``RBData.read``."""
+    given = vars(arguments)
+    columns = {role: given[f"{role}_column"] for role in _ROLES if given[f"{role}_column"]}
+    return {name: given[name] for name in _PASSED_ON} | {
+        "num_qubits": arguments.qubits,
+        "num_sequences": arguments.sequences,
+        "columns": columns or None,
+        "where": by_name(arguments.where or [], "In --where, the column") or None,
+        "interleaved": arguments.interleaved and arguments.interleaved == "yes",
+    }
+
+
 def read_data(arguments: argparse.Namespace, **timing: Any) -> "RBData":
     """Return the data that the arguments of :func:`add_file_arguments` describe."""
     from ..data import RBData
 
-    given = vars(arguments)
-    columns = {role: given[f"{role}_column"] for role in _ROLES if given[f"{role}_column"]}
-    return RBData.read(
-        arguments.file,
-        num_qubits=arguments.qubits,
-        num_sequences=arguments.sequences,
-        columns=columns or None,
-        where=by_name(arguments.where or [], "In --where, the column") or None,
-        interleaved=arguments.interleaved and arguments.interleaved == "yes",
-        **{name: given[name] for name in _PASSED_ON},
-        **timing,
-    )
+    return RBData.read(arguments.file, **reading_options(arguments), **timing)

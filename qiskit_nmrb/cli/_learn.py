@@ -8,9 +8,9 @@ from ._arguments import (
     add_file_arguments,
     add_lifetime_arguments,
     add_output_arguments,
-    assignment,
-    by_name,
+    add_timing_arguments,
     check_report_path,
+    durations_of,
     read_data,
     reading_flags,
 )
@@ -31,31 +31,9 @@ def register(commands: Any) -> None:
         help="FILE holds any circuits: JSON lines of OpenQASM (the default for .jsonl), a pyGSTi "
         "data set, or what CircuitData.write stored",
     )
-    add = parser.add_argument_group("timing, in seconds").add_argument
-    add("--pulse-duration", type=float, metavar="S", help="of every pulse; 0 for instant gates")
-    add(
-        "--duration",
-        type=assignment,
-        action="append",
-        metavar="GATE=S",
-        help="of one gate or pulse; repeat it for each",
-    )
-    add("--idle", type=float, metavar="S", help="in RB, the wait after each step's pulses")
+    add_timing_arguments(parser)
     add_lifetime_arguments(parser)
     add_output_arguments(parser)
-
-
-def _durations(arguments: argparse.Namespace) -> float | dict[str, float] | None:
-    from .._core.errors import NMRBError
-
-    if arguments.duration is None:
-        return arguments.pulse_duration
-    if arguments.pulse_duration is not None:
-        raise NMRBError("Give either --pulse-duration for all pulses, or --duration for each.")
-    try:
-        return {name: float(text) for name, text in by_name(arguments.duration, "The gate").items()}
-    except ValueError as error:
-        raise NMRBError(f"Each --duration must be like sx=36e-9, in seconds: {error}.") from error
 
 
 def _read(arguments: argparse.Namespace) -> Any:
@@ -64,7 +42,7 @@ def _read(arguments: argparse.Namespace) -> Any:
     from ..data import CircuitData
     from ..device.inner import PASS_DURATIONS
 
-    durations = _durations(arguments)
+    durations = durations_of(arguments)
     if not (arguments.circuits or arguments.file.removesuffix(".gz").endswith(".jsonl")):
         return read_data(arguments, durations=durations, idle=arguments.idle)
     if unused := reading_flags(arguments) + ["--idle"] * (arguments.idle is not None):

@@ -27,6 +27,7 @@ from ._stored_schedules import schedules_from_json, schedules_to_json
 from ._system import Coefficients, System, coordinates_of, system_of
 from ._term import Term, unit_suffix
 from ._timing import PASS_DURATIONS, Timing
+from ._words import schedules_of_words
 from .terms._crosstalk import Crosstalk
 from .terms._driven_neighbour import degrees_of
 from .terms._lindbladian import Lindbladian
@@ -89,6 +90,7 @@ __all__ = [
     "schedules_from_json",
     "schedules_of",
     "schedules_of_sequences",
+    "schedules_of_words",
     "schedules_to_json",
     "segments_of",
     "steps_of",

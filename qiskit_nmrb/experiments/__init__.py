@@ -2,16 +2,19 @@
 
 from ..running import Cost
 from ._analysis import CharacterRBAnalysis, NonMarkovianRBAnalysis, ProcessFidelityRBAnalysis
+from ._chip_map import ChipMap
 from ._jobs import recover
 from ._layer_fidelity import LayerDiagnosis, layer_fidelity
 from ._neighbours import NeighbourRB
 from ._protocols import CharacterRB, NonMarkovianRB, ProcessFidelityRB, UnitarityRB
 from ._survey import QubitSurvey
 from ._sweep import sweep
+from ._track import track
 
 __all__ = [
     "CharacterRB",
     "CharacterRBAnalysis",
+    "ChipMap",
     "Cost",
     "LayerDiagnosis",
     "NeighbourRB",
@@ -24,4 +27,5 @@ __all__ = [
     "layer_fidelity",
     "recover",
     "sweep",
+    "track",
 ]

@@ -17,7 +17,7 @@ from ._analysis import halves_of
 
 LEVEL = 0.05  # of false alarms, over all the qubits that a result judges
 _ALARMS = ("non_exponential", "revival")
-_WHERE_KNOWN = (
+WHERE_KNOWN = (
     "gate_error",
     "unitarity",
     "coherent_share",
@@ -132,7 +132,7 @@ def _row(member: _Member, count: int) -> dict[str, Any]:
     row["aligned_steps"] = member.result.metadata.get(METADATA_KEY, {}).get("aligned_steps", False)
     if found.get("interleaved"):
         row["interleaved_verdict"] = found["interleaved"]["verdict"]
-    return row | _numbers(found, {name: name for name in _WHERE_KNOWN})
+    return row | _numbers(found, {name: name for name in WHERE_KNOWN})
 
 
 def survey_table(result: ExperimentData) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from ._finite_memory import FiniteMemoryFit, fit_finite_memory
 from ._fitted_curve import FittedCurve
 from ._mode_intervals import Mode
 from ._revival import Revival
+from ._track import Track
 
 if TYPE_CHECKING:
     from ..learning import (
@@ -41,6 +42,7 @@ __all__ = [
     "Plan",
     "Revival",
     "TimeSlice",
+    "Track",
     "diagnose",
     "fit_finite_memory",
     "fit_noise",

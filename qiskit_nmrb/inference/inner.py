@@ -23,6 +23,7 @@ from ._irreps import sees_every_error
 from ._layers import SubsystemFindings, fidelity_of
 from ._several import CurveSet, diagnose_curves
 from ._slice_test import SliceTest
+from ._track import TRACKED_ERROR, Observation, Series, track_of
 from ._verdict import Judgement, judge
 from ._warnings import on_the_asymptote
 
@@ -32,9 +33,12 @@ __all__ = [
     "LEAST_HEIGHT",
     "NORMAL_QUANTILE",
     "NOT_DETERMINED",
+    "TRACKED_ERROR",
     "Caveat",
     "CurveSet",
     "Judgement",
+    "Observation",
+    "Series",
     "SliceTest",
     "SubsystemFindings",
     "around",
@@ -62,6 +66,7 @@ __all__ = [
     "sees_every_error",
     "setting_of",
     "shown_p",
+    "track_of",
     "warning_fields",
     "widened",
     "with_lifetimes",

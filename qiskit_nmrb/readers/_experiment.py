@@ -7,6 +7,7 @@ from typing import Any
 from .._core import checks, private_parts
 from .._core.errors import NMRBError
 from ..data import RBData
+from ._chip_result import CHIP_KEY
 from ._halves import ONLY_INTERLEAVED, TwoHalvesError
 from ._layer_result import LAYERS_KEY
 from ._own_result import METADATA_KEY, from_own_result
@@ -119,6 +120,8 @@ def _check_kind(record: Record, is_ours: bool) -> None:
             f"{described}, which has a curve for each subsystem. Pass it to "
             "qiskit_nmrb.layer_fidelity."
         )
+    if CHIP_KEY in record.metadata:
+        raise NMRBError(f"{described}, which has many qubits. Pass it to ChipMap.table.")
     is_composite = any("composite_index" in circuit for circuit in circuits)
     if is_composite and "component_types" in record.metadata:
         raise NMRBError(

@@ -1,5 +1,6 @@
 """What other folders may use of ``readers/``. None of it is public."""
 
+from ._chip_result import CHIP_KEY, CHIP_VERSION, ONES_KEY, ChipOutcomes, chip_outcomes, is_chip_map
 from ._circuit_files import read_circuit_data
 from ._curves import SeveralCurves, parts_of_label
 from ._experiment import as_data, from_experiment_data
@@ -9,22 +10,31 @@ from ._layer_result import LAYERS_KEY, SETTLED_LENGTH, layers_of
 from ._own_result import METADATA_KEY
 from ._qibocal import files_read_for
 from ._reading import from_dataframe, read
+from ._series import curves_by_time, curves_of
 from ._shots import CHUNK_TIMES_KEY, JOB_TIMES_KEY
 
 __all__ = [
+    "CHIP_KEY",
+    "CHIP_VERSION",
     "CHUNK_TIMES_KEY",
     "JOB_TIMES_KEY",
     "LAYERS_KEY",
     "METADATA_KEY",
+    "ONES_KEY",
     "SETTLED_LENGTH",
+    "ChipOutcomes",
     "SeveralCurves",
     "as_data",
     "as_second_half",
     "both_halves",
+    "chip_outcomes",
+    "curves_by_time",
+    "curves_of",
     "files_read_for",
     "from_dataframe",
     "from_experiment_data",
     "gates_and_durations",
+    "is_chip_map",
     "layers_of",
     "parts_of_label",
     "read",

@@ -13,15 +13,18 @@ from .._core import checks
 from .._core.errors import NMRBError
 from .._core.files import check_writable, write_atomically
 from .._core.version import __version__
-from ..inference import Diagnosis
+from ..inference import Diagnosis, Track
 from ..inference.inner import diagnosed_data
 from ..learning import LearnedDevice, LearnedNoise
-from ..learning.inner import learned_data
+from ..learning.inner import ChipFindings, learned_data
 from ..noise import MemoryNoise
 from ._advice import leading_rows, limit_rows
+from ._chip import chip_page, describe_chip, unpacked
+from ._chip_figure import chip_figure
 from ._device import describe_circuits, term_rows
 from ._figure import figure
 from ._text import describe, gate_rows, has_signal, learned_rows, near_one, rate_rows
+from ._track import describe_track, track_figure, track_page
 
 # How the reports of every release begin and end. A new template must still match.
 _OPENING = re.compile(rb'<!DOCTYPE html>\s*<html lang="en">\s*<head>')
@@ -55,24 +58,44 @@ def _of_gate(found: Diagnosis | LearnedNoise | LearnedDevice) -> dict[str, Any]:
     }
 
 
+def _write_overview(
+    found: Track | ChipFindings, path: str | PathLike[str], title: str | None
+) -> None:
+    """Write the page of many runs, or of many qubits."""
+    check_writable(path)
+    if isinstance(found, Track):
+        template, subject, data = "track", "Noise over time", describe_track(found)
+        fields, drawn = track_page(found), track_figure(found)
+    else:
+        template, subject, data = "chip", f"Map of {found.chip.name}", describe_chip(found)
+        fields, drawn = chip_page(found), chip_figure(found)
+    fields |= {"title": title or subject, "found": found, "data": data, "provenance": {}}
+    write_page(template, path, image=encoded(drawn), **fields)
+
+
 def write_html(
-    found: Diagnosis | LearnedNoise | LearnedDevice,
+    found: Diagnosis | LearnedNoise | LearnedDevice | Track | ChipFindings,
     path: str | PathLike[str],
     *,
     title: str | None = None,
     noise: MemoryNoise | None = None,
     gates_per_step: float | None = None,
 ) -> None:
-    """Write a diagnosis or a learned model as one HTML page that loads nothing else.
+    """Write a diagnosis, a learned model, a track or a map as one HTML page that loads nothing else.
 
     Args:
-        found: The result of :func:`diagnose` or :func:`learn_noise`.
+        found: The result of :func:`diagnose`, :func:`learn_noise`, :func:`track` or a
+            ``ChipMap``.
         path: The page's file. An earlier report is replaced in one step. Any other file is first
             kept under a free name that ends in ``.bak``, with a warning.
         title: The title, shown as plain text; the data's file name by default.
         noise: A model whose exact curve to add to a diagnosis.
         gates_per_step: Adds the error per gate to a diagnosis.
     """
+    found = unpacked(found)
+    if isinstance(found, Track | ChipFindings):
+        _write_overview(found, path, title)
+        return
     rates: Iterable[tuple[str, str]]
     if isinstance(found, Diagnosis):
         template, rates = "diagnosis", rate_rows(found, gates_per_step)
@@ -84,7 +107,10 @@ def write_html(
         template, rates = "learned", chain(term_rows(found), limit_rows(found))
         data, provenance = describe_circuits(found), {}
     else:
-        raise NMRBError(f"found must come from diagnose or learn_noise; got {checks.show(found)}.")
+        raise NMRBError(
+            "found must come from diagnose or learn_noise, or from track or a ChipMap; got "
+            f"{checks.show(found)}."
+        )
     check_writable(path)
     is_rb = not isinstance(found, LearnedDevice)
     subject = "Randomized benchmarking" if is_rb else "Learned noise"

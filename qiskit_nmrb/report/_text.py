@@ -9,21 +9,31 @@ from .._core.errors import NMRBError
 from ..data import RBData
 from ..data.inner import PROTOCOL_NAME
 from ..fitting import FittedDevice
-from ..inference import Diagnosis, Estimate
+from ..inference import Diagnosis, Estimate, Track
 from ..inference.inner import NOT_DETERMINED, diagnosed_data, per_gate, shown_p
 from ..learning import FittedNoise, LearnedDevice, LearnedNoise, NoiseSpectrum
-from ..learning.inner import leading_device, learned_data
+from ..learning.inner import ChipFindings, leading_device, learned_data
 from ..planning import LearningPlan, Plan
 from ._advice import leading_rows, limit_row, limit_rows
 from ._causes import cause_rows
+from ._chip import chip_rows, unpacked
 from ._cures import cure_rows
 from ._device import describe_circuits, fitted_rows, spectrum_rows, term_rows
+from ._track import track_rows
 
 _WIDTH = 100
 
 Row = tuple[str, str]
 Described = (
-    Diagnosis | LearnedNoise | LearnedDevice | FittedNoise | FittedDevice | NoiseSpectrum | Plan
+    Diagnosis
+    | LearnedNoise
+    | LearnedDevice
+    | FittedNoise
+    | FittedDevice
+    | NoiseSpectrum
+    | Plan
+    | Track
+    | ChipFindings
 )
 
 
@@ -307,10 +317,14 @@ def rows_of(found: Described, gates_per_step: float | None = None) -> list[Row]:
         rows = spectrum_rows(found)
     elif isinstance(found, Plan):
         rows = _plan_rows(found)
+    elif isinstance(found, Track):
+        rows = track_rows(found)
+    elif isinstance(found, ChipFindings):
+        rows = chip_rows(found)
     else:
         raise NMRBError(
-            "found must come from diagnose, learn_noise, fit_noise, noise_spectrum or plan; "
-            f"got {checks.show(found)}."
+            "found must come from diagnose, learn_noise, fit_noise, noise_spectrum or plan, or "
+            f"from track or a ChipMap; got {checks.show(found)}."
         )
     return [*rows, *(("Warning", warning) for warning in found.warnings)]
 
@@ -320,7 +334,7 @@ def text(found: Described, *, gates_per_step: float | None = None) -> str:
 
     Args:
         found: From :func:`diagnose`, :func:`learn_noise`, :func:`fit_noise`,
-            :func:`noise_spectrum` or :func:`plan`.
+            :func:`noise_spectrum`, :func:`plan` or :func:`track`; or the result of a ``ChipMap``.
         gates_per_step: Adds the error per gate to a diagnosis.
     """
-    return _aligned(rows_of(found, gates_per_step))
+    return _aligned(rows_of(unpacked(found), gates_per_step))

@@ -62,15 +62,18 @@ def _duration(circuit: QuantumCircuit, target: Any) -> float:
         return float(in_seconds.estimate_duration(target))
 
 
+def default_rep_delay(backend: Any) -> float:
+    """Return the seconds that a device waits between shots, unless a run says otherwise."""
+    return configured(backend, "default_rep_delay") or _REP_DELAY
+
+
 def circuit_seconds(
     circuits: Sequence[QuantumCircuit], backend: Any, options: RunOptions
 ) -> np.ndarray | None:
     """Return the time that the device spends on all shots of each circuit, if it can be known."""
     if backend is None:
         return None
-    rep_delay = options.rep_delay
-    if rep_delay is None:
-        rep_delay = configured(backend, "default_rep_delay") or _REP_DELAY
+    rep_delay = default_rep_delay(backend) if options.rep_delay is None else options.rep_delay
     target = backend.target
     try:
         durations = np.array([_duration(circuit, target) for circuit in circuits])

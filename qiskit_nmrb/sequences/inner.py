@@ -2,6 +2,18 @@
 
 from ._alignment import with_shared_barriers
 from ._character import character_design, conjugate_of
+from ._chip import Chip, chip_of
+from ._chip_design import (
+    BLOCKS,
+    RAMSEY,
+    RB,
+    VARIANTS,
+    WORD_GATES,
+    ChipDesign,
+    Probe,
+    clifford_words,
+    rounds_for,
+)
 from ._circuit_checks import check_playable, circuit_warnings
 from ._circuits import CIRCUIT_PREFIX, INTERLEAVED, PREPARED, CircuitBuilder
 from ._decoupling import echo_of_label
@@ -30,20 +42,28 @@ from ._stored_labels import encode_labels, with_stored_labels
 from ._timing import pulse_grid_of
 
 __all__ = [
+    "BLOCKS",
     "CHARACTER",
     "CIRCUIT_PREFIX",
     "INTERLEAVED",
     "MOST_PULSED_QUBITS",
     "PREPARED",
     "PROCESS_FIDELITY",
+    "RAMSEY",
+    "RB",
     "STANDARD",
     "UNITARITY",
     "UNKNOWN_PULSE",
+    "VARIANTS",
     "VIRTUAL",
+    "WORD_GATES",
+    "Chip",
+    "ChipDesign",
     "CircuitBuilder",
     "CircuitOptions",
     "Design",
     "GateSet",
+    "Probe",
     "PulseTable",
     "Recorded",
     "Sequences",
@@ -57,7 +77,9 @@ __all__ = [
     "check_playable",
     "check_sample",
     "checked_switch",
+    "chip_of",
     "circuit_warnings",
+    "clifford_words",
     "concatenated",
     "conjugate_of",
     "distinct_lengths",
@@ -68,6 +90,7 @@ __all__ = [
     "pulse_grid_of",
     "read_circuits",
     "recorded",
+    "rounds_for",
     "running_order",
     "sample",
     "standard_design",

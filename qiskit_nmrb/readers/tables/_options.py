@@ -41,6 +41,7 @@ class TableOptions:
     undo: str | None = None
     durations: Any = None
     idle: float | None = None
+    time_column: str | None = None  # of track, for which each of its entries is one run
 
     def __post_init__(self) -> None:
         choices = {

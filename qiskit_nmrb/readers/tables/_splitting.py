@@ -23,6 +23,7 @@ from ._where import keep_rows
 
 ReadOne = Callable[[Table, TableOptions], tuple[RBData, str]]
 
+TIME = "time of the run"  # in the label of a curve that a column of times gave
 _MOST_CURVES = 1000
 _FEW_LABELS = 3  # under a name such as "qubit", so few are curves whatever their lengths
 _LEAST_COUNTER = 5  # from so many whole numbers on, a column may only count the sequences
@@ -78,8 +79,10 @@ def _candidates(reader: ColumnReader) -> Iterator[tuple[int, Column]]:
             )
 
 
-def _split(table: Table, options: TableOptions, index: int, labels: Column) -> Split:
-    title = table.header[index] or "label"
+def _split(
+    table: Table, options: TableOptions, index: int, labels: Column, title: str = ""
+) -> Split:
+    title = title or table.header[index] or "label"
     parts = {}
     for code, label in enumerate(labels.cells):
         parts[f"{title}={label}"] = table.with_label(index, label, labels.codes == code), options
@@ -237,7 +240,17 @@ def one_curve(tables: list[Table], options: TableOptions, read: ReadOne) -> tupl
     """Return the data of the rows chosen, and how it was read, or raise ``SeveralCurves``."""
 
     def read_table(table: Table) -> tuple[RBData, str]:
-        return _read(keep_rows(table, options.where or {}), options, read)
+        table = keep_rows(table, options.where or {})
+        if options.time_column is None:
+            return _read(table, options, read)
+        index = table.find(options.time_column)
+        labels = _filled_down(table.columns[index].labels)
+        if labels.variety > _MOST_CURVES:
+            raise NMRBError(f"The column {table.name(index)} has more than {_MOST_CURVES:,} times.")
+        parts = _split(table, options, index, labels, TIME).parts
+        return only_curve(
+            *read_each({key: partial(_read, *one, read) for key, one in parts.items()})
+        )
 
     if len(tables) == 1:
         return read_table(tables[0])

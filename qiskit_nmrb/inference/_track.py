@@ -1,0 +1,118 @@
+"""Estimates from many runs as one table, with the times at which their levels change."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from .._core.errors import NMRBError
+from .._core.estimate import NORMAL_QUANTILE, Estimate
+from .._core.printing import Printable
+from ._changes import FEWEST_RUNS, change_points
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+TRACKED_ERROR = "error_per_step"
+_LEVEL = 0.05  # the chance of any false change point
+
+
+class Series(NamedTuple):
+    """What is followed over time: some physical qubits, if they are known, and a curve's label."""
+
+    qubits: tuple[int, ...] = ()
+    curve: str = ""
+
+    def __str__(self) -> str:
+        qubits = " and ".join(map(str, self.qubits))
+        noun = "qubits" if len(self.qubits) > 1 else "qubit"
+        return ", ".join(filter(None, (qubits and f"{noun} {qubits}", self.curve)))
+
+
+class Observation(NamedTuple):
+    """What one run says of one series."""
+
+    series: Series
+    estimates: dict[str, Estimate]
+    verdict: str = ""
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Track(Printable):
+    """What :func:`~qiskit_nmrb.track` found.
+
+    Attributes:
+        table: A row for each run and series, in order of time. ``qubits`` and ``curve`` name the
+            series. Each quantity, such as ``error_per_step``, has its 95% interval in ``_low`` and
+            ``_high``, and in ``_level`` its mean between the change points on either side.
+            ``changed`` lists the quantities whose new level starts in this row.
+        changes: The first time of each new level, of any quantity, in order.
+        warnings: The runs that were left out, and what else limits the result.
+    """
+
+    table: "pd.DataFrame" = field(repr=False)
+    changes: list[Any]
+    warnings: tuple[str, ...]
+
+
+def _levels(name: str, estimates: Sequence[Estimate], level: float) -> tuple[np.ndarray, list[int]]:
+    """Return each estimate's level, and the first index of each new one."""
+    triples = np.array([(one.value, one.low, one.high) for one in estimates]).T
+    values = triples[0]
+    if name == TRACKED_ERROR:
+        # The uncertainty of an error rate grows with it. This is the logarithm, but near zero.
+        triples = np.arcsinh(triples / np.median(triples[2] - triples[1]))
+    starts = change_points(triples[0], (triples[2] - triples[1]) / (2 * NORMAL_QUANTILE), level)
+    ends = [0, *starts, len(values)]
+    return np.repeat([values[a:b].mean() for a, b in pairwise(ends)], np.diff(ends)), starts
+
+
+def _is_usable(estimate: Estimate) -> bool:
+    return (
+        bool(np.isfinite(estimate.value + estimate.high - estimate.low))
+        and estimate.low < estimate.high
+    )
+
+
+def _row(time: Any, one: Observation) -> dict[str, Any]:
+    row = {"time": time, **one.series._asdict(), "verdict": one.verdict, "changed": []}
+    for name, estimate in one.estimates.items():
+        row |= {name: estimate.value, f"{name}_low": estimate.low, f"{name}_high": estimate.high}
+        row[f"{name}_level"] = np.nan
+    return row | {"warnings": [*one.warnings]}
+
+
+def track_of(dated: Sequence[tuple[Any, Observation]], warnings: Sequence[str]) -> Track:
+    """Return the table and the change points of some observations, each with its time."""
+    import pandas as pd
+
+    dated = sorted(dated, key=lambda pair: (pair[0], pair[1].series))
+    for (time, one), (later, other) in pairwise(dated):
+        if (time, one.series) == (later, other.series):
+            raise NMRBError(f"Two runs of {one.series or 'the curve'} have the same time, {time}.")
+    rows, places = [_row(*pair) for pair in dated], defaultdict(list)
+    for place, (_, one) in enumerate(dated):
+        for name, estimate in one.estimates.items():
+            if _is_usable(estimate):
+                places[one.series, name].append(place)
+    tested = sum(len(own) >= FEWEST_RUNS for own in places.values())
+    for (_, name), own in places.items():
+        estimates = [dated[place][1].estimates[name] for place in own]
+        levels, starts = _levels(name, estimates, _LEVEL / max(tested, 1))
+        for place, level in zip(own, levels):
+            rows[place][f"{name}_level"] = level
+        for start in starts:
+            rows[own[start]]["changed"].append(name)
+    if not tested:
+        warnings = [
+            *warnings,
+            f"Change points need {FEWEST_RUNS} runs of the same qubits or curve.",
+        ]
+    table = pd.DataFrame(rows)
+    table["warnings"] = table.pop("warnings")
+    changes = [*dict.fromkeys(row["time"] for row in rows if row["changed"])]
+    return Track(table, changes, tuple(warnings))

@@ -1,0 +1,132 @@
+"""The Ramsey fringes of one qubit beside others in known states, in closed form.
+
+After a time t the qubit's coherence is
+
+    c = exp(−Γt − 2π²σ²t² − 2πiΔt) × h(t) × Π (1 − s + s g(t)),
+
+where h is the beat of a hidden two-level shift. The product is over the qubit's partners: s is the
+probability that one starts in 1, and g the mean phase that it gives while it relaxes. A test holds
+this form to the device model. Times are in microseconds, and frequencies in megahertz.
+"""
+
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from functools import partial
+
+import numpy as np
+from scipy import linalg
+
+from ...fitting.inner import Priors
+from ...sequences.inner import BLOCKS
+from ._counts import CountFit
+
+HIGHEST = 2.0  # megahertz. The shortest waits tell frequencies apart up to about this.
+
+
+class At(IntEnum):
+    """The places of the parameters. The blocks' offsets and the partners' ZZ rates follow."""
+
+    MIDDLE = 0  # the chance of reading 1 once the fringes have faded
+    SWING = 1  # their amplitude at first
+    RATE = 2  # Γ
+    VARIANCE = 3  # σ², of slow dephasing
+    DETUNING = 4  # Δ, the mean frequency while all partners are in 0
+    SHIFT = 5  # the difference of the two frequencies of the hidden shift
+    POPULATION = 6  # the probability of the higher one
+    LAG = 7  # the time that the shape of the pulses adds
+    UNPREPARED = 8  # the probability that a partner starts in the wrong state
+
+
+FIRST_PARTNER = len(At) + BLOCKS - 1
+
+# Each parameter's prior: its mean, its width, and its bounds.
+_PRIORS = {
+    At.MIDDLE: (0.5, 0.5, 0, 1),
+    At.SWING: (0.5, 0.5, 0, 1),
+    At.RATE: (0, 1, 0, np.inf),
+    At.VARIANCE: (0, 0.1, 0, np.inf),
+    At.DETUNING: (0, HIGHEST / 2, -np.inf, np.inf),
+    At.SHIFT: (0, HIGHEST / 2, 0, np.inf),
+    At.POPULATION: (0.5, 0.5, 0, 1),
+    At.LAG: (0, 0.01, -np.inf, np.inf),
+    At.UNPREPARED: (0, 0.02, 0, 0.3),
+}
+_OFFSET = (0, 0.003, -np.inf, np.inf)  # how far the frequency wanders from job to job
+_ZZ_RATE = _PRIORS[At.DETUNING]
+_OFFSETS = linalg.helmert(BLOCKS)  # offsets that leave the mean frequency as it is
+_PINNED = 1e-12  # the width of the prior of a parameter that is left out
+
+
+def _beat(shift: np.ndarray, population: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Return h: the mean phase of a two-level shift, about the mean frequency."""
+    turn = -2j * np.pi * shift * times
+    return np.exp(-population * turn) * (1 - population + population * np.exp(turn))
+
+
+@dataclass(frozen=True, eq=False)
+class Fringes:
+    """One qubit's Ramsey circuits.
+
+    Attributes:
+        times: The time for which its phase grows in each.
+        phases: The angle of the Z rotation before the second pulse.
+        blocks: The block of each.
+        populations: The probability ``(circuit, qubit)`` that each of the chip's qubits is in 1.
+        decays: 1/T1 of each of those qubits.
+        ones: The shots that were read as 1.
+        shots: All shots.
+    """
+
+    times: np.ndarray
+    phases: np.ndarray
+    blocks: np.ndarray
+    populations: np.ndarray
+    decays: np.ndarray
+    ones: np.ndarray
+    shots: np.ndarray
+
+    def until(self, time: float) -> "Fringes":
+        """Return the circuits that last at most so long."""
+        rows = self.times <= time
+        return replace(
+            self, **{name: one[rows] for name, one in vars(self).items() if name != "decays"}
+        )
+
+    def coherence(self, partners: list[int], parameters: np.ndarray) -> np.ndarray:
+        """Return c ``(..., circuit)``, turned by each circuit's Z rotation."""
+        of = np.moveaxis(parameters[..., None], -2, 0)
+        times = np.maximum(self.times + of[At.LAG], 0)
+        offsets = parameters[..., len(At) : FIRST_PARTNER] @ _OFFSETS[:, self.blocks]
+        fading = of[At.RATE] * times + 2 * np.pi**2 * of[At.VARIANCE] * times**2
+        turned = self.phases - 2 * np.pi * (of[At.DETUNING] + offsets) * times
+        coherence = np.exp(1j * turned - fading) * _beat(of[At.SHIFT], of[At.POPULATION], times)
+        for partner, zz_rate in zip(partners, of[FIRST_PARTNER:]):
+            stated, decay, speed = (
+                self.populations[:, partner],
+                self.decays[partner],
+                2j * np.pi * zz_rate,
+            )
+            excited = stated + (1 - 2 * stated) * of[At.UNPREPARED]
+            mean_phase = (decay + speed * np.exp(-(decay + speed) * times)) / (decay + speed)
+            coherence *= 1 + excited * (mean_phase - 1)
+        return coherence
+
+    def chances(self, partners: list[int], parameters: np.ndarray) -> np.ndarray:
+        """Return the chance of reading 1 ``(..., circuit)``."""
+        middle, swing = parameters[..., At.MIDDLE, None], parameters[..., At.SWING, None]
+        return middle + swing * self.coherence(partners, parameters).real
+
+    def fit(
+        self, partners: list[int], start: np.ndarray, *, without: tuple[At, ...] = ()
+    ) -> CountFit:
+        """Return the nearest fit. The parameters in ``without`` are held at 0."""
+        rows = [*_PRIORS.values(), *[_OFFSET] * (BLOCKS - 1), *[_ZZ_RATE] * len(partners)]
+        means, widths, lower, upper = np.array(rows, float).T
+        widths[[*without]], upper[[*without]] = _PINNED, 0
+        # Damp each parameter by the change that moves the longest circuit's phase by a radian.
+        longest = self.times.max()
+        scales = np.minimum(widths, 1 / longest)
+        scales[[At.MIDDLE, At.SWING, At.POPULATION]] = 0.5
+        scales[At.VARIANCE] = min(widths[At.VARIANCE], 1 / longest**2)
+        priors = Priors(widths, (widths / scales) ** 2, False, lower, upper, means)
+        return CountFit(partial(self.chances, partners), self.ones, self.shots, priors, start)
