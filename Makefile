@@ -34,6 +34,7 @@ bench: $(VENV)/has-package
 	$(BIN)/python -m benchmarks.learning_speed 6c4a340 > benchmarks/results/learning_speed.md
 	$(BIN)/python -m benchmarks.search_speed 6c4a340 > benchmarks/results/search_speed.md
 	$(BIN)/python -m benchmarks.large_table > benchmarks/results/large_table.md
+	$(BIN)/python -m benchmarks.chip_speed > benchmarks/results/chip_speed.md
 
 studies: $(VENV)/has-package
 	$(BIN)/python -m benchmarks.designs > benchmarks/results/designs.md
@@ -53,6 +54,8 @@ studies: $(VENV)/has-package
 	$(BIN)/python -m benchmarks.several_causes --only alarms --trials 10 >> benchmarks/results/several_causes.md
 	$(BIN)/python -m benchmarks.recalibration > benchmarks/results/recalibration.md
 	$(BIN)/python -m benchmarks.unseen_circuits > benchmarks/results/unseen_circuits.md
+	$(BIN)/python -m benchmarks.chip > benchmarks/results/chip.md
+	$(BIN)/python -m benchmarks.tracking > benchmarks/results/tracking.md
 
 tutorials: $(VENV)/has-extras
 	TQDM_DISABLE=1 PATH="$(abspath $(BIN)):$$PATH" jupyter-execute --inplace tutorials/*.ipynb

@@ -5,6 +5,10 @@ pulses. A third of the coupled pairs have no ZZ rate. The others, and two pairs 
 coupled, have one of 5 to 500 kHz, of either sign. A tenth of the qubits have a hidden shift of 20
 to 200 kHz, and a twentieth have slow dephasing.
 
+A *rough* chip also has what the map's model lacks. From job to job, each frequency moves by 3 kHz
+and each lifetime by 15%. Each neighbour in 1 moves a qubit's readout by 0.5%. A twentieth of the
+qubits exchange energy with a defect.
+
 The targets are that 95% of the ZZ rates are found within 10%, that some pair is wrongly named in at
 most 5% of chips, and that 80% of the hidden shifts are flagged.
 """
@@ -14,6 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from qiskit_experiments.framework import ExperimentData
 from qiskit_ibm_runtime.fake_provider import FakeFez
 
 from benchmarks import plain
@@ -21,6 +26,9 @@ from benchmarks.common import print_table, study_parser, workers
 from qiskit_nmrb import ChipMap, device
 
 FIRST_SEED = 5100  # the analysis was developed on the seeds 5000 to 5099
+JOBS = 4
+MEMORIES = ("hidden_shift", "slow_dephasing")
+ESTIMATES = ("t1", "t2", "detuning", "amplitude", "phase")
 
 
 class Truth(NamedTuple):
@@ -75,11 +83,44 @@ def random_chip(backend, qubits, rng):
     rates = {pair: rng.choice([-1, 1]) * log_uniform(rng, 5e3, 500e3) for pair in pairs}
     model = sum([*models, *(device.zz(*pair, rate) for pair, rate in rates.items())])
     table = pd.DataFrame(values, index=qubits)
-    return Truth(model, rates, table.reindex(columns=[*values[0].keys() | MEMORIES]))
+    return Truth(model, rates, table.reindex(columns=[*ESTIMATES, *MEMORIES]).assign(defect=False))
 
 
-MEMORIES = {"hidden_shift", "slow_dephasing"}
-ESTIMATES = ("t1", "t2", "detuning", "amplitude", "phase")
+def roughened(truth, rng):
+    """Return the chip with some defects."""
+    has_defect = rng.random(len(truth.qubits)) < 0.05
+    defects = [
+        device.exchange(qubit, rng.uniform(20e3, 60e3), rng.uniform(-300e3, 300e3), t1=10e-6)
+        for qubit in truth.qubits.index[has_defect]
+    ]
+    return Truth(sum(defects, truth.model), truth.zz_rates, truth.qubits.assign(defect=has_defect))
+
+
+def in_one_job(truth, rng):
+    """Return the chip's model with other frequencies and lifetimes."""
+    model = device.Device(term for term in truth.model.terms if term.name != "relaxation")
+    for qubit, values in truth.qubits.iterrows():
+        factor = np.exp(rng.normal(0, 0.15))
+        model += device.relaxation(qubit, factor * values.t1, factor * values.t2)
+        model += device.detuning(qubit, rng.normal(0, 3e3))
+    return model
+
+
+def rough_result(chip, truth, edges, rng):
+    jobs = [chip.simulate(in_one_job(truth, rng), seed=rng, analysis=None) for _ in range(JOBS)]
+    outcomes = [
+        one for n, job in enumerate(jobs) for one in job.data() if one["metadata"]["block"] == n
+    ]
+    adjacency = np.zeros((chip.num_qubits,) * 2)
+    adjacency[tuple(np.transpose(edges))] = adjacency[tuple(np.transpose(edges))[::-1]] = 1
+    for outcome in outcomes:
+        ones, shots = np.array(outcome["ones"]), outcome["shots"]
+        outcome["ones"] = (
+            ones + rng.binomial(shots - ones, 0.005 * adjacency @ ones / shots)
+        ).tolist()
+    result = ExperimentData(experiment=jobs[0].experiment)
+    result.add_data(outcomes)
+    return chip.analysis.run(result).block_for_results()
 
 
 def scores(truth, result, edges):
@@ -88,15 +129,16 @@ def scores(truth, result, edges):
     table = table.set_index("qubit")
     true_rates = pd.Series(truth.zz_rates)
     planted, is_edge = pairs.reindex(true_rates.index), true_rates.index.isin(edges)
-    is_found = (planted.is_shown == True) & ((planted.zz_rate / true_rates - 1).abs() < 0.1)  # noqa: E712
+    is_found = planted.is_shown.eq(True) & ((planted.zz_rate / true_rates - 1).abs() < 0.1)
     coupled = pairs[pairs.is_coupled]
     rates = true_rates.reindex(coupled.index, fill_value=0)
-    has_shift, wanders = (truth.qubits[name].notna() for name in sorted(MEMORIES))
-    is_plain = ~has_shift & ~wanders
+    has_shift, wanders = (truth.qubits[name].notna() for name in MEMORIES)
+    is_plain = ~has_shift & ~wanders & ~truth.qubits.defect
     is_sized = (table.hidden_shift / truth.qubits.hidden_shift - 1).abs() < 0.1
     flags = {
         "ZZ rates found, within 10% and with their sign": is_found[is_edge],
         "The same for pairs that are not coupled": is_found[~is_edge],
+        "ZZ rates that are shown, and wrong by 10% or more": ~is_found[planted.is_shown.eq(True)],
         "Intervals of coupled pairs that cover": rates.between(coupled.low, coupled.high),
         "Chips with a wrongly named pair": [
             pairs.is_shown[~pairs.index.isin(true_rates.index)].any()
@@ -106,22 +148,29 @@ def scores(truth, result, edges):
         'Slow dephasing flagged as "memory"': (table.verdict == "memory")[wanders],
         "Slow dephasing taken for a hidden shift": table.hidden_shift.notna()[wanders],
         'Chips with a false "memory"': [(table.verdict == "memory")[is_plain].any()],
-        'Chips with a false "unexplained"': [(table.verdict == "unexplained")[is_plain].any()],
+        'Qubits with no memory that are "unexplained"': (table.verdict == "unexplained")[is_plain],
+        'Defects flagged as "memory" or "unexplained"': (table.verdict != "memoryless")[
+            truth.qubits.defect
+        ],
         "Qubits not analysed": table.verdict == "not_analysed",
     }
     for name in ESTIMATES:
         covers = truth.qubits[name].between(table[f"{name}_low"], table[f"{name}_high"])
-        flags[f"Intervals of `{name}` that cover"] = covers
+        flags[f"Intervals of `{name}` that cover, on qubits with no memory"] = covers[is_plain]
     return pd.DataFrame({name: [np.sum(one), len(one)] for name, one in flags.items()})
 
 
-def one_trial(seconds, seed):
+def one_trial(seconds, is_rough, seed):
     backend, rng = FakeFez(), plain.generator("chip", seed)
     chip = ChipMap(backend, seconds, seed)
     chip.analysis.set_options(plot=False)
     truth = random_chip(backend, [*chip.physical_qubits], rng)
     edges = [tuple(sorted(edge)) for edge in backend.coupling_map]
-    return scores(truth, chip.simulate(truth.model), edges)
+    if not is_rough:
+        return scores(truth, chip.simulate(truth.model), edges)
+    truth = roughened(truth, rng)
+    figures = scores(truth, rough_result(chip, truth, edges, rng), edges)
+    return figures.loc[:, ~figures.columns.str.endswith("with no memory")]
 
 
 def main():
@@ -129,14 +178,14 @@ def main():
     parser.add_argument("--seconds", type=float, default=600, help="(default: %(default)s)")
     parser.set_defaults(trials=20)
     arguments = parser.parse_args()
-    seeds = range(arguments.first_seed, arguments.first_seed + arguments.trials)
     with workers() as pool:
-        total = sum(pool.map(partial(one_trial, arguments.seconds), seeds))
-    rows = [
-        (name, f"{hits}/{cases}", f"{hits / cases:.1%}") for name, (hits, cases) in total.items()
-    ]
-    title = f"Maps of {arguments.seconds:g} s, seeds {seeds[0]} to {seeds[-1]}"
-    print_table(title, ["Figure", "Count", "Share"], rows)
+        for kind, is_rough in (("Chips", False), ("Rough chips", True)):
+            count = max(arguments.trials // 2, 1) if is_rough else arguments.trials
+            seeds = range(arguments.first_seed, arguments.first_seed + count)
+            total = sum(pool.map(partial(one_trial, arguments.seconds, is_rough), seeds))
+            rows = [(name, f"{hits}/{cases}") for name, (hits, cases) in total.items() if cases]
+            title = f"{kind} mapped in {arguments.seconds:g} s, seeds {seeds[0]} to {seeds[-1]}"
+            print_table(title, ["Figure", "Count"], rows)
 
 
 if __name__ == "__main__":

@@ -51,7 +51,7 @@ def add_file_arguments(parser: argparse.ArgumentParser, *, several: bool = False
     add = parser.add_argument
     add(
         "files" if several else "file",
-        nargs="+" if several else None,  # type: ignore[arg-type]
+        nargs="+" if several else None,
         metavar="FILE",
         help="a table (CSV, xlsx), arrays (NetCDF, HDF5, npz, npy, mat), a pyGSTi data set, a "
         "folder of qibocal's, Quantinuum's JSON, a saved ExperimentData, or our JSON",

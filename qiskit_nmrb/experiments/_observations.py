@@ -1,7 +1,7 @@
 """What one run, of any kind, says of each of its qubits, pairs or curves."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 from qiskit_experiments.framework import ExperimentData
 
@@ -17,7 +17,7 @@ from ..learning.inner import CHIP_ESTIMATES, findings_of, learned_data
 from ..readers.inner import is_chip_map
 from ._survey_table import WHERE_KNOWN, survey_table
 
-Run = (
+Run: TypeAlias = (
     ExperimentData | RBData | CircuitData | Diagnosis | LearnedNoise | LearnedDevice | FittedDevice
 )
 

@@ -129,7 +129,7 @@ def track(
         >>> from qiskit_aer.noise import depolarizing_error
         >>> from qiskit_nmrb import MemoryNoise, NonMarkovianRB
         >>> experiment = NonMarkovianRB([0], [1, 20, 50, 100, 200], num_samples=10, seed=1)
-        >>> good, bad = (MemoryNoise(depolarizing_error(p, 1)) for p in (0.004, 0.008))
+        >>> good, bad = (MemoryNoise(depolarizing_error(p, 1), 0) for p in (0.004, 0.008))
         >>> results = [experiment.simulate(bad if h >= 4 else good, seed=h) for h in range(7)]
         >>> track(results, times=range(7)).changes
         [4]

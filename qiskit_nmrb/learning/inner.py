@@ -3,7 +3,7 @@
 from ._cause_wording import title_of, unit_of
 from ._correctable import advice_in_words, calibration_of
 from ._cures import LEAST_SAVING
-from ._device_wording import about_period, parts_of, with_unit
+from ._device_wording import about_period, parts_of, title_of_kind, with_unit
 from ._learned_noise import leading_device, learned_data
 from ._lines import Channel
 from ._pairs import FEWEST_PAIRS, Pairs
@@ -30,6 +30,7 @@ __all__ = [
     "learned_data",
     "parts_of",
     "title_of",
+    "title_of_kind",
     "unit_of",
     "with_unit",
 ]

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from .._core.words import listed, multiple_of
-from ..learning.inner import ChipFindings, findings_of
+from ..learning.inner import ChipFindings, findings_of, title_of_kind
 from ..readers.inner import is_chip_map
 
 Row = tuple[str, str]
 Cells = Mapping[str, Any]
 
-MOST_OFFENDERS = 10
+_MOST_OFFENDERS = 10
 _MOST_IN_TEXT = 5
 # Each figure of a qubit: its name in words, and its unit.
-FIGURES = {
+_FIGURES = {
     "EPC": ("Error per Clifford", ""),
     "t1": ("T1", "s"),
     "t2": ("T2 under an echo", "s"),
@@ -49,7 +49,7 @@ def with_interval(value: float | None, low: float | None, high: float | None, un
 
 
 def _figure(row: Cells, name: str) -> str:
-    return with_interval(row[name], row[f"{name}_low"], row[f"{name}_high"], FIGURES[name][1])
+    return with_interval(row[name], row[f"{name}_low"], row[f"{name}_high"], _FIGURES[name][1])
 
 
 def _rate(pair: Cells) -> str:
@@ -59,6 +59,16 @@ def _rate(pair: Cells) -> str:
 def _limit(row: Cells) -> str:
     limit = row["coherence_limit"]
     return "not determined" if limit is None else f"{limit:.2e}"
+
+
+def _advice(row: Cells) -> str:
+    """Return a qubit's leading cause with its share and its correction, or why there is none."""
+    if row["verdict"] == "not_analysed":
+        return " ".join(row["warnings"])
+    if row["cause"] == "none":
+        return "No cause beyond relaxation is shown."
+    cause = f"{row['share']:.0%} of its error comes from {title_of_kind(row['cause'])}"
+    return f"With an idle of 1 µs, {cause}. {row['correction']}"
 
 
 def worst_qubits(found: ChipFindings) -> list[Cells]:
@@ -109,7 +119,8 @@ def chip_rows(found: ChipFindings) -> Iterator[Row]:
     for row in [row for row in worst_qubits(found) if row["EPC"] is not None][:_MOST_IN_TEXT]:
         yield (
             f"Qubit {row['qubit']}",
-            f"Error per Clifford {_figure(row, 'EPC')}. {row['correction']}",
+            f"Error per Clifford {_figure(row, 'EPC')}, with a coherence limit of {_limit(row)}. "
+            f"{_advice(row)}",
         )
     if remembering := [str(row["qubit"]) for row in found.qubits if row["verdict"] == "memory"]:
         yield "Memory", f"Qubit(s) {listed(remembering)}"
@@ -117,8 +128,9 @@ def chip_rows(found: ChipFindings) -> Iterator[Row]:
 
 def _details(found: ChipFindings, row: Cells) -> Iterator[Row]:
     if row["verdict"] != "not_analysed":
-        yield "Leading cause", f"{row['cause']}. {row['correction']}"
-        for name, (title, _) in FIGURES.items():
+        yield "Leading cause", _advice(row)
+        yield from (("Also", correction) for correction in row["further_corrections"])
+        for name, (title, _) in _FIGURES.items():
             if row[f"{name}_low"] is not None:
                 yield title, _figure(row, name)
         yield "Coherence limit", _limit(row)
@@ -138,16 +150,17 @@ def chip_page(found: ChipFindings) -> dict[str, Any]:
 
     def memory(row: Cells) -> str:
         names = [name for name in ("hidden_shift", "slow_dephasing") if row[name] is not None]
-        return "; ".join(f"{FIGURES[name][0]} {_figure(row, name)}" for name in names)
+        return "; ".join(f"{_FIGURES[name][0]} {_figure(row, name)}" for name in names)
 
     def cells(row: Cells) -> dict[str, Any]:
-        return {**row, "error": _figure(row, "EPC"), "limit": _limit(row), "memory": memory(row)}
+        words = {"error": _figure(row, "EPC"), "limit": _limit(row), "advice": _advice(row)}
+        return {**row, **words, "memory": memory(row)}
 
     return {
         "summary": chip_summary(found),
-        "worst_qubits": [*map(cells, worst_qubits(found)[:MOST_OFFENDERS])],
+        "worst_qubits": [*map(cells, worst_qubits(found)[:_MOST_OFFENDERS])],
         "worst_pairs": [
-            (_pair_name(pair), _rate(pair)) for pair in worst_pairs(found)[:MOST_OFFENDERS]
+            (_pair_name(pair), _rate(pair)) for pair in worst_pairs(found)[:_MOST_OFFENDERS]
         ],
         "qubits": [cells(row) | {"details": [*_details(found, row)]} for row in found.qubits],
     }

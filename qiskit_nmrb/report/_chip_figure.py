@@ -14,35 +14,28 @@ if TYPE_CHECKING:
 
 _INCHES_PER_SITE, _QUBIT_POINTS = 0.52, 21
 _LEAST_SITES = (9, 6)  # across and down, so that the colour bars and the legend fit
+_LAYOUT_STEPS, _SPACING = 200, 1.2  # for a backend that states no layout
 _FAINT = "#d0d0d0"
 
 
 def _places(chip: Chip) -> dict[int, np.ndarray]:
     """Return where each qubit is drawn, in units of the distance between neighbours."""
-    qubits = [*chip.qubits, *chip.left_out_qubits]
     if chip.places is not None:
-        return {qubit: np.array(chip.places[qubit]) for qubit in qubits}
-    # Classical multidimensional scaling of the distances along couplings.
-    graph = rustworkx.PyGraph()
-    graph.add_nodes_from(qubits)
-    graph.add_edges_from_no_data([tuple(map(qubits.index, pair)) for pair in chip.pairs])
+        return {qubit: np.array(chip.places[qubit]) for qubit in chip.qubits + chip.left_out_qubits}
+    graph, count = chip.graph(), len(chip.qubits)
     distances = rustworkx.distance_matrix(graph, null_value=np.nan)
-    if np.isnan(distances).any() or len(qubits) < 3:
-        across = int(np.ceil(np.sqrt(2 * len(qubits))))
-        return {
-            qubit: 1.5 * np.array(divmod(n, across))[::-1] for n, qubit in enumerate(sorted(qubits))
-        }
-    centring = np.eye(len(qubits)) - 1 / len(qubits)
+    np.fill_diagonal(distances, 0)
+    distances[np.isnan(distances)] = np.nanmax(distances) + 1  # between parts that nothing joins
+    # Start from classical scaling, and let stress majorization match distances along couplings.
+    centring = np.eye(count) - 1 / count
     values, vectors = np.linalg.eigh(-centring @ distances**2 @ centring / 2)
-    places = 1.5 * vectors[:, :-3:-1] * np.sqrt(np.maximum(values[:-3:-1], 0))
-    # Branches that the scaling puts on one spot are moved apart.
-    start = {
-        n: tuple(place + 0.1 * np.array([np.cos(n), np.sin(n)])) for n, place in enumerate(places)
-    }
-    moved = rustworkx.spring_layout(graph, start, k=1.0, scale=None, seed=0)
-    found = np.array([moved[n] for n in range(len(qubits))])
-    nearest = np.linalg.norm(found[:, None] - found, axis=2)[distances > 0].min()
-    return dict(zip(qubits, found / max(nearest, 0.3)))
+    places = 0.1 * np.random.default_rng(0).normal(size=(count, 2))
+    places[:, :count] += vectors[:, :-3:-1] * np.sqrt(np.maximum(values[:-3:-1], 0))
+    for _ in range(_LAYOUT_STEPS):
+        apart = places[:, None] - places
+        pushes = distances / np.maximum(np.linalg.norm(apart, axis=2), 1e-9)
+        places = np.mean(pushes[..., None] * apart, axis=1)
+    return dict(zip(chip.qubits, _SPACING * places))
 
 
 def _log_scale(values: Any, colours: str) -> Any:
@@ -99,7 +92,7 @@ def chip_figure(found: ChipFindings) -> "Figure":
         np.mean(corners, axis=0),
         np.maximum(corners[1] - corners[0] + 1.5, _LEAST_SITES),
     )
-    drawn = new_figure(*(_INCHES_PER_SITE * sites + [2.2, 0.9]))
+    drawn = new_figure(*(_INCHES_PER_SITE * sites + [2.6, 0.9]))
     axes = drawn.subplots()
     _draw_pairs(axes, found, places)
     _draw_qubits(axes, found, places)

@@ -81,7 +81,7 @@ def write_html(
     noise: MemoryNoise | None = None,
     gates_per_step: float | None = None,
 ) -> None:
-    """Write a diagnosis, a learned model, a track or a map as one HTML page that loads nothing else.
+    """Write a result as one HTML page that loads nothing else.
 
     Args:
         found: The result of :func:`diagnose`, :func:`learn_noise`, :func:`track` or a

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 from itertools import combinations
 from typing import Any
 
+import rustworkx
 from qiskit.transpiler import Target
 
 from .._core import checks
@@ -69,6 +70,15 @@ class Chip:
         """Return the mapped qubits that are coupled to a qubit."""
         return [sum(pair) - qubit for pair in self.pairs if qubit in pair]
 
+    def graph(self) -> rustworkx.PyGraph:
+        """Return the couplings as a graph, whose node n is the n-th of the qubits."""
+        graph, place = rustworkx.PyGraph(), self.qubits.index
+        graph.add_nodes_from(self.qubits)
+        graph.add_edges_from_no_data(
+            [(place(first), place(second)) for first, second in self.pairs]
+        )
+        return graph
+
     def to_json(self) -> dict[str, Any]:
         """Return the chip as plain JSON."""
         rows = {name: [*map(list, getattr(self, name))] for name in ("pairs", "left_out_gates")}
@@ -127,7 +137,7 @@ def chip_of(backend: Any, qubits: Iterable[int] | None) -> Chip:
     usable = [qubit for qubit in region if qubit not in left_out]
     if not usable:
         raise NMRBError(f"None of the qubits {checks.show(region)} is calibrated.")
-    gates = {(one.name, *sorted(one.qubits)) for one in uncalibrated if len(one.qubits) == 2}
+    gates = {(name, min(on), max(on)) for name, on in uncalibrated if on and len(on) == 2}
     chip = Chip(
         name=str(backend.name),
         width=target.num_qubits,
@@ -138,7 +148,7 @@ def chip_of(backend: Any, qubits: Iterable[int] | None) -> Chip:
         grid=grid_of(target),
         shortest=shortest_delay(target),
         left_out_qubits=left_out,
-        left_out_gates=sorted(gates),  # type: ignore[arg-type]
+        left_out_gates=sorted(gates),
         places=_places(backend),
     )
     for qubit in usable:

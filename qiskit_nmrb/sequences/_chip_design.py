@@ -96,9 +96,7 @@ def clifford_words() -> list[str]:
 
 def colours_of(chip: Chip) -> list[np.ndarray]:
     """Return few sets of places among the chip's qubits, within which no two are coupled."""
-    graph = rustworkx.PyGraph()
-    graph.add_nodes_from(chip.qubits)
-    graph.add_edges_from_no_data([tuple(map(chip.qubits.index, pair)) for pair in chip.pairs])
+    graph = chip.graph()
     colour_of = rustworkx.two_color(graph) or rustworkx.graph_greedy_color(graph)
     colours = np.array([colour_of[place] for place in range(len(chip.qubits))])
     return [np.flatnonzero(colours == colour) for colour in np.unique(colours)]
@@ -147,11 +145,12 @@ class ChipDesign:
 
     def _beside_zeros(self, block: int) -> Iterator[Probe]:
         """Yield circuits that each probe one colour, while all other qubits rest in 0."""
-        own = slice(block, None, BLOCKS)
         kinds = [(RB, length, 0, variant) for length in _RB_LENGTHS for variant in (0, 1)]
-        kinds += [(ECHO, 0, self.chip.ticks(wait), block % 2) for wait in _ECHO_WAITS[own]]
-        kinds += [(AMPLITUDE, size, 0, 0) for size in _PULSES[own]]
-        kinds += [(PHASE, size, 0, block % 2) for size in _PULSE_PAIRS[own]]
+        kinds += [
+            (ECHO, 0, self.chip.ticks(wait), block % 2) for wait in _ECHO_WAITS[block::BLOCKS]
+        ]
+        kinds += [(AMPLITUDE, size, 0, 0) for size in _PULSES[block::BLOCKS]]
+        kinds += [(PHASE, size, 0, block % 2) for size in _PULSE_PAIRS[block::BLOCKS]]
         zeros = np.zeros(len(self.chip.qubits), int)
         for (kind, size, wait, variant), colour in product(kinds, colours_of(self.chip)):
             yield Probe(kind, size, wait, _roles(zeros, colour, variant), block)
@@ -202,7 +201,7 @@ class ChipDesign:
         ending = QuantumCircuit(wires, bits)
         ending.barrier(used)
         ending.measure(used, bits)
-        circuits = []
+        circuits: list[QuantumCircuit] = []
         for probe, *words in zip(self.probes, *map(self.words, chip.qubits)):
             circuit = QuantumCircuit(wires, bits, name=f"{CIRCUIT_PREFIX}{len(circuits)}")
             wait = Delay(probe.wait, "dt") if chip.dt else Delay(probe.wait * chip.tick, "s")

@@ -89,8 +89,7 @@ def _warnings(outcomes: ChipOutcomes, failed: list[int]) -> Iterator[str]:
         yield f"These qubits are not calibrated, and were left out: {qubits}."
     if chip.left_out_gates:
         gates = listed(
-            [f"{name} on {first} and {second}" for name, first, second in chip.left_out_gates],
-            "and",
+            [f"{name}({first}, {second})" for name, first, second in chip.left_out_gates]
         )
         yield f"These gates are not calibrated: {gates}. A map needs no two-qubit gate."
     if failed:

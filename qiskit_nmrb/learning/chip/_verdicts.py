@@ -16,7 +16,7 @@ from ._qubit import QubitFindings
 
 NOT_ANALYSED = "not_analysed"
 LEVEL = 0.025  # the chance of any false alarm on the chip, for each kind of test
-RANKING_IDLE = 1e-6  # seconds. Causes are ranked by their error in a Clifford and such an idle.
+_RANKING_IDLE = 1e-6  # seconds. Causes are ranked by their error in a Clifford and such an idle.
 CHIP_ESTIMATES = (
     "EPC",
     "t1",
@@ -28,9 +28,9 @@ CHIP_ESTIMATES = (
     "slow_dephasing",
 )
 QUBIT_COLUMNS = (
-    *("qubit", "verdict", "cause", "correction", "coherence_limit"),
+    *("qubit", "verdict", "cause", "share", "correction", "coherence_limit"),
     *(name + ending for name in CHIP_ESTIMATES for ending in ("", "_low", "_high")),
-    *("readout_error", "p_memory", "misfit", "rb_verdict", "warnings"),
+    *("readout_error", "p_memory", "misfit", "rb_verdict", "further_corrections", "warnings"),
 )
 
 _LEAST_SHARE = 0.01  # of that error, for a cause to be named
@@ -110,19 +110,22 @@ def _gate_causes(found: QubitFindings, level: float) -> Iterator[_Cause]:
     explained = found.benchmark.coherence_limit + sum(cause.error for cause in known)
     error = found.benchmark.error
     if _is_shown(error, level) and error.low > _EXCESS * explained:
-        advice = "Its pulses have errors that the map cannot name. Run learn_noise on its RB data."
+        advice = "The map cannot name these errors. Run NonMarkovianRB on it, and then learn_noise."
         yield _Cause(error.value - explained, GATE_ERRORS, advice)
 
 
-def _leading_cause(found: QubitFindings, rates: Mapping[int, float], level: float) -> _Cause:
-    seconds = found.step + RANKING_IDLE
+def _causes(found: QubitFindings, rates: Mapping[int, float], level: float) -> list[_Cause]:
+    """Return the causes that matter, largest first, each with its share as its error."""
+    seconds = found.step + _RANKING_IDLE
     causes = [
         *_pulse_causes(found, level),
         *_frequency_causes(found, rates, level, seconds),
         *_gate_causes(found, level),
     ]
     relaxation = np.nansum([seconds / found.t1.value, 2 * seconds / found.t2.value]) / 6
-    return max([_Cause(_LEAST_SHARE * relaxation, NONE, ""), *causes])
+    whole = float(relaxation + sum(cause.error for cause in causes))
+    shares = [cause._replace(error=cause.error / whole) for cause in causes]
+    return sorted((cause for cause in shares if cause.error >= _LEAST_SHARE), reverse=True)
 
 
 def _verdict(found: QubitFindings, level: float) -> str:
@@ -156,7 +159,7 @@ def _cells(estimates: Mapping[str, Estimate]) -> Row:
 def qubit_row(qubit: int, found: QubitFindings, rates: Mapping[int, float], count: int) -> Row:
     """Return the row of one qubit among so many, given the ZZ rates that are shown for it."""
     level, fringes = LEVEL / count, found.fringes
-    cause = _leading_cause(found, rates, level)
+    cause, *further = _causes(found, rates, level) or [_Cause(0.0, NONE, "")]
     estimates = {
         "EPC": found.benchmark.error,
         "t1": found.t1,
@@ -173,7 +176,9 @@ def qubit_row(qubit: int, found: QubitFindings, rates: Mapping[int, float], coun
         "qubit": qubit,
         "verdict": _verdict(found, level),
         "cause": cause.name,
+        "share": cause.error,
         "correction": cause.correction,
+        "further_corrections": [one.correction for one in further],
         "coherence_limit": found.benchmark.coherence_limit,
         "readout_error": (1 - found.holding.contrast.value) / 2,
         "p_memory": min(1.0, 2 * count * min(fringes.p_shift, fringes.p_sigma)),
@@ -186,4 +191,5 @@ def qubit_row(qubit: int, found: QubitFindings, rates: Mapping[int, float], coun
 def failed_row(qubit: int, reason: str) -> Row:
     """Return the row of a qubit that could not be analysed."""
     words = {"verdict": NOT_ANALYSED, "cause": "", "correction": "", "rb_verdict": NOT_ANALYSED}
-    return dict.fromkeys(QUBIT_COLUMNS, np.nan) | words | {"qubit": qubit, "warnings": [reason]}
+    lists = {"further_corrections": [], "warnings": [reason]}
+    return dict.fromkeys(QUBIT_COLUMNS, np.nan) | words | lists | {"qubit": qubit}
