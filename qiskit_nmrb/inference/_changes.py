@@ -6,6 +6,7 @@ from scipy import special
 FEWEST_RUNS = 4
 _MOST_AT_ONCE = 8  # changes that are tested together, since one alone may explain little
 _MOST_CHANGES = 60
+_PLAIN_LEVEL = 0.05
 
 
 def _costs(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -30,15 +31,16 @@ def _best_cuts(values: np.ndarray, weights: np.ndarray) -> list[tuple[float, lis
     return found
 
 
-def _p_of_more(fewer: float, more: float, added: int, levels: int, count: int) -> float:
-    """Return the p-value of the χ² with fewer changes, allowing for every place of the added ones.
+def _is_significant(fewer: float, more: float, added: int, freedom: int, level: float) -> bool:
+    """Return whether some added changes lower χ² by more than chance would.
 
-    The gain must be significant both against the stated errors and against the scatter that is
-    left, so that neither errors that are too small nor a lucky lack of scatter give a change.
+    The gain is judged against the scatter that is left, since stated errors may hold a part that
+    all runs share, or miss a real scatter. It must also pass a plain test against those errors, so
+    that a run which agrees with the others within its own interval starts no new level.
     """
-    gain, freedom = max(fewer - more, 0), count - levels
-    against_scatter = special.fdtrc(added, freedom, gain / added / max(more / freedom, 1e-300))
-    return float(special.comb(count - 1, added) * max(special.chdtrc(added, gain), against_scatter))
+    gain = max(fewer - more, 0)
+    p_value = special.fdtrc(added, freedom, gain / added / max(more / freedom, 1e-300))
+    return bool(p_value < level and special.chdtrc(added, gain) < _PLAIN_LEVEL)
 
 
 def change_points(values: np.ndarray, errors: np.ndarray, level: float) -> list[int]:
@@ -56,7 +58,9 @@ def change_points(values: np.ndarray, errors: np.ndarray, level: float) -> list[
     accepted, added = 0, 1
     while added <= _MOST_AT_ONCE and accepted + added < len(best):
         costs = best[accepted][0], best[accepted + added][0]
-        if _p_of_more(*costs, added, accepted + added + 1, len(values)) < level / 2**added:
+        places = special.comb(len(values) - 1, added)
+        freedom = len(values) - accepted - added - 1
+        if _is_significant(*costs, added, freedom, level / 2**added / places):
             accepted, added = accepted + added, 1
         else:
             added += 1

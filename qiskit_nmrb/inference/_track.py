@@ -110,7 +110,8 @@ def track_of(dated: Sequence[tuple[Any, Observation]], warnings: Sequence[str]) 
     if not tested:
         warnings = [
             *warnings,
-            f"Change points need {FEWEST_RUNS} runs of the same qubits or curve.",
+            f"Change points need {FEWEST_RUNS} runs of the same qubits or curve. If a table holds "
+            "several runs, name its column of times, with times= or --time-column.",
         ]
     table = pd.DataFrame(rows)
     table["warnings"] = table.pop("warnings")

@@ -2,6 +2,7 @@
 
 from .._core.estimate import NORMAL_QUANTILE, NOT_DETERMINED
 from ._caveat import Caveat, caveats_of, of_reading, warning_fields
+from ._changes import FEWEST_RUNS
 from ._coherence import coherence_limit, with_lifetimes
 from ._contrast import LEAST_HEIGHT
 from ._curve import FEWEST_SEQUENCES, parts_of, setting_of
@@ -29,6 +30,7 @@ from ._warnings import on_the_asymptote
 
 __all__ = [
     "ASYMPTOTES",
+    "FEWEST_RUNS",
     "FEWEST_SEQUENCES",
     "LEAST_HEIGHT",
     "NORMAL_QUANTILE",

@@ -49,6 +49,8 @@ def with_interval(value: float | None, low: float | None, high: float | None, un
 
 
 def _figure(row: Cells, name: str) -> str:
+    if name == "EPC" and row[name] is None and row["EPC_high"] is not None:
+        return f"below {row['EPC_high']:.2e}"
     return with_interval(row[name], row[f"{name}_low"], row[f"{name}_high"], _FIGURES[name][1])
 
 
@@ -72,8 +74,8 @@ def _advice(row: Cells) -> str:
 
 
 def worst_qubits(found: ChipFindings) -> list[Cells]:
-    """Return the qubits' rows: those with no error rate first, and then by falling error."""
-    return sorted(found.qubits, key=lambda row: -(np.inf if row["EPC"] is None else row["EPC"]))
+    """Return the qubits' rows by falling error, or by its upper limit where it is unknown."""
+    return sorted(found.qubits, key=lambda row: -(row["EPC"] or row["EPC_high"] or np.inf))
 
 
 def worst_pairs(found: ChipFindings) -> list[Cells]:
@@ -92,10 +94,10 @@ def chip_summary(found: ChipFindings) -> str:
     sentences += [
         f"A ZZ rate is shown for {shown[True]} of {len(found.chip.pairs)} coupled pairs, and for "
         f"{shown[False]} pair(s) with no coupler.",
-        f"Of {len(found.qubits)} qubit(s), {verdicts['memory']} show memory beyond those ZZ rates, "
-        f"{verdicts['unexplained']} are unexplained, and {verdicts['not_analysed']} could not be "
-        "analysed.",
+        f"Other memory is shown for {verdicts['memory']} of {len(found.qubits)} qubit(s).",
     ]
+    if verdicts["unexplained"]:
+        sentences.append(f"The outcomes of {verdicts['unexplained']} are not fully explained.")
     return " ".join(sentences)
 
 

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .._core import checks
 from ..inference import Track
-from ..inference.inner import TRACKED_ERROR, Series
+from ..inference.inner import FEWEST_RUNS, TRACKED_ERROR, Series
 from ._chip import Row
 from ._figures import AS_WRITTEN, BLACK, BLUE, VERMILION, new_figure
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_PANELS, _MOST_IN_TEXT, _MOST_IN_PAGE = 8, 20, 500
+_LEVEL = 0.05  # of each run's verdict
 _ALARMS = ("non_exponential", "revival", "memory")
 
 
@@ -45,7 +47,7 @@ class _Course(NamedTuple):
 
 
 def _courses(found: Track) -> list[_Course]:
-    """Return those that change first, and among either kind the error rates first."""
+    """Return all courses, starting with those that change, and then with the error rates."""
     names = [name.removesuffix("_level") for name in found.table if name.endswith("_level")]
     courses = [
         _Course(Series(*series), name, rows[rows[f"{name}_level"].notna()])
@@ -78,6 +80,8 @@ def describe_track(found: Track) -> str:
 
 def track_summary(found: Track) -> str:
     """Return the finding in a sentence."""
+    if found.table.time.nunique() < FEWEST_RUNS:
+        return "There are too few runs to look for a change."
     if not found.changes:
         return "No change of level is shown. One that is small beside the scatter may be missed."
     count = sum(map(len, found.table.changed))
@@ -87,8 +91,11 @@ def track_summary(found: Track) -> str:
 def _of_runs(found: Track) -> Iterator[Row]:
     """Yield what the single runs say against their own numbers."""
     for verdict, count in Counter(found.table.verdict).items():
-        if verdict in _ALARMS:
-            yield "Verdicts", f"{count} of {len(found.table)} rows have the verdict {verdict}."
+        if verdict in _ALARMS and special.bdtrc(count - 1, len(found.table), _LEVEL) < _LEVEL:
+            yield (
+                "Verdicts",
+                f"{count} of {len(found.table)} rows are {verdict}, too many for chance.",
+            )
     if count := sum(map(bool, found.table.warnings)):
         commonest, times = Counter(
             text for own in found.table.warnings for text in own
@@ -110,7 +117,7 @@ def track_rows(found: Track, most: int = _MOST_IN_TEXT) -> Iterator[Row]:
         yield "", f"The table has {len(changes) - most} further change(s)."
     steady = [one for one in courses if one.name == TRACKED_ERROR and not one.starts]
     for course in steady if len(steady) <= _MOST_PANELS else ():
-        yield "Steady", f"{course.title}: {course.levels[0]:.3g}"
+        yield "Mean", f"{course.title}: {course.levels[0]:.3g}"
     yield from _of_runs(found)
 
 
@@ -137,7 +144,7 @@ def _draw(axes: Any, course: _Course) -> None:
 
 
 def track_figure(found: Track) -> "Figure":
-    """Return a panel for each quantity over time, for those that change first."""
+    """Return a panel for each quantity over time, starting with those that change."""
     from matplotlib.dates import ConciseDateFormatter
 
     courses = _courses(found)[:_MOST_PANELS]

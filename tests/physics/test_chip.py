@@ -48,10 +48,10 @@ def test_the_closed_form_is_the_device_model(frequencies, population):
     model += device.zz(0, 1, rates[0]) + device.zz(0, 2, rates[1])
     exact = chances_of_one(design, model, 0)
     outcomes = QubitOutcomes(design.chip, 0, design.probes, exact, np.ones(len(exact)))
-    fringes = fringes_of(outcomes, np.full(3, 1e-6 / T1))
-    parameters = np.zeros(FIRST_PARTNER + 2)
+    fringes = fringes_of(outcomes, np.full((3, 2), 1e-6 / T1))
+    parameters = np.zeros(FIRST_PARTNER + 4)
     parameters[[At.MIDDLE, At.SWING, At.RATE, At.POPULATION]] = 0.5, 0.5, 1e-6 / T2, population
-    parameters[[At.SHIFT, -2, -1]] = np.array([abs(shift), *rates]) / 1e6
+    parameters[[At.SHIFT, -4, -2]] = np.array([abs(shift), *rates]) / 1e6
     parameters[At.DETUNING] = (detuning + (population - 0.5) * abs(shift)) / 1e6
     # The closed form is of first order in the angle that the qubit turns during a pulse.
     angle = 2 * np.pi * np.abs(frequencies).sum() * design.chip.pulses(0)["sx"]
@@ -104,6 +104,13 @@ def test_slow_dephasing_and_gate_errors_are_named_and_a_good_qubit_gets_no_cause
     assert [*table.verdict] == ["memory", "memoryless", "memoryless"]
     assert covers(table.loc[0], "slow_dephasing", 12e3)
     assert table.hidden_shift.isna().all()
+
+
+def test_a_dead_neighbour_whose_t1_is_unknown_does_not_pass_for_memory():
+    model = ordinary([0]) + device.relaxation(1, 25e-6) + device.readout(1, 0.5, 0.5)
+    result = ChipMap(MANILA, 300, 6, qubits=[0, 1]).simulate(model + device.zz(0, 1, 15e3))
+    check_rates(ChipMap.couplings(result), {(0, 1): 15e3})
+    assert [*ChipMap.table(result).verdict] == ["memoryless", "not_analysed"]
 
 
 def test_a_pair_with_a_qubit_that_gives_no_signal_is_not_called_uncoupled():

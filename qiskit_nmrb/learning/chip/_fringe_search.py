@@ -13,7 +13,7 @@ from scipy import special
 from ..._core.estimate import Estimate
 from ...inference.inner import clipped, mapped
 from ._counts import CountFit, Measured
-from ._fringes import FIRST_PARTNER, HIGHEST, At, Fringes
+from ._fringes import EACH_PARTNER, FIRST_PARTNER, HIGHEST, At, Fringes
 from ._holding import Holding
 
 MEGA = 1e6
@@ -99,7 +99,8 @@ def _with_outsiders(fringes: Fringes, model: _Model, most: int) -> _Model:
         outsider, p_value = _likeliest_outsider(fringes, model)
         if not p_value < _OUTSIDER_LEVEL:
             break
-        model = _fitted(fringes, [*model.partners, outsider], np.append(model.fit.parameters, 0))
+        start = np.append(model.fit.parameters, np.zeros(EACH_PARTNER))
+        model = _fitted(fringes, [*model.partners, outsider], start)
     return model
 
 
@@ -153,7 +154,7 @@ def _stages(fringes: Fringes) -> list[Fringes]:
 
 
 def _searched(fringes: Fringes, neighbours: list[int], holding: Holding) -> _Model:
-    start, partners = np.zeros(FIRST_PARTNER + len(neighbours)), neighbours
+    start, partners = np.zeros(FIRST_PARTNER + EACH_PARTNER * len(neighbours)), neighbours
     start[At.SWING] = holding.contrast.value / 2
     start[At.MIDDLE], start[At.POPULATION] = holding.p1_given_0 + start[At.SWING], 0.5
     for stage in _stages(fringes):
@@ -199,7 +200,10 @@ def fringe_findings(fringes: Fringes, neighbours: list[int], holding: Holding) -
     return FringeFindings(
         detuning=detuning.estimate(MEGA),
         p_detuning=detuning.p_value,
-        zz_rates={one: fit.measured(n) for n, one in enumerate(model.partners, FIRST_PARTNER)},
+        zz_rates={
+            partner: fit.measured(FIRST_PARTNER + EACH_PARTNER * place)
+            for place, partner in enumerate(model.partners)
+        },
         shift=shift if model.has_shift else None,
         population=float(fit.parameters[At.POPULATION]),
         p_shift=_p_of_shift(fringes, model),

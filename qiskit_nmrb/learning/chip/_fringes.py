@@ -24,7 +24,11 @@ HIGHEST = 2.0  # megahertz. The shortest waits tell frequencies apart up to abou
 
 
 class At(IntEnum):
-    """The places of the parameters. The blocks' offsets and the partners' ZZ rates follow."""
+    """The places of the parameters.
+
+    The blocks' offsets follow. Then each partner has two: its ZZ rate, and the logarithm of the
+    factor by which its decay differs from the one that was measured.
+    """
 
     MIDDLE = 0  # the chance of reading 1 once the fringes have faded
     SWING = 1  # their amplitude at first
@@ -37,7 +41,7 @@ class At(IntEnum):
     UNPREPARED = 8  # the probability that a partner starts in the wrong state
 
 
-FIRST_PARTNER = len(At) + BLOCKS - 1
+FIRST_PARTNER, EACH_PARTNER = len(At) + BLOCKS - 1, 2
 
 # Each parameter's prior: its mean, its width, and its bounds.
 _PRIORS = {
@@ -53,6 +57,7 @@ _PRIORS = {
 }
 _OFFSET = (0, 0.003, -np.inf, np.inf)  # how far the frequency wanders from job to job
 _ZZ_RATE = _PRIORS[At.DETUNING]
+_WIDEST_FACTOR = 5
 _OFFSETS = linalg.helmert(BLOCKS)  # offsets that leave the mean frequency as it is
 _PINNED = 1e-12  # the width of the prior of a parameter that is left out
 
@@ -72,7 +77,7 @@ class Fringes:
         phases: The angle of the Z rotation before the second pulse.
         blocks: The block of each.
         populations: The probability ``(circuit, qubit)`` that each of the chip's qubits is in 1.
-        decays: 1/T1 of each of those qubits.
+        decays: For each of those qubits, 1/T1 and the standard error of its logarithm.
         ones: The shots that were read as 1.
         shots: All shots.
     """
@@ -100,12 +105,10 @@ class Fringes:
         fading = of[At.RATE] * times + 2 * np.pi**2 * of[At.VARIANCE] * times**2
         turned = self.phases - 2 * np.pi * (of[At.DETUNING] + offsets) * times
         coherence = np.exp(1j * turned - fading) * _beat(of[At.SHIFT], of[At.POPULATION], times)
-        for partner, zz_rate in zip(partners, of[FIRST_PARTNER:]):
-            stated, decay, speed = (
-                self.populations[:, partner],
-                self.decays[partner],
-                2j * np.pi * zz_rate,
-            )
+        for place, partner in enumerate(partners):
+            zz_rate, log_factor = of[FIRST_PARTNER + EACH_PARTNER * place :][:EACH_PARTNER]
+            stated, speed = self.populations[:, partner], 2j * np.pi * zz_rate
+            decay = self.decays[partner, 0] * np.exp(log_factor)
             excited = stated + (1 - 2 * stated) * of[At.UNPREPARED]
             mean_phase = (decay + speed * np.exp(-(decay + speed) * times)) / (decay + speed)
             coherence *= 1 + excited * (mean_phase - 1)
@@ -120,13 +123,16 @@ class Fringes:
         self, partners: list[int], start: np.ndarray, *, without: tuple[At, ...] = ()
     ) -> CountFit:
         """Return the nearest fit. The parameters in ``without`` are held at 0."""
-        rows = [*_PRIORS.values(), *[_OFFSET] * (BLOCKS - 1), *[_ZZ_RATE] * len(partners)]
+        rows = [*_PRIORS.values(), *[_OFFSET] * (BLOCKS - 1)]
+        for partner in partners:
+            rows += [_ZZ_RATE, (0, self.decays[partner, 1], -_WIDEST_FACTOR, _WIDEST_FACTOR)]
         means, widths, lower, upper = np.array(rows, float).T
         widths[[*without]], upper[[*without]] = _PINNED, 0
         # Damp each parameter by the change that moves the longest circuit's phase by a radian.
         longest = self.times.max()
         scales = np.minimum(widths, 1 / longest)
         scales[[At.MIDDLE, At.SWING, At.POPULATION]] = 0.5
+        scales[FIRST_PARTNER + 1 :: EACH_PARTNER] = widths[FIRST_PARTNER + 1 :: EACH_PARTNER]
         scales[At.VARIANCE] = min(widths[At.VARIANCE], 1 / longest**2)
         priors = Priors(widths, (widths / scales) ** 2, False, lower, upper, means)
         return CountFit(partial(self.chances, partners), self.ones, self.shots, priors, start)

@@ -30,6 +30,14 @@ class Holding(NamedTuple):
         """Whether the qubit's readout tells the two states apart."""
         return self.contrast.value > _LEAST_CONTRAST and self.contrast.p_value < _SIGNIFICANT
 
+    @property
+    def decay_as_partner(self) -> tuple[float, float]:
+        """1/T1 and the standard error of its logarithm, for the fits of other qubits."""
+        if not self.responds:
+            return _FIRST_RATE, 1.0
+        rate = max(self.decay.value, self.decay.error)
+        return rate, self.decay.error / rate
+
 
 def holding_of(
     states: np.ndarray, waits: np.ndarray, ones: np.ndarray, shots: np.ndarray

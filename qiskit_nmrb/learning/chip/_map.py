@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 
 CHIP_ARTIFACT = "chip_map"
 _FEWEST_FRINGES = 20  # Ramsey circuits that probe a qubit
-_USUAL_DECAY = 0.005  # per microsecond, of a qubit whose T1 could not be measured
 _DEAD = "Its readout does not tell the states 0 and 1 apart, or its pulses do not reach it."
 
 
@@ -120,7 +119,7 @@ def analyse_map(result: Any, executor: Any = None) -> ChipFindings:
         )
     with single_blas_thread():
         holdings = [*map(held, each)]
-    decays = np.array([one.decay.value if one.responds else _USUAL_DECAY for one in holdings])
+    decays = np.array([one.decay_as_partner for one in holdings])
     tasks = [(one, holding, decays, LEVEL / count) for one, holding in zip(each, holdings)]
     done = dict(zip(chip.qubits, run_all(_findings_or_reason, tasks, executor, "Mapping qubits")))
     found = {qubit: one for qubit, one in done.items() if not isinstance(one, str)}

@@ -107,7 +107,7 @@ def held(outcomes: QubitOutcomes) -> Holding:
 
 
 def fringes_of(outcomes: QubitOutcomes, decays: np.ndarray) -> Fringes:
-    """Return a qubit's Ramsey circuits, given 1/T1 of all qubits per microsecond."""
+    """Return a qubit's Ramsey circuits, given the decay of every qubit as a partner."""
     own = outcomes.where(is_probed=True, kinds={RAMSEY})
     roles = np.array([[*probe.roles] for probe in own.probes])
     populations = np.where(roles == "0", 0, np.where(roles == "1", 1, 0.5))
