@@ -50,8 +50,8 @@ def random_qubit(qubit, target, rng):
         "t1": stated.t1,
         "t2": min(stated.t2, 2 * stated.t1),
         "detuning": rng.normal(0, 20e3),
-        "amplitude": rng.normal(0, 0.005),
-        "phase": rng.normal(0, 0.005),
+        "amplitude": rng.normal(0, 0.015),
+        "phase": rng.normal(0, 0.025),
     }
     model = (
         device.relaxation(qubit, values["t1"], values["t2"])

@@ -11,7 +11,15 @@ from qiskit_experiments.framework import ExperimentData
 from .._core import checks
 from .._core.errors import NMRBError
 from ..inference import Estimate
-from ..inference.inner import ASYMPTOTES, SubsystemFindings, fidelity_of, judge, mapped, only_if
+from ..inference.inner import (
+    ALARMS,
+    ASYMPTOTES,
+    SubsystemFindings,
+    fidelity_of,
+    judge,
+    mapped,
+    only_if,
+)
 from ..readers.inner import SETTLED_LENGTH, layers_of
 from ..report.inner import html_table
 
@@ -94,7 +102,7 @@ def _named(rows: Sequence[Row]) -> str:
 
 
 def _warnings(rows: Sequence[Row], findings: Sequence[SubsystemFindings]) -> Iterator[str]:
-    if bent := [row for row in rows if row["verdict"] in ("non_exponential", "revival")]:
+    if bent := [row for row in rows if row["verdict"] in ALARMS]:
         yield (
             "The layer fidelity is unsound: it assumes one exponential for each subsystem, and "
             f"that does not fit {_named(bent)}."

@@ -11,12 +11,11 @@ from qiskit_experiments.framework import CompositeAnalysis, ExperimentData
 from .._core import private_parts
 from .._core.errors import NMRBError
 from ..inference import diagnose
-from ..inference.inner import Caveat
+from ..inference.inner import ALARMS, Caveat
 from ..readers.inner import LAYERS_KEY, METADATA_KEY
 from ._analysis import halves_of
 
 LEVEL = 0.05  # of false alarms, over all the qubits that a result judges
-_ALARMS = ("non_exponential", "revival")
 WHERE_KNOWN = (
     "gate_error",
     "unitarity",
@@ -95,7 +94,7 @@ def _diagnosis_at(member: _Member, significance: float) -> Fields:
 
 def _alarms(diagnosis: Fields) -> int:
     halves = filter(None, (diagnosis, diagnosis.get("interleaved")))
-    return sum(half["verdict"] in _ALARMS for half in halves)
+    return sum(half["verdict"] in ALARMS for half in halves)
 
 
 def _numbers(diagnosis: Fields, fields: Mapping[str, str]) -> dict[str, float]:

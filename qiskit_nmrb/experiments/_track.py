@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from qiskit_experiments.framework import ExperimentData
 
@@ -33,7 +34,7 @@ def _time(value: Any) -> Any:
                 break
             except ValueError:
                 continue
-    if isinstance(value, Real):
+    if isinstance(value, Real) and not isinstance(value, np.timedelta64):
         checks.number("Each of times", value)
         return value.item() if hasattr(value, "item") else value
     try:
@@ -67,14 +68,19 @@ def _own_times(datasets: Sequence[Any]) -> list[Any]:
 
 def _curves(dataset: Any, options: Mapping[str, Any]) -> _Curves:
     if isinstance(dataset, _Table):
-        return curves_of(dataset, options)
+        try:
+            return curves_of(dataset, options)
+        except NMRBError as error:
+            if not isinstance(dataset, pd.DataFrame) and not os.path.exists(dataset):
+                raise
+            return {"": str(error)}
     if not isinstance(dataset, Run):
         raise NMRBError(
             "Each of datasets must be a result, a file, data, or what diagnose, learn_noise or "
             f"fit_noise gave; got {checks.show(dataset)}."
         )
-    for name in options:
-        raise NMRBError(f"The option {name} is for reading files, and some run is no file.")
+    if options:
+        raise NMRBError(f"The option {min(options)} is for reading files, and some run is no file.")
     return {"": dataset}
 
 
@@ -136,8 +142,8 @@ def track(
     """
     learns, seed = checked_switch("learn", learn), checks.seed(seed)
     options = {name: value for name, value in options.items() if value is not None}
-    for name in sorted(options.keys() - inspect.signature(RBData.read).parameters.keys()):
-        raise NMRBError(f"track has no option {name!r}, and neither has RBData.read.")
+    if unknown := options.keys() - inspect.signature(RBData.read).parameters.keys():
+        raise NMRBError(f"track has no option {min(unknown)!r}, and neither has RBData.read.")
     dated = _dated_curves(datasets, times, options)
     checks.integer("The number of runs", len(dated), 1, _MOST_RUNS)
     runs = [(time, label, run) for time, curves in dated for label, run in curves.items()]

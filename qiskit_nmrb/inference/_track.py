@@ -1,16 +1,18 @@
 """Estimates from many runs as one table, with the times at which their levels change."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from .._core import checks
 from .._core.errors import NMRBError
 from .._core.estimate import NORMAL_QUANTILE, Estimate
 from .._core.printing import Printable
+from .._core.words import listed
 from ._changes import FEWEST_RUNS, change_points
 
 if TYPE_CHECKING:
@@ -29,7 +31,7 @@ class Series(NamedTuple):
     def __str__(self) -> str:
         qubits = " and ".join(map(str, self.qubits))
         noun = "qubits" if len(self.qubits) > 1 else "qubit"
-        return ", ".join(filter(None, (qubits and f"{noun} {qubits}", self.curve)))
+        return ", ".join(filter(None, (qubits and f"{noun} {qubits}", self.curve))) or "the curve"
 
 
 class Observation(NamedTuple):
@@ -86,6 +88,31 @@ def _row(time: Any, one: Observation) -> dict[str, Any]:
     return row | {"warnings": [*one.warnings]}
 
 
+def _gaps(
+    dated: Sequence[tuple[Any, Observation]], places: Mapping[tuple[Series, str], list[int]]
+) -> Iterator[str]:
+    """Yield what no change point can show: short series, and runs that give no value."""
+    runs = defaultdict(list)
+    for place, (_, one) in enumerate(dated):
+        runs[one.series].append(place)
+    if short := [str(series) for series, own in runs.items() if len(own) < FEWEST_RUNS]:
+        yield (
+            f"Change points need {FEWEST_RUNS} runs of a series, and there are fewer "
+            f"of {checks.show_each(short)}. If a table holds several runs, name its column of "
+            "times, with times= or --time-column."
+        )
+    lacking = defaultdict(list)
+    for (series, name), own in places.items():
+        if missing := sorted(set(runs[series]) - set(own)):
+            lacking[series, tuple(missing)].append(name)
+    for (series, rows), names in lacking.items():
+        times = checks.show_each([str(dated[row][0]) for row in rows])
+        yield (
+            f"For {series}, the runs at {times} give no value of {listed(names)}, "
+            "though other runs do. That may itself be a change, so look at those runs."
+        )
+
+
 def track_of(dated: Sequence[tuple[Any, Observation]], warnings: Sequence[str]) -> Track:
     """Return the table and the change points of some observations, each with its time."""
     import pandas as pd
@@ -93,7 +120,7 @@ def track_of(dated: Sequence[tuple[Any, Observation]], warnings: Sequence[str]) 
     dated = sorted(dated, key=lambda pair: (pair[0], pair[1].series))
     for (time, one), (later, other) in pairwise(dated):
         if (time, one.series) == (later, other.series):
-            raise NMRBError(f"Two runs of {one.series or 'the curve'} have the same time, {time}.")
+            raise NMRBError(f"Two runs of {one.series} have the same time, {time}.")
     rows, places = [_row(*pair) for pair in dated], defaultdict(list)
     for place, (_, one) in enumerate(dated):
         for name, estimate in one.estimates.items():
@@ -107,13 +134,7 @@ def track_of(dated: Sequence[tuple[Any, Observation]], warnings: Sequence[str]) 
             rows[place][f"{name}_level"] = level
         for start in starts:
             rows[own[start]]["changed"].append(name)
-    if not tested:
-        warnings = [
-            *warnings,
-            f"Change points need {FEWEST_RUNS} runs of the same qubits or curve. If a table holds "
-            "several runs, name its column of times, with times= or --time-column.",
-        ]
     table = pd.DataFrame(rows)
     table["warnings"] = table.pop("warnings")
     changes = [*dict.fromkeys(row["time"] for row in rows if row["changed"])]
-    return Track(table, changes, tuple(warnings))
+    return Track(table, changes, (*warnings, *_gaps(dated, places)))

@@ -20,6 +20,7 @@ INCONCLUSIVE = "inconclusive"
 
 # A curve with no measurable decay is mostly noise, so it must deviate far more clearly.
 _SHARE_WITHOUT_DECAY = 0.01
+ALARMS = ("non_exponential", "revival")  # the verdicts against one exponential
 
 
 class Judgement:

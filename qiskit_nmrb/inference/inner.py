@@ -25,10 +25,11 @@ from ._layers import SubsystemFindings, fidelity_of
 from ._several import CurveSet, diagnose_curves
 from ._slice_test import SliceTest
 from ._track import TRACKED_ERROR, Observation, Series, track_of
-from ._verdict import Judgement, judge
+from ._verdict import ALARMS, Judgement, judge
 from ._warnings import on_the_asymptote
 
 __all__ = [
+    "ALARMS",
     "ASYMPTOTES",
     "FEWEST_RUNS",
     "FEWEST_SEQUENCES",

@@ -75,7 +75,8 @@ def with_unit(value: float, unit: str, *, is_timed: bool = True) -> str:
         return f"{value:.3g} {IN_STEPS[unit]}"
     if unit == RATIO:
         return f"{value:.1%}"
-    factor, name = multiple_of("per second" if unit == RATE else unit, value)
+    rounded = float(f"{value:.3g}")  # so that 999.9 kHz is given in megahertz
+    factor, name = multiple_of("per second" if unit == RATE else unit, rounded)
     return f"{value / factor:.4g} {name}" if factor == 1e6 else f"{value / factor:.3g} {name}"
 
 

@@ -6,14 +6,13 @@ from os import PathLike
 
 from .._core import checks
 from ..inference import Diagnosis
-from ..inference.inner import CurveSet, diagnosed_data
+from ..inference.inner import ALARMS, CurveSet, diagnosed_data
 from ._figure import figure
 from ._html import encoded, write_page
 from ._text import Row, _aligned, describe, gate_rows, rate_rows
 
 _FIGURES = ("Error per step", "Error per gate", "Leakage", "Unitarity")
 _NOT_ANALYSED = "not analysed"
-_ALARMS = ("non_exponential", "revival")
 _MOST_DRAWN = 24
 _MOST_NAMED = 6
 
@@ -117,7 +116,7 @@ def write_curves_html(
     curves: CurveSet, path: str | PathLike[str], title: str | None, gates_per_step: float | None
 ) -> None:
     """Write one page with the table, and each curve's figures below it."""
-    by_interest = sorted(curves.found, key=lambda label: curves.found[label].verdict not in _ALARMS)
+    by_interest = sorted(curves.found, key=lambda label: curves.found[label].verdict not in ALARMS)
     sections = [
         {
             "label": label,

@@ -9,7 +9,7 @@ from scipy import special
 
 from .._core import checks
 from ..inference import Track
-from ..inference.inner import FEWEST_RUNS, TRACKED_ERROR, Series
+from ..inference.inner import ALARMS, FEWEST_RUNS, TRACKED_ERROR, Series
 from ._chip import Row
 from ._figures import AS_WRITTEN, BLACK, BLUE, VERMILION, new_figure
 
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 
 _MOST_PANELS, _MOST_IN_TEXT, _MOST_IN_PAGE = 8, 20, 500
 _LEVEL = 0.05  # of each run's verdict
-_ALARMS = ("non_exponential", "revival", "memory")
 
 
 class _Course(NamedTuple):
@@ -80,18 +79,22 @@ def describe_track(found: Track) -> str:
 
 def track_summary(found: Track) -> str:
     """Return the finding in a sentence."""
-    if found.table.time.nunique() < FEWEST_RUNS:
+    if not any(len(course.rows) >= FEWEST_RUNS for course in _courses(found)):
         return "There are too few runs to look for a change."
+    gaps = " The warnings say what could not be compared." if found.warnings else ""
     if not found.changes:
-        return "No change of level is shown. One that is small beside the scatter may be missed."
+        return f"No change of level is shown, though one within the scatter may be missed.{gaps}"
     count = sum(map(len, found.table.changed))
-    return f"{count} change(s) of level are shown, at {len(found.changes)} time(s)."
+    return f"{count} change(s) of level are shown, at {len(found.changes)} time(s).{gaps}"
 
 
 def _of_runs(found: Track) -> Iterator[Row]:
     """Yield what the single runs say against their own numbers."""
     for verdict, count in Counter(found.table.verdict).items():
-        if verdict in _ALARMS and special.bdtrc(count - 1, len(found.table), _LEVEL) < _LEVEL:
+        if (
+            verdict in (*ALARMS, "memory")
+            and special.bdtrc(count - 1, len(found.table), _LEVEL) < _LEVEL
+        ):
             yield (
                 "Verdicts",
                 f"{count} of {len(found.table)} rows are {verdict}, too many for chance.",

@@ -102,9 +102,14 @@ def colours_of(chip: Chip) -> list[np.ndarray]:
     return [np.flatnonzero(colours == colour) for colour in np.unique(colours)]
 
 
+def _parts(chip: Chip, colour: np.ndarray) -> int:
+    """Return in how many Ramsey circuits a round probes a colour. Each qubit must also sit out."""
+    return 1 if len(colour) == 1 < len(chip.qubits) else 2
+
+
 def rounds_for(chip: Chip, seconds: float) -> int:
     """Return how often a block probes each qubit with a Ramsey circuit, for a budget."""
-    circuits = sum(min(len(colour), 2) for colour in colours_of(chip))
+    circuits = sum(_parts(chip, colour) for colour in colours_of(chip))
     rounds = np.sqrt(_ROUNDS_SQUARED_PER_SECOND * seconds / circuits)
     return int(np.clip(rounds, _FEWEST_ROUNDS, _MOST_ROUNDS))
 
@@ -138,7 +143,7 @@ class ChipDesign:
         ranks = block + BLOCKS * np.arange(self.rounds) + rng.random(self.rounds)
         waits = shortest * (longest / shortest) ** (ranks / BLOCKS / self.rounds) ** _TOWARDS_LONG
         for wait, colour in product(waits, colours_of(self.chip)):
-            for probed in np.array_split(rng.permutation(colour), min(len(colour), 2)):
+            for probed in np.array_split(rng.permutation(colour), _parts(self.chip, colour)):
                 states = rng.integers(2, size=len(self.chip.qubits))
                 roles = _roles(states, probed, rng.integers(len(VARIANTS), size=len(probed)))
                 yield Probe(RAMSEY, 0, self.chip.ticks(wait), roles, block)

@@ -106,6 +106,14 @@ def test_slow_dephasing_and_gate_errors_are_named_and_a_good_qubit_gets_no_cause
     assert table.hidden_shift.isna().all()
 
 
+def test_errors_of_the_pulses_pass_for_neither_memory_nor_a_detuning_even_on_a_lone_qubit():
+    model = ordinary([3]) + device.pulse_error(3, 0.05, 0.06)
+    row = ChipMap.table(ChipMap(MANILA, 600, 7, qubits=[3]).simulate(model)).loc[0]
+    assert (row.verdict, row.cause) == ("memoryless", "pulse_error")
+    assert covers(row, "detuning", 0)
+    assert row.misfit < 1 + 4 * np.sqrt(2 / 256)
+
+
 def test_a_dead_neighbour_whose_t1_is_unknown_does_not_pass_for_memory():
     model = ordinary([0]) + device.relaxation(1, 25e-6) + device.readout(1, 0.5, 0.5)
     result = ChipMap(MANILA, 300, 6, qubits=[0, 1]).simulate(model + device.zz(0, 1, 15e3))

@@ -145,6 +145,7 @@ def test_fitted_parameters_are_followed():
         ([*range(7), "noon"], {}, "'noon'"),
         ([*range(7), "2026-03-01"], {}, "all numbers"),
         ([*range(7), np.nan], {}, "times"),
+        (np.arange(8).astype("timedelta64[h]"), {}, "a number, or a date"),
         ("hour", {}, "names a column"),
         (None, {"shots": 5}, "for reading files"),
         (None, {"shot": 5}, "no option 'shot'"),
@@ -153,6 +154,13 @@ def test_fitted_parameters_are_followed():
 def test_bad_input_is_refused_by_name(runs, times, options, words):
     with pytest.raises(NMRBError, match=words):
         track(runs, times, **options)
+
+
+def test_runs_with_no_error_rate_are_named(runs):
+    flat = one_run(0.15, DESIGN, np.random.default_rng(4))
+    found = track([*runs[:3], flat, flat, *runs[5:]])
+    assert "the runs at '3', '4' give no value of error_per_step" in found.warnings[0]
+    assert "warnings say" in str(found)
 
 
 def test_too_few_runs_get_a_table_and_a_warning(runs):
@@ -165,8 +173,11 @@ def test_the_command_takes_files_or_a_column(runs, tmp_path, capsys):
     files = [str(tmp_path / f"{n}.csv") for n in range(len(runs))]
     for file, run in zip(files, runs):
         long_table([run]).to_csv(file, index=False)
+    Path(files[-1]).write_text("length,survival\n")
     assert main(["track", *files, "--json"]) == 0
-    assert json.loads(capsys.readouterr().out)["changes"] == [3, 5]
+    fields = json.loads(capsys.readouterr().out)
+    assert fields["changes"] == [3, 5]
+    assert fields["warnings"][0].startswith("The run at 7 was left out.")
 
     dates = [f"2026-03-01 {hour:02}:00" for hour in range(len(runs))]
     long_table(runs, when=dates).to_csv(day := tmp_path / "day.csv", index=False)
@@ -175,6 +186,10 @@ def test_the_command_takes_files_or_a_column(runs, tmp_path, capsys):
     assert "At 2026-03-01 03:00:00" in capsys.readouterr().out
     assert "<th>At 2026-03-01 05:00:00</th>" in page.read_text()
 
-    for arguments in ([*files, "--report", files[2]], [str(day), "--time-column", "hour"]):
+    for arguments in (
+        [*files, "--report", files[2]],
+        [str(day), "--time-column", "hour"],
+        [*files, "absent.csv"],
+    ):
         assert main(["track", *arguments]) == 2
         assert capsys.readouterr().err.count("\n") == 1

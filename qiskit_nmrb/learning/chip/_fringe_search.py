@@ -27,6 +27,7 @@ _SCAN_STEP = 0.2  # between shifts, in cycles during the longest time
 _SHIFT_STARTS = ((0.5, -0.5), (0.15, 0), (0.4, 0), (0.6, -1), (0.85, -1))
 _LEAST_POPULATION = 0.05  # below it, a second frequency may be a neighbour's thermal excitation
 _LEAST_FADING = 0.05  # of the fringes within T2 or the longest time, for slow dephasing to count
+_POOR_FIT = 1.5  # a smaller misfit is put up with, however significant
 _NO_SHIFT = (At.SHIFT,)
 
 
@@ -38,13 +39,12 @@ class FringeFindings:
         detuning: The mean frequency less the drive's, while all mapped qubits are in 0.
         p_detuning: The p-value of no detuning.
         zz_rates: The ZZ rate in megahertz of each partner, by its place among the chip's qubits.
-        shift: The difference of the two frequencies of a hidden shift, if one is likely.
+        shift: The difference of the two frequencies of a hidden shift, if one is shown.
         population: The probability of the higher of them.
-        p_shift: The p-value of no hidden shift, allowing for the search over its size.
-        sigma: The width of slow Gaussian dephasing.
-        p_sigma: The p-value of none.
+        sigma: The width of slow Gaussian dephasing, if that is shown.
+        p_memory: The p-value of neither, allowing for the search over the shift's size.
         misfit: The deviance per degree of freedom.
-        p_misfit: The p-value of shot noise alone.
+        fits: Whether that is small, or may be shot noise alone.
     """
 
     detuning: Estimate
@@ -52,11 +52,10 @@ class FringeFindings:
     zz_rates: dict[int, Measured]
     shift: Estimate | None
     population: float
-    p_shift: float
-    sigma: Estimate
-    p_sigma: float
+    sigma: Estimate | None
+    p_memory: float
     misfit: float
-    p_misfit: float
+    fits: bool
 
 
 class _Model(NamedTuple):
@@ -115,7 +114,7 @@ def _shift_start(fringes: Fringes, model: _Model) -> np.ndarray:
     plain = fringes.coherence(model.partners, start)
     step = _SCAN_STEP / fringes.times.max()
     shifts = np.arange(step, HIGHEST + step, step)
-    signal = fringes.ones / fringes.shots - start[At.MIDDLE]
+    signal = fringes.ones / fringes.shots - start[At.MIDDLE] - start[At.SAG] * fringes.relaxed
     half = np.exp(-1j * np.pi * np.outer(shifts, fringes.times))
     # The fringes of a frequency that lies so many shifts above the one that was found.
     lines = {above: (plain * half ** round(2 * above)).real for above in (-1, -0.5, 0, 0.5, 1)}
@@ -191,12 +190,16 @@ def _p_of_sigma(fringes: Fringes, model: _Model) -> float:
     return float(special.fdtrc(1, model.fit.freedom, max(model.gain_over(plain), 0)))
 
 
-def fringe_findings(fringes: Fringes, neighbours: list[int], holding: Holding) -> FringeFindings:
-    """Return what a qubit's fringes say, given the places of the qubits that it is coupled to."""
+def fringe_findings(
+    fringes: Fringes, neighbours: list[int], holding: Holding, level: float
+) -> FringeFindings:
+    """Return what a qubit's fringes say at some level, given the places of its neighbours."""
     model = _searched(fringes, neighbours, holding)
     fit, detuning = model.fit, model.fit.measured(At.DETUNING)
     variance = clipped(fit.measured(At.VARIANCE).estimate(MEGA**2), 0, np.inf)
     shift = clipped(fit.measured(At.SHIFT).estimate(MEGA), 0, np.inf)
+    p_shift, p_sigma = 2 * _p_of_shift(fringes, model), 2 * _p_of_sigma(fringes, model)
+    p_misfit = special.chdtrc(fit.freedom, fit.misfit * fit.freedom)
     return FringeFindings(
         detuning=detuning.estimate(MEGA),
         p_detuning=detuning.p_value,
@@ -204,11 +207,10 @@ def fringe_findings(fringes: Fringes, neighbours: list[int], holding: Holding) -
             partner: fit.measured(FIRST_PARTNER + EACH_PARTNER * place)
             for place, partner in enumerate(model.partners)
         },
-        shift=shift if model.has_shift else None,
+        shift=shift if p_shift < level else None,
         population=float(fit.parameters[At.POPULATION]),
-        p_shift=_p_of_shift(fringes, model),
-        sigma=mapped(variance, np.sqrt),
-        p_sigma=_p_of_sigma(fringes, model),
+        sigma=mapped(variance, np.sqrt) if p_sigma < level else None,
+        p_memory=min(p_shift, p_sigma),
         misfit=fit.misfit,
-        p_misfit=float(special.chdtrc(fit.freedom, fit.misfit * fit.freedom)),
+        fits=bool(fit.misfit < _POOR_FIT or p_misfit > level),
     )

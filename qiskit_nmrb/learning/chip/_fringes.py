@@ -39,6 +39,8 @@ class At(IntEnum):
     POPULATION = 6  # the probability of the higher one
     LAG = 7  # the time that the shape of the pulses adds
     UNPREPARED = 8  # the probability that a partner starts in the wrong state
+    PHASE = 9  # the angle that the Z rotations during the two pulses add
+    SAG = 10  # how far the middle moves as the qubit relaxes, if its pulses turn too far
 
 
 FIRST_PARTNER, EACH_PARTNER = len(At) + BLOCKS - 1, 2
@@ -54,6 +56,8 @@ _PRIORS = {
     At.POPULATION: (0.5, 0.5, 0, 1),
     At.LAG: (0, 0.01, -np.inf, np.inf),
     At.UNPREPARED: (0, 0.02, 0, 0.3),
+    At.PHASE: (0, 0.1, -np.inf, np.inf),
+    At.SAG: (0, 0.05, -np.inf, np.inf),
 }
 _OFFSET = (0, 0.003, -np.inf, np.inf)  # how far the frequency wanders from job to job
 _ZZ_RATE = _PRIORS[At.DETUNING]
@@ -76,6 +80,7 @@ class Fringes:
         times: The time for which its phase grows in each.
         phases: The angle of the Z rotation before the second pulse.
         blocks: The block of each.
+        relaxed: The probability that the qubit, if it was in 1, relaxes during the wait.
         populations: The probability ``(circuit, qubit)`` that each of the chip's qubits is in 1.
         decays: For each of those qubits, 1/T1 and the standard error of its logarithm.
         ones: The shots that were read as 1.
@@ -85,6 +90,7 @@ class Fringes:
     times: np.ndarray
     phases: np.ndarray
     blocks: np.ndarray
+    relaxed: np.ndarray
     populations: np.ndarray
     decays: np.ndarray
     ones: np.ndarray
@@ -103,7 +109,7 @@ class Fringes:
         times = np.maximum(self.times + of[At.LAG], 0)
         offsets = parameters[..., len(At) : FIRST_PARTNER] @ _OFFSETS[:, self.blocks]
         fading = of[At.RATE] * times + 2 * np.pi**2 * of[At.VARIANCE] * times**2
-        turned = self.phases - 2 * np.pi * (of[At.DETUNING] + offsets) * times
+        turned = self.phases + of[At.PHASE] - 2 * np.pi * (of[At.DETUNING] + offsets) * times
         coherence = np.exp(1j * turned - fading) * _beat(of[At.SHIFT], of[At.POPULATION], times)
         for place, partner in enumerate(partners):
             zz_rate, log_factor = of[FIRST_PARTNER + EACH_PARTNER * place :][:EACH_PARTNER]
@@ -116,8 +122,8 @@ class Fringes:
 
     def chances(self, partners: list[int], parameters: np.ndarray) -> np.ndarray:
         """Return the chance of reading 1 ``(..., circuit)``."""
-        middle, swing = parameters[..., At.MIDDLE, None], parameters[..., At.SWING, None]
-        return middle + swing * self.coherence(partners, parameters).real
+        middle = parameters[..., At.MIDDLE, None] + parameters[..., At.SAG, None] * self.relaxed
+        return middle + parameters[..., At.SWING, None] * self.coherence(partners, parameters).real
 
     def fit(
         self, partners: list[int], start: np.ndarray, *, without: tuple[At, ...] = ()
@@ -131,7 +137,7 @@ class Fringes:
         # Damp each parameter by the change that moves the longest circuit's phase by a radian.
         longest = self.times.max()
         scales = np.minimum(widths, 1 / longest)
-        scales[[At.MIDDLE, At.SWING, At.POPULATION]] = 0.5
+        scales[[At.MIDDLE, At.SWING, At.POPULATION, At.PHASE, At.SAG]] = 0.5
         scales[FIRST_PARTNER + 1 :: EACH_PARTNER] = widths[FIRST_PARTNER + 1 :: EACH_PARTNER]
         scales[At.VARIANCE] = min(widths[At.VARIANCE], 1 / longest**2)
         priors = Priors(widths, (widths / scales) ** 2, False, lower, upper, means)

@@ -23,7 +23,10 @@ if TYPE_CHECKING:
 
 CHIP_ARTIFACT = "chip_map"
 _FEWEST_FRINGES = 20  # Ramsey circuits that probe a qubit
-_DEAD = "Its readout does not tell the states 0 and 1 apart, or its pulses do not reach it."
+_DEAD = (
+    "It is read as 1 hardly more often after an X pulse than without one. Its readout may be dead "
+    "or inverted, or its pulses may not reach it."
+)
 
 
 def _frame(rows: list[Row], columns: tuple[str, ...]) -> "pd.DataFrame":
@@ -95,7 +98,10 @@ def _warnings(outcomes: ChipOutcomes, failed: list[int]) -> Iterator[str]:
         yield f"These qubits could not be analysed: {listed([*map(str, failed)])}."
     if outcomes.missing:
         total = outcomes.missing + len(outcomes.probes)
-        yield f"{outcomes.missing} of {total} circuits gave no outcomes, and were left out."
+        yield (
+            f"{outcomes.missing} of {total} circuits gave no outcomes. The intervals are wider for "
+            "it, and with few circuits a cause can be missed or mistaken."
+        )
 
 
 def _shown_rates(pairs: list[Row], qubit: int) -> dict[int, float]:

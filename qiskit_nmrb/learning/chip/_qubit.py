@@ -13,7 +13,7 @@ from ...device import detuning, pulse_error, readout, relaxation
 from ...device.inner import Runs, schedules_of_words
 from ...fitting.inner import fit_device
 from ...inference import diagnose
-from ...inference.inner import coherence_limit, mapped
+from ...inference.inner import coherence_limit, mapped, only_if
 from ...sequences.inner import RAMSEY, RB, VARIANTS, Chip, Probe, clifford_words
 from ._fringe_search import MEGA, FringeFindings, fringe_findings
 from ._fringes import Fringes
@@ -116,6 +116,7 @@ def fringes_of(outcomes: QubitOutcomes, decays: np.ndarray) -> Fringes:
         times=MEGA * (own.waits + _PULSES_AS_WAIT * own.chip.pulses(own.qubit)["sx"]),
         phases=np.pi / 2 * np.array([*map(VARIANTS.index, own.roles)]),
         blocks=np.array([probe.block for probe in own.probes]),
+        relaxed=1 - np.exp(-MEGA * own.waits * decays[own.place, 0]),
         populations=populations,
         decays=decays,
         ones=own.ones,
@@ -152,25 +153,28 @@ def _benchmark(outcomes: QubitOutcomes, level: float, times: dict[str, object]) 
     lengths, blocks = zip(*((probe.size, probe.block) for probe in own.probes))
     data = RBData.from_arrays(lengths, survival, own.shots, order=blocks, expected=expected)
     found = diagnose(data, significance=level)
-    limit = coherence_limit(replace(data, provenance=times))
-    return Benchmark(found.error_per_step, found.verdict, limit or np.nan, found.warnings)
+    limit = coherence_limit(replace(data, provenance=times))  # there is none for instant pulses
+    return Benchmark(found.error_per_step, found.verdict, limit or 0.0, found.warnings)
 
 
 def qubit_findings(
     outcomes: QubitOutcomes, holding: Holding, decays: np.ndarray, level: float
 ) -> QubitFindings:
-    """Return what a qubit's circuits say. Its RB curve is tested at the given level."""
+    """Return what a qubit's circuits say. Memory and misfits are tested at the given level."""
     chip, pulses = outcomes.chip, outcomes.chip.pulses(outcomes.qubit)
     neighbours = [*map(chip.qubits.index, chip.neighbours(outcomes.qubit))]
     with single_blas_thread():
-        fringes = fringe_findings(fringes_of(outcomes, decays), neighbours, holding)
+        fringes = fringe_findings(fringes_of(outcomes, decays), neighbours, holding, level)
         local = _local_parameters(outcomes, holding, fringes.detuning.value)
     t1 = mapped(holding.decay.estimate(MEGA), lambda rate: 1 / rate if rate > 0 else np.inf)
+    t1 = only_if(t1.high < np.inf, t1)
     words = clifford_words()
     step = float(
         np.mean([("s" in one) * pulses["sx"] + ("x" in one) * pulses["x"] for one in words])
     )
-    times = {"t1": [t1.value], "t2": [local["t2"].value], "step_duration": step}
+    times: dict[str, object] = {"step_duration": step}
+    for name, lifetime in (("t1", t1), ("t2", local["t2"])):
+        times[name] = [lifetime.high if np.isnan(lifetime.value) else lifetime.value]
     return QubitFindings(
         holding=holding,
         fringes=fringes,

@@ -8,6 +8,7 @@ from scipy import special
 
 from ..._core.estimate import NORMAL_QUANTILE, Estimate
 from ...device.inner import HERTZ
+from ...inference.inner import ALARMS
 from .._decision import MEMORY, MEMORYLESS, UNEXPLAINED
 from .._device_wording import with_unit
 from .._names import DEPHASING, GATE_ERRORS, NONE, SHIFT, ZZ
@@ -37,7 +38,6 @@ _LEAST_SHARE = 0.01  # of that error, for a cause to be named
 _MEAN_SQUARED_ANGLE = np.pi**2 / 3  # of the one pulse in a random Clifford
 _MEAN_PULSES = 5 / 6
 _EXCESS = 1.5  # the factor by which RB's error must pass what is explained, for gate errors
-_POOR_FIT = 1.5  # a smaller misfit does not make a qubit "unexplained", however significant
 _UNKNOWN = Estimate(np.nan, np.nan, np.nan)
 _DECOUPLE = "Fill its idles with XY4 pulses."
 
@@ -95,11 +95,11 @@ def _frequency_causes(
             "pulses, or retune their coupling."
         )
         yield _Cause(_of_frequency(rate**2 / 2, seconds), ZZ, advice)
-    if fringes.shift is not None and fringes.p_shift < level / 2:
+    if fringes.shift is not None:
         variance = fringes.population * (1 - fringes.population) * fringes.shift.value**2
         advice = f"It has two frequencies, {_hertz(fringes.shift.value)} apart. {_DECOUPLE}"
         yield _Cause(_of_frequency(variance, seconds), SHIFT, advice)
-    if fringes.p_sigma < level / 2:
+    if fringes.sigma is not None:
         advice = f"Its frequency wanders by {_hertz(fringes.sigma.value)}. {_DECOUPLE}"
         yield _Cause(_of_frequency(fringes.sigma.value**2, seconds), DEPHASING, advice)
 
@@ -128,19 +128,16 @@ def _causes(found: QubitFindings, rates: Mapping[int, float], level: float) -> l
     return sorted((cause for cause in shares if cause.error >= _LEAST_SHARE), reverse=True)
 
 
-def _verdict(found: QubitFindings, level: float) -> str:
-    fringes = found.fringes
-    if min(fringes.p_shift, fringes.p_sigma) < level / 2:
+def _verdict(found: QubitFindings) -> str:
+    if found.fringes.shift or found.fringes.sigma:
         return MEMORY
-    if found.benchmark.verdict in ("non_exponential", "revival"):
-        return UNEXPLAINED
-    if fringes.p_misfit < level and fringes.misfit > _POOR_FIT:
+    if found.benchmark.verdict in ALARMS or not found.fringes.fits:
         return UNEXPLAINED
     return MEMORYLESS
 
 
-def _warnings(found: QubitFindings, level: float) -> Iterator[str]:
-    if found.fringes.p_misfit < level and found.fringes.misfit > _POOR_FIT:
+def _warnings(found: QubitFindings) -> Iterator[str]:
+    if not found.fringes.fits:
         yield (
             f"The Ramsey circuits leave a deviance per point of {found.fringes.misfit:.3g}, where "
             "shot noise gives 1. Something else is at work too, and the intervals allow for it."
@@ -150,7 +147,7 @@ def _warnings(found: QubitFindings, level: float) -> Iterator[str]:
 
 def _cells(estimates: Mapping[str, Estimate]) -> Row:
     return {
-        name + ending: getattr(estimates.get(name, _UNKNOWN), part)
+        name + ending: getattr(estimates[name], part)
         for name in CHIP_ESTIMATES
         for ending, part in (("", "value"), ("_low", "low"), ("_high", "high"))
     }
@@ -167,24 +164,22 @@ def qubit_row(qubit: int, found: QubitFindings, rates: Mapping[int, float], coun
         "detuning": fringes.detuning,
         "amplitude": found.amplitude,
         "phase": found.phase,
+        "hidden_shift": fringes.shift or _UNKNOWN,
+        "slow_dephasing": fringes.sigma or _UNKNOWN,
     }
-    if fringes.shift is not None and fringes.p_shift < level / 2:
-        estimates["hidden_shift"] = fringes.shift
-    if fringes.p_sigma < level / 2:
-        estimates["slow_dephasing"] = fringes.sigma
     return _cells(estimates) | {
         "qubit": qubit,
-        "verdict": _verdict(found, level),
+        "verdict": _verdict(found),
         "cause": cause.name,
         "share": cause.error,
         "correction": cause.correction,
         "further_corrections": [one.correction for one in further],
         "coherence_limit": found.benchmark.coherence_limit,
         "readout_error": (1 - found.holding.contrast.value) / 2,
-        "p_memory": min(1.0, 2 * count * min(fringes.p_shift, fringes.p_sigma)),
+        "p_memory": min(1.0, count * fringes.p_memory),
         "misfit": fringes.misfit,
         "rb_verdict": found.benchmark.verdict,
-        "warnings": [*_warnings(found, level)],
+        "warnings": [*_warnings(found)],
     }
 
 
