@@ -160,7 +160,7 @@ def test_runs_with_no_error_rate_are_named(runs):
     flat = one_run(0.15, DESIGN, np.random.default_rng(4))
     found = track([*runs[:3], flat, flat, *runs[5:]])
     assert "the runs at '3', '4' give no value of error_per_step" in found.warnings[0]
-    assert "warnings say" in str(found)
+    assert "The warnings say" in " ".join(str(found).split())
 
 
 def test_too_few_runs_get_a_table_and_a_warning(runs):
