@@ -1,6 +1,7 @@
 """The outcomes of a map of a chip, from its ``ExperimentData``."""
 
-from collections.abc import Mapping
+import base64
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +12,8 @@ from .._core.errors import NMRBError
 from ..sequences.inner import Chip, Probe
 
 CHIP_KEY, CHIP_VERSION = "nmrb_chip", 1
-ONES_KEY = "ones"  # of a simulated outcome: how often each qubit was read as 1
+ONES_KEY = "ones"  # of an outcome: how often each qubit was read as 1
+PACKED_KEY = "packed_shots"  # of an outcome: its single shots, at one bit for each qubit
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,21 +40,37 @@ def is_chip_map(result: Any) -> bool:
     return hasattr(result, "experiment_id") and CHIP_KEY in result.metadata
 
 
+def _bits(strings: Iterable[str], count: int, width: int) -> np.ndarray | None:
+    """Return ``count`` bit strings as an array ``(string, qubit)``, or ``None`` if they are not."""
+    text = np.frombuffer("".join(strings).encode(), np.uint8)
+    if not count or len(text) != width * count or text.min() < ord("0") or text.max() > ord("1"):
+        return None
+    return np.asarray(text.reshape(-1, width)[:, ::-1] == ord("1"))
+
+
+def pack_shots(outcome: dict[str, Any]) -> None:
+    """Replace the counts and shots of a map's circuit by their sums and their packed bits.
+
+    Nearly every shot of a wide chip differs, so as text they would take gigabytes. The outcomes of
+    other experiments stay as they are.
+    """
+    shots = outcome.get("memory")
+    if not shots or not set(Probe._fields) <= set(outcome.get("metadata", {})):
+        return
+    if isinstance(shots[0], str) and (bits := _bits(shots, len(shots), len(shots[0]))) is not None:
+        outcome[ONES_KEY] = bits.sum(axis=0).tolist()
+        outcome[PACKED_KEY] = base64.b64encode(np.packbits(bits, 1, "little").tobytes()).decode()
+        del outcome["counts"], outcome["memory"]
+
+
 def _tally(outcome: Mapping[str, Any], width: int) -> tuple[int, np.ndarray]:
     """Return a circuit's shots, and how many of them read each qubit as 1."""
-    if ONES_KEY in outcome:
+    if len(outcome.get(ONES_KEY, ())) == width:
         return outcome["shots"], np.array(outcome[ONES_KEY])
     counts = outcome.get("counts") or {}
-    text = np.frombuffer("".join(counts).encode(), np.uint8)
-    if (
-        not counts
-        or len(text) != width * len(counts)
-        or text.min() < ord("0")
-        or text.max() > ord("1")
-    ):
+    if (bits := _bits(counts, len(counts), width)) is None:
         raise NMRBError(f"Each circuit of this map must have counts of {width} bit(s).")
     amounts = np.fromiter(counts.values(), float)
-    bits = text.reshape(-1, width)[:, ::-1] == ord("1")
     return int(amounts.sum()), amounts @ bits
 
 

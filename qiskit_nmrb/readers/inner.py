@@ -1,6 +1,15 @@
 """What other folders may use of ``readers/``. None of it is public."""
 
-from ._chip_result import CHIP_KEY, CHIP_VERSION, ONES_KEY, ChipOutcomes, chip_outcomes, is_chip_map
+from ._chip_result import (
+    CHIP_KEY,
+    CHIP_VERSION,
+    ONES_KEY,
+    PACKED_KEY,
+    ChipOutcomes,
+    chip_outcomes,
+    is_chip_map,
+    pack_shots,
+)
 from ._circuit_files import read_circuit_data
 from ._curves import SeveralCurves, parts_of_label
 from ._experiment import as_data, from_experiment_data
@@ -21,6 +30,7 @@ __all__ = [
     "LAYERS_KEY",
     "METADATA_KEY",
     "ONES_KEY",
+    "PACKED_KEY",
     "SETTLED_LENGTH",
     "ChipOutcomes",
     "SeveralCurves",
@@ -36,6 +46,7 @@ __all__ = [
     "gates_and_durations",
     "is_chip_map",
     "layers_of",
+    "pack_shots",
     "parts_of_label",
     "read",
     "read_circuit_data",

@@ -12,7 +12,7 @@ from qiskit_experiments.framework import ExperimentData
 
 from .._core import checks, private_parts
 from .._core.errors import NMRBError, warn
-from ..readers.inner import JOB_TIMES_KEY
+from ..readers.inner import JOB_TIMES_KEY, PACKED_KEY, pack_shots
 from ._job_times import add_chunk_times, running_times, start_job_times, submission_time
 from ._waiting import result_of
 
@@ -58,6 +58,8 @@ def _fetch(result: ExperimentData, job: Any) -> Download | None:
         warn_of_loss(job.job_id(), error)
         return None
     outcomes = private_parts.outcomes_of(result, job.job_id())
+    for outcome in outcomes:
+        pack_shots(outcome)
     add_chunk_times(outcomes, job_result)
     return Download(job, outcomes, running_times(job, job_result))
 
@@ -113,7 +115,7 @@ def _same_shots(first: Download, second: Download) -> bool:
     return len(first.outcomes) == len(second.outcomes) and all(
         one.get(name) == other.get(name)
         for one, other in zip(first.outcomes, second.outcomes)
-        for name in ("metadata", "counts", "memory")
+        for name in ("metadata", "counts", "memory", PACKED_KEY)
     )
 
 

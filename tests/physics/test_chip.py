@@ -1,5 +1,7 @@
 """A map finds what was planted, and its shortcuts agree with simulations of whole circuits."""
 
+import base64
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -137,11 +139,12 @@ def test_a_run_on_an_independent_simulator_is_interrupted_and_recovered(tmp_path
     terms += [("readout", (q, 0.01, 0.03), {}) for q in range(3)]
     pulse = MANILA.target["sx"][(0,)].duration
     simulator = real_time.Simulator(terms, {"sx": pulse, "x": pulse, "dt": MANILA.dt})
-    exact = {}
+    exact, sampled = {}, set()
 
     def hardware(circuit, shots, rng):
         chances = exact[circuit.name] = np.clip(simulator.probabilities(circuit), 0, 1)
         outcomes = rng.choice(8, shots, p=chances / chances.sum())
+        sampled.add(outcomes.astype(np.uint8).tobytes())
         return {"meas": outcomes[:, None] >> np.arange(3) & 1 == 1}
 
     def hook(event, number):
@@ -156,6 +159,7 @@ def test_a_run_on_an_independent_simulator_is_interrupted_and_recovered(tmp_path
     with pytest.warns(NMRBWarning, match="job0 gave no outcomes"):
         result = recover(tmp_path / "run.json", service)
 
+    assert {base64.b64decode(one["packed_shots"]) for one in result.data()} == sampled
     check_rates(ChipMap.couplings(result), rates)
     table = ChipMap.table(result)
     assert [*table.verdict] == ["memoryless", "memoryless", "memory"]
