@@ -6,10 +6,11 @@ every shot. Simulating those shots is not timed. The targets are less than the d
 """
 
 import multiprocessing
-import resource
+import re
 import time
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import nullcontext
+from pathlib import Path
 
 import numpy as np
 from qiskit.primitives import BitArray, DataBin, PrimitiveResult, SamplerPubResult
@@ -39,6 +40,11 @@ def as_sampled(simulated, rng):
     ]
 
 
+def peak_mb(_=None):
+    """Return this process's peak. That of `getrusage` would include the peak of its parent."""
+    return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1000
+
+
 def timed(count, processes):
     """Return the device's seconds, those of building and of analysing, and two peaks in MB."""
     backend, rng = FakeFez(), plain.generator("chip speed", 0)
@@ -54,13 +60,10 @@ def timed(count, processes):
     with workers() if processes > 1 else nullcontext() as pool:
         chip.analysis.set_options(executor=pool)
         table = ChipMap.table(chip.rebuild(results))
-    analysing = time.perf_counter() - start
+        analysing = time.perf_counter() - start
+        worker = max(pool.map(peak_mb, range(8))) if pool else 0
     assert table.EPC.notna().mean() > 0.9
-    peaks = [
-        resource.getrusage(who).ru_maxrss / 1000
-        for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
-    ]
-    return device_seconds, building, analysing, peaks[0], peaks[1] * (processes > 1)
+    return device_seconds, building, analysing, peak_mb(), worker
 
 
 def speed_rows():
