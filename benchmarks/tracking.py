@@ -14,7 +14,8 @@ from benchmarks import plain
 from benchmarks.common import print_table, study_parser, workers
 from qiskit_nmrb import RBData, track
 
-FIRST_SEED, RUNS, ERROR = 6000, 24, 2e-3
+FIRST_SEED = 6100  # the method was developed on the seeds 6000 to 6099
+RUNS, ERROR = 24, 2e-3
 
 
 class Design(NamedTuple):

@@ -15,7 +15,7 @@ from ..inference.inner import TRACKED_ERROR, Observation, Series, diagnosed_data
 from ..learning import LearnedDevice, LearnedNoise, learn_noise
 from ..learning.inner import CHIP_ESTIMATES, findings_of, learned_data
 from ..readers.inner import is_chip_map
-from ._survey_table import WHERE_KNOWN, survey_table
+from ._survey_table import WHERE_KNOWN, data_with_free_floors, survey_table
 
 Run: TypeAlias = (
     ExperimentData | RBData | CircuitData | Diagnosis | LearnedNoise | LearnedDevice | FittedDevice
@@ -47,16 +47,26 @@ def _of_map(result: ExperimentData) -> Iterator[Observation]:
         yield Observation(Series((pair.a, pair.b)), {"zz_rate": rate})
 
 
+def _at_fixed_floor(data: RBData | None) -> float | None:
+    return None if data is None else diagnose(data, "fixed").error_per_step.value
+
+
 def _of_survey(result: ExperimentData) -> Iterator[Observation]:
-    for row in survey_table(result).to_dict("records"):
+    rows, freed = survey_table(result).to_dict("records"), data_with_free_floors(result)
+    for row in rows:
         estimates = _in_row(row, ("EPC", *WHERE_KNOWN))
-        yield Observation(Series(row["qubits"]), estimates, row["verdict"], (*row["warnings"],))
+        held = _at_fixed_floor(freed.get(row["qubits"]))
+        yield Observation(
+            Series(row["qubits"]), estimates, row["verdict"], (*row["warnings"],), held
+        )
 
 
 def _of_diagnosis(found: Diagnosis) -> Observation:
     estimates = {name: getattr(found, name) for name in (TRACKED_ERROR, *WHERE_KNOWN)}
     known = {name: one for name, one in estimates.items() if one is not None}
-    return Observation(_series_of(diagnosed_data(found)), known, found.verdict, found.warnings)
+    data = diagnosed_data(found)
+    held = _at_fixed_floor(data if found.asymptote_choice == "free" else None)
+    return Observation(_series_of(data), known, found.verdict, found.warnings, held)
 
 
 def _parameters(model: Device) -> dict[str, Estimate]:

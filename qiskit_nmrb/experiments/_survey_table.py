@@ -10,6 +10,7 @@ from qiskit_experiments.framework import CompositeAnalysis, ExperimentData
 
 from .._core import private_parts
 from .._core.errors import NMRBError
+from ..data import RBData
 from ..inference import diagnose
 from ..inference.inner import ALARMS, Caveat
 from ..readers.inner import LAYERS_KEY, METADATA_KEY
@@ -132,6 +133,15 @@ def _row(member: _Member, count: int) -> dict[str, Any]:
     if found.get("interleaved"):
         row["interleaved_verdict"] = found["interleaved"]["verdict"]
     return row | _numbers(found, {name: name for name in WHERE_KNOWN})
+
+
+def data_with_free_floors(result: ExperimentData) -> dict[tuple[int, ...], RBData]:
+    """Return, by their qubits, the reference data of the members whose fit freed the asymptote."""
+    return {
+        tuple(_qubits(member.result)): halves_of(member.result, None)[0]
+        for member in _members(result)
+        if member.diagnosis["asymptote_choice"] == "free"
+    }
 
 
 def survey_table(result: ExperimentData) -> pd.DataFrame:

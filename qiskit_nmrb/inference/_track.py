@@ -35,12 +35,17 @@ class Series(NamedTuple):
 
 
 class Observation(NamedTuple):
-    """What one run says of one series."""
+    """What one run says of one series.
+
+    Attributes:
+        at_fixed_floor: If the fit freed the asymptote, the error per step with it held at 1/d.
+    """
 
     series: Series
     estimates: dict[str, Estimate]
     verdict: str = ""
     warnings: tuple[str, ...] = ()
+    at_fixed_floor: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,11 +66,15 @@ class Track(Printable):
     warnings: tuple[str, ...]
 
 
-def _levels(name: str, estimates: Sequence[Estimate], level: float) -> tuple[np.ndarray, list[int]]:
-    """Return each estimate's level, and the first index of each new one."""
+def _levels(name: str, runs: Sequence[Observation], level: float) -> tuple[np.ndarray, list[int]]:
+    """Return each run's level of a quantity, and the first index of each new one."""
+    estimates = [run.estimates[name] for run in runs]
     triples = np.array([(one.value, one.low, one.high) for one in estimates]).T
     values = triples[0]
     if name == TRACKED_ERROR:
+        held = np.array([run.at_fixed_floor for run in runs], float)
+        if np.isnan(held).any():  # a fit that frees the asymptote in some runs only is no change
+            triples = triples + np.nan_to_num(held - values)
         # The uncertainty of an error rate grows with it. This is the logarithm, but near zero.
         triples = np.arcsinh(triples / np.median(triples[2] - triples[1]))
     starts = change_points(triples[0], (triples[2] - triples[1]) / (2 * NORMAL_QUANTILE), level)
@@ -128,8 +137,7 @@ def track_of(dated: Sequence[tuple[Any, Observation]], warnings: Sequence[str]) 
                 places[one.series, name].append(place)
     tested = sum(len(own) >= FEWEST_RUNS for own in places.values())
     for (_, name), own in places.items():
-        estimates = [dated[place][1].estimates[name] for place in own]
-        levels, starts = _levels(name, estimates, _LEVEL / max(tested, 1))
+        levels, starts = _levels(name, [dated[place][1] for place in own], _LEVEL / max(tested, 1))
         for place, level in zip(own, levels):
             rows[place][f"{name}_level"] = level
         for start in starts:

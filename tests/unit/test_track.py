@@ -54,6 +54,15 @@ def long_table(runs, **columns):
     )
 
 
+def test_an_asymptote_that_is_freed_in_some_runs_is_no_change():
+    rng, design = np.random.default_rng(2), DESIGN._replace(samples=200)
+    choices = ["fixed"] * 4 + ["free"] * 4
+    found = track([diagnose(one_run(3e-3, design, rng), choice) for choice in choices])
+    errors = found.table.error_per_step
+    assert change_points(errors.to_numpy(), np.full(8, 1e-4), 0.05) == [4]
+    assert found.changes == []
+
+
 @pytest.mark.parametrize("scatter", [1, 5])
 def test_a_steady_series_seldom_changes_even_if_its_errors_are_understated(scatter):
     series = np.random.default_rng(scatter).normal(0, scatter, (400, 24))
