@@ -5,6 +5,7 @@ every shot. Simulating those shots is not timed. The targets are less than the d
 2 GB, and growth in proportion to the qubits.
 """
 
+import gc
 import multiprocessing
 import re
 import time
@@ -53,6 +54,7 @@ def timed(count, processes):
     circuits = chip.circuits()
     building = time.perf_counter() - start
     del circuits
+    gc.collect()  # `cost` builds them again
     device_seconds = chip.cost().device_seconds
     truth = random_chip(backend, [*chip.physical_qubits], rng)
     results = as_sampled(chip.simulate(truth.model, analysis=None), rng)
