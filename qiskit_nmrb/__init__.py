@@ -21,6 +21,7 @@ if TYPE_CHECKING:
         QubitSurvey,
         UnitarityRB,
         layer_fidelity,
+        random_sequences,
         recover,
         sweep,
         track,
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from .learning import fit_noise, learn_noise, noise_spectrum
     from .noise import MemoryNoise
     from .planning import plan
+    from .readers import Layout, guess_layout
     from .simulation import MemorySimulator
 
 __all__ = [
@@ -36,6 +38,7 @@ __all__ = [
     "CharacterRBAnalysis",
     "ChipMap",
     "CircuitData",
+    "Layout",
     "MemoryNoise",
     "MemorySimulator",
     "NMRBError",
@@ -54,11 +57,13 @@ __all__ = [
     "fit_finite_memory",
     "fit_noise",
     "groups",
+    "guess_layout",
     "layer_fidelity",
     "learn_noise",
     "noise",
     "noise_spectrum",
     "plan",
+    "random_sequences",
     "recover",
     "report",
     "sweep",
@@ -73,6 +78,7 @@ _HOMES = {
     "noise": ("MemoryNoise",),
     "simulation": ("MemorySimulator",),
     "data": ("CircuitData", "RBData"),
+    "readers": ("Layout", "guess_layout"),
     "inference": ("diagnose", "fit_finite_memory"),
     "learning": ("fit_noise", "learn_noise", "noise_spectrum"),
     "planning": ("plan",),

@@ -34,7 +34,7 @@ def members(kind):
 
 
 def flags():
-    for command in ("analyze", "learn", "track", "demo", "plan"):
+    for command in ("analyze", "learn", "track", "layout", "sequences", "demo", "plan"):
         commands = argparse.ArgumentParser().add_subparsers()
         import_module(f"qiskit_nmrb.cli._{command}").register(commands)
         for action in commands.choices[command]._actions:

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from typing import NoReturn
 
 from .._core.version import __version__
-from . import _analyze, _demo, _learn, _plan, _track
+from . import _analyze, _demo, _layout, _learn, _plan, _sequences, _track
 from ._abbreviations import spelled_out
 from ._messages import complain
 
@@ -53,7 +53,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (_analyze, _learn, _track, _demo, _plan):
+    for module in (_analyze, _learn, _track, _layout, _sequences, _demo, _plan):
         module.register(commands)
     arguments = parser.parse_args(spelled_out(sys.argv[1:] if argv is None else list(argv)))
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -22,6 +22,9 @@ _PASSED_ON = (
     "zone",
     "curve",
     "axes",
+    "lengths",
+    "split_by",
+    "calibration",
 )
 
 
@@ -54,11 +57,12 @@ def add_file_arguments(parser: argparse.ArgumentParser, *, several: bool = False
         nargs="+" if several else None,
         metavar="FILE",
         help="a table (CSV, xlsx), arrays (NetCDF, HDF5, npz, npy, mat), a pyGSTi data set, a "
-        "folder of qibocal's, Quantinuum's JSON, a saved ExperimentData, or our JSON",
+        "saved result or other JSON, or a folder that holds one of these",
     )
     add("--qubits", type=int, metavar="N", help="benchmarked qubits (tables: 1 by default)")
     add("--shots", type=int, metavar="N", help="shots of each sequence")
     add("--sequences", type=int, metavar="N", help="sequences behind each mean and its spread")
+    add("--lengths", metavar="M,M,...", help="if the file lacks them: 1,10,30 or START:STOP:STEP")
     add("--curve", metavar="LABEL", help="one of the file's curves, such as q1 or qubit=q1")
     add("--gates", metavar="TABLE.csv", help="the pulses of each label in the column 'sequence'")
     add(
@@ -67,7 +71,11 @@ def add_file_arguments(parser: argparse.ArgumentParser, *, several: bool = False
         help="with --gates: append if the undo steps were not recorded",
     )
     add = parser.add_argument_group("to override a guess about the file").add_argument
-    add("--values", choices=["probability", "percent", "counts"], help="what the numbers are")
+    add(
+        "--values",
+        choices=["probability", "percent", "counts", "states", "signal"],
+        help="what the numbers are; states are single shots, and a signal is raw, such as volts",
+    )
     add(
         "--outcome",
         choices=["survival", "failure"],
@@ -75,9 +83,12 @@ def add_file_arguments(parser: argparse.ArgumentParser, *, several: bool = False
     )
     add(
         "--layout",
-        choices=["long", "wide", "runs"],
-        help="a row a sequence, a column a length, or a column a run",
+        metavar="LAYOUT",
+        help="a file from the command layout; or the table's shape: long (a row for each sequence), "
+        "wide (a column for each length) or runs (a column for each run)",
     )
+    add("--split-by", action="append", metavar="COLUMN", help="its labels are curves; or 'none'")
+    add("--calibration", metavar="STATES", help="of a signal's last points, such as 0,1; or 'none'")
     for role in _ROLES:
         add(f"--{role}-column", metavar="NAME", help=None if role in _ROLES[:2] else "or 'none'")
     add(
@@ -91,7 +102,7 @@ def add_file_arguments(parser: argparse.ArgumentParser, *, several: bool = False
         "--axes",
         metavar="ROLES",
         help="of an array: NAME=ROLE,... or each ROLE in turn, from length, sequence, shot, qubit, "
-        "pair, outcome and curve",
+        "pair, outcome, component and curve",
     )
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
     add("--encoding", metavar="NAME", help="the text encoding")
@@ -155,7 +166,7 @@ def _inputs(arguments: argparse.Namespace) -> list[Path]:
     from ..readers.inner import files_read_for
 
     given = vars(arguments)
-    named = [given.get(name) for name in ("file", "gates", "interleaved_with")]
+    named = [given.get(name) for name in ("file", "gates", "interleaved_with", "layout")]
     named += given.get("files", [])
     return [file for path in filter(None, named) for file in files_read_for(as_path(path))]
 

@@ -36,6 +36,18 @@ def register(commands: Any) -> None:
     add_output_arguments(parser)
 
 
+def _rb_data(arguments: argparse.Namespace, **timing: Any) -> Any:
+    """Return the file's one curve, or the reference of an interleaved experiment."""
+    from ..readers.inner import SeveralCurves
+
+    try:
+        return read_data(arguments, **timing)
+    except SeveralCurves as several:
+        if {*several.curves, *several.unread} != {"kind=reference", "kind=interleaved"}:
+            raise
+    return read_data(argparse.Namespace(**vars(arguments) | {"curve": "kind=reference"}), **timing)
+
+
 def _read(arguments: argparse.Namespace) -> Any:
     """Return the file's RB data, or its circuits."""
     from .._core.errors import NMRBError
@@ -44,7 +56,7 @@ def _read(arguments: argparse.Namespace) -> Any:
 
     durations = durations_of(arguments)
     if not (arguments.circuits or arguments.file.removesuffix(".gz").endswith(".jsonl")):
-        return read_data(arguments, durations=durations, idle=arguments.idle)
+        return _rb_data(arguments, durations=durations, idle=arguments.idle)
     if unused := reading_flags(arguments) + ["--idle"] * (arguments.idle is not None):
         raise NMRBError(f"{unused[0]} is for RB data, and does not apply to a file of circuits.")
     try:

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MOST_QUBITS = 30
+UNCALIBRATED = "uncalibrated_signal"  # a key of the provenance
 _COLUMNS = (
     "sequence_lengths",
     "survival",
@@ -53,7 +54,8 @@ class RBData:
 
     Attributes:
         sequence_lengths: Each entry's length.
-        survival: Each entry's share of shots that survived.
+        survival: Each entry's share of shots that survived. For a raw signal with no calibration,
+            it is in arbitrary units, and ``provenance["uncalibrated_signal"]`` is true.
         shots: Each entry's number of shots, or ``None`` if unknown.
         runs: A number for each entry, equal among correlated entries, or ``None``.
         order: Each entry's place in the order of acquisition, or ``None`` if unknown.
@@ -195,7 +197,12 @@ class RBData:
 
     @classmethod
     def from_experiment(
-        cls, result: Any, *, circuits: Iterable[Any] | None = None, interleaved: bool | None = None
+        cls,
+        result: Any,
+        *,
+        circuits: Iterable[Any] | None = None,
+        interleaved: bool | None = None,
+        curve: str | None = None,
     ) -> "RBData":
         """Return the data of an ``ExperimentData``, waiting for its jobs if need be.
 
@@ -206,10 +213,11 @@ class RBData:
                 :func:`learn_noise` needs.
             interleaved: Which half of an interleaved experiment to take. :func:`diagnose` takes
                 the whole result.
+            curve: One member of a survey or of a parallel experiment, such as ``"qubits=3"``.
         """
         from ..readers.inner import from_experiment_data
 
-        return from_experiment_data(result, circuits, interleaved)
+        return from_experiment_data(result, circuits, interleaved, curve)
 
     @classmethod
     def from_dataframe(cls, frame: "pd.DataFrame", **options: Any) -> "RBData":
@@ -230,7 +238,7 @@ class RBData:
         outcome: str | None = None,
         columns: Mapping[str, str | None] | None = None,
         where: Mapping[str, Any] | None = None,
-        layout: str | None = None,
+        layout: Any = None,
         sheet: str | None = None,
         zone: str | None = None,
         interleaved: bool | None = None,
@@ -242,6 +250,9 @@ class RBData:
         idle: float | None = None,
         curve: str | None = None,
         axes: Mapping[str, str] | Iterable[str] | None = None,
+        lengths: Iterable[int] | str | None = None,
+        split_by: Iterable[str] | str | None = None,
+        calibration: Iterable[int] | str | None = None,
     ) -> "RBData":
         """Read a table, a file of arrays, or what pyGSTi, qibocal, Quantinuum or Qiskit saved.
 
@@ -250,11 +261,12 @@ class RBData:
         settle an ambiguity.
 
         Args:
-            path: The file, or a folder of qibocal's.
+            path: The file, or a folder that holds it.
             num_qubits: The number of benchmarked qubits; 1 for tables by default.
             shots: The shots of each entry.
             num_sequences: In a table of means with their spread, the sequences behind each.
-            values: ``"probability"``, ``"percent"`` or ``"counts"``.
+            values: ``"probability"``, ``"percent"``, ``"counts"``, ``"states"`` of single shots, or
+                ``"signal"`` for raw values such as volts.
             outcome: ``"survival"``, or ``"failure"`` for the excited population or failures.
             columns: Column names for the roles ``"length"``, ``"value"``, ``"shots"``, ``"run"``,
                 ``"order"``, ``"leaked"`` and ``"purity"``. ``None`` or ``"none"`` turns the guess
@@ -263,7 +275,9 @@ class RBData:
                 data unitarity RB, and is never guessed.
             where: Keeps the rows whose named columns have these values, such as one qubit's.
                 Signs always count, and case does where two labels differ only in it.
-            layout: ``"long"``, ``"wide"`` (a column a length) or ``"runs"`` (a column a run).
+            layout: A :class:`Layout` or the path of its file. The other options replace its
+                fields. Or just the shape of a table: ``"long"``, ``"wide"`` (a column for each
+                length) or ``"runs"`` (a column for each run).
             sheet: The sheet of a workbook.
             zone: One zone of a Quantinuum file; all are pooled by default.
             interleaved: Which half of a saved interleaved experiment to take.
@@ -278,7 +292,14 @@ class RBData:
             curve: One of the file's curves, by its label, such as ``"qubit=q1"``, or by a value in
                 that, such as ``"q1"``. Without it, the error for a file of several lists them.
             axes: The roles of an array's axes, by their names or in turn: ``"length"``,
-                ``"sequence"``, ``"shot"``, ``"qubit"``, ``"pair"``, ``"outcome"`` or ``"curve"``.
+                ``"sequence"``, ``"shot"``, ``"qubit"``, ``"pair"``, ``"outcome"``, ``"component"``
+                (I and Q) or ``"curve"``.
+            lengths: The sequence lengths, if the file lacks them: a list, ``"1,10,30"``, or
+                ``"1:200:10"`` for ``range(1, 200, 10)``.
+            split_by: The columns whose labels are those of different curves. ``"none"`` turns the
+                guess of such columns off.
+            calibration: The states that the last points of a raw signal calibrate, such as
+                ``[0, 1]``, or ``"none"``.
         """
         options = {name: value for name, value in locals().items() if name not in ("cls", "path")}
         from ..readers.inner import read
@@ -302,7 +323,8 @@ class RBData:
         Where ``survival`` counts some leaked shots, as in Quantinuum's files, the column
         ``survival_if_leaked`` gives the chance of that.
         """
-        columns = {"length": self.sequence_lengths, "survival": self.survival, "shots": self.shots}
+        name = "signal (a.u.)" if self.provenance.get(UNCALIBRATED) is True else "survival"
+        columns = {"length": self.sequence_lengths, name: self.survival, "shots": self.shots}
         columns |= {"run": self._ranked_runs, "order": self.order}
         columns |= {"leaked": self.leaked, "purity": self.purity}
         if self.expected is not None:

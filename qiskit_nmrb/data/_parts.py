@@ -2,14 +2,29 @@
 
 from dataclasses import replace
 
+from .._core.errors import NMRBError
 from ..sequences.inner import PulseTable, Sequences
 from ._cells import Cells
-from ._data import RBData
+from ._data import UNCALIBRATED, RBData
 from ._expected import Strata
 
 # Keys of the provenance.
 RANDOM_OUTCOMES = "random_outcomes"  # the expected outcomes were drawn at random, but not recorded
 PROTOCOL_NAME = "protocol"  # of a protocol that is fitted as standard RB is, such as direct RB
+
+
+def is_uncalibrated(data: RBData) -> bool:
+    """Return whether ``survival`` holds a signal in arbitrary units, and no probabilities."""
+    return data.provenance.get(UNCALIBRATED) is True
+
+
+def check_calibrated(data: RBData) -> None:
+    """Refuse a signal in arbitrary units where a model must predict probabilities."""
+    if is_uncalibrated(data):
+        raise NMRBError(
+            "A model of the noise predicts probabilities, and this is a raw signal in arbitrary "
+            "units. Measure calibration points of the states 0 and 1 with it; see --calibration."
+        )
 
 
 def sequences_of(data: RBData) -> Sequences | None:

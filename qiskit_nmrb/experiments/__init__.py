@@ -7,6 +7,7 @@ from ._jobs import recover
 from ._layer_fidelity import LayerDiagnosis, layer_fidelity
 from ._neighbours import NeighbourRB
 from ._protocols import CharacterRB, NonMarkovianRB, ProcessFidelityRB, UnitarityRB
+from ._random_sequences import random_sequences
 from ._survey import QubitSurvey
 from ._sweep import sweep
 from ._track import track
@@ -25,6 +26,7 @@ __all__ = [
     "QubitSurvey",
     "UnitarityRB",
     "layer_fidelity",
+    "random_sequences",
     "recover",
     "sweep",
     "track",

@@ -13,6 +13,7 @@ from ..data.inner import (
     cells_of,
     gain_of,
     has_even_outcomes,
+    is_uncalibrated,
     label_of,
     purity_curve,
     sequences_of,
@@ -24,6 +25,7 @@ FEWEST_SEQUENCES = 3  # at a length, for its spread to be of use in a test
 # Unitarity RB measures its own readout offset, and flipped sequences cancel theirs, so these curves
 # end far closer to 1/d than others.
 _GAIN_WITHOUT_OFFSET = 0.2
+_SCALE_OF_SIGNALS = 100.0  # a signal in arbitrary units may show only the start of its decay
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +43,11 @@ class Curve:
         allowed: How many it can give at all.
         oscillating: Whether they may be complex.
         lowest_decay: The least decay factor that a channel can have.
-        unknown_asymptote: Whether the group leaves the asymptote to the noise.
+        unknown_asymptote: Whether the group or the signal's scale leaves the asymptote open.
         gain: How much a shift of the survival moves the curve.
         leaked: The leaked share by length, if leaked shots were counted as the ideal asymptote.
         is_balanced: Whether the sequences end in 1 as often as in 0.
+        prior_scale: The factor by which the priors are wider than for probabilities.
         has_offset: Whether uneven readout moves the asymptote, so that 1/d is an assumption.
     """
 
@@ -63,6 +66,7 @@ class Curve:
     leaked: Callable[[np.ndarray], np.ndarray] | None = None
     is_balanced: bool = False
     has_offset: bool = False
+    prior_scale: float = 1.0
 
     @property
     def is_complex(self) -> bool:
@@ -147,6 +151,8 @@ def curve_of(data: RBData) -> Curve:
         is_balanced=is_balanced,
         has_offset=has_offset,
     )
+    if is_uncalibrated(data):
+        curve = replace(curve, unknown_asymptote=True, prior_scale=_SCALE_OF_SIGNALS)
     if group is None or two_design:
         return curve
 
@@ -165,5 +171,5 @@ def curve_of(data: RBData) -> Curve:
         allowed=int(counts.sum()),
         oscillating=bool(counts.max() > 1)
         or not all(basis_of(irrep).is_real for irrep in group.irreps),
-        unknown_asymptote=bool(counts[0]),
+        unknown_asymptote=curve.unknown_asymptote or bool(counts[0]),
     )

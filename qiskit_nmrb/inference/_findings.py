@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from .._core.errors import NMRBError
 from ..data import RBData
-from ..data.inner import leak_credit, slices_of, without_leakage
+from ..data.inner import is_uncalibrated, leak_credit, slices_of, without_leakage
 from ._contrast import level_without_contrast
 from ._curve import Curve, curve_of
 from ._detectable import detectable_deviation
@@ -63,6 +64,8 @@ class Findings:
         cls, data: RBData, asymptote: str, significance: float, leakage: LeakageFit | None
     ) -> "Findings":
         """Return the findings on data of one curve, within its slices of time if it has any."""
+        if asymptote == "fixed" and is_uncalibrated(data):
+            raise NMRBError("A raw signal with no calibration has no known asymptote to fix.")
         # The fitted share stands for the measured one, whose noise is also that of the means.
         leaked = leakage.values if leakage and leak_credit(data).any() else None
         data = without_leakage(data)

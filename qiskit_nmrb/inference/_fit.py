@@ -75,11 +75,12 @@ class Shape:
 
     def prior(self, curve: Curve) -> tuple[np.ndarray, np.ndarray]:
         """Return each parameter's prior mean, and one over its prior width."""
-        single, weight = (self.reals, self.pairs) == (1, 0), 1 / AMPLITUDE_PRIOR
+        single = (self.reals, self.pairs) == (1, 0)
+        weight = 1 / (AMPLITUDE_PRIOR * curve.prior_scale)
         alone = curve.amplitude if single else 0.0
         # Among several expected exponentials, a free asymptote would trade with the slowest.
         held = curve.reached > 1 and not single and not curve.unknown_asymptote
-        width = READOUT_SHIFT * curve.gain / 2 if held else ASYMPTOTE_PRIOR
+        width = READOUT_SHIFT * curve.gain / 2 if held else ASYMPTOTE_PRIOR * curve.prior_scale
         return (
             self.layout((0, alone), (0, 0, 0, 0), curve.asymptote),
             self.layout((0, weight), (0, 0, weight, weight), 1 / width),

@@ -66,9 +66,11 @@ class Profile:
         self._base = curve.asymptote if asymptote is None else asymptote
         lengths = curve.cells.lengths
         heights = uncertainty.whiten(curve.rows - curve.floor(self._base, lengths))
-        self._target = np.append(heights, [curve.amplitude / AMPLITUDE_PRIOR, 0])
+        self._amplitude_prior = AMPLITUDE_PRIOR * curve.prior_scale
+        self._target = np.append(heights, [curve.amplitude / self._amplitude_prior, 0])
         self._ones = np.append(
-            uncertainty.whiten(curve.unleaked(lengths)), [0, 1 / ASYMPTOTE_PRIOR]
+            uncertainty.whiten(curve.unleaked(lengths)),
+            [0, 1 / (ASYMPTOTE_PRIOR * curve.prior_scale)],
         )
         self._lever = self._ones / (self._ones @ self._ones) * (asymptote is None)
 
@@ -89,7 +91,7 @@ class Profile:
         powers = np.zeros((len(self._target), len(decays)))
         lengths = self._curve.cells.lengths
         powers[:-_PRIOR_ROWS] = self._uncertainty.whiten(decays ** lengths[:, None])
-        powers[-_PRIOR_ROWS] = 1 / AMPLITUDE_PRIOR
+        powers[-_PRIOR_ROWS] = 1 / self._amplitude_prior
         # A free asymptote is projected out, which leaves one linear parameter.
         offset, offsets = self._lever @ self._target, self._lever @ powers
         target, powers = self._target - self._ones * offset, powers - self._ones[:, None] * offsets

@@ -3,17 +3,38 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._core import checks
 from .._core.errors import NMRBError
 from ..data import RBData
 from ._labels import choose, spelled_like
+from ._layout import Layout, shared_by
+from ._table import NoDataError
 
 # A reader of one part of a file. It returns the data and how it was read, or raises SeveralCurves.
 Reader = Callable[[], tuple[RBData, str]]
 
 _BETWEEN_PARTS = re.compile(r"[,;] ?(?=[^,;=]+=)")
+
+
+class Plan(NamedTuple):
+    """The complete layout of a file or of one of its parts, and the reader that applies it."""
+
+    layout: Layout
+    read: Reader
+
+    def within(self, place: str) -> "Plan":
+        """Return the plan with some words before its account of how it read."""
+
+        def read() -> tuple[RBData, str]:
+            curves, unread = read_each({"": self.read})
+            how = {label: f"{place}; {one.provenance['read_as']}" for label, one in curves.items()}
+            return only_curve(
+                {key: noted(one, read_as=how[key]) for key, one in curves.items()}, unread
+            )
+
+        return Plan(self.layout, read)
 
 
 class SeveralCurves(NMRBError):
@@ -81,6 +102,38 @@ def only_curve(curves: Mapping[str, RBData], unread: Mapping[str, str]) -> tuple
         raise SeveralCurves(curves, unread)
     ((label, data),) = curves.items()
     return noted(data, curve=label) if label else data, data.provenance["read_as"]
+
+
+def of_parts(parts: Mapping[str, Callable[[], Plan]], *, are_optional: bool = False) -> Plan:
+    """Return one plan for the parts of a file, such as its sheets, each by its label.
+
+    Parts that hold no RB data are passed over. So are optional parts that cannot be read, if just
+    one curve is left.
+    """
+    plans: dict[str, Plan] = {}
+    errors: dict[str, NMRBError] = {}
+    for label, part in parts.items():
+        try:
+            plans[label] = part()
+        except NMRBError as error:
+            errors[label] = error
+    failed = {label: str(why) for label, why in errors.items() if not isinstance(why, NoDataError)}
+    if not plans:
+        only_curve({}, failed or {label: str(why) for label, why in errors.items()})
+    if len(plans) == 1 and not failed and are_optional:
+        return next(iter(plans.values()))
+
+    def read() -> tuple[RBData, str]:
+        curves, unread = read_each({label: plan.read for label, plan in plans.items()})
+        others = len(failed) + len(set(unread) & set(plans))
+        if are_optional and len(curves) == 1 and set(unread) <= set(plans):
+            data, how = only_curve(curves, {})
+            return data, how + f"; {others} other part(s) could not be read as RB data" * bool(
+                others
+            )
+        return only_curve(curves, unread | failed)
+
+    return Plan(shared_by([plan.layout for plan in plans.values()]), read)
 
 
 def _label_meant(curve: Any, labels: list[str]) -> str:

@@ -1,4 +1,4 @@
-"""Opening a user's file: telling its format, and handing it to the right reader."""
+"""Opening a user's file: telling its format, and planning how each of its tables is read."""
 
 import os
 import re
@@ -6,142 +6,135 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
-from itertools import islice
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._core import checks
+from .._core import checks, limits
 from .._core.errors import NMRBError
 from .._core.files import as_path, read_bytes, shown
 from ..data import RBData
-from ..data.inner import SURVIVAL_IF_LEAKED, from_document, is_ours
+from ..data.inner import SURVIVAL_IF_LEAKED
 from ..groups.inner import from_recipe
-from . import _binary, _experiment, _qibocal, _quantinuum
-from ._curves import Reader, SeveralCurves, chosen_curve, only_curve, read_each
-from ._gate_file import gates_and_durations
-from ._json_text import parse_json
-from ._options import check_options
-from .arrays._marks import array_format
-from .pygsti import _data_set as _pygsti
-from .pygsti._text import recognises as is_pygsti
-from .tables import _grids, _sequence_table
-from .tables._columns import LEAKED, PURITY
-from .tables._options import TableOptions
-from .tables._sequence_header import check_needs_no_gates, check_text_needs_no_gates, find_header
-from .tables._sizes import check_text_table
-from .tables._table import check_sequences, from_grid
+from ._curves import Plan, SeveralCurves, chosen_curve, of_parts
+from ._layout import LEAKED, PURITY, SEPARATORS, Layout, decided
+from ._options import Gates, check_applies, from_options
+from ._table import NoDataError
+from .formats import _fixed, _qibocal
+from .guess._grids import check_size, plan_of_grid, split_text
+from .load import _binary, _grids, _records
+from .load._folder import data_files_in
+from .load._json_text import parse_json
+from .load._numpy_files import from_npy
+from .load._sizes import check_text_table
 
 _OPENING_BYTES = 2**16  # enough to tell JSON from a table, in UTF-8, UTF-16 or UTF-32
-_FEWEST_ROWS = 3
 _LOCK_FILE = re.compile(r"~\$.*\.xls[xmb]?", re.IGNORECASE)
+_OF_TEXT, _OF_RESULTS = {"encoding", "separator"}, {"zone", "interleaved"}
 
 
-def _from_json(text: str, given: dict[str, Any]) -> tuple[RBData, str]:
-    document, common = parse_json(text), ("num_qubits", "shots")
-    if is_ours(document):
-        check_options(given, common, "a qiskit-nmrb file")
-        data = from_document(document)
-        how = f"qiskit-nmrb JSON, version {document['version']}"
-    elif _experiment.is_saved_experiment(document):
-        check_options(given, (*common, "interleaved"), "a saved ExperimentData")
-        data = _experiment.from_saved_experiment(document, given.get("interleaved"))
-        how = f"saved ExperimentData of {checks.show(data.provenance['experiment'])}"
-    elif _quantinuum.recognises(document):
-        check_options(given, (*common, "zone"), "Quantinuum's JSON")
-        data, how = _quantinuum.from_document(document, given)
-    else:
-        raise NMRBError(
-            "The JSON is not a qiskit-nmrb file, a saved ExperimentData, or Quantinuum's "
-            "survival[zone][length][repetition]."
+def _refuse(layout: Layout, fields: set[str], kind: str) -> None:
+    check_applies(layout.stated().keys() & fields, (), kind)
+
+
+def _of_datasets(datasets: Mapping[str, Any], layout: Layout, gates: Gates) -> Plan:
+    from .formats import _iqm  # xarray is slow to import
+    from .guess._arrays import draft_of, experiments_in
+    from .guess._tables import planned
+
+    def plan(dataset: Any) -> Plan:
+        if _iqm.recognises(dataset):
+            return _fixed.plan(
+                "IQM's data sets", partial(_iqm.from_dataset, dataset), layout, gates
+            )
+        draft = draft_of(dataset, layout)
+        if draft.table.is_array:
+            check_applies(gates.stated(), (), "arrays")
+            _refuse(layout, {"shape", "header", "decimal"}, "arrays, whose axes --axes names")
+        return planned(draft, gates)
+
+    parts = {
+        "/".join(filter(None, (path, name))): partial(plan, own)
+        for path, dataset in datasets.items()
+        for name, own in experiments_in(dataset).items()
+    }
+    if not parts:
+        raise NoDataError("The file holds no arrays.")
+    return of_parts(parts)
+
+
+def _has_lengths(matrix: np.ndarray) -> bool:
+    """Return whether a matrix is small enough for a table, and its first row or column can count.
+
+    A matrix of counts alone must not pass, so the lengths have to ascend from far below their end.
+    """
+    if (
+        matrix.ndim != 2
+        or matrix.dtype.kind not in "iuf"
+        or not 0 < matrix.size <= limits.TABLE_CELLS
+    ):
+        return False
+    for edge in (matrix[:, 0], matrix[0]):
+        _, firsts = np.unique(edge, return_index=True)
+        is_whole = np.isfinite(edge).all() and not np.any(edge % 1)
+        if is_whole and len(firsts) > 2 and np.all(np.diff(firsts) > 0):
+            return bool(2 * edge.min() < edge.max())
+    return False
+
+
+def _of_arrays(content: bytes, kind: str, layout: Layout, gates: Gates) -> Plan:
+    from .load._array_files import dataset_of, datasets_of
+
+    _refuse(layout, {*_OF_TEXT, *_OF_RESULTS, "sheet"}, "arrays")
+    if kind != _binary.NPY:
+        return _of_datasets(datasets_of(content, kind), layout, gates)
+    array = from_npy(content)
+    if _has_lengths(array) and not layout.lengths:
+        return plan_of_grid([[*map(_grids.as_text, row)] for row in array.tolist()], layout, gates)
+    if array.dtype.names is None and not layout.lengths:
+        raise NoDataError(
+            f"The array, of shape {array.shape}, does not say its lengths. Give them with --lengths."
         )
-    return data, how
+    return _of_datasets({"": dataset_of({"value": array})}, layout, gates)
 
 
-def _check_agrees(data: RBData, given: Mapping[str, Any]) -> None:
-    if given.get("num_qubits", data.num_qubits) != data.num_qubits:
-        raise NMRBError(
-            f"The file is for {data.num_qubits} qubit(s), but --qubits is {given['num_qubits']}."
-        )
-    if "shots" in given and (data.shots is None or np.any(data.shots != given["shots"])):
-        raise NMRBError(f"--shots {given['shots']} differs from what the file records.")
-
-
-def _agreeing(reader: Reader, given: Mapping[str, Any]) -> tuple[RBData, str]:
-    """Read a format that records its qubits and shots, and refuse options that say otherwise."""
-    curves, unread = read_each({"": reader})
-    for data in curves.values():
-        _check_agrees(data, given)
-    return only_curve(curves, unread)
-
-
-def _expects_length_column(options: TableOptions) -> bool:
-    """Return whether the lengths are left to be found by a column's name."""
-    return options.layout in (None, "long") and "length" not in (options.columns or {})
-
-
-def _from_sheet(grid: _grids.Grid, options: TableOptions) -> tuple[RBData, str]:
-    if options.gates is not None:
-        return _sequence_table.from_sequence_grid(grid, options)
-    if _expects_length_column(options):
-        check_needs_no_gates(find_header(grid))
-    return from_grid(grid, options)
-
-
-def _from_workbook(content: bytes, given: dict[str, Any]) -> tuple[RBData, str]:
-    sheet = given.pop("sheet", None)
-    check_options(given, TableOptions.names(), "a workbook")
-    options = TableOptions(**given)
-    sheets = _grids.of_workbook(content, sheet, partial(check_sequences, options))
+def _of_workbook(content: bytes, layout: Layout, gates: Gates) -> Plan:
+    _refuse(layout, {*_OF_TEXT, *_OF_RESULTS}, "a workbook")
+    sheets = _grids.of_workbook(content, layout.sheet, partial(check_size, layout, gates))
     if not sheets:
-        raise NMRBError("The workbook is empty.")
-    holding = [name for name, grid in sheets.items() if _holds_numbers(grid)]
-    labels = {"" if holding == [name] else f"sheet={name}": name for name in sheets}
+        raise NoDataError("The workbook is empty.")
 
-    def read_sheet(name: str) -> tuple[RBData, str]:
-        data, how = _from_sheet(sheets[name], options)
-        return data, f"sheet {checks.show(name)}; {how}"
+    def plan(name: str) -> Plan:
+        return plan_of_grid(sheets[name], layout, gates).within(f"sheet {checks.show(name)}")
 
-    curves, unread = read_each({label: partial(read_sheet, name) for label, name in labels.items()})
-    failed = {label: labels[label] for label in unread if label in labels}
-    if not curves:
-        longest = max(failed, key=lambda label: len(sheets[failed[label]]))
-        raise NMRBError(f"Sheet {checks.show(failed[longest])}: {unread[longest]}")
-    if len(curves) > 1:
-        notes = [label for label, name in failed.items() if name not in holding]
-        raise SeveralCurves(
-            curves, {label: unread[label] for label in unread if label not in notes}
-        )
-    data, how = only_curve(curves, {})
-    if failed:
-        how += f"; {len(failed)} other sheet(s) could not be read as RB data"
-    return data, how
+    return of_parts({f"sheet={name}": partial(plan, name) for name in sheets}, are_optional=True)
 
 
-def _holds_numbers(grid: _grids.Grid) -> bool:
-    """Return whether a sheet may be meant as data, and not as notes."""
-    rows = (row for row in grid if sum(cell[:1].isdigit() for cell in row) > 1)
-    return len([*islice(rows, _FEWEST_ROWS)]) == _FEWEST_ROWS
+def _of_json(text: str, layout: Layout, gates: Gates) -> Plan:
+    lines = [line for line in text.split("\n") if line.strip()]
+    is_lines = len(lines) > 1 and all(
+        line.strip()[:: len(line.strip()) - 1 or 1] == "{}" for line in lines
+    )
+    document = [*map(parse_json, lines)] if is_lines else parse_json(text)
+    if found := _fixed.of_json(document, layout, gates):
+        return found
+    _refuse(layout, {*_OF_RESULTS, "separator", "sheet"}, "JSON of this kind")
+    if grid := _records.grid_of(document):
+        return plan_of_grid(grid, layout, gates).within("JSON records")
+    if any(array.size > 2 for array in (arrays := _records.arrays_of(document)).values()):
+        from .load._array_files import dataset_of
+
+        return _of_datasets({"": dataset_of(arrays)}, layout, gates).within("JSON arrays")
+    raise NoDataError(
+        "The JSON is not a qiskit-nmrb file, a saved result or a file of Quantinuum's, and it holds "
+        "no records, counts or arrays."
+    )
 
 
 def _is_json(text: str, name: str) -> bool:
     return bool(re.match(r'\s*(\{\s*["}]|\[\s*[\[{"\d\]])', text)) or name.lower().endswith(".json")
-
-
-def _decoded(content: bytes, name: str, encoding: str | None) -> tuple[str, str]:
-    opening = content[:_OPENING_BYTES].replace(b"\0", b"").decode("ascii", "ignore")
-    if not _is_json(opening, name):
-        check_text_table(content)
-    return _grids.decoded(content, encoding)
-
-
-def _grid_of_text(text: str, options: TableOptions) -> tuple[_grids.Grid, str]:
-    if options.gates is not None:
-        return _sequence_table.grid_of_text(text)
-    if _expects_length_column(options):
-        check_text_needs_no_gates(text)
-    return _grids.of_text(text, partial(check_sequences, options))
 
 
 @contextmanager
@@ -149,8 +142,6 @@ def _as_text(opening: bytes, name: str) -> Iterator[None]:
     """Give the true cause if a file fails because it is no text at all."""
     try:
         yield
-    except SeveralCurves:
-        raise
     except NMRBError as error:
         if not _LOCK_FILE.fullmatch(name):
             _binary.check_is_text(opening)
@@ -161,71 +152,65 @@ def _as_text(opening: bytes, name: str) -> Iterator[None]:
         ) from error
 
 
-def _from_arrays(content: bytes, kind: str, given: dict[str, Any]) -> tuple[RBData, str]:
-    from .arrays._dataset import from_content  # xarray is slow to import
-
-    def as_table(table: Any) -> tuple[RBData, str]:
-        check_options(given, TableOptions.names(), "a table of arrays")
-        options = TableOptions(**given)
-        if isinstance(table, np.ndarray):
-            return from_grid([[*map(_grids.as_text, row)] for row in table.tolist()], options)
-        return from_grid(_grids.of_dataframe(table, partial(check_sequences, options)), options)
-
-    TableOptions(**{name: given[name] for name in TableOptions.names() if name in given})
-    return from_content(content, kind, given, as_table)
-
-
-def _from_file(file: Path, given: dict[str, Any]) -> tuple[RBData, str]:
+def _of_file(file: Path, layout: Layout, gates: Gates) -> Plan:
     content, name = read_bytes(file), file.name
     if content.startswith(_binary.GZIP_MARK):
         content, name = _binary.gunzipped(content), name.removesuffix(".gz")
-    if kind := array_format(content):
-        return _from_arrays(content, kind, given)
+    if kind := _binary.array_format(content):
+        return _of_arrays(content, kind, layout, gates).within(kind)
     _binary.check_is_readable(content)
     if content.startswith(_grids.ZIP_MARK):
-        return _from_workbook(content, given)
-    with _as_text(content[:_OPENING_BYTES], name):
-        text, encoding = _decoded(content, name, given.pop("encoding", None))
+        return _of_workbook(content, layout, gates)
+    opening = content[:_OPENING_BYTES]
+    with _as_text(opening, name):
+        if not _is_json(opening.replace(b"\0", b"").decode("ascii", "ignore"), name):
+            check_text_table(content)
+        text, encoding = _grids.decoded(content, layout.encoding)
         del content  # of a large file, only one form at a time is kept
         if _is_json(text, name):
-            data, how = _from_json(text, given)
-            _check_agrees(data, given)
-            return data, how
-        if is_pygsti(text):
-            check_options(given, _pygsti.OPTIONS, "a pyGSTi data set")
-            return _agreeing(partial(_pygsti.from_text, text, given), given)
-        check_options(given, TableOptions.names(), "a text table")
-        options = TableOptions(**given)
-        grid, separator = _grid_of_text(text, options)
+            return _of_json(text, layout, gates)
+        if found := _fixed.of_text(text, layout, gates):
+            return found
+        _refuse(layout, {*_OF_RESULTS, "sheet"}, "a text table")
+        grid, separator = split_text(text, layout, gates)
         del text
-        read_grid = from_grid if options.gates is None else _sequence_table.from_sequence_grid
-        data, how = read_grid(grid, options)
-    return data, f"{separator}-separated {encoding} text; {how}"
+        layout = decided(layout, "It gives the most rows of numbers.", separator=separator)
+        plan = plan_of_grid(grid, layout, gates)
+    return plan.within(f"{SEPARATORS[separator]}-separated {encoding} text")
 
 
-def _from_path(file: Path, given: dict[str, Any]) -> tuple[RBData, str]:
-    if os.path.isdir(file) or _qibocal.is_one_of_its_files(file):
-        check_options(given, _qibocal.OPTIONS, "a folder of qibocal's")
-        folder = file if file.is_dir() else file.parent
-        return _agreeing(partial(_qibocal.from_folder, folder, given), given)
-    return _from_file(file, given)
+def _of_folder(folder: Path, layout: Layout, gates: Gates) -> Plan:
+    """Return the plan for the likeliest files of a folder that can be read."""
+
+    def plan(file: Path) -> Plan:
+        return _of_file(file, layout, gates).within(f"the file {checks.show(file.name)}")
+
+    errors = []
+    for files in data_files_in(folder):
+        parts = {
+            f"file={file.relative_to(folder).as_posix()}": partial(plan, file) for file in files
+        }
+        try:
+            return of_parts(parts, are_optional=True)
+        except NMRBError as error:
+            errors.append(error)
+    reason = f" {errors[0]}" if errors else ""
+    raise NMRBError(f"This is a folder, and no file of RB data was found in it.{reason}")
 
 
-def _given(options: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the options that are set, with the file of a gate table read."""
-    gates, durations = gates_and_durations(options.get("gates"), options.get("durations"))
-    options = {**options, "gates": gates, "durations": durations}
-    return {name: value for name, value in options.items() if value is not None}
+def _of_path(path: Path, layout: Layout, gates: Gates) -> Plan:
+    is_folder = os.path.isdir(path)
+    if _qibocal.protocols_in(path) if is_folder else _qibocal.is_one_of_its_files(path):
+        return _fixed.of_qibocal(path if is_folder else path.parent, layout, gates)
+    return (_of_folder if is_folder else _of_file)(path, layout, gates)
 
 
-def read(path: Any, options: Mapping[str, Any]) -> RBData:
-    """Return the data of a file of any supported format."""
-    given = _given(options)
-    file = as_path(path)
+@contextmanager
+def _naming(file: Path) -> Iterator[None]:
+    """Put the file's name before every error."""
     name = shown(file.name or file)
-    curve = given.pop("curve", None)
     try:
-        return chosen_curve(partial(_from_path, file, given), curve, file.name)
+        yield
     except SeveralCurves as several:
         raise SeveralCurves(several.curves, several.unread, name) from None
     except NMRBError as error:
@@ -234,50 +219,68 @@ def read(path: Any, options: Mapping[str, Any]) -> RBData:
         raise NMRBError(f"{name}: There is not enough memory to read the file.") from None
 
 
-def _with_attributes(frame: Any, options: TableOptions) -> tuple[Any, TableOptions]:
-    """Return a table and its options with what ``RBData.to_dataframe`` noted of its columns."""
-    noted = frame.attrs.get("roles")
-    roles = {
-        role: role
-        for role in (LEAKED, PURITY)
-        if isinstance(noted, list) and role in noted and role in frame.columns
+def _without_curve(options: Mapping[str, Any]) -> tuple[Layout, Gates]:
+    return from_options({name: value for name, value in options.items() if name != "curve"})
+
+
+def read(path: Any, options: Mapping[str, Any]) -> RBData:
+    """Return the data of a file of any supported format."""
+    stated, file = _without_curve(options), as_path(path)
+    with _naming(file):
+        return chosen_curve(_of_path(file, *stated).read, options.get("curve"), file.name)
+
+
+def _of_frame(frame: Any, layout: Layout, gates: Gates) -> Plan:
+    """Return the plan for a DataFrame, with what ``RBData.to_dataframe`` noted of it."""
+    import pandas as pd
+
+    attributes = checks.instance("frame", frame, pd.DataFrame).attrs
+    _refuse(layout, {*_OF_TEXT, *_OF_RESULTS, "sheet"}, "a DataFrame")
+    noted_roles = attributes.get("roles") if isinstance(attributes.get("roles"), list) else []
+    own = {r: r for r in (LEAKED, PURITY) if r in noted_roles and r in frame.columns}
+    own = {
+        title: role
+        for title, role in own.items()
+        if role not in (*layout.without, *layout.roles.values())
     }
-    chance = frame.attrs.get(SURVIVAL_IF_LEAKED)
-    if chance and LEAKED in roles and SURVIVAL_IF_LEAKED not in frame.columns:
-        frame = frame.assign(**{SURVIVAL_IF_LEAKED: chance})
-    return frame, replace(options, columns={**roles, **(options.columns or {})})
+    if (chance := attributes.get(SURVIVAL_IF_LEAKED)) and LEAKED in own:
+        frame = (
+            frame
+            if SURVIVAL_IF_LEAKED in frame.columns
+            else frame.assign(**{SURVIVAL_IF_LEAKED: chance})
+        )
+    layout = replace(layout, roles={**own, **layout.roles})
+    layout = decided(layout, "The DataFrame says so.", num_qubits=attributes.get("num_qubits"))
+    group = from_recipe(attributes["group"]) if "group" in attributes else None
+    grid = _grids.of_dataframe(frame, partial(check_size, layout, gates))
+    plan = plan_of_grid(grid, layout, gates._replace(group=group), keeps_order=True)
+    return plan.within("DataFrame")
 
 
 def from_dataframe(frame: Any, options: Mapping[str, Any]) -> RBData:
     """Return the data of a pandas table."""
-    others = {name: value for name, value in options.items() if name != "curve"}
-
-    def read_frame() -> tuple[RBData, str]:
-        data = _from_frame(frame, others)
-        return data, data.provenance["read_as"]
-
-    return chosen_curve(read_frame, options.get("curve"))
+    return chosen_curve(_of_frame(frame, *_without_curve(options)).read, options.get("curve"))
 
 
-def _from_frame(frame: Any, options: Mapping[str, Any]) -> RBData:
-    import pandas as pd
+def guess_layout(source: str | PathLike[str] | Any, **options: Any) -> Layout:
+    """Return every decision about how a file would be read, each with its reason.
 
-    checks.instance("frame", frame, pd.DataFrame)
-    given = {"num_qubits": frame.attrs.get("num_qubits")} | _given(options)
-    check_options(given, TableOptions.names(), "a DataFrame")
-    frame, table_options = _with_attributes(frame, TableOptions(**given))
-    group = from_recipe(frame.attrs["group"]) if "group" in frame.attrs else None
-    preview = partial(check_sequences, table_options)
-    if table_options.gates is not None:
-        grid = _grids.of_dataframe(_sequence_table.with_sequences_as_text(frame), preview)
-        data, how = _sequence_table.from_sequence_grid(grid, table_options, group)
-        return replace(data, provenance={"read_as": f"DataFrame; {how}"})
-    grid = _grids.of_dataframe(frame, preview)
-    if _expects_length_column(table_options):
-        check_needs_no_gates(find_header(grid))
-    data, how = from_grid(grid, table_options, keep_order=True)
-    if group is not None and group.num_qubits != data.num_qubits:
-        raise NMRBError(
-            f"The table's group {group.name} does not act on {data.num_qubits} qubit(s)."
-        )
-    return replace(data, group=group, provenance={"read_as": f"DataFrame; {how}"})
+    Args:
+        source: A file, a folder or a DataFrame.
+        **options: Those of ``RBData.read``, which state some of the decisions.
+
+    Returns:
+        The layout, which ``RBData.read(path, layout=...)`` applies to this file or any like it. If
+        a file holds several tables, it has the decisions that they share.
+
+    Example:
+        >>> import pandas as pd
+        >>> layout = guess_layout(pd.DataFrame({"depth": [1, 50], "p1": [0.02, 0.11]}))
+        >>> dict(layout.roles), layout.outcome
+        ({'depth': 'length', 'p1': 'value'}, 'failure')
+    """
+    stated = from_options(options)
+    if hasattr(source, "columns"):
+        return _of_frame(source, *stated).layout
+    with _naming(file := as_path(source)):
+        return _of_path(file, *stated).layout

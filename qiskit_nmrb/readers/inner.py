@@ -1,6 +1,14 @@
 """What other folders may use of ``readers/``. None of it is public."""
 
-from ._chip_result import (
+from ._curves import SeveralCurves, parts_of_label
+from ._layout import as_json
+from ._options import whole_numbers
+from ._reading import from_dataframe, read
+from ._series import curves_by_time, curves_of
+from .formats._circuit_files import read_circuit_data
+from .load._folder import files_read_for
+from .load._gate_file import gates_and_durations
+from .results._chip_result import (
     CHIP_KEY,
     CHIP_VERSION,
     ONES_KEY,
@@ -10,17 +18,11 @@ from ._chip_result import (
     is_chip_map,
     pack_shots,
 )
-from ._circuit_files import read_circuit_data
-from ._curves import SeveralCurves, parts_of_label
-from ._experiment import as_data, from_experiment_data
-from ._gate_file import gates_and_durations
-from ._halves import as_second_half, both_halves
-from ._layer_result import LAYERS_KEY, SETTLED_LENGTH, layers_of
-from ._own_result import METADATA_KEY
-from ._qibocal import files_read_for
-from ._reading import from_dataframe, read
-from ._series import curves_by_time, curves_of
-from ._shots import CHUNK_TIMES_KEY, JOB_TIMES_KEY
+from .results._experiment import as_data, from_experiment_data
+from .results._halves import as_second_half, both_halves
+from .results._layer_result import LAYERS_KEY, SETTLED_LENGTH, layers_of
+from .results._own_result import METADATA_KEY
+from .results._shots import CHUNK_TIMES_KEY, JOB_TIMES_KEY
 
 __all__ = [
     "CHIP_KEY",
@@ -35,6 +37,7 @@ __all__ = [
     "ChipOutcomes",
     "SeveralCurves",
     "as_data",
+    "as_json",
     "as_second_half",
     "both_halves",
     "chip_outcomes",
@@ -50,4 +53,5 @@ __all__ = [
     "parts_of_label",
     "read",
     "read_circuit_data",
+    "whole_numbers",
 ]

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._core import checks
 from ..data import RBData
-from ..data.inner import PURITY, label_of, leak_credit, sequences_of
+from ..data.inner import PURITY, is_uncalibrated, label_of, leak_credit, sequences_of
 from ..inference import Diagnosis, FittedCurve
 from ..inference.inner import (
     diagnosed_data,
@@ -66,6 +66,8 @@ def _quantity(data: RBData, curve: FittedCurve) -> str:
         label = label[:_LONGEST_LABEL] + "…"
     if data.irreps:
         return f"character signal {label}"
+    if is_uncalibrated(data):
+        return "signal (arbitrary units)"
     return label.replace("survival", "survival probability")
 
 

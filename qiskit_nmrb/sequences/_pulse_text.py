@@ -12,7 +12,7 @@ from ._pulses import Pulse
 
 _NUMBER = r"(?:\d{1,6}(?:\.\d*)?|\.\d+)"
 _ROTATION = re.compile(
-    rf"(?P<before>[+-]?)(?P<axis>[XYZ])"
+    rf"(?P<before>[+M-]?)(?P<axis>[XYZ])"
     rf"(?:(?P<after>[+-]?)(?P<degrees>{_NUMBER})°?|/(?P<divisor>[1-9]\d{{0,5}}))?",
     re.ASCII,
 )
@@ -21,7 +21,12 @@ _QUBIT = r"\s*Q?\d{1,6}\s*"
 _PLACED = re.compile(
     rf"(?P<name>[^:(]+)(?P<qubits>(?::{_QUBIT})*|\({_QUBIT}(?:[, ]{_QUBIT})?\))", re.ASCII
 )
-_SYNONYMS = {"CNOT": "CX", "ID": "I"}
+_FUNCTION = re.compile(
+    rf"(?P<before>[+M-]?)R(?P<axis>[XYZ])\( *(?P<sign>[+-]?) *(?P<number>{_NUMBER})? *\*? *"
+    r"(?P<unit>PI|Π|°|DEG)? *(?:/ *(?P<divisor>[1-9]\d{0,5}))? *\)(?P<rest>.*)"
+)
+_SYNONYMS = {"CNOT": "CX", "ID": "I", "SX": "X90", "SXDG": "-X90", "SY": "Y90", "SYDG": "-Y90"}
+_SYNONYMS |= {"S": "Z90", "SDG": "-Z90", "T": "Z45", "TDG": "-Z45"}
 _FIXED = {
     "I": np.eye(2, dtype=complex),
     "CZ": np.diag([1, 1, 1, -1]).astype(complex),
@@ -52,7 +57,17 @@ class WrittenPulse(NamedTuple):
 
 
 def _plain(text: str) -> str:
-    return text.upper().replace("\u2212", "-").replace("\u2013", "-")
+    """Return a pulse's name in capitals, and with Rx(pi/2) as X90."""
+    text = text.upper().replace("\u2212", "-").replace("\u2013", "-")
+    found = _FUNCTION.fullmatch(text)
+    if found is None or not (found["number"] or found["unit"] in ("PI", "Π")):
+        return text
+    scale = {None: 180 / np.pi, "°": 1, "DEG": 1}.get(found["unit"], 180)
+    degrees = float(found["number"] or 1) * scale / int(found["divisor"] or 1)
+    if found["unit"] is None and degrees > 360.1:  # Rx(90) may be meant in degrees
+        return text
+    is_negative = (found["before"] in ("M", "-")) != (found["sign"] == "-")
+    return f"{'-' * is_negative}{found['axis']}{degrees:.9f}{found['rest']}"
 
 
 def _named(name: str) -> tuple[str, np.ndarray] | None:
@@ -64,7 +79,7 @@ def _named(name: str) -> tuple[str, np.ndarray] | None:
     if rotation is None or (rotation["before"] and rotation["after"]):
         return None
     degrees = float(rotation["degrees"] or 180 / int(rotation["divisor"] or 1))
-    sign = "-" if degrees and "-" in (rotation["before"], rotation["after"]) else ""
+    sign = "-" if degrees and {"-", "M"} & {rotation["before"], rotation["after"]} else ""
     half = np.radians(-degrees if sign else degrees) / 2
     matrix = np.cos(half) * np.eye(2) - 1j * np.sin(half) * pauli.matrix(rotation["axis"])
     return f"{sign}{rotation['axis']}{degrees:.12g}", matrix
@@ -82,8 +97,8 @@ def _written(token: str) -> WrittenPulse:
     named = None if placed is None else _named(placed["name"])
     if placed is None or named is None:
         raise NMRBError(
-            f"{checks.show(token)} is no pulse. Pulses are written like I, X90, -Y90, Z45 and X/2, "
-            "with angles in degrees, and on two qubits like X90:0, CZ, CX:0:1 and ISWAP."
+            f"{checks.show(token)} is no pulse. Pulses are written like I, X90, -Y90, mY90, X/2 and sx, "
+            "with angles in degrees, or like Rx(pi/2) in radians, and on two qubits like X90:0, CZ, CX:0:1 and ISWAP."
         )
     spelling, matrix = named
     qubits = tuple(map(int, re.findall(r"\d+", placed["qubits"])))

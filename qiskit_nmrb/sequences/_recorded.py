@@ -1,5 +1,6 @@
 """Sequences that a lab recorded under its own labels."""
 
+import re
 from collections.abc import Iterable, Mapping, Set
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -22,6 +23,7 @@ from ._undoing import Place, check_undone, products, undone_already
 _APPEND = "append"
 _UNDO = ("included", _APPEND)
 _LIST_PUNCTUATION = ",;|[]()'\""
+_SCALAR = re.compile(r"np\.(?:u?int\d*|str_)\(([^()]*)\)")
 
 
 class Recorded(NamedTuple):
@@ -60,6 +62,8 @@ def _separators(table: GateTable | None) -> dict[int, str]:
 
 def _labels_in(sequence: Any, separators: dict[int, str], name: str) -> list[Any]:
     if isinstance(sequence, str):
+        if "np." in sequence:  # as a list of NumPy's scalars prints
+            sequence = _SCALAR.sub(r"\1", sequence)
         return sequence.translate(separators).split()
     if isinstance(sequence, np.ndarray):
         sequence = sequence.tolist()

@@ -31,6 +31,7 @@ from ._design import (
     unitarity_design,
 )
 from ._gate_set import GateSet, Site
+from ._lab_run import DEFAULT_GATES, checked_table, drawn, qasm_writer
 from ._native import VIRTUAL
 from ._options import CircuitOptions, checked_switch
 from ._pulse_text import parse_pulses
@@ -45,6 +46,7 @@ __all__ = [
     "BLOCKS",
     "CHARACTER",
     "CIRCUIT_PREFIX",
+    "DEFAULT_GATES",
     "INTERLEAVED",
     "MOST_PULSED_QUBITS",
     "PREPARED",
@@ -77,17 +79,20 @@ __all__ = [
     "check_playable",
     "check_sample",
     "checked_switch",
+    "checked_table",
     "chip_of",
     "circuit_warnings",
     "clifford_words",
     "concatenated",
     "conjugate_of",
     "distinct_lengths",
+    "drawn",
     "echo_of_label",
     "encode_labels",
     "interleaved_design",
     "parse_pulses",
     "pulse_grid_of",
+    "qasm_writer",
     "read_circuits",
     "recorded",
     "rounds_for",

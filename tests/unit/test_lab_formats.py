@@ -12,10 +12,10 @@ from qiskit.quantum_info import Operator, Statevector
 from qiskit_nmrb import NMRBError, RBData
 from qiskit_nmrb._core import limits
 from qiskit_nmrb.data.inner import sequences_of
-from qiskit_nmrb.readers._qibocal import cliffords
+from qiskit_nmrb.readers.formats._qibocal import cliffords
+from qiskit_nmrb.readers.formats.pygsti._circuits import parse_circuit
+from qiskit_nmrb.readers.formats.pygsti._gates import standard_matrix
 from qiskit_nmrb.readers.inner import SeveralCurves
-from qiskit_nmrb.readers.pygsti._circuits import parse_circuit
-from qiskit_nmrb.readers.pygsti._gates import standard_matrix
 from tests.models import MEASURED
 
 LENGTHS = np.repeat([1, 5, 30, 60], 5)

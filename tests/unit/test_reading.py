@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from qiskit_nmrb import NMRBError, RBData, groups
 from qiskit_nmrb._core import limits
-from qiskit_nmrb.readers.tables import _sizes
+from qiskit_nmrb.readers.load import _sizes
 from tests.models import STORED
 
 LENGTHS, COUNTS = [1, 50, 1200], [[198, 180, 121], [200, 174, 110]]

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from qiskit_nmrb import NMRBError, RBData, diagnose
 from qiskit_nmrb.cli import main
 from qiskit_nmrb.readers._curves import SeveralCurves
-from qiskit_nmrb.readers.tables import _bulk, _grids
+from qiskit_nmrb.readers.load import _bulk, _grids
 from tests.models import INPUTS
 
 SHOTS = 20
@@ -268,7 +268,7 @@ def test_dictionaries_do_not_hide_the_separator(read):
 def test_gaps_divide_a_table_that_is_read_in_bulk(read, monkeypatch, gap, piece):
     monkeypatch.setattr(_grids, "_OPENING_LINES", 12)
     monkeypatch.setattr(_bulk, "_PIECE_CHARACTERS", piece)
-    monkeypatch.setattr("qiskit_nmrb.readers.tables._rows._data_rows", None)
+    monkeypatch.setattr("qiskit_nmrb.readers.load._rows._data_rows", None)
     first, second = (frame.drop(columns="seed") for frame in (A, B))
     text = csv(first) + gap + csv(second, header=False)
     assert [*map(entries, curves_of(read, text + gap).values())] == [entries(A), entries(B)]

@@ -1,0 +1,1 @@
+"""A table and its complete ``Layout`` as curves. Nothing here guesses."""

@@ -1,1 +1,0 @@
-"""Arrays in NetCDF, HDF5, NumPy and MATLAB files."""

@@ -1,0 +1,1 @@
+"""The files of other programs, whose layout is fixed."""

@@ -1,0 +1,1 @@
+"""Results of Qiskit Experiments, live or saved."""

@@ -1,1 +1,0 @@
-"""Tables in text, workbooks and DataFrames: their cells, layout, columns and numbers."""
