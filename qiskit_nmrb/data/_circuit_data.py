@@ -19,6 +19,7 @@ from ..device.inner import (
 )
 from ._data import RBData
 from ._experiment_circuits import is_result, paired
+from ._parts import check_calibrated
 from ._outcomes import Outcomes, checked_amounts, outcomes_of
 
 NAME, VERSION = "qiskit-nmrb circuits", 1
@@ -223,6 +224,7 @@ def measured_outcomes(data: CircuitData) -> tuple[Outcomes, ...]:
 
 def of_rb_data(data: RBData, *, keeps_order: bool) -> CircuitData:
     """Return RB sequences as circuits. Their order is no time, so it suits them only alone."""
+    check_calibrated(data)
     sequences, table = data._sequences, data._pulses
     if sequences is None and data.purity is None:
         raise NMRBError(

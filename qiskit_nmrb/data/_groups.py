@@ -53,10 +53,12 @@ class Groups:
         cells = count(joined(each, lengths))
         if cells < _LEAST_OVERLAP * count(lengths):
             return False
-        if len(values) >= _LEAST_TO_AGREE * count(lengths):
-            return not self.differ()
+        is_many = len(values) >= _LEAST_TO_AGREE * count(lengths)
         if len(values) > cells:  # so this is no table of each curve's means
-            return not self.differ(_FEW_SEQUENCES_LEVEL)
+            return not self.differ(_LEVEL if is_many else _FEW_SEQUENCES_LEVEL)
         means = (np.bincount(lengths, values) / np.bincount(lengths))[lengths]
         offsets = np.bincount(each, values - means) / np.bincount(each)
-        return bool(np.ptp(offsets) <= _CLOSE * np.ptp(means)) and not self.differ(_MEANS_LEVEL)
+        are_close = bool(np.ptp(offsets) <= _CLOSE * np.ptp(means))
+        if is_many:
+            return not self.differ(_LEVEL if are_close else _MEANS_LEVEL)
+        return are_close and not self.differ(_MEANS_LEVEL)

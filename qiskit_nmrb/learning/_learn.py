@@ -19,6 +19,7 @@ from ..inference.inner import (
     warning_fields,
     with_lifetimes,
 )
+from ..data.inner import check_calibrated
 from ..readers.inner import as_data
 from . import _device_wording, _wording
 from ._budget import budget
@@ -173,6 +174,7 @@ def learn_noise(
             raise NMRBError("t1 and t2 give an error per step, so they are only for RB data.")
         return learn_device(data, seed)
     data = with_lifetimes(as_data("data", data), t1, t2)
+    check_calibrated(data)
     return _of_rb_data(data, max_env_qubits, seed, starts, executor)
 
 

@@ -123,7 +123,8 @@ def _of_json(text: str, layout: Layout, gates: Gates) -> Plan:
     _refuse(layout, {*_OF_RESULTS, "separator", "sheet"}, "JSON of this kind")
     if grid := _records.grid_of(document):
         return plan_of_grid(grid, layout, gates).within("JSON records")
-    if any(array.size > 2 for array in (arrays := _records.arrays_of(document)).values()):
+    arrays = _records.arrays_of(document)
+    if any(array.size > 2 for array in arrays.values()):
         from .load._array_files import dataset_of
 
         return _of_datasets({"": dataset_of(arrays)}, layout, gates).within("JSON arrays")

@@ -69,7 +69,7 @@ def of_text(text: str, layout: Layout, gates: Gates) -> Plan | None:
     kind = "a pyGSTi data set"
     for role in set(layout.roles.values()) - {VALUE}:
         raise NMRBError(f"The column for {role!r} does not apply to {kind}.")
-    given = layout.stated() | gates.stated() | {VALUE: title for title in layout.roles}
+    given = layout.stated() | gates.stated() | dict(zip([VALUE], layout.roles))
     uses = ["encoding", "roles", "outcome", "undo", *_OF_GATES]
     facts = {"values": COUNTS, "decimal": ".", "shape": LONG}
     return plan(kind, partial(_pygsti.from_text, text, given), layout, gates, uses, facts)

@@ -98,9 +98,13 @@ def _is_sweep(table: Table, labels: Column, lengths: np.ndarray) -> bool:
     rows, own = np.bincount(points), labels.codes[first_places(points)]
     if np.mean(rows == rows[first_places(own)][own]) < _EVEN_SHARE:
         return False
-    if table.one(RUN, terms.TIMED_RUN) is not None or any(map(names.names_a_curve, labels.cells)):
-        return True
     numbers = np.sort(np.array([number_in(cell, None) for cell in labels.cells], float))
+    if any(map(names.names_a_curve, labels.cells)):
+        return True
+    if table.one(RUN, terms.TIMED_RUN) is not None:  # words that take turns may only tag the runs
+        return (
+            not np.isnan(numbers).any() or np.count_nonzero(np.diff(labels.codes)) < labels.variety
+        )
     steps = np.diff(numbers)
     if np.all(steps == 1) and numbers[0] in (0, 1):
         return False

@@ -42,8 +42,10 @@ def take_runs_and_order(draft: Draft) -> None:
         return
     if (order := only_one(draft.first_free(names.ORDER, names.REPEAT), ORDER)) is None:
         return
-    others = table.having(terms.LENGTH, terms.GATES) + draft.free(names.SERIES)
+    others = table.having(terms.LENGTH, terms.GATES, terms.SHOT, terms.OUTCOME)
+    others += draft.free(names.SERIES)
     is_once = count(joined(order.codes, *(column.codes for column in others))) == len(table)
+    is_once = is_once or (draft.layout.values == terms.STATES and table.one(terms.SHOT) is None)
     if draft.hint(order) == names.REPEAT and draft.needs(RUN) and is_once:
         draft.assign(order, terms.TIMED_RUN, "Each repeat has one sequence of each length.")
     else:

@@ -69,6 +69,8 @@ def planned(
         )
     values = _take_lengths_and_values(draft, gates_title, is_wide=is_wide)
     is_long = len(values) == 1 and not is_wide
+    if is_long and draft.layout.shape == terms.RUNS and not draft.is_stated("shape"):
+        draft.revise("The numbers in the header are outcomes.", shape=LONG)
     if draft.layout.calibration:
         draft.decide("It has calibration points.", values=SIGNAL)
     take_unit(draft)

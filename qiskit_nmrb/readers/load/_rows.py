@@ -56,7 +56,8 @@ def _is_remark(row: list[str], *, keep_means: bool) -> bool:
         return False
     if _is_summary(label, keep_means=keep_means):
         return True
-    return not any(map(looks_numeric, row)) and not all(map(is_missing, row))
+    has_values = any(looks_numeric(cell) or cell.endswith(("}", "})")) for cell in row)
+    return not has_values and not all(map(is_missing, row))
 
 
 def _is_footnote(row: list[str], header: list[str]) -> bool:
