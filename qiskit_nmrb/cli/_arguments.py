@@ -84,7 +84,7 @@ def add_file_arguments(parser: argparse.ArgumentParser, *, several: bool = False
     add(
         "--layout",
         metavar="LAYOUT",
-        help="a file from the command layout; or the table's shape: long (a row for each sequence), "
+        help="a file from the command layout, or a table's shape: long (a row for each sequence), "
         "wide (a column for each length) or runs (a column for each run)",
     )
     add("--split-by", action="append", metavar="COLUMN", help="its labels are curves; or 'none'")

@@ -19,8 +19,8 @@ from ..device.inner import (
 )
 from ._data import RBData
 from ._experiment_circuits import is_result, paired
-from ._parts import check_calibrated
 from ._outcomes import Outcomes, checked_amounts, outcomes_of
+from ._parts import check_calibrated
 
 NAME, VERSION = "qiskit-nmrb circuits", 1
 

@@ -10,6 +10,7 @@ from .._core import checks
 from .._core.errors import NMRBError
 from .._core.tasks import search_progress, single_blas_thread
 from ..data import CircuitData, RBData
+from ..data.inner import check_calibrated
 from ..inference import Estimate
 from ..inference.inner import (
     caveats_of,
@@ -19,7 +20,6 @@ from ..inference.inner import (
     warning_fields,
     with_lifetimes,
 )
-from ..data.inner import check_calibrated
 from ..readers.inner import as_data
 from . import _device_wording, _wording
 from ._budget import budget

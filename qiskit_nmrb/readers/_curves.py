@@ -19,10 +19,15 @@ _BETWEEN_PARTS = re.compile(r"[,;] ?(?=[^,;=]+=)")
 
 
 class Plan(NamedTuple):
-    """The complete layout of a file or of one of its parts, and the reader that applies it."""
+    """The complete layout of a file or of one of its parts, and the reader that applies it.
+
+    Attributes:
+        question: What the user must settle, if only the values kept some curves apart.
+    """
 
     layout: Layout
     read: Reader
+    question: str = ""
 
     def within(self, place: str) -> "Plan":
         """Return the plan with some words before its account of how it read."""
@@ -34,7 +39,7 @@ class Plan(NamedTuple):
                 {key: noted(one, read_as=how[key]) for key, one in curves.items()}, unread
             )
 
-        return Plan(self.layout, read)
+        return self._replace(read=read)
 
 
 class SeveralCurves(NMRBError):
@@ -47,14 +52,17 @@ class SeveralCurves(NMRBError):
     """
 
     def __init__(
-        self, curves: Mapping[str, RBData], unread: Mapping[str, str] | None = None, file: str = ""
+        self,
+        curves: Mapping[str, RBData],
+        unread: Mapping[str, str] | None = None,
+        file: str = "",
+        question: str = "",
     ) -> None:
-        self.curves = dict(curves)
-        self.unread = dict(unread or {})
+        self.curves, self.unread, self.question = dict(curves), dict(unread or {}), question
         labels = [*self.curves, *self.unread]
         super().__init__(
             f"{file}{': ' if file else ''}The file holds {len(labels)} curves: "
-            f"{checks.show_each(labels)}. Choose one with --curve, or curve= in Python."
+            f"{checks.show_each(labels)}. Choose one with --curve, or curve= in Python. {question}".strip()
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -133,7 +141,8 @@ def of_parts(parts: Mapping[str, Callable[[], Plan]], *, are_optional: bool = Fa
             )
         return only_curve(curves, unread | failed)
 
-    return Plan(shared_by([plan.layout for plan in plans.values()]), read)
+    question = max(plan.question for plan in plans.values())
+    return Plan(shared_by([plan.layout for plan in plans.values()]), read, question)
 
 
 def _label_meant(curve: Any, labels: list[str]) -> str:
@@ -154,7 +163,7 @@ def _label_meant(curve: Any, labels: list[str]) -> str:
     return label
 
 
-def chosen_curve(reader: Reader, curve: Any, file: str = "") -> RBData:
+def chosen_curve(reader: Reader, curve: Any, file: str = "", question: str = "") -> RBData:
     """Return the curve that is named, or else the only one, with its provenance."""
     source = {"file": file} if file else {}
     try:
@@ -165,7 +174,7 @@ def chosen_curve(reader: Reader, curve: Any, file: str = "") -> RBData:
             for label, one in several.curves.items()
         }
         if curve is None:
-            raise SeveralCurves(curves, several.unread) from None
+            raise SeveralCurves(curves, several.unread, question=question) from None
         label = _label_meant(curve, [*curves, *several.unread])
         if label in several.unread:
             raise NMRBError(f"{checks.show(label)}: {several.unread[label]}") from None

@@ -132,7 +132,7 @@ class Layout:
                 checks.instance(name, value, bool)
         for title, role in self.roles.items():
             checks.choice(f"The role of {checks.show(title)}", role, ROLES)
-        off = checks.instance("without", self.without, list | tuple)
+        off = checks.listed("without", self.without) if self.without else []
         checked["without"] = tuple(checks.choice("Each role in without", one, ROLES) for one in off)
         if self.lengths is not None:
             most = limits.SEQUENCE_LENGTH
@@ -242,4 +242,4 @@ def shared_by(layouts: Sequence[Layout]) -> Layout:
     }
     kept = {*same, *(f"roles.{title}" for title in roles)}
     reasons = {name: reason for name, reason in first.reasons.items() if name in kept}
-    return Layout(**same | {"roles": roles}, reasons=reasons)
+    return replace(Layout(**same), roles=roles, reasons=reasons)

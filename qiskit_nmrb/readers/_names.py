@@ -145,7 +145,7 @@ def outcome_hint(name: str) -> str | None:
 
 
 def sequence_rank(name: str) -> int | None:
-    """Return how likely a column of this name is to hold gates, from 0, or ``None`` if it is not."""
+    """Return a name's rank among those for a column of gates, or ``None`` if it is none."""
     usual, singular = _SEQUENCE_NAMES.split(), key(name).removesuffix("s")
     if singular in usual:
         return usual.index(singular)

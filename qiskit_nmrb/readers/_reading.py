@@ -95,7 +95,7 @@ def _of_arrays(content: bytes, kind: str, layout: Layout, gates: Gates) -> Plan:
         return plan_of_grid([[*map(_grids.as_text, row)] for row in array.tolist()], layout, gates)
     if array.dtype.names is None and not layout.lengths:
         raise NoDataError(
-            f"The array, of shape {array.shape}, does not say its lengths. Give them with --lengths."
+            f"The array, of shape {array.shape}, does not say its lengths. Pass --lengths."
         )
     return _of_datasets({"": dataset_of({"value": array})}, layout, gates)
 
@@ -129,8 +129,8 @@ def _of_json(text: str, layout: Layout, gates: Gates) -> Plan:
 
         return _of_datasets({"": dataset_of(arrays)}, layout, gates).within("JSON arrays")
     raise NoDataError(
-        "The JSON is not a qiskit-nmrb file, a saved result or a file of Quantinuum's, and it holds "
-        "no records, counts or arrays."
+        "The JSON is not a qiskit-nmrb file, a saved result or a file of Quantinuum's, and it "
+        "holds no records, counts or arrays."
     )
 
 
@@ -213,7 +213,7 @@ def _naming(file: Path) -> Iterator[None]:
     try:
         yield
     except SeveralCurves as several:
-        raise SeveralCurves(several.curves, several.unread, name) from None
+        raise SeveralCurves(several.curves, several.unread, name, several.question) from None
     except NMRBError as error:
         raise type(error)(f"{name}: {error}") from error
     except MemoryError:
@@ -228,7 +228,8 @@ def read(path: Any, options: Mapping[str, Any]) -> RBData:
     """Return the data of a file of any supported format."""
     stated, file = _without_curve(options), as_path(path)
     with _naming(file):
-        return chosen_curve(_of_path(file, *stated).read, options.get("curve"), file.name)
+        plan = _of_path(file, *stated)
+        return chosen_curve(plan.read, options.get("curve"), file.name, plan.question)
 
 
 def _of_frame(frame: Any, layout: Layout, gates: Gates) -> Plan:
@@ -260,7 +261,14 @@ def _of_frame(frame: Any, layout: Layout, gates: Gates) -> Plan:
 
 def from_dataframe(frame: Any, options: Mapping[str, Any]) -> RBData:
     """Return the data of a pandas table."""
-    return chosen_curve(_of_frame(frame, *_without_curve(options)).read, options.get("curve"))
+    plan = _of_frame(frame, *_without_curve(options))
+    return chosen_curve(plan.read, options.get("curve"), question=plan.question)
+
+
+def _settled(plan: Plan) -> Layout:
+    if plan.question:
+        raise NMRBError(plan.question)
+    return plan.layout
 
 
 def guess_layout(source: str | PathLike[str] | Any, **options: Any) -> Layout:
@@ -274,14 +282,19 @@ def guess_layout(source: str | PathLike[str] | Any, **options: Any) -> Layout:
         The layout, which ``RBData.read(path, layout=...)`` applies to this file or any like it. If
         a file holds several tables, it has the decisions that they share.
 
+    Raises:
+        NMRBError: If two readings are possible. The message names the option for each.
+
     Example:
         >>> import pandas as pd
         >>> layout = guess_layout(pd.DataFrame({"depth": [1, 50], "p1": [0.02, 0.11]}))
         >>> dict(layout.roles), layout.outcome
         ({'depth': 'length', 'p1': 'value'}, 'failure')
     """
-    stated = from_options(options)
+    if options.get("curve") is not None:
+        raise NMRBError("A layout is that of all curves of a file, so leave out --curve.")
+    stated = _without_curve(options)
     if hasattr(source, "columns"):
-        return _of_frame(source, *stated).layout
+        return _settled(_of_frame(source, *stated))
     with _naming(file := as_path(source)):
-        return _of_path(file, *stated).layout
+        return _settled(_of_path(file, *stated))

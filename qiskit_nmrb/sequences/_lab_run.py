@@ -26,8 +26,8 @@ from ._size import check_total
 # order, and "m" is a minus sign.
 _DEFAULT_LABELS = (
     "I X180 Y180 Y180_X180 X90_Y90 X90_mY90 mX90_Y90 mX90_mY90 Y90_X90 Y90_mX90 mY90_X90 mY90_mX90 "
-    "X90 mX90 Y90 mY90 mX90_Y90_X90 mX90_mY90_X90 X180_Y90 X180_mY90 Y180_X90 Y180_mX90 X90_Y90_X90 "
-    "mX90_Y90_mX90"
+    "X90 mX90 Y90 mY90 mX90_Y90_X90 mX90_mY90_X90 X180_Y90 X180_mY90 Y180_X90 Y180_mX90 "
+    "X90_Y90_X90 mX90_Y90_mX90"
 )
 DEFAULT_GATES = {label: label.replace("_", " ") for label in _DEFAULT_LABELS.split()}
 _ROTATIONS = {"X": RXGate, "Y": RYGate, "Z": RZGate}
@@ -47,9 +47,9 @@ def checked_table(gates: Any) -> GateTable:
     table = GateTable.of(DEFAULT_GATES if gates is None else gates, None)
     if len(table.first_of_element) < table.group.order:
         raise NMRBError(
-            f"The gates generate the group {table.group.name} of {table.group.order:,} elements, but "
-            f"the table has only {len(table.first_of_element):,} of them. RB draws from the whole "
-            "group, so give each element a label."
+            f"The gates generate the group {table.group.name} of {table.group.order:,} elements, "
+            f"but the table has only {len(table.first_of_element):,} of them. RB draws from the "
+            "whole group, so give each element a label."
         )
     for label in table.labels:
         if not _PLAIN_LABEL.fullmatch(label):

@@ -171,8 +171,7 @@ def test_quantify_s_list_of_points():
     assert holds(read(dataset, engine="h5netcdf"), SURVIVAL[0])
     assert holds(read(dataset.drop_vars("x1")), SURVIVAL[0])
     dataset["y0"].attrs = {"name": "magn", "units": "V"}
-    with pytest.raises(NMRBError, match="raw IQ.*Classify"):
-        read(dataset)
+    assert read(dataset).provenance["uncalibrated_signal"]
 
 
 @pytest.mark.parametrize("in_coordinates", [True, False])
@@ -293,10 +292,7 @@ def circular(file):
 
 
 REFUSED = {
-    "IQ": (averages("I").assign(Q=averages().state), "raw IQ.*Classify"),
-    "columns of IQ": ({"m": M, "I": SURVIVAL[0, 0], "Q": SURVIVAL[0, 1]}, "raw IQ"),
-    "complex": ({"m": M, "signal": SURVIVAL[0] * 1j}, "raw IQ"),
-    "unclassified shots": (shots_of(["q"], BITS[:1] * 0.3), "Classify"),
+    "unclassified shots": (shots_of(["q"], BITS[:1] * 0.3), "--values signal"),
     "survival named state": (averages("state", SURVIVAL[0]), "--outcome"),
     "rising": (averages("signal"), "--outcome"),
     "no coordinate": (averages().drop_vars("m"), "length"),

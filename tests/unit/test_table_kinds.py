@@ -105,13 +105,17 @@ def test_the_sample_inputs_with_two_curves(name, errors):
     assert found == pytest.approx(errors, rel=0.05)
 
 
-@pytest.mark.parametrize(
-    ("name", "cause"),
-    [("pandas_no_lengths.csv", "no lengths"), ("short_header.dat", "header of 2. Give [^.]*.$")],
-)
-def test_the_sample_inputs_that_are_refused(name, cause):
-    with pytest.raises(NMRBError, match=cause):
-        RBData.read(INPUTS / name)
+def test_a_header_that_only_numbers_the_columns_needs_the_lengths():
+    with pytest.raises(NMRBError, match="no lengths.*--lengths"):
+        RBData.read(INPUTS / "pandas_no_lengths.csv")
+
+
+def test_a_header_that_is_one_name_short(read):
+    data = RBData.read(INPUTS / "short_header.dat")
+    assert (data.lengths[0], data.means[0]) == (2, 0.99005)
+    assert "one name short. The last" in data.warnings[0]
+    as_r_writes_it = csv(A, index=True).removeprefix(",")
+    assert entries(read(as_r_writes_it)) == entries(A)
 
 
 def by_length(frame):
@@ -126,6 +130,7 @@ TWO_CURVES = {
     "dut=a dut=b": csv(A.assign(dut="a"), B.assign(dut="b")),
     "bias=0.1 bias=0.25": csv(by_length(A).assign(bias=0.1), by_length(B).assign(bias=0.25)),
     "error=no error=zz": csv(by_length(A).assign(error="no"), by_length(B).assign(error="zz")),
+    "x=a x=b": csv(by_length(A).assign(x="a"), by_length(B).assign(x="b")),
     "x=3 x=4": csv(A.assign(x=3), B.assign(x=4, seed=B["seed"] + 10)),
     "gate= gate=X": csv(A.assign(gate=None), B.assign(gate="X")),
     "qubit=Q1 qubit=Q2": csv(merged(A, "Q1"), merged(B, "Q2")),
@@ -182,7 +187,7 @@ def test_records_of_a_run_are_no_labels(read):
 @pytest.mark.parametrize(
     ("text", "warning"),
     [
-        (csv(by_length(A).assign(x="a"), by_length(LIKE_A).assign(x="b")), "no difference"),
+        (csv(by_length(A)) + csv(by_length(LIKE_A)), "no difference"),
         (csv(A.assign(job="a"), B.assign(job="b")), "although they differ"),
         (csv(A, LIKE_A), "repeat the length and seed"),
         (csv(A, B, columns=["length", "survival"]), "passes differ"),
@@ -273,7 +278,7 @@ def test_gaps_divide_a_table_that_is_read_in_bulk(read, monkeypatch, gap, piece)
     text = csv(first) + gap + csv(second, header=False)
     assert [*map(entries, curves_of(read, text + gap).values())] == [entries(A), entries(B)]
     with pytest.raises(NMRBError, match=f"Line {len(text.splitlines()) + 1}: -5"):
-        read(text + "-5,0.5\n")
+        read(text + "-5,0.5\n", curve="block=2")
 
 
 @pytest.mark.parametrize(("mean", "size"), [("mean", "count"), ("avg", "N")])
@@ -409,13 +414,12 @@ def test_a_doubted_outcome_names_the_flag_that_reads_it(read, frame, flag):
         (csv(outcomes(*PAIRS)), {"shots": 30}, "do not add up"),
         (csv(outcomes(*PAIRS).drop(columns=["01", "10"])), {}, "--shots"),
         (csv(LAYOUTS["an outcome a row"][0].drop(columns="seed")), {}, "column 'seed'"),
-        (csv(A, header=False), {}, "no header[^-]*$"),
+        (csv(A, header=False), {}, "no header.*--length-column"),
         ("1,0.99,0.01\n20,0.9,0.02\n50,0.8,0.02\n", {"layout": "runs"}, "no run"),
         (csv(A), {"num_sequences": 8}, "one mean a length"),
         (csv(A[KEYS].assign(memory="0000000000")), {}, "may hold 10 shots"),
-        (csv(A[KEYS].assign(I=A["survival"], Q=B["survival"])), {}, "raw readout"),
     ],
-    ids=range(10),
+    ids=range(9),
 )
 def test_refusals(read, text, options, message):
     with pytest.raises(NMRBError, match=message):

@@ -45,18 +45,19 @@ def from_wide(table: Table, columns: list[Column], name: str) -> Table:
     return long
 
 
-def with_one_value_column(table: Table) -> tuple[Table, Column | None]:
-    """Return the table with its columns of values stacked, and the column that tells them apart."""
+def with_one_value_column(table: Table) -> Table:
+    """Return the table with its columns of values stacked, and a column that tells them apart."""
     values = table.having(VALUE)
     if len(values) == 1:
-        return table, None
+        return table
     groups = {role: own for role in (VALUE, QUADRATURE, PHASE) if (own := table.having(role))}
     if any(len(own) != len(values) for own in groups.values()):
         raise NMRBError("Each column of values needs its own quadrature or phase, or none does.")
     long = table.stacked(groups)
     long.roles |= {column.title: role for column, role in zip(long.columns[-len(groups) :], groups)}
     titles = np.array([column.title for column in values], object)
-    return long, long.add(COLUMN, np.repeat(titles, len(table)))
+    long.add(COLUMN, np.repeat(titles, len(table)))
+    return long
 
 
 def with_lengths(table: Table, lengths: tuple[int, ...]) -> Table:

@@ -1,4 +1,4 @@
-"""Plans for the formats whose layout is fixed. An option must apply to one, or describe it truly."""
+"""Plans for the formats of a fixed layout. An option must apply to one, or describe it truly."""
 
 from collections.abc import Iterable, Mapping
 from functools import partial

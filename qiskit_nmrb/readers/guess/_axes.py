@@ -125,7 +125,8 @@ def take_axes(draft: Draft, array: xr.DataArray) -> None:
     for axis in open_axes()[:1]:
         raise NMRBError(
             f"{f'The axis {axis}' if axis.name else 'An axis'} of {name}, with {axis.variety} "
-            f"entries, may count sequences, shots or something else. {ask_for_axes(array, axis.name)}"
+            "entries, may count sequences, shots or something else. "
+            + ask_for_axes(array, axis.name)
         )
     has_states = draft.table.one(SHOT) is not None and not is_signal
     if (qubits := draft.table.one(QUBIT)) is not None:

@@ -109,7 +109,7 @@ def _is_sweep(table: Table, labels: Column, lengths: np.ndarray) -> bool:
     if np.all(steps == 1) and numbers[0] in (0, 1):
         return False
     is_setting = np.any(numbers % 1 > 0) or np.ptp(steps) == 0
-    return bool(is_setting) or labels.variety < _FEWEST_RUNS or rows.max() > 1
+    return bool(is_setting or labels.variety < _FEWEST_RUNS or rows.max() > 1)
 
 
 def _take_label(draft: Draft, column: Column, lengths: np.ndarray) -> None:
@@ -147,8 +147,8 @@ def take_labels(draft: Draft) -> None:
         return
     for column in draft.free():
         name, hint = column.name, draft.hint(column)
-        is_reading = names.leak_kind(name) or names.level_of(name) or names.spread_kind(name)
-        is_reading = is_reading or hint in (*_NO_LABELS, names.EXPECTED) or names.is_purity(name)
+        tests = names.leak_kind, names.level_of, names.spread_kind, names.is_purity
+        is_reading = hint in (*_NO_LABELS, names.EXPECTED) or any(test(name) for test in tests)
         is_unnamed = not name and column is not table.columns[0] and column.title != BLOCK
         if column.title == ROW or ((is_reading or is_unnamed) and column.has_numbers):
             continue
@@ -242,6 +242,10 @@ def _groups(entries: Entries, column: Column, curves: np.ndarray) -> list[Groups
     return [Groups(*part) for part in parts if np.ptp(part[0])]  # type: ignore[arg-type]
 
 
+def _flag(name: str, title: str) -> str:
+    return f"{name} {shlex.quote(checks.printable(title))}"
+
+
 def _judge(draft: Draft, column: Column, groups: list[Groups]) -> None:
     """Warn of groups that were pooled, or take them apart if their values forbid pooling."""
     kind, run = draft.doubtful[column], draft.table.one(RUN)
@@ -250,7 +254,7 @@ def _judge(draft: Draft, column: Column, groups: list[Groups]) -> None:
         shown = f"The columns {checks.show_each(column.cells)}"
     elif column.title == BLOCK:
         shown = f"The {column.variety} blocks of rows"
-    flag = f"--split-by {shlex.quote(checks.printable(column.title))}"
+    flag = _flag("--split-by", column.title)
     advice = f"If they are different curves, pass {flag}."
     if kind == _RECORDS:
         if any(one.differ(_SURE_LEVEL) for one in groups):
@@ -271,11 +275,16 @@ def _judge(draft: Draft, column: Column, groups: list[Groups]) -> None:
             f"They were pooled. If each is a run, pass --run-column block. {advice}"
         )
     else:
+        kept = ["none", *(own.title for own in dividing_columns(draft.table, draft.layout))]
+        pool = " ".join(_flag("--split-by", title) for title in kept)
+        if run is None:
+            pool = _flag("--run-column", column.title)
         draft.assign(column, CURVE, "The values of its groups differ, so they cannot be pooled.")
-        draft.warn(
-            f"{shown} differ, so each was read as a curve of its own. Pass {flag} to confirm that, "
-            "or --split-by none if they are runs of one curve."
+        draft.question = (
+            f"{shown} may differ, so they were not pooled. Pass {flag} if they are curves, or "
+            f"{'--layout runs' if column.title == COLUMN else pool} if they are parts of one."
         )
+        draft.warn(draft.question)
 
 
 def check_pools(draft: Draft) -> None:

@@ -20,6 +20,7 @@ class Draft:
     Attributes:
         doubtful: The columns whose groups of rows are pooled unless the values veto that, each
             with the kind of its labels.
+        question: What the user must settle after such a veto.
     """
 
     def __init__(self, table: Table, layout: Layout) -> None:
@@ -29,6 +30,7 @@ class Draft:
         self._roles: dict[str, str] = {}
         self._reasons: dict[str, str] = {}
         self.doubtful: dict[Column, str] = {}
+        self.question = ""
 
     @property
     def layout(self) -> Layout:
@@ -42,7 +44,8 @@ class Draft:
 
     def revise(self, reason: str, **choices: Any) -> None:
         """Replace some fields."""
-        self._fields = decided(replace(self._fields, **dict.fromkeys(choices)), reason, **choices)
+        reasons = {**self._fields.reasons, **dict.fromkeys(choices, reason)}
+        self._fields = replace(self._fields, **choices, reasons=reasons)
 
     def assign(self, column: Column, role: str, reason: str = "Its name says so.") -> None:
         """Give a column its role."""

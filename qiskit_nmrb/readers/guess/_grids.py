@@ -29,7 +29,7 @@ def _expects_length_column(layout: Layout) -> bool:
 
 
 def split_text(text: str, layout: Layout, gates: Gates) -> tuple[_grids.Grid, str]:
-    """Return a text's cells and their separator. Labels of gates can mislead the search for that."""
+    """Return a text's cells and their separator, which lists of gates must not pass for."""
     header, separator = header_of_text(text) or (None, None)
     if gates.gates is None:
         if _expects_length_column(layout) and separator != " ":  # a space also splits a title

@@ -159,6 +159,11 @@ def _with_levels(top: Rows, line: int | None) -> Header | None:
     return None
 
 
+def _could_name(above: list[str], row: list[str]) -> bool:
+    """Return whether a row is distinct words, one for each cell of a row below it."""
+    return len(row) == len(above) == len(set(above) - {""}) > 2 and not _numbers(above)
+
+
 def _named_header(grid: Grid, top: Rows, length_name: str | None) -> Header | None:
     """Return the last row above the data that names the lengths, or lists them."""
     found = None
@@ -177,7 +182,12 @@ def _named_header(grid: Grid, top: Rows, length_name: str | None) -> Header | No
         ):
             continue  # people also comment rows of data out
         below = _data_below(top[place : place + _ROWS_SEEN], index + 1)
-        if shape := _shape_under(cells, below, length_name):
+        shape = _shape_under(cells, below, length_name)
+        if shape == WIDE and any(
+            _could_name(above, row) for _, above in top[max(place - _ROWS_SEEN, 0) : place]
+        ):
+            break
+        if shape:
             found = Header(index + 1, index + 1, cells, shape)
         elif is_data and _numbers(row) == len(row) and not (found and found.shape == LONG):
             break
@@ -202,9 +212,9 @@ def _other_header(grid: Grid, top: Rows, layout: Layout, length_name: str | None
     """Return the header of a table in which no name says where the lengths are."""
     index, row, above = _first_numbers(top, 1 if layout.lengths else 2)
     above = [(i, cells) for i, cells in above if layout.lengths or not is_comment(grid[i])]
-    if layout.lengths and (numbered := [cell for cell in row if cell]) and _counts_up(numbered):
-        if len(numbered) > 1 and "0" in numbered:
-            return Header(index + 1, index + 1, row, LONG)
+    numbered = [cell for cell in row if cell]
+    if layout.lengths and len(numbered) > 1 and "0" in numbered and _counts_up(numbered):
+        return Header(index + 1, index + 1, row, LONG)
     if layout.lengths and above and (len(above[-1][1]) == len(row) or len(row) > 2):
         return Header(above[-1][0] + 1, above[-1][0] + 1, above[-1][1], LONG)
     if layout.lengths or (length_name and re.fullmatch(r"(column )?\d+", length_name)):
@@ -270,8 +280,9 @@ def _header_of(grid: Grid, layout: Layout) -> Header:
     else:
         found = _named_header(grid, top, length_name)
     below = _data_below(top, found.start) if found else []
-    if found and layout.lengths and _counts_up([c for c in found.cells if length_in(c)] or [""]):
-        found = found._replace(shape=LONG)
+    numbers = [cell for cell in found.cells if length_in(cell)] if found else []
+    if found and layout.lengths and (not numbers or _counts_up(numbers)):
+        found = found._replace(shape=LONG)  # any stated shape says how those lengths run
     elif found and layout.shape is not None:
         found = found._replace(shape=layout.shape)
     elif found and found.shape == WIDE:

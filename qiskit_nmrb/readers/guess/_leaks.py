@@ -62,7 +62,7 @@ class _Trial:
         return shares_of(self._table, column, unit, shots)
 
     def _unit(self, column: Column) -> str:
-        """Return a column's unit: the one that it names, or else that of the values if it can be."""
+        """Return the unit that a column names, or else that of the values if it can be."""
         own, shots = self._layout.values, self._plain.shots
         if column.says_percent:
             return PERCENT
@@ -82,7 +82,7 @@ class _Trial:
                 )
             return PERCENT
         # A 1 cannot mean that every shot leaked if some survived.
-        is_single = np.any(self._plain.survival[numbers == 1] > CALIBRATION_MARGIN)
+        is_single = bool(np.any(self._plain.survival[numbers == 1] > CALIBRATION_MARGIN))
         is_single = is_single and column is self.column and self._kind != names.UNLEAKED
         if is_whole and (is_single or (own == COUNTS and shots is not None)):
             return COUNTS

@@ -1,6 +1,7 @@
 """Guessing where the lengths are: in a column, in the header, in the gates, or only in a flag."""
 
 import re
+from itertools import takewhile
 
 import numpy as np
 
@@ -19,8 +20,6 @@ from ..apply._signal import passes_of
 from ._draft import Draft, only_one
 
 _CELLS_SEEN = 200
-_CALIBRATION = re.compile(r"(?:^|.*?(?<!0) )(?=0 )((?:0 )+(?:1 )+(?:2 )*)")
-_MOST_CALIBRATED = 9
 
 
 def _check_rows_are_runs(labels: list[str]) -> None:
@@ -60,9 +59,9 @@ def take_lengths_in_header(draft: Draft) -> None:
         )
     words = [] if first in columns else [first.name, *first.cells]
     _check_rows_are_runs(words[1:])
-    if first in draft.free() and not first.name and all(map(looks_numeric, first.cells)):
-        if draft.needs(RUN):
-            draft.assign(first, RUN, "It numbers the rows.")
+    is_index = not first.name and all(map(looks_numeric, first.cells))
+    if is_index and first in draft.free() and draft.needs(RUN):
+        draft.assign(first, RUN, "It numbers the rows.")
     telling = [w for w in words if names.hint_of(w) in names.OUTCOMES or names.says_percent(w)]
     draft.table = from_wide(table, columns, telling[0] if telling else "")
 
@@ -107,7 +106,7 @@ def take_length_column(draft: Draft) -> None:
 
 
 def _index_of_lengths(draft: Draft, points: int, row: Column, which: Column | None) -> Column:
-    """Return the column that counts the stated lengths: that of the rows, the columns or another."""
+    """Return the column that counts the stated lengths. That may be ``row`` or ``which``."""
     shape = draft.layout.shape
     fitting = [c for c in (row, which) if c is not None and c.variety == points]
     if len(fitting) == 2 and shape not in (WIDE, RUNS):
@@ -167,6 +166,6 @@ def take_calibration(draft: Draft) -> None:
         return
     passes = passes_of(table)
     cells = [*map(label_of, column.text(np.flatnonzero(passes == passes[-1])))]
-    found = _CALIBRATION.fullmatch(" ".join(cells[-_MOST_CALIBRATED - 1 :]) + " ")
-    if found and len(states := found[1].split()) < len(cells) and cells[-len(states) - 1] != "1":
+    states = [*takewhile({"0", "1", "2"}.__contains__, reversed(cells))][::-1]
+    if len(states) < len(cells) and states == sorted(states) and {"0", "1"} <= set(states):
         draft.decide("The last lengths fall back to 0 and 1.", calibration=tuple(map(int, states)))

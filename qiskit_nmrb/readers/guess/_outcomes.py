@@ -105,6 +105,17 @@ def _may_be_values(column: Column) -> bool:
     return not is_other and column.title not in (BLOCK, ROW) and column.has_numbers
 
 
+def _is_counter(table: Table, column: Column) -> bool:
+    """Return whether a column rises evenly in whole numbers, as an index or a clock does."""
+    values = numbers_or_nan(table, column)
+    steps = np.diff(values)
+    return (
+        len(steps) > 2
+        and not np.any(values % 1)
+        and bool(np.all(steps == steps[0]) and steps[0] > 0)
+    )
+
+
 def _follows_lengths(table: Table, column: Column) -> bool:
     """Return whether a column's mean changes with the length, as a label's does not."""
     values, length = numbers_or_nan(table, column), table.one(LENGTH)
@@ -114,9 +125,8 @@ def _follows_lengths(table: Table, column: Column) -> bool:
     ):
         return False
     values = values[is_filled]
-    steps = np.diff(values)
-    if len(values) > 3 and not np.any(values % 1) and not np.ptp(steps):
-        return False  # a counter or a clock
+    if _is_counter(table, column):
+        return False
     if length is None:
         return bool(len(values) and np.ptp(values))
     lengths = length.codes[is_filled]
@@ -132,14 +142,15 @@ def _numbered_columns(draft: Draft) -> list[Column]:
             if not column.name and not is_bare and _may_be_values(column):
                 draft.warn(f"{column.title.capitalize()} has no name, and was skipped.")
         return [column for column in free if (column.name or is_bare) and _may_be_values(column)]
-    if draft.layout.lengths and (bare := [c for c in free if c.name.isdecimal()]):
+    bare = [c for c in free if (c.name.isdecimal() or is_bare) and _may_be_values(c)]
+    if draft.layout.lengths and (bare := [c for c in bare if not _is_counter(draft.table, c)]):
         return bare
     stems = (names.RUN, names.SURVIVAL, names.SUCCESSES, names.FIDELITY)
-    found = [column for column in free if (names.numbered(column.name) or [None])[0] in stems]
-    is_beside_named = draft.free(*stems[1:], names.FAILURES) or (
-        draft.free(names.FAILURE) and names.is_level(found[0].name, 2) if found else False
-    )
-    return [] if len(found) == 1 and is_beside_named else found
+    found = [column for column in free if _stem(column) in stems]
+    if len(found) != 1:
+        return found
+    is_third_level = names.is_level(found[0].name, 2) and draft.free(names.FAILURE)
+    return [] if is_third_level or draft.free(*stems[1:], names.FAILURES) else found
 
 
 def _other_curves(draft: Draft, named: Column) -> list[Column]:
@@ -180,7 +191,10 @@ def _named_columns(draft: Draft) -> list[Column]:
     best = (names.SUCCESSES, names.SURVIVAL) if has_shots else (names.SURVIVAL, names.SUCCESSES)
     plain = (*best, names.FAILURE, names.FAILURES, names.FIDELITY, names.VALUE)
     for hint in plain:
-        if column := only_one([c for c in draft.free(hint) if not holds_dictionaries(c)], VALUE):
+        found = [column for column in draft.free(hint) if not holds_dictionaries(column)]
+        if hint == names.FIDELITY and draft.free(names.STATE):
+            found = [column for column in found if column.variety > 1]  # and no setting
+        if column := only_one(found, VALUE):
             _check_side_columns(draft, column)
             others = _other_curves(draft, column)
             return [own for own in draft.table.columns if own is column or own in others]
@@ -258,32 +272,38 @@ def _take_shots(draft: Draft) -> None:
         draft.assign(column_of_shots, SHOTS)
 
 
+def _stem(column: Column) -> str | None:
+    """Return what a numbered column's name suggests. That of a bare number is the empty text."""
+    return "" if column.name.isdecimal() else (names.numbered(column.name) or [None])[0]
+
+
+def _take_other_count(draft: Draft) -> None:
+    """Give its role to the failures beside the successes, if nothing else gives the shots."""
+    table = draft.table
+    value, *others = table.having(VALUE) + draft.free(names.SUCCESSES, names.FAILURES)
+    has_shots = draft.layout.shots is not None or table.one(SHOTS, SHOT) is not None
+    if len(others) != 1 or has_shots or others[0] not in draft.free() or holds_dictionaries(value):
+        return
+    if {draft.hint(value), draft.hint(others[0])} == {names.SUCCESSES, names.FAILURES}:
+        draft.assign(others[0], REST, "With the values, it adds up to the shots.")
+
+
 def take_outcomes(draft: Draft) -> None:
     """Give their roles to the columns of values, of shots, and of what goes with the values."""
     _take_shots(draft)
-    table = draft.table
-    chosen = table.having(VALUE)
-    first = chosen[0] if len(chosen) == 1 else None
-    if len(chosen) <= 1 and not table.is_array and table.one(REST, OUTCOME) is None:
-        if _take_column_for_each_outcome(draft, first) or _take_row_for_each_outcome(draft, first):
-            return
+    chosen = draft.table.having(VALUE)
     if len(chosen) > 1:  # another file of this layout may have further runs
-        stems = {(names.numbered(c.name) or [c.name.isdecimal()])[0] for c in chosen} - {
-            None,
-            False,
-        }
-        more = [
-            c
-            for c in draft.free(None)
-            if (names.numbered(c.name) or [c.name.isdecimal()])[0] in stems
-        ]
-        found, reason = more, "It is numbered as the other columns of values are."
-    else:
-        found, reason = ([], "") if chosen else _guessed(draft)
+        for column in draft.free(None):
+            if _stem(column) is not None and _stem(column) in map(_stem, chosen):
+                draft.assign(column, VALUE, "It is numbered as the other columns of values are.")
+        return
+    first = chosen[0] if chosen else None
+    may_be_raw = not draft.table.is_array and draft.table.one(REST, OUTCOME) is None
+    if may_be_raw and (
+        _take_column_for_each_outcome(draft, first) or _take_row_for_each_outcome(draft, first)
+    ):
+        return
+    found, reason = ([], "") if chosen else _guessed(draft)
     for column in found:
         draft.assign(column, VALUE, reason)
-    counts = table.having(VALUE) + draft.free(names.SUCCESSES, names.FAILURES)
-    is_pair = sorted(str(draft.hint(c)) for c in counts) == [names.FAILURES, names.SUCCESSES]
-    if is_pair and draft.layout.shots is None and table.one(SHOTS, SHOT) is None:
-        if len(table.having(VALUE)) == 1 and not holds_dictionaries(counts[0]):
-            draft.assign(counts[1], REST, "With the values, it adds up to the shots.")
+    _take_other_count(draft)

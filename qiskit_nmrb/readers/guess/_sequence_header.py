@@ -59,8 +59,15 @@ def _header_at(grid: Grid, index: int) -> SequenceHeader | None:
     named = sorted(ranks, key=ranks.__getitem__)
     below = [row for row in grid[index + 1 : index + _ROWS_SEEN] if not is_comment(row)]
     below = [row for row in below if len(row) >= len(cells)]
-    lists = [i for i in named if any(_SEVERAL_LABELS.search(row[i]) for row in below)]
     usual = [i for i in named if names.is_sequence_name(cells[i])]
+    lists = [
+        i
+        for i in named
+        if any(
+            _SEVERAL_LABELS.search(row[i]) and (i in usual or not looks_numeric(row[i]))
+            for row in below
+        )
+    ]
     if not lists and not usual:
         return None
     column = (lists or usual)[0]

@@ -12,7 +12,6 @@ from .._options import Gates
 from .._table import COLUMN, ROW, Column
 from ..apply._curves import apply
 from ..apply._shape import with_one_value_column, with_row_numbers
-from ..apply._tally import holds_dictionaries, is_tallied
 from ..apply._where import keep_rows
 from . import _curves, _extras, _lengths
 from ._draft import Draft
@@ -47,7 +46,7 @@ def _take_lengths_and_values(
     _lengths.take_length_column(draft)
     take_outcomes(draft)
     values = draft.table.having(VALUE)
-    draft.table, _ = with_one_value_column(draft.table)
+    draft.table = with_one_value_column(draft.table)
     draft.adopt_stated_roles()
     return values
 
@@ -56,6 +55,27 @@ def _added(draft: Draft, title: str) -> Column | None:
     return next(
         (c for c in draft.table.columns if c.title.rstrip("'") == title and not c.name), None
     )
+
+
+def _take_labels(draft: Draft, values: list[Column], *, is_long: bool) -> None:
+    """Decide what tells the sequences, the runs and the curves apart."""
+    row, which = _added(draft, ROW), _added(draft, COLUMN)
+    if draft.layout.lengths:
+        _extras.take_runs_and_order(draft)
+        _lengths.take_stated_lengths(draft, row, which)
+    if which is not None and which in draft.free():
+        _curves.take_value_columns(draft, which, values)
+    _extras.take_runs_and_order(draft)
+    _extras.take_qubits(draft)
+    _curves.take_labels(draft)
+    if row is not None and row in draft.free() and not is_long and draft.needs(RUN):
+        draft.assign(row, RUN, "Each row is a run.")
+    if draft.layout.values == SIGNAL:
+        _lengths.take_calibration(draft)
+    _extras.take_expected(draft)
+    if draft.layout.values == terms.STATES or draft.table.one(terms.SHOT, terms.OUTCOME):
+        _curves.take_shot_labels(draft)
+    _curves.take_blocks(draft)
 
 
 def planned(
@@ -71,29 +91,9 @@ def planned(
     is_long = len(values) == 1 and not is_wide
     if is_long and draft.layout.shape == terms.RUNS and not draft.is_stated("shape"):
         draft.revise("The numbers in the header are outcomes.", shape=LONG)
-    if draft.layout.calibration:
-        draft.decide("It has calibration points.", values=SIGNAL)
-    take_unit(draft)
+    take_unit(draft, is_long=is_long)
     take_sense(draft, values)
-    if draft.layout.lengths:
-        if draft.table.one(LENGTH) is None:
-            _extras.take_runs_and_order(draft)
-        _lengths.take_stated_lengths(draft, _added(draft, ROW), _added(draft, COLUMN))
-    if (which := _added(draft, COLUMN)) in draft.free() and which is not None:
-        _curves.take_value_columns(draft, which, values)
-    _extras.take_runs_and_order(draft)
-    _extras.take_qubits(draft)
-    _curves.take_labels(draft)
-    if (row := _added(draft, ROW)) in draft.free() and row is not None and not is_long:
-        if draft.needs(RUN):
-            draft.assign(row, RUN, "Each row is a run.")
-    has_rows = is_tallied(draft.table, draft.layout) and not holds_dictionaries(values[0])
-    if draft.layout.values == SIGNAL:
-        _lengths.take_calibration(draft)
-    _extras.take_expected(draft)
-    if has_rows or draft.table.one(terms.SHOT):
-        _curves.take_shot_labels(draft)
-    _curves.take_blocks(draft)
+    _take_labels(draft, values, is_long=is_long)
     draft.check_none_is_missing()
     if draft.layout.values != SIGNAL:
         _curves.check_pools(draft)
@@ -106,7 +106,8 @@ def planned(
         draft.decide("The header and the rows show it.", shape=WIDE if is_wide else LONG)
     _check_has_effect(draft)
     layout = draft.layout
-    return Plan(layout, partial(apply, draft.table, layout, gates, partial(veto, layout=layout)))
+    read = partial(apply, draft.table, layout, gates, partial(veto, layout=layout))
+    return Plan(layout, read, draft.question)
 
 
 def _check_has_effect(draft: Draft) -> None:
@@ -124,6 +125,6 @@ def _check_has_effect(draft: Draft) -> None:
         raise NMRBError("Leaked shots and spreads cannot be read beside a raw signal.")
     if table.one(terms.SHOT) is not None and layout.values not in (terms.STATES, SIGNAL):
         raise NMRBError(
-            f"{table.one(terms.SHOT)} numbers single shots, but the values are not outcomes such as "
-            "0 and 1. If they are the readout's raw signal, pass --values signal."
+            f"{table.one(terms.SHOT)} numbers single shots, but the values are not outcomes such "
+            "as 0 and 1. If they are the readout's raw signal, pass --values signal."
         )

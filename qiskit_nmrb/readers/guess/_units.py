@@ -168,22 +168,27 @@ def _unit(draft: Draft, column: Column, shots: np.ndarray | None) -> tuple[str, 
     raise _ask(f"The values, up to {top:g}, may be counts or percentages, or a signal.", *units)
 
 
-def take_unit(draft: Draft) -> None:
+def take_unit(draft: Draft, *, is_long: bool) -> None:
     """Decide what the values are."""
     table, layout = draft.table, draft.layout
     (column,), of_shots = table.having(VALUE), table.one(terms.SHOTS)
     shots = None if of_shots is None else numbers_or_nan(table, of_shots)
     if layout.shots is not None:
         shots = np.broadcast_to(layout.shots, len(table))
-    is_raw = table.one(terms.QUADRATURE, terms.PHASE, terms.COMPONENT) is not None
+    is_raw = layout.calibration or table.one(terms.QUADRATURE, terms.PHASE, terms.COMPONENT)
     is_named = names.outcome_hint(column.name) or names.is_state(column.name)
     if is_raw or (names.signal_part(column.name, column.unit) and not is_named):
-        draft.decide("The name or the unit is that of a readout signal.", values=SIGNAL)
+        draft.decide("The names, the unit or the calibration show a raw signal.", values=SIGNAL)
+    may_be_states = table.one(SHOT) or ((is_long or table.is_array) and not column.says_percent)
     if holds_dictionaries(column):
         draft.decide("The cells are dictionaries of counts.", values=COUNTS)
         if draft.layout.values == PERCENT:
             raise NMRBError("--values percent does not apply to dictionaries of counts.")
-    elif draft.layout.values in (None, COUNTS) and _are_states(draft, column, shots):
+    elif (
+        draft.layout.values in (None, COUNTS)
+        and may_be_states
+        and _are_states(draft, column, shots)
+    ):
         draft.revise("Each value is the outcome of one shot.", values=STATES)
     elif draft.layout.values is None:
         unit, reason = _unit(draft, column, shots)

@@ -33,8 +33,8 @@ def _check_raw_outcomes(entries: Entries, layout: Layout) -> None:
         other = SURVIVAL if layout.outcome == FAILURE else FAILURE
         advice = f"If the other one survives, pass --outcome {other}"
     raise NMRBError(
-        f"In {entries.table.one(VALUE)}, only {share:.0%} of the shortest sequences' shots give the "
-        f"outcome that was taken to survive. {advice}."
+        f"In {entries.table.one(VALUE)}, only {share:.0%} of the shortest sequences' shots give "
+        f"the outcome that was taken to survive. {advice}."
     )
 
 
@@ -54,9 +54,9 @@ def _check_sense(entries: Entries, layout: Layout) -> None:
     first, last = (1 - first, 1 - last) if layout.outcome == FAILURE else (first, last)
     signal = " If it is the readout's raw signal, pass --values signal." * (layout.values != STATES)
     raise NMRBError(
-        f"{entries.table.one(VALUE)} goes from {first:.2g} at the shortest lengths to {last:.2g} at "
-        "the longest. Say whether that is the survival or the excited population, with --outcome "
-        f"survival or --outcome failure.{signal}"
+        f"{entries.table.one(VALUE)} goes from {first:.2g} at the shortest lengths to {last:.2g} "
+        "at the longest. Say whether that is the survival or the excited population, with "
+        f"--outcome survival or --outcome failure.{signal}"
     )
 
 

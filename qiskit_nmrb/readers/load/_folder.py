@@ -32,7 +32,7 @@ def data_files_in(folder: Path) -> list[list[Path]]:
 
 
 def files_read_for(path: Path) -> list[Path]:
-    """Return the files that reading a path may open: itself, and those of a folder that it means."""
+    """Return the files that reading a path may open: itself, and those of any folder it means."""
     if os.path.isdir(path):
         settings = (file for level in _LEVELS for file in path.glob(f"{level[:-1]}action.yml"))
         return [path, *settings, *(file for group in data_files_in(path) for file in group)]

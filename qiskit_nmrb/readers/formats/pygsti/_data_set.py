@@ -140,8 +140,8 @@ def _stated_survivor(outcomes: list[str], given: Mapping[str, Any]) -> str | Non
     others = [one for one in outcomes if one != described and "2" not in one]
     if is_failure and len(others) != 1:
         raise NMRBError(
-            f"--outcome failure leaves open which of {checks.show_each(others)} survives. Name that "
-            "one with --value-column instead."
+            f"--outcome failure leaves open which of {checks.show_each(others)} survives. Name "
+            "that one with --value-column instead."
         )
     return others[0] if is_failure else described
 
@@ -159,8 +159,8 @@ def _survivors(
         survival = np.array([row.counts.get(stated, 0) / row.shots for row in rows])
         if "value" not in given and is_upside_down(lengths, survival, num_qubits):
             raise NMRBError(
-                f"--outcome describes the first column, {checks.show(outcomes[0])}, and the shortest "
-                "circuits contradict it. Name the column that it describes with --value-column."
+                f"--outcome describes the first column, {checks.show(outcomes[0])}, and the "
+                "shortest circuits contradict it. Name another column with --value-column."
             )
         return [stated] * len(rows)
     has_bits = all(map(_bits_in, rows))
@@ -213,7 +213,7 @@ def _curve(lines: Lines, every: list[Row], given: Mapping[str, Any]) -> tuple[RB
     ideal = _ideal(circuits, lines, given)
     survivors = _survivors(rows, lengths, len(lines), ideal, given)
     survival = np.array([row.counts.get(one, 0) for row, one in zip(rows, survivors)]) / shots
-    order = None if any(row.time is None for row in rows) else [row.time for row in rows]
+    order = [row.time for row in rows if row.time is not None] or None
     leaks = [[n for outcome, n in row.counts.items() if "2" in outcome] for row in rows]
     leaked = [*map(sum, leaks)] / shots if any(leaks) and all(map(_bits_in, rows)) else None
     if ideal.gates is None:
