@@ -42,6 +42,7 @@ studies: $(VENV)/has-package
 	$(BIN)/python -m benchmarks.evidence > benchmarks/results/evidence.md
 	$(BIN)/python -m benchmarks.drift > benchmarks/results/drift.md
 	$(BIN)/python -m benchmarks.table_guesses > benchmarks/results/table_guesses.md
+	$(BIN)/python -m benchmarks.layouts > benchmarks/results/layouts.md
 	$(BIN)/python -m benchmarks.layers > benchmarks/results/layers.md
 	$(BIN)/python -m benchmarks.fitting > benchmarks/results/fitting.md
 	$(BIN)/python -m benchmarks.cures > benchmarks/results/cures.md

@@ -22,6 +22,7 @@ from ..sequences.inner import (
     with_stored_labels,
 )
 from ._data import RBData, with_gates
+from ._parts import is_uncalibrated
 from ._slices import Slices
 from ._timed import slices_of, with_slices
 
@@ -31,7 +32,8 @@ NAME, VERSION = "qiskit-nmrb", 3
 def _version_for(data: RBData) -> int:
     """Return the oldest version that holds everything, so that most releases can read it."""
     pulses = data._pulses
-    if data.expected is not None or (pulses is not None and pulses.seconds is not None):
+    has_seconds = pulses is not None and pulses.seconds is not None
+    if data.expected is not None or has_seconds or is_uncalibrated(data):
         return 3
     has_plain_pulses = pulses is None or (pulses.labels is None and pulses.durations is None)
     has_plain_design = data._sequences is None or data._sequences.design.format_version == 1

@@ -101,10 +101,8 @@ def _is_sweep(table: Table, labels: Column, lengths: np.ndarray) -> bool:
     numbers = np.sort(np.array([number_in(cell, None) for cell in labels.cells], float))
     if any(map(names.names_a_curve, labels.cells)):
         return True
-    if table.one(RUN, terms.TIMED_RUN) is not None:  # words that take turns may only tag the runs
-        return (
-            not np.isnan(numbers).any() or np.count_nonzero(np.diff(labels.codes)) < labels.variety
-        )
+    if table.one(RUN, terms.TIMED_RUN) is not None:  # words may only tag some of the runs
+        return not np.isnan(numbers).any()
     steps = np.diff(numbers)
     if np.all(steps == 1) and numbers[0] in (0, 1):
         return False
