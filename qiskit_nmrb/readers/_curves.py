@@ -60,10 +60,11 @@ class SeveralCurves(NMRBError):
     ) -> None:
         self.curves, self.unread, self.question = dict(curves), dict(unread or {}), question
         labels = [*self.curves, *self.unread]
-        super().__init__(
+        text = (
             f"{file}{': ' if file else ''}The file holds {len(labels)} curves: "
-            f"{checks.show_each(labels)}. Choose one with --curve, or curve= in Python. {question}".strip()
+            f"{checks.show_each(labels)}. Choose one with --curve, or curve= in Python."
         )
+        super().__init__(f"{text} {question}".strip())
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.curves, self.unread)

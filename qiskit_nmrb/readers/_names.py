@@ -76,13 +76,15 @@ _STATE = re.compile(
     r"(?P<qubit>q?[a-z]?\d+|control|target|c|t)?"
 )
 _SIGNALS = {
-    IN_PHASE: "i|real|iq|s21|voltages?|volts?|inphase",
-    QUADRATURE: "q|imag|quadrature",
+    IN_PHASE: "(?:avg|mean)?i|re|real|iq|s21|inphase",
+    QUADRATURE: "(?:avg|mean)?q|im|imag|quadrature",
     MAGNITUDE: "magn?|magnitude|amp|amplitude|iqabs",
     PHASE: "phase",
 }
 _SIGNAL_END = r"(?:data|raw|mean|avg|signal)?(q?\d+|control|target|c|t)?"
-_SIGNAL_UNIT = re.compile(r"[mμun]?v|(?:milli|micro)?volts?|au|arb(?:units?)?|adc(?:units?)?")
+_SIGNAL_UNIT = re.compile(
+    r"[mμun]?v|(?:milli|micro)?volt(?:age)?s?|au|(?:arb|adc)(?:u|units?)?|dbm?"
+)
 CALIBRATION = re.compile(r"cal[a-z]*?[\W_]*([012gef])\W*|\|([012gef])[>⟩]", re.IGNORECASE)
 _LONGEST = 60  # characters of a name that the patterns above look at
 
@@ -282,8 +284,10 @@ def names_one_state(name: str) -> bool:
 
 def outcome_in(name: str) -> tuple[str, str] | None:
     """Return the stem and the digits of a name such as "counts_01" or "P_ge"."""
-    if found := re.fullmatch(r"(.*?)(?<![a-z])([gef]{2,8})\W*", name[:_LONGEST]):
-        return key(found[1]), found[2].translate(str.maketrans("gef", "012"))
+    if found := re.fullmatch(
+        f"({_SHARE}|{_COUNT}|)([gef]{{2,8}})({_SHARE}|{_COUNT}|)", _short(name)
+    ):
+        return found[1] or found[3], found[2].translate(str.maketrans("gef", "012"))
     found = _OUTCOME_TITLE.fullmatch(key(re.sub(r"^(\d+)[.,]0+(e\+0+)?$", r"\1", name)))
     return found and (found[1] + found[3], found[2])
 
@@ -310,5 +314,5 @@ def signal_part(name: str, unit: str) -> tuple[str, str] | None:
         )
         if found:
             return part, found[1] or ""
-    units = (key(unit), key(bracketed))
+    units = [key(unit), key(bracketed), *(word for word in words(bare) if "volt" in word)]
     return (IN_PHASE, name) if ends_in_unit or any(map(_SIGNAL_UNIT.fullmatch, units)) else None

@@ -61,6 +61,12 @@ def number_in(cell: str, decimal: str | None) -> float | None:
     return float(f"{number:.15g}") if abs(number) < 1e15 else None
 
 
+def counts_up(cells: Sequence[str]) -> bool:
+    """Return whether some cells are 0, 1, 2 and so on, or 1, 2, 3, in any order."""
+    ascending = sorted(cells, key=lambda cell: (len(cell), cell))
+    return any(ascending == [*map(str, range(first, first + len(cells)))] for first in (0, 1))
+
+
 def proven_mark(cells: Iterable[str]) -> str | None:
     """Return the decimal mark, if the cells show exactly one that cannot be grouping digits."""
     marked = {cell for cell in cells if "." in cell or "," in cell}

@@ -123,11 +123,11 @@ def _of_json(text: str, layout: Layout, gates: Gates) -> Plan:
     _refuse(layout, {*_OF_RESULTS, "separator", "sheet"}, "JSON of this kind")
     if grid := _records.grid_of(document):
         return plan_of_grid(grid, layout, gates).within("JSON records")
-    arrays = _records.arrays_of(document)
-    if any(array.size > 2 for array in arrays.values()):
+    if groups := dict(_records.groups_of(document, {})):
         from .load._array_files import dataset_of
 
-        return _of_datasets({"": dataset_of(arrays)}, layout, gates).within("JSON arrays")
+        datasets = {path: dataset_of(arrays) for path, arrays in groups.items()}
+        return _of_datasets(datasets, layout, gates).within("JSON arrays")
     raise NoDataError(
         "The JSON is not a qiskit-nmrb file, a saved result or a file of Quantinuum's, and it "
         "holds no records, counts or arrays."

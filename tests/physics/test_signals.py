@@ -136,3 +136,21 @@ def test_shots_whose_clouds_overlap_are_averaged():
         < 3e-3
         < error.value + 1.5 * (error.high - error.value)
     )
+
+
+@pytest.mark.parametrize("labels", [[501, 502], [500, 500], [0, 0]])
+def test_calibration_points_that_pass_for_lengths_are_asked_about(labels):
+    points = np.column_stack([averaged(np.random.default_rng(7)), np.tile(STATES[:2], (SEEDS, 1))])
+    with pytest.raises(NMRBError, match="--calibration"):
+        RBData.from_dataframe(frame([*LENGTHS, *labels], I=points.real, Q=points.imag))
+
+
+@pytest.mark.parametrize(
+    "titles", [["readout_voltage"], ["y (dBm)"], ["re", "im"], ["avgi", "avgq"], ["value", "unit"]]
+)
+def test_other_names_of_a_signal(titles):
+    values = np.tile(0.9 * ground(), (SEEDS, 1))
+    table = frame(**dict.fromkeys(titles, values)).assign(
+        **{"unit": "V"} if "unit" in titles else {}
+    )
+    assert RBData.from_dataframe(table).provenance["uncalibrated_signal"]

@@ -173,6 +173,12 @@ def test_a_sweep_is_divided_whatever_its_values(other, labels):
     assert len(RBData.from_dataframe(pd.concat(frames), split_by="none")) == 2 * len(A)
 
 
+def test_one_damaged_label_does_not_pool_a_sweep():
+    frame = pd.concat([by_length(A).assign(x=0.1), by_length(LIKE_A).assign(x=0.2)]).astype(object)
+    frame.iloc[0, -1] = None
+    assert [*curves_of(frame, {})] == ["x=", "x=0.1", "x=0.2"]
+
+
 def test_a_record_divides_a_table_only_if_it_is_named():
     frame = pd.concat([A.assign(day="mon"), LIKE_A.assign(day="tue")])
     assert [*curves_of(frame, {})] == [""]
@@ -315,13 +321,16 @@ COUNTS = [
     [
         A.to_json(orient="records"),
         A.to_json(orient="records", lines=True),
+        A.to_json(),
+        json.dumps({f"({seed}, {m})": counts for m, seed, counts in COUNTS}),
+        json.dumps({m: [*own] for m, own in A.groupby("length")["survival"]}),
         json.dumps({"data": A.to_dict("list"), "shots": 1000}),
         json.dumps({"depths": [*MEANS.index], "p0": wide(A)[:5].to_numpy().tolist()}),
         json.dumps({f"depth={m}, seed={seed}": counts for m, seed, counts in COUNTS}),
         json.dumps({m: [counts for own, _, counts in COUNTS if own == m] for m in MEANS.index}),
         json.dumps([{"counts": counts, "metadata": {"depth": m}} for m, _, counts in COUNTS]),
     ],
-    ids=range(7),
+    ids=range(10),
 )
 def test_json_of_records_counts_or_arrays(text):
     assert entries(RBData.read(saved(text, "run.json"))) == entries(
@@ -357,3 +366,48 @@ def test_a_layout_of_several_sheets_has_what_they_share():
     layout = guess_layout("run.xlsx")
     assert (layout.header, dict(layout.roles)) == (None, {"length": "length", "seed": "run"})
     assert entries(RBData.read("run.xlsx", layout=replace(layout, sheet="b"))) == entries(B)
+
+
+@pytest.mark.parametrize(
+    "document",
+    [
+        {"num_qubits": 2, "length": [*A["length"]]}
+        | {name: {"survival": [*frame["survival"]]} for name, frame in (("ref", A), ("int", B))},
+        {
+            "num_qubits": 2,
+            "rows": [
+                {"length": m, "ref": {"p0": first}, "int": {"p0": second}}
+                for m, first, second in zip(A["length"], A["survival"], B["survival"])
+            ],
+        },
+    ],
+)
+def test_the_groups_of_a_json_file_are_curves_with_its_settings(document):
+    found = curves_of(saved(json.dumps(document), "run.json"), {}).values()
+    assert [(entries(one), one.num_qubits) for one in found] == [(entries(A), 2), (entries(B), 2)]
+
+
+def test_a_layout_leaves_a_constant_column_open_and_keeps_a_record_pooled():
+    layout = guess_layout(A.assign(qubit="q0"))
+    both = pd.concat([A.assign(qubit="q0"), B.assign(qubit="q1")])
+    assert [*curves_of(both, {"layout": layout})] == ["qubit=q0", "qubit=q1"]
+    days = both.rename(columns={"qubit": "date"}).replace({"q0": "mon", "q1": "tue"})
+    assert len(RBData.from_dataframe(days, layout=guess_layout(days))) == len(both)
+
+
+def test_rare_failures_are_counts_whatever_says_that_they_are_failures():
+    frame = A[KEYS].assign(errors=1 * (A["length"] > 300), shots=200)
+    assert RBData.from_dataframe(frame, outcome="failure").survival.min() == 0.995
+
+
+@pytest.mark.parametrize("side", [{"p": 0.996}, {"fidelity": 0.99 + 1e-4 * A["seed"]}])
+def test_a_flat_side_column_beside_an_unnamed_curve_asks(side):
+    with pytest.raises(NMRBError, match="'data' could each be the value"):
+        RBData.from_dataframe(A.rename(columns={"survival": "data"}).assign(**side))
+
+
+@pytest.mark.parametrize("form", ["P{}", "{}_pop", "P_{}"])
+def test_two_qubits_levels_under_any_stem(form):
+    rest = dict.fromkeys(map(form.format, ("ge", "EG", "ee")), (1 - A["survival"]) / 3)
+    data = RBData.from_dataframe(A.rename(columns={"survival": form.format("gg")}).assign(**rest))
+    assert (entries(data), data.num_qubits) == (entries(A), 2)

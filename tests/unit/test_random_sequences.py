@@ -12,7 +12,7 @@ from qiskit.circuit.library import RXGate, RYGate, RZGate
 from qiskit.quantum_info import Operator
 from scipy import stats
 
-from qiskit_nmrb import CircuitData, NMRBError, NMRBWarning, RBData, random_sequences
+from qiskit_nmrb import CircuitData, NMRBError, RBData, random_sequences
 from qiskit_nmrb.cli import main
 from qiskit_nmrb.sequences.inner import parse_pulses
 from tests.models import INPUTS
@@ -28,7 +28,7 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 
 
 def unitary_of(pulses):
-    """Return the matrix of pulses such as "X90 -Y90" or "X90_mY90", without the package's parser."""
+    """Return the matrix of pulses such as "X90 -Y90" or "X90_mY90", parsed here."""
     total = np.eye(2)
     for pulse in pulses.replace("_", " ").replace("m", "-").split():
         if pulse != "I":
@@ -38,7 +38,7 @@ def unitary_of(pulses):
 
 
 def survival_of(labels, table, shift=0.0, error=lambda label: 1e-3):
-    """Return the survival beside a neighbour that is in 0 or 1, and shifts the qubit in its idles."""
+    """Return the survival beside a neighbour in 0 or 1, which shifts the qubit in its idles."""
     contrast, chances = np.prod([1 - 2 * error(label) for label in labels]), []
     for sign in (1, -1):
         idle = RZGate(sign * np.pi * shift * IDLE).to_matrix()

@@ -9,7 +9,7 @@ from ..._core.errors import NMRBError
 from ...data import RBData
 from ...data.inner import from_document, is_ours
 from .._curves import Plan, Reader
-from .._layout import COUNTS, LONG, SURVIVAL, VALUE, Layout, decided
+from .._layout import COUNTS, LEAKED, LONG, SURVIVAL, VALUE, Layout, decided
 from .._options import Gates, check_agrees, check_applies
 from ..results import _experiment
 from . import _qibocal, _quantinuum
@@ -67,10 +67,10 @@ def of_text(text: str, layout: Layout, gates: Gates) -> Plan | None:
     if not is_pygsti(text):
         return None
     kind = "a pyGSTi data set"
-    for role in set(layout.roles.values()) - {VALUE}:
+    for role in {*layout.roles.values(), *layout.without} - {VALUE, LEAKED}:
         raise NMRBError(f"The column for {role!r} does not apply to {kind}.")
-    given = layout.stated() | gates.stated() | dict(zip([VALUE], layout.roles))
-    uses = ["encoding", "roles", "outcome", "undo", *_OF_GATES]
+    given = layout.stated() | gates.stated() | {role: name for name, role in layout.roles.items()}
+    uses = ["encoding", "roles", "without", "outcome", "undo", *_OF_GATES]
     facts = {"values": COUNTS, "decimal": ".", "shape": LONG}
     return plan(kind, partial(_pygsti.from_text, text, given), layout, gates, uses, facts)
 

@@ -26,7 +26,10 @@ Place = tuple[str, int, str]  # a zone, a length and a repetition
 
 def recognises(document: Any) -> bool:
     """Return whether parsed JSON has this layout."""
-    return isinstance(document, dict) and isinstance(document.get("survival"), dict)
+    zones = document.get("survival") if isinstance(document, dict) else None
+    return isinstance(zones, dict) and not any(
+        isinstance(one, int | float) for one in zones.values()
+    )
 
 
 def _qubits(zone: Any) -> list[str]:

@@ -27,6 +27,7 @@ from ._axes import ask_for_axes, axis_hint, is_raw, take_axes
 from ._draft import Draft
 
 _DERIVED = re.compile(r"std|err(?!or[\W_]*(rate|prob))|sigma|\bsem\b|_sem|varian|fit|resid", re.I)
+_COMPANIONS = (names.EXPECTED, names.QUBITS)
 
 
 def _is_derived(name: Any) -> bool:
@@ -80,7 +81,7 @@ def _guessed_outcomes(dataset: xr.Dataset, along: list[str]) -> list[str]:
     along = [n for n in along if not _is_derived(n) and names.hint_of(n) != names.EXPECTED]
     along = [name for name in along if not counts_shots(name) or dataset[name].ndim > 2]
     if not along:
-        raise NMRBError("No variable has a value for each of the lengths.")
+        raise NoDataError("No variable has a value for each of the lengths.")
     raw = [name for name in along if is_raw(dataset[name])]
     plain = [name for name in along if name not in raw]
     known = [n for n in plain if names.is_state(n) or names.hint_of(n) in names.OUTCOMES[:-1]]
@@ -132,11 +133,11 @@ def _axis_of_lengths(array: xr.DataArray, size: int, layout: Layout) -> Any:
 
 
 def _companions(dataset: xr.Dataset, array: xr.DataArray, wanted: list[Any]) -> list[xr.DataArray]:
-    """Return those of some variables, and any shots and expected outcomes, that fit an array."""
+    """Return the wanted variables that fit an array, with any shots, qubits and expected ones."""
     found = []
     for name in dataset.variables:
         own, is_shots = dataset[name], counts_shots(name) and dataset[name].dtype.kind in "iuf"
-        if not (is_shots or name in wanted or names.hint_of(str(name)) == names.EXPECTED):
+        if not (is_shots or name in wanted or names.hint_of(str(name)) in _COMPANIONS):
             continue
         if own.shape == array.shape and is_unnamed(array.dims[0]):
             found.append(xr.DataArray(own.values, dims=array.dims, name=name))
@@ -166,6 +167,8 @@ def _draft(columns: list[Column], layout: Layout, lengths: xr.DataArray | None) 
 def _of_list(dataset: xr.Dataset, lengths: xr.DataArray, layout: Layout) -> Draft:
     """Return the draft of variables that are the columns of a table."""
     alike = [name for name in dataset.variables if dataset[name].shape == lengths.shape]
+    if len(alike) < 2:
+        raise NoDataError("No variable has a value for each of the lengths.")
     variables = [dataset[name] for name in alike if name != "index"]
     columns = [column_of(own, [*own.dims]) for own in variables + _companions(dataset, lengths, [])]
     draft = _draft(columns, layout, lengths)

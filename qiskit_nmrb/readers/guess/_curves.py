@@ -27,7 +27,7 @@ _SURE_LEVEL = 1e-6  # for groups that are unlikely to be curves
 # The share of the rows whose labels must come with a curve. Numbers may be readings.
 _SHARE_OF_WORDS, _SHARE_OF_NUMBERS = 0.8, 0.95
 _LEAST_FILL = 0.7  # of a grid, which a setting fills and a reading does not
-_EVEN_SHARE = 0.8  # of a sweep's points, which have as many rows as its first point has
+_EVEN_SHARE = 0.8  # of a sweep's points, which have as many rows as its fullest point has
 _NO_LABELS = (*names.OUTCOMES, SAMPLE_SIZE, names.SUMMARY, names.LENGTH, names.OTHER_LENGTH)
 _CURVE_WORDS = re.compile(
     r"\b(q|qubit|gate|zone|pair|device|chip|backend|interleaved|protocol)s?\b"
@@ -65,7 +65,7 @@ def _can_be_curves(table: Table, labels: Column, lengths: np.ndarray) -> bool:
     needed = _SHARE_OF_NUMBERS if are_numbers else _SHARE_OF_WORDS
     if is_curve.sum() < 2 or is_curve[labels.codes].mean() < needed:
         return False
-    if are_numbers and spans.mean() < _LEAST_FILL * spans.max():
+    if are_numbers and spans[labels.codes].mean() < _LEAST_FILL * spans.max():
         return False
     return len(cells) > count(lengths) or (not are_numbers and labels.title != BLOCK)
 
@@ -96,7 +96,9 @@ def _is_sweep(table: Table, labels: Column, lengths: np.ndarray) -> bool:
     """Return whether the labels are settings that were each measured alike, and number no runs."""
     points = joined(labels.codes, lengths)
     rows, own = np.bincount(points), labels.codes[first_places(points)]
-    if np.mean(rows == rows[first_places(own)][own]) < _EVEN_SHARE:
+    most = np.zeros(labels.variety, int)
+    np.maximum.at(most, own, rows)
+    if np.mean(rows == most[own]) < _EVEN_SHARE:
         return False
     numbers = np.sort(np.array([number_in(cell, None) for cell in labels.cells], float))
     if any(map(names.names_a_curve, labels.cells)):
@@ -169,7 +171,9 @@ def take_value_columns(draft: Draft, which: Column, columns: list[Column]) -> No
     pooled = RUN if draft.needs(RUN) else IGNORE
     if is_told or stems == {names.RUN}:
         draft.assign(which, pooled, "Each column of values is a run.")
-    elif are_numbered and table.one(RUN) is None and not draft.free(names.RUN):
+    elif are_numbered and not (
+        table.one(RUN) or draft.free(names.RUN) or layout.shape == terms.LONG
+    ):
         draft.assign(which, pooled, "The columns are numbered, and their values agree.")
         draft.doubtful[which] = _LABELS
     else:
@@ -202,7 +206,16 @@ def _may_hide_curves(draft: Draft) -> bool:
     """Return whether nothing in a table would explain it if its runs or lengths began again."""
     table, without = draft.table, draft.layout.without
     explains = table.one(terms.ORDER, terms.TIMED_RUN, terms.GATES, terms.SHOT, terms.OUTCOME)
-    if explains or draft.doubtful or table.is_array or table.find(BLOCK) or CURVE in without:
+    ignored = (column.variety > 1 for column in table.having(IGNORE))
+    if (
+        explains
+        or BLOCK in draft.stated.roles
+        or any(ignored)
+        or draft.doubtful
+        or table.is_array
+        or table.find(BLOCK)
+        or CURVE in without
+    ):
         return False
     if (run := table.one(RUN)) is None:
         return RUN not in without and draft.layout.values != terms.STATES

@@ -24,7 +24,7 @@ class Draft:
     """
 
     def __init__(self, table: Table, layout: Layout) -> None:
-        self.table = table
+        self.table, self.stated = table, layout
         self._missing = dict(layout.roles)
         self._fields = layout
         self._roles: dict[str, str] = {}

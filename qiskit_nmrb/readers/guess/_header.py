@@ -11,7 +11,7 @@ from ..._core import checks
 from ..._core.errors import NMRBError
 from .. import _names as names
 from .._layout import LENGTH, LONG, RUNS, WIDE, Layout
-from .._numbers import looks_numeric, number_in
+from .._numbers import counts_up, looks_numeric, number_in
 from .._table import NoDataError, Table, titled
 from ..apply._shape import length_in
 from ..load._grids import HEADER_WITHIN, Grid, Opening, all_rows, is_comment, trimmed, uncommented
@@ -28,12 +28,6 @@ _STEADY = 0.8  # the rank correlation of a curve with its lengths
 
 def _numbers(row: list[str]) -> int:
     return sum(map(looks_numeric, row))
-
-
-def _counts_up(cells: list[str]) -> bool:
-    return sorted(cells, key=lambda c: (len(c), c)) in (
-        [str(i + s) for i in range(len(cells))] for s in (0, 1)
-    )
 
 
 def _as_array(rows: Grid) -> np.ndarray:
@@ -71,15 +65,15 @@ def _wide_or_turned(line: int, header: list[str], below: Grid) -> str:
         return WIDE
     rows = [[row[index] for index in (0, *places)] for row in below if len(row) > places[-1]]
     labels = [row[0] for row in rows if length_in(row[0])]
-    numbers_columns = _counts_up(titles) and "0" in titles
+    numbers_columns = counts_up(titles) and "0" in titles
     if places[0] and rows and all(length_in(row[0]) for row in rows[:_FEWEST_ROWS]):
         numbers = _as_array(rows)
         down = _runs_down(numbers)
         across = _runs_down(np.column_stack([np.arange(len(places)), numbers[:, 1:].T]))
-        if not _counts_up(labels) and (numbers_columns or (down and not across)):
+        if not counts_up(labels) and (numbers_columns or (down and not across)):
             return RUNS
-        is_plain = not _counts_up(titles) if _counts_up(labels) else not _are_lengths(numbers[:, 0])
-        if not (numbers_columns or is_plain or (not down and (across or _counts_up(labels)))):
+        is_plain = not counts_up(titles) if counts_up(labels) else not _are_lengths(numbers[:, 0])
+        if not (numbers_columns or is_plain or (not down and (across or counts_up(labels)))):
             return _EITHER
     if numbers_columns:
         raise NMRBError(
@@ -110,7 +104,7 @@ def _shape_under(header: list[str], below: Grid, length_name: str | None) -> str
         if not any(map(looks_numeric, firsts)):
             return WIDE
         is_pair = {number_in(cell, None) for cell in lengths} == {0, 1}
-        return RUNS if is_pair or (_counts_up(lengths) and not _counts_up(firsts)) else _EITHER
+        return RUNS if is_pair or (counts_up(lengths) and not counts_up(firsts)) else _EITHER
     widest = max(map(_numbers, below), default=0)
     labels = len(header) - len(lengths)
     if (
@@ -213,7 +207,7 @@ def _other_header(grid: Grid, top: Rows, layout: Layout, length_name: str | None
     index, row, above = _first_numbers(top, 1 if layout.lengths else 2)
     above = [(i, cells) for i, cells in above if layout.lengths or not is_comment(grid[i])]
     numbered = [cell for cell in row if cell]
-    if layout.lengths and len(numbered) > 1 and "0" in numbered and _counts_up(numbered):
+    if layout.lengths and len(numbered) > 1 and "0" in numbered and counts_up(numbered):
         return Header(index + 1, index + 1, row, LONG)
     if layout.lengths and above and (len(above[-1][1]) == len(row) or len(row) > 2):
         return Header(above[-1][0] + 1, above[-1][0] + 1, above[-1][1], LONG)
@@ -262,11 +256,16 @@ def _as_wide_as_its_rows(header: Header, below: Grid) -> Header:
         return header  # the surplus may come from decimal commas
     first = [row[0] for row in rows]
     is_own_counter = _COUNTER.fullmatch(names.key(header.cells[0])) or length_in(header.cells[0])
-    if _counts_up(first) and first[0] in "01" and not is_own_counter:  # as R writes a table
+    if counts_up(first) and first[0] in "01" and not is_own_counter:  # as R writes a table
         cells, which = ["", *header.cells], "first column was taken to number the rows"
     else:
         cells, which = [*header.cells, ""], "last column was taken to be the one with no name"
     return header._replace(cells=cells, warning=f"The header is one name short. The {which}.")
+
+
+def _names_lengths_again(below: Grid) -> bool:
+    """Return whether the row below a header of numbers says that some column has the lengths."""
+    return any(not _numbers(row) and names.LENGTH in map(names.hint_of, row) for row in below[:1])
 
 
 def _header_of(grid: Grid, layout: Layout) -> Header:
@@ -281,10 +280,12 @@ def _header_of(grid: Grid, layout: Layout) -> Header:
         found = _named_header(grid, top, length_name)
     below = _data_below(top, found.start) if found else []
     numbers = [cell for cell in found.cells if length_in(cell)] if found else []
-    if found and layout.lengths and (not numbers or _counts_up(numbers)):
+    if found and layout.lengths and (not numbers or counts_up(numbers)):
         found = found._replace(shape=LONG)  # any stated shape says how those lengths run
     elif found and layout.shape is not None:
         found = found._replace(shape=layout.shape)
+    elif found and found.shape == WIDE and _names_lengths_again(below):
+        found = found._replace(shape=_EITHER)
     elif found and found.shape == WIDE:
         found = found._replace(shape=_wide_or_turned(found.line, found.cells, below))
     found = found or _other_header(grid, top, layout, length_name)

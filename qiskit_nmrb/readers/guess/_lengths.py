@@ -13,7 +13,7 @@ from .. import _layout as terms
 from .. import _names as names
 from .._labels import label_of
 from .._layout import GATES, IGNORE, LENGTH, RUN, RUNS, WIDE
-from .._numbers import looks_numeric
+from .._numbers import counts_up, looks_numeric
 from .._table import BLOCK, Column
 from ..apply._shape import from_wide, length_in, with_lengths
 from ..apply._signal import passes_of
@@ -150,8 +150,7 @@ def take_stated_lengths(draft: Draft, row: Column | None, which: Column | None) 
             draft.revise("The stated lengths were repeated for the rows.", lengths=points)
     elif not draft.is_stated(f"roles.{column.title}") and (column.name or row is None):
         own = {*map(label_of, column.cells)}
-        counters = ({*map(str, range(first, first + len(own)))} for first in (0, 1))
-        if own != {*map(str, points)} and own not in counters:
+        if own != {*map(str, points)} and not counts_up([*own]):
             raise NMRBError(
                 f"--lengths differs from the lengths in {column}. To replace those, name that "
                 "column with --length-column too."

@@ -22,6 +22,7 @@ _STEM = re.compile(
 _AMOUNT = re.compile(r"(n|num)?(counts?|freq|frequency|occurrences?|prob|probability|p|n)")
 _ROUNDING = 0.02
 _LEAST_TREND = 0.05  # of a column's range
+_FLAT = 0.5  # the share of a column's variance between the lengths, below which it shows no decay
 _SAME = 2e-3  # by which two columns of one quantity may differ in rounding
 
 
@@ -141,7 +142,8 @@ def _numbered_columns(draft: Draft) -> list[Column]:
         for column in free[1:]:
             if not column.name and not is_bare and _may_be_values(column):
                 draft.warn(f"{column.title.capitalize()} has no name, and was skipped.")
-        return [column for column in free if (column.name or is_bare) and _may_be_values(column)]
+        found = [column for column in free if (column.name or is_bare) and _may_be_values(column)]
+        return [] if len(found) == 1 and draft.free(*names.OUTCOMES) else found
     bare = [c for c in free if (c.name.isdecimal() or is_bare) and _may_be_values(c)]
     if draft.layout.lengths and (bare := [c for c in bare if not _is_counter(draft.table, c)]):
         return bare
@@ -170,18 +172,40 @@ def _other_curves(draft: Draft, named: Column) -> list[Column]:
     return found
 
 
+def _explained(table: Table, values: np.ndarray) -> float:
+    """Return the share of some values' variance that lies between the lengths."""
+    length, is_filled = table.one(LENGTH, terms.GATES), ~np.isnan(values)
+    if length is None or not is_filled.any() or not np.ptp(values := values[is_filled]):
+        return 0
+    lengths = length.codes[is_filled]
+    return float(
+        np.var(np.bincount(lengths, values)[lengths] / np.bincount(lengths)[lengths])
+        / np.var(values)
+    )
+
+
 def _check_side_columns(draft: Draft, chosen: Column) -> None:
-    """Ask if another named column may be the outcomes instead, and would give another result."""
-    table = draft.table
+    """Ask if another column may be the outcomes instead, and would give another result."""
+    table, hint = draft.table, draft.hint(chosen)
+    others = [
+        c
+        for c in draft.free(None, names.STATE, *names.OUTCOMES)
+        if c is not chosen and _may_be_values(c)
+    ]
+    if not others:
+        return
     own = numbers_or_nan(table, chosen)
     is_setting = chosen.variety == 1 and 0 < own[0] < 1
-    for other in draft.free(*names.OUTCOMES[:-1], names.STATE):
-        if other is chosen or not (is_setting or draft.hint(other) == names.FIDELITY):
+    is_weak = is_setting or (
+        hint in (names.FIDELITY, names.VALUE) and _explained(table, own) < _FLAT
+    )
+    for other in others:
+        if not is_weak and (draft.hint(other), hint) != (names.FIDELITY, names.FAILURE):
             continue
         values = numbers_or_nan(table, other)
+        is_share = np.nanmax(np.abs(values - 0.5), initial=0) < 0.75
         is_same = any(np.nanmax(np.abs(values - way), initial=0) < _SAME for way in (own, 1 - own))
-        is_rival = is_setting or draft.hint(chosen) == names.FAILURE
-        if is_rival and not is_same and _follows_lengths(table, other):
+        if is_share and not is_same and _explained(table, values) > _FLAT:
             only_one([chosen, other], VALUE)
 
 

@@ -37,6 +37,9 @@ def _take_lengths_and_values(
     elif draft.layout.lengths and not draft.table.is_array:
         with_row_numbers(draft.table)
     draft.adopt_stated_roles()
+    for column in map(draft.table.named, draft.layout.where):
+        if column in draft.free(names.RUN, names.ORDER):
+            draft.assign(column, IGNORE, "It only chooses the rows.")
     for column in draft.free():
         if _is_empty(column) and draft.hint(column) not in names.OUTCOMES:
             draft.assign(column, IGNORE, "It is empty.")
@@ -91,6 +94,8 @@ def planned(
     is_long = len(values) == 1 and not is_wide
     if is_long and draft.layout.shape == terms.RUNS and not draft.is_stated("shape"):
         draft.revise("The numbers in the header are outcomes.", shape=LONG)
+    elif is_long and draft.layout.shape == terms.RUNS and not draft.layout.lengths:
+        draft.warn("The table has just one column of values, so --layout runs had no effect.")
     take_unit(draft, is_long=is_long)
     take_sense(draft, values)
     _take_labels(draft, values, is_long=is_long)
@@ -101,7 +106,10 @@ def planned(
     _extras.check_purity(draft, is_long=is_long)
     _extras.take_spread(draft, is_long=is_long)
     for column in draft.free():
-        draft.assign(column, IGNORE, "Nothing gives it a role.")
+        if len(set(column.text(slice(2)))) > 1 or column.variety > 1:
+            draft.assign(column, IGNORE, "Nothing gives it a role.")
+        else:  # in another file of this layout it may vary, and is then to be guessed again
+            draft.table.roles[column.title] = IGNORE
     if not draft.table.is_array:
         draft.decide("The header and the rows show it.", shape=WIDE if is_wide else LONG)
     _check_has_effect(draft)

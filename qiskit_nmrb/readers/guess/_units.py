@@ -57,7 +57,10 @@ def take_sense(draft: Draft, columns: list[Column]) -> None:
         draft.decide(_UNNAMED, outcome=SURVIVAL)
         is_named = draft.hint(columns[0]) or draft.is_stated(f"roles.{columns[0].title}")
         if len(columns) == 1 and columns[0].name and not is_named:
-            draft.warn(f"The column {columns[0]} was taken to be the survival.")
+            draft.warn(
+                f"The column {columns[0]} was taken to be the survival. If it is a raw signal, "
+                "such as volts, pass --values signal."
+            )
 
 
 def is_sense_unnamed(layout: terms.Layout) -> bool:
@@ -110,10 +113,11 @@ def _ask(problem: str, *units: str) -> NMRBError:
     return NMRBError(f"{problem} Say which with {' or '.join(f'--values {one}' for one in units)}.")
 
 
-def _of_zeros_and_ones(column: Column, values: np.ndarray, shots: np.ndarray) -> tuple[str, str]:
+def _of_zeros_and_ones(
+    column: Column, values: np.ndarray, shots: np.ndarray, *, is_failure: bool
+) -> tuple[str, str]:
     """Return the unit of values that can be both rare counts and certain outcomes."""
-    is_failure = names.outcome_hint(column.name) in (names.FAILURE, names.FAILURES)
-    if not is_failure and not names.is_state(column.name):
+    if not is_failure:
         return PROBABILITY, "As counts, hardly any shot would have survived."
     if not values.any() and names.says_fraction(column.name):
         return PROBABILITY, "Its name says so."
@@ -132,6 +136,8 @@ def _unit(draft: Draft, column: Column, shots: np.ndarray | None) -> tuple[str, 
     if not is_filled.all():
         values, shots = values[is_filled], None if shots is None else shots[is_filled]
     is_whole, top = not np.any(values % 1), values.max()
+    senses = [draft.layout.outcome] if draft.layout.outcome else _senses(draft, [column])
+    is_failure = FAILURE in senses
     is_summed = draft.table.one(terms.REST, terms.OUTCOME) is not None
     if column.says_percent:
         if top <= _MOST and not is_summed:
@@ -144,7 +150,7 @@ def _unit(draft: Draft, column: Column, shots: np.ndarray | None) -> tuple[str, 
             raise _ask("The column of counts holds fractions.", PROBABILITY, PERCENT)
         return COUNTS, "Its name says so."
     if is_whole and top <= 1 and values.min() >= 0 and shots is not None and not is_summed:
-        return _of_zeros_and_ones(column, values, shots)
+        return _of_zeros_and_ones(column, values, shots, is_failure=is_failure)
     if top <= _MOST or (not is_whole and np.median(values) <= 1):
         return PROBABILITY, "They are not above 1."
     may_be_percent = top <= 100 * _MOST
@@ -155,7 +161,6 @@ def _unit(draft: Draft, column: Column, shots: np.ndarray | None) -> tuple[str, 
         )
     if is_whole and shots is not None:
         # Percentages can pass for counts of a survival that is far too low, or of too few shots.
-        is_failure = FAILURE in (draft.layout.outcome, *_senses(draft, [column]))
         best = np.nanmax(values / shots)
         is_odd = best > 1 or (best < _LOW_FOR_COUNTS and not is_failure)
         is_odd |= is_failure and names.says_fraction(column.name)
@@ -177,7 +182,8 @@ def take_unit(draft: Draft, *, is_long: bool) -> None:
         shots = np.broadcast_to(layout.shots, len(table))
     is_raw = layout.calibration or table.one(terms.QUADRATURE, terms.PHASE, terms.COMPONENT)
     is_named = names.outcome_hint(column.name) or names.is_state(column.name)
-    if is_raw or (names.signal_part(column.name, column.unit) and not is_named):
+    units = [c.cells[0] for c in table.columns if names.key(c.name) in ("unit", "units")]
+    if is_raw or (names.signal_part(column.name, column.unit or "".join(units)) and not is_named):
         draft.decide("The names, the unit or the calibration show a raw signal.", values=SIGNAL)
     may_be_states = table.one(SHOT) or ((is_long or table.is_array) and not column.says_percent)
     if holds_dictionaries(column):

@@ -2,13 +2,15 @@
 
 import numpy as np
 
+from ..._core import checks
 from ..._core.errors import NMRBError
-from ...data.inner import count, numbered
+from ...data.inner import count, numbered, occurrences
 from .. import _layout as terms
 from .._layout import FAILURE, RUN, SIGNAL, STATES, SURVIVAL, VALUE, Layout, is_stated
 from .._plausible import ends_of, is_upside_down
-from .._table import COLUMN
+from .._table import COLUMN, Table
 from ..apply._entries import Entries
+from ..apply._signal import passes_of
 from ..apply._tally import is_tallied
 from ..apply._values import outcomes_in
 from ._units import is_sense_unnamed
@@ -16,8 +18,14 @@ from ._units import is_sense_unnamed
 _CLEAR_LEAD = 0.2  # of the way from a random outcome to a certain one, at the shortest length
 _NO_SURVIVAL = 0.15  # a run that never reaches this, beside others that pass a half
 _CLEAR_START = 0.6  # a mean at the shortest lengths that only a survival has
-_JUMP_BACK = 0.6  # of a signal's whole range
+_JUMP_BACK = 0.6  # of a signal's fall
+_CLEARLY = 6  # standard errors
 _MOST_CALIBRATED = 6
+
+
+def _name_of_values(table: Table) -> str:
+    stacked = [column.cells for column in table.columns if column.title == COLUMN]
+    return checks.show_each(stacked[0]) if stacked else str(table.one(VALUE))
 
 
 def _check_raw_outcomes(entries: Entries, layout: Layout) -> None:
@@ -54,9 +62,9 @@ def _check_sense(entries: Entries, layout: Layout) -> None:
     first, last = (1 - first, 1 - last) if layout.outcome == FAILURE else (first, last)
     signal = " If it is the readout's raw signal, pass --values signal." * (layout.values != STATES)
     raise NMRBError(
-        f"{entries.table.one(VALUE)} goes from {first:.2g} at the shortest lengths to {last:.2g} "
-        "at the longest. Say whether that is the survival or the excited population, with "
-        f"--outcome survival or --outcome failure.{signal}"
+        f"{_name_of_values(entries.table)} goes from {first:.2g} at the shortest lengths to "
+        f"{last:.2g} at the longest. Say whether that is the survival or the excited population, "
+        f"with --outcome survival or --outcome failure.{signal}"
     )
 
 
@@ -81,17 +89,25 @@ def _check_runs(entries: Entries) -> None:
 
 
 def _check_last_points(entries: Entries) -> None:
-    """Ask whether a signal that jumps back at its very end holds calibration points there."""
-    places = np.unique(entries.lengths, return_inverse=True)[1]
-    means = np.bincount(places, entries.survival) / np.bincount(places)
-    rises = np.diff(means)
-    jumps = np.flatnonzero(rises > _JUMP_BACK * np.ptp(means))
-    if len(jumps) == 1 and len(rises) - jumps[0] <= min(_MOST_CALIBRATED, len(means) / 2):
-        raise NMRBError(
-            f"The signal jumps back in its last {len(rises) - jumps[0]} points. If those calibrate "
-            "the readout, give their states, as in --calibration 0,0,1,1. If they are sequences, "
-            "pass --calibration none."
+    """Ask whether a signal that jumps back at the end of each pass has calibration points there."""
+    places = occurrences(passes_of(entries.table))
+    repeats = np.bincount(places)
+    means, lengths = (
+        np.bincount(places, own) / repeats for own in (entries.survival, entries.lengths)
+    )
+    error = np.sqrt(np.mean((entries.survival - means[places]) ** 2) / max(repeats.min() - 1, 1))
+    for count_at_end in range(1, min(_MOST_CALIBRATED, len(means) // 2) + 1):
+        curve, first = means[:-count_at_end], means[-count_at_end]
+        fall = curve[0] - curve[-1]
+        is_decay = np.all(np.diff(lengths[:-count_at_end]) > 0) and fall > max(
+            _CLEARLY * error, 0.7 * np.ptp(curve)
         )
+        if is_decay and first - curve[-1] > _JUMP_BACK * fall and len(curve) > 2:
+            raise NMRBError(
+                "The signal jumps back in its last points. If those calibrate the readout, give "
+                "their states, as in --calibration 0,0,1,1. If they are sequences, pass "
+                "--calibration none."
+            )
 
 
 def veto(entries: Entries, layout: Layout) -> None:

@@ -69,7 +69,8 @@ def column_of(variable: xr.DataArray, axes: list[Any]) -> Column:
         content = content.astype(np.int8)
     title = name = str(variable.name)
     long_name = attribute(variable, "long_name")
-    if not (names.hint_of(name) or names.outcome_hint(name)) and names.hint_of(long_name):
+    is_telling = names.hint_of(long_name) or names.signal_part(long_name, "")
+    if is_telling and not (names.hint_of(name) or names.outcome_hint(name)):
         name = long_name
     if counts_shots(name):
         name = "shots"

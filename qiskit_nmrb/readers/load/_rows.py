@@ -187,8 +187,10 @@ def _has_remarks(first: Column) -> bool:
 def _units_below(grid: Grid, header: Header) -> list[str] | None:
     """Return the row below a header, if it gives the columns' units."""
     row = grid[header.start] if header.line and header.start < len(grid) else []
-    is_units = any(row) and not is_comment(row[:1]) and all(map(_UNIT.fullmatch, row))
-    return row + [""] * len(header.cells) if is_units and len(row) > 1 else None
+    is_units = (
+        any(row) and (row[0] == "#" or not is_comment(row[:1])) and all(map(_UNIT.fullmatch, row))
+    )
+    return row + [""] * len(header.cells) if is_units and any(row[1:]) else None
 
 
 def _with_errors_apart(table: Table) -> Table:

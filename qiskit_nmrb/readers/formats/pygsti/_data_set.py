@@ -1,5 +1,6 @@
 """A pyGSTi data set as RB data: which qubits, which outcome survives, and which gates."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -19,6 +20,7 @@ from . import _gates
 from ._circuits import IDLE, Circuit, gates_in
 from ._text import REST, Row, rows_of
 
+_LEAK = re.compile("[012]*2[012]*|[gef]*f[gef]*")
 _NOT_RB = "This pyGSTi data set is not of randomized benchmarking"
 _LIKE_GST = "as in gate set tomography (GST)"
 _FEWEST_SHORT = 5  # circuits from which the surviving outcome is told
@@ -137,7 +139,7 @@ def _stated_survivor(outcomes: list[str], given: Mapping[str, Any]) -> str | Non
         return None
     described = outcomes[0] if named is None else str(named).removesuffix(" count")
     checks.choice("--value-column, an outcome,", described, outcomes)
-    others = [one for one in outcomes if one != described and "2" not in one]
+    others = [one for one in outcomes if one != described and not _LEAK.fullmatch(one)]
     if is_failure and len(others) != 1:
         raise NMRBError(
             f"--outcome failure leaves open which of {checks.show_each(others)} survives. Name "
@@ -188,6 +190,14 @@ def _survivors(
     return [plain] * len(rows)
 
 
+def _leak_outcomes(rows: Sequence[Row], given: Mapping[str, Any]) -> list[str]:
+    """Return the outcomes that are leaked shots."""
+    outcomes = [*dict.fromkeys(outcome for row in rows for outcome in row.counts)]
+    if "leaked" in given:
+        return [checks.choice("--leaked-column", given["leaked"].removesuffix(" count"), outcomes)]
+    return [] if "leaked" in given.get("without", ()) else [*filter(_LEAK.fullmatch, outcomes)]
+
+
 def _warnings(circuits: list[list[str]], num_qubits: int, skipped: int) -> list[str]:
     distinct = {step for steps in circuits for step in steps}
     warnings = [f"{skipped} row(s) with no gates or no shots were skipped."] * bool(skipped)
@@ -214,8 +224,10 @@ def _curve(lines: Lines, every: list[Row], given: Mapping[str, Any]) -> tuple[RB
     survivors = _survivors(rows, lengths, len(lines), ideal, given)
     survival = np.array([row.counts.get(one, 0) for row, one in zip(rows, survivors)]) / shots
     order = [row.time for row in rows if row.time is not None] or None
-    leaks = [[n for outcome, n in row.counts.items() if "2" in outcome] for row in rows]
-    leaked = [*map(sum, leaks)] / shots if any(leaks) and all(map(_bits_in, rows)) else None
+    leaks = _leak_outcomes(rows, given)
+    leaked = (
+        [sum(row.counts.get(one, 0) for one in leaks) for row in rows] / shots if leaks else None
+    )
     if ideal.gates is None:
         for name in sorted({"undo", "durations", "idle"} & set(given)):
             raise NMRBError(f"The option {name} needs the table of gates, from --gates.")
