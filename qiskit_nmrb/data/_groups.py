@@ -6,7 +6,7 @@ from ._numbering import count, joined, numbered
 
 _LEVEL = 1e-3
 _LEAST_TO_AGREE = 4  # entries at a length, below which a difference is hard to show
-_FEW_SEQUENCES_LEVEL, _MEANS_LEVEL = 0.01, 0.1
+_FEW_SEQUENCES_LEVEL, _MEANS_LEVEL, _APART_LEVEL = 0.01, 0.1, 0.005
 _LEAST_RUNS = 8  # beyond one in each group, to measure how alike the entries of a run are
 _CLOSE = 0.1  # of the whole decay
 _LEAST_OVERLAP = 1.5  # groups at a length, on average, for a comparison
@@ -21,14 +21,20 @@ class Groups:
         self._each, self._lengths, self._values = numbered(labels), numbered(lengths), values
         self._runs = None if runs is None else joined(self._each, numbered(runs))
 
-    def differ(self, level: float = _LEVEL) -> bool:
-        """Return the verdict of Kruskal and Wallis's test, on ranks within each length."""
+    def differ(self, level: float = _LEVEL, *, by_spread: bool = False) -> bool:
+        """Return the verdict of Kruskal and Wallis's test, on ranks within each length.
+
+        With ``by_spread``, a length counts by how far its values lie apart, as in Quade's test.
+        """
         import pandas as pd
         from scipy.special import chdtrc
 
         lengths = self._lengths
         sizes = np.bincount(lengths)[lengths]
-        scores = np.asarray(pd.Series(self._values).groupby(lengths).rank()) / (sizes + 1) - 0.5
+        by_length = pd.Series(self._values).groupby(lengths)
+        scores = np.asarray(by_length.rank()) / (sizes + 1) - 0.5
+        if by_spread:
+            scores *= np.nan_to_num(np.asarray(by_length.std().rank())[lengths])
         variances = np.bincount(lengths, scores**2)[lengths] / np.maximum(sizes - 1, 1)
         totals = np.bincount(self._each, variances)
         sums = np.bincount(self._each, scores)[totals > 0]
@@ -47,18 +53,21 @@ class Groups:
         ratio = np.sum(np.bincount(runs, residuals) ** 2) / np.sum(residuals**2)
         return max(float(ratio) * count(runs) / freedom, 1)
 
-    def agree(self) -> bool:
-        """Return whether a difference between their curves could have shown, and does not."""
+    def are_within(self, share: float) -> bool:
+        """Return whether the groups' mean offsets lie within a share of the whole decay."""
         each, lengths, values = self._each, self._lengths, self._values
-        cells = count(joined(each, lengths))
-        if cells < _LEAST_OVERLAP * count(lengths):
-            return False
-        is_many = len(values) >= _LEAST_TO_AGREE * count(lengths)
-        if len(values) > cells:  # so this is no table of each curve's means
-            return not self.differ(_LEVEL if is_many else _FEW_SEQUENCES_LEVEL)
         means = (np.bincount(lengths, values) / np.bincount(lengths))[lengths]
         offsets = np.bincount(each, values - means) / np.bincount(each)
-        are_close = bool(np.ptp(offsets) <= _CLOSE * np.ptp(means))
-        if is_many:
-            return not self.differ(_LEVEL if are_close else _MEANS_LEVEL)
-        return are_close and not self.differ(_MEANS_LEVEL)
+        return bool(np.ptp(offsets) <= share * np.ptp(means))
+
+    def agree(self) -> bool:
+        """Return whether a difference between their curves could have shown, and does not."""
+        lengths, cells = count(self._lengths), count(joined(self._each, self._lengths))
+        if cells < _LEAST_OVERLAP * lengths:
+            return False
+        is_many = len(self._values) >= _LEAST_TO_AGREE * lengths
+        if len(self._values) > cells:  # so this is no table of each curve's means
+            return not self.differ(_LEVEL if is_many else _FEW_SEQUENCES_LEVEL)
+        if self.are_within(_CLOSE):
+            return not self.differ(_LEVEL if is_many else _MEANS_LEVEL)
+        return is_many and not self.differ() and not self.differ(_APART_LEVEL, by_spread=True)

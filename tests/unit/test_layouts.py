@@ -247,6 +247,8 @@ def test_each_flag_that_a_question_names_settles_it(doubt, capsys):
 
 
 def test_only_the_values_keep_numbered_columns_apart_and_that_is_said():
+    with pytest.raises(NMRBError, match="6 curves"):
+        RBData.from_dataframe(QUBITS[:3])
     with pytest.raises(NMRBError, match="6 curves.*--split-by column.*--layout runs") as caught:
         RBData.from_dataframe(QUBITS)
     assert "were not pooled" in caught.value.curves["column=survival_3"].warnings[0]

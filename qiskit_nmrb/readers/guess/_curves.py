@@ -12,7 +12,7 @@ from ...data.inner import Groups, count, first_places, joined, numbered
 from .. import _layout as terms
 from .. import _names as names
 from .._layout import CURVE, IGNORE, INDEX, RUN, RUNS, VALUE
-from .._numbers import looks_numeric, number_in
+from .._numbers import counts_up, looks_numeric, number_in
 from .._table import BLOCK, COLUMN, ROW, Column, Table
 from ..apply._curves import dividing_columns
 from ..apply._entries import Entries, lengths_of
@@ -23,6 +23,7 @@ from ._draft import SAMPLE_SIZE, Draft
 _FEW_LABELS = 3  # under a name such as "qubit", so few are curves whatever their lengths
 _FEWEST_RUNS = 4  # from so many labels on, a column with one entry for each length may name runs
 _FEW_VALUES = 20  # a column of more that varies within a sequence is a reading, such as a time
+_SAME = 0.03  # of the whole decay, within which curves give the same result as runs
 _SURE_LEVEL = 1e-6  # for groups that are unlikely to be curves
 # The share of the rows whose labels must come with a curve. Numbers may be readings.
 _SHARE_OF_WORDS, _SHARE_OF_NUMBERS = 0.8, 0.95
@@ -76,6 +77,9 @@ def _is_record(draft: Draft, column: Column) -> bool:
     if draft.hint(column) in (names.RUN, names.ORDER, names.REPEAT, names.SHOTS):
         return True
     if _RECORD_WORDS.search(text) and not re.search(r"\b(type|kind|name|label)\b", text):
+        return True
+    rows = (own.variety for own in table.columns if own.title == ROW and not own.name)
+    if column.variety in rows and counts_up(column.labels.cells) and not _CURVE_WORDS.search(text):
         return True
     run = table.one(RUN, terms.TIMED_RUN)
     if run is not None and count(joined(run.codes, column.codes)) == run.variety == column.variety:
@@ -267,11 +271,15 @@ def _judge(draft: Draft, column: Column, groups: list[Groups]) -> None:
         shown = f"The {column.variety} blocks of rows"
     flag = _flag("--split-by", column.title)
     advice = f"If they are different curves, pass {flag}."
+    # Names such as survival_3 number qubits as often as runs.
+    is_quantity = column.title == COLUMN and any(map(names.numbered, column.cells))
     if kind == _RECORDS:
         if any(one.differ(_SURE_LEVEL) for one in groups):
             draft.warn(f"{shown} were pooled, although they differ. {advice}")
-    elif kind == _LABELS and all(one.agree() for one in groups):
-        if column.title != COLUMN or any(map(names.numbered, column.cells)):
+    elif kind == _LABELS and all(
+        one.agree() and (not is_quantity or one.are_within(_SAME)) for one in groups
+    ):
+        if column.title != COLUMN or is_quantity:
             draft.warn(f"{shown} show no difference, and were pooled. {advice}")
     elif kind == _TURNS and not any(one.differ() for one in groups):
         if run is not None and "seed" in names.key(run.name):
