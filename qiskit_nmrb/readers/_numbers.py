@@ -3,6 +3,7 @@
 import contextlib
 import re
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from numbers import Integral, Real
 from typing import Any
 
@@ -39,6 +40,7 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in MISSING
 
 
+@lru_cache(maxsize=4096)
 def looks_numeric(cell: str) -> bool:
     """Return whether a cell can be a number."""
     return _NUMERIC.fullmatch(_tidy(cell)) is not None

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._core import checks
 from .._core.errors import NMRBError
-from ..data.inner import count, first_places, numbered
+from ..data.inner import count, first_places, joined, numbered
 from . import _names as names
 from ._labels import choose, is_blank, label_of, spelled_like
 from ._numbers import as_text, looks_numeric, parse
@@ -65,6 +65,8 @@ class Column:
     @cached_property
     def labels(self) -> "Column":
         """The cells as labels, with 1 for 1.0. A label in merged cells holds until the next."""
+        if self.content.dtype.kind in "iu":
+            return self
         labels = ["" if is_blank(cell) else label_of(cell) for cell in self.cells]
         if labels == self.cells and "" not in labels:
             return self
@@ -170,6 +172,11 @@ class Table:
         ends = np.cumsum(np.bincount(column.codes))[:-1]
         for label, rows in zip(column.cells, np.split(column.codes.argsort(kind="stable"), ends)):
             yield label, self.take(rows)
+
+    def combinations(self, columns: Iterable[Column]) -> np.ndarray:
+        """Return a number for each row, equal among those with the same labels in some columns."""
+        codes = [column.labels.codes for column in columns]
+        return joined(*codes) if codes else np.zeros(len(self), np.int32)
 
     def stacked(self, groups: Mapping[str, Sequence[Column]]) -> "Table":
         """Return the table with each group of columns as one, and the others repeated beside it."""

@@ -85,7 +85,7 @@ def turns(table: Table, lengths: np.ndarray) -> np.ndarray:
 
     A curve begins again where a run returns to a length, or with no runs, where the lengths fall.
     """
-    curves = joined(np.zeros(len(table), np.int32), *(c.labels.codes for c in table.having(CURVE)))
+    curves = table.combinations(table.having(CURVE))
     if (run := table.one(RUN)) is not None:
         return occurrences(joined(curves, run.codes, numbered(lengths)))
     if count(curves) == 1:

@@ -46,7 +46,7 @@ def passes_of(table: Table) -> np.ndarray:
     """Return a number for each row, equal within one pass through the lengths."""
     roles = (terms.RUN, terms.TIMED_RUN, terms.CURVE, terms.QUBIT, terms.INDEX, SHOT, COMPONENT)
     others = table.having(*roles) + [c for c in table.having(terms.ORDER) if c.is_axis]
-    groups = joined(np.zeros(len(table), np.int32), *(column.labels.codes for column in others))
+    groups = table.combinations(others)
     lengths = table.having(LENGTH, terms.GATES)[0].codes[groups == groups[0]]
     size = len(lengths)
     periods = (p for p in range(1, size) if not size % p and all(lengths[p:] == lengths[:-p]))

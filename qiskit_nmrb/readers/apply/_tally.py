@@ -69,8 +69,7 @@ def keeps_sequences(table: Table, finer: np.ndarray) -> bool:
 
 def by_labels(table: Table) -> np.ndarray:
     """Return a number for each row, equal among those with the labels of one sequence."""
-    known = (column.labels.codes for column in table.having(*_OF_A_SEQUENCE))
-    sequences = joined(np.zeros(len(table), np.int32), *known)
+    sequences = table.combinations(table.having(*_OF_A_SEQUENCE))
     for column in table.having(terms.ORDER):
         finer = joined(sequences, column.codes)
         if column.is_axis or keeps_sequences(table, finer):
@@ -105,7 +104,7 @@ def side_by_side(table: Table, column: Column) -> list[Table]:
     """Return the rows of each label, such as each qubit's, if they describe the same shots."""
     parts = [part for _, part in table.groups(column)]
     shared = [c for c in table.having(*_OF_A_SEQUENCE, SHOT) if c is not column]
-    keys = joined(np.zeros(len(table), np.int32), *(own.codes for own in shared))
+    keys = table.combinations(shared)
     first, *others = (keys[column.codes == code] for code in range(column.variety))
     if not all(np.array_equal(first, other) for other in others):
         raise NMRBError(f"Each label in {column} must have the same rows, in the same order.")
@@ -244,5 +243,7 @@ def tallied(table: Table, layout: Layout) -> Entries:
         entries.leaked = summed(is_leak[items.kinds]) / totals
     if layout.values != STATES and layout.outcome == FAILURE:
         entries.survival = 1 - entries.survival - (entries.leaked if is_leak.any() else 0)
-    are_counts = layout.values in (STATES, terms.COUNTS) and not np.any(items.amounts % 1)
+    are_counts = layout.values in (STATES, terms.COUNTS) and np.array_equal(
+        items.amounts, items.amounts.round()
+    )
     return replace(entries, shots=totals if are_counts else None, num_qubits=_width(items, layout))

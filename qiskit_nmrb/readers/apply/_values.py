@@ -117,9 +117,9 @@ def entries_of(table: Table, layout: Layout) -> Entries:
     entries = _measured(table, _stated_qubits(table, layout))
     is_empty = np.isnan(entries.survival) | np.isnan(entries.lengths)
     if entries.shots is not None:
-        if line := entries.line_of((entries.shots < 1) | (entries.shots % 1 > 0)):
-            wrong = entries.shots[(entries.shots < 1) | (entries.shots % 1 > 0)][0]
-            raise NMRBError(f"{line}: {wrong:g} cannot be a number of shots.")
+        is_wrong = (entries.shots < 1) | (entries.shots > np.floor(entries.shots))
+        if line := entries.line_of(is_wrong):
+            raise NMRBError(f"{line}: {entries.shots[is_wrong][0]:g} cannot be a number of shots.")
         is_empty |= np.isnan(entries.shots)
     if is_empty.all():
         raise NMRBError("Every cell of the table's values is empty.")
@@ -132,7 +132,7 @@ def entries_of(table: Table, layout: Layout) -> Entries:
 
 def check_range(entries: Entries, layout: Layout) -> None:
     """Refuse a length or a value that cannot be one."""
-    is_wrong = (entries.lengths < 0) | (entries.lengths % 1 != 0)
+    is_wrong = (entries.lengths < 0) | (entries.lengths != np.floor(entries.lengths))
     if line := entries.line_of(is_wrong):
         wrong = entries.lengths[is_wrong][0]
         raise NMRBError(f"{line}: {wrong:g} cannot be a length. Lengths are whole numbers.")

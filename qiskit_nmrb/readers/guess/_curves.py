@@ -189,8 +189,10 @@ def take_value_columns(draft: Draft, which: Column, columns: list[Column]) -> No
 def take_shot_labels(draft: Draft) -> None:
     """Find the further columns that tell sequences apart, where each has several rows."""
     table = draft.table
-    sequences = by_labels(table)
     others = [c for c in table.having(None, IGNORE) if not draft.is_stated(f"roles.{c.title}")]
+    if not others:
+        return
+    sequences = by_labels(table)
     for column in sorted(others, key=lambda column: column.variety):
         finer = joined(sequences, column.codes)
         is_stray_gap = column.title == BLOCK and count(finer) < 1.5 * count(sequences)
@@ -223,14 +225,12 @@ def _may_hide_curves(draft: Draft) -> bool:
         return False
     if (run := table.one(RUN)) is None:
         return RUN not in without and draft.layout.values != terms.STATES
-    pairs = joined(run.codes, _lengths(draft))
-    are_copies = count(joined(pairs, table.having(VALUE)[0].codes)) == count(pairs)
-    return (
-        bool(run.name)
-        and run.variety > 1
-        and not are_copies
-        and draft.layout.values != terms.STATES
-    )
+    if not run.name or run.variety == 1 or draft.layout.values == terms.STATES:
+        return False
+    curves = (column.labels.codes for column in table.having(CURVE))
+    pairs = joined(run.codes, _lengths(draft), *curves)
+    values = table.having(VALUE)[0]
+    return count(pairs) < len(table) and count(joined(pairs, values.codes)) > count(pairs)
 
 
 def take_blocks(draft: Draft) -> None:
@@ -311,7 +311,6 @@ def check_pools(draft: Draft) -> None:
     for column in draft.doubtful:
         if (entries := draft.entries()) is None:
             return
-        dividing = (own.labels.codes for own in dividing_columns(entries.table, draft.layout))
-        curves = joined(np.zeros(len(entries.table), np.int32), *dividing)
+        curves = entries.table.combinations(dividing_columns(entries.table, draft.layout))
         if groups := _groups(entries, column, curves):
             _judge(draft, column, groups)

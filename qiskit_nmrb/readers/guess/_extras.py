@@ -44,7 +44,7 @@ def take_runs_and_order(draft: Draft) -> None:
         return
     others = table.having(terms.LENGTH, terms.GATES, terms.SHOT, terms.OUTCOME)
     others += draft.free(names.SERIES)
-    is_once = count(joined(order.codes, *(column.codes for column in others))) == len(table)
+    is_once = count(table.combinations([order, *others])) == len(table)
     is_once = is_once or (draft.layout.values == terms.STATES and table.one(terms.SHOT) is None)
     if draft.hint(order) == names.REPEAT and draft.needs(RUN) and is_once:
         draft.assign(order, terms.TIMED_RUN, "Each repeat has one sequence of each length.")
@@ -150,7 +150,7 @@ def _spread_column(draft: Draft) -> Column | None:
     if not found or table.one(terms.GATES) or is_tallied(table, draft.layout):
         return None
     keys = table.having(terms.LENGTH) + dividing_columns(table, draft.layout)
-    if count(joined(*(column.labels.codes for column in keys))) < len(table):
+    if count(table.combinations(keys)) < len(table):
         return None
     return min(found, key=lambda column: names.spread_kind(column.name) == names.UNCLEAR)
 

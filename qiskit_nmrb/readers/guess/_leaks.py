@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._core.errors import NMRBError
-from ...data.inner import CALIBRATION_MARGIN, SURVIVAL_IF_LEAKED, joined
+from ...data.inner import CALIBRATION_MARGIN, SURVIVAL_IF_LEAKED
 from .. import _names as names
 from .._layout import COUNTS, FAILURE, LEAKED, PERCENT, PROBABILITY, REST, UNLEAKED, VALUE
 from .._table import Column
@@ -27,8 +27,7 @@ class _Trial:
 
     def __init__(self, draft: Draft, plain: Entries, title: str) -> None:
         self._draft, self._layout, table = draft, draft.layout, plain.table
-        dividing = (own.labels.codes for own in dividing_columns(table, self._layout))
-        curves = joined(np.zeros(len(table), np.int32), *dividing)
+        curves = table.combinations(dividing_columns(table, self._layout))
         is_filled = table.named(title).labels.content != "" if curves.any() else True
         is_measured = np.bincount(curves, np.broadcast_to(is_filled, len(table))) > 0
         self._plain = plain = plain.take(np.flatnonzero(is_measured[curves]))

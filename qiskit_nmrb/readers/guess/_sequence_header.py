@@ -48,6 +48,8 @@ class SequenceHeader(NamedTuple):
 
 
 def _header_at(grid: Grid, index: int) -> SequenceHeader | None:
+    if not _MENTION.search(" ".join(grid[index])):
+        return None
     cells = uncommented(grid[index])
     if sum(map(bool, cells)) < 2 or max(map(len, cells)) > _LONGEST_TITLE:
         return None

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from ..._core.errors import NMRBError
-from ...data.inner import CALIBRATION_MARGIN, count, joined
+from ...data.inner import CALIBRATION_MARGIN, count
 from .. import _layout as terms
 from .. import _names as names
 from .._layout import COUNTS, FAILURE, PERCENT, PROBABILITY, SHOT, SIGNAL, STATES, SURVIVAL, VALUE
@@ -74,7 +74,7 @@ def _rows_repeat(draft: Draft) -> bool:
     labels = table.having(terms.LENGTH, terms.GATES, terms.RUN, terms.TIMED_RUN, terms.CURVE)
     labels += draft.free(names.SERIES, names.RUN)
     labels = [c for c in labels if not names.key(c.name).startswith(("rep", "trial", "sample"))]
-    return count(joined(np.zeros(len(table), np.int32), *(c.codes for c in labels))) < len(table)
+    return count(table.combinations(labels)) < len(table)
 
 
 def _are_states(draft: Draft, column: Column, shots: np.ndarray | None) -> bool:
@@ -135,7 +135,7 @@ def _unit(draft: Draft, column: Column, shots: np.ndarray | None) -> tuple[str, 
         return PROBABILITY, "The values are empty."
     if not is_filled.all():
         values, shots = values[is_filled], None if shots is None else shots[is_filled]
-    is_whole, top = not np.any(values % 1), values.max()
+    is_whole, top = np.array_equal(values, np.floor(values)), values.max()
     senses = [draft.layout.outcome] if draft.layout.outcome else _senses(draft, [column])
     is_failure = FAILURE in senses
     is_summed = draft.table.one(terms.REST, terms.OUTCOME) is not None
