@@ -7,6 +7,7 @@ from qiskit_experiments.framework import ExperimentData
 
 from .._core.errors import NMRBError
 from ..data import CircuitData, RBData
+from ..data.inner import is_uncalibrated
 from ..device import Device
 from ..device.inner import labels_of
 from ..fitting import FittedDevice
@@ -48,7 +49,9 @@ def _of_map(result: ExperimentData) -> Iterator[Observation]:
 
 
 def _at_fixed_floor(data: RBData | None) -> float | None:
-    return None if data is None else diagnose(data, "fixed").error_per_step.value
+    if data is None or is_uncalibrated(data):
+        return None
+    return diagnose(data, "fixed").error_per_step.value
 
 
 def _of_survey(result: ExperimentData) -> Iterator[Observation]:

@@ -39,7 +39,7 @@ class Plan(NamedTuple):
                 {key: noted(one, read_as=how[key]) for key, one in curves.items()}, unread
             )
 
-        return self._replace(read=read)
+        return Plan(self.layout, read, self.question)
 
 
 class SeveralCurves(NMRBError):
@@ -60,8 +60,9 @@ class SeveralCurves(NMRBError):
     ) -> None:
         self.curves, self.unread, self.question = dict(curves), dict(unread or {}), question
         labels = [*self.curves, *self.unread]
+        holder = f"{file}: The file holds" if file else "The data holds"
         text = (
-            f"{file}{': ' if file else ''}The file holds {len(labels)} curves: "
+            f"{holder} {len(labels)} curves: "
             f"{checks.show_each(labels)}. Choose one with --curve, or curve= in Python."
         )
         super().__init__(f"{text} {question}".strip())

@@ -11,7 +11,7 @@ from .._core import checks, limits
 from .._core.errors import NMRBError
 from .._core.files import as_path, read_bytes, shown, write_atomically
 from ..data.inner import MOST_QUBITS, SURVIVAL_IF_LEAKED
-from .load._json_text import parse_json
+from ._json_text import parse_json
 
 FORMAT, VERSION = "qiskit-nmrb-layout", 1
 LONG, WIDE, RUNS = SHAPES = ("long", "wide", "runs")

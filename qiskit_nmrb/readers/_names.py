@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -129,10 +130,10 @@ def names_a_curve(text: str) -> bool:
     return bool(_CURVE.search(" ".join(words(text))))
 
 
-def is_size_of_sample(name: str, header: list[str]) -> bool:
+def is_size_of_sample(name: str, names: Iterable[str]) -> bool:
     """Return whether a column such as "count" stands beside a mean and a spread, as their n."""
     *stem, last = words(name) or [""]
-    if last not in ("count", "size", "n", "k") or not any(map(spread_kind, header)):
+    if last not in ("count", "size", "n", "k") or not any(map(spread_kind, header := [*names])):
         return False
     means = [own for own in map(words, header) if {"mean", "avg", "average"} & {*own}]
     return any(own[: len(stem)] == stem for own in means)

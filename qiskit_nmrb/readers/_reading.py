@@ -19,6 +19,7 @@ from ..data import RBData
 from ..data.inner import SURVIVAL_IF_LEAKED
 from ..groups.inner import from_recipe
 from ._curves import Plan, SeveralCurves, chosen_curve, of_parts
+from ._json_text import parse_json
 from ._layout import LEAKED, PURITY, SEPARATORS, Layout, decided
 from ._options import Gates, check_applies, from_options
 from ._table import NoDataError
@@ -26,7 +27,6 @@ from .formats import _fixed, _qibocal
 from .guess._grids import check_size, plan_of_grid, split_text
 from .load import _binary, _grids, _records
 from .load._folder import data_files_in
-from .load._json_text import parse_json
 from .load._numpy_files import from_npy
 from .load._sizes import check_text_table
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -53,6 +53,11 @@ class Column:
         return numbered(self.content)
 
     @cached_property
+    def parsed(self) -> dict[str | bool | None, np.ndarray]:
+        """The numbers of ``cells``, for each way in which they have been parsed so far."""
+        return {}
+
+    @cached_property
     def variety(self) -> int:
         """The number of distinct cells."""
         return count(self.codes)
@@ -93,7 +98,7 @@ class Column:
 
     @property
     def says_percent(self) -> bool:
-        has_signs = self.is_text and any(cell.endswith("%") for cell in self.cells)
+        has_signs = self.is_text and "%" in "".join(self.cells)
         return has_signs or names.says_percent(f"{self.name} {self.unit}")
 
 
@@ -194,15 +199,27 @@ class Table:
         """Return a column's numbers. ``whole`` is as in ``parse``."""
         if not column.is_text:
             return column.content.astype(float, copy=False)
-        cells, lines = column.cells, self.lines[first_places(column.codes)]
-        if self.is_lenient:
-            cells = [cell if looks_numeric(cell) else "" for cell in cells]
-        parsed = parse(cells, lines, f"the column {column}", whole=whole, decimal=self.decimal)
-        return parsed[column.codes]
+        key = self.decimal or whole  # which matters only where the mark is in doubt
+        if key not in column.parsed:
+            lines = self.lines[first_places(column.codes)]
+            read = partial(
+                parse, lines=lines, name=f"the column {column}", whole=whole, decimal=self.decimal
+            )
+            try:
+                column.parsed[key] = read(column.cells)
+            except NMRBError:
+                if not self.is_lenient:
+                    raise
+                return read([cell if looks_numeric(cell) else "" for cell in column.cells])[
+                    column.codes
+                ]
+        return column.parsed[key][column.codes]
 
     def find(self, name: str) -> Column | None:
         """Return the column with this title, or the only one spelled like it."""
         titles, wanted = [column.title for column in self.columns], label_of(name.strip())
+        if wanted in titles:
+            return self.columns[titles.index(wanted)]
         bare = [title for title in titles if _signed_key(title) == _signed_key(wanted)]
         numbered_so = [title for title in titles if title == f"column {wanted}"]
         title = choose(wanted, spelled_like(wanted, titles) or bare or numbered_so, "columns")

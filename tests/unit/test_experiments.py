@@ -191,8 +191,9 @@ def test_stock_composites(composite):
     table = QubitSurvey.table(result)
     assert list(table.qubits) == [(0,), (1,), (2,)]
     assert np.all(np.abs(table.EPC - 0.02) < table.EPC_high - table.EPC_low)
-    with pytest.raises(NMRBError, match="child_data"):
+    with pytest.raises(NMRBError, match="3 curves.*curve="):
         RBData.from_experiment(result)
+    assert len(RBData.from_experiment(result, curve="qubits=0")) == 9
 
 
 def test_learning_without_enough_data_keeps_the_diagnosis():

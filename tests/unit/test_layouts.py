@@ -278,7 +278,7 @@ def test_a_flag_that_describes_a_file_is_accepted(name, options):
         ("data_list.json", {"outcome": "failure"}, "differs"),
         ("good.csv", {"lengths": "1:8"}, "differs from the lengths"),
         ("good.csv", {"lengths": "1-8"}, "START:STOP:STEP"),
-        ("good.csv", {"split_by": "qubit"}, "0 columns named 'qubit'"),
+        ("good.csv", {"split_by": ["seed", "qubit"]}, "0 columns named 'qubit'"),
         ("good.csv", {"sheet": "a"}, "does not apply"),
         ("good.csv", {"calibration": "none"}, "for a raw signal"),
         ("good.csv", {"layout": "tall"}, "'long', 'wide', 'runs'"),

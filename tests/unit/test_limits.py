@@ -169,7 +169,7 @@ def test_the_largest_irrep_is_known_without_its_matrices(group, dimension):
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["csv", "xlsx", "frame"])
 def test_a_tables_sequences_are_counted_before_it_is_read(kind, tmp_path, monkeypatch):
-    monkeypatch.setattr("qiskit_nmrb.readers.tables._grids._PREVIEW_CELLS", 5000)
+    monkeypatch.setattr("qiskit_nmrb.readers.load._grids._PREVIEW_CELLS", 5000)
     frame = pd.DataFrame(np.full((900, 8), 0.912345), columns=[f"m={m}" for m in range(1, 9)])
     path = tmp_path / f"wide.{kind}"
     if kind != "frame":

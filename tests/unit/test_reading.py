@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from qiskit_nmrb import NMRBError, RBData, groups
 from qiskit_nmrb._core import limits
-from qiskit_nmrb.readers.load import _sizes
+from qiskit_nmrb.readers import _json_text
 from tests.models import STORED
 
 LENGTHS, COUNTS = [1, 50, 1200], [[198, 180, 121], [200, 174, 110]]
@@ -258,9 +258,9 @@ def test_nesting_is_measured_across_chunks_and_outside_strings(string, chunk, de
     quoted = json.dumps(string, ensure_ascii=False)
     text = f"[{quoted}, {'[' * (depth - 1)}{quoted}{']' * depth}"
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_sizes, "_CHUNK", chunk)
+        patch.setattr(_json_text, "_CHUNK", chunk)
         with pytest.raises(NMRBError, match="64 levels") if depth > 64 else nullcontext():
-            _sizes.check_nesting(text)
+            _json_text.check_nesting(text)
 
 
 def test_dataframes():

@@ -114,7 +114,8 @@ def test_no_folder_uses_the_underscore_names_of_another(nodes):
             _, *inside = (node.module or "").split(".")
             imports += [(path, name) for name in (*inside, *(one.name for one in node.names))]
     foreign = [(path, name) for path, name in uses if homes[name] - {path.parts[0]} == homes[name]]
-    ours = [(path, name) for path, name in foreign if homes[name]]
+    of_named_tuples = {"_asdict", "_replace", "_fields"}  # public, despite their underscores
+    ours = [(path, name) for path, name in foreign if homes[name] and name not in of_named_tuples]
     assert [(str(path), name) for path, name in ours + imports if is_private(name)] == []
 
 

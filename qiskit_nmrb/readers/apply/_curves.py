@@ -126,7 +126,7 @@ def _without_gates(entries: Entries, group: Any) -> RBData:
         order = np.lexsort([*arrays.values()][::-1])
         arrays = {name: array[order] for name, array in arrays.items()}
     purity = arrays.pop(PURITY, None)
-    data = RBData.from_arrays(num_qubits=entries.num_qubits, **arrays)  # type: ignore[arg-type]
+    data = RBData.from_arrays(num_qubits=entries.num_qubits, **arrays)
     return replace(data, purity=purity, group=group)
 
 

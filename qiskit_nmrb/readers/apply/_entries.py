@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, fields, replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -38,14 +39,14 @@ class Entries:
     purity: np.ndarray | None = None
     is_signal: bool = False
 
-    def arrays(self) -> dict[str, np.ndarray]:
+    def arrays(self) -> dict[str, Any]:
         """Return the arrays that are known."""
         found = {one.name: getattr(self, one.name) for one in fields(self)}
         return {name: one for name, one in found.items() if isinstance(one, np.ndarray)}
 
     def take(self, rows: np.ndarray) -> "Entries":
         """Return some of the entries."""
-        taken: dict = {name: array[rows] for name, array in self.arrays().items()}
+        taken = {name: array[rows] for name, array in self.arrays().items()}
         return replace(self, table=self.table.take(rows), **taken)
 
     def line_of(self, is_wrong: np.ndarray) -> str | None:

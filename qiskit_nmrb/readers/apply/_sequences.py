@@ -1,5 +1,7 @@
 """The entries of a table that has each sequence's labels in one cell."""
 
+from typing import Any
+
 import numpy as np
 
 from ..._core.errors import NMRBError
@@ -60,8 +62,8 @@ def with_gates(entries: Entries, layout: Layout, gates: Gates) -> RBData:
         stated = table.numbers(column, True)
         if _is_interleaved(stated, steps, cells):
             table.notes.append("interleaved, so a step is a random gate and the interleaved one")
-            arrays = entries.arrays() | {"lengths": stated, "group": data.group}
-            return RBData.from_arrays(num_qubits=num_qubits, **arrays)  # type: ignore[arg-type]
+            arrays: dict[str, Any] = entries.arrays() | {"lengths": stated, "group": data.group}
+            return RBData.from_arrays(num_qubits=num_qubits, **arrays)
         _check_lengths(entries, stated, steps)
     elif "" in cells:
         table.warnings.append(

@@ -21,8 +21,10 @@ from ._entries import OUTCOME_DIGITS, Entries, as_bits, digits_of, expected_of, 
 
 _ITEM = re.compile(r"""\s*['"]*([\dxa-g ]{1,60})['"]*\s*:\s*(?:np\.\w+\()?(\d[\d.e+-]*)\)?\s*""")
 _DICTIONARY = re.compile(r"(?:\w+\()?\{(.*)\}\)?")
-_OF_A_SEQUENCE = (terms.LENGTH, terms.RUN, terms.TIMED_RUN, terms.CURVE, terms.INDEX, QUBIT)
-_OF_A_SEQUENCE += (terms.GATES, terms.EXPECTED, terms.NUM_QUBITS)  # type: ignore[assignment]
+_OF_A_SEQUENCE = (
+    *(terms.LENGTH, terms.RUN, terms.TIMED_RUN, terms.CURVE, terms.INDEX, QUBIT),
+    *(terms.GATES, terms.EXPECTED, terms.NUM_QUBITS),
+)
 _LEAST_SHOTS = 2
 _LEAST_OUTCOMES = 1.2  # rows of a sequence, on average, if each row is an outcome
 

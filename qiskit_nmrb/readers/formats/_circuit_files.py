@@ -8,8 +8,8 @@ from ..._core.errors import NMRBError
 from ..._core.files import as_path, read_bytes, shown
 from ...data import CircuitData
 from ...data.inner import CIRCUITS_FORMAT, circuits_from_document
+from .._json_text import parse_json
 from ..load import _binary, _grids
-from ..load._json_text import parse_json
 from ._qasm_lines import from_qasm_lines
 from .pygsti._any_circuits import circuits_from_text
 from .pygsti._text import recognises as is_pygsti

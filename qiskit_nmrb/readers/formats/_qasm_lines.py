@@ -10,7 +10,7 @@ from qiskit.circuit import QuantumCircuit
 from ..._core import checks
 from ..._core.errors import NMRBError
 from ...data import CircuitData
-from ..load._json_text import parse_json
+from .._json_text import parse_json
 
 _COMMENT = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
 _DECLARATIONS = re.compile(

@@ -25,8 +25,8 @@ from ...data import RBData
 from ...data.inner import of_recorded
 from ...sequences.inner import recorded
 from .._curves import only_curve, read_each
+from .._json_text import parse_json
 from .._plausible import starts_high
-from ..load._json_text import parse_json
 from ..load._numpy_files import from_npz
 
 ARRAYS, SETTINGS, _ACTION = "data.npz", "data.json", "action.yml"

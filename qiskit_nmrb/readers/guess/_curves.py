@@ -1,30 +1,24 @@
 """Guessing which columns divide a table into curves."""
 
 import re
-import shlex
-from dataclasses import replace
 
 import numpy as np
 
-from ..._core import checks, limits
+from ..._core import limits
 from ..._core.errors import NMRBError
-from ...data.inner import Groups, count, first_places, joined, numbered
+from ...data.inner import count, first_places, joined
 from .. import _layout as terms
 from .. import _names as names
-from .._layout import CURVE, IGNORE, INDEX, RUN, RUNS, VALUE
+from .._layout import CURVE, IGNORE, INDEX, RUN, RUNS
 from .._numbers import counts_up, looks_numeric, number_in
-from .._table import BLOCK, COLUMN, ROW, Column, Table
-from ..apply._curves import dividing_columns
-from ..apply._entries import Entries, lengths_of
-from ..apply._shape import turns
+from .._table import BLOCK, ROW, Column, Table
 from ..apply._tally import by_labels, keeps_sequences
 from ._draft import SAMPLE_SIZE, Draft
+from ._pools import LABELS, POOLED, RECORDS
 
 _FEW_LABELS = 3  # under a name such as "qubit", so few are curves whatever their lengths
 _FEWEST_RUNS = 4  # from so many labels on, a column with one entry for each length may name runs
 _FEW_VALUES = 20  # a column of more that varies within a sequence is a reading, such as a time
-_SAME = 0.03  # of the whole decay, within which curves give the same result as runs
-_SURE_LEVEL = 1e-6  # for groups that are unlikely to be curves
 # The share of the rows whose labels must come with a curve. Numbers may be readings.
 _SHARE_OF_WORDS, _SHARE_OF_NUMBERS = 0.8, 0.95
 _LEAST_FILL = 0.7  # of a grid, which a setting fills and a reading does not
@@ -43,18 +37,6 @@ _INDEX = re.compile(r"index|idx|id|unnamed \d+")
 _RECORD_CELL = re.compile(
     r"\d{4}-\d\d-\d\d.*|\d\d?:\d\d(:.*)?|(run|seed|seq[a-z]*|sample|job)\W?_?\d+", re.IGNORECASE
 )
-_RECORDS, _LABELS, _TURNS = "records", "labels", "turns"  # the kinds of doubtful columns
-_DOUBTFUL = "Nothing says that its groups are curves, and their values agree."
-
-
-def _lengths(draft: Draft) -> np.ndarray:
-    table = draft.table
-    is_plain = table.one(terms.GATES) is None
-    return (
-        table.having(terms.LENGTH)[0].codes
-        if is_plain
-        else numbered(lengths_of(table, draft.layout))
-    )
 
 
 def _can_be_curves(table: Table, labels: Column, lengths: np.ndarray) -> bool:
@@ -131,7 +113,7 @@ def _take_label(draft: Draft, column: Column, lengths: np.ndarray) -> None:
             draft.assign(column, CURVE, "Its labels name curves.")
         else:
             draft.assign(column, IGNORE, "It records when or as what a sequence ran.")
-            draft.doubtful[column] = _RECORDS
+            draft.doubtful[column] = RECORDS
     elif _CURVE_WORDS.search(text):
         draft.assign(column, CURVE)
     elif _repeats_runs(table, labels, lengths):
@@ -139,9 +121,9 @@ def _take_label(draft: Draft, column: Column, lengths: np.ndarray) -> None:
     elif column.name and not _INDEX.fullmatch(text) and _is_sweep(table, labels, lengths):
         draft.assign(column, CURVE, "Each of its labels was measured at the same lengths.")
     else:
-        draft.assign(column, IGNORE, _DOUBTFUL)
+        draft.assign(column, IGNORE, POOLED)
         is_index = _INDEX.fullmatch(text) or (column is table.columns[0] and not column.name)
-        draft.doubtful[column] = _RECORDS if is_index and column.has_numbers else _LABELS
+        draft.doubtful[column] = RECORDS if is_index and column.has_numbers else LABELS
 
 
 def take_labels(draft: Draft) -> None:
@@ -157,7 +139,7 @@ def take_labels(draft: Draft) -> None:
         if column.title == ROW or ((is_reading or is_unnamed) and column.has_numbers):
             continue
         if 1 < column.variety <= limits.CURVES:
-            _take_label(draft, column, _lengths(draft))
+            _take_label(draft, column, draft.length_codes())
         elif hint == names.SERIES and 1 < column.variety < len(table) / 2:
             raise NMRBError(
                 f"The column {column} names more than {limits.CURVES:,} curves. Choose one with "
@@ -172,14 +154,13 @@ def take_value_columns(draft: Draft, which: Column, columns: list[Column]) -> No
     are_bare = all(not column.name or looks_numeric(column.name) for column in columns)
     are_numbered = (None not in stems or are_bare or layout.shape == RUNS) and not table.is_array
     is_told = CURVE in layout.without or (draft.is_stated("shape") and layout.shape == RUNS)
+    has_own_runs = table.one(RUN) or draft.free(names.RUN)
     pooled = RUN if draft.needs(RUN) else IGNORE
     if is_told or stems == {names.RUN}:
         draft.assign(which, pooled, "Each column of values is a run.")
-    elif are_numbered and not (
-        table.one(RUN) or draft.free(names.RUN) or layout.shape == terms.LONG
-    ):
+    elif are_numbered and not has_own_runs and layout.shape != terms.LONG:
         draft.assign(which, pooled, "The columns are numbered, and their values agree.")
-        draft.doubtful[which] = _LABELS
+        draft.doubtful[which] = LABELS
     else:
         draft.assign(which, CURVE, "Each column of values is a curve.")
     if table.roles[which.title] != CURVE and not table.is_array:
@@ -206,111 +187,3 @@ def take_shot_labels(draft: Draft) -> None:
                 f"The column {column} varies within a sequence, and was left out. To choose rows "
                 "by it, use --where COLUMN=VALUE."
             )
-
-
-def _may_hide_curves(draft: Draft) -> bool:
-    """Return whether nothing in a table would explain it if its runs or lengths began again."""
-    table, without = draft.table, draft.layout.without
-    explains = table.one(terms.ORDER, terms.TIMED_RUN, terms.GATES, terms.SHOT, terms.OUTCOME)
-    ignored = (column.variety > 1 for column in table.having(IGNORE))
-    if (
-        explains
-        or BLOCK in draft.stated.roles
-        or any(ignored)
-        or draft.doubtful
-        or table.is_array
-        or table.find(BLOCK)
-        or CURVE in without
-    ):
-        return False
-    if (run := table.one(RUN)) is None:
-        return RUN not in without and draft.layout.values != terms.STATES
-    if not run.name or run.variety == 1 or draft.layout.values == terms.STATES:
-        return False
-    curves = (column.labels.codes for column in table.having(CURVE))
-    pairs = joined(run.codes, _lengths(draft), *curves)
-    values = table.having(VALUE)[0]
-    return count(pairs) < len(table) and count(joined(pairs, values.codes)) > count(pairs)
-
-
-def take_blocks(draft: Draft) -> None:
-    """Add a column for the curves that only a new start of the runs or the lengths gives away."""
-    table = draft.table
-    if not draft.awaits(BLOCK) and not _may_hide_curves(draft):
-        return
-    numbers = turns(table, lengths_of(replace(table, is_lenient=True), draft.layout)) + 1
-    if draft.awaits(BLOCK):
-        table.add(BLOCK, numbers)
-        draft.adopt_stated_roles()
-    elif 1 < numbers.max() <= limits.CURVES:
-        draft.assign(column := table.add(BLOCK, numbers), IGNORE, _DOUBTFUL)
-        draft.doubtful[column] = _TURNS
-
-
-def _groups(entries: Entries, column: Column, curves: np.ndarray) -> list[Groups]:
-    """Return a column's groups within each curve that has several of them."""
-    labels = next(own for own in entries.table.columns if own.title == column.title).labels.codes
-    runs = None if entries.table.roles[column.title] == RUN else entries.runs
-    rows = [curves == curve for curve in range(count(curves))] if curves.any() else [slice(None)]
-    arrays = labels, entries.lengths, entries.survival, runs
-    parts = ([None if array is None else array[own] for array in arrays] for own in rows)
-    return [Groups(*part) for part in parts if np.ptp(part[0])]  # type: ignore[arg-type]
-
-
-def _flag(name: str, title: str) -> str:
-    return f"{name} {shlex.quote(checks.printable(title))}"
-
-
-def _judge(draft: Draft, column: Column, groups: list[Groups]) -> None:
-    """Warn of groups that were pooled, or take them apart if their values forbid pooling."""
-    kind, run = draft.doubtful[column], draft.table.one(RUN)
-    shown = f"The rows with {checks.show_each(column.labels.cells)} in the column {column}"
-    if column.title == COLUMN:
-        shown = f"The columns {checks.show_each(column.cells)}"
-    elif column.title == BLOCK:
-        shown = f"The {column.variety} blocks of rows"
-    flag = _flag("--split-by", column.title)
-    advice = f"If they are different curves, pass {flag}."
-    # Names such as survival_3 number qubits as often as runs.
-    is_quantity = column.title == COLUMN and any(map(names.numbered, column.cells))
-    if kind == _RECORDS:
-        if any(one.differ(_SURE_LEVEL) for one in groups):
-            draft.warn(f"{shown} were pooled, although they differ. {advice}")
-    elif kind == _LABELS and all(
-        one.agree() and (not is_quantity or one.are_within(_SAME)) for one in groups
-    ):
-        if column.title != COLUMN or is_quantity:
-            draft.warn(f"{shown} show no difference, and were pooled. {advice}")
-    elif kind == _TURNS and not any(one.differ() for one in groups):
-        if run is not None and "seed" in names.key(run.name):
-            draft.warn(f"Some entries repeat the length and seed of others. {advice}")
-    elif (
-        kind == _TURNS
-        and run is None
-        and len(column.codes) < 2 * count(joined(column.codes, _lengths(draft)))
-    ):
-        draft.warn(
-            f"The rows pass {column.variety} times through the lengths, and the passes differ. "
-            f"They were pooled. If each is a run, pass --run-column block. {advice}"
-        )
-    else:
-        kept = ["none", *(own.title for own in dividing_columns(draft.table, draft.layout))]
-        pool = " ".join(_flag("--split-by", title) for title in kept)
-        if run is None:
-            pool = _flag("--run-column", column.title)
-        draft.assign(column, CURVE, "The values of its groups differ, so they cannot be pooled.")
-        draft.question = (
-            f"{shown} may differ, so they were not pooled. Pass {flag} if they are curves, or "
-            f"{'--layout runs' if column.title == COLUMN else pool} if they are parts of one."
-        )
-        draft.warn(draft.question)
-
-
-def check_pools(draft: Draft) -> None:
-    """Let the values veto the pooling of groups that may be curves."""
-    for column in draft.doubtful:
-        if (entries := draft.entries()) is None:
-            return
-        curves = entries.table.combinations(dividing_columns(entries.table, draft.layout))
-        if groups := _groups(entries, column, curves):
-            _judge(draft, column, groups)

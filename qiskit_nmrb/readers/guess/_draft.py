@@ -1,16 +1,33 @@
 """A layout while it is being completed."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from ..._core.errors import NMRBError
+from ...data.inner import numbered
 from .. import _names as names
-from .._layout import IGNORE, ORDER, RUN, STATED, TIMED_RUN, Layout, decided, is_stated
-from .._table import Column, Table
-from ..apply._entries import Entries
+from .._layout import (
+    GATES,
+    IGNORE,
+    LENGTH,
+    ORDER,
+    RUN,
+    STATED,
+    TIMED_RUN,
+    VALUE,
+    Layout,
+    decided,
+    is_stated,
+)
+from .._table import COLUMN, Column, Table
+from ..apply._entries import Entries, lengths_of
 from ..apply._values import entries_of
 
 _FEW_LABELS = 4
+_PROTOCOL = re.compile(r"interleaved.*|irb", re.IGNORECASE)
 SAMPLE_SIZE = "sequences behind a mean"
 
 
@@ -67,15 +84,11 @@ class Draft:
 
     def check_none_is_missing(self, *roles: str) -> None:
         """Refuse a stated role that no column has. Another file may lack some columns of runs."""
+        has_runs = len(self.table.having(VALUE)) > 1 or COLUMN in self._roles
         for name, role in self._missing.items():
-            is_wanted = role in roles if roles else role != IGNORE
-            if is_wanted and role not in self.stated_roles():
+            if (role in roles if roles else role != IGNORE) and not (role == VALUE and has_runs):
                 self.table.named(name)
                 raise NMRBError(f"The column {name!r} has another role already, and not {role!r}.")
-
-    def stated_roles(self) -> set[str]:
-        """Return the roles that the user gave to some column of this table."""
-        return {role for title, role in self._roles.items() if self.is_stated(f"roles.{title}")}
 
     def is_stated(self, name: str) -> bool:
         """Return whether the user gave a field, or a role as ``"roles.TITLE"``."""
@@ -89,13 +102,11 @@ class Draft:
     def hint(self, column: Column) -> str | None:
         """Return what a column's name suggests, unless its labels say otherwise."""
         name = column.name
-        if names.is_size_of_sample(name, [own.name for own in self.table.columns[:100]]):
+        if names.is_size_of_sample(name, (own.name for own in self.table.columns)):
             return SAMPLE_SIZE
         hint = None if names.is_no_survival(name) else names.hint_of(name)
         if hint in (names.RUN, None) and column.is_text and column.variety <= _FEW_LABELS:
-            if any(
-                cell.lower().startswith("interleaved") or cell == "irb" for cell in column.cells
-            ):
+            if any(map(_PROTOCOL.fullmatch, column.cells)):
                 return names.SERIES
             if names.key(name) == "sample" and not column.has_numbers:  # a chip
                 return None
@@ -108,6 +119,12 @@ class Draft:
     def first_free(self, *hints: str) -> list[Column]:
         """Return the columns with no role yet that have the first of these hints that any has."""
         return next(filter(None, map(self.free, hints)), [])
+
+    def length_codes(self) -> np.ndarray:
+        """Return a number for each row, equal among those of one length."""
+        if self.table.one(GATES) is None:
+            return self.table.having(LENGTH)[0].codes
+        return numbered(lengths_of(self.table, self.layout))
 
     def warn(self, warning: str) -> None:
         """Add a warning to every curve of the table."""

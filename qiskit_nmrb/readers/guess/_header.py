@@ -160,26 +160,20 @@ def _could_name(above: list[str], row: list[str]) -> bool:
 
 def _named_header(grid: Grid, top: Rows, length_name: str | None) -> Header | None:
     """Return the last row above the data that names the lengths, or lists them."""
-    found = None
+    found: Header | None = None
     for place, (index, row) in enumerate(top):
         is_data = _numbers(row) >= 2 and not is_comment(row)
-        if (
-            found
-            and is_data
-            and (found.shape == LONG or _numbers(row) + 2 >= _numbers(found.cells))
-        ):
+        is_below = found and (found.shape == LONG or _numbers(row) + 2 >= _numbers(found.cells))
+        if is_data and is_below:
             break
         cells = uncommented(row)
-        is_plain_comment = not cells or names.hint_of(cells[0]) is None
-        if is_comment(row) and (
-            is_plain_comment or (found and not is_comment(grid[found.line - 1]))
-        ):
+        is_after_header = found and not is_comment(grid[found.line - 1])
+        if is_comment(row) and (is_after_header or not cells or not names.hint_of(cells[0])):
             continue  # people also comment rows of data out
         below = _data_below(top[place : place + _ROWS_SEEN], index + 1)
         shape = _shape_under(cells, below, length_name)
-        if shape == WIDE and any(
-            _could_name(above, row) for _, above in top[max(place - _ROWS_SEEN, 0) : place]
-        ):
+        above = (other for _, other in top[max(place - _ROWS_SEEN, 0) : place])
+        if shape == WIDE and any(_could_name(other, row) for other in above):
             break
         if shape:
             found = Header(index + 1, index + 1, cells, shape)
@@ -198,8 +192,8 @@ def _first_numbers(top: Rows, least: int) -> tuple[int, list[str], Rows]:
     return index, row, [one for one in above if len(row) - 1 <= len(one[1]) <= len(row)]
 
 
-def _no_header(top: Rows, index: int, shape: str) -> Header:
-    return Header(0, index, [""] * max(map(len, _data_below(top, index))), shape)
+def _no_header(top: Rows, index: int) -> Header:
+    return Header(0, index, [""] * max(map(len, _data_below(top, index))), LONG)
 
 
 def _other_header(grid: Grid, top: Rows, layout: Layout, length_name: str | None) -> Header:
@@ -212,7 +206,7 @@ def _other_header(grid: Grid, top: Rows, layout: Layout, length_name: str | None
     if layout.lengths and above and (len(above[-1][1]) == len(row) or len(row) > 2):
         return Header(above[-1][0] + 1, above[-1][0] + 1, above[-1][1], LONG)
     if layout.lengths or (length_name and re.fullmatch(r"(column )?\d+", length_name)):
-        return _no_header(top, index, LONG)
+        return _no_header(top, index)
     if layout.shape == WIDE:
         return Header(index + 1, index + 1, row, WIDE)
     if names_above := [cells for _, cells in above if len(cells) == len(row) or len(row) > 2]:
@@ -223,7 +217,7 @@ def _other_header(grid: Grid, top: Rows, layout: Layout, length_name: str | None
     rows = _data_below(top, index)
     has_fractions = any(not length_in(own[1]) for own in rows if len(own) > 1)
     if layout.shape == RUNS or (len(row) == 2 and (layout.shape == LONG or has_fractions)):
-        return _no_header(top, index, LONG)
+        return _no_header(top, index)
     numbers, advice = _as_array(rows), ""
     if _runs_down(numbers):
         advice = " If all other columns are runs of one curve, pass --layout runs instead."
@@ -238,7 +232,7 @@ def _other_header(grid: Grid, top: Rows, layout: Layout, length_name: str | None
 def _stated_header(top: Rows, layout: Layout, length_name: str | None) -> Header:
     assert layout.header is not None
     if layout.header == 0:
-        return _no_header(top, _first_numbers(top, 1)[0], LONG)
+        return _no_header(top, _first_numbers(top, 1)[0])
     cells = uncommented(dict(top).get(layout.header - 1, []))
     if not cells:
         raise NMRBError(f"The layout's header, line {layout.header}, is empty in this file.")
@@ -248,7 +242,7 @@ def _stated_header(top: Rows, layout: Layout, length_name: str | None) -> Header
 
 def _as_wide_as_its_rows(header: Header, below: Grid) -> Header:
     """Return a header that is one name short with an empty name at the end, or at the start."""
-    rows = [row for row in below if _numbers(row)]
+    rows = [row for row in below if any(map(looks_numeric, row))]
     is_short = len(rows) >= _FEWEST_ROWS and {*map(len, rows)} == {len(header.cells) + 1}
     if not is_short or not all(looks_numeric(row[-1]) for row in rows):
         return header
@@ -268,6 +262,20 @@ def _names_lengths_again(below: Grid) -> bool:
     return any(not _numbers(row) and names.LENGTH in map(names.hint_of, row) for row in below[:1])
 
 
+def _shape_of(header: Header, below: Grid, layout: Layout) -> str:
+    """Return the shape of the table below a header, once the layout and the rows have had a say."""
+    numbers = [cell for cell in header.cells if length_in(cell)]
+    if layout.lengths and (not numbers or counts_up(numbers)):
+        return LONG  # any stated shape then says how those lengths run
+    if layout.shape is not None or header.shape != WIDE:
+        return layout.shape or header.shape
+    return (
+        _EITHER
+        if _names_lengths_again(below)
+        else _wide_or_turned(header.line, header.cells, below)
+    )
+
+
 def _header_of(grid: Grid, layout: Layout) -> Header:
     """Return the header of the first table in a grid."""
     top = [(index, trimmed(row)) for index, row in enumerate(grid) if any(row)]
@@ -278,17 +286,10 @@ def _header_of(grid: Grid, layout: Layout) -> Header:
         found = _stated_header(top, layout, length_name)
     else:
         found = _named_header(grid, top, length_name)
-    below = _data_below(top, found.start) if found else []
-    numbers = [cell for cell in found.cells if length_in(cell)] if found else []
-    if found and layout.lengths and (not numbers or counts_up(numbers)):
-        found = found._replace(shape=LONG)  # any stated shape says how those lengths run
-    elif found and layout.shape is not None:
-        found = found._replace(shape=layout.shape)
-    elif found and found.shape == WIDE and _names_lengths_again(below):
-        found = found._replace(shape=_EITHER)
-    elif found and found.shape == WIDE:
-        found = found._replace(shape=_wide_or_turned(found.line, found.cells, below))
-    found = found or _other_header(grid, top, layout, length_name)
+    if found is None:
+        found = _other_header(grid, top, layout, length_name)
+    else:
+        found = found._replace(shape=_shape_of(found, _data_below(top, found.start), layout))
     if found.shape == _EITHER:
         raise NMRBError(
             f"Line {found.line}: the lengths may be along this row or down the first column. "

@@ -43,9 +43,11 @@ def take_lengths_in_header(draft: Draft) -> None:
     columns = [column for column in draft.free() if length_in(column.name)]
     if not columns:
         raise NMRBError("The header holds no lengths, so the table is not wide.")
+    others = set(draft.free(None)) - set(columns)
     for number, column in enumerate(table.columns, 1):
-        is_note = not (looks_numeric(column.name) or column.has_numbers)
-        if column not in draft.free(None) or column in columns or column.title == BLOCK or is_note:
+        if column not in others or column.title == BLOCK:
+            continue
+        if not (looks_numeric(column.name) or column.has_numbers):  # a note or a label
             continue
         if looks_numeric(column.name) or (number > 1 and re.search(r"\d", column.name)):
             raise NMRBError(f"The header's cell {column} is not a length.")

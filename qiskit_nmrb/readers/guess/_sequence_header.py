@@ -14,7 +14,7 @@ from ..load._grids import HEADER_WITHIN, Grid, is_comment, split, uncommented
 _MENTION = re.compile("seq|gate|clifford|label", re.IGNORECASE)
 _SEVERAL_LABELS = re.compile(r"[^\s,;|][\s,;|]+[^\s,;|]")
 _OUTCOMES = set(names.OUTCOMES)
-_LONGEST_TITLE = 200
+_LONGEST_TITLE, _MOST_COLUMNS = 200, 100
 _OPENING_CHARACTERS = 2**20
 _ROWS_SEEN = 200
 
@@ -48,7 +48,7 @@ class SequenceHeader(NamedTuple):
 
 
 def _header_at(grid: Grid, index: int) -> SequenceHeader | None:
-    if not _MENTION.search(" ".join(grid[index])):
+    if not _MENTION.search(" ".join(grid[index][:_MOST_COLUMNS])):
         return None
     cells = uncommented(grid[index])
     if sum(map(bool, cells)) < 2 or max(map(len, cells)) > _LONGEST_TITLE:

@@ -13,7 +13,7 @@ from .._table import COLUMN, ROW, Column
 from ..apply._curves import apply
 from ..apply._shape import with_one_value_column, with_row_numbers
 from ..apply._where import keep_rows
-from . import _curves, _extras, _lengths
+from . import _curves, _extras, _lengths, _pools
 from ._draft import Draft
 from ._leaks import take_leaks
 from ._outcomes import take_outcomes
@@ -78,7 +78,7 @@ def _take_labels(draft: Draft, values: list[Column], *, is_long: bool) -> None:
     _extras.take_expected(draft)
     if draft.layout.values == terms.STATES or draft.table.one(terms.SHOT, terms.OUTCOME):
         _curves.take_shot_labels(draft)
-    _curves.take_blocks(draft)
+    _pools.take_blocks(draft)
 
 
 def planned(
@@ -101,7 +101,7 @@ def planned(
     _take_labels(draft, values, is_long=is_long)
     draft.check_none_is_missing()
     if draft.layout.values != SIGNAL:
-        _curves.check_pools(draft)
+        _pools.check_pools(draft)
         take_leaks(draft, is_long=is_long)
     _extras.check_purity(draft, is_long=is_long)
     _extras.take_spread(draft, is_long=is_long)

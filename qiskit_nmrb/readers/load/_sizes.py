@@ -11,8 +11,6 @@ from ..._core import limits
 from ..._core.errors import NMRBError
 
 _CHUNK = 2**20
-_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
-_DEPTH_STEPS = bytes.maketrans(b'"[{]}', b"\x00\x01\x01\xff\xff")  # as int8: 0, +1 and −1
 _CELL_REFERENCE = re.compile(rb' r="([A-Z]{1,3})\d')
 _ROW_NUMBER = re.compile(rb'<row r="(\d{1,18})"')
 
@@ -33,29 +31,6 @@ def check_text_table(content: bytes) -> None:
             for mark in counts:
                 counts[mark] += int(np.count_nonzero(chunk == mark))
         check_cells(max(line_ends.values()) + max(separators.values()))
-
-
-def check_nesting(text: str) -> None:
-    """Refuse JSON that is nested too deeply. Brackets within strings do not count."""
-    depth = 0
-    in_string = False
-    backslash = b""  # one that ended the last chunk, and escapes the first character of the next
-    for start in range(0, len(text), _CHUNK):
-        chunk = backslash + text[start : start + _CHUNK].encode("ascii", "replace")
-        if b"\\" in chunk:
-            chunk = chunk.replace(b"\\\\", b"__").replace(b'\\"', b"__")
-        backslash = b"\\" if chunk.endswith(b"\\") else b""
-        steps = np.frombuffer(chunk.translate(_DEPTH_STEPS, _NOT_STRUCTURE), np.int8)
-        if not len(steps):
-            continue
-        quoted = np.logical_xor.accumulate(steps == 0) ^ in_string
-        depths = np.cumsum(steps * ~quoted, dtype=np.int32)
-        if depth + int(depths.max()) > limits.FILE_NESTING:
-            raise NMRBError(
-                f"The JSON is nested deeper than the limit of {limits.FILE_NESTING} levels."
-            )
-        depth += int(depths[-1])
-        in_string = bool(quoted[-1])
 
 
 def check_workbook(content: bytes, sheet: str | None) -> dict[str, int]:
