@@ -13,8 +13,8 @@ from scipy import stats
 from scipy.linalg import expm
 
 from qiskit_nmrb import MemoryNoise, RBData, groups, noise
+from qiskit_nmrb.experiments.inner import simulated_data
 from qiskit_nmrb.groups.inner import algebra_of
-from qiskit_nmrb.planning._synthetic import simulated_data
 from qiskit_nmrb.sequences._design import standard_design
 from qiskit_nmrb.sequences._sequences import sample
 

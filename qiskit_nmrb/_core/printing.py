@@ -3,7 +3,8 @@
 from types import ModuleType
 
 
-def _report() -> ModuleType:
+def wording() -> ModuleType:
+    """Return the part of ``report/`` that puts results into words. It loads on first use."""
     from ..report import inner
 
     return inner
@@ -13,7 +14,7 @@ class Printable:
     """A result that :func:`qiskit_nmrb.report.text` can describe."""
 
     def __str__(self) -> str:
-        return _report().text(self)
+        return wording().text(self)
 
     def _repr_html_(self) -> str:
-        return _report().notebook_table(self)
+        return wording().notebook_table(self)

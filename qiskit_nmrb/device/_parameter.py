@@ -9,10 +9,22 @@ import numpy as np
 from .._core import checks
 from .._core.errors import NMRBError
 from .._core.estimate import Estimate
+from .._core.words import multiple_of
 
 HERTZ, SECONDS, RATE, RADIANS, RATIO, PROBABILITY = "Hz", "s", "1/s", "rad", "ratio", "probability"
 IN_STEPS = {HERTZ: "cycles per step", SECONDS: "steps", RATE: "per step"}  # with no durations
 _FASTEST = 1e13  # hertz, or per second
+
+
+def with_unit(value: float, unit: str, *, is_timed: bool = True) -> str:
+    """Return a value in a handy multiple of its unit."""
+    if not is_timed and unit in IN_STEPS:
+        return f"{value:.3g} {IN_STEPS[unit]}"
+    if unit == RATIO:
+        return f"{value:.1%}"
+    rounded = float(f"{value:.3g}")  # so that 999.9 kHz is given in megahertz
+    factor, name = multiple_of("per second" if unit == RATE else unit, rounded)
+    return f"{value / factor:.4g} {name}" if factor == 1e6 else f"{value / factor:.3g} {name}"
 
 
 def _inverse(value: float) -> float:

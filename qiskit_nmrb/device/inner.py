@@ -8,7 +8,17 @@ from ._engine import Engine
 from ._families import Exponentials, Family, Fixed, Matrices, aligned
 from ._gate import IDEAL, MEASURE, TICKS, Gate, rotation_of, to_ticks
 from ._groups import Group, joined
-from ._parameter import HERTZ, IN_STEPS, PROBABILITY, RADIANS, RATE, RATIO, SECONDS, Parameter
+from ._parameter import (
+    HERTZ,
+    IN_STEPS,
+    PROBABILITY,
+    RADIANS,
+    RATE,
+    RATIO,
+    SECONDS,
+    Parameter,
+    with_unit,
+)
 from ._prediction import Predictor, drifts, predicted, refined
 from ._schedule import (
     Runs,
@@ -97,4 +107,5 @@ __all__ = [
     "system_of",
     "to_ticks",
     "unit_suffix",
+    "with_unit",
 ]

@@ -32,7 +32,7 @@ from ..noise.inner import checked_noise, lacks_pulses
 from ..readers.inner import both_halves
 from ..sequences.inner import PROCESS_FIDELITY
 from ._artifacts import curve_table, fit_result
-from ._gate_errors import checked_one_qubit_errors, checked_ratios
+from ._gate_options import checked_one_qubit_errors, checked_ratios
 from ._results import (
     error_result,
     further_results,

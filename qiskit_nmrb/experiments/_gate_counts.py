@@ -13,10 +13,9 @@ import numpy as np
 
 from .._core.errors import NMRBError
 from ..groups.inner import algebra_of
+from ..inference.inner import Placed
 from ..sequences.inner import STANDARD, CircuitBuilder, Sequences
 from ._setup import Setup
-
-Placed = tuple[tuple[int, ...], str]  # a gate's sorted physical qubits, and its name
 
 MOST_QUBITS = 2  # for which the error per step is shared among gates
 # Stock's RBAnalysis refuses circuits without the first key, as it should if they are no plain RB.

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.providers import Backend
+from qiskit.providers import Backend, BackendV2
 from qiskit_experiments.framework import ExperimentData
 
 from .._core import checks
@@ -17,7 +17,6 @@ from ..groups import Group, clifford
 from ..learning.inner import FEWEST_PAIRS
 from ..noise import MemoryNoise
 from ..noise.inner import checked_noise, dynamics_of
-from ..planning.inner import neighbours_of
 from ..readers.inner import METADATA_KEY
 from ..sequences.inner import CIRCUIT_PREFIX, Design, check_circuits, standard_design
 from ._base import RBExperiment
@@ -31,6 +30,27 @@ _NOT_OFFERED = {
     "interleaved": "its model of a step has no such gate",
     "decoupling": "the pulses would cancel the shift that it measures",
 }
+
+
+def neighbours_of(qubit: int, backend: Any, neighbours: Any) -> list[int]:
+    """Return the given neighbours, checked, or else all that the backend couples to a qubit."""
+    size = None if backend is None else checks.instance("backend", backend, BackendV2).num_qubits
+    last = size - 1 if size else None
+    checks.integer("qubit", qubit, 0, last)
+    if neighbours is not None:
+        listed = checks.integers("neighbours", neighbours, 0, last, distinct=True)
+        if qubit in listed:
+            raise NMRBError(f"Qubit {qubit} is benchmarked, so it cannot be among neighbours.")
+        return listed
+    couplings = None if backend is None else backend.target.build_coupling_map()
+    edges = [] if couplings is None else couplings.get_edges()
+    coupled = sorted({int(other) for edge in edges if qubit in edge for other in edge} - {qubit})
+    if not coupled:
+        raise NMRBError(
+            f"No coupling map gives qubit {qubit} a neighbour. Pass a backend that has one, or "
+            "neighbours=[...]."
+        )
+    return coupled
 
 
 class NeighbourRB(RBExperiment):

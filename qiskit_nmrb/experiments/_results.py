@@ -19,7 +19,7 @@ from ..inference.inner import deviation_of, diagnosed_data, plain, setting_of
 from ..learning import LearnedNoise
 from ..noise import MemoryNoise
 from ..theory.inner import checked_pair
-from ._gate_errors import GateErrors
+from ._gate_options import gate_errors_of
 
 
 def quality_of(*halves: Diagnosis) -> str:
@@ -98,7 +98,7 @@ def per_gate_results(
     """Yield ``EPC_corrected`` and each ``EPG_*``, or raise an error that says why not."""
     if not options.gate_error_ratio and options.epg_1_qubit is None:
         return
-    errors = GateErrors.of(result, found, options)
+    errors = gate_errors_of(result, found, options)
     quality = "bad" if errors.is_bad else quality_of(found)
     warnings = [*errors.warnings(), *found.warnings]
     if errors.corrected is not None:

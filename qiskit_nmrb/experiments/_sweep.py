@@ -14,12 +14,12 @@ from ..groups.inner import algebra_of
 from ..inference import diagnose
 from ..noise import MemoryNoise
 from ..noise.inner import checked_noise
-from ..planning.inner import simulated_data
 from ..sequences.inner import CHARACTER, UNITARITY, Design, check_diagnosable, conjugate_of, sample
 from ..simulation.inner import checked_shots
 from ..theory.inner import checked_pair
 from ._base import RBExperiment
 from ._neighbours import NeighbourRB
+from ._synthetic import simulated_data
 
 _COLUMNS = ("repeat", "verdict", "p_non_exponential", "p_revival", "EPC", "EPC_low", "EPC_high")
 

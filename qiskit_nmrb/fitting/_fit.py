@@ -28,7 +28,7 @@ from ..device.inner import (
     predicted,
     runs_of,
 )
-from . import _wording
+from . import _warnings
 from ._solution import Solution, solve
 from ._split import problems_of
 
@@ -214,7 +214,7 @@ def fit_device(
     labels = labels_of(terms)
     names = [f"{label}.{name}" for label, term in zip(labels, terms) for name in term.settings]
     rng, solutions, undetermined = np.random.default_rng(seed), [], list[str]()
-    warnings = [*data.warnings, *([] if runs.schedules.is_timed else [_wording.IN_STEPS])]
+    warnings = [*data.warnings, *([] if runs.schedules.is_timed else [_warnings.IN_STEPS])]
     with single_blas_thread():
         predictor = Predictor(terms, runs, runs.progress())
         _check_suits(model, data, predictor)
@@ -229,21 +229,21 @@ def fit_device(
                 ):
                     parameters[place] = replace(parameters[place].at(value), fitted=estimate)
                 own_names = [names[place] for place in solution.free]
-                undetermined += _wording.left_open(
+                undetermined += _warnings.left_open(
                     solution, own_names, problem.parameters, is_timed=runs.schedules.is_timed
                 )
                 qubits = sorted(
                     {qubit for batch in problem.batches for qubit in batch.system.qubits}
                 )
-                warnings += [*_wording.about_fit(solution, qubits), *solution.warnings]
+                warnings += [*_warnings.about_fit(solution, qubits), *solution.warnings]
                 bar.update()
     fitted = {place for solution in solutions for place in solution.free}
     free = [place for place, one in enumerate(parameters) if not one.is_fixed]
     if unused := [names[place] for place in free if place not in fitted]:
-        undetermined.append(_wording.about_unfelt(unused))
+        undetermined.append(_warnings.about_unfelt(unused))
     device = Device(with_parameters(terms, parameters))
     for term, label in zip(device.terms, labels):
-        warnings += _wording.about_lifetimes(term, label)
+        warnings += _warnings.about_lifetimes(term, label)
     freedom = sum(solution.freedom for solution in solutions)
     return FittedDevice(
         parameters={names[place]: parameters[place].estimate for place in free},

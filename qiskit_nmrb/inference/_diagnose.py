@@ -8,7 +8,7 @@ from .._core.errors import NMRBError
 from ..data import RBData
 from ..data.inner import leak_credit
 from ..readers.inner import as_data, as_second_half, both_halves
-from . import _warnings, _wording
+from . import _summary, _warnings
 from ._caveat import caveats_of, of_reading, warning_fields
 from ._coherence import coherence_limit, with_lifetimes
 from ._diagnosis import Diagnosis
@@ -52,7 +52,7 @@ def _diagnosis(data: RBData, judgement: Judgement, asymptote: str) -> Diagnosis:
     timed = [found.over_time for found in findings if found.over_time and found.has_rate]
     found = Diagnosis(
         verdict=judgement.verdict,
-        summary=_wording.summary(judgement, data, _bend_of_leakage(data, judgement, asymptote)),
+        summary=_summary.summary(judgement, data, _bend_of_leakage(data, judgement, asymptote)),
         p_non_exponential=judgement.p_shape,
         p_revival=judgement.p_revival,
         p_drift=judgement.p_drift,

@@ -20,6 +20,7 @@ from ._estimate import (
 )
 from ._fit_summary import deviation_of, fit_summary, points_of
 from ._fitted_curve import is_single_exponential
+from ._gate_errors import EPG_PREFIX, GateErrors, Placed
 from ._irreps import sees_every_error
 from ._layers import SubsystemFindings, fidelity_of
 from ._several import CurveSet, diagnose_curves
@@ -31,6 +32,7 @@ from ._warnings import on_the_asymptote
 __all__ = [
     "ALARMS",
     "ASYMPTOTES",
+    "EPG_PREFIX",
     "FEWEST_RUNS",
     "FEWEST_SEQUENCES",
     "LEAST_HEIGHT",
@@ -39,8 +41,10 @@ __all__ = [
     "TRACKED_ERROR",
     "Caveat",
     "CurveSet",
+    "GateErrors",
     "Judgement",
     "Observation",
+    "Placed",
     "Series",
     "SliceTest",
     "SubsystemFindings",

@@ -5,8 +5,8 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 
+from .._core.printing import wording
 from ..inference.inner import plain
-from . import _correction_wording
 from ._corrections import Advice, Calibration, Correction
 from ._follow_up import follow_up
 
@@ -49,23 +49,16 @@ class Correctable(ABC):
     @property
     def correction_summary(self) -> str:
         """The corrections in words, with what the data leaves open."""
-        sentences, remarks = advice_in_words(self)
-        return " ".join([*sentences, remarks]).strip()
+        return wording().correction_summary(self)
 
     def _corrections_as_dict(self) -> dict[str, Any]:
         corrections = plain(tuple(self.corrections))
         return {"correction_summary": self.correction_summary, "corrections": corrections}
 
 
-def advice_in_words(learned: Correctable) -> tuple[list[str], str]:
-    """Return the sentences of each correction, and the remarks that follow them."""
-    if isinstance(calibration := learned._calibration, str):
-        return [], calibration
-    advice, physical = calibration.advice, calibration.physical
-    remarks = _correction_wording.remarks(advice, len(learned.follow_up_circuits), physical)
-    is_timed = physical.is_timed
-    sentences = [_correction_wording.sentence_of(c, is_timed=is_timed) for c in advice.corrections]
-    return sentences, " ".join(remarks)
+def calibration_or_reason(learned: Correctable) -> Calibration | str:
+    """Return the calibration of a result, or a sentence that says why it has none."""
+    return learned._calibration
 
 
 def calibration_of(learned: Correctable) -> Calibration | None:

@@ -8,9 +8,8 @@ from .._core.estimate import Estimate
 from ..device.inner import RATE, Term
 from ..inference.inner import mapped
 from ._causes import NEGLIGIBLE_SHARE, Cause
-from ._device_wording import OF_GATES, named_any
-from ._models import named
-from ._names import GATE_ERRORS, NONE, REMEMBERING, ZZ
+from ._models import named, named_any
+from ._names import GATE_ERRORS, NONE, OF_GATES, REMEMBERING, ZZ
 from ._physical import Physical
 
 _OWN_CAUSES = (*REMEMBERING, ZZ, "drift", "transient")

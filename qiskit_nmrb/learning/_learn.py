@@ -21,7 +21,7 @@ from ..inference.inner import (
     with_lifetimes,
 )
 from ..readers.inner import as_data
-from . import _device_wording, _wording
+from . import _warnings
 from ._budget import budget
 from ._causes import Evidence
 from ._contest import Contest, Entry, folds_of, has_few_sequences
@@ -205,17 +205,17 @@ def _with_device(
         return learned
     best, held = entry.candidate, decision.held_out.sample
     variances = held.variances(best.predicted, measurement.scatter)
-    left = _wording.what_is_left(held.survival - best.predicted, variances)
+    left = _warnings.what_is_left(held.survival - best.predicted, variances)
     *simpler, _ = decision.nested_forecasts()
     learned = _figures_of_device(learned, physical)
     caveats = [caveat for caveat in caveats_of(learned) if caveat.code not in _OF_A_BEATEN_MODEL]
-    caveats += _wording.about_readout(*learned.readout_error)
-    caveats += [*([] if best.fits else [_wording.DOES_NOT_FIT]), *_device_wording.caveats(physical)]
+    caveats += _warnings.about_readout(*learned.readout_error)
+    caveats += [*([] if best.fits else [_warnings.DOES_NOT_FIT]), *_warnings.about_device(physical)]
     unknown = Estimate(np.nan, 0, np.inf)
     return replace(
         learned,
         verdict=MEMORY,
-        summary=_wording.summary(
+        summary=_warnings.summary(
             MEMORY, decision.rivals(measurement), best, np.inf, fits=best.fits
         ),
         p_memory=entry.p_memory,
@@ -259,22 +259,22 @@ def _of_rb_data(
         figures["memory_time"] = replace(figures["memory_time"], low=0, high=np.inf)
     if (time := figures["memory_time"]) is not None:
         figures["memory_time"] = only_if(time.low > 0 or time.high < np.inf, time)
-    caveats = [*of_reading(data.warnings), *_wording.about_leakage(data)]
+    caveats = [*of_reading(data.warnings), *_warnings.about_leakage(data)]
     if decision.has_signal:
         limit = figures["coupling_limit"]
-        summary = _wording.summary(verdict, rivals, environment, limit, fits=fits)
+        summary = _warnings.summary(verdict, rivals, environment, limit, fits=fits)
         caveats += [
-            *_wording.about_outcomes(sample, measurement, shares),
-            *_wording.about_time(data, in_time),
-            *_wording.about_model(
+            *_warnings.about_outcomes(sample, measurement, shares),
+            *_warnings.about_time(data, in_time),
+            *_warnings.about_model(
                 reported.fit.model, fits=fits, is_faint=is_faint, bend_is_open=bend_is_open
             ),
-            *_wording.about_readout(*figures["readout_error"]),
-            *_wording.about_floor(data, decision.mean_curve),
+            *_warnings.about_readout(*figures["readout_error"]),
+            *_warnings.about_floor(data, decision.mean_curve),
         ]
     else:
-        summary, figures = _wording.NO_SIGNAL, _without_values(figures)
-        caveats.append(_wording.NO_CONTRAST)
+        summary, figures = _warnings.NO_SIGNAL, _without_values(figures)
+        caveats.append(_warnings.NO_CONTRAST)
     candidates = (*rivals, *decision.environments(measurement))
     is_open = decision.has_signal and (bend_is_open or not fits or search.has_run)
     if not is_open and reported.fit.model.time_unit is None:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._core.errors import NMRBError
-from .._core.printing import Printable
+from .._core.printing import Printable, wording
 from .._core.tasks import single_blas_thread
 from ..data import RBData
 from ..device import Device
@@ -15,7 +15,6 @@ from ..inference import Estimate
 from ..inference.inner import coherence_limit, only_if, plain
 from ..noise import MemoryNoise
 from ..readers.inner import as_data
-from . import _cause_wording, _cure_wording, _device_wording
 from ._causes import Cause, Evidence, Findings, find_causes
 from ._correctable import Correctable
 from ._corrections import Calibration
@@ -149,8 +148,8 @@ class LearnedNoise(Correctable, Printable):
         """The cause in words, with what else it could be."""
         assert self._evidence is not None
         if self._lead is not None:
-            return _device_wording.sentence(*self._lead)
-        return _cause_wording.sentence(self._findings, self._evidence, self._leaks, self.budget)
+            return wording().device_summary(*self._lead)
+        return wording().cause_summary(self._findings, self._evidence, self._leaks, self.budget)
 
     @cached_property
     def _cures(self) -> list[Cure]:
@@ -172,7 +171,7 @@ class LearnedNoise(Correctable, Printable):
     @property
     def cure_summary(self) -> str:
         """What decoupling would do, in one sentence with its assumptions."""
-        return _cure_wording.sentence(self._cures, self._findings, self._data, self.step_duration)
+        return wording().cure_summary(self._cures, self._findings, self._data, self.step_duration)
 
     @cached_property
     def _calibration(self) -> Calibration | str:

@@ -119,3 +119,8 @@ def work_per_pulse(terms: Terms, qubits: Sequence[int], modes: Mapping[str, int]
             levels = 4 if hidden.trace is None else len(hidden.first)
             work *= levels**2 if hidden.trace is None or forgets(term) else levels
     return work
+
+
+def named_any(terms: Sequence[Term], names: Sequence[str]) -> list[Term]:
+    """Return the terms of some kinds."""
+    return [term for term in terms if term.name in names]

@@ -5,3 +5,4 @@ SHIFT, DEPHASING, AMPLITUDE_NOISE = "two_level_shift", "slow_dephasing", "slow_a
 EXCHANGE, NEIGHBOUR, LEAKAGE, ZZ = "exchange", "driven_neighbour", "leakage", "zz"
 REMEMBERING = (SHIFT, DEPHASING, AMPLITUDE_NOISE, EXCHANGE, NEIGHBOUR, LEAKAGE)
 IN_TIME = ("transient", "drift")
+OF_GATES = ("pulse_error", "gate_errors", "cz_error")

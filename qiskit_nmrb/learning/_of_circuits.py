@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from .._core.printing import Printable
+from .._core.printing import Printable, wording
 from .._core.tasks import single_blas_thread
 from ..data import CircuitData
 from ..device import Device
 from ..device.inner import runs_of
 from ..inference.inner import Caveat, of_reading, plain, warning_fields
-from . import _device_wording, _wording
+from . import _warnings
 from ._causes import Cause
 from ._correctable import Correctable
 from ._corrections import Calibration
@@ -60,7 +60,7 @@ class LearnedDevice(Correctable, Printable):
         """The terms with their sizes and shares, what else would fit, and how much is left."""
         if "no_contrast" in self.warning_codes:
             return "No cause can be named, since the outcomes do not depend on the circuits."
-        return _device_wording.sentence(self._physical, _left(self._physical))
+        return wording().device_summary(self._physical, _left(self._physical))
 
     @cached_property
     def _calibration(self) -> Calibration | str:
@@ -118,13 +118,13 @@ def _has_contrast(physical: Physical) -> bool:
 def _caveats(physical: Physical, verdict: str) -> Iterator[Caveat]:
     yield from of_reading(physical.data.warnings)
     if not physical.selection.judge.fits(physical.trial):
-        yield _wording.DOES_NOT_FIT
+        yield _warnings.DOES_NOT_FIT
     if verdict == MEMORY and runs_of(physical.data).progress() is None:
         yield Caveat(
             "drift_unchecked",
             "The circuits have no times, so drift was not checked. It can pass for memory.",
         )
-    yield from _device_wording.caveats(physical)
+    yield from _warnings.about_device(physical)
 
 
 def _verdict(physical: Physical) -> tuple[str, str, float]:
@@ -158,7 +158,7 @@ def learn_device(data: CircuitData, seed: int) -> LearnedDevice:
             verdict, summary, p_memory = _verdict(physical)
             caveats = [*_caveats(physical, verdict)]
         else:
-            verdict, summary, p_memory = UNEXPLAINED, _wording.NO_SIGNAL, 1.0
+            verdict, summary, p_memory = UNEXPLAINED, _warnings.NO_SIGNAL, 1.0
             caveats = [
                 Caveat(
                     "no_contrast",

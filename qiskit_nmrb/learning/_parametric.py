@@ -30,7 +30,7 @@ from ._readout import Effects, Readout
 from ._sample import Sample, check_learnable, sample_of
 from ._search import Search, polished
 from ._tape import Tape
-from ._wording import NO_CONTRAST, about_floor, about_leakage, about_scatter
+from ._warnings import NO_CONTRAST, about_floor, about_leakage, about_scatter
 
 _NUDGE = 1e-6
 _READOUT = slice(-2, None)  # the parameters after those of the model

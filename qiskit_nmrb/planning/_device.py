@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from qiskit.providers import BackendV2
 
 from .. import noise
 from .._core import checks, pauli
 from .._core.errors import NMRBError
+from ..experiments.inner import neighbours_of
 from ..groups import clifford
 from ..noise import MemoryNoise
 from ..sequences.inner import CircuitBuilder, CircuitOptions, GateSet, sample, standard_design
@@ -69,27 +69,6 @@ class StatedQubit:
         local = noise.lindbladian(np.zeros((2, 2)), jumps, step, num_env_qubits=0)
         neighbour = noise.zz_spectator(zz_rate, step, t1=self.neighbour_t1)
         return neighbour.with_local_noise(local.steps[0])
-
-
-def neighbours_of(qubit: int, backend: Any, neighbours: Any) -> list[int]:
-    """Return the given neighbours, checked, or else all that the backend couples to a qubit."""
-    size = None if backend is None else checks.instance("backend", backend, BackendV2).num_qubits
-    last = size - 1 if size else None
-    checks.integer("qubit", qubit, 0, last)
-    if neighbours is not None:
-        listed = checks.integers("neighbours", neighbours, 0, last, distinct=True)
-        if qubit in listed:
-            raise NMRBError(f"Qubit {qubit} is benchmarked, so it cannot be among neighbours.")
-        return listed
-    couplings = None if backend is None else backend.target.build_coupling_map()
-    edges = [] if couplings is None else couplings.get_edges()
-    coupled = sorted({int(other) for edge in edges if qubit in edge for other in edge} - {qubit})
-    if not coupled:
-        raise NMRBError(
-            f"No coupling map gives qubit {qubit} a neighbour. Pass a backend that has one, or "
-            "neighbours=[...]."
-        )
-    return coupled
 
 
 def _lifetime(name: str, given: Any, backend: Any, qubit: int) -> float:

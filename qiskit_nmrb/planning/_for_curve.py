@@ -13,6 +13,7 @@ from .._core import checks, limits
 from .._core.errors import NMRBError
 from .._core.tasks import run_all, single_blas_thread
 from ..data import RBData
+from ..experiments.inner import simulated_data, simulated_trials
 from ..groups import Group
 from ..inference import Estimate
 from ..inference.inner import FEWEST_SEQUENCES, judge
@@ -33,7 +34,6 @@ from ..sequences.inner import (
 from ..simulation.inner import checked_shots
 from ..theory.inner import checked_pair
 from ._result import LOW_POWER, Plan
-from ._synthetic import simulated_data, simulated_trials
 
 _FEWEST_LENGTHS = 4  # one more than an exponential has parameters
 _FINALISTS = 4

@@ -1,13 +1,16 @@
 """What the planner recommends."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from .._core.errors import NMRBError
 from .._core.printing import Printable
+from ..experiments import NeighbourRB, NonMarkovianRB
 from ..inference import Estimate
 from ..inference.inner import plain
 from ..noise import MemoryNoise
+from ..report.inner import Row, own_rows
 
 LOW_POWER = 0.8  # below it, a plan has a warning
 _FEWEST_CONFIRMING = 4  # samples, below which shuffling the outcomes can show little
@@ -80,10 +83,8 @@ class LearningPlan(Plan):
             raise NMRBError("The plan names no neighbour. Give plan a backend, or neighbours.")
         return timing._asdict() | {"backend": self._backend, "seed": seed}
 
-    def experiment(self, seed: Any = None) -> Any:
+    def experiment(self, seed: Any = None) -> NonMarkovianRB:
         """Return the planned :class:`~qiskit_nmrb.NonMarkovianRB`, whose analysis learns."""
-        from ..experiments import NonMarkovianRB
-
         experiment = NonMarkovianRB(
             [self.qubit],
             num_samples=self.num_samples,
@@ -94,14 +95,12 @@ class LearningPlan(Plan):
         experiment.analysis.set_options(learn=True)
         return experiment
 
-    def confirming_experiment(self, seed: Any = None) -> Any:
+    def confirming_experiment(self, seed: Any = None) -> NeighbourRB:
         """Return the :class:`~qiskit_nmrb.NeighbourRB` that names the neighbour.
 
         It shares the same number of circuits among its states, but has at least 4 samples. Its
         steps are half as long, if the device can play that, for a wider range of rates.
         """
-        from ..experiments import NeighbourRB
-
         samples = max(self.num_samples // (len(self.spectators) + 1), _FEWEST_CONFIRMING)
         experiment = NeighbourRB(
             self.qubit,
@@ -111,3 +110,25 @@ class LearningPlan(Plan):
         )
         experiment.set_run_options(shots=self.shots)
         return experiment
+
+
+@own_rows.register
+def _plan_rows(plan: Plan) -> Iterator[Row]:
+    yield "Lengths", ", ".join(map(str, plan.lengths))
+    yield (
+        "Samples",
+        f"{plan.num_samples} a length: {plan.num_samples * len(plan.lengths)} circuits of "
+        f"{plan.shots} shots",
+    )
+    if not isinstance(plan, LearningPlan):
+        yield "Power", f"{plan.power:.0%} in {plan.trials} simulated trials"
+        return
+    yield "Idle", f"{plan.idle:.4g} s; blind near multiples of {2 * plan.max_rate / 1e3:.3g} kHz"
+    yield "Spectators", f"{', '.join(map(str, plan.spectators)) or 'every neighbour'} in |+>"
+    yield (
+        "Power",
+        f'{plan.power:.0%} that learn_noise says "memory", from a likelihood gap of '
+        f"{plan.likelihood_gap:.0f} and a curve fitted to {plan.trials} simulated runs",
+    )
+    if plan.device_seconds is not None:
+        yield "Device time", f"about {plan.device_seconds:.3g} s"

@@ -7,7 +7,8 @@ import numpy as np
 from ..inference import Estimate
 from ..inference.inner import coherence_limit
 from ..learning import LearnedDevice, LearnedNoise
-from ..learning.inner import LEAST_SAVING, advice_in_words, calibration_of, learned_data
+from ..learning.inner import LEAST_SAVING, calibration_of, learned_data
+from ._corrections import advice_in_words
 
 Row = tuple[str, str]
 _NO_CAUSE = "No cause was found"

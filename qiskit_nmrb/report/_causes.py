@@ -1,12 +1,149 @@
-"""The causes of a learned model, as rows of text."""
+"""The causes of a learned model in words: their summary, and a row for each."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 
+from .._core.words import listed, multiple_of
+from ..device.inner import HERTZ, IN_STEPS, SECONDS
 from ..inference import Estimate
 from ..inference.inner import mapped
-from ..learning import LearnedNoise
-from ..learning.inner import learned_data, title_of, unit_of
+from ..learning import Cause, LearnedNoise
+from ..learning.inner import (
+    AMPLITUDE_NOISE,
+    DEPHASING,
+    DRIFT,
+    EXCHANGE,
+    FREQUENCIES,
+    GATE_ERRORS,
+    LEAKAGE,
+    NEIGHBOUR,
+    NONE,
+    SHIFT,
+    TIMES,
+    TRANSIENT,
+    ZZ,
+    Evidence,
+    Findings,
+    Leaks,
+    learned_data,
+)
+from ._terms import title_of_kind
+
+TITLES = {
+    NONE: "ordinary local noise",
+    GATE_ERRORS: "gate errors",
+    DRIFT: "drift",
+    TRANSIENT: "a transient",
+    LEAKAGE: "leakage",
+    SHIFT: "a two-level shift",
+    DEPHASING: "slow dephasing",
+    EXCHANGE: "exchange with a defect",
+    **{name: title_of_kind(name) for name in (NEIGHBOUR, AMPLITUDE_NOISE, ZZ)},
+}
+_MAIN = {SHIFT: "zz_rate", ZZ: "zz_rate", DEPHASING: "sigma", EXCHANGE: "coupling", LEAKAGE: "rate"}
+_LOOKS_THE_SAME = {
+    SHIFT: "a neighbour and a fluctuator look the same",
+    DEPHASING: "several weak neighbours or fluctuators look the same",
+    EXCHANGE: "a defect and a nearly resonant qubit look the same",
+    ZZ: "a phase error of the two-qubit gate can look much the same",
+}
+
+
+def unit_of(name: str, size: float, *, is_timed: bool) -> tuple[float, str]:
+    """Return the scale and the name of the unit in which to show a parameter of some size."""
+    if name not in (*FREQUENCIES, *TIMES):
+        return 1, "" if name == "population" else "per step"
+    unit = SECONDS if name in TIMES else HERTZ
+    return multiple_of(unit, size) if is_timed else (1, IN_STEPS[unit])
+
+
+def title_of(cause: Cause, num_qubits: int) -> str:
+    """Return a cause's name in words, with its qubit if there are two."""
+    is_placed = num_qubits > 1 and cause.qubit is not None
+    return TITLES[cause.name] + f" on qubit {cause.qubit}" * is_placed
+
+
+def _main_parameter(cause: Cause) -> str | None:
+    """Return the parameter to quote. Of a change in time, that is the one that is best known."""
+    if cause.name not in (DRIFT, TRANSIENT):
+        return _MAIN.get(cause.name)
+    known = {name: size.low / size.high for name, size in cause.parameters.items() if size.low > 0}
+    return max(known, key=known.__getitem__, default=None)
+
+
+def _with_size(cause: Cause, evidence: Evidence) -> str:
+    tape = evidence.sample.tape
+    details = [f"{cause.share.low:.0%} to {cause.share.high:.0%} of the error"]
+    if cause.name == GATE_ERRORS:
+        details = [f"their rotations make {details[0]}"]
+    if name := _main_parameter(cause):
+        size = cause.parameters[name].value
+        scale, unit = unit_of(name, size, is_timed=tape.mean_duration() is not None)
+        details.insert(0, f"{name} {size / scale:.3g} {unit}")
+    return f"{title_of(cause, tape.num_qubits)} ({', '.join(details)})"
+
+
+def _untested(causes: Sequence[Cause], evidence: Evidence, leaks: Leaks) -> Iterator[str]:
+    """Yield the explanations that this data cannot test."""
+    names = {cause.name for cause in causes}
+    if evidence.bend_is_open:
+        yield "memory that only changes the error rate"
+    could_hide_leakage = evidence.bend_is_open or NONE in names
+    if could_hide_leakage and not leaks.are_counted and LEAKAGE not in names:
+        yield "leakage (not counted)"
+    if NONE in names:
+        yield "a cause too weak to show"
+    if evidence.has_memory and evidence.sample.tape.times is None:
+        yield "drift (not checked)"
+
+
+def _clauses(
+    findings: Findings, evidence: Evidence, leaks: Leaks, shares: Mapping[str, float]
+) -> Iterator[str]:
+    causes, is_partial = findings.causes, findings.misfit is not None
+    first, *beside = [cause for cause in causes if not cause.is_alternative]
+    if first.name == NONE:
+        yield "No cause was found beyond ordinary local noise, alike for all gates and times"
+    else:
+        opening = "The closest cause on the list is" if is_partial else "The likeliest cause is"
+        others = [_with_size(cause, evidence) for cause in beside]
+        together = f", together with {listed(others, 'and')}" if others else ""
+        yield f"{opening} {_with_size(first, evidence)}{together}"
+    if first.name in _LOOKS_THE_SAME:
+        yield _LOOKS_THE_SAME[first.name]
+
+    num_qubits = evidence.sample.tape.num_qubits
+    possible = [title_of(cause, num_qubits) for cause in causes if cause.is_alternative]
+    possible += _untested(causes, evidence, leaks)
+    if possible:
+        yield f"the data does not rule out {listed(possible, 'or')}"
+    elif not is_partial:
+        yield "no other cause on the list would do in its place"
+    if not evidence.measurement.is_known:
+        yield "the data cannot show whether that explains the outcomes"
+    elif is_partial:
+        left = f", with {shares['unexplained']:.0%} of the spread within lengths unexplained"
+        yield (
+            f"but that model does not fit (misfit {findings.misfit:.3g}"
+            f"{'' if evidence.has_memory else left}), so something else is at work beside it or in "
+            "its place"
+        )
+
+
+def cause_summary(
+    findings: Findings, evidence: Evidence, leaks: Leaks, shares: Mapping[str, float]
+) -> str:
+    """Return the cause, and what else it could be."""
+    if not findings.has_signal:
+        return "No cause can be named, since even the shortest sequences show no signal."
+    if not findings.causes:
+        beside = " beyond the measured leakage" if leaks.parameters else ""
+        others = "".join(f", or {words}" for words in _untested([], evidence, leaks))
+        return (
+            f"No cause on the list accounts for the memory{beside}: a general environment predicts "
+            f"better, so it could be another kind of coupling, or several at once{others}."
+        )
+    return "; ".join(_clauses(findings, evidence, leaks, shares)) + "."
 
 
 def _parameter(name: str, estimate: Estimate, *, is_timed: bool) -> str:

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._core.words import listed, multiple_of
-from ..learning.inner import ChipFindings, findings_of, title_of_kind
+from ..learning.inner import ChipFindings, findings_of
 from ..readers.inner import is_chip_map
+from ._terms import title_of_kind
 
 Row = tuple[str, str]
 Cells = Mapping[str, Any]

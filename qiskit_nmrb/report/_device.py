@@ -4,13 +4,14 @@ import math
 from collections.abc import Iterator
 
 from .._core.words import multiple_of
-from ..device.inner import HERTZ, Readout, Term, labels_of, unit_suffix
+from ..device.inner import HERTZ, Readout, Term, labels_of, unit_suffix, with_unit
 from ..fitting import FittedDevice
 from ..fitting.inner import fitted_in_seconds
 from ..inference import Estimate
 from ..inference.inner import NOT_DETERMINED, shown_p
 from ..learning import LearnedDevice, LearnedNoise, NoiseSpectrum
-from ..learning.inner import about_period, leading_device, parts_of, with_unit
+from ..learning.inner import about_period, leading_device
+from ._terms import parts_of
 
 Row = tuple[str, str]
 

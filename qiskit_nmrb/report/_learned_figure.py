@@ -9,9 +9,11 @@ import numpy as np
 from .._core.errors import NMRBError
 from ..inference import Estimate
 from ..learning import LearnedDevice, LearnedNoise, noise_spectrum
-from ..learning.inner import leading_device, learned_data, parts_of, title_of
+from ..learning.inner import leading_device, learned_data
+from ._causes import title_of
 from ._figures import BLACK, BLUE, GREY, VERMILION, new_figure
 from ._spectrum_figure import draw_channels, strongest_channels
+from ._terms import parts_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

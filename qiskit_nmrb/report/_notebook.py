@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from html import escape
 
 from .._core import checks
-from ._text import Described, Row, rows_of
+from .._core.printing import Printable
+from ._text import Row, rows_of
 
 # What only ``print`` and the HTML report give.
 _OF_A_DIAGNOSIS = {"", "Asymptote", "Tests"}
@@ -23,6 +24,6 @@ def html_table(rows: Iterable[Row]) -> str:
     return "\n".join(['<table class="tex2jax_ignore mathjax_ignore">', *lines, "</table>"])
 
 
-def notebook_table(found: Described) -> str:
+def notebook_table(found: Printable) -> str:
     """Return the main rows of a result's text, and all its warnings, as a table."""
     return html_table(row for row in rows_of(found) if row[0] not in _DETAILS)

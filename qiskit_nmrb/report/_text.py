@@ -3,9 +3,12 @@
 import math
 import textwrap
 from collections.abc import Iterable, Iterator
+from functools import singledispatch
+from typing import Any
 
 from .._core import checks
 from .._core.errors import NMRBError
+from .._core.printing import Printable
 from ..data import RBData
 from ..data.inner import PROTOCOL_NAME
 from ..fitting import FittedDevice
@@ -13,7 +16,6 @@ from ..inference import Diagnosis, Estimate, Track
 from ..inference.inner import NOT_DETERMINED, diagnosed_data, per_gate, shown_p
 from ..learning import FittedNoise, LearnedDevice, LearnedNoise, NoiseSpectrum
 from ..learning.inner import ChipFindings, leading_device, learned_data
-from ..planning import LearningPlan, Plan
 from ._advice import leading_rows, limit_row, limit_rows
 from ._causes import cause_rows
 from ._chip import chip_rows, unpacked
@@ -24,17 +26,6 @@ from ._track import track_rows
 _WIDTH = 100
 
 Row = tuple[str, str]
-Described = (
-    Diagnosis
-    | LearnedNoise
-    | LearnedDevice
-    | FittedNoise
-    | FittedDevice
-    | NoiseSpectrum
-    | Plan
-    | Track
-    | ChipFindings
-)
 
 
 def near_one(estimate: Estimate) -> str:
@@ -264,27 +255,6 @@ def _fit_rows(fitted: FittedNoise) -> Iterator[Row]:
     yield "Misfit", f"{fitted.misfit:.3g}; measurement noise alone gives 1"
 
 
-def _plan_rows(plan: Plan) -> Iterator[Row]:
-    yield "Lengths", ", ".join(map(str, plan.lengths))
-    yield (
-        "Samples",
-        f"{plan.num_samples} a length: {plan.num_samples * len(plan.lengths)} circuits of "
-        f"{plan.shots} shots",
-    )
-    if not isinstance(plan, LearningPlan):
-        yield "Power", f"{plan.power:.0%} in {plan.trials} simulated trials"
-        return
-    yield "Idle", f"{plan.idle:.4g} s; blind near multiples of {2 * plan.max_rate / 1e3:.3g} kHz"
-    yield "Spectators", f"{', '.join(map(str, plan.spectators)) or 'every neighbour'} in |+>"
-    yield (
-        "Power",
-        f'{plan.power:.0%} that learn_noise says "memory", from a likelihood gap of '
-        f"{plan.likelihood_gap:.0f} and a curve fitted to {plan.trials} simulated runs",
-    )
-    if plan.device_seconds is not None:
-        yield "Device time", f"about {plan.device_seconds:.3g} s"
-
-
 def _aligned(rows: Iterable[Row]) -> str:
     rows = [(checks.printable(name), checks.printable(value)) for name, value in rows]
     indent = 2 + max(len(name) for name, _ in rows)
@@ -301,35 +271,32 @@ def _aligned(rows: Iterable[Row]) -> str:
     )
 
 
-def rows_of(found: Described, gates_per_step: float | None = None) -> list[Row]:
+@singledispatch
+def own_rows(found: Any) -> Iterable[Row]:
+    """Return the rows of a result, without its warnings. ``planning/`` registers its plans here."""
+    raise NMRBError(
+        "found must come from diagnose, learn_noise, fit_noise, noise_spectrum or plan, or "
+        f"from track or a ChipMap; got {checks.show(found)}."
+    )
+
+
+own_rows.register(LearnedNoise, _learning_rows)
+own_rows.register(FittedNoise, _fit_rows)
+own_rows.register(FittedDevice, fitted_rows)
+own_rows.register(LearnedDevice, _circuit_rows)
+own_rows.register(NoiseSpectrum, spectrum_rows)
+own_rows.register(Track, track_rows)
+own_rows.register(ChipFindings, chip_rows)
+
+
+def rows_of(found: Any, gates_per_step: float | None = None) -> list[Row]:
     """Return all that a result says, ending with its warnings."""
-    if isinstance(found, Diagnosis):
-        rows = _diagnosis_rows(found, gates_per_step)
-    elif isinstance(found, LearnedNoise):
-        rows = _learning_rows(found)
-    elif isinstance(found, FittedNoise):
-        rows = _fit_rows(found)
-    elif isinstance(found, FittedDevice):
-        rows = fitted_rows(found)
-    elif isinstance(found, LearnedDevice):
-        rows = _circuit_rows(found)
-    elif isinstance(found, NoiseSpectrum):
-        rows = spectrum_rows(found)
-    elif isinstance(found, Plan):
-        rows = _plan_rows(found)
-    elif isinstance(found, Track):
-        rows = track_rows(found)
-    elif isinstance(found, ChipFindings):
-        rows = chip_rows(found)
-    else:
-        raise NMRBError(
-            "found must come from diagnose, learn_noise, fit_noise, noise_spectrum or plan, or "
-            f"from track or a ChipMap; got {checks.show(found)}."
-        )
+    is_diagnosis = isinstance(found, Diagnosis)
+    rows = _diagnosis_rows(found, gates_per_step) if is_diagnosis else own_rows(found)
     return [*rows, *(("Warning", warning) for warning in found.warnings)]
 
 
-def text(found: Described, *, gates_per_step: float | None = None) -> str:
+def text(found: Printable, *, gates_per_step: float | None = None) -> str:
     """Return a result as the few lines that ``print`` shows of it.
 
     Args:

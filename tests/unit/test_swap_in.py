@@ -30,7 +30,7 @@ from qiskit_nmrb import (
     UnitarityRB,
     groups,
 )
-from qiskit_nmrb.experiments._gate_errors import DEFAULT_RATIOS
+from qiskit_nmrb.inference._gate_errors import DEFAULT_RATIOS
 
 # Stock's own arithmetic and decoder warn of the exact zero of EPG_rz.
 pytestmark = pytest.mark.filterwarnings("ignore:Using UFloat objects with std_dev==0")

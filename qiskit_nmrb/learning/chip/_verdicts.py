@@ -7,10 +7,9 @@ import numpy as np
 from scipy import special
 
 from ..._core.estimate import NORMAL_QUANTILE, Estimate
-from ...device.inner import HERTZ
+from ...device.inner import HERTZ, with_unit
 from ...inference.inner import ALARMS
 from .._decision import MEMORY, MEMORYLESS, UNEXPLAINED
-from .._device_wording import with_unit
 from .._names import DEPHASING, GATE_ERRORS, NONE, SHIFT, ZZ
 from ._couplings import Row
 from ._qubit import QubitFindings

@@ -4,8 +4,10 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from .._core.words import listed
 from ..data import RBData
 from ..data.inner import is_overcounted, ran_shot_by_shot, slices_of
+from ..device.inner import HERTZ, SECONDS, with_unit
 from ..inference import Estimate
 from ..inference.inner import Caveat, Judgement, on_the_asymptote
 from ._decision import MEMORY, MEMORYLESS, Candidate
@@ -13,6 +15,9 @@ from ._in_time import InTime
 from ._leaks import has_leaks
 from ._measurement import Measurement
 from ._model import CLOCK, DRIFT, GATE_TERMS, TRANSIENT, NoiseModel
+from ._models import named
+from ._names import EXCHANGE, NEIGHBOUR, SHIFT
+from ._physical import Physical
 from ._sample import Sample
 
 _LARGE_FLIP = 0.06
@@ -210,3 +215,43 @@ def about_model(
             f"The errors depend on {', and on '.join(found)}. The error per step and the model's "
             "noise hold their average.",
         )
+
+
+def about_period(period: float, *, is_timed: bool) -> str:
+    """Return that frequencies have aliases, and the idle that would settle them."""
+    slot = 1 / period
+    if not is_timed:
+        return (
+            "The data has no durations, so frequencies are in cycles per step, and are known only "
+            "modulo 1. Give the durations of the pulses and the idle."
+        )
+    return (
+        f"Every pulse and idle lasts a multiple of {with_unit(slot, SECONDS)}, so a frequency is "
+        f"known only modulo {with_unit(period, HERTZ)}, and its sign rests on the sense of the Y "
+        f"pulses. A second run whose idle is {with_unit(slot / 20, SECONDS)} longer would settle "
+        f"the frequency up to {with_unit(20 * period, HERTZ)}."
+    )
+
+
+def about_device(physical: Physical) -> Iterator[Caveat]:
+    """Yield what limits the model's figures."""
+    terms, selection = physical.trial.terms, physical.selection
+    is_timed = physical.is_timed
+    has_line = named(terms, NEIGHBOUR) or named(terms, EXCHANGE)
+    if (has_line or any("anharmonicity" in term.settings for term in terms)) and selection.period:
+        yield Caveat("aliases", about_period(selection.period, is_timed=is_timed))
+    if any(term.settings["population"].is_fixed for term in named(terms, SHIFT)):
+        yield Caveat(
+            "even_shift",
+            "A two-level shift was fitted with both levels equally likely, since uneven ones fit "
+            "no better. If they are uneven, its zz_rate is larger than its interval says.",
+        )
+    if lines := physical.lines_left:
+        places = [
+            f"{one.channel} at {with_unit(one.frequency, HERTZ, is_timed=is_timed)}"
+            for one in lines[:4]
+        ]
+        yield Caveat("lines_left", f"The residuals still show lines: {listed(places)}.")
+    for text in physical.fitted.undetermined:
+        if "kick_" not in text and "rotation_" not in text:
+            yield Caveat("undetermined", text)

@@ -1,18 +1,25 @@
 """A learned device model in words: what makes the error, and what else it could be."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from .._core.estimate import Estimate
-from .._core.words import listed, multiple_of
-from ..device.inner import HERTZ, IN_STEPS, RATE, RATIO, SECONDS, Readout, Steady, Term
-from ..inference.inner import Caveat
-from ._models import named
-from ._names import AMPLITUDE_NOISE, DEPHASING, EXCHANGE, LEAKAGE, NEIGHBOUR, SHIFT, ZZ
-from ._physical import Physical
-from ._selection import Alternative
+from .._core.words import listed
+from ..device.inner import Readout, Steady, Term, with_unit
+from ..learning.inner import (
+    AMPLITUDE_NOISE,
+    DEPHASING,
+    EXCHANGE,
+    LEAKAGE,
+    NEIGHBOUR,
+    OF_GATES,
+    SHIFT,
+    ZZ,
+    Alternative,
+    Physical,
+    named_any,
+)
 
-OF_GATES = ("pulse_error", "gate_errors", "cz_error")
 _INCOHERENT = ("relaxation", Steady.name)
 
 
@@ -69,17 +76,6 @@ def title_of_kind(name: str) -> str:
     return _KINDS[name].title
 
 
-def with_unit(value: float, unit: str, *, is_timed: bool = True) -> str:
-    """Return a value in a handy multiple of its unit."""
-    if not is_timed and unit in IN_STEPS:
-        return f"{value:.3g} {IN_STEPS[unit]}"
-    if unit == RATIO:
-        return f"{value:.1%}"
-    rounded = float(f"{value:.3g}")  # so that 999.9 kHz is given in megahertz
-    factor, name = multiple_of("per second" if unit == RATE else unit, rounded)
-    return f"{value / factor:.4g} {name}" if factor == 1e6 else f"{value / factor:.3g} {name}"
-
-
 def _size(term: Term, *, is_timed: bool) -> str:
     """Return a term's main parameter in words. An interval around 0 leaves its sign open."""
     main = _KINDS[term.name].main
@@ -120,11 +116,6 @@ def parts_of(physical: Physical) -> list[Part]:
     return sorted(parts, key=lambda part: -part.share.value)
 
 
-def named_any(terms: Sequence[Term], names: Sequence[str]) -> list[Term]:
-    """Return the terms of some kinds."""
-    return [term for term in terms if term.name in names]
-
-
 def _described(part: Part, *, is_timed: bool) -> str:
     first, *others = part.terms
     size = "" if others or first.name in _INCOHERENT else _size(first, is_timed=is_timed)
@@ -137,7 +128,7 @@ def _of_alternative(other: Alternative) -> str:
     return f"In place of {old.title}, {title} would fit as well; {old.test}, and {new.test}."
 
 
-def sentence(physical: Physical, left: str) -> str:
+def device_summary(physical: Physical, left: str) -> str:
     """Return the terms with their sizes and shares, what else would fit, and what is left."""
     is_timed = physical.is_timed
     parts = [_described(part, is_timed=is_timed) for part in parts_of(physical)]
@@ -147,43 +138,3 @@ def sentence(physical: Physical, left: str) -> str:
     )
     others = dict.fromkeys(map(_of_alternative, physical.alternatives))
     return " ".join(filter(None, [finding, *others, left]))
-
-
-def about_period(period: float, *, is_timed: bool) -> str:
-    """Return that frequencies have aliases, and the idle that would settle them."""
-    slot = 1 / period
-    if not is_timed:
-        return (
-            "The data has no durations, so frequencies are in cycles per step, and are known only "
-            "modulo 1. Give the durations of the pulses and the idle."
-        )
-    return (
-        f"Every pulse and idle lasts a multiple of {with_unit(slot, SECONDS)}, so a frequency is "
-        f"known only modulo {with_unit(period, HERTZ)}, and its sign rests on the sense of the Y "
-        f"pulses. A second run whose idle is {with_unit(slot / 20, SECONDS)} longer would settle "
-        f"the frequency up to {with_unit(20 * period, HERTZ)}."
-    )
-
-
-def caveats(physical: Physical) -> Iterator[Caveat]:
-    """Yield what limits the model's figures."""
-    terms, selection = physical.trial.terms, physical.selection
-    is_timed = physical.is_timed
-    has_line = named(terms, NEIGHBOUR) or named(terms, EXCHANGE)
-    if (has_line or any("anharmonicity" in term.settings for term in terms)) and selection.period:
-        yield Caveat("aliases", about_period(selection.period, is_timed=is_timed))
-    if any(term.settings["population"].is_fixed for term in named(terms, SHIFT)):
-        yield Caveat(
-            "even_shift",
-            "A two-level shift was fitted with both levels equally likely, since uneven ones fit "
-            "no better. If they are uneven, its zz_rate is larger than its interval says.",
-        )
-    if lines := physical.lines_left:
-        places = [
-            f"{one.channel} at {with_unit(one.frequency, HERTZ, is_timed=is_timed)}"
-            for one in lines[:4]
-        ]
-        yield Caveat("lines_left", f"The residuals still show lines: {listed(places)}.")
-    for text in physical.fitted.undetermined:
-        if "kick_" not in text and "rotation_" not in text:
-            yield Caveat("undetermined", text)

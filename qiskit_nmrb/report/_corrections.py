@@ -5,10 +5,18 @@ from collections.abc import Iterator
 from .._core.words import listed, multiple_of
 from ..device.inner import HERTZ, IN_STEPS, RADIANS
 from ..inference.inner import mapped
-from ._corrections import Advice, Correction
-from ._names import SHIFT, ZZ
-from ._physical import Physical
-from ._tuning import AMPLITUDE, FREQUENCY, PHASE
+from ..learning import Correction
+from ..learning.inner import (
+    AMPLITUDE,
+    FREQUENCY,
+    PHASE,
+    SHIFT,
+    ZZ,
+    Advice,
+    Correctable,
+    Physical,
+    calibration_or_reason,
+)
 
 _SENSE_OF_Y = (
     "The signs of frequencies and phases assume that a Y pulse turns about +Y, as in Qiskit. If "
@@ -67,7 +75,7 @@ def _of_alternative(one: Correction, *, is_timed: bool) -> Iterator[str]:
         )
 
 
-def sentence_of(one: Correction, *, is_timed: bool) -> str:
+def _sentence_of(one: Correction, *, is_timed: bool) -> str:
     """Return one correction with its gain."""
     order = _order(one, is_timed=is_timed)
     effect = f"This {_effect(one)}." if one.gain > 0 else "This helps only with the other changes."
@@ -75,7 +83,7 @@ def sentence_of(one: Correction, *, is_timed: bool) -> str:
     return " ".join(words)
 
 
-def remarks(advice: Advice, circuits: int, physical: Physical) -> Iterator[str]:
+def _remarks(advice: Advice, circuits: int, physical: Physical) -> Iterator[str]:
     """Yield what follows the corrections, given the number of circuits that would settle doubts."""
     selection, is_timed = physical.selection, physical.is_timed
     corrections = advice.corrections
@@ -107,3 +115,20 @@ def remarks(advice: Advice, circuits: int, physical: Physical) -> Iterator[str]:
         yield _SENSE_OF_Y
     if not selection.judge.fits(physical.trial):
         yield "The model does not explain all outcomes, so confirm each change with a new run."
+
+
+def advice_in_words(learned: Correctable) -> tuple[list[str], str]:
+    """Return the sentences of each correction, and the remarks that follow them."""
+    if isinstance(calibration := calibration_or_reason(learned), str):
+        return [], calibration
+    advice, physical = calibration.advice, calibration.physical
+    remarks = _remarks(advice, len(learned.follow_up_circuits), physical)
+    is_timed = physical.is_timed
+    sentences = [_sentence_of(c, is_timed=is_timed) for c in advice.corrections]
+    return sentences, " ".join(remarks)
+
+
+def correction_summary(learned: Correctable) -> str:
+    """Return all corrections in words, with what the data leaves open."""
+    sentences, remarks = advice_in_words(learned)
+    return " ".join([*sentences, remarks]).strip()
