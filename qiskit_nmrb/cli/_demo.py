@@ -57,7 +57,7 @@ def _show_story(folder: Path) -> None:
 
 
 def _show_protocols(folder: Path) -> None:
-    """Run the paper's three protocols on a memory that bends the mean curve, and on a control."""
+    """Run the paper's three protocols on memory that shows in the mean curve, and on a control."""
     import numpy as np
     from qiskit.quantum_info import Pauli
     from qiskit_aer.noise import depolarizing_error

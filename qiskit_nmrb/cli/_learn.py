@@ -23,13 +23,25 @@ def register(commands: Any) -> None:
     parser.set_defaults(run=run)
     add_file_arguments(parser)
     add = parser.add_argument
-    add("--env-qubits", type=int, choices=[1, 2], default=1, help="the most to try (default: 1)")
-    add("--seed", type=int, default=0, metavar="N", help="of the folds and the search (default: 0)")
+    add(
+        "--env-qubits",
+        type=int,
+        choices=[1, 2],
+        default=1,
+        help="the largest number of environment qubits to try (default: 1)",
+    )
+    add(
+        "--seed",
+        type=int,
+        default=0,
+        metavar="N",
+        help="the random seed of the cross-validation and the search (default: 0)",
+    )
     add(
         "--circuits",
         action="store_true",
-        help="FILE holds any circuits: JSON lines of OpenQASM (the default for .jsonl), a pyGSTi "
-        "data set, or what CircuitData.write stored",
+        help="read FILE as arbitrary circuits, and not as RB sequences: JSON lines of OpenQASM "
+        "(the default for .jsonl), a pyGSTi data set, or a file from CircuitData.write",
     )
     add_timing_arguments(parser)
     add_lifetime_arguments(parser)

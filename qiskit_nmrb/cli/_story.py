@@ -22,8 +22,8 @@ _LIFETIME, _PULSE, _IDLE = 300e-6, 36e-9, 460e-9
 _LENGTHS = [1, 10, 30, 60, 100, 150]
 _SAMPLES, _SHOTS = 30, 2000
 SETTING = (
-    f"A simulated qubit is {_DETUNING / 1e3:g} kHz above its drive, its pulses turn "
-    f"{_OVER_ROTATION:.0%} too far, and a neighbour shifts it by {_ZZ_RATE / 1e3:g} kHz."
+    f"A simulated qubit is {_DETUNING / 1e3:g} kHz above its drive, its pulses over-rotate "
+    f"by {_OVER_ROTATION:.0%}, and a neighbour shifts its frequency by {_ZZ_RATE / 1e3:g} kHz."
 )
 
 
@@ -42,7 +42,7 @@ class Story(NamedTuple):
 
     @property
     def forecast(self) -> Estimate:
-        """The error per step that was forecast for all corrections together."""
+        """The error per step that was predicted for all corrections together."""
         calibration = calibration_of(self.learned)
         assert calibration is not None
         assert calibration.advice.error_per_step is not None
@@ -88,7 +88,7 @@ def story_text(story: Story) -> str:
         name = "frequency in Hz" if one.setting == "frequency" else one.setting
         rows.append(("Correction", f"{name} {one.change:{unit}}"))
     rows += [
-        ("Forecast", f"error per step {story.forecast:.2e}"),
+        ("Prediction", f"error per step {story.forecast:.2e}"),
         ("Corrected run", f"error per step {corrected.error_per_step:.2e}"),
         ("With XY4 as well", f"error per step {decoupled.error_per_step:.2e}"),
         ("Coherence limit", f"error per step {plain.coherence_limit:.2e}"),
@@ -117,8 +117,8 @@ def _draw_sequences(axes: Any, story: Story) -> None:
     axes.plot(predicted, measured - memoryless, "o", color=BLACK, ms=3, label="held-out sequence")
     axes.axline((0, 0), slope=1, color=BLUE, label="expected with a neighbour")
     axes.axhline(0, color=VERMILION, ls="--", label="expected with no memory")
-    axes.set_xlabel("predicted with memory − without")
-    axes.set_ylabel("measured survival − predicted without memory")
+    axes.set_xlabel("change in survival that memory predicts")
+    axes.set_ylabel("residual of the best memoryless model")
     axes.set_title(f"2. Single sequences reveal a neighbour\nZZ rate in kHz: {story.kilohertz:.1f}")
     axes.legend(loc="upper left", fontsize="small")
     axes.grid(alpha=0.25)
@@ -127,8 +127,8 @@ def _draw_sequences(axes: Any, story: Story) -> None:
 def _draw_cure(axes: Any, story: Story) -> None:
     errors = {
         "first\nrun": story.plain.error_per_step,
-        "corrected:\nforecast": story.forecast,
-        "corrected:\nrun": story.corrected.error_per_step,
+        "corrected:\npredicted": story.forecast,
+        "corrected:\nmeasured": story.corrected.error_per_step,
         "with XY4\nas well": story.decoupled.error_per_step,
     }
     values, lows, highs = 100 * np.array([*map(astuple, errors.values())]).T

@@ -1,4 +1,4 @@
-"""The sentence and the warnings of a learned model."""
+"""The summary of a learned model's verdict, and its warnings with their codes."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -20,60 +20,65 @@ from ._names import EXCHANGE, NEIGHBOUR, SHIFT
 from ._physical import Physical
 from ._sample import Sample
 
-_LARGE_FLIP = 0.06
-_LEFT_OF_A_SHORT_CURVE = 1 / 3  # of its height, at the longest length
-_OVERCOUNT = 0.01  # of the shots of one length
-_MOSTLY = 0.5  # of the spread is unexplained, and
-_NEXT_TO_NOTHING = 0.15  # of what is not measurement noise is predicted
+_LARGE_FLIP = 0.06  # a probability of reading a 1 as 0
+_LEFT_OF_A_SHORT_CURVE = 1 / 3  # of the curve's height, at the longest length
+_OVERCOUNT = 0.01  # of the shots at one length
+_MOSTLY = 0.5  # of the variance between sequences is unexplained, and
+_NEXT_TO_NOTHING = 0.15  # of the variance beyond measurement noise is predicted
 
 NO_SIGNAL = "The outcomes show no signal, so the data cannot say whether the noise has memory."
 NO_CONTRAST = Caveat(
     "no_contrast",
-    "There is no contrast: even the shortest sequences do not clearly return to their first state, "
-    "so no figures are given. The qubit may not have been driven, the lengths may be too long, or "
-    "the outcomes may be failures and not survivals (--outcome failure).",
+    "There is no contrast: even the shortest sequences do not clearly return to the initial "
+    "state, so no estimates are given. The qubit may not have been driven, the sequences may be "
+    "too long, or the outcomes may count failures and not survivals (--outcome failure).",
 )
 DOES_NOT_FIT = Caveat(
     "model_does_not_fit",
-    "The reported model leaves part of the outcomes unexplained. Its intervals are widened for "
-    "that, but cannot allow for what it lacks.",
+    "The reported model does not fit the outcomes to within measurement noise. The intervals are "
+    "widened by the misfit, but an effect that the model lacks can still bias the estimates.",
 )
 
 
 def what_is_left(residuals: np.ndarray, variances: np.ndarray) -> str:
-    """Return how far a model that does not fit misses, beside the variances of measuring."""
+    """Return a sentence that compares a model's prediction error with the measurement noise."""
     return (
-        f"The model misses held-out sequences by {np.sqrt(np.mean(residuals**2)):.2g} as a root "
-        f"mean square, where measurement noise alone gives {np.sqrt(variances.mean()):.2g}, so "
-        "something else is at work too."
+        "In cross-validation, the model predicts the survival with a root-mean-square error of "
+        f"{np.sqrt(np.mean(residuals**2)):.2g}. Measurement noise alone would give "
+        f"{np.sqrt(variances.mean()):.2g}, so the data contains an effect that the model lacks."
     )
 
 
 def summary(
     verdict: str, rivals: Sequence[Candidate], environment: Candidate, limit: float, *, fits: bool
 ) -> str:
-    """Return the verdict in one sentence."""
+    """Return the verdict in words, with the scores of the best models with and without memory."""
     least = min(rival.misfit for rival in rivals)
     scores = (
-        f"misfit {environment.misfit:.3g} with {environment.name}, against {least:.3g} for "
-        "the best memoryless model; measurement noise alone gives 1"
+        f"The misfit (reduced χ²) on held-out sequences is {environment.misfit:.3g} with "
+        f"{environment.name}, and {least:.3g} with the best memoryless model. Measurement noise "
+        "alone gives about 1."
     )
     if verdict == MEMORY:
         return (
-            "An environment predicts held-out sequences better than every memoryless rival "
-            f"({scores})."
+            "In cross-validation, a model with memory predicts the sequences significantly better "
+            f"than every memoryless model. {scores}"
         )
-    bound = f"a coupling above {limit:.2g} radians a step is ruled out, and a weaker one is not"
     if verdict == MEMORYLESS:
-        return (
-            f"A memoryless model fits and no environment beats it significantly ({scores}); "
-            f"{bound}."
+        finding = (
+            "A memoryless model fits the data, and no model with memory predicts significantly "
+            "better in cross-validation."
         )
-    if fits:
-        return f"The data cannot tell memory from its rivals ({scores}); {bound}."
+    elif fits:
+        finding = "The data cannot distinguish memory from memoryless noise."
+    else:
+        finding = (
+            "No model with memory predicts significantly better in cross-validation, but no "
+            "memoryless model explains all of the outcomes either."
+        )
     return (
-        "No environment beats every memoryless rival significantly, but no rival explains all of "
-        f"the outcomes either ({scores}); {bound}."
+        f"{finding} {scores} A coupling to an environment above {limit:.2g} radians per step is "
+        "ruled out, but a weaker coupling is not."
     )
 
 
@@ -82,14 +87,14 @@ def about_scatter(sample: Sample, measurement: Measurement) -> Iterator[Caveat]:
     if not measurement.is_known:
         yield Caveat(
             "scatter_unknown",
-            "With no shots and no short sequences, measurement noise cannot be told from misfit, "
-            "so no model can be shown to fit.",
+            "The data gives no numbers of shots and has no short sequences, so the measurement "
+            "noise is unknown. Whether a model fits therefore cannot be tested.",
         )
     elif sample.has_shots and measurement.scatter:
         yield Caveat(
             "scatter",
-            f"Outcomes scatter by {measurement.scatter:.2g} beyond shot noise, even in short "
-            "sequences. The intervals allow for that.",
+            "The outcomes scatter by more than shot noise, even in short sequences. The extra "
+            f"standard deviation is {measurement.scatter:.2g}, and the intervals include it.",
         )
 
 
@@ -98,15 +103,16 @@ def about_leakage(data: RBData) -> Iterator[Caveat]:
     if has_leaks(data):
         yield Caveat(
             "leakage_as_noise",
-            "The measured leakage was allowed for: each leaked shot counts as a fully mixed one, "
-            "so the model takes leakage for depolarizing noise. diagnose gives its rate, and the "
-            "error with leakage.",
+            "Each leaked shot was counted as a random outcome, so the model treats the measured "
+            "leakage as depolarizing noise. Use diagnose for the leakage rate, and for the error "
+            "that includes leakage.",
         )
     if is_overcounted(data, _OVERCOUNT):
         yield Caveat(
             "overcounted",
-            "More shots survived or leaked than there were. Both must be shares of all shots, with "
-            "no leaked shot counted as survived; otherwise the figures are wrong.",
+            "The surviving and the leaked shots add up to more than all shots. Give both as "
+            "fractions of all shots, and count no leaked shot as surviving. Otherwise the "
+            "estimates are wrong.",
         )
 
 
@@ -120,49 +126,50 @@ def about_outcomes(
     ):
         yield Caveat(
             "gates_predict_nothing",
-            "The gates predict nothing of the differences between sequences, though those are far "
-            "beyond measurement noise. Check that each outcome is paired with its own sequence, "
-            "and the gate table. Noise that changes from one circuit to the next does this too, "
-            "and so can errors of each gate if sequences are few.",
+            "Sequences of the same length differ by far more than measurement noise, but their "
+            "gates predict almost nothing of these differences. Check the gate table, and check "
+            "that each outcome is paired with its own sequence. Other possible reasons are noise "
+            "that changes from one circuit to the next, and gate-dependent errors with too few "
+            "sequences to learn them.",
         )
     yield from about_scatter(sample, measurement)
 
 
 def about_time(data: RBData, in_time: InTime) -> Iterator[Caveat]:
-    """Yield a warning if drift may pass for memory."""
+    """Yield a warning if drift may be mistaken for memory."""
     if in_time.count > 1:
         yield Caveat(
             "drift",
-            f"The noise drifted while a job ran, so each sequence was cut into {in_time.count} "
-            "slices of time. Any change within a slice can pass for memory.",
+            "The noise drifted while a job ran, so the shots of each sequence were divided into "
+            f"{in_time.count} time slices. Drift within a slice can be mistaken for memory.",
         )
     elif in_time.drifts:
         yield Caveat(
             "drift",
-            "The noise drifted while a job ran, but the data is too large to cut into slices of "
-            "time. The drift can pass for memory.",
+            "The noise drifted while a job ran, but the data is too large to divide into time "
+            "slices. The drift can be mistaken for memory.",
         )
     elif slices_of(data) is not None:
         return
     elif data.order is None or not np.ptp(data.order):
         yield Caveat(
             "drift_unchecked",
-            "The order of acquisition is unknown, so drift was not checked. It can pass for "
-            "memory.",
+            "The order in which the sequences were measured is unknown, so drift was not checked. "
+            "Drift can be mistaken for memory.",
         )
     elif ran_shot_by_shot(data):
         yield Caveat(
             "drift_unchecked",
-            "The data does not hold the single shots, so drift within a job was not checked. It "
-            "can pass for memory.",
+            "The data does not hold the single shots, so drift within a job was not checked. "
+            "Drift can be mistaken for memory.",
         )
 
 
 def about_floor(data: RBData, mean_curve: Judgement | None) -> Iterator[Caveat]:
-    """Yield a warning if the mean curve cannot show its floor, or shows an unusual one.
+    """Yield a warning if the mean curve cannot determine its asymptote, or has an unusual one.
 
-    A model's floor comes from its readout error, which the fit takes to be small. Once most of the
-    decay is over the model sees the floor, even if the sequences' spread hides it in the mean.
+    A model's asymptote comes from its readout error, which the fit assumes to be small. Once most
+    of the decay is over, the model determines the asymptote even if the noisy mean curve does not.
     """
     if mean_curve is None or data.irreps:
         return
@@ -178,9 +185,9 @@ def about_readout(up: Estimate, down: Estimate) -> Iterator[Caveat]:
     if down.value > _LARGE_FLIP and down.value > 3 * up.value:
         yield Caveat(
             "uneven_readout",
-            f"The fit takes {down.value:.0%} of excited outcomes to be misread, against "
-            f"{max(up.value, 0):.0%} of the others. If your readout is better than that, it stands "
-            "for a slow decay that the model lacks, and the error per step is too high.",
+            f"The fitted readout errors are very unequal: P(0|1) = {down.value:.0%} and P(1|0) = "
+            f"{max(up.value, 0):.0%}. If your readout is better than this, the fit is using the "
+            "readout error to imitate a slow decay, and the error per step is too high.",
         )
 
 
@@ -191,17 +198,18 @@ def about_model(
     if bend_is_open:
         yield Caveat(
             "bent_curve",
-            "The mean curve is bent, though no environment was clearly better. Memory that only "
-            "changes the error rate does that, and so does a rate that changes along each "
-            "sequence; single sequences cannot tell them apart. See diagnose.",
+            "The mean curve deviates from a single exponential, but no model with memory is "
+            "clearly better. The cause may be memory that only changes the error rate, or an "
+            "error rate that changes along each sequence. The outcomes of individual sequences "
+            "cannot distinguish the two. Use diagnose to test the mean curve.",
         )
     if not fits:
         yield DOES_NOT_FIT
     if is_faint:
         yield Caveat(
             "faint_memory",
-            "The memory is faint or incoherent, so the data does not determine its coupling, "
-            "its time or its hidden modes.",
+            "The memory is weak or incoherent, so the data does not determine the coupling, the "
+            "memory time or the eigenvalues of the environment.",
         )
     dependences = {
         "the gate": GATE_TERMS,
@@ -212,13 +220,13 @@ def about_model(
     if found:
         yield Caveat(
             "averaged_errors",
-            f"The errors depend on {', and on '.join(found)}. The error per step and the model's "
-            "noise hold their average.",
+            f"The errors depend on {', and on '.join(found)}. The reported error per step and "
+            "noise model are averages over this dependence.",
         )
 
 
 def about_period(period: float, *, is_timed: bool) -> str:
-    """Return that frequencies have aliases, and the idle that would settle them."""
+    """Return that frequencies have aliases, and the idle that would resolve them."""
     slot = 1 / period
     if not is_timed:
         return (
@@ -227,14 +235,14 @@ def about_period(period: float, *, is_timed: bool) -> str:
         )
     return (
         f"Every pulse and idle lasts a multiple of {with_unit(slot, SECONDS)}, so a frequency is "
-        f"known only modulo {with_unit(period, HERTZ)}, and its sign rests on the sense of the Y "
-        f"pulses. A second run whose idle is {with_unit(slot / 20, SECONDS)} longer would settle "
-        f"the frequency up to {with_unit(20 * period, HERTZ)}."
+        f"known only modulo {with_unit(period, HERTZ)}. Its sign assumes that a Y pulse rotates "
+        f"about +Y, as in Qiskit. A second run whose idle is {with_unit(slot / 20, SECONDS)} "
+        f"longer would determine the frequency modulo {with_unit(20 * period, HERTZ)}."
     )
 
 
 def about_device(physical: Physical) -> Iterator[Caveat]:
-    """Yield what limits the model's figures."""
+    """Yield warnings about a learned device model."""
     terms, selection = physical.trial.terms, physical.selection
     is_timed = physical.is_timed
     has_line = named(terms, NEIGHBOUR) or named(terms, EXCHANGE)
@@ -243,15 +251,18 @@ def about_device(physical: Physical) -> Iterator[Caveat]:
     if any(term.settings["population"].is_fixed for term in named(terms, SHIFT)):
         yield Caveat(
             "even_shift",
-            "A two-level shift was fitted with both levels equally likely, since uneven ones fit "
-            "no better. If they are uneven, its zz_rate is larger than its interval says.",
+            "A two-level shift was fitted with both levels equally likely, since unequal "
+            "populations fit no better. If the populations are unequal, the true zz_rate is "
+            "larger than reported.",
         )
     if lines := physical.lines_left:
         places = [
             f"{one.channel} at {with_unit(one.frequency, HERTZ, is_timed=is_timed)}"
             for one in lines[:4]
         ]
-        yield Caveat("lines_left", f"The residuals still show lines: {listed(places)}.")
+        yield Caveat(
+            "lines_left", f"The spectrum of the residuals still has peaks: {listed(places)}."
+        )
     for text in physical.fitted.undetermined:
         if "kick_" not in text and "rotation_" not in text:
             yield Caveat("undetermined", text)

@@ -24,11 +24,11 @@ def _gain_of_decoupling(learned: LearnedNoise) -> float:
 def leading_rows(learned: LearnedNoise | LearnedDevice) -> list[Row]:
     """Return the corrections and decoupling, with the largest gain first, and then the cause.
 
-    Decoupling is forecast with perfect pulses, so it must gain clearly more to come first, and it
-    follows any correction of the pulses. If there is no correction, the cause leads.
+    Decoupling is predicted with perfect pulses, so it must gain clearly more to come first, and it
+    follows any correction of the pulses. If there is no correction, the cause comes first.
     """
     sentences, remarks = advice_in_words(learned)
-    cure = [("Cure", learned.cure_summary)] if isinstance(learned, LearnedNoise) else []
+    cure = [("Decoupling", learned.cure_summary)] if isinstance(learned, LearnedNoise) else []
     closing = [("Settings", remarks)] if remarks else []
     if not sentences:
         return [("Cause", learned.cause_summary), *cure, *closing]
@@ -49,7 +49,9 @@ def limit_row(limit: float, error: Estimate) -> Row:
     """Return the coherence limit of stated lifetimes, beside the measured error."""
     text = f"{limit:.2e} per step from T1 and T2 alone"
     if error.high < limit:
-        text += ", which exceeds the measured error, so the stated times do not fit this run"
+        text += (
+            ". This exceeds the measured error, so the stated T1 and T2 do not apply to this run."
+        )
     elif error.value > 0:
         text += f", which is {limit / error.value:.0%} of the measured error"
     return "Coherence limit", text
@@ -69,6 +71,6 @@ def limit_rows(learned: LearnedNoise | LearnedDevice) -> Iterator[Row]:
         size = f"{fitted:.2e}" if fitted.value > 0 else f"at most {fitted.high:.2e}"
         yield (
             "Coherence limit",
-            f"{size} per step from the fitted T1 and T2. RB barely tells those from other "
-            "incoherent errors, so give t1 and t2 if you have measured them.",
+            f"{size} per step from the fitted T1 and T2. RB can hardly distinguish relaxation from "
+            "other incoherent errors, so give t1 and t2 if you have measured them.",
         )

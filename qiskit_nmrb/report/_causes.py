@@ -42,10 +42,10 @@ TITLES = {
 }
 _MAIN = {SHIFT: "zz_rate", ZZ: "zz_rate", DEPHASING: "sigma", EXCHANGE: "coupling", LEAKAGE: "rate"}
 _LOOKS_THE_SAME = {
-    SHIFT: "a neighbour and a fluctuator look the same",
-    DEPHASING: "several weak neighbours or fluctuators look the same",
-    EXCHANGE: "a defect and a nearly resonant qubit look the same",
-    ZZ: "a phase error of the two-qubit gate can look much the same",
+    SHIFT: "A neighbouring qubit and a two-level fluctuator would both cause such a shift.",
+    DEPHASING: "Several weakly coupled neighbours or fluctuators would look the same.",
+    EXCHANGE: "A nearly resonant qubit would look the same as a defect.",
+    ZZ: "A phase error of the two-qubit gate can look much the same.",
 }
 
 
@@ -64,7 +64,7 @@ def title_of(cause: Cause, num_qubits: int) -> str:
 
 
 def _main_parameter(cause: Cause) -> str | None:
-    """Return the parameter to quote. Of a change in time, that is the one that is best known."""
+    """Return the parameter to quote. For drift or a transient, it is the best determined."""
     if cause.name not in (DRIFT, TRANSIENT):
         return _MAIN.get(cause.name)
     known = {name: size.low / size.high for name, size in cause.parameters.items() if size.low > 0}
@@ -75,7 +75,7 @@ def _with_size(cause: Cause, evidence: Evidence) -> str:
     tape = evidence.sample.tape
     details = [f"{cause.share.low:.0%} to {cause.share.high:.0%} of the error"]
     if cause.name == GATE_ERRORS:
-        details = [f"their rotations make {details[0]}"]
+        details = [f"whose unwanted rotations make {details[0]}"]
     if name := _main_parameter(cause):
         size = cause.parameters[name].value
         scale, unit = unit_of(name, size, is_timed=tape.mean_duration() is not None)
@@ -90,25 +90,25 @@ def _untested(causes: Sequence[Cause], evidence: Evidence, leaks: Leaks) -> Iter
         yield "memory that only changes the error rate"
     could_hide_leakage = evidence.bend_is_open or NONE in names
     if could_hide_leakage and not leaks.are_counted and LEAKAGE not in names:
-        yield "leakage (not counted)"
+        yield "leakage (not measured)"
     if NONE in names:
-        yield "a cause too weak to show"
+        yield "a cause too weak to detect"
     if evidence.has_memory and evidence.sample.tape.times is None:
         yield "drift (not checked)"
 
 
-def _clauses(
+def _sentences(
     findings: Findings, evidence: Evidence, leaks: Leaks, shares: Mapping[str, float]
 ) -> Iterator[str]:
     causes, is_partial = findings.causes, findings.misfit is not None
     first, *beside = [cause for cause in causes if not cause.is_alternative]
     if first.name == NONE:
-        yield "No cause was found beyond ordinary local noise, alike for all gates and times"
+        yield "No cause was found beyond ordinary local noise, the same for all gates and times."
     else:
-        opening = "The closest cause on the list is" if is_partial else "The likeliest cause is"
+        opening = "The closest of the tested causes is" if is_partial else "The likeliest cause is"
         others = [_with_size(cause, evidence) for cause in beside]
         together = f", together with {listed(others, 'and')}" if others else ""
-        yield f"{opening} {_with_size(first, evidence)}{together}"
+        yield f"{opening} {_with_size(first, evidence)}{together}."
     if first.name in _LOOKS_THE_SAME:
         yield _LOOKS_THE_SAME[first.name]
 
@@ -116,17 +116,17 @@ def _clauses(
     possible = [title_of(cause, num_qubits) for cause in causes if cause.is_alternative]
     possible += _untested(causes, evidence, leaks)
     if possible:
-        yield f"the data does not rule out {listed(possible, 'or')}"
+        yield f"The data does not rule out {listed(possible, 'or')}."
     elif not is_partial:
-        yield "no other cause on the list would do in its place"
+        yield "None of the other tested causes explains the data as well."
     if not evidence.measurement.is_known:
-        yield "the data cannot show whether that explains the outcomes"
+        yield "The measurement noise is unknown, so the quality of the fit cannot be tested."
     elif is_partial:
-        left = f", with {shares['unexplained']:.0%} of the spread within lengths unexplained"
+        left = f", and {shares['unexplained']:.0%} of the variance between sequences is unexplained"
         yield (
-            f"but that model does not fit (misfit {findings.misfit:.3g}"
-            f"{'' if evidence.has_memory else left}), so something else is at work beside it or in "
-            "its place"
+            f"However, this model does not fit: its misfit is {findings.misfit:.3g} instead of "
+            f"about 1{'' if evidence.has_memory else left}. Another effect is present, in addition "
+            "to this cause or in its place."
         )
 
 
@@ -140,10 +140,11 @@ def cause_summary(
         beside = " beyond the measured leakage" if leaks.parameters else ""
         others = "".join(f", or {words}" for words in _untested([], evidence, leaks))
         return (
-            f"No cause on the list accounts for the memory{beside}: a general environment predicts "
-            f"better, so it could be another kind of coupling, or several at once{others}."
+            f"None of the tested causes accounts for the memory{beside}, since a general model of "
+            "an environment predicts better than each of them. The cause could be another kind of "
+            f"coupling, or several couplings at once{others}."
         )
-    return "; ".join(_clauses(findings, evidence, leaks, shares)) + "."
+    return " ".join(_sentences(findings, evidence, leaks, shares))
 
 
 def _parameter(name: str, estimate: Estimate, *, is_timed: bool) -> str:

@@ -1,4 +1,4 @@
-"""A map of a chip in words: its summary, its worst offenders and each qubit's details."""
+"""A map of a chip in words: its summary, its worst qubits and pairs and each qubit's details."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -17,15 +17,15 @@ Cells = Mapping[str, Any]
 
 _MOST_OFFENDERS = 10
 _MOST_IN_TEXT = 5
-# Each figure of a qubit: its name in words, and its unit.
+# Each estimate for a qubit: its name in words, and its unit.
 _FIGURES = {
     "EPC": ("Error per Clifford", ""),
     "t1": ("T1", "s"),
-    "t2": ("T2 under an echo", "s"),
+    "t2": ("T2 with an echo", "s"),
     "detuning": ("Detuning", "Hz"),
     "amplitude": ("Amplitude error", "%"),
     "phase": ("Phase error", "rad"),
-    "hidden_shift": ("Hidden shift", "Hz"),
+    "hidden_shift": ("Two-level shift", "Hz"),
     "slow_dephasing": ("Slow dephasing", "Hz"),
 }
 
@@ -69,9 +69,9 @@ def _advice(row: Cells) -> str:
     if row["verdict"] == "not_analysed":
         return " ".join(row["warnings"])
     if row["cause"] == "none":
-        return "No cause beyond relaxation is shown."
-    cause = f"{row['share']:.0%} of its error comes from {title_of_kind(row['cause'])}"
-    return f"With an idle of 1 µs, {cause}. {row['correction']}"
+        return "No cause other than relaxation was detected."
+    cause = f"{row['share']:.0%} of the error comes from {title_of_kind(row['cause'])}"
+    return f"In a Clifford followed by an idle of 1 µs, {cause}. {row['correction']}"
 
 
 def worst_qubits(found: ChipFindings) -> list[Cells]:
@@ -80,7 +80,7 @@ def worst_qubits(found: ChipFindings) -> list[Cells]:
 
 
 def worst_pairs(found: ChipFindings) -> list[Cells]:
-    """Return the pairs whose ZZ rate is shown, by falling size."""
+    """Return the pairs whose ZZ rate is significant, by falling size."""
     return sorted(
         (row for row in found.pairs if row["is_shown"]), key=lambda row: -abs(row["zz_rate"])
     )
@@ -93,12 +93,13 @@ def chip_summary(found: ChipFindings) -> str:
     shown = Counter(row["is_coupled"] for row in worst_pairs(found))
     sentences = [f"The median error per Clifford is {np.median(errors):.2e}."] if errors else []
     sentences += [
-        f"A ZZ rate is shown for {shown[True]} of {len(found.chip.pairs)} coupled pairs, and for "
+        f"A ZZ rate was detected for {shown[True]} of {len(found.chip.pairs)} coupled pairs, and for "
         f"{shown[False]} pair(s) with no coupler.",
-        f"Other memory is shown for {verdicts['memory']} of {len(found.qubits)} qubit(s).",
+        f"Memory from other sources was detected on {verdicts['memory']} of "
+        f"{len(found.qubits)} qubit(s).",
     ]
     if verdicts["unexplained"]:
-        sentences.append(f"The outcomes of {verdicts['unexplained']} are not fully explained.")
+        sentences.append(f"The model does not fit {verdicts['unexplained']} qubit(s).")
     return " ".join(sentences)
 
 
@@ -114,7 +115,7 @@ def _pair_name(pair: Cells) -> str:
 
 
 def chip_rows(found: ChipFindings) -> Iterator[Row]:
-    """Yield the summary and the worst offenders."""
+    """Yield the summary and the worst qubits and pairs."""
     yield "Chip", describe_chip(found)
     yield "Summary", chip_summary(found)
     for pair in worst_pairs(found)[:_MOST_IN_TEXT]:
@@ -143,7 +144,7 @@ def _details(found: ChipFindings, row: Cells) -> Iterator[Row]:
         if row["qubit"] in (pair["a"], pair["b"]):
             yield (
                 f"ZZ of {_pair_name(pair)}",
-                _rate(pair) + ("" if pair["is_shown"] else ", not shown"),
+                _rate(pair) + ("" if pair["is_shown"] else ", not significant"),
             )
     yield from (("Warning", warning) for warning in row["warnings"])
 

@@ -102,7 +102,7 @@ def chip_figure(found: ChipFindings) -> "Figure":
     keys = {
         "Memory": Line2D([], [], ls="", marker="o", ms=11, mfc="white", mec=VERMILION, mew=2.5),
         "No error rate": Line2D([], [], ls="", marker="s", ms=11, mfc=_FAINT, mec=GREY),
-        "No ZZ shown": Line2D([], [], color=_FAINT, lw=2),
+        "No ZZ detected": Line2D([], [], color=_FAINT, lw=2),
         "ZZ with no coupler": Line2D([], [], color=GREY, lw=2, ls="--"),
     }
     drawn.legend(keys.values(), keys.keys(), loc="outside lower center", ncols=4, frameon=False)

@@ -19,12 +19,13 @@ from ..learning.inner import (
 )
 
 _SENSE_OF_Y = (
-    "The signs of frequencies and phases assume that a Y pulse turns about +Y, as in Qiskit. If "
-    "your electronics turn the other way, reverse those signs."
+    "The signs of frequencies and phases assume that a Y pulse rotates about +Y, as in Qiskit. If "
+    "your electronics rotate the other way, reverse those signs."
 )
 _LIKELY_SHIFT = (
-    "What looks like a detuning is likely, at least in part, a two-level shift such as a "
-    "neighbour's. The data is too weak to name that as a cause, but this advice allows for it."
+    "Part or all of the apparent detuning is probably a two-level shift, for example from a "
+    "neighbour. The evidence is too weak to list the shift as a cause, but the recommended changes "
+    "take it into account."
 )
 
 
@@ -61,7 +62,9 @@ def _order(one: Correction, *, is_timed: bool) -> str:
 
 def _effect(found: Correction | Advice) -> str:
     left = (
-        "" if found.error_per_step is None else f", and leave {found.error_per_step:.2e} per step"
+        ""
+        if found.error_per_step is None
+        else f", and leave an error per step of {found.error_per_step:.2e}"
     )
     return f"would remove {found.gain:.0%} of the error{left}"
 
@@ -70,21 +73,25 @@ def _of_alternative(one: Correction, *, is_timed: bool) -> Iterator[str]:
     if one.alternative is not None:
         size = _size(one.alternative, is_timed=is_timed)
         yield (
-            f"These circuits cannot tell that from {_subject(one.alternative)} being off by "
-            f"{size}, or from a mixture of both."
+            f"These circuits would look the same if instead {_subject(one.alternative)} were off "
+            f"by {size}, or if both settings were partly off."
         )
 
 
 def _sentence_of(one: Correction, *, is_timed: bool) -> str:
     """Return one correction with its gain."""
     order = _order(one, is_timed=is_timed)
-    effect = f"This {_effect(one)}." if one.gain > 0 else "This helps only with the other changes."
+    effect = (
+        f"This {_effect(one)}."
+        if one.gain > 0
+        else "This helps only together with the other changes."
+    )
     words = [f"{order[0].upper()}{order[1:]}.", effect, *_of_alternative(one, is_timed=is_timed)]
     return " ".join(words)
 
 
 def _remarks(advice: Advice, circuits: int, physical: Physical) -> Iterator[str]:
-    """Yield what follows the corrections, given the number of circuits that would settle doubts."""
+    """Yield the remarks that follow the corrections. ``circuits`` counts the follow-up circuits."""
     selection, is_timed = physical.selection, physical.is_timed
     corrections = advice.corrections
     if physical.has_likely_shift:
@@ -97,19 +104,22 @@ def _remarks(advice: Advice, circuits: int, physical: Physical) -> Iterator[str]
     for one in advice.unsigned:
         yield (
             f"T{_subject(one)[1:]} is off by {_size(one, is_timed=is_timed)}, which makes "
-            f"{max(one.gain, 0):.0%} of the error, but these circuits do not show the sign."
+            f"{max(one.gain, 0):.0%} of the error, but these circuits do not determine the sign."
         )
         yield from _of_alternative(one, is_timed=is_timed)
     if circuits:
         yield (
-            f"The {circuits} short circuits of follow_up_circuits would settle that, if their "
-            "counts are added to this data."
+            f"To resolve this, run the {circuits} short circuits in follow_up_circuits, add their "
+            "counts to this data, and learn again."
         )
     elif advice.unsigned:
-        yield "Longer sequences would show the sign."
+        yield "Longer sequences would determine the sign."
     is_shifted = any(term.name in (ZZ, SHIFT) for term in physical.trial.terms)
     if is_shifted and any(one.setting == FREQUENCY for one in corrections):
-        yield "A frequency here is the best compromise among the states of the qubit's neighbours."
+        yield (
+            "The qubit's frequency depends on the state of a neighbour or fluctuator, so the "
+            "recommended frequency is the best compromise among those states."
+        )
     has_y_pulses = any(gate.drive.imag for gate in selection.circuits.gates)
     if has_y_pulses and any(one.setting != AMPLITUDE for one in corrections):
         yield _SENSE_OF_Y

@@ -1,4 +1,4 @@
-"""The forecasts under decoupling in words: their summary, and a row for each."""
+"""The predictions for decoupling in words: their summary, and a row for each."""
 
 from collections.abc import Iterator, Sequence
 
@@ -18,11 +18,11 @@ from ..learning.inner import (
 from ..noise.inner import DECOUPLING_PULSES
 from ._causes import TITLES
 
-_OF_FREQUENCY = "this takes every Z rotation for a shift of frequency that lasts through the idle"
+_OF_FREQUENCY = "This assumes that every Z error is a frequency shift that lasts through the idle."
 _ASSUMED = {
     DRIFT: _OF_FREQUENCY,
     TRANSIENT: _OF_FREQUENCY,
-    EXCHANGE: "this takes the defect's detuning to be under half a cycle a step",
+    EXCHANGE: "This assumes that the defect is detuned by less than half a cycle per step.",
 }
 
 
@@ -39,9 +39,9 @@ def _best(cures: Sequence[Cure]) -> Cure:
 
 def _out_of_reach(causes: Sequence[Cause]) -> Iterator[str]:
     found = [cause for cause in causes if not cause.is_alternative]
-    yield f"Neither XX nor XY4 decoupling is expected to help against {_titles(found)}"
+    yield f"Neither XX nor XY4 decoupling is expected to help against {_titles(found)}."
     if possible := [cause for cause in causes if cause.name in ECHOED]:
-        yield f"an echo in an idle might, if the cause is {_titles(possible)}"
+        yield f"Decoupling during an idle might help if the cause is {_titles(possible)} instead."
 
 
 def _forecast(cures: Sequence[Cure], cause: Cause | None, room: Room) -> Iterator[str]:
@@ -49,28 +49,29 @@ def _forecast(cures: Sequence[Cure], cause: Cause | None, room: Room) -> Iterato
     error = f"{best.error_per_step:.2e}"
     if best.helps:
         yield (
-            f"{best.name} decoupling in the idle should cut the error per step to {error} with "
-            f"perfect pulses, and pays while each pulse adds less than {best.break_even.value:.1e}"
+            f"{best.name} decoupling in the idle should lower the error per step to {error}, if "
+            "its pulses are perfect. Decoupling helps as long as each of its pulses adds an error "
+            f"below {best.break_even.value:.1e}."
         )
     else:
         yield (
-            "Neither XX nor XY4 decoupling is shown to help: even with perfect pulses, "
-            f"{best.name} would leave an error per step of {error}"
+            "Neither XX nor XY4 decoupling is predicted to help significantly. Even with perfect "
+            f"pulses, {best.name} would leave an error per step of {error}."
         )
     if best.idle_share is None:
-        yield "that is for a step that is all idle, since the data does not say how much of it is"
+        yield "The data does not record the idle, so this assumes that the whole step is idle."
     else:
-        yield f"the idle is {best.idle_share:.0%} of a mean step"
+        yield f"The idle is {best.idle_share:.0%} of the mean step."
     for name, pulses in DECOUPLING_PULSES.items():
         if len(pulses) > room.most_pulses:
-            yield f"it is too short for {name}"
+            yield f"The idle is too short for {name}."
     if cause is None:
-        yield "the gain comes from a steady detuning, which recalibrating the frequency removes too"
+        yield "The gain comes from a constant detuning, which recalibration would also remove."
     elif cause.name in _ASSUMED:
         yield _ASSUMED[cause.name]
 
 
-def _clauses(cures: Sequence[Cure], findings: Findings, room: Room) -> Iterator[str]:
+def _sentences(cures: Sequence[Cure], findings: Findings, room: Room) -> Iterator[str]:
     cause = echoed_cause(findings.causes)
     if cause is None and not any(cure.helps for cure in cures):
         yield from _out_of_reach(findings.causes)
@@ -78,32 +79,33 @@ def _clauses(cures: Sequence[Cure], findings: Findings, room: Room) -> Iterator[
         yield from _forecast(cures, cause, room)
     else:
         lack = "their idle is too short for it" if room.idle_share else "the data records no idle"
-        yield f"Decoupling cannot help these steps, since {lack}"
+        yield f"Decoupling cannot help these steps, since {lack}."
         return
     if findings.misfit is not None:
-        yield "but the cause's model does not fit, so only a run with decoupling can tell"
+        yield "The model of the cause does not fit, so check this with a run that uses decoupling."
 
 
 def cure_summary(
     cures: Sequence[Cure], findings: Findings, data: RBData, step_duration: float | None
 ) -> str:
-    """Return what helps, or that nothing does."""
+    """Return which decoupling helps, or that none does."""
     if "decoupling" in data.provenance:
         return (
             f"These steps were already decoupled with {data.provenance['decoupling']}, so the "
-            "cause is what that left; a forecast needs a run without decoupling."
+            "reported cause is what the decoupling left. Predicting the effect of decoupling "
+            "needs a run without it."
         )
     if not cures:
-        return "No cure can be forecast without a cause; only a run with decoupling can tell."
-    return "; ".join(_clauses(cures, findings, room_in(data, step_duration))) + "."
+        return "No cause was named, so only a run with decoupling can show whether it helps."
+    return " ".join(_sentences(cures, findings, room_in(data, step_duration)))
 
 
 def cure_rows(learned: LearnedNoise) -> Iterator[tuple[str, str]]:
-    """Yield the forecast of each sequence that helps."""
+    """Yield the prediction for each decoupling sequence that helps."""
     for cure in learned.cures:
         if cure.helps:
             yield (
                 f"With {cure.name}",
-                f"error per step {cure.error_per_step:.2e} with perfect pulses; no gain if each "
-                f"adds an error of {cure.break_even:.1e}",
+                f"error per step {cure.error_per_step:.2e} with perfect pulses. Nothing is gained "
+                f"if each pulse adds an error of {cure.break_even:.1e}.",
             )

@@ -25,10 +25,12 @@ def fitted_rows(fitted: FittedDevice) -> Iterator[Row]:
                 unit = unit_suffix(parameter, is_timed=fitted_in_seconds(fitted))
                 yield f"{label}.{name}", _with_unit(parameter.estimate, unit)
     if not math.isnan(fitted.misfit):
-        yield (
-            "Misfit",
-            f"{fitted.misfit:.3g}: the deviance per point, which shot noise alone makes 1",
-        )
+        yield "Misfit", misfit_text(fitted.misfit)
+
+
+def misfit_text(misfit: float) -> str:
+    """Return a misfit with its meaning."""
+    return f"{misfit:.3g} (deviance per point, like a reduced χ²; a model that fits gives about 1)"
 
 
 def _with_unit(estimate: Estimate, unit: str) -> str:
@@ -64,11 +66,13 @@ def _parameters(term: Term, *, is_timed: bool) -> str:
         for name, one in free.items()
         if name not in kicks
     ]
-    return "; ".join(shown + [f"{len(kicks)} further rotations after each pulse"] * bool(kicks))
+    return "; ".join(
+        shown + [f"{len(kicks)} further rotation angles, which act with each pulse"] * bool(kicks)
+    )
 
 
 def term_rows(learned: LearnedNoise | LearnedDevice) -> Iterator[Row]:
-    """Yield each cause of the leading device model with its share, and then each of its terms."""
+    """Yield each cause of the device model with its share, and then each of its terms."""
     physical = leading_device(learned)
     assert physical is not None
     terms, is_timed = physical.device.terms, physical.is_timed
@@ -85,14 +89,14 @@ def term_rows(learned: LearnedNoise | LearnedDevice) -> Iterator[Row]:
 
 
 def spectrum_rows(spectrum: NoiseSpectrum) -> Iterator[Row]:
-    """Yield each line, and what is known only modulo the grid of times."""
+    """Yield each spectral peak, and its aliases."""
     for line in spectrum.lines:
         place, width = (
             with_unit(one, HERTZ, is_timed=spectrum.is_timed)
             for one in (line.frequency, line.width)
         )
         yield (
-            "Line",
+            "Peak",
             f"qubit {line.qubit}, {line.channel} at {place if line.frequency else 0}: correlation "
             f"{line.correlation:.2f}, width {width}, {shown_p(line.p_value)}",
         )
@@ -100,9 +104,9 @@ def spectrum_rows(spectrum: NoiseSpectrum) -> Iterator[Row]:
             others = [with_unit(one, HERTZ, is_timed=spectrum.is_timed) for one in line.aliases[:4]]
             yield (
                 "",
-                f"The steps are so regular that it could as well lie at {' or '.join(others)}.",
+                f"The timing is so regular that the peak could also lie at {' or '.join(others)}.",
             )
     if not spectrum.lines:
-        yield "Lines", "None is significant at 5%."
+        yield "Peaks", "No spectral peak is significant at the 5% level."
     if spectrum.period is not None:
         yield "Aliases", about_period(spectrum.period, is_timed=spectrum.is_timed)

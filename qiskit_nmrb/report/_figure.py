@@ -43,11 +43,14 @@ def figure(
 ) -> "Figure":
     """Return a Matplotlib figure of a result.
 
-    A diagnosis shows each curve's data, its fit with a band, and the residuals, for up to 16
-    curves; any leaked share; and the error rate against time where single shots were recorded.
-    Learned noise shows the decay, the error by cause, the spectrum before and after the fit, and
-    predicted against measured outcomes. A spectrum shows each channel, with its lines. A track
-    shows each quantity over time, and a map the chip in its own layout.
+    - A diagnosis shows the data of up to 16 curves, each fit with its 95% band, and the residuals.
+      It also shows any leaked fraction, and the error rate against time if single shots were
+      recorded.
+    - Learned noise shows the decay, the error by cause, the spectrum before and after the fit, and
+      measured against predicted outcomes.
+    - A spectrum shows each channel, with its significant peaks.
+    - The result of ``track`` shows each quantity against time.
+    - The result of a ``ChipMap`` shows the chip, coloured by its errors and ZZ rates.
 
     Args:
         found: The result of :func:`diagnose`, :func:`learn_noise`, :func:`noise_spectrum`,
@@ -55,6 +58,17 @@ def figure(
         noise: A model whose exact curve, without readout error, to add to a diagnosis.
         title: The title, shown as plain text; the verdict by default.
         raw_data: Whether to draw each sequence of a diagnosis, beside the means.
+
+    Returns:
+        The figure. It is not registered with pyplot, so save it with ``savefig``, or make it the
+        last expression of a notebook cell.
+
+    Example:
+        >>> from qiskit_nmrb import RBData, diagnose, report
+        >>> lengths = [1, 20, 50, 100, 200, 400]
+        >>> data = RBData.from_arrays(lengths, [0.5 + 0.5 * 0.99**m for m in lengths])
+        >>> report.figure(diagnose(data)).axes[0].get_ylabel()
+        'survival probability'
     """
     found = unpacked(found)
     if isinstance(found, Diagnosis):

@@ -82,7 +82,9 @@ def draw_curve(
     measured = next(part for part in parts_of(data) if label_of(part) == curve.label).means
     corrected = ""
     if not np.array_equal(measured, curve.means):
-        corrected = f" less {'leakage' if leak_credit(data).any() else 'the bend of drift'}"
+        corrected = (
+            f" corrected for {'leakage' if leak_credit(data).any() else 'the effect of drift'}"
+        )
         axes.plot(curve.lengths, measured.real, "x", color=GREY, label="data, as measured")
     axes.errorbar(
         curve.lengths,
@@ -180,14 +182,14 @@ def _draw_course(axes: Any, found: Diagnosis) -> None:
         name = (
             f"irrep {checks.printable(label)[:_LONGEST_LABEL]}"
             if found.quality_factors
-            else "slice"
+            else "time slice"
         )
         bars = [values - lows, highs - values]
         axes.errorbar(
             times, values, bars, fmt=marker, ms=3, lw=1, color=colour, label=f"{name}, 95%"
         )
     mean = np.mean([piece.error_per_step.value for piece in found.error_over_time])
-    axes.axhline(mean, color=VERMILION, ls="--", label="mean of the slices")
+    axes.axhline(mean, color=VERMILION, ls="--", label="mean of the time slices")
     several = found.error_over_time[-1].job > 0
     shots = "shot of each circuit" + ", job after job" * several
     axes.set(xlabel="seconds since the start" if is_timed else shots, ylabel="error per step")
@@ -216,7 +218,7 @@ def _draw_leakage(axes: Any, halves: dict[str, Diagnosis]) -> None:
         grid = np.linspace(lengths[0], lengths[-1], 200)
         axes.plot(grid, fit.values(grid), "--", color=VERMILION)
     axes.plot([], [], "--", color=VERMILION, label="leakage and seepage")
-    axes.set(xlabel="sequence length m", ylabel="leaked share")
+    axes.set(xlabel="sequence length m", ylabel="leaked fraction")
     axes.grid(alpha=0.25)
     axes.legend(fontsize="small")
 

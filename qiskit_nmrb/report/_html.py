@@ -32,11 +32,11 @@ _ENDING = re.compile(
     rb"<th>software</th><td>qiskit-nmrb [^<]*</td></tr>\s*</table>\s*</body>\s*</html>\s*\Z"
 )
 _SHARES = {
-    "measurement": "Shot noise and the scatter of the readout",
-    "gates": "Errors with no memory, which each sequence of gates meets in its own way",
+    "measurement": "Shot noise, and any further scatter between repeats of a sequence",
+    "gates": "Memoryless errors, whose effect depends on the gates of the sequence",
     "time": "A transient after the start of each shot, or drift between sequences",
-    "memory": "What only an environment predicts",
-    "unexplained": "What no model predicts",
+    "memory": "The part that only a model with memory predicts",
+    "unexplained": "The part that none of the fitted models predicts",
 }
 
 
@@ -90,7 +90,20 @@ def write_html(
             kept under a free name that ends in ``.bak``, with a warning.
         title: The title, shown as plain text; the data's file name by default.
         noise: A model whose exact curve to add to a diagnosis.
-        gates_per_step: Adds the error per gate to a diagnosis.
+        gates_per_step: The mean number of native gates per step. It adds the error per gate to
+            a diagnosis.
+
+    Example:
+        >>> from pathlib import Path
+        >>> from tempfile import TemporaryDirectory
+        >>> from qiskit_nmrb import RBData, diagnose, report
+        >>> lengths = [1, 20, 50, 100, 200, 400]
+        >>> data = RBData.from_arrays(lengths, [0.5 + 0.5 * 0.99**m for m in lengths])
+        >>> with TemporaryDirectory() as folder:
+        ...     page = Path(folder, "report.html")
+        ...     report.write_html(diagnose(data), page, title="Qubit 3")
+        ...     print("<h1>Qubit 3</h1>" in page.read_text("utf-8"))
+        True
     """
     found = unpacked(found)
     if isinstance(found, Track | ChipFindings):

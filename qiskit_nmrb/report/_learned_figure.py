@@ -73,7 +73,7 @@ def _draw_shares(axes: Any, learned: Learned) -> None:
         axes.barh(-place, 100 * share.value, 0.35, xerr=np.abs(reach), color=BLUE)
         axes.text(1, 0.24 - place, title, fontsize="small")
     axes.set(xlim=(0, 100), ylim=(0.6 - max(len(shares), 3), 0.8), yticks=[])
-    axes.set_xlabel("error that would vanish without it (%)")
+    axes.set_xlabel("fraction of the error (%)")
 
 
 def _draw_spectra(before: Any, after: Any, learned: Learned) -> None:
@@ -100,8 +100,8 @@ def _forecasts(learned: Learned) -> Iterator[_Forecast]:
         assert physical is not None
         selection = physical.selection
         for title, trial in (
-            ("Ordinary terms alone", selection.ordinary),
-            ("The model", physical.trial),
+            ("Starting model", selection.ordinary),
+            ("Learned model", physical.trial),
         ):
             forecast = selection.judge.forecast(trial)
             title += f"\ndeviance per point {selection.judge.misfit(forecast):.3g}"

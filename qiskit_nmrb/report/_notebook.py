@@ -9,7 +9,14 @@ from ._text import Row, rows_of
 
 # What only ``print`` and the HTML report give.
 _OF_A_DIAGNOSIS = {"", "Asymptote", "Tests"}
-_OF_LEARNING = {"With XX", "With XY4", "Without memory", "Mean step", "Budget", "Held-out misfit"}
+_OF_LEARNING = {
+    "With XX",
+    "With XY4",
+    "Without memory",
+    "Mean step",
+    "Variance",
+    "Cross-validation",
+}
 _DETAILS = _OF_A_DIAGNOSIS | _OF_LEARNING
 _STYLE = 'style="text-align: left; vertical-align: top"'
 

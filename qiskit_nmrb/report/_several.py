@@ -18,7 +18,7 @@ _MOST_NAMED = 6
 
 
 def _figures(found: Diagnosis, gates_per_step: float | None) -> dict[str, str]:
-    """Return the headline figures, without the words that follow their intervals."""
+    """Return the headline numbers, without the words that follow their intervals."""
     rows = rate_rows(found, gates_per_step)
     return {name: "".join(text.partition(")")[:2]) for name, text in rows if name in _FIGURES}
 
@@ -30,7 +30,7 @@ def _p(value: float | None) -> str:
 
 
 def _table(curves: CurveSet, gates_per_step: float | None) -> list[list[str]]:
-    """Return a header and a row a curve. That of a curve with no result ends with the reason."""
+    """Return a header and a row per curve. A curve with no result gets the reason."""
     figures = {label: _figures(found, gates_per_step) for label, found in curves.found.items()}
     names = [name for name in _FIGURES if any(name in one for one in figures.values())]
     rows = [["Curve", "Verdict", *names, "p shape", "p revival", "p drift"]]
@@ -47,8 +47,8 @@ def _table(curves: CurveSet, gates_per_step: float | None) -> list[list[str]]:
 
 def _correction(curves: CurveSet) -> str:
     return (
-        f"Verdicts and p-values allow for the number of curves: the chance of any false alarm is "
-        f"at most {curves.significance:.0%}. Each interval is one of 95% on its own."
+        "The verdicts and p-values are corrected for the number of curves, so the chance of any "
+        f"false alarm is at most {curves.significance:.0%}. The 95% intervals are not corrected."
     )
 
 
@@ -97,12 +97,12 @@ def _notes(curves: CurveSet) -> Iterator[Row]:
     }
     for name, each in remarks.items():
         yield from ((name, text) for text in _grouped(curves, each))
-    yield "Tests", f"{_correction(curves)} --curve gives one curve in full."
+    yield "Tests", f"{_correction(curves)} Use --curve for the full result of one curve."
     yield from (("Warning", text) for text in _warnings(curves))
 
 
 def curves_text(curves: CurveSet, gates_per_step: float | None) -> str:
-    """Return a table with a row a curve, then the errors of gates and the warnings."""
+    """Return a table with a row per curve, then the errors of gates and the warnings."""
     rows = [[*map(checks.printable, row)] for row in _table(curves, gates_per_step)]
     widths = [
         max(len(row[column]) for row in rows if column < len(row) - 1)
@@ -115,7 +115,7 @@ def curves_text(curves: CurveSet, gates_per_step: float | None) -> str:
 def write_curves_html(
     curves: CurveSet, path: str | PathLike[str], title: str | None, gates_per_step: float | None
 ) -> None:
-    """Write one page with the table, and each curve's figures below it."""
+    """Write one page with the table, and each curve's results below it."""
     by_interest = sorted(curves.found, key=lambda label: curves.found[label].verdict not in ALARMS)
     sections = [
         {

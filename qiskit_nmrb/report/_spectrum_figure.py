@@ -33,7 +33,7 @@ def _name(spectrum: NoiseSpectrum, channel: Channel) -> str:
 
 
 def _draw(axes: Any, spectrum: NoiseSpectrum, channel: Channel, colour: str) -> None:
-    """Draw one channel, with a dot on each of its lines."""
+    """Draw one channel, with a dot on each of its peaks."""
     factor, _ = _axis(spectrum)
     label = _name(spectrum, channel)
     axes.plot(channel.frequencies / factor, channel.correlations, color=colour, lw=0.8, label=label)
@@ -67,7 +67,7 @@ def draw_channels(axes: Any, spectrum: NoiseSpectrum, indices: Sequence[int]) ->
 
 
 def spectrum_figure(spectrum: NoiseSpectrum) -> "Figure":
-    """Return a panel for each channel, with its background and the band that chance fills."""
+    """Return a panel for each channel, with its background and a band of two standard errors."""
     channels, (factor, label) = spectrum.channels[:_MOST_PANELS], _axis(spectrum)
     drawn = new_figure(8.4, 1.2 + 1.2 * len(channels))
     panels = drawn.subplots(len(channels), 1, sharex=True, sharey=True, squeeze=False)[:, 0]
@@ -76,6 +76,8 @@ def spectrum_figure(spectrum: NoiseSpectrum) -> "Figure":
         axes.fill_between(channel.frequencies / factor, *edges, color=GREY, alpha=0.25, lw=0)
         _draw(axes, spectrum, channel, BLUE)
         axes.set_title(_name(spectrum, channel), fontsize="medium", loc="left", pad=3)
-    panels[-1].set_xlabel(f"{label}; grey: the background ± 2 standard errors; dots: lines")
+    panels[-1].set_xlabel(
+        f"{label}; grey: the background ± 2 standard errors; dots: significant peaks"
+    )
     drawn.supylabel("correlation with the error", fontsize="medium")
     return drawn

@@ -33,20 +33,22 @@ class _Kind(NamedTuple):
 
 _KINDS = {
     "detuning": _Kind("a detuning", "frequency", "a detuning shows in a Ramsey experiment"),
-    "pulse_error": _Kind(
-        "errors of the pulses", "amplitude", "errors of the pulses grow along a train of pulses"
-    ),
-    "gate_errors": _Kind("errors of the gates", None),
-    "cz_error": _Kind("errors of the CZ", "conditional_phase"),
-    "relaxation": _Kind("relaxation and other steady noise", None),
+    "pulse_error": _Kind("pulse errors", "amplitude", "pulse errors grow along a train of pulses"),
+    "gate_errors": _Kind("gate errors", None),
+    "cz_error": _Kind("CZ errors", "conditional_phase"),
+    "relaxation": _Kind("relaxation and other constant noise", None),
     ZZ: _Kind("a ZZ coupling", "zz_rate"),
     SHIFT: _Kind("a two-level shift", "zz_rate", "a two-level shift makes Ramsey fringes beat"),
-    DEPHASING: _Kind("slow dephasing", "sigma", "slow dephasing fades Ramsey fringes with no beat"),
+    DEPHASING: _Kind(
+        "slow dephasing", "sigma", "slow dephasing damps Ramsey fringes without a beat"
+    ),
     AMPLITUDE_NOISE: _Kind(
-        "a wandering amplitude", "sigma", "a wandering amplitude fades Rabi oscillations"
+        "slow amplitude noise", "sigma", "slow amplitude noise damps Rabi oscillations"
     ),
     EXCHANGE: _Kind(
-        "exchange with a defect", "coupling", "exchange bends the curve of a T1 experiment"
+        "exchange with a defect",
+        "coupling",
+        "exchange makes the decay in a T1 experiment non-exponential",
     ),
     NEIGHBOUR: _Kind(
         "a driven neighbour",
@@ -54,10 +56,10 @@ _KINDS = {
         "a driven neighbour shows in spectroscopy at its frequency",
     ),
     LEAKAGE: _Kind(
-        "leakage", "rate", "leakage shows in a readout that tells the third level apart"
+        "leakage", "rate", "leakage shows in a readout that distinguishes the third level"
     ),
     "transient": _Kind(
-        "a transient", "sigma", "a transient goes if each circuit starts with a wait"
+        "a transient", "sigma", "a transient disappears if each circuit starts with a wait"
     ),
     "drift": _Kind("drift", "sigma", "drift shows when one circuit is repeated over time"),
 }
@@ -77,7 +79,7 @@ def title_of_kind(name: str) -> str:
 
 
 def _size(term: Term, *, is_timed: bool) -> str:
-    """Return a term's main parameter in words. An interval around 0 leaves its sign open."""
+    """Return a term's main parameter in words. An interval around 0 gives no sign."""
     main = _KINDS[term.name].main
     main = "anharmonicity" if "anharmonicity" in term.settings else main
     if main is None or term.settings[main].is_fixed:
@@ -125,11 +127,14 @@ def _described(part: Part, *, is_timed: bool) -> str:
 def _of_alternative(other: Alternative) -> str:
     old, new = _KINDS[other.replaced.name], _KINDS[other.added[0].name]
     title = "two two-level shifts" if len(other.added) > 1 else new.title
-    return f"In place of {old.title}, {title} would fit as well; {old.test}, and {new.test}."
+    return (
+        f"In place of {old.title}, {title} would fit equally well. Another experiment can "
+        f"distinguish the two: {old.test}, and {new.test}."
+    )
 
 
 def device_summary(physical: Physical, left: str) -> str:
-    """Return the terms with their sizes and shares, what else would fit, and what is left."""
+    """Return the terms with their sizes and shares, any alternatives, and the misfit."""
     is_timed = physical.is_timed
     parts = [_described(part, is_timed=is_timed) for part in parts_of(physical)]
     finding = (

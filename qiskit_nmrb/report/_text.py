@@ -9,6 +9,7 @@ from typing import Any
 from .._core import checks
 from .._core.errors import NMRBError
 from .._core.printing import Printable
+from .._core.words import listed
 from ..data import RBData
 from ..data.inner import PROTOCOL_NAME
 from ..fitting import FittedDevice
@@ -20,10 +21,17 @@ from ._advice import leading_rows, limit_row, limit_rows
 from ._causes import cause_rows
 from ._chip import chip_rows, unpacked
 from ._cures import cure_rows
-from ._device import describe_circuits, fitted_rows, spectrum_rows, term_rows
+from ._device import describe_circuits, fitted_rows, misfit_text, spectrum_rows, term_rows
 from ._track import track_rows
 
 _WIDTH = 100
+SOURCES = {  # of the variance between sequences
+    "measurement": "measurement noise",
+    "gates": "memoryless gate errors",
+    "time": "drift or a transient",
+    "memory": "memory",
+    "unexplained": "unexplained",
+}
 
 Row = tuple[str, str]
 
@@ -57,7 +65,7 @@ def _is_determined(estimate: Estimate | None) -> bool:
 
 
 def gate_rows(found: Diagnosis) -> Iterator[Row]:
-    """Yield the figures of an interleaved gate, if there is one."""
+    """Yield the estimates for an interleaved gate, if there is one."""
     if found.interleaved is None:
         return
     if not _is_determined(found.gate_error):
@@ -69,24 +77,24 @@ def gate_rows(found: Diagnosis) -> Iterator[Row]:
         return
     yield (
         "Systematic range",
-        f"{_range(found.gate_error_range)} under any memoryless noise; Magesan et al.'s, which "
-        f"coherent errors can leave, is {_range(found.magesan_range)}",
+        f"{_range(found.gate_error_range)} for any memoryless noise. The range of Magesan et al. "
+        f"is {_range(found.magesan_range)}, but coherent errors can exceed it.",
     )
 
 
 def _leakage_rows(found: Diagnosis, shares: dict[str, Estimate]) -> Iterator[Row]:
     def with_share(estimate: Estimate | None, name: str) -> str:
-        each_gate = f"; {shares[name]:.2e} a gate" if name in shares else ""
-        return f"{estimate:.2e} a step{each_gate}"
+        each_gate = f"; {shares[name]:.2e} per gate" if name in shares else ""
+        return f"{estimate:.2e} per step{each_gate}"
 
     if found.seepage is None:
         return
     yield "Leakage", with_share(found.leakage, "leakage_per_gate")
     if found.seepage.value:
-        yield "Seepage", f"{found.seepage:.2e} a step"
+        yield "Seepage", f"{found.seepage:.2e} per step"
     else:
-        limit = f"; below {found.seepage.high:.2e} a step" if found.seepage.high < 1 else ""
-        yield "Seepage", f"none seen{limit}"
+        limit = f"; below {found.seepage.high:.2e} per step" if found.seepage.high < 1 else ""
+        yield "Seepage", f"none detected{limit}"
     if _is_determined(found.error_with_leakage):
         yield "With leakage", with_share(found.error_with_leakage, "error_with_leakage_per_gate")
 
@@ -99,27 +107,29 @@ def rate_rows(found: Diagnosis, gates_per_step: float | None) -> Iterator[Row]:
         if gates_per_step is not None:
             yield (
                 "Error per gate",
-                f"{shares['error_per_gate']:.2e} at {gates_per_step:g} gates a step",
+                f"{shares['error_per_gate']:.2e} at {gates_per_step:g} gates per step",
             )
-        yield "Decay", near_one(found.decay)
+        yield "Decay factor", near_one(found.decay)
     if found.coherence_limit is not None:
         yield limit_row(found.coherence_limit, found.error_per_step)
     yield from _leakage_rows(found, shares)
     if found.unitarity is not None:
         yield "Unitarity", near_one(found.unitarity)
         of_what = " of the error" if _is_determined(found.coherent_share) else ""
-        yield "Coherent share", f"{found.coherent_share:.0%}{of_what}"
+        yield "Coherent part", f"{found.coherent_share:.0%}{of_what}"
     for label, factor in found.quality_factors.items():
         yield f"Quality factor {label}", near_one(factor)
     if found.average_gate_fidelity is not None:
         yield "Gate fidelity", near_one(found.average_gate_fidelity)
     free = found.asymptote_choice == "free"
     end = found.asymptote
-    allowed = f"; the intervals allow for {end.low:.2f} to {end.high:.2f}" * (end.low < end.high)
-    yield "Asymptote", f"free, {end:.3f}" if free else f"fixed at {end.value:.3g}{allowed}"
+    allowed = f". The intervals allow for any asymptote from {end.low:.2f} to {end.high:.2f}." * (
+        end.low < end.high
+    )
+    yield "Asymptote", f"fitted, {end:.3f}" if free else f"fixed at {end.value:.3g}{allowed}"
     drift = "not checked" if found.p_drift is None else shown_p(found.p_drift)
     shape, revival = shown_p(found.p_non_exponential), shown_p(found.p_revival)
-    yield "Tests", f"shape: {shape}; revival: {revival}; drift: {drift}"
+    yield "Tests", f"deviation from the fit: {shape}; rise of the curve: {revival}; drift: {drift}"
 
 
 def _opening_rows(found: Diagnosis | LearnedNoise, data: RBData) -> Iterator[Row]:
@@ -138,7 +148,7 @@ def _diagnosis_rows(found: Diagnosis, gates_per_step: float | None) -> Iterator[
     yield "REFERENCE", ""
     yield from _curve_rows(found, gates_per_step)
     yield "", ""
-    yield "INTERLEAVED", "a step is a random element and the gate"
+    yield "INTERLEAVED", "Each step is a random element followed by the gate."
     yield from _curve_rows(found.interleaved, None)
     if found.warnings:
         yield "", ""
@@ -149,7 +159,9 @@ def _curve_rows(found: Diagnosis, gates_per_step: float | None) -> Iterator[Row]
     yield from rate_rows(found, gates_per_step)
     if found.min_env_dimension > 1:
         for mode in found.modes:
-            turn = f", frequency {mode.frequency:.3g}" if mode.frequency.high else ""
+            turn = (
+                f", frequency {mode.frequency:.3g} cycles per step" if mode.frequency.high else ""
+            )
             doubt = "" if mode.identified else "; not identified"
             yield (
                 "Mode",
@@ -167,7 +179,7 @@ def _as_zz_rate(coupling: float, duration: float | None) -> str:
     """Return the shift of frequency between a neighbour's two states that has this coupling."""
     if duration is None:
         return ""
-    return f", as from a ZZ rate of {2 * coupling / math.pi / duration / 1e3:,.4g} kHz"
+    return f", equivalent to a ZZ rate of {2 * coupling / math.pi / duration / 1e3:,.4g} kHz"
 
 
 def _in_steps(time: Estimate) -> str:
@@ -185,23 +197,23 @@ def has_signal(learned: LearnedNoise | LearnedDevice) -> bool:
 
 
 def _readout_rows(learned: LearnedNoise) -> Iterator[Row]:
-    """Yield the readout error, with the floor that it gives the survival."""
+    """Yield the readout error, with the asymptote that it gives the survival."""
     (up, down), data = learned.readout_error, learned_data(learned)
     if not _is_determined(up):
         return
     floor = ""
     if data.protocol == "standard" and data.expected is None:
         level = ((1 - up.value + down.value) / 2) ** data.num_qubits
-        floor = f", which puts the curve's floor near {level:.2f}"
+        floor = f", which puts the curve's asymptote near {level:.2f}"
     yield (
         "Readout error",
         f"P(1|0) = {up.value:.1%} and P(0|1) = {down.value:.1%}{floor}. The fit assumes that both "
-        "are a few percent, unless the data shows otherwise.",
+        "errors are a few percent, unless the data shows otherwise.",
     )
 
 
 def learned_rows(learned: LearnedNoise) -> Iterator[Row]:
-    """Yield the figures of a learned model, each with its name."""
+    """Yield the estimates for a learned model, each with its name."""
     duration = learned.step_duration
     yield from term_rows(learned) if leading_device(learned) else cause_rows(learned)
     yield from cure_rows(learned)
@@ -210,19 +222,25 @@ def learned_rows(learned: LearnedNoise) -> Iterator[Row]:
     if learned.coupling is not None and _is_determined(learned.coupling):
         as_rate = _as_zz_rate(learned.coupling.value, duration)
         if not leading_device(learned):  # whose error is not that of the general environment
-            yield "Without memory", format(learned.error_without_memory, ".2e")
-        yield "Coupling", f"{learned.coupling:.3g} radians a step{as_rate}"
+            yield "Without memory", f"error per step {learned.error_without_memory:.2e}"
+        yield "Coupling", f"{learned.coupling:.3g} radians per step{as_rate}"
     if learned.memory_time is not None and not leading_device(learned):
         yield "Memory time", _in_steps(learned.memory_time)
     limit = learned.coupling_limit
     if math.isfinite(limit) and not leading_device(learned):
-        yield "Coupling limit", f"{limit:.2g} radians a step at 95%{_as_zz_rate(limit, duration)}"
+        yield (
+            "Coupling limit",
+            f"at most {limit:.2g} radians per step{_as_zz_rate(limit, duration)}",
+        )
     if not leading_device(learned):
         yield from _readout_rows(learned)
     if duration is not None:
         yield "Mean step", f"{duration * 1e9:,.4g} ns"
     if learned.scatter:
-        yield "Scatter", f"{learned.scatter:.2g} in each outcome, beyond any shot noise"
+        yield (
+            "Scatter",
+            f"standard deviation of {learned.scatter:.2g} per outcome, beyond shot noise",
+        )
 
 
 def _learning_rows(learned: LearnedNoise) -> Iterator[Row]:
@@ -231,10 +249,10 @@ def _learning_rows(learned: LearnedNoise) -> Iterator[Row]:
     yield from learned_rows(learned)
     if not has_signal(learned):  # which model fits noise best says nothing
         return
-    shares = ", ".join(f"{name} {share:.0%}" for name, share in learned.budget.items())
-    yield "Budget", f"of the spread within lengths: {shares}"
+    shares = [f"{share:.0%} {SOURCES[name]}" for name, share in learned.budget.items()]
+    yield "Variance", f"Sequences of the same length differ. Their variance is {listed(shares)}."
     for candidate in learned.candidates:
-        yield "Held-out misfit", f"{candidate.misfit:.3g} with {candidate.name}"
+        yield "Cross-validation", f"misfit {candidate.misfit:.3g} with {candidate.name}"
 
 
 def _circuit_rows(learned: LearnedDevice) -> Iterator[Row]:
@@ -244,7 +262,7 @@ def _circuit_rows(learned: LearnedDevice) -> Iterator[Row]:
     if has_signal(learned):
         yield from term_rows(learned)
         yield from limit_rows(learned)
-        yield "Misfit", f"{learned.misfit:.3g}: the deviance per point, which shot noise makes 1"
+        yield "Misfit", misfit_text(learned.misfit)
 
 
 def _fit_rows(fitted: FittedNoise) -> Iterator[Row]:
@@ -252,7 +270,7 @@ def _fit_rows(fitted: FittedNoise) -> Iterator[Row]:
         yield name, format(estimate)
     for name, estimate in zip(("Readout P(1|0)", "Readout P(0|1)"), fitted.readout_error):
         yield name, format(estimate, ".2g")
-    yield "Misfit", f"{fitted.misfit:.3g}; measurement noise alone gives 1"
+    yield "Misfit", misfit_text(fitted.misfit)
 
 
 def _aligned(rows: Iterable[Row]) -> str:
@@ -297,11 +315,24 @@ def rows_of(found: Any, gates_per_step: float | None = None) -> list[Row]:
 
 
 def text(found: Printable, *, gates_per_step: float | None = None) -> str:
-    """Return a result as the few lines that ``print`` shows of it.
+    """Return a result in words, as ``print`` shows it.
 
     Args:
-        found: From :func:`diagnose`, :func:`learn_noise`, :func:`fit_noise`,
-            :func:`noise_spectrum`, :func:`plan` or :func:`track`; or the result of a ``ChipMap``.
-        gates_per_step: Adds the error per gate to a diagnosis.
+        found: The result of :func:`diagnose`, :func:`learn_noise`, :func:`fit_noise`,
+            :func:`noise_spectrum`, :func:`plan`, :func:`track` or a ``ChipMap``.
+        gates_per_step: The mean number of native gates per step. It adds the error per gate to
+            a diagnosis.
+
+    Returns:
+        A row for each finding and each warning, in lines of at most 100 characters.
+
+    Example:
+        >>> from qiskit_nmrb import RBData, diagnose, report
+        >>> lengths = [1, 20, 50, 100, 200, 400]
+        >>> data = RBData.from_arrays(lengths, [0.5 + 0.5 * 0.99**m for m in lengths])
+        >>> print(report.text(diagnose(data), gates_per_step=2))
+        Data ...
+        Error per step  5.00e-03 ...
+        Error per gate  2.51e-03 ...
     """
     return _aligned(rows_of(unpacked(found), gates_per_step))

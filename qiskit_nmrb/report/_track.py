@@ -1,4 +1,4 @@
-"""A track in words and as a figure."""
+"""The result of ``track``, in words and as a figure."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -46,7 +46,7 @@ class _Course(NamedTuple):
 
 
 def _courses(found: Track) -> list[_Course]:
-    """Return all courses, starting with those that change, and then with the error rates."""
+    """Return all time series, starting with those that change, and then with the error rates."""
     names = [name.removesuffix("_level") for name in found.table if name.endswith("_level")]
     courses = [
         _Course(Series(*series), name, rows[rows[f"{name}_level"].notna()])
@@ -83,13 +83,15 @@ def track_summary(found: Track) -> str:
         return "There are too few runs to look for a change."
     gaps = " The warnings say what could not be compared." if found.warnings else ""
     if not found.changes:
-        return f"No change of level is shown, though one within the scatter may be missed.{gaps}"
+        return (
+            f"No significant change was detected. A change within the scatter can be missed.{gaps}"
+        )
     count = sum(map(len, found.table.changed))
-    return f"{count} change(s) of level are shown, at {len(found.changes)} time(s).{gaps}"
+    return f"{count} significant change(s) were detected, at {len(found.changes)} time(s).{gaps}"
 
 
 def _of_runs(found: Track) -> Iterator[Row]:
-    """Yield what the single runs say against their own numbers."""
+    """Yield the verdicts and warnings of individual runs that put their estimates in doubt."""
     for verdict, count in Counter(found.table.verdict).items():
         if (
             verdict in (*ALARMS, "memory")
@@ -97,7 +99,7 @@ def _of_runs(found: Track) -> Iterator[Row]:
         ):
             yield (
                 "Verdicts",
-                f"{count} of {len(found.table)} rows are {verdict}, too many for chance.",
+                f"{count} of {len(found.table)} results are {verdict}, more than chance explains.",
             )
     if count := sum(map(bool, found.table.warnings)):
         commonest, times = Counter(
@@ -105,7 +107,8 @@ def _of_runs(found: Track) -> Iterator[Row]:
         ).most_common(1)[0]
         yield (
             "Single runs",
-            f"{count} row(s) of the table have warnings. The commonest, in {times}: {commonest}",
+            f"{count} row(s) of the table have warnings. The most frequent warning, "
+            f"in {times} row(s), is: {commonest}",
         )
 
 
@@ -137,7 +140,7 @@ def _draw(axes: Any, course: _Course) -> None:
     axes.errorbar(
         times, values, bars, fmt="o", ms=4, color=BLUE, label="Each run, with its 95% interval"
     )
-    axes.step(times, levels, where="mid", color=BLACK, lw=1.2, label="Level")
+    axes.step(times, levels, where="mid", color=BLACK, lw=1.2, label="Fitted level")
     marked = [times[row] for row in course.starts], levels[course.starts]
     style = {"ms": 11, "mfc": "none", "mew": 1.8, "color": VERMILION}
     axes.plot(*marked, "o", label="First run of a new level", **style)
