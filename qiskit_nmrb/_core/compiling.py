@@ -1,4 +1,4 @@
-"""Compiling loops with Numba, which takes a second to load, so import this only at need."""
+"""Compiling loops with Numba. Numba takes a second to load, so import this only when needed."""
 
 from collections.abc import Callable
 from contextlib import suppress

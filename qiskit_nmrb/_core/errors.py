@@ -12,14 +12,39 @@ _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 class NMRBError(QiskitError):
-    """Input that qiskit_nmrb cannot use. The message names the cause."""
+    """The error for input that qiskit_nmrb cannot use. Its message names the cause.
+
+    It is a subclass of ``QiskitError``.
+
+    Example:
+        >>> from qiskit_nmrb import RBData
+        >>> try:
+        ...     RBData.from_arrays([1, 10], [0.99, 0.90], num_qubits=0)
+        ... except NMRBError as error:
+        ...     print(error)
+        num_qubits must be a whole number ...; got 0.
+    """
 
     def __str__(self) -> str:
         return str(self.message)
 
 
 class NMRBWarning(UserWarning):
-    """Something that changes what an experiment measures, or how far its result holds."""
+    """The warning that something changes what an experiment measures, or limits its result.
+
+    It is a subclass of ``UserWarning``, so the filters of Python's ``warnings`` module apply.
+
+    Example:
+        A ZZ rate in hertz needs the duration of a step in seconds.
+
+        >>> import warnings
+        >>> from qiskit_nmrb import noise
+        >>> with warnings.catch_warnings(record=True) as caught:
+        ...     warnings.simplefilter("always", NMRBWarning)
+        ...     model = noise.zz_spectator(50e3)
+        >>> caught[0].category.__name__, "duration" in str(caught[0].message)
+        ('NMRBWarning', True)
+    """
 
 
 def warn(message: str) -> None:
@@ -38,7 +63,7 @@ def warn(message: str) -> None:
 
 @contextmanager
 def collected_warnings() -> Iterator[list[str]]:
-    """Yield a list that takes this thread's messages to :func:`warn`, which are then not issued.
+    """Yield a list that collects this thread's messages to :func:`warn`, instead of issuing them.
 
     Unlike ``warnings.catch_warnings``, it is safe in threads.
     """

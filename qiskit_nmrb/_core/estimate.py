@@ -9,10 +9,24 @@ NOT_DETERMINED = "not determined"
 
 @dataclass(frozen=True)
 class Estimate:
-    """A value and its 95% interval, from ``low`` to ``high``. ``float`` gives the value.
+    """A value with its 95% confidence interval, all in the unit of the estimated quantity.
 
-    The value is NaN where the data does not determine it. The interval then still holds, and
-    usually covers all that the quantity can be.
+    ``float(estimate)`` gives the value, and a format specification applies to all three numbers.
+
+    Attributes:
+        value: The best estimate, or NaN if the data does not determine it. The interval is valid
+            even then, and usually covers every possible value.
+        low: The lower end of the interval.
+        high: The upper end of the interval. The interval need not be symmetric about the value.
+
+    Example:
+        >>> error = Estimate(0.0021, 0.0018, 0.0026)
+        >>> print(f"{error:.1e}")
+        2.1e-03 (95%: 1.8e-03 to 2.6e-03)
+        >>> float(error)
+        0.0021
+        >>> print(Estimate(float("nan"), 0, 1))
+        not determined
     """
 
     value: float

@@ -125,7 +125,7 @@ def fingerprint(unitary: np.ndarray) -> bytes:
 
 
 def tensor_factors(unitary: np.ndarray) -> list[np.ndarray]:
-    """Return one 2×2 factor a qubit, qubit 0 first, or ``[unitary]`` if it entangles."""
+    """Return one 2×2 factor per qubit, qubit 0 first, or ``[unitary]`` if it entangles."""
     factors, rest = [], unitary
     while len(rest) > 2:
         half = len(rest) // 2

@@ -1,7 +1,8 @@
-"""The package's one inner form: coordinates in the orthonormal Pauli basis.
+"""The package's internal representation: coordinates in the orthonormal Pauli basis.
 
 An operator A on n qubits has coordinates tr(σ A) / √d, with the Paulis σ in Qiskit's order (I, X,
-Y, Z, qubit 0 fastest). A channel is then a real matrix, equal to ``qiskit.quantum_info.PTM``.
+Y, Z, qubit 0 fastest). A channel is then a real matrix, its Pauli transfer matrix, equal to
+``qiskit.quantum_info.PTM``.
 """
 
 from functools import cache, reduce

@@ -1,7 +1,8 @@
 """Every use of a private attribute of Qiskit Experiments, Aer or the runtime, each with a test.
 
-A new release of any can change these without notice. Methods that they offer for subclasses to
-override, such as ``_metadata``, stay with our subclasses. Nothing here imports those packages.
+A new release of any of these packages can change such attributes without notice. Methods that they
+offer for subclasses to override, such as ``_metadata``, stay in this package's subclasses. Nothing
+here imports those packages.
 """
 
 import copy
@@ -99,7 +100,7 @@ def backend_of(sampler: Any) -> Any:
 
 
 def copy_of_sampler(sampler: Any) -> Any:
-    """Return a sampler in the same batch or session, whose options can be changed apart."""
+    """Return a sampler in the same batch or session, with its own copy of the options."""
     twin = copy.copy(sampler)
     name = "options" if "options" in vars(sampler) else "_options"
     vars(twin)[name] = copy.deepcopy(sampler.options)
@@ -128,7 +129,7 @@ def gates_of_method(simulator: Any, method: str) -> frozenset[str]:
 
 
 def copy_of_simulator(simulator: Any, memo: dict[int, Any]) -> Any:
-    """Return an Aer simulator whose options can be changed apart, and that shares all else."""
+    """Return an Aer simulator that has its own copy of the options, and shares all else."""
     twin = copy.copy(simulator)
     for name in ("_options", "_configuration", "_options_configuration"):
         setattr(twin, name, copy.deepcopy(getattr(simulator, name), memo))

@@ -67,7 +67,7 @@ def _blas() -> ThreadpoolController:
 
 
 class _SharedLimit:
-    """BLAS has one setting a process, so overlapping users must share one limit."""
+    """BLAS has one setting per process, so overlapping users must share one limit."""
 
     lock = threading.Lock()
     users = 0
@@ -78,7 +78,8 @@ class _SharedLimit:
 def single_blas_thread() -> Iterator[int]:
     """Keep BLAS on one thread, and yield how many it had, which the caller may use itself.
 
-    Small products are faster so, and their rounding does not depend on the machine's core count.
+    Small matrix products are faster on one thread, and their rounding then does not depend on the
+    machine's number of cores.
     """
     with _SharedLimit.lock:
         threads = max((lib.num_threads for lib in _blas().lib_controllers), default=1)

@@ -1,4 +1,4 @@
-"""A given model to data: the likelihood, the optimiser, starts and intervals."""
+"""Fitting a given model to data: the likelihood, the optimiser, starting points and intervals."""
 
 from ._fit import FittedDevice
 

@@ -49,17 +49,40 @@ def with_parameters(terms: Sequence[Term], parameters: Sequence[Parameter]) -> l
 
 @dataclass(frozen=True, eq=False)
 class FittedDevice(Printable):
-    """What :func:`~qiskit_nmrb.fit_noise` found for a device model.
+    """A device model fitted to data, as :func:`~qiskit_nmrb.fit_noise` gives it.
 
     Attributes:
-        parameters: Each fitted parameter with its 95% interval, under a name such as
-            ``"zz(0, 1).zz_rate"``. Its value is NaN if the data does not determine it.
-        undetermined: A sentence for each thing that the data leaves open: parameters that it does
-            not feel, combinations that it cannot separate, and other solutions that fit as well.
-        misfit: The deviance per degree of freedom. It is about 1 if only shot noise is left.
-        warnings: What limits the result, those sentences included.
-        device: The fitted model. Its terms hold the same estimates. Where a value is NaN, it
-            predicts with one of the values that fit.
+        parameters: A dictionary from a name such as ``"zz(0, 1).zz_rate"`` to the parameter's
+            estimate with its 95% interval. Frequencies are in hertz, times in seconds and angles in
+            radians. If the data has no durations, time is counted in steps. The value is NaN if the
+            data does not determine it.
+        undetermined: A sentence for each ambiguity: parameters that do not affect the outcomes,
+            parameters that are determined only in combination, other solutions that fit as well,
+            and aliases.
+        misfit: The deviance per degree of freedom, which is about 1 if the model leaves only shot
+            noise. It is NaN if there is less than one degree of freedom.
+        warnings: Sentences on what limits the result, including those of ``undetermined``.
+        device: The fitted model, whose terms hold the same estimates. Where a value is NaN, the
+            model predicts with one of the values that fit the data.
+
+    Example:
+        Fit T1 to the decay of the state 1, and predict the population after 50 µs.
+
+        >>> from qiskit import QuantumCircuit
+        >>> from qiskit_nmrb import CircuitData, device, fit_noise
+        >>> def wait(microseconds):
+        ...     circuit = QuantumCircuit(1)
+        ...     circuit.x(0)
+        ...     circuit.delay(microseconds, 0, "us")
+        ...     return circuit.measure_all(inplace=False)
+        >>> ones = {0: 980, 20: 806, 60: 547, 120: 309, 240: 107, 480: 28}
+        >>> counts = [{"1": count, "0": 1000 - count} for count in ones.values()]
+        >>> data = CircuitData([wait(time) for time in ones], counts, durations=0)
+        >>> fitted = fit_noise(data, device.relaxation(0, t1=70e-6), seed=1)
+        >>> print(f"{fitted.parameters['relaxation(0).t1'].value:.1e}")
+        1.0e-04
+        >>> fitted.predict([wait(50)], durations=0)[0].round(2)
+        array([0.4, 0.6])
     """
 
     parameters: dict[str, Estimate]
@@ -76,7 +99,9 @@ class FittedDevice(Printable):
         runs = as_runs(data, durations, scheduling, None)
         if runs.schedules.is_timed != self._is_timed:
             units = "seconds" if self._is_timed else "steps, since its data had no durations"
-            raise NMRBError(f"The model counts time in {units}, and these circuits do not.")
+            raise NMRBError(
+                f"The model counts time in {units}, but these circuits use another unit of time."
+            )
         return runs if circuits is self._data else runs._replace(times=None)
 
     def _terms_at(self, free: np.ndarray, coordinates: np.ndarray) -> list[Term]:
@@ -100,18 +125,26 @@ class FittedDevice(Printable):
         scheduling: str = "alap",
         intervals: bool = False,
     ) -> list[Any]:
-        """Return the fitted model's probabilities, as an array for each circuit.
+        """Predict the outcome probabilities of circuits with the fitted model.
 
-        Drift is followed in the data that was fitted, and averaged over its course in any other.
+        For the data that was fitted, any drift is evaluated at each circuit's own time. For other
+        circuits, the prediction is averaged over the fitted drift.
 
         Args:
             circuits: Circuits, a ``CircuitData`` or an ``RBData``. An RB sequence has two outcomes,
                 of which the first is survival.
-            durations: The durations of the circuits' gates.
-            scheduling: ``"alap"`` or ``"asap"``.
-            intervals: Whether to return, for each circuit, a named tuple of the arrays ``value``,
-                ``low`` and ``high``. These 95% intervals carry the uncertainty of the parameters to
-                first order, and cover any other solution. They do not hold shot noise.
+            durations: A backend, or the gates' durations in seconds by name, such as ``{"sx":
+                36e-9}``. One number applies to every pulse.
+            scheduling: Whether gates start as late (``"alap"``) or as soon (``"asap"``) as they
+                can.
+            intervals: Whether to return 95% intervals too. They propagate the uncertainty of the
+                parameters to first order, and include any other solution that fits as well. They do
+                not include shot noise.
+
+        Returns:
+            A list with an array ``(outcomes,)`` of probabilities for each circuit, in Qiskit's
+            order of bits. With ``intervals``, each item is instead a named tuple of three such
+            arrays: ``value``, ``low`` and ``high``.
         """
         runs = self._runs(circuits, durations, scheduling)
         with single_blas_thread():
@@ -173,9 +206,9 @@ def _check_suits(model: Device, data: CircuitData, predictor: Predictor) -> None
     if model.terms and not any(term.label in simulated for term in model.terms):
         qubits = sorted({qubit for term in model.terms for qubit in term.qubits})
         raise NMRBError(
-            f"The model is of the qubits {checks.show(qubits)}, and the data measures "
-            f"{checks.show(list(data.qubits))}, on which it has no effect. Both must use "
-            "physical qubits."
+            f"The model describes the qubits {checks.show(qubits)}, and has no effect on the "
+            f"measured qubits {checks.show(list(data.qubits))}. Both must use physical qubit "
+            "numbers."
         )
 
 
@@ -201,9 +234,10 @@ def _without_values(parameter: Parameter) -> Parameter:
 def fit_device(
     source: CircuitData | RBData, model: Device, seed: int, executor: Any, *, is_near: bool = False
 ) -> FittedDevice:
-    """Return the fit of a model, with any readout error that it lacks.
+    """Return the fit of a model, to which a readout error is added where it has none.
 
-    A model that ``is_near`` the best fit is whole, and only its signs and aliases are searched.
+    With ``is_near``, the model is taken to be complete and close to the best fit. No readout error
+    is added then, and only other signs and aliases are searched.
     """
     data = of_rb_data(source, keeps_order=True) if isinstance(source, RBData) else source
     runs = runs_of(data)

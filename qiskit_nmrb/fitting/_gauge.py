@@ -1,7 +1,8 @@
-"""Sums of gate angles that no outcome feels, as when the axes of all pulses turn together.
+"""Gauges: changes of several gate angles together that affect no outcome.
 
-Such a change of frame is no error, and it is called a gauge. Left free, it would wander by a large
-angle, and take the pulses' other angles with it. So one angle of each gauge is held.
+An example is a rotation of the axes of all pulses by the same angle. Such a change of frame is not
+an error. If it were left free, the fit could move far along it, which would also change the pulses'
+other angles. So one angle of each gauge is held fixed.
 """
 
 import numpy as np

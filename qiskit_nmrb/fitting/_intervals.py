@@ -1,8 +1,9 @@
-"""What the data says of each parameter: its interval, or that it is not determined.
+"""The interval of each parameter, or the finding that the data does not determine it.
 
-An interval holds the values whose profile deviance is within 1.96² of the least, times any misfit.
-Where the likelihood is a parabola, one evaluation at each end confirms it. Elsewhere, as near a
-bound or where outcomes depend on a square, the other parameters are fitted again at each trial.
+An interval holds the values whose profile deviance exceeds the minimum by at most 1.96², times any
+misfit. Where the deviance is a parabola, one evaluation at each end confirms the interval.
+Elsewhere, as near a bound or where outcomes depend on a parameter's square, the other parameters
+are fitted again at each trial value.
 """
 
 from collections.abc import Iterator, Sequence
@@ -18,11 +19,14 @@ from ._problem import Problem
 from ._starts import off_zero
 
 _GROUP = 40  # measurements of like length, whose misfit is estimated together
-_LEFT_TO_THE_PRIOR = 0.5  # of a variance, above which the data does not hold the parameter
-_FELT = 30  # the information, in units of its prior's, of a parameter that outcomes depend on
+# A parameter is undetermined if more than this fraction of its variance comes from the priors.
+_LEFT_TO_THE_PRIOR = 0.5
+# Outcomes are sensitive to a parameter if its Fisher information exceeds its prior's by this
+# factor.
+_FELT = 30
 _TOGETHER = 0.2  # the correlation of two parameters that are undetermined together
 _NEAR_ZERO = 1e-3  # of a parameter's scale
-_CLOSE = 0.08  # the relative error of a first trial end that needs no second
+_CLOSE = 0.08  # the relative error below which the first trial of an interval's end is accepted
 _FLAT = 0.3  # of an interval's half-width: the most that a move along a straight ridge may cost
 _TWINS = 0.1  # the relative difference of two values that count as equal
 _TRIALS, _ITERATIONS = 10, 10
@@ -46,7 +50,7 @@ class Combination(NamedTuple):
 
 
 def _misfits(problem: Problem, residuals: np.ndarray, leverages: np.ndarray) -> np.ndarray:
-    """Return for each outcome the χ² per degree of freedom of circuits of its length, or 1."""
+    """Return for each outcome the reduced χ² of circuits of similar length, but at least 1."""
     entry, count = problem.observed.entry, len(problem.sizes)
     ranks = np.argsort(np.argsort(problem.sizes, kind="stable"))
     groups = (ranks * max(count // _GROUP, 1) // count)[entry]
@@ -60,9 +64,10 @@ class Uncertainty:
 
     Attributes:
         root: A matrix R, for which R Rᵀ is the coordinates' covariance, widened by any misfit.
-        freedom: The number of outcomes, less that of the parameters which they determine.
+        freedom: The number of outcomes minus the number of parameters that they determine.
         fits: Whether no significant misfit is left.
-        is_degenerate: A mask of the parameters that outcomes feel only together with others.
+        is_degenerate: A mask of the parameters that affect the outcomes only in combination with
+            others.
     """
 
     def __init__(self, problem: Problem, best: Optimum) -> None:
@@ -92,7 +97,7 @@ class Uncertainty:
             np.diag(self._information) > _FELT
         )
         self.is_degenerate &= is_broad
-        for gauge in problem.gauges:  # other circuits may feel it, so predictions must allow for it
+        for gauge in problem.gauges:  # it may affect other circuits, so predictions allow for it
             self.root[gauge.held] = 0
             self.root = np.column_stack([self.root, widths[gauge.held] * gauge.direction])
             self.is_degenerate |= gauge.direction != 0
@@ -136,7 +141,7 @@ class Uncertainty:
             ratio = self._ratio(column, evaluated(problem, priors, centre + reach * path))
             if abs(ratio - 1) < _CLOSE:
                 return reach / ratio
-        # A reach of many scales could land on another fringe, and miss the barrier before it.
+        # A long first move could land in another minimum, and miss the maximum in between.
         reach = min(reach, problem.scales[column])
         inside, outside, last = (0.0, 0.0), None, centre
         for _ in range(_TRIALS):
@@ -169,17 +174,21 @@ class Uncertainty:
         )
 
     def _are_twins(self, columns: Sequence[int]) -> bool:
-        """Return whether like terms have equal values here, which may split to second order."""
+        """Return whether these parameters are the same one of similar terms, with equal values.
+
+        The outcomes may then depend on their difference to second order.
+        """
         names = {self._problem.parameters[column].name for column in columns}
         values = (self._problem.origin + self._best.parameters)[[*columns]]
         are_equal = np.ptp(values) < _TWINS * np.abs(values).min()
         return len(columns) > 1 and len(names) == 1 and bool(are_equal)
 
     def reaches(self, *, is_linear: bool = False) -> np.ndarray:
-        """Return how far each parameter can fall and rise ``(parameter, 2)``.
+        """Return how far each parameter's interval extends down and up, ``(parameter, 2)``.
 
-        A degenerate parameter has no limit, unless a probability that makes up for it runs out.
-        If ``is_linear``, the likelihood is taken for a parabola, which is far quicker.
+        A degenerate parameter has no limit, unless a probability that compensates for it reaches a
+        bound, or :meth:`_are_twins` holds. If ``is_linear``, the deviance is assumed to be a
+        parabola, which is far quicker.
         """
         is_open = self.is_degenerate.copy()
         for columns in self._degenerate_sets:

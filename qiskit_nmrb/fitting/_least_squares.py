@@ -70,7 +70,7 @@ class LeastSquares:
         return coordinates
 
     def refine(self, parameters: np.ndarray, tolerance: float) -> None:
-        """Give any expanded variable the modes that it needs at these parameters."""
+        """Give each classical noise variable the expansion modes that these parameters need."""
         self._predictor.refine(self._coordinates(parameters), tolerance)
 
     def __len__(self) -> int:

@@ -1,4 +1,4 @@
-"""Measured outcomes, and how far they stray from their probabilities."""
+"""Measured outcomes, and how far they deviate from their probabilities."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from scipy.special import chdtrc, rel_entr
 from ..data.inner import Outcomes
 
 _EDGE = 1e-9
-_COUNTLESS = 1e8  # shots whose noise is nothing beside the least scatter
+_COUNTLESS = 1e8  # so many shots that their noise is negligible beside the least scatter
 _LEAST_SCATTER = 3e-4  # of outcomes that have no shots, so that exact ones can be fitted too
 
 
@@ -18,13 +18,14 @@ class Observed:
     """The outcomes of some measurements, in flat arrays with one element for each outcome.
 
     Counts are multinomial. An averaged signal has a further scatter s, so that one of two outcomes
-    has the variance p(1 − p)/shots + s². That is the variance of a count on the wider range from
-    −a to 1 + a, where a(1 + a) = shots × s². So one deviance serves both.
+    has the variance p(1 − p)/shots + s². This equals the variance of a count on the wider range
+    from −a to 1 + a, where a(1 + a) = shots × s². So the same deviance serves for counts and for
+    signals.
 
     Attributes:
         entry: The index of each outcome's measurement, ascending.
-        shares: Each outcome's share of the shots.
-        shots: The shots of its measurement; a huge number if they are unknown.
+        shares: The fraction of the shots that gave each outcome.
+        shots: The shots of its measurement, or a huge number if they are unknown.
         is_signal: Whether that measurement is an averaged signal.
     """
 
@@ -37,7 +38,7 @@ class Observed:
     def of(
         cls, tables: Sequence[np.ndarray], outcomes: Sequence[Outcomes], *, has_signal: bool
     ) -> "Observed":
-        """Return the outcomes, from each measurement's shares and its circuit's record."""
+        """Return the outcomes, from each measurement's fractions and its circuit's record."""
         entry = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
         shots = np.array([one.shots or _COUNTLESS for one in outcomes], float)[entry]
         shares = np.concatenate(tables)
@@ -81,7 +82,7 @@ class Observed:
     def precisions(self, predicted: np.ndarray, scatter: float) -> np.ndarray:
         """Return the weights w for which Σ (w × residual)² is Pearson's χ².
 
-        A tenth of a shot may always give an outcome.
+        Each expected count is raised to at least 0.1, which keeps the weights finite.
         """
         margin, width = self._widening(scatter)
         expected = np.fmax((predicted + margin) / width, 0.1 / self.shots)

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy import linalg
 
-ROUGH, PRECISE = 0.7, 0.03  # tolerances: to compare models, and to report one
+ROUGH, PRECISE = 0.7, 0.03  # the tolerances for comparing models, and for reporting a fit
 _FIRST_DAMPING = 1e-4  # of the whole curvature
 
 
@@ -70,8 +70,9 @@ def _curvature_of_roots(
 ) -> np.ndarray:
     """Return the curvature that Fisher scoring misses where a rate is pulled towards zero.
 
-    Without it such a root overshoots, and the damping that this calls for slows all else. It is
-    doubled, so that a root at most halves in a step, and can still recover in a later stage.
+    Such a rate is the square of its parameter. Without this curvature the parameter overshoots
+    zero, and the damping that this requires slows all other parameters. The curvature is doubled,
+    so that the parameter at most halves per iteration, and can still recover in a later stage.
     """
     is_falling = roots & (pull * point < 0)
     return np.divide(-2 * pull, point, out=np.zeros(len(point)), where=is_falling)
@@ -141,7 +142,8 @@ def maximise(
             damping = 4 * damping + (_FIRST_DAMPING**2 * whole if is_near else 1)
         if not trial.cost < best.cost:
             break
-        # Nielsen's rule: the better the step kept its promise, the less the next is damped.
+        # Nielsen's rule: the closer the gain is to its prediction, the less the next step is
+        # damped.
         kept = (best.cost - trial.cost) / (step @ (pull + damping * stiffness * step))
         damping *= max(0.2, 1 - (2 * min(abs(kept), 1) - 1) ** 3)
         slow = slow + 1 if best.cost - trial.cost < tolerance * best.cost / len(likelihood) else 0

@@ -31,17 +31,20 @@ class Gauge(NamedTuple):
 class Problem:
     """Free parameters and their measurements. A *point* is the change of their coordinates.
 
+    A parameter's *coordinate* is its value, or the rate 1/value for a lifetime.
+
     Attributes:
         batches: The outcomes of each group of qubits.
         observed: The measurements, batch by batch.
-        durations: The seconds of each measurement's circuit.
-        depths: Its number of pulses.
+        durations: The duration of each measurement's circuit, in seconds.
+        depths: The number of pulses in each measurement's circuit.
         first: The coordinates of all the device's parameters at the start.
-        free: The indices of those that are fitted here.
+        free: The indices of the parameters that are fitted here.
         parameters: Those parameters.
-        scatter: That of an averaged signal.
+        scatter: The standard deviation of an averaged signal, beyond its shot noise.
         gauges: The changes of frame that are held fixed.
-        tolerance: By how much more modes of an expanded variable may change a probability.
+        tolerance: The largest change of a probability that further modes in the expansion of a
+            classical noise variable may cause.
     """
 
     batches: Sequence[Batch]
@@ -114,7 +117,7 @@ class Problem:
 
     @cached_property
     def priors(self) -> Priors:
-        """Priors about the start, so broad that they only hold what the data leaves free."""
+        """Priors about the start, so broad that they matter only for undetermined parameters."""
         in_time = _PRIOR_CYCLES / (self.durations.max() or 1)
         by_unit = {HERTZ: in_time, SECONDS: in_time, RATE: in_time, PROBABILITY: 1.0}
         widths = np.array([by_unit.get(one.unit, _PRIOR_ANGLE) for one in self.parameters])
@@ -169,7 +172,7 @@ class Problem:
         return replace(self, batches=batches, observed=self.observed.take(is_kept), **parts)
 
     def refined_at(self, point: np.ndarray) -> "Problem":
-        """Return the problem with the modes that its expanded variables need at a point."""
+        """Return the problem with the expansion modes that its noise variables need at a point."""
         batches = [refined(one, self.coordinates(point), self.tolerance) for one in self.batches]
         return self if batches == [*self.batches] else replace(self, batches=batches)
 

@@ -19,8 +19,8 @@ from ._problem import Problem
 
 _GROWTH = 3  # of the longest circuit from one stage to the next
 _FEWEST_SIZES = 4  # of the circuits in a stage
-_FEWEST_POINTS = 6  # in a stage, beside one for each parameter
-_STAGE_ENTRIES = 400  # beside four for each parameter
+_FEWEST_POINTS = 6  # outcomes in a stage, plus one per parameter
+_STAGE_ENTRIES = 400  # the most measurements in a stage, plus four per parameter
 _FIRST_ITERATIONS, _ITERATIONS, _FINAL_ITERATIONS = 6, 20, 60
 _FINAL_TOLERANCE = 0.003
 _MOST_FOLLOWED, _MOST_MIRRORS = 4, 16
@@ -103,7 +103,7 @@ class _Stage:
         return all(move @ self._information @ move > _SAME_POINT * self.misfit for move in moves)
 
     def climb(self, starts: Iterable[np.ndarray]) -> None:
-        """Add the optima that are reached from some starts, unless they are known or hopeless."""
+        """Add the optima reached from some starts, unless they are known or fit far worse."""
         tasks = [(self.problem, start) for start in starts]
         if not tasks:
             return
@@ -117,7 +117,8 @@ class _Stage:
             is_hopeful = other.cost < best.cost + _NOT_HOPELESS * self.misfit
             if is_hopeful and self._is_new(other.parameters, self.optima):
                 self.optima.append(other)
-        # Short circuits are fitted well in many ways, and chance alone ranks those.
+        # Many points fit short circuits equally well, and chance decides their order. So the
+        # optimum nearest to the given values is always kept.
         nearest = min(self.optima, key=lambda one: _starts.distance(self.problem, one.parameters))
         kept = self.optima[: self._most - 1]
         self.optima = self.optima[: self._most] if nearest in kept else [*kept, nearest]
@@ -207,7 +208,7 @@ def solutions(
         starts, whole = [one.parameters for one in rough.optima], rough.problem
     if len(whole) < len(problem):  # the last stage was thinned
         whole = replace(problem, scatter=whole.scatter).refined_at(starts[0])
-    # With no earlier stages, every mirror image must be found in this one.
+    # With no earlier stages, every solution with other signs must be found in this stage.
     stage = _Stage(
         whole, executor, is_final=True, most=_MOST_MIRRORS if is_near else _MOST_FOLLOWED
     )
@@ -244,7 +245,7 @@ def nearest(problem: Problem, starts: Sequence[np.ndarray], *, is_staged: bool) 
 
 
 def with_best_signs(problem: Problem, point: np.ndarray) -> Optimum:
-    """Return the optimum near a point, or a better one with other signs or exchanged lines."""
+    """Return the optimum near a point, or a better one with other signs or swapped frequencies."""
     stage = _Stage(problem, None)
     stage.climb([point])
     stage.try_mirrors()

@@ -1,4 +1,4 @@
-"""One independent part of a fit: its estimates, and what they leave open."""
+"""One independent part of a fit: its estimates, and what the data does not determine."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -15,8 +15,9 @@ from ._problem import Problem
 from ._search import misfit_of, solutions
 from ._starts import aliases, is_signed
 
-# The excess of deviance that rules out a separate solution. The search tries many, so one of them
-# beats the true one by chance more often than a nearby point does. This is three standard errors.
+# The excess of deviance that rules out a separate solution: three standard errors. The limit is
+# stricter than an interval's, because the search tries many solutions, and one of them may fit
+# better than the true one by chance.
 _RULED_OUT = 9
 
 # A model that a search has chosen may be large, and its fit must be quick.
@@ -33,15 +34,15 @@ class Solution:
         values: Their best coordinates.
         estimates: Their estimates. An interval covers the other solutions too.
         others: The coordinates of any other solutions that fit as well.
-        differences: For each of those, a mask of the parameters in which it differs.
+        differences: For each other solution, a mask of the parameters in which it differs.
         aliases: The parameters that are known only up to multiples of a shift, with that shift.
         combinations: The parameters that are determined only together.
         linearised_at: The coordinates at which the covariance holds.
         root: A matrix R, for which R Rᵀ is the covariance of the coordinates.
-        deviance: That of the best coordinates.
-        freedom: Its degrees of freedom.
+        deviance: The deviance at the best coordinates.
+        freedom: The degrees of freedom of the deviance.
         fits: Whether no significant misfit is left.
-        scatter: That of an averaged signal, or 0.
+        scatter: The standard deviation of an averaged signal beyond its shot noise, or 0.
         warnings: What limited the simulation.
     """
 
@@ -86,8 +87,8 @@ def _is_alias(
 ) -> bool:
     """Return whether two solutions differ by aliases, and by nothing else in the same unit.
 
-    Where one of two lines moves, their mean moves by half as much. A splitting has no sign, so its
-    alias may have been reflected at zero.
+    If one of two frequencies moves, their mean moves by half as much. Their splitting has no sign,
+    so its alias may have been reflected at zero.
     """
     values, others = problem.origin + best.parameters, problem.origin + other.parameters
     moves = np.array([others, np.where(is_signed(problem), others, -others)]) - values

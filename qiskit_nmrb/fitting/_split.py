@@ -11,9 +11,10 @@ from ._problem import Problem
 
 
 def marginals(group: Group, outcomes: Sequence[Outcomes]) -> np.ndarray:
-    """Return the shares ``(circuit, outcome)`` of a group's own bits.
+    """Return the fractions of shots ``(circuit, outcome)`` for a group's own bits.
 
-    Groups are independent, so the likelihood of the joint counts is the product of these.
+    Groups are independent, so the likelihood of the joint counts is the product of the groups'
+    likelihoods.
     """
     table = np.zeros((len(group.circuits), group.readings[0].outcomes))
     for row, circuit, bits, reading in zip(table, group.circuits, group.bits, group.readings):

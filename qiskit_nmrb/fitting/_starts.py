@@ -111,7 +111,8 @@ def _dips(
 def scanned(problem: Problem, point: np.ndarray) -> Iterator[np.ndarray]:
     """Yield points in which one coherent error or rate after another is set to where it fits best.
 
-    A ZZ rate splits a line in two. It is scanned with either, or their mean, kept in place.
+    A ZZ rate splits a qubit's frequency in two. The rate is scanned with either frequency, or their
+    mean, held fixed.
     """
     splittings = {one.rate: one.detunings for one in _splittings(problem)}
     is_scanned = np.isin(problem.units, (HERTZ, SECONDS, RATE)) | is_signed(problem)
@@ -194,7 +195,7 @@ def _exchanged(problem: Problem, values: np.ndarray) -> Iterator[np.ndarray]:
 
 
 def mirrors(problem: Problem, point: np.ndarray) -> Iterator[np.ndarray]:
-    """Yield the points that circuits often cannot tell from this one, such as other signs."""
+    """Yield the points that often give the same outcomes as this one, such as other signs."""
     values, can_flip = problem.origin + point, is_signed(problem)
     kinds = [(HERTZ,), (HERTZ, RADIANS), (HERTZ, RADIANS, RATIO)]
     is_angle = problem.units == RADIANS

@@ -47,7 +47,8 @@ class Trials:
     Attributes:
         data: The circuits with their outcomes.
         observed: All of their joint outcomes.
-        scatter: That of an averaged signal, with which its outcomes are weighed.
+        scatter: The standard deviation of an averaged signal beyond its shot noise, which enters
+            the weights of its outcomes.
     """
 
     def __init__(self, data: CircuitData) -> None:
@@ -138,9 +139,9 @@ class Trials:
         )
 
     def forecast(self, terms: Terms, fold_of: np.ndarray) -> np.ndarray:
-        """Return each outcome's probability under the model as fitted to the other folds.
+        """Return the predictions of cross-validation: each fold's, from a fit to the other folds.
 
-        A circuit of the fold −1 is never held out, and gets no forecast.
+        A circuit of the fold −1 is never held out, and gets no prediction.
         """
         predictor, forecast = self._predictor(terms), np.zeros(len(self.observed.entry))
         problems = [*self._problems(predictor)]

@@ -1,4 +1,4 @@
-"""The sentences with which a fit says what its data leaves open."""
+"""The warnings of a fit: what the data does not determine, and where the model does not fit."""
 
 from collections.abc import Iterator, Sequence
 
@@ -16,13 +16,13 @@ IN_STEPS = (
 
 
 def _of_combination(
-    found: Combination, names: Sequence[str], parameters: Sequence[Parameter]
+    found: Combination, names: Sequence[str], parameters: Sequence[Parameter], *, is_timed: bool
 ) -> str:
     together = listed([names[column] for column in found.columns])
     if len(found.columns) == 1:
-        return f"The data does not separate {together} from the other parameters."
+        return f"The data does not determine {together} separately from the other parameters."
     if found.weights is None:
-        return f"The data cannot tell {together} apart."
+        return f"The data does not determine {together} separately."
     summands = []
     for weight, column in zip(found.weights, found.columns):
         size = f"{abs(weight):.3g}"
@@ -31,9 +31,14 @@ def _of_combination(
         else:
             summand = names[column] if size == "1" else f"{size} × {names[column]}"
         summands.append(f"{'-' if weight < 0 else '+'} {summand}")
+    first = parameters[found.columns[0]]  # its weight is 1, so the sum has its unit
+    unit = unit_suffix(first, is_timed=is_timed)
+    if first.unit == SECONDS:  # a lifetime enters the sum as a rate
+        unit = " per second" if is_timed else " per step"
     return (
-        f"The data cannot tell {together} apart. It determines only "
-        f"{' '.join(summands).removeprefix('+ ')} = {found.value:.4g} ± {found.margin:.2g}."
+        f"The data does not determine {together} separately. It determines only "
+        f"{' '.join(summands).removeprefix('+ ')} = {found.value:.4g} ± {found.margin:.2g}{unit} "
+        "(95% interval)."
     )
 
 
@@ -48,7 +53,9 @@ def _of_other(
         f"{names[column]} = {parameters[column].converted(values[column]):.6g}{units[column]}"
         for column in columns
     ]
-    return f"Another solution fits as well, and the intervals cover it: {listed(settings)}."
+    return (
+        f"Another solution fits the data as well, and the intervals include it: {listed(settings)}."
+    )
 
 
 def left_open(
@@ -57,7 +64,7 @@ def left_open(
     """Yield a sentence for each ambiguity, given the names of the free parameters."""
     units = [unit_suffix(one, is_timed=is_timed) for one in parameters]
     for combination in solution.combinations:
-        yield _of_combination(combination, names, parameters)
+        yield _of_combination(combination, names, parameters, is_timed=is_timed)
     combined = {column for one in solution.combinations for column in one.columns}
     unfelt = [
         name
@@ -70,8 +77,9 @@ def left_open(
         yield _of_other(values, np.flatnonzero(differs), names, parameters, units)
     for column, shift in solution.aliases.items():
         yield (
-            f"The circuits are evenly spaced, so {names[column]} is known only up to multiples "
-            f"of {shift:.6g}{units[column]}. Its interval does not cover those."
+            f"The circuits are evenly spaced in length, so {names[column]} has aliases: it is "
+            f"known only up to multiples of {shift:.6g}{units[column]}. Its interval does not "
+            "include the aliases."
         )
 
 
@@ -87,15 +95,16 @@ def about_fit(solution: Solution, qubits: Sequence[int]) -> Iterator[str]:
         yield f"The data of {where} has too few outcomes to check whether the model fits."
     elif not solution.fits:
         yield (
-            f"The model does not fit the data of {where}: the deviance per point is "
-            f"{solution.deviance / solution.freedom:.3g}, where shot noise alone gives 1. The "
-            "intervals are widened for that, but cannot allow for a cause that the model lacks."
+            f"The model does not fit the data of {where}: the deviance per degree of freedom is "
+            f"{solution.deviance / solution.freedom:.3g}, whereas shot noise alone gives about 1. "
+            "The intervals were widened for this misfit, but they cannot account for a physical "
+            "effect that the model lacks."
         )
     if solution.scatter:
         yield (
-            f"The outcomes of {where} are an averaged signal, whose scatter of "
-            f"{solution.scatter:.2g} was estimated from the residuals. So a misfit of the model "
-            "would pass for scatter."
+            f"The outcomes of {where} are an averaged signal. Its scatter beyond shot noise, a "
+            f"standard deviation of {solution.scatter:.2g}, was estimated from the residuals. A "
+            "misfit of the model could therefore be mistaken for scatter."
         )
 
 
@@ -104,6 +113,6 @@ def about_lifetimes(term: Term, label: str) -> Iterator[str]:
     estimates = term.parameters
     if "t2" in estimates and estimates["t2"].low > 2 * estimates["t1"].high:
         yield (
-            f"{label}.t2 is above 2·t1, which no steady noise can give. The lifetimes may have "
-            "changed between the circuits, or a fixed t1 is too short."
+            f"{label}.t2 is significantly above 2·t1, which is impossible for constant noise. The "
+            "lifetimes may have changed between the circuits, or a fixed t1 may be too short."
         )

@@ -21,7 +21,7 @@ class Caveat(NamedTuple):
 
 
 def of_reading(warnings: Iterable[str]) -> list[Caveat]:
-    """Return the warnings that the data came with."""
+    """Return warnings about the data, such as those from reading a file, with the code "data"."""
     return [Caveat("data", text) for text in warnings]
 
 

@@ -32,11 +32,12 @@ def _best_cuts(values: np.ndarray, weights: np.ndarray) -> list[tuple[float, lis
 
 
 def _is_significant(fewer: float, more: float, added: int, freedom: int, level: float) -> bool:
-    """Return whether some added changes lower χ² by more than chance would.
+    """Return whether some added change points lower χ² by more than chance would.
 
-    The gain is judged against the scatter that is left, since stated errors may hold a part that
-    all runs share, or miss a real scatter. It must also pass a plain test against those errors, so
-    that a run which agrees with the others within its own interval starts no new level.
+    Two tests must both pass. An F-test compares the fall of χ² with the remaining residuals, since
+    the stated errors may include a part that all runs share, or omit real variation. A χ² test uses
+    the stated errors, so that a run which agrees with the others within its own interval starts no
+    new level.
     """
     gain = max(fewer - more, 0)
     p_value = special.fdtrc(added, freedom, gain / added / max(more / freedom, 1e-300))
@@ -44,12 +45,12 @@ def _is_significant(fewer: float, more: float, added: int, freedom: int, level: 
 
 
 def change_points(values: np.ndarray, errors: np.ndarray, level: float) -> list[int]:
-    """Return the first index of each new level. A steady series gets one at most so often.
+    """Return the first index of each new level.
 
     Args:
         values: The estimates, in order of time.
         errors: Their standard errors.
-        level: The chance of any false change.
+        level: The largest probability that a steady series gets any change point.
     """
     if len(values) < FEWEST_RUNS:
         return []

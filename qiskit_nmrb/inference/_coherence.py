@@ -11,7 +11,8 @@ from .._core.errors import NMRBError
 from ..data import RBData
 from ..data.inner import pulses_of, sequences_of
 
-_LONGEST_STEP, _LONGEST_LIFETIME = 1.0, 1e4  # seconds. A longer time is in another unit by mistake.
+# Both are in seconds. A longer time was probably given in another unit by mistake.
+_LONGEST_STEP, _LONGEST_LIFETIME = 1.0, 1e4
 
 
 def _seconds(name: str, value: Any, longest: float) -> float:

@@ -1,36 +1,36 @@
-"""Telling a qubit that makes no errors from one that does nothing at all.
+"""Distinguishing a qubit that makes no errors from one that does not respond at all.
 
 A flat curve is fitted perfectly by a decay factor of 1. That is evidence of good gates only if the
-curve lies where a working qubit's would. A qubit that is never driven, or never read out, is flat
-at any level.
+curve lies where a working qubit's would. A qubit that is never driven, or never read out, can give
+a flat curve at any level.
 """
 
 import numpy as np
 
 from ._profile import Profile
 
-# Heights above the ideal asymptote, as shares of the ideal amplitude.
-LEAST_HEIGHT = 0.8  # of a flat survival that passes for a good qubit's: 0.9 on one qubit
+# Heights above the ideal asymptote, as fractions of the ideal amplitude.
+LEAST_HEIGHT = 0.8  # for a flat curve to count as a good qubit's: a survival of 0.9 on one qubit
 _LEAST_HEIGHT_WITHOUT_OFFSET = 0.2  # where a qubit that does nothing gives a height of 0
 _LARGE_FALL = 0.25
 
 _FLAT_LEVEL = 1e-4  # the chance that a flat curve is taken to change
-_MEANS_LEVEL = 0.01  # the same for bare means, whose scatter about the fit may be small by chance
+_MEANS_LEVEL = 0.01  # the same if only means are given, whose residuals may be small by chance
 _CLEARLY = 6  # standard errors
 
 
 def _falls_plainly(profile: Profile) -> bool:
-    """Return whether the fit falls by far more than its points scatter.
+    """Return whether the fitted curve falls by far more than the standard errors of its means.
 
-    With few runs, Student's t at a strict level would miss that. A flat curve has the same spread
-    at all lengths, so they are pooled here.
+    With few runs, Student's t at a strict level would miss such a fall. A flat curve has the same
+    variance at all lengths, so the variances are pooled here.
     """
     fit = profile.fit
     fall = np.ptp(fit.curve.rows - fit.residuals)
     is_large = fall > _LARGE_FALL * abs(fit.curve.amplitude)
     variances = fit.standard_errors**2
     variance = variances.mean()
-    if is_large:  # the spread of a decay can grow, as when runs end at different levels
+    if is_large:  # the variance can grow with the length, as when runs have different asymptotes
         variance = min(variance, variances[0], fit.uncertainty.working_variances.min())
     if fall < _CLEARLY * np.sqrt(2 * variance):
         return False

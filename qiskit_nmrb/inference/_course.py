@@ -1,4 +1,7 @@
-"""The error rate in each slice of time, and the bend that its changes give the mean curve."""
+"""The error rate in each time slice, and how its changes distort the mean curve.
+
+A time slice is a block of consecutive shots of every circuit in a job.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -17,21 +20,46 @@ from ._fit import READOUT_SHIFT
 _RATES = 1500  # that are tried, evenly in their logarithm
 _SLOWEST, _FASTEST = 1e-3, 3.0  # decay over the longest sequence, and in one step
 _ASYMPTOTES = 11
-_AMPLITUDES = (0.05, 1.25)  # as shares of the ideal one
-_LEAST_OF_LENGTHS = 0.75  # that a job must hold
+_AMPLITUDES = (0.05, 1.25)  # as fractions of the ideal amplitude
+_LEAST_OF_LENGTHS = 0.75  # the fraction of the lengths that a job must hold
 
 
 @dataclass(frozen=True)
 class TimeSlice:
-    """The error rate while one part of a job's shots was taken.
+    """The error per step in one time slice: a block of consecutive shots of each circuit in a job.
+
+    IBM runs a job shot by shot across its circuits, so the index of a shot measures time.
+    ``Diagnosis.error_over_time`` lists the slices if the data holds a device's single shots.
 
     Attributes:
-        curve: The curve's label.
-        job: The job's place in time, from 0. If IBM ran a job in chunks, each counts as a job.
-        shots: The slice's first shot, and the one after its last.
-        seconds: Its middle, after the start of the first job; ``None`` if unknown.
-        error_per_step: That of one exponential. The slices of a job hold the same sequences, so
-            they differ less by chance than their intervals suggest.
+        curve: The irrep in character RB, and otherwise the measured quantity.
+        job: The index of the job in order of time, from 0. If IBM ran a job in chunks, each chunk
+            counts as a job.
+        shots: The index of the slice's first shot, and the index after its last shot.
+        seconds: The time from the start of the first job to the middle of the slice, in seconds. It
+            is ``None`` if the times of the jobs are unknown.
+        error_per_step: The error per step from a single exponential fitted to the slice. The slices
+            of a job hold the same sequences, so they differ less by chance than their intervals
+            suggest.
+
+    Example:
+        In these made-up shots, the error per step triples halfway through the job.
+
+        >>> from collections import Counter
+        >>> import numpy as np
+        >>> from qiskit_experiments.framework import ExperimentData
+        >>> from qiskit_nmrb import NonMarkovianRB, diagnose
+        >>> experiment = NonMarkovianRB([0], [1, 10, 25, 50], num_samples=20, seed=1)
+        >>> result, rng = ExperimentData(experiment), np.random.default_rng(1)
+        >>> decay = np.repeat([0.98, 0.94], 200)
+        >>> for circuit in experiment.circuits():
+        ...     survival = (1 + decay ** circuit.metadata["xval"]) / 2
+        ...     shots = np.where(rng.random(400) < survival, "0", "1").tolist()
+        ...     outcome = {"memory": shots, "counts": Counter(shots), "metadata": circuit.metadata}
+        ...     result.add_data(outcome)
+        >>> first, *_, last = diagnose(result).error_over_time
+        >>> [(one.shots, round(one.error_per_step.value, 2)) for one in (first, last)]
+        [((0, 25), 0.01), ((375, 400), 0.03)]
     """
 
     curve: str
@@ -42,14 +70,14 @@ class TimeSlice:
 
 
 class _Job(NamedTuple):
-    """A curve in each slice of one job.
+    """A curve in each time slice of one job.
 
     Attributes:
-        number: The job's place in time.
+        number: The index of the job in order of time.
         edges: The first shot of each slice, and then the number of shots.
-        shares: Its share of the curve's cells at each length.
+        shares: The fraction of the curve's entries at each length that this job holds.
         means: The means ``(slice, length)``.
-        weights: One over their variances; 0 at a length that the job lacks.
+        weights: The inverse variances of the means, or 0 at a length that the job lacks.
     """
 
     number: int
@@ -93,12 +121,12 @@ class _Fitted(NamedTuple):
 
 
 class Course:
-    """One exponential for each slice of a real curve, all with the same asymptote.
+    """The time dependence of a real curve: an exponential per time slice, with one asymptote.
 
     With ``across_jobs``, differences between jobs count as drift, and not as chance.
 
     Attributes:
-        fitted_share: The share of the entries in jobs that hold enough lengths for a fit.
+        fitted_share: The fraction of the entries in jobs that hold enough lengths for a fit.
     """
 
     def __init__(self, data: RBData, slices: Slices, curve: Curve, *, across_jobs: bool) -> None:
@@ -157,11 +185,11 @@ class Course:
                 )
 
     def bend(self, unresolved: float = 0) -> np.ndarray:
-        """Return how far the slices' exponentials, on average, are from that of their mean rate.
+        """Return the mean of the slices' exponentials minus the exponential of their mean rate.
 
         Args:
-            unresolved: How much change to assume within slices, which shows only as differences
-                between neighbours. 1 is what a jump in the middle of a slice hides.
+            unresolved: The change of rate to assume within each slice, relative to the differences
+                between neighbouring slices. 1 corresponds to a jump in the middle of a slice.
         """
         means = np.array([[fit.amplitudes.mean(), fit.rates.mean()] for fit in self._fits])
         if self._across_jobs:
@@ -176,5 +204,5 @@ class Course:
         return bend
 
     def steadied(self, unresolved: float = 0) -> Curve:
-        """Return the curve without that bend: what is left is the shape within slices."""
+        """Return the curve minus :meth:`bend`, which leaves its shape within the time slices."""
         return replace(self._curve, cells=self._curve.cells.shifted(-self.bend(unresolved)))

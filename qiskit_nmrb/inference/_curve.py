@@ -21,7 +21,7 @@ from ..data.inner import (
 from ..groups.inner import algebra_of, basis_of
 from ..sequences.inner import PROCESS_FIDELITY, Setting
 
-FEWEST_SEQUENCES = 3  # at a length, for its spread to be of use in a test
+FEWEST_SEQUENCES = 3  # per length, for their variance to be of use in a test
 # Unitarity RB measures its own readout offset, and flipped sequences cancel theirs, so these curves
 # end far closer to 1/d than others.
 _GAIN_WITHOUT_OFFSET = 0.2
@@ -33,22 +33,23 @@ class Curve:
     """The means of one curve as real rows. A complex curve has its imaginary parts as further rows.
 
     Attributes:
-        label: The irrep in character RB; otherwise the name of what is measured.
-        cells: The observations behind the means.
-        times: When each cell was taken, if known.
-        asymptote: Where the curve ends under ideal readout.
-        exact_asymptote: Whether it ends there whatever the readout, as a character signal does.
-        amplitude: The height above the asymptote under no noise.
-        reached: How many exponentials memoryless noise gives with perfect preparation.
-        allowed: How many it can give at all.
-        oscillating: Whether they may be complex.
+        label: The irrep in character RB, and otherwise the measured quantity.
+        cells: The observations behind the means. A cell is the mean of one run at one length.
+        times: When each cell was measured, if that is known.
+        asymptote: The asymptote under ideal readout.
+        exact_asymptote: Whether the asymptote is independent of the readout, as in character RB.
+        amplitude: The height above the asymptote without noise.
+        reached: The number of exponentials under memoryless noise with perfect state preparation.
+        allowed: The largest number of exponentials under any memoryless noise.
+        oscillating: Whether their decay factors may be complex.
         lowest_decay: The least decay factor that a channel can have.
-        unknown_asymptote: Whether the group or the signal's scale leaves the asymptote open.
-        gain: How much a shift of the survival moves the curve.
-        leaked: The leaked share by length, if leaked shots were counted as the ideal asymptote.
+        unknown_asymptote: Whether the group or the signal's scale makes the asymptote unknown.
+        gain: The change of the curve per unit change of the survival.
+        leaked: The leaked fraction as a function of the length, if leaked shots were counted as
+            lying at the ideal asymptote.
         is_balanced: Whether the sequences end in 1 as often as in 0.
         prior_scale: The factor by which the priors are wider than for probabilities.
-        has_offset: Whether uneven readout moves the asymptote, so that 1/d is an assumption.
+        has_offset: Whether an asymmetric readout error moves the asymptote away from 1/d.
     """
 
     label: str
@@ -75,7 +76,7 @@ class Curve:
 
     @property
     def shows_sign(self) -> bool:
-        """Whether there are even and odd lengths, so that a negative decay factor would show."""
+        """Whether there are even and odd lengths, which reveal the decay factor's sign."""
         return bool(np.ptp(self.cells.lengths % 2))
 
     @property
@@ -84,7 +85,7 @@ class Curve:
         return float(np.median(self.cells.counts))
 
     def unleaked(self, lengths: np.ndarray) -> np.ndarray:
-        """Return how much of a shift of the asymptote shows at any lengths."""
+        """Return the fraction of the shots that have not leaked, at each of these lengths."""
         if self.leaked is None:
             return np.ones(len(lengths))
         return 1 - self.leaked(lengths)

@@ -1,4 +1,4 @@
-"""How large a deviation the test of the shape would have found."""
+"""How large a deviation from the memoryless model the test would have detected."""
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -6,8 +6,8 @@ from numpy.polynomial import legendre
 from ._fit import Fit
 from ._misfit import leftover
 
-SHAPES = "a second exponential or a cubic bend"
-# Four times in five is promised. The spread is only an estimate, so the aim is higher.
+SHAPES = "a second exponential or a cubic term"
+# The stated power is 80%. The variances are only estimates, so the calculation aims higher.
 _POWER = 0.9
 
 
@@ -19,9 +19,10 @@ def _shapes(lengths: np.ndarray) -> np.ndarray:
 
 
 def detectable_deviation(fit: Fit, significance: float) -> float:
-    """Return the height at which each of the shapes is found four times in five, or more often.
+    """Return the height at which each of the shapes is detected with at least 80% power.
 
-    A shape's height is its largest distance from the fit, once that has absorbed what it can.
+    A shape's height is its largest distance from the memoryless model, after that model's
+    parameters have been adjusted to follow the shape as closely as they can.
     """
     curve, uncertainty = fit.curve, fit.uncertainty
     shapes = uncertainty.whiten(curve.stacked(_shapes(curve.cells.lengths)))

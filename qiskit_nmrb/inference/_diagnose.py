@@ -1,5 +1,6 @@
 """``diagnose``: can this error rate be trusted, and does the curve show memory?"""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -12,11 +13,10 @@ from . import _summary, _warnings
 from ._caveat import caveats_of, of_reading, warning_fields
 from ._coherence import coherence_limit, with_lifetimes
 from ._diagnosis import Diagnosis
-from ._estimate import Estimate, clipped, mapped, only_if
+from ._estimate import Estimate, clipped, combined, mapped, only_if
 from ._interleaved import GateFindings, check_pair, magesan_range, systematic_range
 from ._irreps import has_every_irrep, mean_over_irreps, quality_factors
 from ._leakage import LeakageFit, with_leakage
-from ._unitarity import coherent_share
 from ._verdict import Judgement, judge
 
 ASYMPTOTES = ("auto", "free", "fixed")
@@ -26,8 +26,21 @@ def _error(decay: Estimate, num_qubits: int) -> Estimate:
     return mapped(decay, lambda value: (1 - 2.0**-num_qubits) * (1 - value))
 
 
+def _coherent(decay: float, unitarity: float) -> float:
+    return 1 - (1 - math.sqrt(max(unitarity, 0))) / max(1 - decay, 1e-15)
+
+
+def _coherent_share(decay: Estimate, unitarity: Estimate) -> Estimate:
+    """Return 1 − (1 − √u)/(1 − p): the fraction of the error that a unitary could correct.
+
+    Here u is the unitarity and p is the decay factor. Noise with no coherent part has p = √u, to
+    first order in the error.
+    """
+    return clipped(combined(_coherent, decay, unitarity), 0, 1)
+
+
 def _bend_of_leakage(data: RBData, judgement: Judgement, asymptote: str) -> Judgement | None:
-    """Return the alarm that the survival raises as measured, if leakage accounts for it."""
+    """Return the judgement without the leakage correction, if only that one finds a deviation."""
     if judgement.is_alarm or not leak_credit(data).any():
         return None
     as_measured = judge(replace(data, leaked=None), asymptote, judgement.significance)
@@ -79,7 +92,7 @@ def _diagnosis(data: RBData, judgement: Judgement, asymptote: str) -> Diagnosis:
         found = replace(
             found,
             unitarity=only_if(purity.has_rate, unitarity),
-            coherent_share=only_if(has_rate and purity.has_rate, coherent_share(decay, unitarity)),
+            coherent_share=only_if(has_rate and purity.has_rate, _coherent_share(decay, unitarity)),
         )
     return found if judgement.leakage is None else _with_leakage(found, judgement.leakage)
 
@@ -143,29 +156,42 @@ def diagnose(
     t2: Any = None,
     step_duration: float | None = None,
 ) -> Diagnosis:
-    """Fit RB data, and test whether memoryless noise explains it.
+    """Fit the mean curve of RB data, and test whether memoryless noise explains it.
 
-    All uncertainty comes from the spread between whole sequences, or whole runs where lengths are
-    correlated. docs/methods.md gives the method, and docs/statistics.md its calibration.
+    For the Clifford group, the memoryless model of the mean survival at length m is ``A p^m + B``.
+    The error per step is ``r = (d − 1)(1 − p)/d``, where d = 2ⁿ for n qubits. Other groups can give
+    a sum of exponentials.
+
+    Intervals and p-values come from the variance between sequences, or between runs where the
+    lengths are correlated. docs/methods.md gives the method, and docs/statistics.md its
+    calibration.
 
     Args:
         data: The outcomes, as :class:`RBData` or an ``ExperimentData``. The result of an
-            interleaved experiment, ours or stock's, gives the gate's error too.
-        asymptote: ``"free"``; ``"fixed"`` at 1/d; or ``"auto"``, which frees it where the data
-            constrains it. The test of the shape always frees it, since readout error moves it.
-            Character signals always end at 0.
-        seed: Has no effect on the result: the method draws no random numbers.
-        significance: The rate of false alarms to accept, over all curves together.
-        interleaved: The outcomes with a gate interleaved, if ``data`` is only the reference.
-        unitarity: That of the reference's noise, from :class:`UnitarityRB`. It narrows the
-            systematic range of the gate's error. Of an estimate, the upper end is used.
-        t1: For the coherence limit, T1 in seconds: one number, or one for each qubit. By default it
-            is what the backend stated when the experiment ran.
-        t2: The same for T2.
-        step_duration: For the coherence limit, the seconds of a mean step. By default they follow
-            from the durations that the data records.
+            interleaved experiment, from this package or from Qiskit Experiments, also gives the
+            gate's error.
+        asymptote: How to treat B. ``"free"`` fits it, ``"fixed"`` holds it at 1/d, and ``"auto"``
+            fits it where the data constrains it. The test of the curve's shape always fits B,
+            because readout error shifts it. In character RB, B is always 0.
+        seed: Has no effect on the result, which is deterministic.
+        significance: The accepted probability of a false alarm, over all curves together.
+        interleaved: The outcomes with a gate interleaved, if ``data`` holds only the reference.
+        unitarity: The unitarity of the reference's noise, between 0 and 1, from
+            :class:`UnitarityRB`. It narrows the systematic range of the gate's error. If it is an
+            ``Estimate``, the upper end of its interval is used.
+        t1: T1 in seconds, for the coherence limit: one number, or one for each qubit. The default
+            is the value that the backend stated when the experiment ran.
+        t2: T2 in seconds, in the same form and with the same default as ``t1``.
+        step_duration: The mean duration of a step in seconds, for the coherence limit. By default
+            it is computed from the gate durations that the data records.
+
+    Returns:
+        A :class:`~qiskit_nmrb.inference.Diagnosis` with the verdict, the error per step and any
+        warnings.
 
     Example:
+        A qubit that is good in some shots and bad in others gives a sum of two exponentials.
+
         >>> from qiskit_aer.noise import depolarizing_error
         >>> from qiskit_nmrb import NonMarkovianRB, noise
         >>> model = noise.quasi_static([depolarizing_error(0.002, 1), depolarizing_error(0.04, 1)])

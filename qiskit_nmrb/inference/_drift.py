@@ -11,7 +11,8 @@ from ._fit import Fit
 from ._profile import Profile
 
 _MOST_JOBS = 200  # that are tested one by one
-_MOST_PARTS, _FEWEST_IN_A_PART = 10, 5  # of a run, and the sequences of each length in one
+# The most parts of an experiment, and the fewest sequences per length in each part.
+_MOST_PARTS, _FEWEST_IN_A_PART = 10, 5
 
 
 def drift_p_value(curve: Curve, decay: float) -> float | None:
@@ -21,12 +22,13 @@ def drift_p_value(curve: Curve, decay: float) -> float | None:
 
 
 def _between_runs(curve: Curve, decay: float) -> float | None:
-    """Test whether some runs keep doing better than others, in whatever order they were taken.
+    """Test whether some runs consistently do better than others, whatever their order in time.
 
-    Runs that share a prefix differ under steady noise too, but only by carrying on what they have
-    gained or lost so far. What each further stretch adds is then uncorrelated with earlier ones,
-    whereas a run with its own rate or asymptote keeps adding the same sign. Neighbouring stretches
-    share a measurement, whose noise hides this, so the test is made with and without them.
+    The sequences of a run share their first steps, so runs differ even under steady noise: a
+    deviation at one length carries over to the next. The increments between lengths are then
+    uncorrelated. In contrast, a run with its own rate or asymptote has increments of one sign.
+    Neighbouring increments share a measurement, whose noise hides this correlation, so the test is
+    made both with and without the products of neighbours.
     """
     cells = curve.cells
     if not cells.correlated:
@@ -35,7 +37,8 @@ def _between_runs(curve: Curve, decay: float) -> float | None:
     ends = 1 + np.flatnonzero(np.diff(cells.run) == 0)  # cells are sorted by run, then length
     run, column = cells.run[ends], cells.column[ends]
     steps = cells.lengths[column] - cells.lengths[cells.column[ends - 1]]
-    # Too fast a decay would leave a prefix's share in, so half the fitted rate is taken.
+    # Assuming too fast a decay would leave part of the carried-over deviation in the increments, so
+    # half the fitted rate is used.
     carried = np.sign(decay) ** steps * abs(decay) ** (steps / 2)
     added = deviations[ends] - carried * deviations[ends - 1]
     typical = np.sqrt(np.bincount(column, added**2) / np.maximum(np.bincount(column), 1))
@@ -62,9 +65,10 @@ def _same_sign(
     sums, runs = products(added)[usable], np.count_nonzero(usable)
     if runs - dependent < FEWEST_SEQUENCES:
         return None
-    # Many runs show weak drift best by their own spread. A few runs need the variance that random
-    # signs would give, under which the score is at most as skewed as a χ². Both err on the safe
-    # side, by so much that the least of the p-values keeps its level in the study of designs.
+    # With many runs, a t-test on their own variance detects weak drift best. With few runs, the
+    # variance that random signs would give is better, and the score is then at most as skewed as a
+    # χ². Both tests are so conservative that the smaller p-value keeps its significance level in
+    # the simulations of benchmarks/designs.py.
     freedom = runs - dependent - 1
     by_spread = sums.mean() * np.sqrt(freedom + 1) / (sums.std(ddof=1) + 1e-300)
     by_signs = sums.sum() / np.sqrt(variances.sum() * runs / freedom)
@@ -100,10 +104,11 @@ def p_between_jobs(curve: Curve, decay: float, jobs: np.ndarray) -> float | None
 
 
 def _along(patterns: np.ndarray, curve: Curve, decay: float) -> float | None:
-    """Test whether deviations follow patterns ``(pattern, cell)``, or of runs where there are any.
+    """Test whether the deviations from the means correlate with some patterns in time.
 
-    Deviations from each length's mean are weighted by how much a change of rate would move them.
-    The variance is the one under permutation.
+    The patterns have the shape ``(pattern, cell)``, or ``(pattern, run)`` if the lengths are
+    correlated. Each deviation is weighted by how much a change of the error rate would move it. The
+    variance of the score is its variance under random permutations.
     """
     cells = curve.cells
     spread = np.sqrt(cells.per_length(cells.influences.real**2))

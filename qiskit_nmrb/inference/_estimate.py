@@ -21,10 +21,10 @@ def only_if(is_determined: bool, estimate: Estimate) -> Estimate:
 
 
 def stretched(reach: float, error: float) -> float:
-    """Return how far an interval should reach above an error: the further, the wider it is.
+    """Return a longer upper half-width for an error's interval: reach · exp(min(reach/error, 1)).
 
-    Coherent errors make a few sequences much worse than the rest. A small sample that misses them
-    has both too low an error and too little spread.
+    Coherent errors make a few sequences much worse than the rest. A small sample that misses those
+    sequences underestimates both the error and its variance.
     """
     return reach * np.exp(np.clip(reach / max(error, 1e-300), 0, 1))
 
@@ -43,8 +43,8 @@ def mapped(estimate: Estimate, function: Callable[[float], float]) -> Estimate:
 def combined(function: Callable[..., float], *estimates: Estimate) -> Estimate:
     """Return the estimate of a function of independent quantities, monotonic in each.
 
-    How far each interval's ends move the result is added in quadrature, upwards and downwards
-    apart, so that lopsided intervals stay so.
+    The changes of the result at the ends of each interval are added in quadrature. Upward and
+    downward changes are added separately, so that asymmetric intervals stay asymmetric.
     """
     values = [estimate.value for estimate in estimates]
     value, falls, rises = function(*values), [], []
@@ -62,7 +62,7 @@ def clipped(estimate: Estimate, low: float, high: float) -> Estimate:
 
 
 def any_of(p_values: Sequence[float | None], sets: int = 1) -> float | None:
-    """Return the p-value of "any of these", in one of so many sets, by Bonferroni's rule."""
+    """Return the smallest p-value, with a Bonferroni correction for ``sets`` such lists."""
     known = [value for value in p_values if value is not None]
     return min(1.0, sets * len(p_values) * min(known)) if known else None
 

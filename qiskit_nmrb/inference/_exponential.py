@@ -13,13 +13,16 @@ from ._profile import Profile
 from ._uncertainty import INTERVAL_LEVEL
 
 FARTHEST_ASYMPTOTE = 0.15  # from 1/d, for readout error alone
-_FINISHED = 0.05  # the share of the decay that is left at the longest length
-_PINNED_ASYMPTOTE = 0.1  # the widest interval at which "auto" reports a free asymptote unforced
+# A decay is finished if less than this fraction of it is left at the longest length.
+_FINISHED = 0.05
+_PINNED_ASYMPTOTE = 0.1  # "auto" prefers a fitted asymptote whose interval is at most this wide
 _CONTRADICTION_LEVEL = 0.01  # for giving up 1/d, which can change the error rate severalfold
-_FAINT_ABOVE_FIXED, _FAINT_ABOVE_FREE = 0.2, 0.1  # amplitudes, as shares of the ideal one
+_FAINT_ABOVE_FIXED, _FAINT_ABOVE_FREE = 0.2, 0.1  # least amplitudes, as fractions of the ideal one
 _CLEAR_OF_ASYMPTOTE = 3  # standard errors
-_OTHER_FLOORS = 0.4, 0.6  # of the way from 1/d down to 0, and up to 1: 0.3 to 0.8 on one qubit
-_WORTH_A_WARNING = 1.2  # the factor by which another floor must change the error rate
+# The range of plausible asymptotes, as fractions of the way from 1/d down to 0 and up to 1. For one
+# qubit, it is 0.3 to 0.8.
+_OTHER_FLOORS = 0.4, 0.6
+_WORTH_A_WARNING = 1.2  # the factor by which another asymptote must change the error rate
 
 
 class AtFloor(NamedTuple):
@@ -38,9 +41,10 @@ def _skewed(decay: Estimate, lowest: float) -> Estimate:
 class Exponential:
     """One exponential through a real curve, with the asymptote "auto", "free" or "fixed".
 
-    ``tested`` is the fit of the shape's test, whose weights know the correlations between lengths.
-    It decides what the data rules out. The reported fit ignores them in its weights, though not in
-    its intervals: estimated from a few runs, they can pull a fit to one side of all its points.
+    ``tested`` is the fit that tests the curve's shape, and it decides which values the data rules
+    out. Its weights include the correlations between lengths. The reported fit uses those
+    correlations only in its intervals. In the weights, correlations that are estimated from a few
+    runs can pull a fit to one side of all its points.
     """
 
     def __init__(self, tested: Profile, choice: str, *, drifts: bool) -> None:
@@ -70,7 +74,7 @@ class Exponential:
 
     @cached_property
     def _allowance(self) -> Estimate:
-        """The ideal asymptote, with the shifts that uneven readout and the data both allow."""
+        """The ideal asymptote, with the shifts that readout error and the data both allow."""
         ideal, seen = self._curve.asymptote, self.free.asymptote
         reach = READOUT_SHIFT * self._curve.gain
         low = np.clip(seen.low, ideal - reach, ideal)
@@ -85,14 +89,14 @@ class Exponential:
         return Estimate(value, min(moved), max(moved))
 
     def _rules_out_ideal(self, level: float) -> bool:
-        """Return whether the data rejects the decays that 1/d gives, even under uneven readout."""
+        """Return whether the data rejects the decays that 1/d gives, despite the allowance."""
         if self._curve.exact_asymptote or self._curve.unknown_asymptote:
             return False
         if self._allowance.low <= self.free.asymptote.value <= self._allowance.high:
             return False
         if not self._tested.rules_out(self._held_decays, level):
             return False
-        # A chance wiggle of a flat curve would pass for a quick decay to a floor near 1.
+        # Noise on a flat curve could be mistaken for a fast decay to an asymptote near 1.
         return not is_flat_near_one(self._tested)
 
     @cached_property
@@ -102,7 +106,7 @@ class Exponential:
 
     @cached_property
     def _may_end_elsewhere(self) -> bool:
-        """Whether it is in enough doubt for the intervals to cover the free fit too."""
+        """Whether 1/d is doubtful enough that the intervals must cover the free fit too."""
         return self._rules_out_ideal(INTERVAL_LEVEL)
 
     @property
@@ -127,7 +131,7 @@ class Exponential:
             return True
         if self._curve.is_balanced:
             return False
-        if self._drifts:  # the runs may end at different levels, so no one level can be pinned
+        if self._drifts:  # the runs may have different asymptotes, so none should be assumed
             left = abs(self._tested.fit.parameters[0]) ** self._curve.cells.lengths[-1]
             if left < _FINISHED:
                 return True
@@ -165,17 +169,18 @@ class Exponential:
         return self._fixed.decay.high >= 1
 
     def _at_floor(self, floor: float) -> AtFloor:
-        """Return the decay factor at a floor, or its lower limit if that is all there is."""
+        """Return the decay factor at an asymptote, or its lower limit if the curve may be flat."""
         if self.is_only_a_limit:
             return AtFloor(floor, self.decay_at(floor).low)
         return AtFloor(floor, self.fit_at(floor).parameters[0])
 
     @cached_property
     def other_floors(self) -> tuple[AtFloor, AtFloor] | None:
-        """The lowest and the highest floor that fit, if the error rate rests on the assumed one.
+        """The lowest and the highest asymptote that fit, if the error rate depends on the choice.
 
-        A curve that has only begun to fall shows its slope, which is the error rate times the
-        height above the floor. So the rate is no better known than the floor is.
+        A curve that has only begun to fall determines only its slope, which is proportional to the
+        error rate times the height above the asymptote. So the rate is no better known than that
+        height.
         """
         curve, allowed = self._curve, self.free.asymptote
         if self._is_free or not curve.has_offset:
@@ -201,7 +206,7 @@ class Exponential:
 
     @property
     def _is_faint(self) -> bool:
-        """Whether the amplitude is too small: a flat curve would then read as a perfect one."""
+        """Whether the amplitude is so small that a flat curve could imitate perfect gates."""
         share = self.fit.parameters[1] / self._curve.amplitude
         return abs(share) < _FAINT_ABOVE_FREE if self._is_free else share < _FAINT_ABOVE_FIXED
 

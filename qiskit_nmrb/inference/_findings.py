@@ -25,17 +25,17 @@ from ._profile import Profile
 from ._revival import RiseTest, climbs_from_zero, find_revival
 from ._uncertainty import refined_uncertainty, rough_uncertainty
 
-# A check that can only take a finding away runs at this share of the significance level.
+# A check that can only cancel a finding uses this fraction of the significance level.
 _VETO_SHARE = 0.2
 _WORST_RUNS = 2  # standard deviations from the mean
 
 
 class Findings:
-    """Fits and tests of one curve. Each is worked out when it is first needed.
+    """Fits and tests of one curve. Each is computed when it is first needed.
 
     Attributes:
         null: The memoryless model, whose asymptote is free unless it is known exactly.
-        over_time: What the slices of time say, if there are any.
+        over_time: The tests for drift between time slices, if the data has any.
     """
 
     over_time: OverTime | None = None
@@ -63,10 +63,10 @@ class Findings:
     def of(
         cls, data: RBData, asymptote: str, significance: float, leakage: LeakageFit | None
     ) -> "Findings":
-        """Return the findings on data of one curve, within its slices of time if it has any."""
+        """Return the findings on the data of one curve, within its time slices if it has any."""
         if asymptote == "fixed" and is_uncalibrated(data):
             raise NMRBError("A raw signal with no calibration has no known asymptote to fix.")
-        # The fitted share stands for the measured one, whose noise is also that of the means.
+        # Use the fitted leaked fraction, since the measured one shares its noise with the means.
         leaked = leakage.values if leakage and leak_credit(data).any() else None
         data = without_leakage(data)
         found = cls(replace(curve_of(data), leaked=leaked), asymptote, significance)
@@ -92,7 +92,7 @@ class Findings:
 
     @cached_property
     def reported(self) -> Exponential | None:
-        """The single exponential, unless the curve is complex or has several without memory."""
+        """The single exponential; ``None`` if the curve is complex or a memoryless sum fits it."""
         several = self.null.fit is not self._single and self.null.fit.p_value >= self._significance
         if several or self._tested is None:
             return None
@@ -126,13 +126,13 @@ class Findings:
 
     @property
     def p_drift(self) -> float | None:
-        """The p-value of steady noise, where runs, an order or slices of time are known."""
+        """The p-value of steady noise, where runs, an order or time slices are known."""
         in_slices = None if self.over_time is None else self.over_time.p_value
         return any_of([p for p in (self._p_between_sequences, in_slices) if p is not None])
 
     @property
     def drifts(self) -> bool:
-        """Whether the noise changed from one sequence to another, beyond what was taken out."""
+        """Whether the noise changed between sequences, beyond the drift that was subtracted."""
         if self.over_time and self.over_time.jobs_differ and self.over_time.is_steadied:
             return False
         p_value = self._p_between_sequences
@@ -140,7 +140,7 @@ class Findings:
 
     @property
     def may_be_bent_by_drift(self) -> bool:
-        """Whether the noise changed in a way that was not taken out of the curve."""
+        """Whether drift that was not subtracted may explain a deviation of the curve."""
         if self.drifts:
             return True
         if self.over_time is None or not self.over_time.drifts:
@@ -151,7 +151,7 @@ class Findings:
 
     @cached_property
     def _with_faster_drift(self) -> list["Findings"]:
-        """The findings that fit, if the noise also changed within its slices of time."""
+        """The findings that fit, if the noise also changed within its time slices."""
         curves = () if self.over_time is None else self.over_time.with_faster_drift()
         tried = (Findings(curve, self._choice, self._significance) for curve in curves)
         return [found for found in tried if not found.rejected]
@@ -170,9 +170,10 @@ class Findings:
 
     @property
     def decay_of_worst_runs(self) -> float | None:
-        """The decay factor that the interval must reach if the held asymptote may have drifted.
+        """The decay factor that the interval must reach if a fixed asymptote may have drifted.
 
-        A floor that rises reads as too low an error. The worst runs would then be the true ones.
+        An asymptote that drifts upwards makes the error look too low. The worst runs would then
+        give the true error.
         """
         if self.reported is None or not self.drifts or self.curve.is_balanced:
             return None
@@ -213,7 +214,7 @@ class Findings:
 
     @property
     def has_plain_interval(self) -> bool:
-        """Whether :attr:`decay` is that of one exponential, but for any drift of its floor."""
+        """Whether :attr:`decay` is that of one exponential, apart from drift of its asymptote."""
         return self.reported is not None and self._decay_at_a_steady_floor == self.reported.decay
 
     @property
@@ -255,7 +256,7 @@ class Findings:
 
     @cached_property
     def is_flipped(self) -> bool:
-        """Whether the curve only climbs, and from near 0, as the share of failures does."""
+        """Whether the curve only rises, as it does if failures were recorded as survivals."""
         rows = self.curve.rows
         if self._tested is None or rows[0] >= rows[-1] or not climbs_from_zero(self._tested):
             return False
@@ -276,8 +277,8 @@ class Findings:
     def mode_fit(self) -> Fit:
         """The simplest sum of modes that passes the test of the shape, or else the best one.
 
-        A mode is added only after all smaller sums were rejected, so too many are chosen no more
-        often than the test errs.
+        A mode is added only after all smaller sums were rejected. So the probability of choosing
+        too many modes is at most the test's significance level.
         """
         if not self.rejected:
             return self.memoryless_fit
@@ -316,7 +317,7 @@ class Findings:
 
     @cached_property
     def detectable(self) -> float:
-        """The height of a smooth deviation that the test would find four times in five."""
+        """The height of a smooth deviation that the test would detect with 80% power."""
         return detectable_deviation(self.null.fit, self._significance)
 
     def fitted_curve(self) -> FittedCurve:

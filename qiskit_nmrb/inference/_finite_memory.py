@@ -20,12 +20,26 @@ from ._misfit import misfit_law
 
 @dataclass(frozen=True, eq=False)
 class FiniteMemoryFit:
-    """What :func:`fit_finite_memory` found.
+    """The fitted weight of the noise with memory, as :func:`fit_finite_memory` gives it.
 
     Attributes:
-        q: The probability that a step has the noise with memory.
-        p_value: The p-value of the fitted model. If it is small, Γ or Φ is wrong, and so is q.
-        noise: The mixture at that q.
+        q: The probability per step of the noise Γ with memory, with its 95% interval.
+        p_value: The p-value of the fitted model. If it is small, Γ or Φ is wrong, and q cannot be
+            trusted.
+        noise: The mixture qΓ + (1 − q)Φ at the fitted q.
+
+    Example:
+        Use the fitted noise to predict the mean survival at a length that was not measured.
+
+        >>> from qiskit_aer.noise import depolarizing_error
+        >>> from qiskit_nmrb import NonMarkovianRB, groups, noise, theory
+        >>> memory, memoryless = noise.zz_spectator(0.1), depolarizing_error(0.002, 1)
+        >>> experiment = NonMarkovianRB([0], [1, 10, 30, 60, 100], seed=1)
+        >>> mixture = noise.finite_memory(memory, memoryless, q=0.3)
+        >>> result = experiment.simulate(mixture, analysis=None)
+        >>> fit = fit_finite_memory(result, memory, memoryless, fit_readout=False)
+        >>> theory.asf(fit.noise, groups.clifford(1), [150]).round(1)
+        array([0.6])
     """
 
     q: Estimate
@@ -36,14 +50,35 @@ class FiniteMemoryFit:
 def fit_finite_memory(
     data: Any, memory: MemoryNoise, memoryless: Any, *, fit_readout: bool = True
 ) -> FiniteMemoryFit:
-    """Fit q in Λ = qΓ + (1 − q)Φ to the mean curve, given Γ and Φ.
+    """Fit the weight q of the finite-memory model to a mean curve.
+
+    The noise of one step is ``Λ = qΓ + (1 − q)Φ``. With probability q a step has the noise Γ with
+    memory, and otherwise it has the memoryless noise Φ. Both Γ and Φ must be known.
 
     Args:
-        data: One curve, with a spread between sequences, as :class:`RBData` or an
-            ``ExperimentData``. The gates are not needed.
-        memory: Γ.
-        memoryless: Φ: a channel on the system, or a model with no environment.
-        fit_readout: Whether to fit a scale and an offset too, as readout error requires.
+        data: One real curve, as :class:`RBData` or an ``ExperimentData``. It needs several
+            sequences at each of at least 4 lengths, or 2 lengths without ``fit_readout``. The gates
+            of the sequences are not needed.
+        memory: The noise Γ of one step.
+        memoryless: The noise Φ of one step: a channel on the system, or a model with no
+            environment.
+        fit_readout: Whether to fit a scale and an offset of the curve too, to allow for readout
+            error.
+
+    Returns:
+        A :class:`~qiskit_nmrb.inference.FiniteMemoryFit` with q, the p-value of the fit, and the
+        fitted noise.
+
+    Example:
+        >>> from qiskit_aer.noise import depolarizing_error
+        >>> from qiskit_nmrb import NonMarkovianRB, noise
+        >>> memory, memoryless = noise.zz_spectator(0.1), depolarizing_error(0.002, 1)
+        >>> experiment = NonMarkovianRB([0], [1, 10, 30, 60, 100], seed=1)
+        >>> mixture = noise.finite_memory(memory, memoryless, q=0.3)
+        >>> result = experiment.simulate(mixture, analysis=None)
+        >>> fit = fit_finite_memory(result, memory, memoryless, fit_readout=False)
+        >>> round(fit.q.value, 1), fit.p_value > 0.05
+        (0.3, True)
     """
     data = as_data("data", data)
     curve, *others = map(curve_of, parts_of(data))

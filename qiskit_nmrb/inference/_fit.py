@@ -14,7 +14,7 @@ from ._uncertainty import Uncertainty
 # Amplitudes and the asymptote are probabilities. Priors this wide keep them near [0, 1] where the
 # data says nothing, and move them by far less than their error where it does.
 AMPLITUDE_PRIOR, ASYMPTOTE_PRIOR = 1.0, 0.5
-READOUT_SHIFT = 0.05  # how far uneven readout may move an asymptote that the data cannot see
+READOUT_SHIFT = 0.05  # the assumed largest shift of the asymptote by an asymmetric readout error
 
 
 @dataclass(frozen=True)
@@ -136,7 +136,7 @@ class Fit:
 
     @cached_property
     def spread(self) -> Uncertainty:
-        """The measured uncertainty, or else what the scatter about this fit suggests."""
+        """The measured uncertainty, or else the uncertainty estimated from the residuals."""
         if self.uncertainty.measured or not self.has_errors:
             return self.uncertainty
         leverage = np.sum(self._slopes * self.response[0].T, axis=1)
@@ -149,7 +149,7 @@ class Fit:
 
     @property
     def has_errors(self) -> bool:
-        """Whether anything tells how large the errors are: a spread, or scatter about the fit."""
+        """Whether errors can be estimated, from the sequences' variance or from the residuals."""
         return self.uncertainty.measured or len(self.curve.rows) > self.shape.size
 
     def margin(self, gradient: np.ndarray) -> float:
@@ -192,7 +192,7 @@ class Fit:
 
     @cached_property
     def absorbed(self) -> np.ndarray:
-        """U such that the fit takes UUᵀ of the whitened errors, and leaves the rest."""
+        """U such that the fit absorbs the part UUᵀe of the whitened errors e."""
         is_decay = self.shape.layout((1, 0), (1, 0, 0, 0), 0) > 0
         at_bound = is_decay & (np.abs(self.parameters) > 1 - 1e-13)
         return np.linalg.qr(self._with_priors(self._slopes * ~at_bound))[0][: len(self._slopes)]
@@ -205,14 +205,14 @@ class Fit:
         return basis[:, sizes > 1e-12]
 
     def _bend_shape(self) -> np.ndarray:
-        """Return m² λ^m, whitened: what a spread of decay rates adds to one exponential."""
+        """Return m² λ^m, whitened: the *bend* that varying decay rates add to an exponential."""
         lengths = self.curve.cells.lengths
         decay = max(abs(self.parameters[0]), 0.5)
         shape = (lengths / lengths.max()) ** 2 * decay ** (lengths - lengths.min())
         return self.uncertainty.whiten(self.curve.repeated(shape))
 
     def decay_beside_bend(self) -> tuple[float, float]:
-        """Return one exponential's first decay factor, and its margin, if it may bend as well."""
+        """Return the decay factor and its margin, if a term m² λ^m is fitted as well."""
         shape, response = self._bend_shape(), self.response[0][0]
         left = leftover(self.absorbed, shape)
         weights = -(response @ shape) * left / max(left @ shape, 1e-300)
@@ -221,7 +221,7 @@ class Fit:
 
     @cached_property
     def bend(self) -> np.ndarray | None:
-        """The unit residual that a spread of rates would leave, if that has its own test."""
+        """The unit vector of residuals that a term m² λ^m leaves, if it is tested separately."""
         single = (self.shape.reals, self.shape.pairs) == (1, 0)
         if not single or len(self.curve.rows) <= self.shape.size + 1:
             return None
@@ -230,21 +230,22 @@ class Fit:
 
     @cached_property
     def bend_law(self) -> Law:
-        """The law of the squared residual along the bend."""
+        """The distribution of the squared residual along :attr:`bend`."""
         assert self.bend is not None
         return direction_law(self.uncertainty, self.bend)
 
     @cached_property
     def misfit_law(self) -> Law:
-        """The law of the misfit."""
+        """The distribution of the misfit."""
         return misfit_law(self.uncertainty, self.absorbed)
 
     @cached_property
     def p_value(self) -> float:
         """The probability of so large a misfit if this shape is right.
 
-        A single exponential faces two tests, each at half the level: one of the whole misfit, and a
-        sharper one of the bend that most memory gives.
+        A single exponential gets two tests, each at half the significance level. One tests the
+        whole misfit. The other tests only the residual along :attr:`bend`, and has more power
+        against most kinds of memory.
         """
         whole = self.misfit_law.p_value(self.misfit)
         if self.bend is None:

@@ -15,7 +15,7 @@ from ._fitted_curve import FittedCurve, is_single_exponential
 
 
 def deviation_of(estimate: Estimate) -> float:
-    """Return the least deviation for which the value ± 1.96 of them covers the interval."""
+    """Return the least standard deviation σ for which value ± 1.96σ covers the interval."""
     if np.isnan(estimate.value):
         return (estimate.high - estimate.low) / 2 / NORMAL_QUANTILE
     return max(estimate.high - estimate.value, estimate.value - estimate.low) / NORMAL_QUANTILE
@@ -49,10 +49,11 @@ class FitSummary:
 
     Attributes:
         parameters: ``alpha``, and for one real exponential a α^m + b also ``a`` and ``b``.
-        free: The names of those that were fitted.
-        covariance: Theirs. The deviation of ``alpha`` covers its reported interval.
+        free: The names of the parameters that were fitted.
+        covariance: Their covariance. The standard deviation of ``alpha`` is :func:`deviation_of`
+            its reported interval.
         chisq: The sum of squared residuals, each in standard errors of its mean.
-        freedom: The number of means less that of fitted parameters.
+        freedom: The number of means minus the number of fitted parameters.
     """
 
     parameters: dict[str, float]

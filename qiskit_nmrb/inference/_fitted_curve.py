@@ -10,14 +10,27 @@ from ._fit import Fit
 
 @dataclass(frozen=True, eq=False)
 class FittedCurve:
-    """A curve and the memoryless model fitted to it, as a figure needs them.
+    """A mean curve and the models fitted to it, for plotting. ``Diagnosis.curves`` holds these.
 
     Attributes:
-        label: The irrep in character RB; otherwise the name of what was measured.
-        lengths: The distinct lengths.
-        means: The measured means.
-        standard_errors: Their standard errors; complex for a complex curve, part by part.
-        decay: The curve's own decay factor.
+        label: The irrep in character RB, and otherwise the measured quantity, such as
+            ``"survival"``.
+        lengths: The distinct sequence lengths in steps, ascending, of shape ``(L,)``.
+        means: The mean at each length, of shape ``(L,)``. It is complex for a complex irrep.
+        standard_errors: The standard errors of the means, of shape ``(L,)``. For a complex curve,
+            their real and imaginary parts belong to those of the means.
+        decay: The decay factor of this curve, per step.
+
+    Example:
+        >>> import numpy as np
+        >>> from qiskit_nmrb import RBData, diagnose
+        >>> lengths = np.repeat([1, 20, 50, 100, 200, 400], 20)
+        >>> counts = np.random.default_rng(1).binomial(1000, 0.5 + 0.48 * 0.99**lengths)
+        >>> (curve,) = diagnose(RBData.from_arrays(lengths, counts / 1000, shots=1000)).curves
+        >>> curve.label, curve.lengths.tolist()
+        ('survival', [1, 20, 50, 100, 200, 400])
+        >>> curve.memoryless([0, 70]).round(2)
+        array([0.98, 0.74])
     """
 
     label: str
@@ -29,17 +42,40 @@ class FittedCurve:
     _modes: Fit | None
 
     def memoryless(self, lengths: np.ndarray) -> np.ndarray:
-        """Return the memoryless fit at any lengths."""
+        """Evaluate the memoryless fit.
+
+        Args:
+            lengths: Any sequence lengths in steps, of shape ``(N,)``.
+
+        Returns:
+            The fitted means, of shape ``(N,)``. They are complex for a complex curve.
+        """
         return _values(self._memoryless, lengths)
 
     def band(self, lengths: np.ndarray) -> np.ndarray:
-        """Return the 95% half-width of the real part of :meth:`memoryless`."""
+        """Return the uncertainty of the memoryless fit.
+
+        Args:
+            lengths: Any sequence lengths in steps, of shape ``(N,)``.
+
+        Returns:
+            The half-width of the 95% interval of the real part of :meth:`memoryless` at each
+            length, of shape ``(N,)``. It is at most 1.
+        """
         fit = self._memoryless
         _, slopes = fit.shape.evaluate(fit.parameters, fit.curve, np.asarray(lengths))
         return np.array([min(fit.margin(slope.real), 1) for slope in slopes])
 
     def mode_fit(self, lengths: np.ndarray) -> np.ndarray | None:
-        """Return the sum of the modes at any lengths, if the memoryless model was not enough."""
+        """Evaluate the fitted sum of modes.
+
+        Args:
+            lengths: Any sequence lengths in steps, of shape ``(N,)``.
+
+        Returns:
+            The fitted means, of shape ``(N,)``. The result is ``None`` if the memoryless model
+            fits, or if no sum of modes fits better than a single exponential.
+        """
         return None if self._modes is None else _values(self._modes, lengths)
 
 

@@ -1,9 +1,10 @@
-"""Leakage that the readout cannot name, from the sequences that end in the flipped state.
+"""Leakage that the readout cannot identify, from the sequences that end in the flipped state.
 
 Within the qubit's two levels, the sequences that should give 0 and those that should give 1 decay
-alike. A leaked qubit gives the same outcome in both. If it is read as a qubit in 1 is, the gap
-between the two survivals is g_m = g_0 + C ℓ_m, for the readout's contrast C and the leaked share
-ℓ_m. If it reads as 1 without any error, 1 − g_0 takes the place of C. For 0, the signs reverse.
+alike. A leaked qubit gives the same outcome in both. Suppose that it is read like a qubit in 1. The
+*gap* between the two survivals at length m is then g_m = g_0 + C ℓ_m, where C is the readout's
+contrast and ℓ_m is the leaked fraction. If a leaked qubit is always read as 1, C is replaced by 1 −
+g_0. If it is read as 0, the signs reverse.
 """
 
 from dataclasses import replace

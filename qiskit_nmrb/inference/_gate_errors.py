@@ -11,7 +11,7 @@ from ._estimate import Estimate, combined, mapped
 
 Placed = tuple[tuple[int, ...], str]  # a gate's sorted physical qubits, and its name
 
-# Stock's assumption: a gate's error goes by its number of sx or cx pulses.
+# As in Qiskit Experiments, a gate's error is proportional to its number of sx or cx pulses.
 _NAMES_BY_RATIO = {
     0.0: "id p rz s sdg t tdg u1 z",
     1.0: "h sx sxdg u2 x y ch csx cx cy cz ecr",
@@ -22,13 +22,20 @@ DEFAULT_RATIOS = {name: ratio for ratio, names in _NAMES_BY_RATIO.items() for na
 _ON_A_PAIR = 6 / 5  # a pair's average infidelity for each unit of one qubit's: (3/2) (4/5)
 EPG_PREFIX = "EPG_"
 _WITH_ONE_QUBIT_GATES = (
-    "This includes the error of the one-qubit gates. Set epg_1_qubit to take that out."
+    "This error per gate includes the error of the one-qubit gates. Set epg_1_qubit to subtract "
+    "their error."
 )
-_WITHOUT_LEAKAGE = "This is a share of EPC, which is without leakage; see error_with_leakage."
+_WITHOUT_LEAKAGE = (
+    "This error per gate is derived from the EPC, which does not include leakage. See "
+    "error_with_leakage for the total error per step."
+)
 
 
 def _without_one_qubit_gates(error: float, first: float, second: float) -> float:
-    """Return a pair's error less that of each qubit's decay factor (arXiv:1712.06550)."""
+    """Return a pair's error without that of its one-qubit gates (arXiv:1712.06550).
+
+    ``first`` and ``second`` are the decay factors of each qubit's own gates in one step.
+    """
     local = (first + second + 3 * first * second) / 5
     return 3 / 4 * (1 - (1 - 4 / 3 * error) / max(local, 1e-9))
 
@@ -76,7 +83,7 @@ class GateErrors:
 
     @property
     def is_bad(self) -> bool:
-        """Whether the correction rests on a bad result, or takes out more than was measured."""
+        """Whether the correction uses a result of bad quality, or exceeds the measured error."""
         is_negative = self.corrected is not None and self.corrected.high < 0
         return is_negative or any(one["is_bad"] for one in self._known.values())
 
@@ -118,8 +125,11 @@ class GateErrors:
                 yield _WITH_ONE_QUBIT_GATES
         elif missing := [gate for gate in pulses if gate not in self._known]:
             listed = ", ".join(f"{name} on qubit {qubits[0]}" for qubits, name in missing)
-            yield f"epg_1_qubit has no error for {listed}, so that was not taken out."
+            yield f"epg_1_qubit has no error for {listed}, so that error was not subtracted."
         if self.is_bad:
-            yield "The errors in epg_1_qubit are of bad quality, or exceed the pair's whole error."
+            yield (
+                "The one-qubit errors in epg_1_qubit are of bad quality, or they exceed the total "
+                "error of the pair."
+            )
         if self.found.leakage is not None:
             yield _WITHOUT_LEAKAGE

@@ -12,16 +12,19 @@ from .._core.errors import NMRBError
 from ..data import RBData
 from ..data.inner import sequences_of
 from ._caveat import Caveat
+from ._curve import Curve
+from ._drift import places_in_time
 from ._estimate import Estimate, around, clipped, combined, mapped, widened
 from ._exponential import Exponential
 from ._findings import Findings
+from ._fit import Fit
 from ._irreps import mean_over_irreps, sees_every_error
-from ._paired import narrowing
 from ._verdict import EXPONENTIAL, Judgement
 
 _UNKNOWN = Estimate(1, -1, 2)  # a ratio of decays that the data does not determine
-# Drift bends both curves, and one exponential then ends too high and overstates the gate's error.
-# With a relative variance v of the error rate, that bias was up to v/2 of the error in simulations.
+# Drift makes both curves non-exponential. A single exponential then overestimates the asymptote and
+# the gate's error. In simulations with a relative variance v of the error rate, this bias was up to
+# v/2 of the gate's error.
 _BIAS_OF_DRIFT = 0.5
 
 
@@ -44,7 +47,7 @@ def _ratio(with_gate: float, without: float) -> float:
 
 
 def _shared_asymptote(*fits: Exponential) -> tuple[Estimate, bool] | None:
-    """Return where both curves end, and whether that was measured; ``None`` if they disagree."""
+    """Return the curves' common asymptote and whether it was fitted; ``None`` if they disagree."""
     ends = [fit.asymptote for fit in fits]
     if max(end.low for end in ends) > min(end.high for end in ends):
         return None
@@ -52,19 +55,66 @@ def _shared_asymptote(*fits: Exponential) -> tuple[Estimate, bool] | None:
     return min(measured or ends, key=lambda end: end.high - end.low), bool(measured)
 
 
+def _pairs(first: Curve, second: Curve) -> list[np.ndarray] | None:
+    """Return, for both curves, the index of each cell's pair, or ``None`` if there are no pairs.
+
+    Runs are paired in the order of their labels. Without runs, the k-th sequence measured at each
+    length is paired with the k-th of the other curve. The pairing does not depend on the outcomes,
+    so even a meaningless pairing gives a valid interval.
+    """
+    cells = first.cells, second.cells
+    if all(one.correlated for one in cells):
+        return [one.run for one in cells] if cells[0].run.max() == cells[1].run.max() else None
+    same_design = all(
+        np.array_equal(*(getattr(one, name) for one in cells)) for name in ("lengths", "counts")
+    )
+    if any(one.correlated for one in cells) or not same_design:
+        return None
+    pairs = []
+    for curve in (first, second):
+        if (places := places_in_time(curve)) is None:
+            return None
+        pairs.append(places * len(curve.cells.lengths) + curve.cells.column)
+    return pairs
+
+
+def _narrowing(first: Fit, second: Fit) -> float | None:
+    """Return the factor by which pairing changes the standard error of a ratio of two decays.
+
+    Drift, and a random sequence that both halves play, move the reference curve and the interleaved
+    curve the same way. That part of the error cancels in the ratio. The result is ``None`` if the
+    sequences cannot be paired.
+    """
+    fits = first, second
+    pairs = _pairs(first.curve, second.curve)
+    if pairs is None or not all(fit.uncertainty.measured and fit.parameters[0] > 0 for fit in fits):
+        return None
+    moves, apart, of_shots = [], 0.0, 0.0
+    for fit, pair in zip(fits, pairs):
+        decay = fit.parameters[0]
+        moves.append(np.bincount(pair, fit.decay_influences) / decay)
+        apart += (fit.decay_error / decay) ** 2
+        of_shots += fit.uncertainty.floor @ (fit.decay_weights / decay) ** 2
+    if not apart or min(fit.curve.cells.counts.min() for fit in fits) < 2:
+        return None
+    together = max(np.sum((moves[1] - moves[0]) ** 2), of_shots)
+    return float(np.sqrt(together / apart))
+
+
 def _paired_ratio(first: Exponential, second: Exponential, level: float) -> Estimate:
-    """Return p_c/p if both curves end at this level, less the error that the two curves share."""
+    """Return p_c/p at this asymptote, with an interval that omits the curves' common error."""
     ratio = combined(_ratio, second.decay_at(level), first.decay_at(level))
-    factor = narrowing(first.fit_at(level), second.fit_at(level))
+    factor = _narrowing(first.fit_at(level), second.fit_at(level))
     if factor is None:
         return ratio
     return mapped(ratio, lambda value: ratio.value + factor * (value - ratio.value))
 
 
 def _with_drifting_floor(ratio: Estimate, *halves: Findings) -> Estimate:
-    """Let the gate's error grow as a half's would if its held floor had drifted upwards.
+    """Widen the ratio's interval to allow for an upward drift of a fixed asymptote.
 
-    The half's error then reaches that of its worst runs, or that of the highest floor that fits.
+    Such drift would raise a curve's error per step to that of its worst runs, or to that at the
+    highest asymptote that fits, whichever is less. The gate's error may grow by the same factor.
     """
     for found in halves:
         worst = found.decay_of_worst_runs
@@ -76,10 +126,11 @@ def _with_drifting_floor(ratio: Estimate, *halves: Findings) -> Estimate:
 
 
 def _ratio_of(reference: Findings, interleaved: Findings) -> Estimate:
-    """Return p_c/p of one curve.
+    """Return p_c/p, the decay factor with the interleaved gate divided by that without it.
 
-    Both halves end at the same level, and an error in that moves both decays the same way. So the
-    ratio is taken at the better known of the two asymptotes, and its error is counted once.
+    Both curves have the same asymptote, and an error in the asymptote moves both decay factors the
+    same way. So the ratio is taken at the better known of the two asymptotes, and the error of that
+    asymptote is counted once.
     """
     if not (reference.has_rate and interleaved.has_rate):
         value = _ratio(interleaved.decay.value, reference.decay.value)
@@ -92,15 +143,16 @@ def _ratio_of(reference: Findings, interleaved: Findings) -> Estimate:
     may_have_drifted = not is_measured and any(
         found.decay_of_worst_runs is not None for found in (reference, interleaved)
     )
-    if may_have_drifted and narrowing(first.fit, second.fit) is None:
-        return combined(_ratio, interleaved.decay, reference.decay)  # each may have its own floor
+    if may_have_drifted and _narrowing(first.fit, second.fit) is None:
+        return combined(_ratio, interleaved.decay, reference.decay)  # the asymptotes may differ
     ratio = _paired_ratio(first, second, end.value)
     at_ends = [
         _ratio(second.fit_at(level).parameters[0], first.fit_at(level).parameters[0])
         for level in (end.low, end.high)
     ]
     shifts = [0.0, *(other - ratio.value for other in at_ends)]
-    # A measured level has an error of chance. A range that is allowed for is no such error.
+    # The error of a fitted asymptote is statistical, and adds in quadrature. The range that is
+    # allowed for a fixed asymptote is systematic, and adds linearly.
     add = math.hypot if is_measured else lambda *parts: sum(parts)
     fall = add(ratio.value - ratio.low, -min(shifts))
     rise = add(ratio.high - ratio.value, max(shifts))
@@ -129,7 +181,7 @@ def systematic_range(
 
 
 def magesan_range(without: float, with_gate: float, dim: int) -> tuple[float, float]:
-    """Return the range of Magesan et al. (arXiv:1203.4550), which coherent errors can leave."""
+    """Return the range of Magesan et al. (arXiv:1203.4550). Coherent errors can lie outside it."""
     p, size = float(np.clip(without, 1e-9, 1)), dim**2 - 1
     error = (1 - 1 / dim) * (1 - with_gate / p)
     reach = min(
@@ -162,7 +214,7 @@ class GateFindings:
 
     @property
     def has_range(self) -> bool:
-        """Whether the decays bound the gate's true error: they are known, and miss none of it."""
+        """Whether the decays bound the gate's true error: they are known, and cover all errors."""
         return sees_every_error(self.data) and self.has_rates
 
     @property
@@ -183,34 +235,37 @@ class GateFindings:
         if bent := [name for name, half in self._halves if half.is_alarm]:
             yield Caveat(
                 "gate_unsound",
-                f"The gate's error is unsound: the {' and the '.join(bent)} curve"
-                f"{'s deviate' if len(bent) > 1 else ' deviates'} from what memoryless noise "
-                "gives, and both the ratio of decays and its systematic range assume such noise.",
+                f"The gate's error is unreliable, because the {' and the '.join(bent)} "
+                f"curve{'s deviate' if len(bent) > 1 else ' deviates'} from the memoryless model. "
+                "Both the ratio of the decay factors and its systematic range assume memoryless "
+                "noise.",
             )
         elif unclear := [name for name, half in self._halves if half.verdict != EXPONENTIAL]:
             yield Caveat(
                 "gate_unconfirmed",
-                f"The gate's error assumes memoryless noise, and the {' and the '.join(unclear)} "
-                "data cannot confirm that.",
+                f"The gate's error assumes memoryless noise, but the {' and the '.join(unclear)} "
+                "data cannot confirm this assumption.",
             )
         if not sees_every_error(self.data):
             yield Caveat(
                 "gate_misses_errors",
-                "The measured curves miss some kinds of error, so the gate's error may be far "
-                "from its average infidelity, and has no systematic range. CharacterRB over all "
-                "irreps gives both.",
+                "The measured curves are insensitive to some kinds of error. The gate's error may "
+                "therefore be far from its average infidelity, and no systematic range is given. "
+                "CharacterRB over all irreps gives both the infidelity and the range.",
             )
         if (leakage := self._own_leakage) is not None and leakage.low > 0:
             dim = 2**self.data.num_qubits
             yield Caveat(
                 "gate_leaks",
-                f"The gate leaks, with a probability of {leakage:.2e}. Its error and the range "
-                f"are without the 1/{dim} of this that belongs to its average infidelity.",
+                f"The gate leaks with a probability of {leakage:.2e}. Leakage adds 1/{dim} of "
+                "this probability to the average infidelity, but the gate's error and its "
+                "systematic range do not include that contribution.",
             )
         if self.ratio.low > 1:
             yield Caveat(
                 "gate_error_negative",
-                "The curve decays more slowly with the gate than without, so the gate's error is "
-                "negative and is no error rate. The gate may cancel a coherent error or echo away "
-                "slow noise; or the two sets of data were swapped, or taken at different times.",
+                "The curve decays more slowly with the gate than without it, so the gate's error "
+                "is negative and cannot be read as an error rate. The gate may cancel a coherent "
+                "error or refocus slow noise. Alternatively, the two data sets may have been "
+                "swapped, or taken at different times.",
             )

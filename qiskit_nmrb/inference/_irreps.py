@@ -12,7 +12,7 @@ from ._findings import Findings
 
 
 def _twin(data: RBData, label: str) -> str | None:
-    """Return the conjugate of a measured irrep, unless that was measured too."""
+    """Return the conjugate of a measured irrep, unless the conjugate was measured too."""
     assert data.group is not None
     twin = conjugate_of(data.group, algebra_of(data.group).irrep(label)).label
     return None if twin in data.irreps else twin

@@ -51,7 +51,7 @@ class SubsystemFindings:
 
     @cached_property
     def chance(self) -> np.ndarray:
-        """The part of the logarithm's reach that is sampling error; the rest is allowed for."""
+        """The statistical part of the interval of log(fidelity). The rest is systematic."""
         (found,), whole = self.judgement.findings, _reach(self.fidelity)
         if found.reported is None or not found.determined:
             return whole
@@ -73,15 +73,16 @@ class SubsystemFindings:
             *_warnings.on_the_data(self.data),
         ]
         if (doubt := self.judgement.doubt) is not None:
-            every.insert(0, Caveat("inconclusive", f"The verdict is inconclusive: {doubt}."))
-        # There are no runs to ask for: every length of a sample is drawn afresh.
+            every.insert(0, Caveat("inconclusive", f"The verdict is inconclusive. {doubt}"))
+        # That warning asks for run labels, but here every sequence is drawn independently.
         return [caveat for caveat in every if caveat.code != "too_smooth"]
 
 
 def _squared_chance(layer: Sequence[SubsystemFindings]) -> np.ndarray:
-    """Return the squared reach of the sampling error of subsystems that share their circuits.
+    """Return the squared statistical half-widths for subsystems that share their circuits.
 
-    Their measured correlation can widen it. It is too noisy to be allowed to narrow it.
+    The measured correlation between subsystems can widen the interval. That correlation is too
+    noisy to be allowed to narrow it.
     """
     reaches = np.array([one.chance for one in layer])
     influences = np.array([one.influences for one in layer])
@@ -94,14 +95,15 @@ def _squared_chance(layer: Sequence[SubsystemFindings]) -> np.ndarray:
 def fidelity_of(layers: Sequence[Sequence[SubsystemFindings]]) -> Estimate:
     """Return the product of all subsystems' fidelities.
 
-    Sampling errors add in quadrature between layers, which have their own circuits. What is allowed
-    for an unseen asymptote adds in full, since uneven readout moves all subsystems the same way.
+    Statistical errors add in quadrature between layers, since each layer has its own circuits. The
+    allowances for undetermined asymptotes add linearly, since an asymmetric readout error moves all
+    subsystems the same way.
     """
     every = [one for layer in layers for one in layer]
     value = math.prod(one.fidelity.value for one in every)
     chance = np.sqrt(sum(_squared_chance(layer) for layer in layers))
     fall, rise = chance + sum(_reach(one.fidelity) - one.chance for one in every)
-    # No product is above that of the upper ends, which holds where a logarithm does not.
+    # The product of the upper ends is always an upper limit, even where the logarithms are poor.
     highest = math.prod(one.fidelity.high for one in every)
     if not all(one.is_determined for one in every):
         return Estimate(math.nan, 0, highest)

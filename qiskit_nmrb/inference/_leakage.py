@@ -1,7 +1,8 @@
-"""Leakage and seepage, from the leaked share at each length.
+"""Leakage L₁ and seepage L₂ per step, from the leaked fraction at each length.
 
-After n steps that share is a + (1 − a) L₁ (1 − (1 − k)^n)/k, where k = L₁ + L₂, and a is the
-chance that a shot is wrongly read as leaked. At each k this is linear in its other two parameters.
+After n steps that fraction is a + (1 − a) L₁ (1 − (1 − k)^n)/k, where k = L₁ + L₂, and a is the
+probability that a shot is wrongly read as leaked. For a given k, the fit of the other two
+parameters is linear.
 """
 
 from dataclasses import astuple, replace
@@ -20,14 +21,14 @@ _GRID_POINTS, _REFINEMENTS = 80, 3
 _SLOWEST = 1e-3  # seepage over the longest sequence; less is taken for none
 _FASTEST = 3.0  # e-folds by the second length; faster settling would look like misreading
 _LOWEST_RATE, _HIGHEST_RATE = 1e-14, 0.99
-_NO_RATE = 1e-12  # less is the rounding of a share
+_NO_RATE = 1e-12  # a smaller rate is only rounding error
 _MOST_MISREAD = 0.5
-_CAP_LEVEL = 0.002  # of a second upper limit, so that it takes little from the coverage
+_CAP_LEVEL = 0.002  # the level of a second upper limit, small enough to hardly reduce the coverage
 _ZOOMS = 6  # each narrows the grid of rates forty times
 
 
 def with_leakage(error: Estimate, leakage: Estimate, num_qubits: int) -> Estimate:
-    """Return error + L₁/d. The intervals add end to end, since each leaked shot raises both."""
+    """Return error + L₁/d. The intervals add linearly, since each leaked shot raises both."""
     parts = zip(astuple(error), astuple(leakage))
     return Estimate(*(within + leaked / 2**num_qubits for within, leaked in parts))
 
@@ -40,7 +41,7 @@ def uncertainty_of_shares(curve: Curve) -> Uncertainty:
 
 
 def _growth(rates: Any, lengths: np.ndarray) -> np.ndarray:
-    """Return the leaked share for each unit of L₁, after the m + 1 steps of each length."""
+    """Return the leaked fraction divided by L₁, after the m + 1 steps of each length."""
     return -np.expm1(np.multiply.outer(lengths + 1, np.log1p(-rates))) / rates
 
 
@@ -63,7 +64,7 @@ class _Lines:
     """The best fit at each of some total rates k. Arrays have the rates along their last axis.
 
     Attributes:
-        weights: Those with which the means give L₁.
+        weights: The weights w for which L₁ is the sum of w times the means.
     """
 
     def __init__(self, curve: Curve, uncertainty: Uncertainty, rates: Any) -> None:
@@ -83,7 +84,7 @@ class _Lines:
         self.leakages = curve.rows @ self.weights
 
     def scatter(self, index: int) -> Uncertainty:
-        """Return the uncertainty that one fit's residuals suggest, for data with no spread."""
+        """Return the uncertainty from one fit's residuals, for data with no measured variance."""
         residuals = self._curve.rows - self.fitted[:, index]
         return self._uncertainty.from_residuals(residuals, self._leverages[:, index])
 
@@ -110,7 +111,7 @@ class _Scan:
     def accepted(self, spread: Uncertainty) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the indices of the accepted rates, and the least and greatest L₁ at each."""
         lines, best = self.lines, self.best
-        # As for a decay, chance is measured along the difference between the two curves.
+        # As in Profile, the threshold uses the variance along the difference of the two curves.
         differences = spread.whiten(lines.fitted - lines.fitted[:, [best]])
         directions = differences / (np.linalg.norm(differences, axis=0) + 1e-300)
         chance = spread.margin(spread.whiten(directions)) ** 2 + 1e-300
@@ -128,18 +129,19 @@ class _Scan:
 
 
 class LeakageFit:
-    """The fit of the leaked shares at two lengths or more.
+    """The fit of the leaked fraction at two lengths or more.
 
-    Where the data shows no seepage, the values are those for none, as the retention's own decay
-    gives them (Chen and Baldwin, arXiv:2502.00154). The intervals cover all that the data allows.
+    If no seepage is detected, the values assume that there is none, and come from the exponential
+    decay of the unleaked fraction (Chen and Baldwin, arXiv:2502.00154). The intervals still cover
+    every seepage that the data allows.
 
     Args:
-        shares: The leaked shares.
-        are_counts: Whether leaked shots were counted, so that a share has a binomial variance.
+        shares: The leaked fractions.
+        are_counts: Whether leaked shots were counted, so that a fraction has a binomial variance.
 
     Attributes:
-        leakage: L₁, the probability that a step leaves the qubits' levels.
-        seepage: L₂, the probability that a step returns a leaked state.
+        leakage: L₁, the probability per step of leaving the qubits' two levels.
+        seepage: L₂, the probability per step that a leaked state returns.
     """
 
     def __init__(self, shares: Cells, *, are_counts: bool = True) -> None:
@@ -185,7 +187,7 @@ class LeakageFit:
         return [Estimate(value, min(lows.min(), value), high), seepage]
 
     def values(self, lengths: np.ndarray) -> np.ndarray:
-        """Return the fitted share at any lengths."""
+        """Return the fitted leaked fraction at any lengths."""
         offset, slope, rate = self._parameters
         return offset + slope * _growth(rate, lengths)
 
@@ -204,7 +206,7 @@ def _margin_without_seepage(
 def _if_none_is_misread(curve: Curve, spread: Uncertainty, fastest: float) -> float:
     """Return the upper limit of L₁ if all leaked shots are real, and k is at most ``fastest``.
 
-    Where no leakage shows, this is far below the limit that allows for a negative a.
+    Where no leakage is detected, this is far below the limit that allows for a negative a.
     """
     growth = _growth(fastest, curve.cells.lengths)
     weights = growth / spread.working / np.sum(growth**2 / spread.working)
@@ -212,9 +214,9 @@ def _if_none_is_misread(curve: Curve, spread: Uncertainty, fastest: float) -> fl
 
 
 def _at_fitted_shares(uncertainty: Uncertainty, curve: Curve, fitted: np.ndarray) -> Uncertainty:
-    """Return weights with the shot noise of the fitted shares in place of the measured ones.
+    """Return weights with the shot noise of the fitted fractions in place of the measured ones.
 
-    A length at which few shots happened to leak would otherwise count for more.
+    A length at which few shots happened to leak would otherwise get too much weight.
     """
     if not uncertainty.floor.any():
         return uncertainty

@@ -1,4 +1,4 @@
-"""How large the residuals of a right model are, by chance."""
+"""The distribution of the residuals when the model is right."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,7 @@ from ._uncertainty import ROUNDING, Uncertainty
 
 @dataclass(frozen=True)
 class Law:
-    """The law of a sum of squared residuals: ``scale`` times F(``top``, ``bottom``)."""
+    """The distribution of a sum of squared residuals: ``scale`` times F(``top``, ``bottom``)."""
 
     scale: float
     top: float
@@ -40,14 +40,14 @@ def _law(uncertainty: Uncertainty, mean: float, top: float, freedom: float) -> L
 
 
 def direction_law(uncertainty: Uncertainty, direction: np.ndarray) -> Law:
-    """Return the law of the squared whitened error along one direction."""
+    """Return the distribution of the squared whitened error along one direction."""
     weights = uncertainty.whiten(direction, transpose=True)
     freedom = uncertainty.pooled_freedom(weights**2)
     return _law(uncertainty, float(uncertainty.variance(weights)), 1, float(freedom))
 
 
 def misfit_law(uncertainty: Uncertainty, absorbed: np.ndarray) -> Law:
-    """Return the law of the whole misfit of a fit that absorbs U, ``(row, parameter)``.
+    """Return the distribution of the whole misfit of a fit that absorbs U, ``(row, parameter)``.
 
     The misfit is eᵀKe for whitened errors e, with K = (1 − UUᵀ)² = 1 − UCUᵀ. Its mean and variance
     are estimated from the sample covariance, as in Box's approximation with the Huynh–Feldt

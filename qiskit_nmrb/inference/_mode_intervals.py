@@ -18,16 +18,32 @@ _VALUES_AT_ONCE = 2**16
 
 @dataclass(frozen=True)
 class Mode:
-    """One term of a curve: amplitude · decay^m · cos(2π · frequency · m + phase).
+    """One term of a mean curve: ``amplitude · decay^m · cos(2π · frequency · m + phase)``.
+
+    Here m is the sequence length. Each mode belongs to an eigenvalue of a quality map, or to a
+    conjugate pair of eigenvalues. ``Diagnosis.modes`` lists the modes.
 
     Attributes:
-        curve: The irrep in character RB; otherwise the name of what was measured.
-        decay: The eigenvalue's modulus.
-        frequency: In cycles a step: 0 for a positive eigenvalue, 1/2 for a negative one, and
-            between for a conjugate pair. A complex signal has single eigenvalues, of either sign.
-        amplitude: The term's size at length 0.
-        identified: Whether the modes fit, and the curve pins this one down. If not, its amplitude
-            may be zero, or quite different values fit as well.
+        curve: The irrep in character RB, and otherwise the measured quantity.
+        decay: The decay factor per step, which is the modulus of the eigenvalue.
+        frequency: The frequency in cycles per step. It is 0 for a positive eigenvalue, 1/2 for a
+            negative one, and in between for a conjugate pair. The modes of a complex curve are
+            single eigenvalues, whose frequency can have either sign.
+        amplitude: The amplitude at length 0, in the unit of the curve.
+        identified: Whether the sum of modes fits the curve, and the data determines this mode. If
+            not, its amplitude may be zero, or very different values may fit as well.
+
+    Example:
+        Recover the two decay factors of a sum of two exponentials.
+
+        >>> import numpy as np
+        >>> from qiskit_nmrb import RBData, diagnose
+        >>> lengths = np.repeat([1, 5, 10, 20, 50, 100, 200, 400], 20)
+        >>> survival = 0.5 + 0.25 * 0.99**lengths + 0.24 * 0.9**lengths
+        >>> counts = np.random.default_rng(1).binomial(10_000, survival)
+        >>> found = diagnose(RBData.from_arrays(lengths, counts / 10_000, shots=10_000))
+        >>> [(round(mode.decay.value, 2), mode.identified) for mode in found.modes]
+        [(0.99, True), (0.9, True)]
     """
 
     curve: str
@@ -79,7 +95,7 @@ class _Region:
         self._high = shape.layout((1, 0), (1, fastest, 0, 0), 0)[self.nonlinear]
 
     def solve(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return each point's room below the limit, its best amplitudes, and their variances."""
+        """Return each point's cost margin below the limit, best amplitudes, and their variances."""
         blocks = 1 + len(points) * len(self.fit.curve.rows) // _VALUES_AT_ONCE
         parts = map(self._solve_block, np.array_split(points, min(blocks, len(points))))
         room, amplitudes, variances = map(np.concatenate, zip(*parts))

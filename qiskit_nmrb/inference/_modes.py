@@ -34,11 +34,11 @@ class ModeSearch:
         }
         if single is not None:
             self._found[1, 0] = [single]
-        # Lengths that are all multiples of a stride apart cannot tell faster turns from slower.
+        # If all lengths differ by multiples of s, angles above π/s per step are aliases.
         self._fastest = np.pi / max(np.gcd.reduce(np.diff(self._lengths)), 1)
 
     def ladder(self, most: int, *, oscillating: bool = True) -> Iterator[Fit]:
-        """Yield the best fit of each shape that leaves something to test, simplest first."""
+        """Yield the best fit of each shape that leaves a degree of freedom, simplest first."""
         for count in range(1, min(most, MOST_EIGENVALUES) + 1):
             shapes = [(count - 2 * pairs, pairs) for pairs in range(count // 2 * oscillating + 1)]
             for reals, pairs in [(0, count)] if self._curve.is_complex else shapes:

@@ -6,12 +6,12 @@ from ._curve import FEWEST_SEQUENCES
 from ._fit import READOUT_SHIFT, Fit
 from ._modes import MOST_EIGENVALUES, ModeSearch, eigenvalue_count
 
-_LEAKED_AMPLITUDE = 0.08  # the most that errors of preparation and measurement give another irrep
-_GOOD_FIT = 0.2  # the p-value at which fewer exponentials may stand for all that are expected
+_LEAKED_AMPLITUDE = 0.08  # the largest amplitude that SPAM errors give to another irrep
+_GOOD_FIT = 0.2  # the p-value above which fewer exponentials than expected are accepted
 
 
 class NullModel:
-    """The test of the shape, which starts from the fit of a ``single`` exponential."""
+    """The test of the curve's shape, which starts from the fit of a ``single`` exponential."""
 
     def __init__(self, search: ModeSearch, single: Fit, significance: float) -> None:
         self._search, self._single, self._significance = search, single, significance
@@ -19,23 +19,23 @@ class NullModel:
 
     @property
     def obstacle(self) -> str | None:
-        """Why the data allows no test at all, if it does not."""
+        """A sentence that says why the data allows no test, or ``None`` if it allows one."""
         curve, size = self._curve, self._single.shape.size
         if len(curve.rows) <= size:
             need = size // (1 + curve.is_complex) + 1
             return (
-                f"a test of the shape needs at least {need} lengths, and the data has "
-                f"{len(curve.cells.lengths)}"
+                f"Testing the shape of the mean curve needs at least {need} lengths, but the data "
+                f"has {len(curve.cells.lengths)}."
             )
         if not self._single.uncertainty.measured or curve.typical_count < FEWEST_SEQUENCES:
             return (
-                f"a test of the shape needs the spread of at least {FEWEST_SEQUENCES} independent "
-                "sequences or runs a length"
+                f"Testing the shape of the mean curve needs at least {FEWEST_SEQUENCES} "
+                "independent sequences or runs per length, whose outcomes vary."
             )
         return None
 
     def _is_memoryless(self, fit: Fit) -> bool:
-        """Return whether the modes beyond those that the state reaches can be small enough."""
+        """Return whether SPAM errors can explain the modes that the ideal initial state lacks."""
         reached = self._curve.reached
         if eigenvalue_count(fit) <= reached:
             return True
@@ -78,10 +78,10 @@ class NullModel:
 
     @property
     def p_value(self) -> float | None:
-        """The p-value of the memoryless model, or ``None`` if the data cannot say."""
+        """The p-value of the memoryless model, or ``None`` if the data cannot test it."""
         if self.obstacle is not None:
             return None
         expected = min(self._curve.reached, MOST_EIGENVALUES)
         if self.fit.p_value < self._significance and eigenvalue_count(self._tried[-1]) < expected:
-            return None  # a larger sum might fit, but it leaves nothing to test
+            return None  # a larger sum might fit, but would leave no degrees of freedom
         return self.fit.p_value

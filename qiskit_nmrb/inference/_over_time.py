@@ -1,4 +1,4 @@
-"""What the slices of time say about one curve."""
+"""The drift of one curve between its time slices, which are blocks of consecutive shots."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -12,23 +12,23 @@ from ._estimate import any_of
 from ._slice_test import SliceTest
 
 _UNRESOLVED = (0.5, 0.75, 1, 1.5, 2, 3)  # the change within slices to try, as for Course.bend
-_LEAST_FITTED = 0.9  # of the entries must be in jobs whose slices can be fitted
+_LEAST_FITTED = 0.9  # the fraction of the entries that must be in jobs whose slices can be fitted
 
 
 class OverTime:
-    """The tests for drift within and between jobs, at some ``level``, and the curve without it.
+    """The tests for drift within and between jobs, and the curve with that drift subtracted.
 
     Args:
-        data: The data of one curve, with slices.
+        data: The data of one curve, with time slices.
         curve: Its curve, as measured.
         decay: Its rough decay factor.
         level: Below this p-value the noise is taken to drift.
 
     Attributes:
-        p_value: That of steady noise, or ``None`` if the data cannot say.
+        p_value: The p-value of steady noise, or ``None`` if the data allows no test.
         jobs_differ: Whether the noise changed from one job to another.
-        drifts: Whether it changed at all.
-        is_too_fast: Whether it changed faster than the finest slices can follow.
+        drifts: Whether the noise changed at all.
+        is_too_fast: Whether the noise changed faster than the finest slices can resolve.
     """
 
     def __init__(self, data: RBData, curve: Curve, decay: float, level: float) -> None:
@@ -49,7 +49,7 @@ class OverTime:
 
     @property
     def is_steadied(self) -> bool:
-        """Whether drift was found, and its bend taken out. That needs a fit to each slice."""
+        """Whether drift was detected and subtracted, which needs a fit to each time slice."""
         if not self.drifts or self._measured.is_complex:
             return False
         return self._course.fitted_share >= _LEAST_FITTED
@@ -61,7 +61,7 @@ class OverTime:
 
     @property
     def largest_bend(self) -> float:
-        """The most by which that differs from the measured curve."""
+        """The largest difference between :attr:`curve` and the measured curve."""
         return float(abs(self.curve.rows - self._measured.rows).max())
 
     @property

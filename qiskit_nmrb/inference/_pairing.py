@@ -1,4 +1,4 @@
-"""Telling from their labels which curves are a reference and its interleaved curve."""
+"""Recognising from their labels which curves are a reference and its interleaved curve."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -16,7 +16,7 @@ def _words(text: str) -> set[str]:
 
 
 def _is_pair(name: str, reference: str, other: str) -> bool:
-    """Return whether two values of one label's part say so plainly."""
+    """Return whether two values of a label's part clearly mean reference and interleaved."""
     named, first, second = _words(name), _words(reference), _words(other)
     if first & _INTERLEAVED or second & (_REFERENCE - {"rb"}):
         return False

@@ -16,7 +16,7 @@ _PRIOR_ROWS = 2
 
 
 def decay_grid(curve: Curve, points: int) -> np.ndarray:
-    """Return ascending decay factors that cover all that the lengths can tell apart."""
+    """Return ascending decay factors that cover all that the lengths can distinguish."""
     lowest = curve.lowest_decay if curve.shows_sign else None
     return _decay_grid(max(int(curve.cells.lengths[-1]), 1), lowest, points)
 
@@ -100,10 +100,10 @@ class Profile:
         return _Candidates(decays, amplitudes, asymptotes, target[:, None] - powers * amplitudes)
 
     def _accepts(self, candidates: _Candidates, level: float = INTERVAL_LEVEL) -> np.ndarray:
-        """Return which candidates cost no more above the best fit than chance explains.
+        """Return which candidates' costs exceed that of the best fit by no more than chance.
 
-        Chance is measured along the difference between the two curves, so the test holds for
-        distant candidates too, and whatever the weights are.
+        The threshold uses the variance along the difference between the two curves. So the test is
+        valid for distant candidates too, and for any weights.
         """
         if not self.fit.has_errors:
             return np.ones(len(candidates.decays), bool)
@@ -134,7 +134,7 @@ class Profile:
 
     @cached_property
     def decay(self) -> Estimate:
-        """The decay factor, with the hull of all that the data accepts."""
+        """The decay factor, with the smallest interval that holds all accepted values."""
         value, grid = self.fit.parameters[0], self._grid.decays
         accepted = np.append(grid[self._accepts(self._grid)], value)
         low, high = accepted.min(), accepted.max()

@@ -1,4 +1,4 @@
-"""The test for a rise between any two lengths, and for the rise of a flipped curve."""
+"""The test for a rise between any two lengths, and for a curve of the wrong outcome."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,8 @@ from ._estimate import Estimate, around
 from ._profile import Profile
 from ._uncertainty import Uncertainty
 
-# A flipped curve is caught near 0, as a share of its end, or climbing by much over several steps.
+# A curve of the wrong outcome either starts near 0, as a fraction of its final value, or rises by a
+# large amount over several steps.
 _NEAR_ZERO, _LONG_CLIMB, _SLOW_DECAY = 0.25, 0.3, 0.5
 _PAIRS_AT_ONCE = 2**19
 _CLEAREST_PAIRS = 1000  # of a block of pairs, only so many of each sign can decide the test
@@ -18,10 +19,26 @@ _CLEAREST_PAIRS = 1000  # of a block of pairs, only so many of each sign can dec
 
 @dataclass(frozen=True)
 class Revival:
-    """The most significant rise: on which curve, between which lengths, and how large.
+    """The most significant rise of a mean curve between two lengths.
 
-    The size's interval holds for all pairs of lengths at once, since the pair was chosen by the
-    data.
+    Attributes:
+        curve: The irrep in character RB, and otherwise the measured quantity.
+        start: The shorter length, in steps.
+        stop: The longer length, in steps.
+        size: The mean at ``stop`` minus the mean at ``start``. The data chose the two lengths, so
+            the 95% interval has a Bonferroni correction for all pairs of lengths.
+
+    Example:
+        This curve oscillates with a period of 40 steps.
+
+        >>> import numpy as np
+        >>> from qiskit_nmrb import RBData, diagnose
+        >>> lengths = np.repeat([1, 10, 20, 30, 40, 50, 60], 10)
+        >>> survival = 0.5 + 0.99**lengths * (0.3 + 0.18 * np.cos(2 * np.pi * lengths / 40))
+        >>> counts = np.random.default_rng(1).binomial(1000, survival)
+        >>> rise = diagnose(RBData.from_arrays(lengths, counts / 1000, shots=1000)).revival
+        >>> rise.start, rise.stop, round(rise.size.value, 1)
+        (20, 40, 0.2)
     """
 
     curve: str
@@ -49,7 +66,7 @@ def _errors(uncertainty: Uncertainty, early: np.ndarray, late: np.ndarray) -> np
         sample -= 2 * uncertainty.influences[:, early].T @ uncertainty.influences[:, late]
     if uncertainty.working.ndim == 2:
         working -= 2 * uncertainty.working[np.ix_(early, late)]
-    # A few sequences can agree by chance, so the smooth model is a lower limit on their spread.
+    # A few sequences can agree by chance, so the working covariance is used as a lower limit.
     return np.sqrt(np.maximum(np.maximum(sample, working), 0))
 
 
@@ -72,7 +89,7 @@ def _clearest_pairs(
 
 
 def climbs_from_zero(exponential: Profile) -> bool:
-    """Return whether a rising curve looks flipped, and not like strong noise that overshoots."""
+    """Return whether a rising curve suggests the wrong outcome, and not a negative decay factor."""
     fit = exponential.fit
     rows = fit.curve.rows
     highest_start = abs(rows[0]) + 2 * fit.standard_errors[0]

@@ -28,7 +28,7 @@ class GateComparison:
     warning_codes: tuple[str, ...]
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the labels and the gate's figures as plain JSON."""
+        """Return the labels and the gate's results as plain JSON."""
         figures = {name: getattr(self.found, name, None) for name in _GATE_FIELDS}
         labels = {"reference": self.reference, "interleaved": self.interleaved}
         words = {"warnings": self.warnings, "warning_codes": self.warning_codes}
@@ -37,7 +37,7 @@ class GateComparison:
 
 @dataclass(frozen=True)
 class CurveSet:
-    """What each curve says, why others say nothing, and the errors of interleaved gates."""
+    """Each curve's diagnosis or the reason for its failure, and the errors of interleaved gates."""
 
     found: dict[str, Diagnosis]
     failures: dict[str, str]

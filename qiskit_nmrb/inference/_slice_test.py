@@ -1,7 +1,8 @@
-"""Did the noise change while a job ran? A test that compares each sequence with itself.
+"""A test for drift within a job, which compares each sequence with itself at other times.
 
-Under steady noise a sequence's survivals are spread over its slices at random, whatever its gates
-and whatever memory there is within a shot. So only shot noise enters.
+A time slice is a block of consecutive shots. Under steady noise, the surviving shots of a sequence
+fall into its slices at random, whatever its gates and whatever memory there is within a shot. So
+only shot noise enters the test.
 """
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..data import RBData
 from ..data.inner import Slices, sequences_of, slice_count
 from ._estimate import any_of
 
-_USUAL_SLICES, _USUAL_SHOTS = 16, 25  # at most, and at least in each
+_USUAL_SLICES, _USUAL_SHOTS = 16, 25  # the most slices, and the fewest shots in each
 _SLOW_WAVES = 3
 _LARGE_SCORE = 1.5
 _FEWEST_EVENTS = 5  # survivals or failures, for each degree of freedom of a χ²
@@ -45,7 +46,7 @@ class _Deviations:
         return np.bincount(self._jobs, values)
 
     def shared(self, lever: np.ndarray, waves: np.ndarray) -> np.ndarray:
-        """Return scores ``(job, wave)`` for a change that moves each entry by its lever."""
+        """Return scores ``(job, wave)`` for a change that moves each entry by ``lever``."""
         weights = lever / (self.variances + _LEAST_VARIANCE)
         sums = np.column_stack(
             [self._by_job(weights * column) for column in (self._scaled @ waves).T]
@@ -69,12 +70,13 @@ def _pairs(count: int) -> np.ndarray:
 class SliceTest:
     """The test of steady noise within each job.
 
-    A changing error rate moves a sequence in proportion to its length and its height, a changing
-    readout in proportion to its height or not at all, and a changing frequency in no common way.
-    Ever finer slices are tested for the rate alone.
+    A sequence's *height* is its survival minus its asymptote. A changing error rate moves the
+    survival in proportion to the length times the height. A changing readout moves it in proportion
+    to the height, or by a constant. A changing frequency moves each sequence differently. Each of
+    these patterns has a test. Finer slices are tested only for a changing error rate.
 
     Attributes:
-        p_value: That of steady noise, or ``None`` if too few shots differ.
+        p_value: The p-value of steady noise, or ``None`` if too few shots differ.
     """
 
     def __init__(self, data: RBData, slices: Slices) -> None:

@@ -38,7 +38,7 @@ class Observation(NamedTuple):
     """What one run says of one series.
 
     Attributes:
-        at_fixed_floor: If the fit freed the asymptote, the error per step with it held at 1/d.
+        at_fixed_floor: If the asymptote was fitted, the error per step with it fixed at 1/d.
     """
 
     series: Series
@@ -50,15 +50,35 @@ class Observation(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Track(Printable):
-    """What :func:`~qiskit_nmrb.track` found.
+    """The estimates of many runs and their change points, as :func:`~qiskit_nmrb.track` gives them.
+
+    A *series* is one qubit, pair or curve that is followed over time. A *change point* is a time at
+    which a quantity moves from one steady level to another.
 
     Attributes:
-        table: A row for each run and series, in order of time. ``qubits`` and ``curve`` name the
-            series. Each quantity, such as ``error_per_step``, has its 95% interval in ``_low`` and
-            ``_high``, and in ``_level`` its mean between the change points on either side.
-            ``changed`` lists the quantities whose new level starts in this row.
-        changes: The first time of each new level, of any quantity, in order.
-        warnings: The runs that were left out, and what else limits the result.
+        table: A DataFrame with a row for each run and series, in order of ``time``. The columns
+            ``qubits`` and ``curve`` name the series, and ``verdict`` and ``warnings`` are those of
+            the run. Each quantity has four columns. For example, ``error_per_step`` is the value,
+            ``error_per_step_low`` and ``error_per_step_high`` are its 95% interval, and
+            ``error_per_step_level`` is its mean between the neighbouring change points. The column
+            ``changed`` lists the quantities whose new level starts in that row.
+        changes: The first time of each new level of any quantity, in order, and in the unit of the
+            times that were given.
+        warnings: Sentences on the runs that were left out, and on other limits of the result.
+
+    Example:
+        The error per step doubles between the fourth and the fifth hour.
+
+        >>> import numpy as np
+        >>> from qiskit_nmrb import RBData, track
+        >>> rng, lengths = np.random.default_rng(1), np.repeat([1, 30, 100, 300], 10)
+        >>> counts = [rng.binomial(1000, (1 + p**lengths) / 2) for p in [0.99] * 4 + [0.98] * 3]
+        >>> runs = [RBData.from_arrays(lengths, one / 1000, shots=1000) for one in counts]
+        >>> found = track(runs, times=[1, 2, 3, 4, 5, 6, 7])
+        >>> found.changes
+        [5]
+        >>> found.table["error_per_step_level"].round(3).tolist()
+        [0.005, 0.005, 0.005, 0.005, 0.01, 0.01, 0.01]
     """
 
     table: "pd.DataFrame" = field(repr=False)
@@ -73,9 +93,11 @@ def _levels(name: str, runs: Sequence[Observation], level: float) -> tuple[np.nd
     values = triples[0]
     if name == TRACKED_ERROR:
         held = np.array([run.at_fixed_floor for run in runs], float)
-        if np.isnan(held).any():  # a fit that frees the asymptote in some runs only is no change
+        # Fitting the asymptote in only some runs must not cause a change point.
+        if np.isnan(held).any():
             triples = triples + np.nan_to_num(held - values)
-        # The uncertainty of an error rate grows with it. This is the logarithm, but near zero.
+        # The uncertainty of an error rate grows with the rate, so use a logarithmic scale. The
+        # arcsinh is such a scale, but stays finite near zero.
         triples = np.arcsinh(triples / np.median(triples[2] - triples[1]))
     starts = change_points(triples[0], (triples[2] - triples[1]) / (2 * NORMAL_QUANTILE), level)
     ends = [0, *starts, len(values)]
@@ -100,15 +122,15 @@ def _row(time: Any, one: Observation) -> dict[str, Any]:
 def _gaps(
     dated: Sequence[tuple[Any, Observation]], places: Mapping[tuple[Series, str], list[int]]
 ) -> Iterator[str]:
-    """Yield what no change point can show: short series, and runs that give no value."""
+    """Yield warnings on series that are too short, and on runs that give no value."""
     runs = defaultdict(list)
     for place, (_, one) in enumerate(dated):
         runs[one.series].append(place)
     if short := [str(series) for series, own in runs.items() if len(own) < FEWEST_RUNS]:
         yield (
-            f"Change points need {FEWEST_RUNS} runs of a series, and there are fewer "
+            f"Finding change points needs at least {FEWEST_RUNS} runs, but there are fewer runs "
             f"of {checks.show_each(short)}. If a table holds several runs, name its column of "
-            "times, with times= or --time-column."
+            "times with times= or --time-column."
         )
     lacking = defaultdict(list)
     for (series, name), own in places.items():
@@ -117,8 +139,8 @@ def _gaps(
     for (series, rows), names in lacking.items():
         times = checks.show_each([str(dated[row][0]) for row in rows])
         yield (
-            f"For {series}, the runs at {times} give no value of {listed(names)}, "
-            "though other runs do. That may itself be a change, so look at those runs."
+            f"For {series}, the runs at {times} give no value of {listed(names)}, although other "
+            "runs do. A missing value may itself indicate a change, so inspect those runs."
         )
 
 

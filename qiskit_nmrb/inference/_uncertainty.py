@@ -1,8 +1,8 @@
 """The uncertainty of a curve's means, with the sequence or the run as the unit of sampling.
 
-Two covariances are kept apart. The *working* one is smooth in the length, and only sets the
-weights. The *sample* one comes from the spread of whole sequences or runs, and sets every interval
-and p-value, so a poor working model costs precision but not validity.
+There are two covariances. The *working* covariance is smooth in the length, and only sets the
+weights of a fit. The *sample* covariance is measured between whole sequences or runs, and sets
+every interval and p-value. So a poor working covariance costs precision but not validity.
 """
 
 from dataclasses import dataclass, replace
@@ -15,7 +15,9 @@ from ._curve import Curve
 
 ROUNDING = 1e-18
 INTERVAL_LEVEL = 0.05
-_MODEL_WORTH = 60  # the degrees of freedom at which a length's own spread counts like the model
+# The degrees of freedom at which a length's sample variance gets the same weight as the smooth
+# model.
+_MODEL_WORTH = 60
 _MOST_CORRELATED_LENGTHS = 200
 
 
@@ -28,9 +30,9 @@ class Uncertainty:
         influences: Each run's deviations ``(run, row)``, for rows that are correlated.
         variances: The rest of the sample covariance, which is diagonal.
         floor: The variances from shot noise alone.
-        freedom: The degrees of freedom of each row's spread.
-        measured: Whether the data has a spread at all.
-        kurtosis: The sequences' excess kurtosis, which makes their spread less certain.
+        freedom: The degrees of freedom of each row's sample variance.
+        measured: Whether the data gives a variance between sequences at all.
+        kurtosis: The sequences' excess kurtosis, which makes their sample variance less certain.
     """
 
     working: np.ndarray
@@ -107,7 +109,7 @@ class Uncertainty:
         return quantile * np.sqrt(self.variance(weights))
 
     def from_residuals(self, residuals: np.ndarray, leverage: np.ndarray) -> "Uncertainty":
-        """Return the uncertainty that the scatter about a fit suggests, for data with no spread."""
+        """Return the uncertainty from a fit's residuals, for data with no measured variance."""
         freedom = len(residuals) - leverage.sum()
         scale = max(np.sum(residuals**2 / self.working) / freedom, float(self.floor.any()))
         robust = residuals**2 / np.maximum(1 - leverage, 0.1)
@@ -118,9 +120,9 @@ class Uncertainty:
 def _spread_shapes(lengths: np.ndarray, decay: float, correlated: bool) -> list[np.ndarray]:
     """Return the shapes that the covariance of single sequences can take, beyond shot noise.
 
-    Incoherent errors add a variance in proportion to the loss so far, coherent ones to its square.
-    A shared prefix carries either kind on to longer sequences, and runs may differ in their rate,
-    their start or their end.
+    Incoherent errors add a variance in proportion to the loss 1 − p^(m+1), and coherent errors in
+    proportion to its square. If sequences share their first steps, either variance carries over to
+    the longer sequences. Runs may also differ in their rate, their amplitude or their asymptote.
     """
     rate = -np.log(np.clip(abs(decay), 1e-3, 1 - 1e-3 / (lengths.max() + 1)))
     left = np.exp(-rate * (lengths + 1))
@@ -177,7 +179,7 @@ def rough_uncertainty(curve: Curve) -> Uncertainty:
 
 
 def refined_uncertainty(curve: Curve, rough: Uncertainty, decay: float) -> Uncertainty:
-    """Return ``rough`` with a working covariance fitted to the spread, given a first decay."""
+    """Return ``rough`` with a working covariance fitted to the sample one, given a first decay."""
     if not rough.measured:
         return rough
     cells, counts = curve.cells, curve.repeated(curve.cells.counts)

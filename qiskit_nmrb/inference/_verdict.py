@@ -18,13 +18,18 @@ NON_EXPONENTIAL = "non_exponential"
 REVIVAL = "revival"
 INCONCLUSIVE = "inconclusive"
 
-# A curve with no measurable decay is mostly noise, so it must deviate far more clearly.
+# A curve with no measurable decay is mostly noise, so its deviation is tested at this fraction of
+# the significance level.
 _SHARE_WITHOUT_DECAY = 0.01
 ALARMS = ("non_exponential", "revival")  # the verdicts against one exponential
 
 
 class Judgement:
-    """The verdict on a set of curves, corrected for the ``sets`` that are judged together."""
+    """The verdict on one data set's curves.
+
+    ``sets`` is the number of data sets that are judged together. The p-values include a Bonferroni
+    correction for that number.
+    """
 
     def __init__(
         self,
@@ -41,7 +46,7 @@ class Judgement:
 
     @property
     def leakage(self) -> LeakageFit | None:
-        """The fit of the leaked shares, as they were counted or as flipped sequences show them."""
+        """The fit of the leaked fraction, from counts of leaked shots or from flipped sequences."""
         return self._counted_leakage or (self.gap.leakage if self.gap else None)
 
     @cached_property
@@ -51,7 +56,7 @@ class Judgement:
 
     @cached_property
     def p_revival(self) -> float | None:
-        """The p-value of "no rise". The climb of a flipped curve is none."""
+        """The p-value of "no rise". The rise of a curve of the wrong outcome does not count."""
         tests = [None if found.is_flipped else found.rise for found in self.findings]
         return any_of([None if test is None else test.p_rise for test in tests], self._sets)
 
@@ -62,7 +67,7 @@ class Judgement:
 
     @property
     def has_contrast(self) -> bool:
-        """Whether any curve is more than noise about a constant that a dead qubit can give."""
+        """Whether any curve differs from the flat line that an unresponsive qubit can give."""
         return any(found.level_without_contrast is None for found in self.findings)
 
     @property
@@ -82,7 +87,7 @@ class Judgement:
 
     @cached_property
     def _deviation(self) -> str | None:
-        """What the curves show that memoryless noise does not give, whatever its cause."""
+        """The kind of significant deviation from the memoryless model, whatever its cause."""
         if self._is_significant(self.p_shape):
             return NON_EXPONENTIAL if self.revival is None else REVIVAL
         # A rise that the memoryless fit explains, as by a negative decay factor, is no revival.
@@ -91,43 +96,49 @@ class Judgement:
         return REVIVAL if untested and self._is_significant(self.p_revival) else None
 
     def _other_cause(self) -> str | None:
-        """Return what, other than the noise within a sequence, may have made the deviation."""
+        """Return a sentence on what, other than memory, may have caused the deviation."""
         if any(found.may_be_bent_by_drift for found in self.findings):
-            return "the noise drifted while the data was taken, which bends a curve with no memory"
+            return (
+                "The mean curve deviates from the memoryless model, but the noise drifted while "
+                "the data was taken, and drift can imitate memory."
+            )
         if any(taken_length_by_length(found.curve) for found in self.findings):
             return (
-                "the curve deviates, but its lengths were measured one after another, so drift "
-                "cannot be told from memory (shuffle them)"
+                "The mean curve deviates from the memoryless model, but the lengths were measured "
+                "one after another, so drift cannot be distinguished from memory. Shuffle the "
+                "order of the circuits."
             )
         return None
 
     def _why_not_exponential(self) -> str | None:
-        """Return why finding no deviation says too little."""
+        """Return a sentence on why the lack of a significant deviation is not informative."""
         for found in self.findings:
             if found.null.p_value is None:
                 return found.null.obstacle or (
-                    f"memoryless noise gives up to {found.curve.reached} exponentials under this "
-                    "group, too many to test with these lengths (CharacterRB separates them)"
+                    f"For this group, memoryless noise gives up to {found.curve.reached} "
+                    "exponentials, which is too many to test with these lengths. CharacterRB "
+                    "separates the exponentials."
                 )
         for found in self.findings:
             if not found.determined:
                 return _why_undetermined(found)
         if all(found.decay.high >= 1 for found in self.findings):
-            return "the curve does not decay measurably at these lengths"
+            return "The mean curve does not decay measurably at these lengths."
         for found in self.findings:
             if found.far_asymptote is not None:
                 return (
-                    f"the curve levels off at {found.far_asymptote:.2f}, far from "
-                    f"{found.curve.asymptote:.3g}, which very uneven readout, a wrong number of "
-                    "qubits, leakage or a slow memory can each cause"
+                    f"The mean curve levels off at {found.far_asymptote:.2f}, far from the "
+                    f"expected asymptote of {found.curve.asymptote:.3g}. Possible causes are a "
+                    "very asymmetric readout error, a wrong number of qubits, leakage and slow "
+                    "memory."
                 )
         return None
 
     @cached_property
     def doubt(self) -> str | None:
-        """Why the verdict is inconclusive, if it is."""
+        """Why the verdict is inconclusive, in whole sentences, or ``None`` if it is not."""
         if any(found.is_flipped for found in self.findings):
-            return "the curve only rises, as it does when the wrong outcome is recorded"
+            return "The mean curve only rises, as it does when the wrong outcome is recorded."
         return self._why_not_exponential() if self._deviation is None else self._other_cause()
 
     @property
@@ -152,12 +163,12 @@ def _why_undetermined(found: Findings) -> str:
     curve = found.curve
     fallen = abs(curve.cells.means[1] - curve.asymptote) < abs(curve.amplitude) / 2
     is_over = fallen and found.reported is not None and found.reported.is_over
-    too_soon = f"has decayed by length {curve.cells.lengths[1]}"
+    too_soon = f"has already decayed by length {curve.cells.lengths[1]}"
     if found.level_without_contrast is not None:
-        return f"the curve has no contrast{f', or {too_soon}' if is_over else ''}"
+        return f"The mean curve has no contrast{f', or {too_soon}' if is_over else ''}."
     if is_over:
-        return f"the curve {too_soon}, too soon to show a shape"
-    return "the curve shows no decay that can be measured at these lengths"
+        return f"The mean curve {too_soon}, so its shape cannot be measured."
+    return "The mean curve shows no decay that can be measured at these lengths."
 
 
 def judge(

@@ -23,14 +23,14 @@ class StatedQubit:
     """A qubit and its neighbours. Times are in seconds.
 
     Attributes:
-        backend: Where the figures are from, or ``None``.
-        qubit: The qubit.
-        neighbours: The suspects. It is empty if they are not known.
+        backend: The backend that stated the values, or ``None``.
+        qubit: The physical qubit.
+        neighbours: The qubits that may be coupled to it. It is empty if they are not known.
         t1: The qubit's relaxation time.
         t2: The qubit's coherence time.
         neighbour_t1: The shortest relaxation time among the neighbours.
         gate_time: The mean duration of a step's gates.
-        gate_error: Their mean error.
+        gate_error: The mean error of a step's gates.
         readout_error: P(1|0) and P(0|1).
     """
 
@@ -58,7 +58,7 @@ class StatedQubit:
         return delay and delay.duration * target.dt
 
     def decay_rate(self, step: float) -> float:
-        """Return the rate at which RB decays with no neighbour, if a step takes so long."""
+        """Return the decay rate of RB in 1/s with no neighbour, given a step's duration."""
         return (1 / self.t1 + 2 / self.t2) / 3 + 2 * self.gate_error / step
 
     def noise(self, zz_rate: float, step: float) -> MemoryNoise:

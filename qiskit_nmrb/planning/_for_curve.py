@@ -1,4 +1,4 @@
-"""Which lengths and how many samples let diagnose see a model's memory in the mean curve."""
+"""The lengths and samples with which diagnose detects a model's memory in the mean curve."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -38,10 +38,11 @@ from ._result import LOW_POWER, Plan
 _FEWEST_LENGTHS = 4  # one more than an exponential has parameters
 _FINALISTS = 4
 _TRIALS_A_TASK = 20
-_FEWER_TO_COMPARE = 5  # a finalist gets so many times fewer trials than the winner
+_FEWER_TO_COMPARE = 5  # the winner's number of trials divided by each finalist's
 _PILOT_SAMPLES = 200
 _RANKING_QUANTILE = 0.9875  # of Student's t: the distance that a design must exceed
-# In standard errors. It is low, since more lengths guard against a wrong guess of the model.
+# The penalty per length, in standard errors. It is small, since more lengths protect against a
+# wrong guess of the model.
 _COST_OF_A_LENGTH = 0.03
 _STEPS_AT_ONCE = 2**22
 
@@ -79,7 +80,7 @@ class _Study:
     def run(
         self, lengths: tuple[int, ...], trials: int, key: list[int], executor: Any, name: str
     ) -> int:
-        """Return how many of the trials found a deviation."""
+        """Return how many of the trials detected a deviation."""
         seeds = [[*key, trial] for trial in range(trials)]
         starts = range(0, trials, _TRIALS_A_TASK)
         tasks = [(lengths, seeds[start : start + _TRIALS_A_TASK]) for start in starts]
@@ -90,7 +91,7 @@ class _Study:
 
 
 def _candidates(study: _Study, longest: int) -> Iterator[tuple[int, ...]]:
-    """Yield designs of several spacings that reach from half a decay length to eight."""
+    """Yield designs of several spacings, whose longest length is 0.5 to 8 decay lengths."""
     grid = np.unique(np.geomspace(1, longest, 60).round().astype(int))
     ideal = 2.0**-study.model.num_qubits
     alive = np.abs(study.exact(grid) - ideal) > (1 - ideal) / math.e
@@ -105,7 +106,7 @@ def _candidates(study: _Study, longest: int) -> Iterator[tuple[int, ...]]:
 
 
 def _finalists(study: _Study, longest: int, rng: np.random.Generator) -> list[tuple[int, ...]]:
-    """Rank the candidates by the exact curve's distance from one exponential, in errors."""
+    """Rank the designs by the exact curve's distance from one exponential, in standard errors."""
     designs = sorted(set(_candidates(study, longest)))
     smallest = min(designs, key=study.steps)
     check_sample(smallest, study.circuits // len(smallest))
@@ -132,7 +133,7 @@ def _finalists(study: _Study, longest: int, rng: np.random.Generator) -> list[tu
 def _winner(
     study: _Study, ranked: list[tuple[int, ...]], trials: int, seed: int, executor: Any
 ) -> tuple[int, ...]:
-    """Simulate the best design of each size. A tie goes to more lengths, which can show more."""
+    """Simulate the best design of each size. In a tie, the design with more lengths wins."""
     best_of_size = {len(lengths): lengths for lengths in reversed(ranked)}
     finalists = sorted(best_of_size.values(), key=ranked.index)[:_FINALISTS]
     detections = {}
@@ -144,7 +145,7 @@ def _winner(
 
 
 def _share(successes: int, trials: int) -> Estimate:
-    """Return a binomial share with Wilson's interval."""
+    """Return a binomial proportion with Wilson's interval."""
     z = special.ndtri(0.975)
     centre = (successes + z**2 / 2) / (trials + z**2)
     margin = z * np.sqrt(successes * (1 - successes / trials) + z**2 / 4) / (trials + z**2)
@@ -156,15 +157,16 @@ def _warnings(study: _Study, lengths: tuple[int, ...], power: Estimate) -> Itera
     model = study.model
     if len(lengths) < _FEWEST_LENGTHS or study.circuits // len(lengths) < FEWEST_SEQUENCES:
         yield (
-            f"The test of the shape needs {_FEWEST_LENGTHS} lengths with {FEWEST_SEQUENCES} "
-            "sequences each."
+            f"Testing the shape of the mean curve needs at least {_FEWEST_LENGTHS} lengths with "
+            f"{FEWEST_SEQUENCES} sequences each."
         )
     elif not model.num_env_qubits and len(dynamics_of(model).steps) == 1:
-        yield "This noise has no memory, so the power is only the rate of false alarms."
+        yield "This noise has no memory, so the stated power is only the rate of false alarms."
     elif power.value < LOW_POWER:
         yield (
-            "The mean curve will often miss this noise at this budget. Use more circuits, or "
-            "learn_noise, which reads the single sequences and sees far more."
+            "With this many circuits and shots, the test of the mean curve will often miss this "
+            "noise. Use more circuits, or use learn_noise, which analyses the individual "
+            "sequences and is far more sensitive."
         )
 
 

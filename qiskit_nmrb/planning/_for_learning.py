@@ -16,16 +16,16 @@ from ._device import StatedQubit
 from ._gap import CALIBRATION_RUNS, likelihood_gap, power_at
 from ._result import LOW_POWER, LearningPlan, Timing
 
-_MOST_CYCLES = 1 / 4  # of the ZZ rate in a step: half way to aliasing
-_MOST_DECAY = 1 / 4  # of a lifetime in a step
+_MOST_CYCLES = 1 / 4  # cycles of the ZZ rate per step: half the value at which it aliases
+_MOST_DECAY = 1 / 4  # the longest step, as a fraction of the shortest lifetime
 _HALVINGS = 4  # of the longest step
 _REACHES = (0.5, 1, 2)  # of the longest sequence, in decay times
-_SPACING = np.array([0, 0.15, 0.3, 0.5, 0.75, 1])  # the lengths, as shares of the longest
+_SPACING = np.array([0, 0.15, 0.3, 0.5, 0.75, 1])  # as fractions of the longest length
 _SHORTEST_REACH, _LONGEST_REACH = 12, 200  # steps
 _RANKING_SAMPLES, _FINAL_SAMPLES = 30, 200
-_AMPLE_GAP = 1000  # leaves room for a device that is much worse than stated
+_AMPLE_GAP = 1000  # a likelihood gap that suffices even on a much worse device than stated
 _FEWEST_CIRCUITS, _MOST_CIRCUITS = 60, 10_000
-_CONFIRMING_STEP = 1 / 2  # of the planned one
+_CONFIRMING_STEP = 1 / 2  # as a fraction of the planned step
 _CALIBRATED_CIRCUITS, _CALIBRATED_SHOTS = (100, 600), (200, 4000)
 
 
@@ -37,8 +37,9 @@ def _idles(device: StatedQubit, zz_rate: float) -> list[float]:
     idles = {device.playable(step - device.gate_time) for step in steps}
     if idles == {None}:
         raise NMRBError(
-            f"A step for zz_rate={zz_rate:g} Hz on this qubit should last at most {longest:.3g} s, "
-            "which leaves no room for an idle beside the gates. Use NonMarkovianRB without one."
+            f"For zz_rate={zz_rate:g} Hz, a step on this qubit should last at most {longest:.3g} "
+            "s, which leaves no time for an idle after the gates. Use NonMarkovianRB without an "
+            "idle."
         )
     return sorted(idle for idle in idles if idle is not None)
 
@@ -57,9 +58,10 @@ def _designs(device: StatedQubit, zz_rate: float, idle: float, max_length: int) 
 def _warnings(found: LearningPlan, circuits: int) -> Iterator[str]:
     if found.power.value < LOW_POWER:
         yield (
-            "learn_noise will often miss this coupling at this budget, since a weak shift of "
-            "either sign looks like a steady detuning. Use more shots, or NeighbourRB, which "
-            "prepares each neighbour in 0 and in 1 and sees weaker couplings."
+            "With this many circuits and shots, learn_noise will often miss this coupling, "
+            "because a weak frequency shift of random sign can be mistaken for a constant "
+            "detuning. Use more shots, or use NeighbourRB, which prepares each neighbour in 0 and "
+            "in 1 and detects weaker couplings."
         )
     ranges = {
         "circuits": (circuits, _CALIBRATED_CIRCUITS),
@@ -67,15 +69,18 @@ def _warnings(found: LearningPlan, circuits: int) -> Iterator[str]:
     }
     for name, (value, (low, high)) in ranges.items():
         if not low <= value <= high:
-            yield f"The power was calibrated from {low} to {high:,} {name}, and not at {value:,}."
+            yield (
+                f"The power is an extrapolation, because it was calibrated for {low} to {high:,} "
+                f"{name} and this plan is for {value:,}."
+            )
     if found._backend is None:
-        yield "With no backend, the gates are taken as instant and free of error."
+        yield "No backend was given, so the plan assumes that gates take no time and have no error."
 
 
 def plan_for_learning(
     device: StatedQubit, zz_rate: Any, circuits: Any, shots: Any, max_length: Any, seed: Any
 ) -> LearningPlan:
-    """Return the design with the shortest idle that is ample, or else the one with most power.
+    """Return the design with the shortest idle that gives ample power, or else the most powerful.
 
     A short idle keeps a coupling that is stronger than ``zz_rate`` from aliasing.
     """

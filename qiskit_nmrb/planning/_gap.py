@@ -13,24 +13,26 @@ from ..sequences.inner import Sequences
 from ..simulation.inner import survival
 from ._device import StatedQubit
 
-# The log-odds of "memory" are a line in log(gap / _MIDDLE). It was fitted to runs of learn_noise
-# by `python -m benchmarks.neighbours --calibrate --trials 120 --first-seed 0`.
+# The log-odds of the verdict "memory" are linear in log(gap / _MIDDLE). The line was fitted to runs
+# of learn_noise by `python -m benchmarks.neighbours --calibrate --trials 120 --first-seed 0`.
 CALIBRATION_RUNS = 120
 _MIDDLE = 40.0
 _LINE = np.array([-0.802, 3.795])
 _COVARIANCE = np.array([[0.1877, -0.1658], [-0.1658, 0.7912]])
-_STRONG_RUNS = 35  # had a gap above 200, and all said "memory": no more than that is claimed
+# The number of runs with a gap above 200. All of them gave "memory", and the lower limit of the
+# power never exceeds what this many runs support.
+_STRONG_RUNS = 35
 _LEAST_VARIANCE = 1e-3  # of one shot
 _MANY_SHOTS = 1000
-_MODE_TOLERANCE = 1e-4  # of the rival's probabilities
+_MODE_TOLERANCE = 1e-4  # of the memoryless model's probabilities
 
 
 def likelihood_gap(qubit: StatedQubit, zz_rate: float, step: float, pilot: Sequences) -> float:
-    """Return twice the expected log-likelihood ratio of a shot, against the best rival.
+    """Return twice the expected log-likelihood ratio per shot, against the best memoryless model.
 
-    Like the strongest rival of learn_noise, this one has a detuning and an error rate that each
-    follow the neighbour's relaxation, but knows nothing of the neighbour's state in a shot. Time is
-    counted in steps here.
+    Like the best memoryless model of learn_noise, this model has a detuning and an error rate that
+    each follow the neighbour's relaxation. It does not depend on the neighbour's state in an
+    individual shot. Time is counted in steps here.
     """
     truth = survival(pilot, qubit.noise(zz_rate, step), qubit.readout_error)
     fading = device.transient(0, 0, qubit.neighbour_t1 / step, error_sigma=0, fixed="lifetime")
@@ -49,9 +51,10 @@ def likelihood_gap(qubit: StatedQubit, zz_rate: float, step: float, pilot: Seque
         "readout(0).p1_given_0": qubit.readout_error[0],
         "readout(0).p0_given_1": qubit.readout_error[1],
     }
-    # The rival may follow the mean shift, or keep the size of the shift and give up its sign.
+    # There are two starts. The memoryless model may follow the mean frequency shift, or have a
+    # constant detuning of the right size but of only one sign.
     following, steady = (squares.point(ordinary | {"transient(0).sigma": s}) for s in (turn, 0))
-    with collected_warnings():  # a rival that is a little inexact is a rival still
+    with collected_warnings():  # a slightly inexact memoryless model serves as well
         squares.refine(following, _MODE_TOLERANCE)
     return (
         min(squares.least(start).cost for start in (following, steady)) / len(pilot) / _MANY_SHOTS

@@ -1,4 +1,4 @@
-"""The planner: which experiment would show a suspected memory."""
+"""The planner: which experiment would detect a suspected memory."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -41,34 +41,56 @@ def plan(
     t1: float | None = None,
     t2: float | None = None,
 ) -> Plan:
-    """Recommend lengths and samples that would show a suspected noise model's memory.
+    """Recommend an RB experiment that would detect a suspected memory.
 
-    Designs are ranked by the exact curve, the best are compared by simulation, and the winner's
-    power is measured in fresh trials.
+    Given a ``model``, it chooses the lengths and the number of samples for :func:`diagnose`.
+    Candidate designs are ranked by how far the exact mean curve is from a single exponential. The
+    best candidates are compared by simulation, and the winner's power is measured in new simulated
+    experiments.
 
-    With ``zz_rate`` in place of a model, it plans for :func:`learn_noise` to find a neighbour,
-    chooses the idle and spectators too, and returns a :class:`~qiskit_nmrb.inference.LearningPlan`.
-    ``group``, ``protocol``, ``lengths``, ``trials`` and ``executor`` then do not apply.
+    Given a ``zz_rate`` in place of a model, it plans for :func:`learn_noise` to find a coupled
+    neighbour, and also chooses the idle and the states of the spectators. ``group``, ``protocol``,
+    ``lengths``, ``trials`` and ``executor`` apply only with a ``model``. ``backend``, ``qubit``,
+    ``neighbours``, ``t1`` and ``t2`` apply only with a ``zz_rate``.
 
     Args:
-        model: The suspected noise.
-        circuits: The most circuits to run.
-        shots: The shots of each circuit.
-        group: The group to benchmark; the Cliffords by default.
+        model: The suspected noise of one step.
+        circuits: The largest number of circuits to run, over all lengths.
+        shots: The number of shots per circuit.
+        group: The group to benchmark. The default is the Clifford group.
         protocol: ``"standard"`` or ``"process_fidelity"``.
-        lengths: Lengths of your own, whose power to measure.
-        max_length: The longest sequence to consider.
-        readout_error: The probability that a measured bit flips, or the pair P(1|0), P(0|1).
-            If it is 0, that of any ``backend`` is used.
-        trials: The simulated experiments behind the stated power.
-        seed: Makes the result reproducible, whatever the executor.
+        lengths: Your own sequence lengths, in steps. If they are given, only their power is
+            measured.
+        max_length: The longest sequence to consider, in steps.
+        readout_error: The probability that a measured bit flips, or the pair P(1|0), P(0|1). If it
+            is 0 and there is a ``backend``, the backend's readout error is used.
+        trials: The number of simulated experiments in which the power is measured.
+        seed: Makes the result reproducible, with or without an executor.
         executor: A ``concurrent.futures`` executor or Dask client on which to run the trials.
-        zz_rate: The weakest coupling to detect, in hertz, as in ``noise.zz_spectator``.
+        zz_rate: The weakest ZZ rate to detect, in hertz, as in ``noise.zz_spectator``.
         backend: The device, which gives T1, T2, durations, errors and the coupling map.
-        qubit: The qubit to benchmark; 0 by default.
-        neighbours: The suspects; by default all that the backend couples to the qubit.
-        t1: The T1 in seconds of the qubit and its neighbours, in place of the backend's.
-        t2: The qubit's T2 in seconds, in place of the backend's.
+        qubit: The physical qubit to benchmark. The default is 0.
+        neighbours: The qubits that may be coupled to it. The default is all its neighbours in the
+            backend's coupling map.
+        t1: The T1 of the qubit and of its neighbours in seconds, in place of the backend's.
+        t2: The T2 of the qubit in seconds, in place of the backend's.
+
+    Returns:
+        A :class:`~qiskit_nmrb.inference.Plan` for a ``model``, or a
+        :class:`~qiskit_nmrb.inference.LearningPlan` for a ``zz_rate``.
+
+    Example:
+        A qubit is good in some shots and bad in others. Five trials keep this example quick, but
+        leave the power uncertain.
+
+        >>> from qiskit_aer.noise import depolarizing_error
+        >>> from qiskit_nmrb import noise
+        >>> model = noise.quasi_static([depolarizing_error(0.002, 1), depolarizing_error(0.04, 1)])
+        >>> design = plan(model, circuits=60, max_length=200, trials=5, seed=1)
+        >>> design.lengths, design.num_samples
+        ((1, 3, 11, 23, 40, 62, 89, 121, 158, 200), 6)
+        >>> print(f"{design.power:.0%}")
+        100% (95%: 57% to 100%)
     """
     of_device = {"backend": backend, "qubit": qubit, "neighbours": neighbours, "t1": t1, "t2": t2}
     if zz_rate is not None:
