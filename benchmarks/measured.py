@@ -1,4 +1,4 @@
-"""`learn_noise` on measured data, for docs/statistics.md, which names the files' sources."""
+"""`learn_noise` and `fit_noise` on measured data, for docs/statistics.md, which names the files' sources."""
 
 import argparse
 import time
@@ -66,6 +66,31 @@ def rows_of_circuits(folder):
         yield name, f"`{learned.verdict}`", f"{learned.misfit:.2f}", seconds, *words
 
 
+def given_models():
+    """Yield each file of circuits with a model of the effects that its authors name."""
+    coupled = device.zz(22, 23, -75e3) + device.zz(23, 24, -65e3)
+    for qubit in (22, 23, 24):
+        coupled += device.detuning(qubit, 10e3) + device.relaxation(qubit, 2e-4, 1e-4, fixed="t1")
+        coupled += device.two_level_shift(qubit, 5e3)
+    yield "ibm_cusco_three_qubits", coupled
+
+    parity = device.detuning(2) + device.relaxation(2, 2e-4, 1e-4) + device.two_level_shift(2, 1e4)
+    yield "ibm_cusco_parity", parity
+
+    trains = device.relaxation(2, 1e-4, 1e-4) + device.pulse_error(2, 0.01)
+    trains += device.slow_amplitude(2, 0.005)
+    yield "ibm_lima_pulse_trains", trains
+    fixed_readout = device.readout(2, 0.018, 0.018, fixed=["p1_given_0", "p0_given_1"])
+    yield "ibm_lima_pulse_trains", trains + fixed_readout
+
+
+def rows_of_fits(folder):
+    for name, model in given_models():
+        fitted = fit_noise(CircuitData.read(folder / f"{name}.jsonl", CIRCUITS[name]), model)
+        values = ", ".join(f"{key} {one.value:.4g}" for key, one in fitted.parameters.items())
+        yield name, f"{fitted.misfit:.2f}", values
+
+
 def deviance_per_point(found, data):
     """Return that of a result's predictions for circuits with one classical bit."""
     counts = np.array([[one.get(bit, 0) for bit in "01"] for one in data.counts])
@@ -95,10 +120,11 @@ def main():
     folder = parser.parse_args().folder
     if not folder.is_dir():
         parser.error(f"{folder} is no folder; the measurements are not part of this repository")
-    header = ["Device", "Sequences", "Verdict", "Error a step", "Test error", "Budget, %", "Time"]
+    header = ["Device", "Sequences", "Verdict", "Error per step", "Test error", "Budget, %", "Time"]
     print_table("Measured data", [*header, "Finding", "Corrections"], rows(folder))
     header = ["File", "Verdict", "Deviance per point", "Time", "Finding", "Corrections"]
     print_table("Measured circuits", header, rows_of_circuits(folder))
+    print_table("Given models", ["File", "Misfit", "Parameters"], rows_of_fits(folder))
     header = ["Model of the first half", "Deviance per point there", "In the second half"]
     print_table("Three qubits of ibm_cusco, by their delays", header, rows_of_later_delays(folder))
 

@@ -229,15 +229,15 @@ def main():
         "System + environment",
         "Noise",
         "Samples of each length",
-        "Aer, µs a step",
-        "`simulate`, µs a step",
+        "Aer, µs per step",
+        "`simulate`, µs per step",
         "Ratio",
     ]
     print_table("Simulation", header, engine_rows())
     print_table("Loading the compiled engine", ["Process", "Added seconds"], compiling_rows())
     print_table(
         "Native circuits",
-        ["Qubits", "`StandardRB`, µs a step", "Ours, µs a step", "Ratio"],
+        ["Qubits", "`StandardRB`, µs per step", "Ours, µs per step", "Ratio"],
         circuit_rows(),
     )
     print_table(
