@@ -1,7 +1,15 @@
 """Physical models of a device in real time. Each function returns a model, and models add.
 
-A fit changes the parameters that were given a value, unless they are named in ``fixed``. Those
-that were left out stay at their defaults. docs/device.md gives the equations and the conventions.
+In the rotating frame of each qubit's drive, the state obeys the Lindblad equation
+
+``dρ/dt = −i[H, ρ] + Σ γ D[J]ρ``, where ``D[J]ρ = JρJ† − {J†J, ρ}/2``
+
+Each term adds to the Hamiltonian H (with ħ = 1), or adds jump operators J with rates γ. A qubit has
+the lowering operator a and the number operator n = a†a. A *pulse* is a one-qubit gate that rotates
+about X or Y. A *hidden* system belongs to a term, is never measured, and is reset for every shot.
+
+A fit changes the parameters that were given a value, unless they are named in ``fixed``. Parameters
+that were left out stay at their defaults. docs/device.md gives the conventions and the limits.
 """
 
 from ._decoupling import Decoupled

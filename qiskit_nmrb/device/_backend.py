@@ -75,7 +75,16 @@ class DeviceSimulator(AerSimulator):
         return twin
 
     def run(self, circuits: Any, parameter_binds: Any = None, **run_options: Any) -> AerJob:
-        """Run circuits. The options are ``shots``, ``memory`` and ``seed_simulator``."""
+        """Run circuits under the device model.
+
+        Args:
+            circuits: One circuit or a list of circuits.
+            parameter_binds: For each circuit, a mapping from its parameters to lists of values.
+            **run_options: ``shots``, ``memory`` and ``seed_simulator``, as for ``AerSimulator``.
+
+        Returns:
+            The Aer job, whose ``result()`` holds the counts.
+        """
         stated = {name: value for name, value in run_options.items() if value is not None}
         options = dict(self.options.items()) | stated
         if options["noise_model"] is not None:

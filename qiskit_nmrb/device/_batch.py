@@ -13,9 +13,9 @@ from ._segments import Segment, segments_of
 from ._system import Reading, System
 from ._term import Term
 
-_ROUNDING = 1e-6  # of the shares of a gate that other qubits' gates cut into pieces
+_ROUNDING = 1e-6  # in the sum of the fractions of a gate that is split over several segments
 
-# A search makes the programs of one data set for many models.
+# A search tries many models on one data set, so each data set's segments are cached.
 _Spelled = tuple[list[Segment], np.ndarray, np.ndarray]
 _SPELLED: WeakKeyDictionary[Schedules, dict[frozenset[int], _Spelled]] = WeakKeyDictionary()
 
@@ -39,7 +39,7 @@ class Program(NamedTuple):
 
     Attributes:
         segments: The distinct segments.
-        tokens: The segments of each circuit, one circuit after another.
+        tokens: The indices of each circuit's segments, one circuit after another.
         starts: Where each circuit begins, and then where the last one ends.
         readings: What each circuit measures. All have the same number of outcomes.
         times: When each was run, from 0 to 1, or ``None`` if unknown.
@@ -96,7 +96,7 @@ def _with_ends_of_gates(system: System, program: Program) -> Program:
 
 
 def engine_of(system: System, program: Program) -> Engine:
-    """Return the engine, with one propagator for a segment, or if it drifts, for each time."""
+    """Return the engine, with one propagator per segment, or per segment and time under drift."""
     used = {n: program.segments[n] for n in np.flatnonzero(np.bincount(program.tokens)).tolist()}
     families: list[Family] = []
     renumbered = np.full(len(program.segments), -1, np.int32)
@@ -147,7 +147,7 @@ class Batch:
         return self._engine.forwards(self._coefficients.at(coordinates), first)
 
     def states_of_qubits(self, coordinates: np.ndarray) -> np.ndarray:
-        """Return each circuit's last state, with all that is hidden traced out."""
+        """Return each circuit's final state, with all hidden systems traced out."""
         last, weights = self._last_states(coordinates), self.system.on_qubits
         return weights @ last.reshape(len(last), len(weights), -1)
 
@@ -159,7 +159,7 @@ class Batch:
         return np.column_stack([known, 1 - known.sum(axis=1)])
 
     def jacobian(self, coordinates: np.ndarray, free: np.ndarray) -> np.ndarray:
-        """Return the derivatives ``(circuit, outcome, coordinate)`` by those at these indices."""
+        """Return the derivatives ``(circuit, outcome, coordinate)`` by the coordinates ``free``."""
         system, column_of = self.system, {place: column for column, place in enumerate(free)}
 
         def stepped(place: int) -> np.ndarray:

@@ -1,7 +1,7 @@
-"""A set of generators, cut into the blocks of coordinates that evolve apart.
+"""A set of generators in block-diagonal form. The coordinates of each block evolve independently.
 
 An idle under ZZ and relaxation never mixes populations with coherences, and a classical level that
-never switches stays apart from the others. Many such blocks are also equal, and are kept once.
+never switches is decoupled from the other levels. Many blocks are also equal, and are stored once.
 """
 
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from .._core.errors import NMRBError
 from ._schedule import bounds_of
 from ._space import Entries, entries_of
 
-_WHOLE = 16  # coordinates. One matrix for so few is quicker than blocks.
+_WHOLE = 16  # Up to this number of coordinates, one dense matrix is faster than blocks.
 
 
 class TooLargeError(NMRBError):
@@ -22,12 +22,12 @@ class TooLargeError(NMRBError):
 
 
 def multiple_of_four(count: int) -> int:
-    """Return a count rounded up to a whole number of vectors."""
+    """Round a count up to a multiple of four, which is the width of a SIMD vector."""
     return count + -count % 4
 
 
 def padded_size(size: int) -> int:
-    """Return how many numbers hold a state. If it has blocks, the last is a zero that pads them."""
+    """Return the length of a state's array. A large state ends in a zero, which pads its blocks."""
     return multiple_of_four(size) if size <= _WHOLE else size + 8 - size % 8
 
 
@@ -38,7 +38,8 @@ def _packed(labels: np.ndarray) -> np.ndarray:
     width = multiple_of_four(len(components[0]))
     if width > limits.DEVICE_BLOCK:
         raise TooLargeError(
-            f"{width:,} of its coordinates evolve together, and the limit is {limits.DEVICE_BLOCK}"
+            f"{width:,} real coordinates of its state evolve together, and the limit is "
+            f"{limits.DEVICE_BLOCK}"
         )
     blocks: list[list[int]] = [[]]
     for component in components:
@@ -54,11 +55,11 @@ class Blocks:
     Args:
         generators: The entries of each generator.
         size: The number of a state's coordinates.
-        whole: Up to this size, one block holds the whole state. Blocks make an exponential cheaper,
-            and its product with a small state dearer.
+        whole: Up to this size, one block holds the whole state. Blocks make an exponential faster
+            to compute, but slower to apply to a small state.
 
     Attributes:
-        width: That of every block.
+        width: The number of rows and of columns of every block.
         layout: For each block, its coordinates and then the number of its distinct block. It is
             ``None`` if one block holds the whole state.
         entries: The bounds, owners, places and values, as ``exponentials`` takes them.

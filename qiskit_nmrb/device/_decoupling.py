@@ -1,4 +1,4 @@
-"""Dynamical decoupling in a user's own circuit: padding by Qiskit, and its forecast."""
+"""Dynamical decoupling in a user's own circuit: padding by Qiskit, and the predicted outcomes."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -25,19 +25,35 @@ from ._timing import Timing
 
 _PULSES = {"XX": "XX", "XY4": "XYXY", "XY8": "XYXYYXYX"}
 _FINE_DT = 1e-12  # seconds: the unit of time where the durations have none
-_TIED = 9  # decimals. Of two forecasts that agree so far, the one with fewer pulses comes first.
+_TIED = 9  # decimals. Distances that agree to this precision tie, and keep their original order.
 
 
 @dataclass(frozen=True, eq=False)
 class Decoupled:
-    """A circuit with one kind of dynamical decoupling, and what a device model forecasts for it.
+    """A circuit with one kind of dynamical decoupling, and a device model's prediction for it.
+
+    :meth:`Device.compare_decoupling` returns a list of these results.
 
     Attributes:
         name: ``"none"``, ``"XX"``, ``"XY4"`` or ``"XY8"``, or for example ``"staggered XX"``.
-        distance: The total variation distance of the forecast from the ideal outcomes: half the sum
-            of the absolute differences of all probabilities.
+        distance: The total variation distance ``½ Σ_x |p(x) − q(x)|`` between the predicted
+            probabilities p and the ideal probabilities q of the outcomes x. It is between 0 and 1.
         circuit: The scheduled circuit, with its pulses and delays.
-        probabilities: The forecast probability of each outcome, in Qiskit's order of bits.
+        probabilities: The predicted probability of each outcome, in Qiskit's order of bits. The
+            shape is ``(2**num_clbits,)``.
+
+    Example:
+        A detuning of 50 kHz adds a phase of π/2 during a wait of 5 µs. Two X pulses cancel it.
+
+        >>> from qiskit import QuantumCircuit
+        >>> from qiskit_nmrb import device
+        >>> ramsey = QuantumCircuit(1)
+        >>> _ = ramsey.sx(0), ramsey.delay(5, 0, "us"), ramsey.sx(0), ramsey.measure_all()
+        >>> best, *_, worst = device.detuning(0, 50e3).compare_decoupling(ramsey, durations=0)
+        >>> for result in (best, worst):
+        ...     print(result.name, round(result.distance, 3), result.probabilities.round(3))
+        XX 0.0 [0. 1.]
+        none 0.5 [0.5 0.5]
     """
 
     name: str
@@ -49,7 +65,7 @@ class Decoupled:
 def _sequence(axes: str, first_wait: float) -> tuple[list[Gate], list[float]]:
     """Return the gates of some evenly spaced π pulses, and the fractions of the idle around them.
 
-    A Y pulse is an X pulse in a turned frame. The first wait is a fraction of the pulses' spacing.
+    A Y pulse is an X pulse in a rotated frame. ``first_wait`` is a fraction of the pulse spacing.
     """
     gates: list[Gate] = []
     spacing = [first_wait / len(axes)]
@@ -62,7 +78,7 @@ def _sequence(axes: str, first_wait: float) -> tuple[list[Gate], list[float]]:
 
 
 def _two_sides(terms: Sequence[Term], qubits: Sequence[int]) -> list[list[int]]:
-    """Return the qubits in two sets, so that as few ZZ couplings as may be lie within one set."""
+    """Split the qubits into two sets by graph colouring, to put ZZ-coupled qubits apart."""
     graph = rustworkx.PyGraph()
     graph.add_nodes_from(qubits)
     for term in terms:
@@ -123,7 +139,7 @@ class _Padder:
             )
 
     def padded(self, axes: str, sides: Sequence[Sequence[int]]) -> QuantumCircuit:
-        """Return the circuit with pulses on some qubits, and later ones on any second set."""
+        """Return the circuit with pulses on one set of qubits, and staggered on any second set."""
         try:
             scheduled = PassManager([*self._passes(axes, sides)]).run(self._circuit)
         except TranspilerError as error:

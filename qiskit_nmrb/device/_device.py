@@ -26,21 +26,24 @@ if TYPE_CHECKING:
 class Device:
     """A physical model of some qubits, in hertz and seconds. Models add with ``+``.
 
-    Every term acts all the time, during pulses too. The functions of :mod:`qiskit_nmrb.device` each
-    return a model with one term, and ``Device()`` is a perfect device. docs/device.md gives the
-    equations.
+    A model is a sum of terms, and each term is one physical effect. Terms act during gates as well
+    as during idles. Each function of :mod:`qiskit_nmrb.device` returns a model with one term, and
+    gives that term's equation. ``Device()`` is a perfect device.
 
     Args:
         terms: Terms of other models, such as some of ``model.terms``.
 
     Attributes:
-        terms: The terms. Each has a ``name``, its ``qubits`` and its ``parameters``.
+        terms: The terms, as a tuple. Each term has a ``name``, its physical ``qubits``, and its
+            ``parameters``, which map each parameter's name to an ``Estimate``.
 
     Example:
         >>> from qiskit_nmrb import device
         >>> model = device.detuning(0, 12e3) + device.zz(0, 1, 78e3)
         >>> [(term.name, term.qubits) for term in model.terms]
         [('detuning', (0,)), ('zz', (0, 1))]
+        >>> model.terms[1].parameters["zz_rate"].value
+        78000.0
     """
 
     def __init__(self, terms: Iterable[Term] = ()) -> None:
@@ -68,19 +71,24 @@ class Device:
 
         Args:
             circuits: Circuits of gates, delays, barriers and final measurements, whose qubit q is
-                the physical qubit q. It may also be a :class:`~qiskit_nmrb.CircuitData`, which is
-                quicker, since that is already scheduled.
-            durations: A backend, or the gates' seconds by name, such as ``{"sx": 36e-9}``. One
-                number is for every pulse, and 0 is an instant gate. ``rz`` takes no time.
+                the physical qubit q. A :class:`~qiskit_nmrb.CircuitData` is also accepted, and is
+                faster because it is already scheduled. It takes no ``durations`` or ``scheduling``.
+            durations: A backend, or the gates' durations in seconds by name, such as
+                ``{"sx": 36e-9}``. A single number applies to every gate, and 0 makes a gate
+                instantaneous. By default ``rz`` takes no time.
             scheduling: Whether gates start as late (``"alap"``) or as soon (``"asap"``) as they
                 can, as in Qiskit.
-            times: When each circuit runs, in any unit. A drift takes its course from the first
-                time to the last. With no times, it is averaged over its course.
+            times: The time at which each circuit runs, in any unit. The trajectory of a
+                :func:`drift` spans the earliest to the latest time. If the times are unknown or all
+                equal, the probabilities are averaged over the trajectory.
 
         Returns:
-            An array for each circuit, in Qiskit's order: bit k of an index is the classical bit k.
+            For each circuit, an array of shape ``(2**num_clbits,)``. As in Qiskit, bit k of an
+            index is the classical bit k.
 
         Example:
+            After a wait of T1, the qubit is still excited with the probability 1/e.
+
             >>> from qiskit import QuantumCircuit
             >>> from qiskit_nmrb import device
             >>> circuit = QuantumCircuit(1)
@@ -97,15 +105,18 @@ class Device:
     ) -> "AerSimulator":
         """Return an Aer backend that runs circuits under this model, memory included.
 
-        It serves ``backend.run``, Qiskit's samplers and the experiments of Qiskit Experiments.
-        docs/predicting.md gives its limits.
+        docs/predicting.md gives the backend's limits.
 
         Args:
-            durations: A backend, whose gates and couplings it then has too. Or the gates' seconds
-                by name, as for :meth:`probabilities`; those gates then couple all qubits. One
-                number is for ``sx``, ``x`` and ``cz``, and for any other gate in a circuit.
-            num_qubits: Its number of qubits, if that is more than the model has terms for.
-            seed: Makes the shots reproducible.
+            durations: A backend, whose gates, couplings and durations are then copied. Or the
+                gates' durations in seconds by name, as for :meth:`probabilities`. A two-qubit gate
+                that is given by name alone couples all pairs of qubits. A single number gives the
+                backend ``sx``, ``x`` and ``cz``, and also applies to any other gate in a circuit.
+            num_qubits: The backend's number of qubits, if the model's terms cover fewer.
+            seed: A seed that makes the shots reproducible.
+
+        Returns:
+            A backend for ``backend.run``, Qiskit's samplers and Qiskit Experiments.
 
         Example:
             >>> from qiskit import QuantumCircuit
@@ -121,15 +132,19 @@ class Device:
         return DeviceSimulator(self.terms, durations, num_qubits, seed)
 
     def noise_model(self, durations: Any, *, num_qubits: int | None = None) -> "NoiseModel":
-        """Return the nearest Aer ``NoiseModel``, which has no memory.
+        """Approximate this model by an Aer ``NoiseModel``, which has no memory.
 
         Each gate and each delay gets the error that it has under this model when all hidden systems
-        start afresh, and all other qubits are in 0. A warning lists what that loses. Aer sees only
-        the idles that a circuit holds as delays, so schedule the circuits first.
+        are in their initial states, and all other qubits are in 0. A warning lists the effects that
+        this approximation loses. Aer sees an idle only if the circuit holds it as a delay, so
+        schedule the circuits first.
 
         Args:
             durations: As for :meth:`backend`.
             num_qubits: As for :meth:`backend`.
+
+        Returns:
+            A noise model with errors for the gates, the delays and the readout.
         """
         from ._noise_model import noise_model_of
 
@@ -141,35 +156,35 @@ class Device:
 
         The kinds are none, XX, XY4 and XY8. If the model couples any of the circuit's qubits by ZZ,
         there is also a staggered form of each. Qiskit's ``PadDynamicalDecoupling`` inserts the
-        pulses, and the forecast gives them their durations and the model's errors.
+        pulses, and the prediction includes their durations and their errors under the model.
 
         Args:
             circuit: A circuit on physical qubits, with final measurements.
-            durations: As for :meth:`probabilities`. They must include that of ``x``.
+            durations: As for :meth:`probabilities`. They must include the duration of ``x``.
 
         Returns:
-            For each kind, its ``name``, the padded ``circuit``, the forecast ``probabilities`` and
-            their ``distance`` from the ideal ones.
-
-        Example:
-            >>> from qiskit import QuantumCircuit
-            >>> from qiskit_nmrb import device
-            >>> circuit = QuantumCircuit(1)
-            >>> _ = circuit.sx(0), circuit.delay(5, 0, "us"), circuit.sx(0), circuit.measure_all()
-            >>> *_, worst = device.two_level_shift(0, 100e3).compare_decoupling(circuit, 36e-9)
-            >>> worst.name, round(worst.distance, 2)
-            ('none', 0.51)
+            For each kind, its ``name``, the padded ``circuit``, the predicted ``probabilities``
+            and their ``distance`` from the ideal probabilities.
+            :class:`Decoupled` has an example.
         """
         return compared(self.terms, circuit, durations)
 
     def on_qubits(self, qubits: Iterable[int]) -> "Device":
         """Return the same model on other qubits.
 
-        A model that was learned from a lab's file is on qubit 0. Move each to its own qubit before
-        you add them.
+        A model that was learned from a lab's file is on qubit 0. Move each such model to its own
+        qubit before you add the models.
 
         Args:
             qubits: The new physical qubit for each of the model's qubits, from the lowest up.
+
+        Returns:
+            A model with the same terms and parameters, on the new qubits.
+
+        Example:
+            >>> from qiskit_nmrb import device
+            >>> device.zz(0, 1, 78e3).on_qubits([5, 3]).terms[0].qubits
+            (5, 3)
         """
         old = sorted({qubit for term in self.terms for qubit in term.qubits})
         new = checks.integers("qubits", qubits, 0, 10**6, distinct=True)
@@ -179,17 +194,28 @@ class Device:
         return Device(replace(term, qubits=tuple(map(moved, term.qubits))) for term in self.terms)
 
     def write(self, path: Any) -> None:
-        """Write the model, with any fitted intervals, to a JSON file that :meth:`read` opens."""
+        """Write the model, with any fitted intervals, to a JSON file that :meth:`read` opens.
+
+        Args:
+            path: The file to write. docs/formats.md describes its contents.
+        """
         _format.write_terms(self.terms, path)
 
     @classmethod
     def read(cls, path: Any) -> "Device":
-        """Return the model of a file that :meth:`write` made."""
+        """Read a model from a file.
+
+        Args:
+            path: A JSON file that :meth:`write` made.
+
+        Returns:
+            The model, with any fitted intervals.
+        """
         return cls(_format.read_terms(path))
 
 
 def checked_times(times: Any, count: int) -> np.ndarray | None:
-    """Return a user's times of so many circuits."""
+    """Return a user's times as an array, if there is one time for each of ``count`` circuits."""
     if times is None:
         return None
     found = checks.number_array("times", times, -1e300, 1e300)

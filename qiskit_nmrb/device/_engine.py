@@ -1,8 +1,10 @@
-"""The one forward pass of every fit, and the backward pass that gives its derivatives.
+"""The forward pass that every fit uses, and the backward pass that gives its derivatives.
 
 A circuit is a list of propagators, most of them exp(Σ w c G). The generators G and their weights w
 are fixed by the schedule, and the coefficients c by the parameters. Propagators with the same
-generators form a family: all idles are one family, and differ only in their weights.
+generators form a *family*. For example, all idles are one family, and differ only in their weights.
+A *slot* stores a propagator's derivative with respect to one coefficient. _walk.py defines effects,
+totals, legs and lanes.
 """
 
 from collections.abc import Iterator, Sequence
@@ -16,21 +18,21 @@ from ._blocks import TooLargeError, multiple_of_four, padded_size
 from ._families import Family, Matrices, aligned
 from ._schedule import bounds_of
 
-_SLOPE_ENTRIES = 2**25  # at once. Further derivatives take further passes.
+_SLOPE_ENTRIES = 2**25  # of the derivatives in memory. More derivatives need more passes.
 _RECORD_ENTRIES = 2**20  # of the states that a backward pass keeps
 _SUM_ENTRIES = 2**22
 _EFFECT_ENTRIES = 2**21  # of the circuits that go to the compiled loop together
-_LANES = 4  # outcomes that share each reading of the derivatives
+_LANES = 4  # outcomes that are processed together, to read the derivatives less often
 
 
 class Pass(NamedTuple):
-    """What the two passes found for some circuits, whose outcomes are effect · last state.
+    """The results of both passes for some circuits. A probability is effect · final state.
 
     Attributes:
         rows: Which circuits these are.
-        last: Their last states.
-        by_first: The derivatives ``(circuit, outcome, coordinate)`` by the first state.
-        by_coefficient: Those ``(circuit, outcome, column)`` by the coefficients.
+        last: Their final states.
+        by_first: The derivatives ``(circuit, outcome, coordinate)`` by the initial state.
+        by_coefficient: The derivatives ``(circuit, outcome, column)`` by the coefficients.
     """
 
     rows: slice
@@ -55,8 +57,8 @@ class Engine:
         families: The propagators, which are numbered family by family.
         tokens: The propagators of each circuit, one circuit after another.
         starts: Where each circuit begins, and then where the last one ends.
-        size: The number of a state's coordinates. A family that is narrower, and has no layout,
-            acts on each whole stretch of its width, as a gate does beside a hidden system.
+        size: The number of a state's coordinates. A family of smaller width w that has no layout
+            acts on each consecutive group of w coordinates, as a gate does beside a hidden system.
     """
 
     def __init__(
@@ -87,13 +89,13 @@ class Engine:
         entries = sum(len(family) * family.entries for family in families if family.sources.size)
         if entries > limits.DEVICE_ENTRIES:
             raise TooLargeError(
-                f"its {len(self._family_of):,} distinct stretches of time need {entries:,} "
-                f"numbers, and the limit is {limits.DEVICE_ENTRIES:,}"
+                f"its {len(self._family_of):,} distinct gates and idles need {entries:,} "
+                f"matrix entries, and the limit is {limits.DEVICE_ENTRIES:,}"
             )
         self._known_slots: dict[bytes, list[_Slots]] = {}
 
     def _slots(self, column_of: np.ndarray) -> _Slots:
-        """Return the room for the derivatives by the coefficients that have a column."""
+        """Assign a slot to the derivative by each coefficient that has a Jacobian column."""
         table, columns, each_family = self._table.copy(), [np.zeros(0, np.int64)], []
         for row, family in zip(table, self._families):
             own = column_of[family.sources]
@@ -110,7 +112,7 @@ class Engine:
         return _Slots(table, np.concatenate(columns), each_family, int(size))
 
     def _turns(self, column_of: np.ndarray) -> list[_Slots]:
-        """Return the columns in as few turns as the memory allows."""
+        """Split the Jacobian's columns into as few passes as the memory limit allows."""
         key = column_of.tobytes()
         if key not in self._known_slots:
             turns = [self._slots(column_of)]
@@ -124,7 +126,7 @@ class Engine:
     def _program(
         self, table: np.ndarray, matrices: Sequence[Matrices], start: int = 0
     ) -> tuple[object, ...]:
-        """Return the compiled loops' first arguments. They hold only while ``matrices`` live."""
+        """Return the compiled loops' first arguments, which point into ``matrices``' memory."""
         table = table.copy()
         for row, own in zip(table, matrices):
             for column, array in enumerate(own, _table.ONWARD):
@@ -133,7 +135,7 @@ class Engine:
         return self._tokens, self._starts[start:], self._family_of, table, self._indices, self._size
 
     def forwards(self, coefficients: np.ndarray, first: np.ndarray) -> np.ndarray:
-        """Return each circuit's last state, given its first state, or one for all."""
+        """Return each circuit's final state, given its initial state or one for all circuits."""
         from ._walk import forwards
 
         matrices = [family.matrices(coefficients) for family in self._families]
@@ -143,7 +145,7 @@ class Engine:
         return states
 
     def _scratch(self, table: np.ndarray, lanes: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return room for the states of one leg, and for the totals of its propagators."""
+        """Return work arrays for the states of one leg, and for the totals of its propagators."""
         size, longest = padded_size(self._size), int(np.diff(self._starts).max())
         span = min(_RECORD_ENTRIES // size, longest)
         each = lanes * table[:, _table.ENTRIES] * (table[:, _table.SLOTS] > 0)
@@ -161,13 +163,13 @@ class Engine:
         effects: np.ndarray,
         effect_at: np.ndarray,
     ) -> Iterator[tuple[bool, Pass]]:
-        """Yield passes over some circuits at a time, each with whether it is their first.
+        """Yield, for batches of circuits, whether this is the batch's first pass, and the pass.
 
         Args:
             coefficients: All coefficients.
             column_of: For each, the column that its derivative adds to, or -1 for none. Each column
                 is filled in one pass over a circuit.
-            first: Each circuit's first state, or one for all.
+            first: Each circuit's initial state, or one for all circuits.
             effects: The distinct effects ``(kind, outcome, coordinate)``.
             effect_at: Each circuit's kind of effects.
         """

@@ -1,7 +1,11 @@
-"""The compiled exponential of a generator's blocks, and its derivatives. Import it only at need.
+"""The compiled matrix exponential exp(L) and its derivatives.
 
-It scales L down to a norm of at most 1, sums Taylor's series, and squares the result. The
-derivative along dL is ∫ exp(sL) dL exp((1 − s)L) ds, by Gauss's quadrature at that same scale.
+Importing this module loads Numba, so import it only where it is needed.
+
+The method is scaling and squaring: divide L by a power of two until its norm is at most 1, sum the
+Taylor series, and square the result repeatedly. The derivative in the direction dL is
+∫ exp(sL) dL exp((1 − s)L) ds over s from 0 to 1, by Gauss quadrature for the same scaled L.
+All matrices are flat rows of one work array, ``room``.
 """
 
 import math
@@ -13,15 +17,16 @@ from .._core.compiling import address_of, allocating, compiled, subroutine
 from ._vectors import product, row_times
 
 _MOST_ORDER, _MOST_SQUARINGS = 18, 50
-_SMALL = 64  # the widest matrix for which our own loop beats a call to BLAS
+_SMALL = 64  # the widest matrix for which the loops of _vectors.py are faster than BLAS
 # Up to these norms, two and three nodes give a derivative to 4e-7. Four do so up to the norm 1.
 _FOR_TWO_NODES, _FOR_THREE_NODES, _MOST_NODES = 0.1, 0.4, 4
 
 
 def _quadratures() -> np.ndarray:
-    """Return ``(number of nodes, node, ...)``: Taylor's coefficients at a node, and its weight.
+    """Return the quadrature table ``(number of nodes, node, column)``.
 
-    The place for no nodes has the coefficients at 1.
+    The columns are the Taylor coefficients sᵏ/k! at the node s, and then the node's weight. The
+    entry for zero nodes holds the coefficients at s = 1.
     """
     table = np.zeros((_MOST_NODES + 1, _MOST_NODES, _MOST_ORDER + 2))
     table[0, 0, :-1] = [1 / math.factorial(order) for order in range(_MOST_ORDER + 1)]
@@ -34,7 +39,7 @@ def _quadratures() -> np.ndarray:
 
 TAYLOR = _quadratures()
 
-# Places in the room for matrices: powers of L, then exp(sL) at the nodes, then the squares.
+# Rows of the work array: temporaries, powers of L, exp(sL) at the nodes, and repeated squares.
 _FACTOR, _HALF, _SLOPE, _OTHER_SLOPE, _POWERS = range(5)
 _FLOWS = _POWERS + _MOST_ORDER + 1
 _SQUARES = _FLOWS + _MOST_NODES
@@ -52,7 +57,7 @@ def _wide_product(
 
 @subroutine
 def _product(room: np.ndarray, width: int, left: int, right: int, result: int, adds: bool) -> None:
-    """Set one matrix of the room to the product of two others, or add that product to it."""
+    """Set one matrix of ``room`` to the product of two others, or add that product to it."""
     if width > _SMALL:
         _wide_product(room, width, left, right, result, adds)
         return
@@ -64,7 +69,11 @@ def _product(room: np.ndarray, width: int, left: int, right: int, result: int, a
 def _exponentiate(
     room: np.ndarray, width: int, taylor: np.ndarray, with_flows: bool
 ) -> tuple[int, int]:
-    """Take exp of the first power. Return after how many squarings it stands, and the nodes."""
+    """Exponentiate L, which is in the row ``_POWERS + 1``.
+
+    Return the numbers of squarings and of quadrature nodes. The result is in the row
+    ``_SQUARES + squarings``. With ``with_flows``, exp(sL) is also computed at each node s.
+    """
     size, norm = width * width, 0.0
     for row in range(width):
         total = 0.0
@@ -107,7 +116,7 @@ def _differentiate(
     entries: tuple[np.ndarray, np.ndarray, np.ndarray],
     slopes: np.ndarray,
 ) -> None:
-    """Add the derivatives ``(entry, slot)`` of the exponential that is in the room."""
+    """Add the exponential's derivatives ``(entry, slot)`` to ``slopes``."""
     owners, places, values = entries
     size, nodes, end = width * width, len(rule), 0
     half, factor = address_of(room) + 8 * size * _HALF, address_of(room) + 8 * size * _FACTOR
@@ -159,7 +168,7 @@ def exponentials(
     Args:
         weights: The weights ``(propagator, generator)``.
         coefficients: All coefficients.
-        sources: The index ``(propagator, generator)`` of each c among those.
+        sources: The index ``(propagator, generator)`` of each c in ``coefficients``.
         slots: For each generator, the derivative that its c adds to; -1 for none. Generators of one
             slot are next to each other.
         bounds: Where each block's entries begin, and then where the last ones end.
@@ -167,14 +176,14 @@ def exponentials(
         places: Each entry's row and column in its block.
         values: Each entry's value.
         taylor: The coefficients :data:`TAYLOR`.
-        onward: Takes the results ``(propagator, block, row, column)``.
-        back: Takes their transposes, unless it is empty.
-        slopes: Takes the derivatives ``(propagator, block, entry, slot)``, which start as zeros.
+        onward: Receives the results ``(propagator, block, row, column)``.
+        back: Receives their transposes, unless it is empty.
+        slopes: Receives the derivatives ``(propagator, block, entry, slot)``. It must start at 0.
     """
     width = onward.shape[2]
     size = width * width
     whole = np.empty(_ROOM * size + 8)
-    skipped = -address_of(whole) % 64 // 8  # so that no vector spans two lines of the cache
+    skipped = -address_of(whole) % 64 // 8  # so that no vector spans two cache lines
     room = whole[skipped : skipped + _ROOM * size].reshape(_ROOM, size)
     for index in range(size):
         room[_POWERS, index] = index % (width + 1) == 0

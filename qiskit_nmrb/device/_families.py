@@ -39,9 +39,9 @@ class Family(ABC):
     """Propagators of one shape.
 
     Attributes:
-        width: That of each block.
+        width: The number of rows and of columns of each block.
         entries: The number of entries of one propagator.
-        layout: That of :class:`Blocks`.
+        layout: As for :class:`Blocks`.
         only_permutes: Whether the matrices are signed permutations, which are stored as bytes.
         sources: The index ``(propagator, generator)`` of each coefficient that they depend on,
             ascending in each row.
@@ -62,7 +62,7 @@ class Family(ABC):
 
     @abstractmethod
     def with_slopes(self, coefficients: np.ndarray, slots: np.ndarray, count: int) -> Matrices:
-        """Return all matrices. Each generator adds to one of so many slots, or with -1 to none."""
+        """Also return derivatives. ``slots`` maps each generator to a slot, or to -1 for none."""
 
 
 def _are_permutations(matrices: np.ndarray) -> bool:

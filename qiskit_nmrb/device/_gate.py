@@ -11,7 +11,7 @@ from .._core import pauli
 FRAME, DELAY, BARRIER, MEASURE = "rz", "delay", "barrier", "measure"
 IDEAL = "ideal"  # the name of a gate whose pulses are not known, and which gets no errors
 VIRTUAL_GATES = ("rz", "p", "u1", "z", "s", "sdg", "t", "tdg")
-TICKS = 10**18  # a second. Times are whole numbers, so that equal ones compare as equal.
+TICKS = 10**18  # per second. Times are integers, so that equal times compare as equal.
 _ROUNDING = 1e-9
 
 
@@ -74,9 +74,9 @@ def _of_one_qubit(unitary: np.ndarray, *, keeps_sense: bool) -> tuple[float, ...
 def rotation_of(unitary: np.ndarray, *, keeps_sense: bool = False) -> tuple[float, ...]:
     """Return the angles of the shortest rotation that makes a unitary.
 
-    A half turn of one qubit is about the positive axis. On several qubits, an eigenvalue −1 has the
-    phase +π. With ``keeps_sense``, a one-qubit matrix of determinant 1 tells its own sense of
-    turning, as those of X180 and −X180 do.
+    A π rotation of one qubit is about the positive axis. On several qubits, an eigenvalue −1 has
+    the phase +π. With ``keeps_sense``, the sign of a one-qubit matrix of determinant 1 sets the
+    direction of rotation, which distinguishes X180 from −X180.
     """
     if len(unitary) == 2:
         is_special = abs(np.linalg.det(unitary) - 1) < _ROUNDING

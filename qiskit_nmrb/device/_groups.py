@@ -1,7 +1,7 @@
 """Which qubits of each circuit must be simulated, and which of them together.
 
-A qubit is in use if a pulse excites it or it is measured. Any other qubit rests in 0, where it does
-nothing to its neighbours. Qubits in use are simulated together if a gate or a term couples them.
+A qubit is in use if a pulse excites it or it is measured. Any other qubit stays in 0, and does not
+affect its neighbours. Qubits in use are simulated together if a gate or a term couples them.
 """
 
 from collections.abc import Iterable, Sequence
@@ -41,7 +41,7 @@ def joined(sets: Iterable[Iterable[int]]) -> list[tuple[int, ...]]:
 def groups_of(
     schedules: Schedules, terms: Sequence[Term], survivors: Sequence[tuple[int, ...] | None]
 ) -> list[Group]:
-    """Return the groups. The qubits of a survival are one group, since it is known only jointly."""
+    """Return the groups. An RB sequence's qubits form one group, because survival is joint."""
     couplings = [term.qubits for term in terms if len(term.qubits) > 1]
     groups: dict[tuple[tuple[int, ...], int], Group] = {}
     known: dict[tuple[object, ...], list[tuple[Group, tuple[int, ...], Reading]]] = {}

@@ -1,4 +1,4 @@
-"""The matrices of a few qubits with their hidden systems, one stretch of time at a time."""
+"""The evolution of a few qubits with their hidden systems, one segment at a time."""
 
 from collections.abc import Collection, Sequence
 
@@ -22,7 +22,7 @@ class Local:
 
     Attributes:
         system: The qubits with their terms.
-        coordinates: Those of these terms.
+        coordinates: The coordinates of these terms' parameters.
     """
 
     def __init__(self, qubits: Sequence[int], terms: Collection[Term], modes: int, time: float):

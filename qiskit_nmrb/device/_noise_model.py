@@ -1,4 +1,4 @@
-"""The nearest Aer ``NoiseModel`` to a device model, and what it loses."""
+"""The approximation of a device model by an Aer ``NoiseModel``, and the effects that it loses."""
 
 from collections.abc import Iterator, Sequence
 from functools import cache, reduce
@@ -27,7 +27,10 @@ _MODES = 8  # of slow noise in a gate. A delay is on one qubit, and can afford m
 _MODES_OF_A_DELAY = 64
 _NEGLIGIBLE = 1e-12
 _IN_TIME = ("drift", "transient")
-_FORGETS = "starts afresh in every gate and delay, so no echo undoes it and it does not build up"
+_FORGETS = (
+    "is reset for every gate and delay, so its errors do not add up coherently and no echo "
+    "cancels them"
+)
 _LOSSES = {
     "zz": "acts only during a gate on both qubits",
     "leakage": "puts a leaked qubit into the state 1",
@@ -38,9 +41,9 @@ _LOSSES = {
 def _losses(terms: Sequence[Term]) -> Iterator[str]:
     for term in terms:
         if term.name in _LOSSES:
-            yield f"{term.label} {_LOSSES[term.name]}"
+            yield f"The term {term.label} {_LOSSES[term.name]}"
         elif term.hidden(_MODES) is not None:
-            yield f"{term.label} {_FORGETS}"
+            yield f"The term {term.label} {_FORGETS}"
 
 
 def _lowering(size: int) -> np.ndarray:
@@ -52,7 +55,7 @@ def _lowering(size: int) -> np.ndarray:
 
 
 def _channel(local: Local, segments: Sequence[Segment]) -> PTM:
-    """Return what some segments do to the qubits, if all hidden systems start afresh."""
+    """Return the channel of some segments on the qubits, if all hidden systems are reset first."""
     system = local.system
     sizes = [system.axes[qubit] for qubit in reversed(system.qubits)]
     embeddings: list[np.ndarray] = [np.eye(QUBIT, size) for size in sizes]
@@ -112,7 +115,9 @@ def noise_model_of(terms: Sequence[Term], durations: Any, num_qubits: Any) -> No
         sites = [site for site in target[gate.name] if site and noisy & set(site)]
         if gate.is_parameterized():
             if any(target[gate.name][site].duration for site in sites):
-                losses.append(f"{gate.name} gets no error, since that depends on its angle")
+                losses.append(
+                    f"The gate {gate.name} gets no error, because that depends on its angle"
+                )
             continue
         for site in sites:
             played = timing.gate(gate.name, site, rotation_of(gate.to_matrix()))
@@ -127,6 +132,7 @@ def noise_model_of(terms: Sequence[Term], durations: Any, num_qubits: Any) -> No
     private_parts.add_noise_pass(model, LocalNoisePass(_DelayErrors(steady, timing), Delay))
     if losses:
         warn(
-            f"A NoiseModel has no memory. In this one, {'; '.join(losses)}. Use backend() instead."
+            "A NoiseModel has no memory, so it only approximates this device model. "
+            f"{'. '.join(losses)}. Use backend() to simulate the full model."
         )
     return model

@@ -17,7 +17,7 @@ _FASTEST = 1e13  # hertz, or per second
 
 
 def with_unit(value: float, unit: str, *, is_timed: bool = True) -> str:
-    """Return a value in a handy multiple of its unit."""
+    """Return a value as text, in a convenient multiple of its unit."""
     if not is_timed and unit in IN_STEPS:
         return f"{value:.3g} {IN_STEPS[unit]}"
     if unit == RATIO:
@@ -46,7 +46,7 @@ class Parameter:
         high: The greatest.
         is_fixed: Whether a fit leaves it alone.
         fitted: Its estimate, if it was fitted.
-        usual: The mean and the width of a prior on its coordinate, in place of a broad one.
+        usual: The mean and the width of a prior on its coordinate, in place of the broad default.
     """
 
     name: str

@@ -1,4 +1,8 @@
-"""The outcomes of whole circuits under a sum of terms."""
+"""The outcomes of whole circuits under a sum of terms.
+
+Slow noise and transients are *expanded* in a finite number of orthogonal polynomials, the *modes*.
+The number of modes is raised until the probabilities converge.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -19,8 +23,8 @@ from ._term import Term
 
 MODES = (2, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128)
 _PROBED = 200  # circuits, by which the number of modes is chosen
-_MOST_MOMENTS = 1024  # over which drift is averaged
-EXACT = 1e-8  # by which probabilities may still change with more modes
+_MOST_MOMENTS = 1024  # the most times at which a drift is evaluated for its average
+EXACT = 1e-8  # the largest change of a probability that counts as converged
 
 _LAST: WeakKeyDictionary[Schedules, tuple[list[object], "Predictor"]] = WeakKeyDictionary()
 
@@ -46,7 +50,7 @@ class Predictor:
         times: When each circuit was run, from 0 to 1. Terms that drift need them.
 
     Attributes:
-        parameters: Those of all terms, in the order of the coordinates.
+        parameters: The parameters of all terms, in the order of the coordinates.
         groups: The qubits that are simulated together.
         batches: The outcomes of each group.
     """
@@ -128,7 +132,7 @@ class Predictor:
 
 
 def _rounded_up(probabilities: np.ndarray) -> np.ndarray:
-    """Return probabilities without the rounding that takes a zero below zero."""
+    """Clip probabilities that are slightly negative from rounding, and normalise them."""
     kept = np.where(probabilities > -10 * EXACT, np.maximum(probabilities, 0), probabilities)
     return kept / kept.sum(axis=1, keepdims=True)
 
@@ -150,10 +154,10 @@ def joint_outcomes(parts: list[tuple[tuple[int, ...], np.ndarray]], width: int) 
 
 
 def refined(batch: Batch, coordinates: np.ndarray, tolerance: float) -> Batch:
-    """Return a batch whose expanded variables have so many modes that more change nothing.
+    """Return a batch with enough modes that more modes change no probability by ``tolerance``.
 
-    That is judged on its longest circuits and on an even sample of the others. If the size limits
-    stop it, a warning says how far the probabilities were still changing.
+    Convergence is judged on the longest circuits and on an evenly spaced sample of the others. If
+    the size limits prevent convergence, a warning gives the last change of the probabilities.
     """
     system, program = batch.system, batch.program
     if not system.modes:
@@ -179,8 +183,9 @@ def refined(batch: Batch, coordinates: np.ndarray, tolerance: float) -> Batch:
             system, known = richer, found
         if not change < tolerance:
             warn(
-                f"{term.label} needs more than {system.modes[term]} modes for circuits this long, "
-                f"which is too many. Probabilities may be wrong by about {min(change, 1):.0e}."
+                f"The expansion of {term.label} in polynomials has not converged at "
+                f"{system.modes[term]} modes, and more would exceed the size limits. Probabilities "
+                f"may be wrong by about {min(change, 1):.0e}. Shorter circuits need fewer modes."
             )
     with naming(system.qubits):
         return batch if system is batch.system else Batch(system, program)
@@ -196,7 +201,7 @@ def drifts(terms: Sequence[Term]) -> bool:
 
 
 def _averaged(terms: Sequence[Term], at_time: Callable[[float], np.ndarray]) -> np.ndarray:
-    """Return the mean over a drift, by Gauss's quadrature on each straight piece of its course."""
+    """Return the mean over a drift, by Gauss quadrature on each linear piece of its trajectory."""
     corners = np.unique(np.concatenate([np.linspace(0, 1, len(one)) for one in _courses(terms)]))
 
     def mean_of(count: int) -> np.ndarray:
@@ -214,7 +219,10 @@ def _averaged(terms: Sequence[Term], at_time: Callable[[float], np.ndarray]) -> 
         if change < EXACT:
             return found
         if 2 * count * (len(corners) - 1) > _MOST_MOMENTS:
-            warn(f"The mean over the drift may be wrong by about {change:.0e}. Give the times.")
+            warn(
+                "The average over the drift has not converged, and may be wrong by about "
+                f"{change:.0e}. Give the time at which each circuit runs, as times."
+            )
             return found
         count, known = 2 * count, found
 
@@ -226,7 +234,7 @@ def _form(term: Term) -> tuple[object, ...]:
 
 
 def _predictor(terms: Sequence[Term], runs: Runs) -> Predictor:
-    """Return a predictor. A data set's last one serves again if only values have changed."""
+    """Return a predictor. A data set's last predictor is reused if only values have changed."""
     times = runs.progress() if drifts(terms) else None
     times = np.zeros(len(runs.schedules)) if times is None else times
     form: list[object] = [*map(_form, terms), runs.survivors, times.tobytes()]
@@ -249,7 +257,7 @@ def predicted(
 ) -> list[np.ndarray]:
     """Return the probabilities, or another function of the predictor that is linear in them.
 
-    Where the times are not known, any drift is averaged over its course.
+    Where the times are not known, the result is averaged over the trajectory of any drift.
     """
     if (width := max(map(len, runs.schedules.bits))) > limits.JOINT_BITS:
         raise NMRBError(

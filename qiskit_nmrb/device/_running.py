@@ -16,7 +16,7 @@ from ._term import Term
 from ._wide import Wide
 
 _TOLERANCE, _WIDE_TOLERANCE = 1e-5, 2e-3  # by which probabilities may change with more modes
-_MOMENTS = 32  # at which a drift is followed
+_MOMENTS = 32  # the number of times at which a drift is evaluated
 
 
 def _exact(terms: Sequence[Term], group: Group, program: Program) -> np.ndarray:
@@ -51,8 +51,9 @@ def _wide(terms: Sequence[Term], group: Group, program: Program, time: float) ->
         if (change := float(np.abs(found - known).max())) < _WIDE_TOLERANCE:
             return found
     warn(
-        f"The slow noise of the qubits {list(group.qubits)} needs more modes than fit into memory. "
-        f"Probabilities may be wrong by about {change:.0e}."
+        f"The expansion of the slow noise of the qubits {list(group.qubits)} in polynomials has "
+        "not converged, because it needs more modes than fit into memory. Probabilities may be "
+        f"wrong by about {change:.0e}. Shorter circuits need fewer modes."
     )
     return found
 
@@ -89,11 +90,11 @@ def _by_circuit(
 
 
 def mean_probabilities(terms: Sequence[Term], schedules: Schedules) -> list[np.ndarray]:
-    """Return each circuit's probabilities, with each group's drift averaged over its course."""
+    """Return each circuit's probabilities, averaged over each group's drift separately."""
     widths = [*map(len, schedules.bits)]
     if max(widths) > limits.JOINT_BITS:
         raise NMRBError(
-            f"The circuit has {max(widths)} classical bits, and a forecast can have at most "
+            f"The circuit has {max(widths)} classical bits, and a prediction can have at most "
             f"{limits.JOINT_BITS}."
         )
     return [
@@ -105,7 +106,7 @@ def mean_probabilities(terms: Sequence[Term], schedules: Schedules) -> list[np.n
 def shots_of(
     terms: Sequence[Term], schedules: Schedules, shots: int, rng: np.random.Generator
 ) -> Iterator[np.ndarray]:
-    """Yield each circuit's outcomes as Python integers. A drift runs its course over the shots."""
+    """Yield each circuit's outcomes as integers. A drift's trajectory spans the circuit's shots."""
     for parts in _by_circuit(terms, schedules):
         outcomes = np.zeros(shots, object)
         for bits, chances in parts:

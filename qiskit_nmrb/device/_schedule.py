@@ -16,11 +16,11 @@ Bits = tuple[int | None, ...]  # the qubit that each classical bit records, if a
 
 
 class Step(NamedTuple):
-    """A stretch of a circuit, at whose ends all of its qubits wait for each other.
+    """A part of a circuit, at whose start and end all qubits are synchronised, as by a barrier.
 
     Attributes:
         events: Each gate or measurement with the tick at which it starts, in time order.
-        ticks: How long the stretch lasts.
+        ticks: How long the step lasts.
     """
 
     events: tuple[tuple[int, Gate], ...]
@@ -49,7 +49,7 @@ class Step(NamedTuple):
         return max(pulses.values(), default=0)
 
     def lasting(self, ticks: int) -> "Step":
-        """Return the step with an idle at its end, so that it lasts at least so long."""
+        """Return the step with an idle at its end, so that it lasts for at least ``ticks``."""
         return Step(self.events, max(self.ticks, ticks))
 
 
@@ -70,7 +70,7 @@ def numbered(keys: Iterable[Hashable]) -> np.ndarray:
 
 
 def numbered_words(letters: np.ndarray, bounds: np.ndarray) -> np.ndarray:
-    """Return a number for each of some successive ranges, which is equal among equal ones."""
+    """Return a number for each slice of ``letters``. Equal slices get the same number."""
     return numbered(word.tobytes() for word in np.split(letters, bounds[1:-1]))
 
 
@@ -173,7 +173,7 @@ class Runs(NamedTuple):
     Attributes:
         schedules: Their schedules.
         survivors: For each RB sequence, the outcomes that count as survival, which is then its
-            outcome 0. It is ``None`` for a circuit whose outcomes are all told apart.
+            outcome 0. It is ``None`` for a circuit that records every outcome separately.
         times: When each circuit was run, or ``None`` if that is unknown.
     """
 
@@ -183,7 +183,7 @@ class Runs(NamedTuple):
 
     @classmethod
     def plain(cls, schedules: Schedules, times: np.ndarray | None = None) -> "Runs":
-        """Return circuits whose outcomes are all told apart."""
+        """Return circuits that record every outcome separately."""
         return cls(schedules, (None,) * len(schedules), times)
 
     def take(self, rows: np.ndarray) -> "Runs":

@@ -1,4 +1,4 @@
-"""A schedule as stretches of time in which nothing is switched on or off."""
+"""A schedule as *segments*: intervals of time in which nothing is switched on or off."""
 
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
@@ -24,7 +24,7 @@ class Kind(NamedTuple):
 
 
 class Segment(NamedTuple):
-    """A kind, with its amounts: its seconds, then each gate's share or a frame's angle."""
+    """A kind, with its amounts: the seconds, then each gate's fraction or a frame's angle."""
 
     kind: Kind
     amounts: tuple[float, ...]

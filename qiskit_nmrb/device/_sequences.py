@@ -1,13 +1,25 @@
-"""The schedules of RB sequences, from the table of their pulses."""
+"""The schedules of RB sequences and of a chip map's circuits, built from their pulses."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from .._core.errors import NMRBError
-from ..sequences.inner import MOST_PULSED_QUBITS, PulseTable, Sequences
-from ._gate import FRAME, IDEAL, MEASURE, TICKS, VIRTUAL_GATES, Gate, rotation_of, to_ticks
+from ..sequences.inner import MOST_PULSED_QUBITS, WORD_GATES, PulseTable, Sequences
+from ._gate import (
+    DELAY,
+    FRAME,
+    IDEAL,
+    MEASURE,
+    TICKS,
+    VIRTUAL_GATES,
+    Gate,
+    rotation_of,
+    stated_rotation,
+    to_ticks,
+)
 from ._schedule import Schedules, Step, bounds_of, joined_ranges
+from ._timing import Timing
 
 
 def _gates(table: PulseTable, qubits: Sequence[int]) -> list[Gate]:
@@ -37,7 +49,7 @@ def _preparing(state: np.ndarray) -> np.ndarray:
 
 
 def _ends(unitaries: np.ndarray, qubits: tuple[int, ...], after: list[Gate]) -> list[Step]:
-    """Return steps of no duration: each an ideal gate, unless that does nothing, and others."""
+    """Return an instant step per unitary: an ideal gate unless diagonal, and then ``after``."""
     steps = []
     for unitary in unitaries:
         is_needed = not np.allclose(np.abs(np.diag(unitary)), 1, rtol=0, atol=1e-12)
@@ -56,8 +68,8 @@ def schedules_of_sequences(
 
     A step is its pulses, and then an idle for the rest of its duration. Pulses whose own durations
     are unknown are instant, and a step whose duration is unknown lasts for one unit of time. The
-    gates that prepare the state and turn the measurement are ideal and instant. Any gates
-    ``first`` follow the preparation.
+    gates that prepare the state and rotate the measurement basis are ideal and instant. Any gates
+    in ``first`` follow the preparation.
     """
     if len(qubits) > MOST_PULSED_QUBITS:
         raise NMRBError(
@@ -82,3 +94,23 @@ def schedules_of_sequences(
     steps += _ends(rotations, on, [Gate(MEASURE, (qubit,), 0) for qubit in on])
     is_timed = table.durations is not None
     return Schedules(tuple(steps), step_at, starts, (on,) * len(sequences), is_timed)
+
+
+def schedules_of_words(
+    words: Sequence[str], waits: Sequence[float], qubit: int, pulses: Mapping[str, float]
+) -> Schedules:
+    """Return the schedules that one qubit plays in a chip map.
+
+    Each word is one circuit, with a letter for each gate and ``w`` for a wait. ``waits`` gives each
+    word's wait and ``pulses`` each gate's duration, in seconds.
+    """
+    timing, steps = Timing(pulses), {}
+    for letter, gate in WORD_GATES.items():
+        rotation = stated_rotation(gate.name, gate.params) or rotation_of(gate.to_matrix())
+        steps[letter] = Step.scheduled([timing.gate(gate.name, (qubit,), rotation)])
+    idles = {wait: Step.scheduled([Gate(DELAY, (qubit,), to_ticks(wait))]) for wait in set(waits)}
+    measurement, circuits = Step.scheduled([timing.measurement(qubit)]), []
+    for word, wait in zip(words, waits):
+        steps["w"] = idles[wait]
+        circuits.append([*map(steps.__getitem__, word), measurement])
+    return Schedules.of(circuits, [(qubit,)] * len(circuits))

@@ -28,10 +28,10 @@ class Hidden(NamedTuple):
     """A subsystem that no circuit addresses.
 
     Attributes:
-        first: The first weight of each level. Those of a quantum subsystem are its populations.
+        first: The initial weight of each level. For a quantum subsystem these are populations.
         excited: How the weights change with the parameter ``population`` of its term.
         trace: How to sum over a classical variable's levels. A quantum subsystem has ``None``.
-        frame: The generator that turns the variable by one radian with its qubit's frame, if any.
+        frame: The generator, per radian, by which the variable rotates with its qubit's frame.
     """
 
     first: np.ndarray
@@ -165,7 +165,7 @@ class Space:
         return np.mean([self.dissipator(self.pauli(label, sites)) for label in labels], axis=0)
 
     def frame(self, sites: Sequence[Hashable]) -> np.ndarray:
-        """Return the generator that turns some sites together about Z, by one radian."""
+        """Return the generator that rotates some sites together about Z, by one radian."""
         return self.commutator(-np.sum([*map(self.number, sites)], axis=0))
 
     def entries(
@@ -173,8 +173,8 @@ class Space:
     ) -> Entries:
         """Return the product of a map of the quantum part and one of a site's classical variable.
 
-        ``None`` stands for the identity. With no classical map, the first may have any width, and
-        acts on each whole stretch of so many coordinates.
+        ``None`` stands for the identity. With no classical map, ``quantum`` may have any width w,
+        and acts on each consecutive group of w coordinates.
         """
         fast = np.eye(prod(self._bases.values())) if quantum is None else quantum
         rows, columns, values = entries_of(fast)
@@ -204,7 +204,7 @@ class Space:
         return dict(reversed(sizes.items()))
 
     def on_qubits(self) -> np.ndarray:
-        """Return the weights of the stretches of a state whose sum is the qubits' own state."""
+        """Return the weights that trace out the hidden systems, one per hidden coordinate."""
         quantum = np.array([np.sqrt(2), 0, 0, 0])
         traces = [quantum for one in self.hidden.values() if one.trace is None]
         return product_of([*traces, *self._traces.values()])

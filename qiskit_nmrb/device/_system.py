@@ -26,7 +26,7 @@ class Reading(NamedTuple):
 
     @property
     def outcomes(self) -> int:
-        """The number of outcomes that it tells apart."""
+        """The number of distinct outcomes."""
         return 2 ** len(self.qubits) if self.survivors is None else 2
 
 
@@ -43,7 +43,7 @@ class Generators(NamedTuple):
         blocks: Their matrices.
         columns: Each one's index among the coefficients.
         amount_at: Each one's index among a segment's amounts.
-        courses: The course in time of those that drift, by their indices.
+        courses: The trajectory of each generator that drifts, by the generator's index.
     """
 
     blocks: Blocks
@@ -60,7 +60,7 @@ class Coefficients(NamedTuple):
     """The coefficients c, each the product of two of a device's coordinates.
 
     Attributes:
-        factors: The indices ``(coefficient, 2)`` of those. The index -1 stands for the number 1.
+        factors: The indices ``(coefficient, 2)`` of the coordinates. -1 stands for the factor 1.
     """
 
     factors: np.ndarray
@@ -70,12 +70,12 @@ class Coefficients(NamedTuple):
         return np.append(coordinates, 1)[self.factors].prod(axis=1)
 
     def slopes(self, coordinates: np.ndarray, free: np.ndarray) -> np.ndarray:
-        """Return the derivatives ``(coefficient, coordinate)`` by those at these indices."""
+        """Return the derivatives ``(coefficient, coordinate)`` by the coordinates ``free``."""
         others = np.append(coordinates, 1)[self.factors[:, ::-1]]
         return np.einsum("cf,cfp->cp", others, self.factors[:, :, None] == free)
 
     def columns(self, free: np.ndarray) -> np.ndarray:
-        """Return a running number for those that depend on these coordinates, and else -1."""
+        """Number the coefficients that depend on the coordinates ``free``. The others get -1."""
         is_wanted = (self.factors[:, :, None] == free).any(axis=(1, 2))
         return np.where(is_wanted, is_wanted.cumsum() - 1, -1)
 
@@ -88,7 +88,7 @@ class System:
         terms: The terms on them.
         index: Where the terms' parameters are among the device's coordinates.
         modes: The number of modes of each term whose hidden variable is expanded.
-        whole: That of :class:`Blocks`.
+        whole: As for :class:`Blocks`.
     """
 
     def __init__(
@@ -149,7 +149,7 @@ class System:
                 yield _Generator(column, entries, part.course)
 
     def _ideal(self, gate: Gate) -> Iterator[Entries]:
-        """Yield the parts of an ideal gate. What is hidden is described in its qubit's frame."""
+        """Yield the parts of an ideal gate. A hidden system is described in its qubit's frame."""
         space = self._space
         if not gate.is_frame:
             hamiltonian = space.rotation(gate.rotation, gate.qubits)
@@ -222,11 +222,11 @@ class System:
 
     @property
     def first_state_parameters(self) -> list[int]:
-        """The indices of the coordinates on which the first state depends, linearly in each."""
+        """The indices of the coordinates on which the initial state depends, linearly in each."""
         return [*self._population_at.values()]
 
     def first_state(self, coordinates: np.ndarray) -> np.ndarray:
-        """Return the first state."""
+        """Return the initial state."""
         weights = {term: one.first for term, one in self._hidden.items()}
         for term, place in self._population_at.items():
             weights[term] = weights[term] + coordinates[place] * self._hidden[term].excited

@@ -8,10 +8,10 @@ ENTRIES = 4  # of a propagator's distinct blocks together
 SLOTS = 5  # how many derivatives a propagator has, as a multiple of four
 COLUMNS = 6  # where their columns of the Jacobian begin
 ONWARD = 7  # the address of the matrices
-BACK = 8  # that of their transposes
-SLOPES = 9  # that of their derivatives
+BACK = 8  # the address of their transposes
+SLOPES = 9  # the address of their derivatives
 COUNT = 10
 
-DENSE = -1  # one matrix acts on each stretch of a state
-PERMUTING = -2  # one signed permutation does
-SHUFFLED = 16  # the width of those
+DENSE = -1  # one matrix acts on each consecutive group of WIDTH coordinates
+PERMUTING = -2  # the same, for a matrix that is a signed permutation
+SHUFFLED = 16  # the width of a signed permutation

@@ -23,7 +23,7 @@ class Part(NamedTuple):
         factors: The names of one or two parameters. The product of their coordinates is c.
         quantum: G on the quantum part, or ``None`` for the identity.
         classical: G on the term's own classical variable, or ``None`` for the identity.
-        course: Further factors at evenly spaced times, from the first circuit to the last.
+        course: A drift's trajectory, as factors of c at evenly spaced times over all circuits.
     """
 
     factors: tuple[str, ...]
@@ -64,7 +64,7 @@ class Term:
 
     @classmethod
     def checked_options(cls, options: Mapping[str, Any]) -> dict[str, Any]:
-        """Return the options that are no numbers to fit, as plain JSON."""
+        """Return the checked options, which are settings that no fit changes, as plain JSON."""
         return {}
 
     @classmethod
@@ -93,7 +93,7 @@ class Term:
         yield from ()
 
     def misreading(self, space: Space) -> Iterator[tuple[str, np.ndarray]]:
-        """Yield parameters, each with the diagonal operator that it adds to the outcome 1."""
+        """Yield parameter names, each with the diagonal operator that it adds to the outcome 1."""
         yield from ()
 
     # What all terms share.

@@ -1,8 +1,8 @@
-"""Products of small matrices, as vector instructions for the compiled loops.
+"""Products of small matrices, as vector (SIMD) instructions for the compiled loops.
 
-Numba makes no vector instructions of loops this short, so they are written out. Arrays of doubles
-are given by their addresses, and the number of columns must be a multiple of four. A result must
-not overlap its factors.
+Numba does not vectorise loops this short, so the instructions are emitted explicitly. Arrays of
+doubles are given by their addresses, and the number of columns must be a multiple of four. A result
+must not overlap its factors in memory.
 """
 
 import ctypes
@@ -39,8 +39,9 @@ def _plus_product(builder: Any, total: Any, place: Any, values: Any) -> Any:
 def _tile(height: int, lanes: int, chains: int = 1) -> Any:
     """Return the product for one tile of a result, which has ``height`` rows and ``lanes`` columns.
 
-    Its arguments are those of :func:`_plain`, without the height. Each entry is summed in so many
-    ``chains`` at once, since one sum would wait for itself. They must divide the inner size.
+    Its arguments are those of :func:`_plain`, without the height. Each entry is accumulated in
+    ``chains`` independent partial sums, which the processor can compute in parallel. ``chains``
+    must divide the inner dimension.
     """
     vector = ir.VectorType(_DOUBLE, lanes)
 
@@ -86,7 +87,7 @@ def _tile(height: int, lanes: int, chains: int = 1) -> Any:
 
 
 def _outer(lanes: int) -> Any:
-    """Return the outer product that adds to so many columns of a square matrix."""
+    """Return a function that adds an outer product to ``lanes`` columns of a square matrix."""
     vector = ir.VectorType(_DOUBLE, lanes)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -165,8 +166,8 @@ def _plain(
 ) -> None:
     """Set a tile of ``result`` to left @ right, or add that to it.
 
-    The rows of ``right`` and ``result`` have so many ``columns``. In ``left``, the next row is
-    ``down`` numbers further on, and the next column ``across``, so it can be read transposed.
+    The rows of ``right`` and ``result`` have the length ``columns``. ``left`` has the row stride
+    ``down`` and the column stride ``across``, so it can be read transposed.
     """
     found = _view(left, (height, inner), (down, across)) @ _view(
         right, (inner, lanes), (columns, 1)
@@ -270,13 +271,13 @@ def add_outer(rows: int, width: int, states: int, effects: int, total: int) -> N
 
 @inlined
 def copy(count: int, source: int, target: int) -> None:
-    """Copy so many numbers, which are a multiple of four."""
+    """Copy ``count`` numbers. The count must be a multiple of four."""
     for offset in range(0, 8 * count, 32):
         _copied(source + offset, target + offset)
 
 
 @inlined
 def shuffle(rows: int, states: int, code: int, result: int) -> None:
-    """Set each row of ``result`` to a signed permutation of that of ``states``."""
+    """Set each row of ``result`` to a signed permutation of the same row of ``states``."""
     for offset in range(0, 8 * SHUFFLED * rows, 8 * SHUFFLED):
         _shuffled(states + offset, code, result + offset)

@@ -1,8 +1,15 @@
-"""The compiled forward and backward pass through circuits. Import it only at need.
+"""The compiled forward and backward passes through circuits.
 
-A state is a row of numbers, and matrices act on it from the right. A propagator is either several
-blocks that each act on some coordinates, or one matrix that acts on each stretch of its width and
-leaves what is left over. Nothing here checks an index.
+Importing this module loads Numba, so import it only where it is needed. No index is checked here.
+
+A state is a row vector, and matrices act on it from the right. A propagator is stored in one of two
+ways. It is either several blocks that each act on some of the coordinates, or one matrix of width w
+that acts on each consecutive group of w coordinates and leaves any remaining coordinates unchanged.
+
+An *effect* is the vector e for which an outcome's probability is e · state. The backward pass
+propagates e from the end of the circuit to the start. The derivative of the probability with
+respect to a propagator's entries is the outer product of the state before the propagator and the
+effect after it. A propagator's *total* is the sum of these outer products over all of its uses.
 """
 
 import numpy as np
@@ -30,7 +37,7 @@ _PROGRAM = "i4[::1], i8[::1], i4[::1], i8[:, ::1], i8[::1], i8"
 
 @inlined
 def _index(indices: np.ndarray, place: int) -> int:
-    """Return an index as unsigned, which spares Numba's check for counting from the end."""
+    """Return an index as unsigned, so that Numba skips its check for negative indices."""
     return uint64(indices[uint64(place)])
 
 
@@ -51,7 +58,10 @@ def _through_blocks(
     total: int,
     spare: np.ndarray,
 ) -> None:
-    """Take a row through some blocks. Add its products with ``state``, unless ``total`` is 0."""
+    """Multiply ``source`` by a propagator in block form, and store the result in ``target``.
+
+    Unless ``total`` is 0, also add the outer product of ``state`` and ``source`` at that address.
+    """
     width, size, room = row[WIDTH], spare.shape[1], address_of(spare)
     for block in range(row[BLOCKS]):
         at = row[LAYOUT] + block * (width + 1)
@@ -80,7 +90,10 @@ def _advance(
     mask: int,
     spare: np.ndarray,
 ) -> None:
-    """Fill each row of the record from the one before. With the mask 1, two rows take turns."""
+    """Apply the propagators ``tokens`` in turn to the state in row 0 of ``record``.
+
+    With the mask -1, each new state goes into the next row. With the mask 1, two rows alternate.
+    """
     states, stride = address_of(record), 8 * record.shape[1]
     for time in range(len(tokens)):
         token, old, new = tokens[time], time & mask, (time + 1) & mask
@@ -112,10 +125,11 @@ def _retreat(
     spare: np.ndarray,
     waiting: np.ndarray,
 ) -> None:
-    """Take an effect backwards, from the row ``len(tokens) & 1`` of ``effects`` to the row 0.
+    """Propagate an effect backwards, from the row ``len(tokens) & 1`` of ``effects`` to the row 0.
 
-    Its product with the state before each propagator adds to that one's total in the lane. The
-    pairs of a wide propagator are kept ``waiting``, so that its total is read once for many.
+    The outer product of the effect with the state before each propagator is added to that
+    propagator's total for this lane. For a wide propagator, the pairs of vectors are collected in
+    ``waiting`` and added together, so that the total is read from memory less often.
     """
     lefts, rights = address_of(waiting[0]), address_of(waiting[1])
     count = wide = owner = 0
@@ -161,10 +175,10 @@ def _reserved(
     touched: np.ndarray,
     taken: np.ndarray,
 ) -> bool:
-    """Give each propagator with derivatives its totals in ``sums``, and return whether all fitted.
+    """Give each propagator with derivatives its totals in ``sums``, and return whether all fit.
 
-    ``totals`` takes their addresses, and ``touched`` the propagators. ``taken`` counts those
-    propagators, and then the numbers of ``sums`` that they use.
+    ``totals`` receives the addresses, and ``touched`` the propagators. ``taken`` holds the number
+    of those propagators, and the number of entries of ``sums`` that they use.
     """
     for time in range(len(tokens)):
         token = _index(tokens, time)
@@ -256,8 +270,10 @@ def both_ways(
 ) -> None:
     """Take states forwards and effects backwards, in place, and differentiate their products.
 
-    A long circuit goes back a leg at a time, each after running that leg again. A *lane* is one
-    outcome of one circuit. A few lanes share each reading of a propagator's derivatives.
+    To save memory, a long circuit is split into *legs*, and only the state at the start of each leg
+    is kept. The backward pass recomputes the states within each leg (checkpointing). A *lane* is
+    one outcome of one circuit. Several lanes are processed together, so that a propagator's
+    derivatives are read from memory once for all of them.
 
     Args:
         tokens: As for :func:`forwards`.
@@ -269,9 +285,9 @@ def both_ways(
         states: The same.
         scratch: Zeros, as room for four states and for those of one leg.
         columns: The column of the Jacobian for each slot of each propagator; -1 for none.
-        effects: The last effects ``(lane, coordinate)``.
-        jacobian: Takes the derivatives ``(lane, column)``.
-        together: The number of circuits whose lanes go together.
+        effects: The effects ``(lane, coordinate)`` at the end of the circuits.
+        jacobian: Receives the derivatives ``(lane, column)``.
+        together: The number of circuits whose lanes are processed together.
         sums: Room for the totals: at least for those lanes of a whole leg.
     """
     pair, spare, record = scratch[:2], scratch[2:4], scratch[4:]

@@ -1,8 +1,9 @@
 """Circuits that couple more qubits than one matrix can hold.
 
-The state is a tensor with an axis for each qubit and each hidden system. In each stretch of time,
-a qubit, or the qubits of a gate, get their own exact propagator. A ZZ coupling between two such
-sets is split off, and acts in the middle of each of a few equal parts of the stretch.
+The state is a tensor with an axis for each qubit and each hidden system. In each segment, a single
+qubit, or the qubits of one gate, get their own exact propagator. A ZZ coupling between two such
+sets of qubits is applied separately, in the middle of each of a few equal parts of the segment.
+This is a second-order Trotter (Strang) splitting.
 """
 
 from collections.abc import Iterator, Sequence
@@ -21,7 +22,7 @@ from ._space import QUBIT
 from ._system import Reading
 from ._term import Term
 
-# The most that happens in one part of a stretch: the angle of a pulse, and the phase of a coupling.
+# The largest pulse angle and the largest ZZ phase in one part of a segment, in radians.
 _PULSE_ANGLE, _COUPLING_PHASE = np.pi / 8, 0.25
 _MOST_PARTS = 1000
 _LARGEST_MATRIX = 256  # rows. The engine applies a larger propagator block by block.
@@ -65,7 +66,8 @@ class Wide:
         if (size := prod(self._axes.values())) > limits.WIDE_COORDINATES:
             raise TooLargeError(
                 f"its state has {size:,} coordinates, and the limit is "
-                f"{limits.WIDE_COORDINATES:,}, as for 11 qubits, or for 7 with a shift each"
+                f"{limits.WIDE_COORDINATES:,}, as for 11 qubits, or for 7 that each have a "
+                "two_level_shift"
             )
 
     def _local(self, qubits: Qubits, coupling: Term | None = None) -> Local:

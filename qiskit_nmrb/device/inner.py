@@ -31,13 +31,12 @@ from ._schedule import (
     runs_of,
 )
 from ._segments import Segment, segments_of
-from ._sequences import schedules_of_sequences, steps_of
+from ._sequences import schedules_of_sequences, schedules_of_words, steps_of
 from ._space import Hidden
 from ._stored_schedules import schedules_from_json, schedules_to_json
 from ._system import Coefficients, System, coordinates_of, system_of
 from ._term import Term, unit_suffix
 from ._timing import PASS_DURATIONS, Timing
-from ._words import schedules_of_words
 from .terms._crosstalk import Crosstalk
 from .terms._driven_neighbour import degrees_of
 from .terms._lindbladian import Lindbladian

@@ -1,4 +1,4 @@
-"""A group's arithmetic on arrays of elements, which it takes on trust."""
+"""A group's arithmetic on arrays of elements, without checks of the elements."""
 
 from abc import ABC, abstractmethod
 from binascii import b2a_base64
@@ -16,10 +16,10 @@ from ._irreps import Irrep
 
 
 class Algebra(ABC):
-    """What a :class:`Group` wraps. Only :meth:`checked` and :meth:`decode` check their elements.
+    """The arithmetic of a :class:`Group`. Only :meth:`checked` and :meth:`decode` check elements.
 
     Attributes:
-        recipe: What makes the group again, as plain JSON.
+        recipe: The arguments from which the group can be rebuilt, as plain JSON.
         dtype: The type of arrays of elements.
     """
 
@@ -34,7 +34,7 @@ class Algebra(ABC):
 
     @abstractmethod
     def sample(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> np.ndarray:
-        """Return uniform elements."""
+        """Return uniformly random elements."""
 
     @abstractmethod
     def compose(self, later: np.ndarray, earlier: np.ndarray) -> np.ndarray:
@@ -83,7 +83,7 @@ class Algebra(ABC):
         return rows[:, 0] if rows.shape[1] else np.zeros(len(rows), self.dtype)
 
     def encode_pieces(self, elements: np.ndarray, starts: np.ndarray) -> list[str]:
-        """Return each stretch of elements as Base64 of fixed-width, little-endian integers."""
+        """Return each slice of ``elements`` as Base64 of fixed-width, little-endian integers."""
         if self.dtype.hasobject:
             raw = memoryview(b"".join(int(e).to_bytes(self._bytes, "little") for e in elements))
         else:
@@ -92,11 +92,11 @@ class Algebra(ABC):
         return [b2a_base64(raw[a:b], newline=False).decode() for a, b in pairwise(edges)]
 
     def encode(self, elements: np.ndarray) -> str:
-        """Return the elements as one stretch."""
+        """Return all the elements as one Base64 string."""
         return self.encode_pieces(elements, np.array([0, len(elements)]))[0]
 
     def decode(self, pieces: Iterable[Any], counts: Iterable[int]) -> np.ndarray:
-        """Return the elements of encoded stretches, each of which must hold its count."""
+        """Return the elements of Base64 strings, given how many each string must hold."""
         raw = checks.base64_pieces(pieces, counts, self._bytes, f"elements of {self.name}")
         if not self.dtype.hasobject:
             return self.checked(np.frombuffer(raw, self.dtype.newbyteorder("<")))

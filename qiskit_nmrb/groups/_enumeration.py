@@ -46,8 +46,9 @@ def _distinct(unitaries: np.ndarray) -> np.ndarray:
 def _surely_larger(known: np.ndarray, most: int) -> bool:
     """Return whether random products of these elements show a group of more than ``most``.
 
-    Among n independent draws from at most that many elements, n²/(2 most) pairs or more are equal
-    on average, however uneven the draw. With 50 expected, none has a chance of about e⁻⁵⁰.
+    This is the birthday problem. Among n independent draws from at most ``most`` elements, at least
+    n²/(2 most) pairs are equal on average, for any distribution. With 50 equal pairs expected, the
+    probability of finding none is about e⁻⁵⁰.
     """
     draws = isqrt(2 * most * _EXPECTED_REPEATS)
     if len(known) < draws:  # listing is still the cheaper way
@@ -90,10 +91,10 @@ def enumerate_group(generators: np.ndarray) -> np.ndarray:
 def _products(
     frontier: np.ndarray, generators: np.ndarray, known: np.ndarray, rng: np.random.Generator
 ) -> Iterator[np.ndarray]:
-    """Yield the frontier's neighbours, then everything known shifted by a long random word.
+    """Yield the frontier times each generator, and then all known elements times a random element.
 
-    Neighbours alone would take as many rounds as a cyclic group has elements. The shift about
-    doubles what is known in each round.
+    With the generators alone, a cyclic group would take as many rounds as it has elements. The
+    random element roughly doubles the number of known elements in each round.
     """
     dim = generators.shape[-1]
     shift = reduce(np.matmul, known[rng.integers(len(known), size=rng.integers(3, 7))])

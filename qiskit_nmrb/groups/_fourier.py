@@ -17,7 +17,7 @@ def _quotients(group: ListedAlgebra) -> tuple[np.ndarray, np.ndarray]:
 
 @lru_cache(maxsize=4)
 def largest_irrep(group: ListedAlgebra) -> int:
-    """Return the largest dimension of an irrep, from a matrix with one row a conjugacy class.
+    """Return the largest dimension of an irrep, from a matrix with one row per conjugacy class.
 
     The eigenvectors of a random central convolution, among class functions, are the characters.
     A unit vector's entry at the identity is then dimension / √order.

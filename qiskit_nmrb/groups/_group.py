@@ -1,4 +1,4 @@
-"""What every group offers its user."""
+"""The public class of all groups."""
 
 from functools import lru_cache
 from typing import Any
@@ -18,21 +18,29 @@ from ._scalable import ProductAlgebra, TableauAlgebra
 class Group:
     """A finite group of unitaries modulo phase. An element is an integer, and 0 is the identity.
 
-    Methods take one element or an array of them. Build a group with :func:`clifford`,
-    :func:`from_generators` or their siblings. The class is not meant to be subclassed or
-    constructed directly, and its constructor may change in any release.
+    Methods take one element or an array of elements. Build a group with :func:`clifford`,
+    :func:`from_generators` or another function of this module. The class is not meant to be
+    subclassed or constructed directly, and its constructor may change in any release. Below,
+    d = 2ⁿ is the dimension of the group's n qubits.
+
+    Args:
+        algebra: The group's internal arithmetic, which the functions of this module supply.
 
     Attributes:
         name: How the group was made, such as ``"clifford(2)"``.
-        num_qubits: The number of qubits that it acts on.
+        num_qubits: The number n of qubits that the group acts on.
         order: The number of elements.
 
     Example:
+        Two T gates make an S gate, and both are in the dihedral group ⟨X, T⟩.
+
+        >>> from qiskit.circuit.library import SGate, TGate
         >>> from qiskit_nmrb import groups
         >>> group = groups.dihedral(8)
-        >>> group.order, [(irrep.label, irrep.dim) for irrep in group.irreps]
-        (16, [('trivial', 1), ('Z', 1), ('X,Y', 2)])
-        >>> int(group.compose(5, group.inverse(5)))
+        >>> t = group.element(TGate())
+        >>> int(group.compose(t, t)) == group.element(SGate())
+        True
+        >>> int(group.compose(t, group.inverse(t)))
         0
     """
 
@@ -43,24 +51,65 @@ class Group:
         self.order = algebra.order
 
     def sample(self, size: int | tuple[int, ...], seed: Any = None) -> np.ndarray:
-        """Return an array of shape ``size`` of independent, exactly uniform elements."""
+        """Draw independent elements from the exactly uniform distribution.
+
+        Args:
+            size: The number of elements, or the shape of their array.
+            seed: An integer or a NumPy generator, which makes the draw reproducible.
+
+        Returns:
+            An array of elements, of shape ``size``.
+        """
         return self._algebra.sample(np.random.default_rng(checks.seed(seed)), size)
 
     def compose(self, later: ArrayLike, earlier: ArrayLike) -> np.ndarray:
-        """Return the elements whose matrices are ``later @ earlier``."""
+        """Multiply elements.
+
+        Args:
+            later: The elements that act second.
+            earlier: The elements that act first. The two arrays are broadcast together.
+
+        Returns:
+            The elements whose matrices are ``later @ earlier``, up to phase.
+        """
         algebra = self._algebra
         return algebra.compose(algebra.checked(later), algebra.checked(earlier))
 
     def inverse(self, elements: ArrayLike) -> np.ndarray:
-        """Return the inverse elements."""
+        """Invert elements.
+
+        Args:
+            elements: One element, or an array of elements.
+
+        Returns:
+            The inverse elements, in an array of the same shape.
+        """
         return self._algebra.inverse(self._algebra.checked(elements))
 
     def unitary(self, elements: ArrayLike) -> np.ndarray:
-        """Return the matrices ``(..., d, d)``; the top row's first non-zero entry is positive."""
+        """Return the matrices of elements.
+
+        Args:
+            elements: One element, or an array of elements.
+
+        Returns:
+            Unitaries of shape ``(..., d, d)``. The global phase is chosen so that the first
+            non-zero entry of the top row is positive.
+        """
         return self._algebra.unitary(self._algebra.checked(elements))
 
     def element(self, gate: Any) -> int:
-        """Return the element that equals a matrix, gate or circuit up to phase."""
+        """Find a gate in the group.
+
+        Args:
+            gate: A unitary matrix of shape ``(d, d)``, a gate or a circuit.
+
+        Returns:
+            The element that equals the gate up to a global phase.
+
+        Raises:
+            NMRBError: If the gate is not in the group.
+        """
         matrix = operators.unitary("gate", gate)
         found = self._algebra.find(matrix) if len(matrix) == 2**self.num_qubits else None
         if found is None:
@@ -68,7 +117,19 @@ class Group:
         return found
 
     def character(self, irrep: str, elements: ArrayLike) -> np.ndarray:
-        """Return the complex character of the irrep with this label, at each element."""
+        """Return an irrep's character χ(g) = tr(P G)/k.
+
+        G is the Pauli transfer matrix of the element g, P is the irrep's projector, and k is the
+        irrep's multiplicity.
+
+        Args:
+            irrep: The label of one of :attr:`irreps`.
+            elements: One element, or an array of elements.
+
+        Returns:
+            The complex character of each element, in an array of the same shape. At the identity,
+            the character equals the irrep's dimension.
+        """
         found = self._algebra.irrep(irrep)
         basis = pauli.operators(basis_of(found).copies[0].toarray().T)
         unitaries = self.unitary(elements)

@@ -15,14 +15,28 @@ TRIVIAL = "trivial"
 
 @dataclass(frozen=True, eq=False)
 class Irrep:
-    """An irrep of a group's action on operators.
+    """An irreducible representation (irrep) in a group's action on operators, ρ ↦ UρU†.
+
+    An irrep is a smallest subspace of operators that the group maps to itself. Under memoryless
+    noise, each irrep that occurs once contributes one decay factor to the mean curve.
 
     Attributes:
-        label: ``"trivial"``; ``"traceless"`` for all traceless operators; or the Paulis that the
-            irrep touches, such as ``"X,Y"`` or ``"XX,XY,...[9]"``. Irreps that touch the same
-            Paulis end in ``#1``, ``#2``. A label depends on the group alone, not on its generators.
-        dim: The dimension of one copy.
+        label: ``"trivial"`` for the irrep of the identity operator, ``"traceless"`` for all
+            traceless operators, or else the Paulis that overlap the irrep, such as ``"X,Y"`` or
+            ``"XX,XY,...[9]"``. Labels that would be equal end in ``#1``, ``#2``. A label depends
+            on the group alone, not on its generators.
+        dim: The dimension of one copy of the irrep.
         multiplicity: The number of copies.
+
+    Example:
+        The group ⟨X, T⟩ mixes X with Y, but never with Z. The basis is I, X, Y, Z.
+
+        >>> from qiskit_nmrb import groups
+        >>> for irrep in groups.dihedral(8).irreps:
+        ...     print(irrep.label, irrep.dim, irrep.projector.diagonal().round(6))
+        trivial 1 [1. 0. 0. 0.]
+        Z 1 [0. 0. 0. 1.]
+        X,Y 2 [0. 1. 1. 0.]
     """
 
     label: str

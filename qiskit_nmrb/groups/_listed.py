@@ -1,4 +1,4 @@
-"""Groups small enough to list."""
+"""Groups small enough to store the matrix of every element."""
 
 from functools import cached_property
 from typing import Any
@@ -36,11 +36,12 @@ class ListedAlgebra(Algebra):
 
     @cached_property
     def _multiplier(self) -> tuple[np.ndarray, np.ndarray]:
-        """Rows of the multiplication table for a few elements, and each element as a word in them.
+        """Rows of the multiplication table for a few elements, and each element as their product.
 
-        Small groups get every row, and words of one letter. A few hundred well-mixed rows spell
-        each two-qubit Clifford in two or three letters, with 3% of the full table's memory.
-        Column g of the words holds where g's rows start, with the first to act on top.
+        Those few elements are the *letters*, and a product of letters is a *word*. In a small group
+        every element is a letter. A few hundred random letters give each two-qubit Clifford as a
+        word of two or three letters, with 3% of the full table's memory. Column g of ``words``
+        holds the offsets of g's letters in the flat table, in the order in which they act.
         """
         rng = np.random.default_rng(0)
         rows = [np.arange(self.order, dtype=self.dtype)]
@@ -77,7 +78,7 @@ class ListedAlgebra(Algebra):
 
     @cached_property
     def _pair_products(self) -> np.ndarray:
-        """For elements of one byte, the product of two neighbours, at their value as two bytes."""
+        """The products of one-byte elements, indexed by two adjacent bytes read as one integer."""
         elements = np.arange(self.order)
         table = np.zeros((256, 256), np.uint8)
         table[: self.order, : self.order] = self.compose(elements[:, None], elements[None, :])

@@ -1,4 +1,4 @@
-"""Finding an interleaved gate in a group, or else a group that has it."""
+"""Finding an interleaved gate in a group, or else suggesting a group that contains the gate."""
 
 from collections.abc import Iterator
 from contextlib import suppress

@@ -1,4 +1,4 @@
-"""Clifford, Pauli and local Clifford groups on three and more qubits, which are never listed."""
+"""Clifford, Pauli and local Clifford groups on three or more qubits, with no stored matrices."""
 
 from collections.abc import Callable
 from functools import reduce

@@ -121,7 +121,9 @@ def _linear_map(name: str, value: Any) -> Any:
             try:
                 return SuperOp(value)
             except (QiskitError, TypeError) as error:
-                raise NMRBError(f"{name} is a circuit that is no channel: {error}") from error
+                raise NMRBError(
+                    f"{name} is a circuit that cannot be converted to a channel: {error}"
+                ) from error
     if isinstance(value, Kraus | SuperOp | PTM | Choi | Chi | Stinespring):
         return value
     if hasattr(value, "to_quantumchannel"):  # an Aer QuantumError

@@ -55,7 +55,7 @@ def _moved_flags(first: Dynamics, second: Dynamics) -> tuple[int, ...]:
 def _joined(
     first: Dynamics, second: Dynamics, earlier: Channel | None, later: Channel | None
 ) -> Channel:
-    """Return a channel of each model in turn. Each already heeds its own flags."""
+    """Return one channel of each model in turn. Each channel handles only its own leak flags."""
     system = first.num_qubits
     start = system + first.num_env_qubits
     width = start + second.num_env_qubits

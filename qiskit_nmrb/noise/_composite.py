@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from .._core import limits, operators
 from ._channel import Channel
 
-_NEGLIGIBLE_WEIGHT = 1e-15  # of a Kraus operator, beside the largest of those that it overlaps
+_NEGLIGIBLE_WEIGHT = 1e-15  # of a Kraus operator, relative to the largest that it overlaps
 
 
 class Part(NamedTuple):
@@ -22,7 +22,7 @@ class Part(NamedTuple):
 
 
 class Composite(Channel):
-    """Parts in order of time. Aer applies them one by one, which costs far less than the whole."""
+    """A channel as its parts in time order. Aer applies the small parts faster than the whole."""
 
     def __init__(self, num_qubits: int, parts: Iterable[Part]) -> None:
         self.num_qubits = num_qubits
@@ -59,7 +59,10 @@ def parts_of(channel: Channel, qubits: Sequence[int] | None = None) -> list[Part
 
 
 def _widened(matrix: np.ndarray, qubits: Sequence[int], width: int, levels: int) -> sparse.sparray:
-    """Return a matrix on some qubits, each of which has ``levels`` indices, on all of them."""
+    """Extend a matrix on some qubits to all ``width`` qubits.
+
+    ``levels`` is the dimension per qubit: 2 for an operator, and 4 for a transfer matrix.
+    """
     order = [*qubits, *(qubit for qubit in range(width) if qubit not in qubits)]
     indices = np.arange(levels**width)
     moved = sum(indices // levels**place % levels * levels**q for place, q in enumerate(order))
@@ -69,7 +72,7 @@ def _widened(matrix: np.ndarray, qubits: Sequence[int], width: int, levels: int)
 
 
 def _overlapping(rows: sparse.csr_array) -> Iterator[sparse.csr_array]:
-    """Yield groups of rows, of which no two have an entry in the same column."""
+    """Yield groups of rows, such that rows of different groups share no non-zero column."""
     pattern = rows.astype(bool)
     graph = sparse.block_array([[None, pattern], [pattern.T, None]])
     labels = connected_components(graph, directed=False)[1][: rows.shape[0]]
@@ -78,7 +81,7 @@ def _overlapping(rows: sparse.csr_array) -> Iterator[sparse.csr_array]:
 
 
 def _fewest(stacked: sparse.sparray) -> sparse.csr_array:
-    """Return orthogonal Kraus operators, one a row, of the channel that the given rows make."""
+    """Return the fewest Kraus operators, one per row, of the channel with the given operators."""
     rows = sparse.csr_array(stacked)
     rows.eliminate_zeros()
     values, columns = [], []

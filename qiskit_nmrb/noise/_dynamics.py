@@ -19,11 +19,11 @@ class Dynamics:
     """The parts of a ``MemoryNoise``.
 
     Attributes:
-        steps: The joint channels of one period; for gate-dependent noise, that after the identity.
-        env_state: The environment's first density matrix.
+        steps: The joint channels of one period; for gate-dependent noise, the identity's channel.
+        env_state: The environment's initial density matrix.
         preparation: The joint channel after state preparation.
-        function: For gate-dependent noise, what maps a gate to its step.
-        by_gate: The steps that it has returned so far.
+        function: For gate-dependent noise, the function from a gate to its joint channel.
+        by_gate: A cache of the results of ``function``.
         leak_flags: The environment qubits, counted from 0, that are set while the system is leaked.
     """
 
@@ -61,7 +61,7 @@ class Dynamics:
         return channel
 
     def period(self, purpose: str) -> list[Channel]:
-        """Return the steps, for a purpose that gate-dependent noise cannot serve."""
+        """Return the channels of one period, or refuse gate-dependent noise for ``purpose``."""
         if self.is_gate_dependent:
             raise NMRBError(
                 f"{purpose} needs gate-independent noise; this noise is gate-dependent."

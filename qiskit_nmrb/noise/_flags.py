@@ -1,7 +1,8 @@
-"""Leak flags: environment qubits that are set while the system is outside its qubits' levels.
+"""Leak flags: environment qubits that are 1 while the system is outside its qubits' two levels.
 
-The system's own qubits then only stand in for it. Every step holds them in |1…1⟩ before and after
-anything else can see them, so no gate and no other noise acts on a leaked system.
+While a flag is set, the state of the system's qubits has no physical meaning. Every step resets
+those qubits to |1…1⟩ before and after its noise, so no gate and no other noise affects a leaked
+system. The code calls this reset *holding*.
 """
 
 from collections.abc import Sequence
@@ -25,7 +26,7 @@ def holding(num_qubits: int, flags: Sequence[int]) -> list[Part]:
 
 
 def held(channel: Channel, num_qubits: int, flags: Sequence[int]) -> Channel:
-    """Return a joint channel that finds and leaves a leaked system in |1…1⟩."""
+    """Return a joint channel with a reset of a leaked system to |1…1⟩ before and after it."""
     if not flags:
         return channel
     hold = holding(num_qubits, flags)

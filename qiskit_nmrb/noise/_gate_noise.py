@@ -13,7 +13,7 @@ from ._model import MemoryNoise, dynamics_of
 
 
 def with_flags_for(model: MemoryNoise, gate_noise: Any) -> MemoryNoise:
-    """Return the model with as many leak flags as the gate's noise has. Its steps set none."""
+    """Return the model with as many leak flags as the gate's noise. The added flags start clear."""
     if isinstance(gate_noise, MemoryNoise):
         for _ in gate_noise._leak_flags[len(model._leak_flags) :]:
             model = model.combined_with(leakage(0, 0, num_qubits=model.num_qubits))
@@ -48,7 +48,7 @@ def gate_channel(model: MemoryNoise, gate_noise: Any) -> Channel:
 
 
 def _beside_leakage(model: MemoryNoise, channel: Channel, flags: tuple[int, ...]) -> Channel:
-    """Return a channel with its flags on the model's, and its other qubits on the model's other."""
+    """Embed a channel in the model's qubits, matching leak flags to flags and the rest in order."""
     system = model.num_qubits
     own = [qubit for qubit in range(channel.num_qubits - system) if qubit not in flags]
     others = [qubit for qubit in range(model.num_env_qubits) if qubit not in model._leak_flags]
@@ -65,7 +65,7 @@ def _beside_leakage(model: MemoryNoise, channel: Channel, flags: tuple[int, ...]
 
 
 def with_gate_noise(model: MemoryNoise, gate_noise: Any) -> MemoryNoise:
-    """Return the noise of all 2m + 1 steps of an interleaved sequence. Every second is the gate."""
+    """Return the noise of the 2m + 1 steps of an interleaved sequence, with the gate's noise."""
     if gate_noise is None:
         return model
     model = with_flags_for(model, gate_noise)

@@ -1,7 +1,7 @@
-"""Gaussian frequency noise, stood in for by a small classical environment.
+"""Gaussian frequency noise, approximated by a small classical environment.
 
-Each basis state of the environment is one value of the qubit's frequency. A step turns the qubit
-about Z at that frequency, and then the environment moves on as a Markov chain.
+Each basis state of the environment is one value, or *level*, of the qubit's frequency. A step
+rotates the qubit about Z at that frequency, and then the level changes as in a Markov chain.
 """
 
 import math
@@ -16,27 +16,27 @@ from .._core import checks, pauli
 from .._core.errors import NMRBError, warn
 from ._channel import Channel
 from ._composite import Composite, Part
-from ._decoupling import Echo
-from ._in_time import in_time
+from ._decoupling import Echo, in_time
 from ._library import commutator
 from ._model import MemoryNoise
 from ._units import warn_if_too_fast
 
 
 class _Grid(NamedTuple):
-    """Levels x ∝ sinh(crowding · u) for even u from −1 to 1, out to ``reach`` deviations."""
+    """Levels x ∝ sinh(crowding · u), for evenly spaced u in [−1, 1], out to ``reach`` times σ."""
 
     crowding: float
     reach: float
 
 
-# By the environment's qubits. Long sequences survive only at frequencies near zero, so the levels
-# crowd there. Each grid is tuned to follow a true Gaussian's Clifford curve as far as it can.
+# The keys are numbers of environment qubits. Long sequences survive only at frequencies near zero,
+# so the levels are densest there. Each grid is tuned to reproduce the Clifford mean curve of true
+# Gaussian noise up to the greatest possible length.
 _GRIDS = {2: _Grid(0.7, 1.98), 3: _Grid(1.3, 3.1), 4: _Grid(3.6, 2.7), 5: _Grid(3.8, 3.4)}
-_LARGEST_ANGLE = 1.0  # the standard deviation, in radians a step, to which the accuracy is stated
+_LARGEST_ANGLE = 1.0  # the largest standard deviation, in radians per step, of stated accuracy
 
-# How often a fluctuator is in its rarer state. Even ones have lighter tails than a Gaussian; this
-# value is tuned to bring the Clifford curves of their sum closest to a Gaussian's.
+# The probability of a fluctuator's rarer state. A sum of symmetric fluctuators has lighter tails
+# than a Gaussian. This value is tuned to bring the Clifford mean curve closest to a Gaussian's.
 _RARER_SHARE = 0.28
 _MOST_DECADES = 2  # of the band for each fluctuator
 _MOST_EVENTS = 50.0  # correlation times in a step; more changes nothing but the rounding
@@ -52,28 +52,36 @@ def gaussian_dephasing(
     *,
     num_env_qubits: int = 4,
 ) -> MemoryNoise:
-    """Return a qubit whose frequency is Gaussian: static, or an Ornstein–Uhlenbeck process.
+    """Return a qubit with Gaussian frequency noise: static, or an Ornstein–Uhlenbeck process.
 
-    Step i turns the qubit about Z by θ_i = 2π δf_i t, where t is ``duration``, with the covariance
+    Step i rotates the qubit about Z by θ_i = 2π δf_i t, where δf_i is the frequency offset and t is
+    the duration of a step. The angles have mean zero and the covariance
 
     ``Σ_ij = (2π σ t)² exp(−|i − j| t / τ)``
 
-    The frequency δf is held during a step, so τ should not be much shorter than one. It takes one
-    of a few levels, with exactly this covariance. By default, and for 2πσt up to 1 rad, the
-    Clifford curve is within 1e-3 of a true Gaussian's as long as that stays above 0.52.
+    The frequency is constant during a step, so τ should not be much shorter than t. The model
+    approximates the Gaussian by a few discrete frequencies, with exactly this covariance. With the
+    default ``num_env_qubits`` and 2πσt up to 1 rad, the Clifford mean curve is within 1e-3 of the
+    curve for true Gaussian noise, as long as the true curve stays above 0.52.
 
     Args:
-        sigma: σ, the standard deviation of the frequency, in cycles a unit of time.
-        duration: The time t that one step takes.
-        correlation_time: τ, in the unit of ``duration``. By default the frequency is drawn once a
-            shot, and the curve is about the power law ½ + ½ (1 + 2m (2πσt)²/3)^−½.
-        num_env_qubits: From 2 to 5, for 4 to 32 levels. Fewer are quicker and less accurate.
+        sigma: σ, the standard deviation of the frequency, in cycles per unit of time.
+        duration: t, the duration of one step.
+        correlation_time: τ, in the unit of ``duration``. By default the frequency is drawn once per
+            shot, and the mean curve is about the power law ½ + ½ (1 + 2m (2πσt)²/3)^−½.
+        num_env_qubits: From 2 to 5, for 4 to 32 frequencies. Fewer are faster and less accurate.
+
+    Returns:
+        Constant noise on one system qubit.
 
     Example:
-        >>> from qiskit_nmrb import groups, theory
-        >>> model = gaussian_dephasing(0.3 / (2 * math.pi), correlation_time=5)
-        >>> theory.asf(model, groups.clifford(1), [8]).round(3)
-        array([0.9])
+        For static noise with 2πσt = 0.08 rad, the power law gives 0.919 at m = 100.
+
+        >>> import numpy as np
+        >>> from qiskit_nmrb import groups, noise, theory
+        >>> model = noise.gaussian_dephasing(0.08 / (2 * np.pi), num_env_qubits=3)
+        >>> theory.asf(model, groups.clifford(1), [100]).round(3)
+        array([0.919])
     """
     time = checks.number("duration", duration, 0)
     deviation = checks.number("sigma", sigma, 0)
@@ -96,28 +104,39 @@ def gaussian_dephasing(
 def one_over_f_dephasing(
     sigma: float, band: Iterable[float], duration: float = 1.0, *, num_env_qubits: int = 4
 ) -> MemoryNoise:
-    """Return a qubit whose frequency has the spectrum S(f) = σ²/(f ln(f₂/f₁)) from f₁ to f₂.
+    """Return a qubit whose frequency noise has the spectrum S(f) = σ²/(f ln(f₂/f₁)) from f₁ to f₂.
 
-    The noise is a sum of n equal two-level fluctuators, whose corner frequencies f_k are at the
-    centres of n equal parts of the band on a logarithmic scale. As in :func:`gaussian_dephasing`,
-    the frequency is held during a step, and the angles of the steps have the covariance
+    The noise is a sum of n two-level fluctuators of equal strength. Their corner frequencies f_k
+    are at the centres of n equal parts of the band on a logarithmic scale. As in
+    :func:`gaussian_dephasing`, the frequency is constant during a step of duration t. The angles of
+    the Z rotations in the steps i and j have the covariance
 
     ``Σ_ij = (2π σ t)² Σ_k exp(−2π f_k t |i − j|) / n``
 
-    So few fluctuators are only roughly Gaussian, and give the band soft edges. By default, for
-    2πσt up to 0.5 rad and a band of three decades or more, the Clifford curve is within 3e-3 of
-    that of Gaussian 1/f noise while that is above 0.9, 1e-2 above 0.75, and 0.025 throughout. A
-    band too wide or too slow for that gets a warning.
+    A sum of so few fluctuators is only roughly Gaussian, and its band has soft edges. Take the
+    default n, 2πσt up to 0.5 rad, and a band of three decades or more. The Clifford mean curve then
+    differs from the curve for Gaussian 1/f noise by at most 3e-3 while the curve is above 0.9, by
+    1e-2 above 0.75, and by 0.025 throughout. A warning says if the band is too wide or too slow for
+    this accuracy.
 
     Args:
-        sigma: σ, the standard deviation of the frequency over the whole band.
-        band: f₁ and f₂. Like σ, they are in cycles a unit of time.
-        duration: The time t that one step takes.
+        sigma: σ, the standard deviation of the frequency, in cycles per unit of time.
+        band: The pair f₁, f₂, in cycles per unit of time.
+        duration: t, the duration of one step.
         num_env_qubits: The number n of fluctuators, from 1 to 5.
 
+    Returns:
+        Constant noise on one system qubit.
+
     Example:
-        >>> one_over_f_dephasing(100e3, (1e3, 1e6), duration=100e-9)
-        <MemoryNoise: constant, 1 system and 4 environment qubit(s)>
+        At length 1 the error is about (2πσt)²/6, whatever the band.
+
+        >>> import numpy as np
+        >>> from qiskit_nmrb import groups, noise, theory
+        >>> model = noise.one_over_f_dephasing(100e3, (1e3, 1e6), 100e-9, num_env_qubits=3)
+        >>> (survival,) = theory.asf(model, groups.clifford(1), [1])
+        >>> print(f"{1 - survival:.5f} {(2 * np.pi * 100e3 * 100e-9) ** 2 / 6:.5f}")
+        0.00066 0.00066
     """
     time = checks.number("duration", duration, 0)
     deviation = checks.number("sigma", sigma, 0)
@@ -153,25 +172,27 @@ def _warn_if_out_of_range(
 ) -> None:
     warn_if_too_fast(duration, {"sigma": sigma, **frequencies}, rates)
     angle = 2 * np.pi * sigma * duration
-    if _LARGEST_ANGLE * (1 + 1e-9) < angle <= np.pi * (1 + 1e-9):  # past π, it has just warned
+    if _LARGEST_ANGLE * (1 + 1e-9) < angle <= np.pi * (1 + 1e-9):  # above π is warned of already
         warn(
-            f"sigma is {angle:.3g} rad a step. Above {_LARGEST_ANGLE:g} rad, a few levels of the "
-            "frequency stand poorly for a Gaussian. Note that sigma is in cycles, not radians."
+            f"sigma corresponds to {angle:.3g} rad per step. Above {_LARGEST_ANGLE:g} rad, the "
+            "model's few discrete frequencies approximate a Gaussian poorly. Check that sigma is "
+            "in cycles per unit of time, not radians."
         )
 
 
 def _warn_if_too_few(decades: float, rates: np.ndarray, angle: float) -> None:
-    """Warn if fluctuators that forget at these rates a step cannot stand for Gaussian 1/f noise."""
+    """Warn if fluctuators with these relaxation rates per step approximate 1/f noise poorly."""
     most = _MOST_DECADES * len(rates)
     if decades > most * (1 + 1e-9):
         warn(
-            f"band spans {decades:.3g} decades, but {len(rates)} fluctuator(s) give a spectrum "
-            f"near 1/f over at most {most}. Raise num_env_qubits, or narrow the band."
+            f"band spans {decades:.3g} decades, but {len(rates)} fluctuator(s) approximate a "
+            f"1/f spectrum over at most {most} decades. Raise num_env_qubits, or narrow the band."
         )
-    elif angle <= _LARGEST_ANGLE and rates.max() < angle**2 / 3:  # the curve's first decay rate
+    elif angle <= _LARGEST_ANGLE and rates.max() < angle**2 / 3:  # the initial decay rate
         warn(
-            "band is so slow that no fluctuator moves before the curve decays, so the curve can "
-            "be off by 0.1 once it is below 0.75. gaussian_dephasing suits such noise."
+            "The frequencies of band are so low that no fluctuator switches before the mean curve "
+            "decays. The curve can then be wrong by 0.1 once it is below 0.75. Use "
+            "gaussian_dephasing for such slow noise."
         )
 
 
@@ -186,7 +207,10 @@ def _gaussian_levels(num_env_qubits: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _diffusion(levels: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Return the rates ``(from, to)`` between neighbours that keep the weights and give ẋ = −x."""
+    """Return the rates ``(from, to)`` of jumps between neighbouring levels.
+
+    The weights are the stationary distribution, and the mean level relaxes as d⟨x⟩/dt = −⟨x⟩.
+    """
     flows = -np.cumsum(weights * levels)[:-1] / np.diff(levels)
     rates = (np.diag(flows, 1) + np.diag(flows, -1)) / weights[:, None]
     return rates - np.diag(rates.sum(axis=1))
@@ -207,9 +231,10 @@ def _forgetting_phases(num_env_qubits: int) -> list[Part]:
 def _dephasing(
     angles: np.ndarray, weights: np.ndarray, moves: list[Part], rates: np.ndarray
 ) -> MemoryNoise:
-    """Return the noise that turns by the angle of the environment's state, and then moves that.
+    """Return noise that rotates the qubit by the current level's angle, and then changes the level.
 
-    ``rates`` are those of the moves in continuous time ``(from, to)``, a step.
+    ``moves`` are the channels that change the level. ``rates`` are the same transitions
+    ``(from, to)`` in continuous time, per step, which decoupling needs.
     """
     turn = Channel(kraus=[np.diag(np.exp(np.kron(angles, [-0.5j, 0.5j])))])
     step = Composite(turn.num_qubits, [Part(turn, tuple(range(turn.num_qubits))), *moves])
@@ -218,7 +243,10 @@ def _dephasing(
 
 
 def _pulsed(angles: np.ndarray, weights: np.ndarray, rates: np.ndarray, echo: Echo) -> MemoryNoise:
-    """Return the noise under an echo. The frequency moves within the step, or all would cancel."""
+    """Return the noise with decoupling pulses.
+
+    The frequency changes within the step here. A constant frequency would be cancelled exactly.
+    """
     count = len(angles)
     turning = np.kron(np.diag(angles), commutator(pauli.matrix("Z") / 2))
     generator = turning + np.kron(rates.T, np.eye(4))
@@ -227,7 +255,7 @@ def _pulsed(angles: np.ndarray, weights: np.ndarray, rates: np.ndarray, echo: Ec
     coherences = (step[:, 1, :, 1] + 1j * step[:, 2, :, 1]) / chances.sum(axis=0)
     chances /= chances.sum(axis=0)
 
-    # Each jump turns the qubit by the phase of its coherence, and may flip that phase.
+    # Each jump rotates the qubit by the phase of its coherence, and may flip that phase.
     kept = np.minimum(np.abs(coherences), chances)
     turns = np.exp(np.multiply.outer(np.angle(coherences), [-0.5j, 0.5j]))
     kraus = []

@@ -6,32 +6,39 @@ import numpy as np
 
 from .._core import checks, limits
 from ._channel import Channel
-from ._decoupling import Echo
-from ._in_time import in_time
+from ._decoupling import Echo, in_time
 from ._model import MemoryNoise, with_leak_flags
 
 _MOST_QUBITS = limits.SUPEROPERATOR_QUBITS - 2  # leaves room for the flag and one more qubit
 
 
 def leakage(rate: float, seepage: float, *, num_qubits: int = 1) -> MemoryNoise:
-    """Return a system that leaves its qubits' levels at random, and returns fully mixed.
+    """Return incoherent leakage: the system leaves its qubits' levels, and returns fully mixed.
 
-    After n steps the leaked share is L₁ (1 − (1 − L₁ − L₂)^n)/(L₁ + L₂). One environment qubit
-    flags the leak. A leaked qubit feels no gate and no other noise, and reads as 1, or as 2 where
-    ``report_leakage=True`` is asked for.
+    After n steps, the leaked fraction of the shots is
+
+    ``L₁ (1 − (1 − L₁ − L₂)^n) / (L₁ + L₂)``
+
+    One environment qubit, the *leak flag*, records whether the system is leaked. No gate and no
+    other noise affects a leaked qubit. A leaked qubit is read as 1, or as 2 in a simulation with
+    ``report_leakage=True``.
 
     Args:
-        rate: L₁, the probability of leaking in a step, from any state.
-        seepage: L₂, the probability that a leaked system returns in a step.
-        num_qubits: The system's size. Its qubits leak and return together, so L₁ and L₂ are those
-            of the whole system, as :func:`~qiskit_nmrb.diagnose` reports them.
+        rate: L₁, the probability per step of leaking, from any state.
+        seepage: L₂, the probability per step that a leaked system returns.
+        num_qubits: The number of system qubits, from 1 to 4. They leak and return together, so L₁
+            and L₂ describe the whole system, as in the results of :func:`~qiskit_nmrb.diagnose`.
+
+    Returns:
+        Constant noise with one environment qubit.
 
     Example:
-        >>> from qiskit_aer.noise import depolarizing_error
-        >>> from qiskit_nmrb import groups, theory
-        >>> model = leakage(0.002, 0.01).with_local_noise(depolarizing_error(0.004, 1))
-        >>> theory.asf(model, groups.clifford(1), [1, 50, 300]).round(4)
-        array([0.992 , 0.8297, 0.5008])
+        In a long sequence, L₁/(L₁ + L₂) = 1/6 of the shots are leaked, and half of the other shots
+        survive. The asymptote is therefore 5/12.
+
+        >>> from qiskit_nmrb import groups, noise, theory
+        >>> theory.asf(noise.leakage(0.002, 0.01), groups.clifford(1), [1, 10_000]).round(4)
+        array([0.996 , 0.4167])
     """
     leaks = checks.number("rate", rate, 0, 1)
     returns = checks.number("seepage", seepage, 0, 1)
@@ -49,5 +56,5 @@ def leakage(rate: float, seepage: float, *, num_qubits: int = 1) -> MemoryNoise:
 
 
 def _unchanged(model: MemoryNoise, echo: Echo) -> MemoryNoise:
-    """Return the model, since no pulse alters a leak that is alike from all states."""
+    """Return the model. Pulses do not change leakage that has the same rate from every state."""
     return model

@@ -1,8 +1,7 @@
 """Noise models in physical parameters.
 
-Frequencies are in cycles per unit of time (Hz, with ``duration`` in seconds). Only
-:func:`hamiltonian` and :func:`lindbladian` take angular units, with ħ = 1. A model warns of a
-frequency above half a cycle a step, or a rate above π a step: the usual sign of mixed units.
+A model warns of a frequency above half a cycle per step, or of a rate above π per step. Such values
+usually mean that the units are mixed.
 """
 
 from collections.abc import Iterable
@@ -16,9 +15,8 @@ from .._core import checks, limits, operators, pauli
 from .._core.errors import NMRBError
 from .._core.operators import dagger
 from ._channel import Channel, to_channel
-from ._decoupling import Echo, Evolution
+from ._decoupling import Echo, Evolution, in_time
 from ._flags import held
-from ._in_time import in_time
 from ._model import MemoryNoise, checked_noise, dynamics_of, with_leak_flags
 from ._units import warn_if_too_fast
 
@@ -43,18 +41,29 @@ def sandwich(left: np.ndarray, right: np.ndarray) -> np.ndarray:
 def hamiltonian(
     hamiltonian: Any, duration: float = 1.0, *, num_env_qubits: int = 1, env_state: Any = None
 ) -> MemoryNoise:
-    """Return the noise whose step is exp(−i H t).
+    """Return unitary noise: exp(−iHt) acts on the system and the environment after every step.
 
     Args:
-        hamiltonian: H on ``kron(E, S)``, as a matrix or a ``SparsePauliOp``, in angular units.
-        duration: The time t that one step takes.
-        num_env_qubits: How many of H's qubits are the environment.
-        env_state: The environment's first state.
+        hamiltonian: H on ``kron(E, S)``, as a Hermitian matrix or a ``SparsePauliOp``, in radians
+            per unit of time (ħ = 1).
+        duration: t, the duration of one step.
+        num_env_qubits: How many of H's qubits, the highest-numbered ones, are the environment.
+        env_state: The environment's initial state, as for :class:`~qiskit_nmrb.MemoryNoise`.
+
+    Returns:
+        Constant noise.
 
     Example:
+        H = 0.05 Z⊗Z rotates the qubit by ±0.1 rad per step. The mean curve is ½ + ½ pᵐ, with
+        p = (1 + 2 cos 0.1)/3.
+
+        >>> import numpy as np
         >>> from qiskit.quantum_info import SparsePauliOp
-        >>> hamiltonian(SparsePauliOp(["XX", "YY"]), 0.06).num_qubits
-        1
+        >>> from qiskit_nmrb import groups, noise, theory
+        >>> model = noise.hamiltonian(SparsePauliOp("ZZ", 0.05), env_state="+")
+        >>> (survival,) = theory.asf(model, groups.clifford(1), [100])
+        >>> print(f"{survival:.4f} {0.5 + 0.5 * ((1 + 2 * np.cos(0.1)) / 3) ** 100:.4f}")
+        0.8582 0.8582
     """
     return lindbladian(
         hamiltonian, [], duration, num_env_qubits=num_env_qubits, env_state=env_state
@@ -69,14 +78,33 @@ def lindbladian(
     num_env_qubits: int = 1,
     env_state: Any = None,
 ) -> MemoryNoise:
-    """Return the noise whose step solves dρ/dt = −i[H, ρ] + Σ (LρL† − {L†L, ρ}/2).
+    """Return noise that evolves the system and the environment by a Lindblad equation in each step.
+
+    ``dρ/dt = −i[H, ρ] + Σ_k (L_k ρ L_k† − {L_k† L_k, ρ}/2)``
 
     Args:
-        hamiltonian: H on ``kron(E, S)``, in angular units.
-        jumps: The operators L on ``kron(E, S)``, each including the root of its rate.
-        duration: The time that one step takes.
-        num_env_qubits: How many of H's qubits are the environment.
-        env_state: The environment's first state.
+        hamiltonian: H on ``kron(E, S)``, as a Hermitian matrix or a ``SparsePauliOp``, in radians
+            per unit of time (ħ = 1).
+        jumps: The jump operators L_k, each of the same size as H. Each includes the square root of
+            its rate, which is in events per unit of time.
+        duration: The duration of one step.
+        num_env_qubits: How many of H's qubits, the highest-numbered ones, are the environment.
+        env_state: The environment's initial state, as for :class:`~qiskit_nmrb.MemoryNoise`.
+
+    Returns:
+        Constant noise.
+
+    Example:
+        With T1 = 10 µs and no environment, the state 1 survives a step of 1 µs with the probability
+        exp(−0.1).
+
+        >>> import numpy as np
+        >>> from qiskit.quantum_info import DensityMatrix
+        >>> from qiskit_nmrb import noise
+        >>> decay = np.sqrt(1 / 10e-6) * np.array([[0, 1], [0, 0]])
+        >>> model = noise.lindbladian(np.zeros((2, 2)), [decay], 1e-6, num_env_qubits=0)
+        >>> DensityMatrix.from_label("1").evolve(model.steps[0]).probabilities().round(4)
+        array([0.0952, 0.9048])
     """
     energy = operators.hermitian("hamiltonian", hamiltonian)
     time = checks.number("duration", duration, 0)
@@ -91,7 +119,7 @@ def lindbladian(
     fastest_jump = max((np.linalg.norm(jump, 2) ** 2 for jump in matrices), default=0.0)
     warn_if_too_fast(
         time,
-        frequencies={"the spread of H's eigenvalues": spread / (2 * np.pi)},
+        frequencies={"the range of H's eigenvalues": spread / (2 * np.pi)},
         rates={"the rate of the fastest jump": fastest_jump},
     )
     return _evolution(energy, matrices, time, num_env_qubits, env_state)
@@ -151,15 +179,36 @@ def zz_spectator(
     t2: float | None = None,
     env_state: Any = "+",
 ) -> MemoryNoise:
-    """Return a qubit with a ZZ-coupled neighbour: H = 2π ζ Z⊗Z / 4.
+    """Return a qubit with a ZZ coupling to an unmeasured neighbour, the spectator.
+
+    ``H = 2π ζ Z⊗Z / 4``
+
+    The qubit's frequency is shifted by +ζ/2 or −ζ/2, according to the spectator's state. The
+    spectator relaxes through the jump operators ``√(1/T1) |0⟩⟨1|`` and ``√(γ/2) Z``, where
+    γ = 1/T2 − 1/(2 T1) is its rate of pure dephasing.
 
     Args:
-        zz_rate: ζ, by which the qubit's frequency differs between the spectator's two states.
-        duration: The time that one step takes.
-        t1: The spectator's relaxation time; ``None`` for none.
-        t2: The spectator's coherence time; ``None`` for no pure dephasing.
-        env_state: The spectator's first state. In ``|0⟩`` it only detunes the qubit, which leaves
-            no memory.
+        zz_rate: ζ, the difference of the qubit's two frequencies, in cycles per unit of time.
+        duration: t, the duration of one step.
+        t1: The spectator's T1, in the unit of ``duration``. ``None`` means no decay.
+        t2: The spectator's T2, which is at most 2·t1. ``None`` means no pure dephasing.
+        env_state: The spectator's initial state, as for :class:`~qiskit_nmrb.MemoryNoise`. In
+            ``|0⟩`` the spectator only detunes the qubit, so the noise has no memory.
+
+    Returns:
+        Constant noise on one system qubit and one environment qubit.
+
+    Example:
+        Without relaxation, the mean curve is the single exponential ½ + ½ pᵐ, with
+        p = (1 + 2 cos πζt)/3, although the noise has memory.
+
+        >>> import numpy as np
+        >>> from qiskit_nmrb import groups, noise, theory
+        >>> model = noise.zz_spectator(200e3, duration=100e-9)
+        >>> (survival,) = theory.asf(model, groups.clifford(1), [100])
+        >>> p = (1 + 2 * np.cos(np.pi * 200e3 * 100e-9)) / 3
+        >>> print(f"{survival:.4f} {0.5 + 0.5 * p**100:.4f}")
+        0.9383 0.9383
     """
     energy = np.pi / 2 * checks.number("zz_rate", zz_rate) * pauli.matrix("ZZ")
     jumps = _relaxation(t1, t2)
@@ -177,15 +226,35 @@ def exchange_defect(
     t2: float | None = None,
     env_state: Any = None,
 ) -> MemoryNoise:
-    """Return a qubit that swaps energy with a defect: H = 2π [g (XX + YY) + Δ (II − ZI)]/2.
+    """Return a qubit that exchanges energy with a two-level defect.
+
+    ``H = 2π [g (a†b + ab†) + Δ b†b] = 2π [g (XX + YY) + Δ (II − ZI)] / 2``
+
+    Here a and b are the lowering operators of the qubit and of the defect. The defect relaxes
+    through the same jump operators as the spectator of :func:`zz_spectator`.
 
     Args:
-        coupling: g. On resonance an excitation moves over in the time 1/(4g).
-        duration: The time that one step takes.
-        detuning: Δ, the defect's frequency less the qubit's.
-        t1: The defect's relaxation time; ``None`` for none.
-        t2: The defect's coherence time; ``None`` for no pure dephasing.
-        env_state: The defect's first state.
+        coupling: g, in cycles per unit of time. On resonance, an excitation moves from the qubit to
+            the defect in the time 1/(4g).
+        duration: t, the duration of one step.
+        detuning: Δ, the defect's frequency minus the qubit's, in cycles per unit of time.
+        t1: The defect's T1, in the unit of ``duration``. ``None`` means no decay.
+        t2: The defect's T2, which is at most 2·t1. ``None`` means no pure dephasing.
+        env_state: The defect's initial state, as for :class:`~qiskit_nmrb.MemoryNoise`. The default
+            is ``|0⟩``.
+
+    Returns:
+        Constant noise on one system qubit and one environment qubit.
+
+    Example:
+        An excited qubit stays excited with the probability cos²(2πgt) = cos²(0.2π).
+
+        >>> from qiskit.quantum_info import DensityMatrix
+        >>> from qiskit_nmrb import noise
+        >>> model = noise.exchange_defect(1e6, duration=100e-9)
+        >>> state = DensityMatrix.from_label("01").evolve(model.steps[0])
+        >>> state.probabilities([0]).round(4)
+        array([0.3455, 0.6545])
     """
     swap = checks.number("coupling", coupling) * (pauli.matrix("XX") + pauli.matrix("YY"))
     offset = checks.number("detuning", detuning) * (np.eye(4) - pauli.matrix("ZI"))
@@ -196,12 +265,29 @@ def exchange_defect(
 
 
 def telegraph(amplitude: float, switching_rate: float, duration: float = 1.0) -> MemoryNoise:
-    """Return a qubit whose frequency jumps at random between +``amplitude`` and −``amplitude``.
+    """Return random telegraph noise: the qubit's frequency jumps between +a and −a.
+
+    ``H = 2π a Z⊗Z / 2``
+
+    The environment qubit holds the sign, and each sign is equally likely at the start. The sign
+    switches through the jump operators ``√γ |0⟩⟨1|`` and ``√γ |1⟩⟨0|``, so the frequency has the
+    correlation time 1/(2γ).
 
     Args:
-        amplitude: The frequency shift. Each sign is equally likely at the start.
-        switching_rate: The mean number of jumps in a unit of time.
-        duration: The time that one step takes.
+        amplitude: a, the frequency shift, in cycles per unit of time.
+        switching_rate: γ, the mean number of jumps per unit of time.
+        duration: The duration of one step.
+
+    Returns:
+        Constant noise on one system qubit and one environment qubit.
+
+    Example:
+        The correlation time is 1/(2γ) = 10 µs, or 100 steps.
+
+        >>> from qiskit_nmrb import groups, noise, theory
+        >>> model = noise.telegraph(100e3, switching_rate=50e3, duration=100e-9)
+        >>> round(theory.spectrum(model, groups.clifford(1)).memory_time)
+        100
     """
     energy = np.pi * checks.number("amplitude", amplitude) * pauli.matrix("ZZ")
     root = np.sqrt(checks.number("switching_rate", switching_rate, 0))
@@ -212,16 +298,27 @@ def telegraph(amplitude: float, switching_rate: float, duration: float = 1.0) ->
 
 
 def quasi_static(channels: Iterable[Any], weights: Iterable[float] | None = None) -> MemoryNoise:
-    """Return noise that draws one system channel a shot and keeps it for the whole sequence.
+    """Return noise that draws one system channel per shot, and keeps it for the whole sequence.
+
+    A classical environment records which channel was drawn. The mean curve is Σ_k w_k F_k, where
+    F_k is the mean curve of the channel k and w_k is its probability.
 
     Args:
-        channels: Channels on the system alone.
-        weights: Their probabilities; equal by default.
+        channels: Channels on the system alone, in any form that ``step`` takes in
+            :class:`~qiskit_nmrb.MemoryNoise`.
+        weights: The probabilities w_k, which sum to 1. By default they are equal.
+
+    Returns:
+        Constant noise, with enough environment qubits to number the channels.
 
     Example:
+        A sequence of length 99 has 100 steps, so the survival is ½ + (0.998¹⁰⁰ + 0.96¹⁰⁰)/4.
+
         >>> from qiskit_aer.noise import depolarizing_error
-        >>> quasi_static([depolarizing_error(0.002, 1), depolarizing_error(0.04, 1)])
-        <MemoryNoise: constant, 1 system and 1 environment qubit(s)>
+        >>> from qiskit_nmrb import groups, noise, theory
+        >>> model = noise.quasi_static([depolarizing_error(0.002, 1), depolarizing_error(0.04, 1)])
+        >>> theory.asf(model, groups.clifford(1), [99]).round(4)
+        array([0.7089])
     """
     given = checks.listed("channels", channels)
     parts = [to_channel(f"channels[{index}]", channel) for index, channel in enumerate(given)]
@@ -266,13 +363,30 @@ def mixture_parts(
 
 
 def finite_memory(memory: MemoryNoise, memoryless: Any, q: float | Iterable[float]) -> MemoryNoise:
-    """Return the mixture Λ = qΓ + (1 − q)Φ.
+    """Return the mixture Λ = qΓ + (1 − q)Φ of noise Γ with memory and memoryless noise Φ.
+
+    Each step applies Γ with the probability q, and otherwise Φ, which acts on the system alone.
 
     Args:
-        memory: Γ. The result keeps its environment state and preparation. Any leakage and
-            seepage belong to Γ, and Φ leaves a leaked system alone.
-        memoryless: Φ: a channel on the system, or a model with no environment.
-        q: The probability of Γ at each step, or a list of them that repeats.
+        memory: Γ, which must not depend on the gate. The result keeps Γ's environment state and
+            preparation channel. Any leakage and seepage belong to Γ, and Φ does not affect a leaked
+            system.
+        memoryless: Φ, as a channel on the system or a model with no environment.
+        q: The probability of Γ in each step, or a list of probabilities that repeats.
+
+    Returns:
+        Noise with the environment of ``memory``. It is time-dependent if q, Γ or Φ is.
+
+    Example:
+        With Φ the identity and q = ¼, the error at length 1 is a quarter of Γ's error.
+
+        >>> import numpy as np
+        >>> from qiskit_nmrb import groups, noise, theory
+        >>> memory = noise.zz_spectator(0.1)
+        >>> for model in (memory, noise.finite_memory(memory, np.eye(2), q=0.25)):
+        ...     print((1 - theory.asf(model, groups.clifford(1), [1])).round(4))
+        [0.0163]
+        [0.0041]
     """
     steps = [
         Channel(

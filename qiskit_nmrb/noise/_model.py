@@ -13,10 +13,17 @@ from .._core.errors import NMRBError
 from ._channel import Channel, to_channel
 from ._combining import side_by_side
 from ._composite import Composite, Part, parts_of
-from ._decoupling import DECOUPLING_PULSES, Echo, depolarized_kraus
+from ._decoupling import (
+    DECOUPLING_PULSES,
+    Echo,
+    depolarized_kraus,
+    from_parts,
+    in_time,
+    only_once,
+    with_echo,
+)
 from ._dynamics import Dynamics
 from ._flags import holding
-from ._in_time import from_parts, in_time, only_once, with_echo
 
 _STORED_VERSION = 2  # noise with no leak flags is stored as version 1
 
@@ -24,25 +31,36 @@ _STORED_VERSION = 2  # noise with no leak flags is stored as version 1
 class MemoryNoise:
     """Noise that acts on the system S and an environment E after every step.
 
-    Joint matrices are ``kron(E, S)``: the system holds Qiskit's low-numbered qubits. The
-    environment is prepared once a shot and carries information from step to step.
+    Each step of a sequence changes the joint state as ``ρ ↦ Λ(G ρ G†)``, where G is the ideal gate
+    on S and Λ is the joint noise channel. The environment is prepared once per shot, and carries
+    information from step to step. Joint matrices are ``kron(E, S)``, so the system holds Qiskit's
+    low-numbered qubits.
+
+    Any matrix or state may be sparse, or a QuTiP ``Qobj`` in the order ``tensor(E, S)``.
 
     Args:
-        step: A unitary matrix, a list of Kraus matrices, a circuit, a ``quantum_info`` operator or
-            channel, an Aer ``QuantumError`` or a QuTiP superoperator, on ``kron(E, S)``. Any matrix
-            or state may be sparse, or a QuTiP ``Qobj``, whose order is then ``tensor(E, S)``.
-        num_env_qubits: How many of its qubits are the environment. 0 is memoryless noise.
-        env_state: The environment's first state: anything ``DensityMatrix`` takes, a column ket, or
-            a label such as ``"+"``. The default is ``|0…0⟩``.
-        preparation: A joint channel that follows state preparation, and may correlate S with E.
+        step: Λ on ``kron(E, S)``, as a unitary matrix, a list of Kraus matrices, a circuit, a
+            ``quantum_info`` operator or channel, an Aer ``QuantumError`` or a QuTiP superoperator.
+        num_env_qubits: How many of Λ's qubits are the environment. 0 gives memoryless noise.
+        env_state: The environment's initial state, as anything that ``DensityMatrix`` takes, a
+            column ket, or a label such as ``"+"``. The default is ``|0…0⟩``.
+        preparation: A joint channel Λ_0 that follows state preparation, and may correlate S with E.
+            By default there is none.
 
     Raises:
         NMRBError: If a map is not completely positive, not trace-preserving, or of the wrong size.
 
     Example:
+        A neighbour in ``|+⟩`` rotates the qubit by ±0.1 rad per step. The mean curve is ½ + ½ pᵐ,
+        with p = (1 + 2 cos 0.1)/3.
+
         >>> from qiskit.circuit.library import RZZGate
-        >>> MemoryNoise(RZZGate(0.1), env_state="+")
+        >>> from qiskit_nmrb import MemoryNoise, groups, theory
+        >>> model = MemoryNoise(RZZGate(0.1), env_state="+")
+        >>> model
         <MemoryNoise: constant, 1 system and 1 environment qubit(s)>
+        >>> theory.asf(model, groups.clifford(1), [1, 100]).round(4)
+        array([0.9983, 0.8582])
     """
 
     __module__ = "qiskit_nmrb"  # saved results name the class, so its home must never move
@@ -77,7 +95,18 @@ class MemoryNoise:
         env_state: Any = None,
         preparation: Any = None,
     ) -> "MemoryNoise":
-        """Return noise whose i-th channel follows step i. The list repeats when it runs out."""
+        """Return noise whose channel changes from step to step, in the same way in every shot.
+
+        Args:
+            steps: The joint channels Λ_1, Λ_2, …, each in any form that ``step`` takes in
+                :class:`MemoryNoise`. Λ_i follows step i, and the list repeats when it runs out.
+            num_env_qubits: As for :class:`MemoryNoise`.
+            env_state: As for :class:`MemoryNoise`.
+            preparation: As for :class:`MemoryNoise`.
+
+        Returns:
+            Noise whose period is the length of ``steps``.
+        """
         first, *rest = checks.listed("steps", steps)
         model = cls(to_channel("steps[0]", first), num_env_qubits, env_state, preparation)
         joint = dynamics_of(model).joint
@@ -97,13 +126,17 @@ class MemoryNoise:
         """Return noise that depends on the group element that it follows.
 
         Args:
-            function: Maps the element's unitary matrix to its step. The matrix's phase is fixed so
-                that the top row's first non-zero entry is positive.
+            function: A function from the element's unitary matrix ``(d, d)`` to the joint channel
+                after that element. The matrix's global phase is chosen so that the first non-zero
+                entry of the top row is positive.
             num_env_qubits: As for :class:`MemoryNoise`.
             env_state: As for :class:`MemoryNoise`.
             preparation: As for :class:`MemoryNoise`.
-            num_qubits: The system's size. By default it is found by calling ``function`` on
-                identity matrices.
+            num_qubits: The number of system qubits. By default it is found by calling ``function``
+                on identity matrices of 1 to 5 qubits.
+
+        Returns:
+            The gate-dependent noise.
         """
         if not callable(function):
             raise NMRBError(f"function must be callable; got {checks.show(function)}.")
@@ -127,7 +160,7 @@ class MemoryNoise:
 
     @property
     def env_state(self) -> DensityMatrix:
-        """The environment's first state."""
+        """The environment's initial state."""
         return DensityMatrix(self._env_state.copy())
 
     @property
@@ -137,13 +170,17 @@ class MemoryNoise:
 
     @property
     def steps(self) -> list[Kraus]:
-        """The joint channels of one period: a single one for constant noise."""
+        """The joint channels of one period. Constant noise has a single channel."""
         return [Kraus(list(step.kraus.copy())) for step in dynamics_of(self).period("steps")]
 
     def markovianized(self) -> "MemoryNoise":
         """Return the memoryless noise that results from resetting E after every step.
 
-        Leak flags are reset too, so a qubit that leaks is back at once, in ``|1⟩``.
+        Each channel Λ becomes ``ρ ↦ tr_E Λ(ρ_E ⊗ ρ)``, where ρ_E is :attr:`env_state`. Leak flags
+        are reset too, so a qubit that leaks returns at once, in ``|1⟩``.
+
+        Returns:
+            Noise with no environment qubits.
         """
         reduce = partial(Channel.reduced, env_state=self._env_state)
         model = self._mapped(reduce)
@@ -153,14 +190,25 @@ class MemoryNoise:
         return model
 
     def with_local_noise(self, channel: Any) -> "MemoryNoise":
-        """Return this noise with a memoryless channel on the system added after every step.
+        """Return this noise with a memoryless channel Φ on the system added after every step.
 
-        A leaked system does not feel it.
+        Args:
+            channel: Φ, in any form that ``step`` takes in :class:`MemoryNoise`. It does not affect
+                a leaked system.
+
+        Returns:
+            Noise whose channel is (1 ⊗ Φ) Λ, where Λ is this model's channel.
 
         Example:
+            Depolarizing noise multiplies the contrast at length 99 by 0.99¹⁰⁰ = 0.366.
+
             >>> from qiskit_aer.noise import depolarizing_error
-            >>> from qiskit_nmrb import noise
-            >>> model = noise.zz_spectator(50e3, 1e-7).with_local_noise(depolarizing_error(1e-3, 1))
+            >>> from qiskit_nmrb import groups, noise, theory
+            >>> spectator = noise.zz_spectator(0.02)
+            >>> for model in (spectator, spectator.with_local_noise(depolarizing_error(0.01, 1))):
+            ...     print((theory.asf(model, groups.clifford(1), [99]) - 0.5).round(3))
+            [0.439]
+            [0.161]
         """
         local = to_channel("channel", channel)
         if local.num_qubits != self._qubits:
@@ -173,11 +221,18 @@ class MemoryNoise:
         return in_time(model, partial(from_parts, again, [self]))
 
     def combined_with(self, other: "MemoryNoise") -> "MemoryNoise":
-        """Return the noise whose step is this model's and then ``other``'s: Λ = Λ_other Λ_self.
+        """Return the noise that applies this model and then another in each step.
 
-        Each keeps its own environment, on ``kron(E_other, E_self, S)``, and its own preparation.
-        Either may depend on time, or either on the gate. If one leaks, the other's environment
-        sees a leaked qubit as ``|1⟩``, and cannot change it.
+        The channel is Λ = Λ_other Λ_self. Each model keeps its own environment and its own
+        preparation channel. If one model leaks, the other model sees a leaked qubit as ``|1⟩``, and
+        cannot change that state.
+
+        Args:
+            other: Noise on the same number of system qubits. If one of the two models depends on
+                the gate, the other must not depend on time.
+
+        Returns:
+            Noise on ``kron(E_other, E_self, S)``.
 
         Example:
             >>> from qiskit_nmrb import noise
@@ -195,23 +250,34 @@ class MemoryNoise:
     def decoupled(
         self, sequence: str, *, idle_share: float = 1.0, pulse_error: float = 0.0
     ) -> "MemoryNoise":
-        """Return the noise of a step whose idle is filled with π pulses on every system qubit.
+        """Return this noise with dynamical decoupling in the idle of every step.
 
-        The pulses are instantaneous, at the centres of equal parts of the idle. The model must be
-        in continuous time; docs/models.md lists those that are. A channel from
-        :meth:`with_local_noise` still follows the step.
+        Instantaneous π pulses act on every system qubit, at the centres of equal parts of the idle.
+        The model must be in continuous time, as those from the functions of
+        :mod:`qiskit_nmrb.noise` are, except for ``quasi_static`` and ``finite_memory``. A channel
+        from :meth:`with_local_noise` still follows the whole step.
 
         Args:
             sequence: ``"XX"`` or ``"XY4"``.
-            idle_share: The share of the step, at its end, that is idle.
-            pulse_error: Each pulse's average infidelity. It acts as depolarizing noise after the
-                step.
+            idle_share: The fraction of the step, at its end, that is idle.
+            pulse_error: The average infidelity of each pulse, from 0 to 0.5. It acts as
+                depolarizing noise after the step.
+
+        Returns:
+            The noise of a step with the pulses.
+
+        Raises:
+            NMRBError: If the model is not in continuous time, or is already decoupled.
 
         Example:
+            The pulses cancel a static ZZ coupling exactly if the whole step is idle.
+
             >>> from qiskit_nmrb import groups, noise, theory
-            >>> model = noise.zz_spectator(0.03).decoupled("XY4", idle_share=0.9, pulse_error=1e-4)
-            >>> theory.asf(model, groups.clifford(1), [100]).round(3)
-            array([0.96])
+            >>> spectator = noise.zz_spectator(0.03)
+            >>> for model in (spectator, spectator.decoupled("XY4")):
+            ...     print(theory.asf(model, groups.clifford(1), [100]).round(3))
+            [0.872]
+            [1.]
         """
         name = checks.choice("sequence", sequence, [*DECOUPLING_PULSES])
         echo = Echo(name, checks.number("idle_share", idle_share, 0, 1))

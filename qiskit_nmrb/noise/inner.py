@@ -2,10 +2,9 @@
 
 from ._channel import Channel, to_channel
 from ._composite import parts_of
-from ._decoupling import DECOUPLING_PULSES, Echo
+from ._decoupling import DECOUPLING_PULSES, Echo, lacks_pulses, with_echo
 from ._flags import HOLD
 from ._gate_noise import gate_channel, with_flags_for, with_gate_noise
-from ._in_time import lacks_pulses, with_echo
 from ._library import commutator, dissipator, mixture_parts
 from ._model import checked_noise, dynamics_of
 

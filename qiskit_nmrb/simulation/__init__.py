@@ -1,4 +1,4 @@
-"""Sequences or circuits, plus noise, to outcomes: the engine and the Aer backend."""
+"""Simulated outcomes of sequences and circuits under noise: the engine and the Aer backend."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Aer with an environment that the circuit never sees."""
+"""An Aer backend with an environment on hidden ancilla qubits."""
 
 import uuid
 from collections import Counter
@@ -26,31 +26,42 @@ from ._simulators import check_counts_only
 
 
 class MemorySimulator(AerSimulator):
-    """An Aer backend that applies joint noise, on hidden ancilla qubits, after every step.
+    """An Aer backend that applies noise with memory after every step of a circuit.
 
-    A barrier ends a step, as in ``StandardRB`` and ``InterleavedRB``, which run here unchanged. The
-    system is the measured qubits that the barrier spans. Each child of a ``ParallelExperiment``
-    gets an environment of its own. The steps of an experiment with ``decoupling`` get the model's
-    :meth:`~qiskit_nmrb.MemoryNoise.decoupled` noise. The noise does not depend on how long a step
-    lasts, so a delay that is not the idle of a step gets a warning.
+    The environment is simulated on hidden ancilla qubits. A barrier ends a step, as in Qiskit
+    Experiments' ``StandardRB`` and ``InterleavedRB``, which run here unchanged. The system consists
+    of the measured qubits that the barrier spans. Each child of a ``ParallelExperiment`` gets an
+    environment of its own. The steps of an experiment with ``decoupling`` get the model's
+    :meth:`~qiskit_nmrb.MemoryNoise.decoupled` noise.
+
+    The noise does not depend on how long a step lasts, so a delay that is not the idle of a step
+    causes a warning. For noise in real time, use :meth:`qiskit_nmrb.device.Device.backend`.
 
     Args:
-        noise: The model, or a mapping from physical qubits (a tuple, or one integer) to models.
-        backend: A device whose target and own noise model to add the memory to.
+        noise: The noise model, or a mapping from physical qubits (a tuple, or one integer) to noise
+            models.
+        backend: A backend whose target and Aer noise model are used in addition to ``noise``.
         readout_error: The probability that a measured bit flips, or the pair P(1|0), P(0|1).
-        seed: Makes the shots reproducible. Each circuit still gets shot noise of its own.
-        gate_noise: What follows the interleaved gate of our experiments in place of the model's
-            step, as in :func:`qiskit_nmrb.theory.asf`.
+        seed: A seed that makes the shots reproducible. Each circuit still gets independent shot
+            noise.
+        gate_noise: The noise after the interleaved gate of this package's experiments, in place of
+            the model's channel, as in :func:`qiskit_nmrb.theory.asf`.
         report_leakage: Whether a leaked qubit reads "2" in the counts, instead of "1". Samplers
-            cannot hold that, so stock and composite experiments then need ``backend_run=True``.
-        options: Options of ``AerSimulator``.
+            return only bits, so Qiskit Experiments' own experiments and composite experiments then
+            need ``backend_run=True``.
+        **options: Options of ``AerSimulator``.
 
     Example:
-        >>> from qiskit_nmrb import NonMarkovianRB, noise
-        >>> backend = MemorySimulator(noise.zz_spectator(0.02))
-        >>> experiment = NonMarkovianRB([0], [1, 5], num_samples=3, seed=1)
-        >>> len(experiment.run(backend, shots=100, analysis=None).block_for_results().data())
-        6
+        A spectator rotates the qubit by ±0.1π per step, with the same sign throughout a shot. After
+        three steps, a Ramsey circuit therefore gives 1 with the probability cos²(0.15π).
+
+        >>> from qiskit import QuantumCircuit
+        >>> from qiskit_nmrb import MemorySimulator, noise
+        >>> ramsey = QuantumCircuit(1, 1)
+        >>> _ = ramsey.sx(0), ramsey.barrier(), ramsey.barrier(), ramsey.barrier()
+        >>> _ = ramsey.sx(0), ramsey.measure(0, 0)
+        >>> MemorySimulator(noise.zz_spectator(0.1)).probabilities([ramsey]).round(4)
+        array([[0.2061, 0.7939]])
     """
 
     def __init__(
@@ -154,7 +165,17 @@ class MemorySimulator(AerSimulator):
         return AerSimulator(**settings).run(circuits, **options)
 
     def run(self, circuits: Any, parameter_binds: Any = None, **run_options: Any) -> AerJob:
-        """Run circuits with the noise added. The options are those of ``AerSimulator.run``."""
+        """Run circuits with the noise added.
+
+        Args:
+            circuits: One circuit or a list of circuits. Each needs at least one barrier, and all
+                its parameters must have values.
+            parameter_binds: Ignored. Assign the values of parameters to the circuits instead.
+            **run_options: Options of ``AerSimulator.run``, such as ``shots``.
+
+        Returns:
+            The Aer job, whose ``result()`` holds the counts.
+        """
         circuits = [circuits] if isinstance(circuits, QuantumCircuit) else list(circuits)
         if any(circuit.parameters for circuit in circuits):
             raise NMRBError("MemorySimulator needs circuits whose parameters are all assigned.")
@@ -183,10 +204,16 @@ class MemorySimulator(AerSimulator):
         return job
 
     def probabilities(self, circuits: Iterable[QuantumCircuit]) -> np.ndarray:
-        """Return Aer's exact outcome probabilities ``(circuit, outcome)``.
+        """Return the exact probabilities of the outcomes, without shot noise.
 
-        They include ``readout_error``, but not a device's own readout error. With
-        ``report_leakage``, one more column, the last, is the probability that anything leaked.
+        The probabilities include ``readout_error``, but not the readout error of ``backend``.
+
+        Args:
+            circuits: Circuits that all measure the same number of qubits.
+
+        Returns:
+            An array of shape ``(circuit, outcome)``, in Qiskit's order of bits. With
+            ``report_leakage``, an additional last column is the probability that any qubit leaked.
         """
         exact = []
         embedded = self._embed(circuits, split=False)
@@ -217,7 +244,7 @@ def _with_leaked_last(probabilities: np.ndarray, embedded: Embedded) -> np.ndarr
 
 
 def _report_leaks(result: Result, embedded: list[Embedded], circuits: list[QuantumCircuit]) -> None:
-    """Put counts in which a leaked qubit reads "2" in place of those that hold the flags' bits."""
+    """Replace the counts that include the flags' bits by counts where a leaked qubit reads "2"."""
     for outcome, one, circuit in zip(result.results, embedded, circuits):
         counts = leak_counts(getattr(outcome.data, "counts", None) or {}, one.leaks, circuit)
         outcome.data = type(outcome.data)(counts=counts)

@@ -1,7 +1,7 @@
-"""The outcomes of a map's circuits under a device model, one qubit at a time.
+"""The outcomes of a chip map's circuits under a device model, one qubit at a time.
 
-A ZZ coupling only shifts a qubit's frequency by its partner's state. So each partner is replaced by
-a two-level shift that starts in that state and relaxes with the partner's T1.
+A ZZ coupling only shifts a qubit's frequency according to its partner's state. Each partner is
+therefore replaced by a two-level shift that starts in that state and relaxes with the partner's T1.
 """
 
 from collections import defaultdict
@@ -53,7 +53,7 @@ def _population(role: str) -> float:
 def _shifts(
     model: Device, qubit: int, kind: str, partners: dict[int, float], populations: tuple[float, ...]
 ) -> Iterator[Term]:
-    """Yield the terms by which its partners act on a qubit."""
+    """Yield the terms by which a qubit's ZZ partners act on the qubit."""
     for (partner, rate), population in zip(partners.items(), populations):
         if population:
             yield from detuning(qubit, rate / 2).terms

@@ -1,6 +1,7 @@
-"""Delays whose duration the simulator's noise cannot follow.
+"""Detecting delays that the noise of a ``MemorySimulator`` does not account for.
 
-The noise acts once at each barrier, and stands for a whole step with its idle. It knows no clock.
+That noise acts once at each barrier, and represents a whole step with its idle. It does not depend
+on the time that has passed.
 """
 
 from collections import Counter, defaultdict
@@ -12,8 +13,8 @@ from qiskit.circuit import QuantumCircuit, Qubit
 from ..sequences.inner import CIRCUIT_PREFIX, PREPARED
 
 STRAY_DELAY = (
-    "A circuit has a delay that is not the idle of a step, and the MemorySimulator's noise does "
-    "not act during it: that noise acts once at each barrier, however much time has passed. Cut "
+    "A circuit has a delay that is not the idle of a step. The MemorySimulator's noise acts once "
+    "at each barrier, however much time has passed, so this delay adds none of that noise. Split "
     "the wait into equal delays, each as long as the model's step and followed by a barrier."
 )
 
@@ -28,9 +29,9 @@ def _is_of_rb(metadata: Mapping[str, Any]) -> bool:
 def has_stray_delay(circuit: QuantumCircuit) -> bool:
     """Return whether a measured qubit waits at some time that no step accounts for.
 
-    A delay before the preparation ends, or after the last barrier, lies in no step. In a circuit of
-    an RB experiment any other is part of its step. In other circuits a barrier may be there for
-    another reason, as that of ``measure_all`` is, so the steps must repeat one and the same wait.
+    A delay before the preparation ends, or after the last barrier, lies in no step. In an RB
+    circuit, every other delay is part of its step. In other circuits a barrier may have another
+    purpose, as in ``measure_all``, so delays count as idles only if they repeat with equal lengths.
     """
     if "delay" not in circuit.count_ops():
         return False

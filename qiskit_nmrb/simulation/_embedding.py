@@ -167,7 +167,7 @@ class Embedder:
                 yield from self._noise(self._after_barrier(system, item.label), system)
                 system.gates.clear()
                 continue
-            if item.name == "measure":  # a leaked qubit has not felt the turn of the basis
+            if item.name == "measure":  # the basis rotation must not affect a leaked qubit
                 for flag in flags_of.get(item.qubits[0], ()):
                     yield self._placed(HOLD, [item.qubits[0], flag])
             if item.name == "measure" and self._readout is not None:

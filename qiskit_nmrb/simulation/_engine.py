@@ -1,8 +1,8 @@
-"""The engine of simulation: RB sequences with a channel after each gate, forwards only.
+"""The engine of simulation: RB sequences with a channel after each gate, without derivatives.
 
-Gates and channels are chosen from tables of real matrices. So the noise may depend on anything that
-a step can be labelled with: its element, position or sequence. A matrix smaller than the state acts
-on each stretch of its size, as a gate on the system does.
+Gates and channels are chosen from tables of real matrices. The noise may therefore depend on any
+label of a step, such as its element, position or sequence. A matrix of width w that is smaller than
+the state acts on each consecutive group of w entries, as a gate on the system alone does.
 """
 
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..device.inner import aligned
 
-_BLOCK, _WIDE_BLOCK = 64, 256  # sequences; a wide channel's matrix must serve more to pay its way
+_BLOCK, _WIDE_BLOCK = 64, 256  # sequences per block. Wide channels need more to be efficient.
 _WIDE = 256
 
 

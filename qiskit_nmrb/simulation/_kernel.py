@@ -1,8 +1,11 @@
-"""The engine's compiled loop for states of any size. It loads Numba, so import it only at need.
+"""The engine's compiled loop, for states of any size.
+
+Importing this module loads Numba, so import it only where it is needed.
 
 A state is a row of real numbers, whose size is a multiple of four, and matrices act on it from the
-right. Sequences advance in blocks: each one's gate, then one matrix product for each channel.
-Nothing here checks an index; the engine does. Unsigned ones also spare Numba's wrap-around.
+right. Sequences advance in blocks. Each step applies every sequence's own gate, and then one matrix
+product for each distinct channel. Indices are checked by the engine, and not here. They are
+unsigned, so that Numba skips its check for negative indices.
 """
 
 import numpy as np
@@ -11,7 +14,7 @@ from numba import uint64
 from .._core.compiling import INTERPRETED, address_of, allocating, compiled, inlined, subroutine
 from ._vectors import times
 
-_SMALL = 16  # the widest matrix for which our own loop beats a call to BLAS
+_SMALL = 16  # the widest matrix for which the loops of _vectors.py are faster than BLAS
 
 
 @inlined
@@ -62,7 +65,7 @@ def _apply_together(
     scratch: np.ndarray,
     members: np.ndarray,
 ) -> None:
-    """Multiply each state by its channel, all that share one at once. ``chosen`` is used up."""
+    """Multiply each state by its channel, one product per channel. This overwrites ``chosen``."""
     lanes = len(chosen)
     for first in range(lanes):
         channel = chosen[first]

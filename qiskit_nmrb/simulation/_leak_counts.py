@@ -11,9 +11,9 @@ from .._core.errors import NMRBError
 
 LEAKED = "2"
 NEEDS_COUNTS = (
-    "A MemorySimulator with report_leakage=True gives counts, and no single shots: those are bits, "
-    "which cannot hold the outcome 2. Run without a sampler or memory=True. For a stock or "
-    "composite experiment, pass backend_run=True to run()."
+    "A MemorySimulator with report_leakage=True gives only counts, because single shots are bits, "
+    "which cannot hold the outcome 2. Use neither a sampler nor memory=True. For Qiskit "
+    "Experiments' own experiments and for composite experiments, pass backend_run=True to run()."
 )
 
 
@@ -25,7 +25,7 @@ class LeakBits(NamedTuple):
 
 
 def first_quiet_qubit(noise_model: Any) -> int:
-    """Return the index from which on a noise model leaves the measurement of a flag alone."""
+    """Return the index above all qubits with errors in an Aer noise model. Flags go from there."""
     if noise_model is None:
         return 0
     if private_parts.misreads_every_qubit(noise_model):
@@ -52,7 +52,7 @@ def _key(outcome: int, leaks: Sequence[LeakBits], circuit: QuantumCircuit) -> st
 def leak_counts(
     counts: Mapping[str, int], leaks: Sequence[LeakBits], circuit: QuantumCircuit
 ) -> dict[str, int]:
-    """Return Aer's hexadecimal counts with keys such as "2". One of those is there even if zero."""
+    """Convert Aer's hexadecimal counts to keys such as "2". The all-leaked key is always there."""
     found: Counter[str] = Counter()
     for outcome, count in counts.items():
         found[_key(int(outcome, 16), leaks, circuit)] += count

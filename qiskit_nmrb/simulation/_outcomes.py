@@ -45,7 +45,7 @@ def _run_batch(
 
 
 def _pieces(batch: Batch, sequences: Sequences, order: np.ndarray, parts: int) -> list[np.ndarray]:
-    """Split sequences into batches. Threads have no say in it, so they do not change rounding."""
+    """Split sequences into batches. The split, and so the rounding, ignores the thread count."""
     by_size = np.arange(len(order)) // batch.size
     work = np.cumsum(sequences.lengths[order] + 1)
     by_work = (work - 1) * parts // work[-1]
@@ -112,7 +112,7 @@ def _of_plain_steps(
             try:
                 results = list((pool.map if large and threads > 1 else map)(run, pieces))
             finally:
-                stop.set()  # after Ctrl-C, the threads end at their next stretch of steps
+                stop.set()  # after Ctrl-C, each thread stops before its next chunk of steps
     found = np.empty((len(order), batch.dim))
     found[order] = np.maximum(np.concatenate(results), 0)
     leaked = np.zeros(len(found))

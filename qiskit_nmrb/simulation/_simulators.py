@@ -1,4 +1,4 @@
-"""Asking a backend what only a ``MemorySimulator`` knows, without importing Aer."""
+"""Queries of a backend that may be a ``MemorySimulator``, without importing Aer."""
 
 from collections.abc import Iterable
 from typing import Any

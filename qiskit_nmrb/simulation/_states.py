@@ -17,7 +17,7 @@ from ._engine import Program, Table, forwards
 _TABLE_ENTRIES = 2**24
 _STATE_ENTRIES = 2**18  # in one batch
 _GATE_ENTRIES = 2**21  # made at once, for a group that has no table
-_PRODUCTS_AT_ONCE = 2**31  # a fraction of a second, after which Ctrl-C is heard
+_PRODUCTS_AT_ONCE = 2**31  # a fraction of a second, after which Ctrl-C takes effect
 _STEPS_AT_ONCE = 2**20
 _ROUNDING = 1e-15
 
@@ -69,11 +69,11 @@ class Batch(ABC):
     def advance(
         self, state: np.ndarray, elements: np.ndarray, starts: np.ndarray, time: int
     ) -> np.ndarray:
-        """Return the states after each one's stretch of elements, whose first is step ``time``."""
+        """Return each state after its own slice of ``elements``, which begins at step ``time``."""
 
     @abstractmethod
     def system(self, state: np.ndarray) -> np.ndarray:
-        """Return the system's density matrices. Their traces lack the share that has leaked."""
+        """Return the system's density matrices. Each trace is 1 minus the leaked fraction."""
 
 
 @lru_cache(maxsize=8)
@@ -130,7 +130,7 @@ class _Linear(Batch):
 
 
 class Vectors(_Linear):
-    """State vectors, for unitary steps. A mixed start is a few vectors side by side."""
+    """State vectors, for unitary steps. A mixed initial state is held as several vectors."""
 
     def __init__(self, model: MemoryNoise, group: Group, channels: list[Channel]) -> None:
         dynamics, dim = dynamics_of(model), 2**model.num_qubits

@@ -1,8 +1,8 @@
-"""Products of short rows and small matrices, as vector instructions for the compiled loops.
+"""Products of short rows and small matrices, as vector (SIMD) instructions for the compiled loops.
 
-Numba makes no vector instructions of loops this short, so they are written out. Arrays are given
-by their addresses, and ``width`` and ``size`` must be literals. A row of ``size`` numbers is taken
-in stretches of ``width``, which is that of the matrix.
+Numba does not vectorise loops this short, so the instructions are emitted explicitly. Arrays are
+given by their addresses, and ``width`` and ``size`` must be literals. A matrix of width ``width``
+acts on each consecutive group of ``width`` numbers in a row of ``size`` numbers.
 """
 
 import ctypes

@@ -1,12 +1,20 @@
 """Exact results of arXiv:2202.11338, as pure functions of a noise model and a group.
 
-A sequence of length m has m random steps and one undo step, and the joint channel Λ_i follows step
-i. Matrices on operator space are in the orthonormal Pauli basis of ``qiskit.quantum_info.PTM``.
+A sequence of length m has m random steps and one undo step. The joint channel Λ_i follows step i,
+and Λ_0 follows state preparation. The system S has the dimension d, also written d_S, and the
+environment E has the dimension d_E. P_π is the projector onto the group's irrep π. Matrices on
+operator space are in the orthonormal Pauli basis of ``qiskit.quantum_info.PTM``.
 """
 
-from ._curves import asf, character_signal, memory_distance, process_fidelity, spam_averaged_asf
+from ._curves import (
+    asf,
+    character_signal,
+    leaked_share,
+    memory_distance,
+    process_fidelity,
+    spam_averaged_asf,
+)
 from ._finite_memory import FiniteMemoryExpansion, finite_memory_expansion
-from ._leakage import leaked_share
 from ._markovian import (
     average_gate_fidelity,
     interval_error_rate,

@@ -1,4 +1,4 @@
-"""Long products of a periodic list of matrices, from which every exact curve is read."""
+"""Long products of a periodic list of matrices, from which every exact curve is computed."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -37,7 +37,7 @@ class Chain:
     def advance(self, columns: np.ndarray, start: int, stop: int) -> np.ndarray:
         """Return ``columns``, which have passed ``start`` steps, after ``stop`` steps."""
         period = len(self._steps)
-        # For few, tall columns, a short stretch costs less step by step than one squaring does.
+        # For few, tall columns, a few single steps cost less than squaring the matrix.
         short = max(period, len(columns) // (4 * columns.shape[1]))
         while start < stop:
             if start % period == 0 and stop - start > short:
@@ -54,7 +54,10 @@ class Chain:
 
 @dataclass(frozen=True)
 class Term:
-    """One irrep's part of a curve: tr(left · M_m ⋯ M_1 · right), where left ends step m + 1."""
+    """One irrep's part of a curve: tr(left · M_m ⋯ M_1 · right).
+
+    ``left`` includes the noise of step m + 1, so ``lefts`` has one entry per step of the period.
+    """
 
     label: str
     steps: Sequence[np.ndarray]

@@ -1,4 +1,4 @@
-"""The two ends of a sequence: all that distinguishes one protocol's curve from another's."""
+"""State preparation and measurement, which are all that differs between the protocols' curves."""
 
 from dataclasses import dataclass
 from functools import reduce
@@ -34,7 +34,7 @@ def commutation_signs(place: int, num_qubits: int) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Fold:
-    """Character RB's elements h, one of which joins step 1, and their weights."""
+    """Character RB's elements h, one of which is merged into step 1, and their weights."""
 
     elements: np.ndarray
     weights: np.ndarray
@@ -62,9 +62,11 @@ class Fold:
 
 @dataclass(frozen=True)
 class Ends:
-    """Pairs of system operators ``(c, d, d)``. A curve is the sum of tr(effect · S(state)).
+    """The initial states and the measurement operators (effects) of a protocol.
 
-    ``interleaved`` is the element that follows each random one, as a step of its own.
+    Both are stacks ``(c, d, d)`` of system operators. A curve is the sum over the c pairs of
+    tr(effect · S(state)), where S is the mean channel of a sequence. ``interleaved`` is the element
+    that follows each random element, as a step of its own.
     """
 
     states: np.ndarray
@@ -76,13 +78,13 @@ class Ends:
     def single(
         cls, num_qubits: int, state: Any, measurement: Any, fold: Fold | None = None
     ) -> "Ends":
-        """Return the ends for one state and one measurement operator."""
+        """Return one initial state and one measurement operator."""
         rho = operators.density_matrix("state", state, num_qubits)
         return cls(rho[None], operators.effect("measurement", measurement, num_qubits)[None], fold)
 
     @classmethod
     def trace(cls, num_qubits: int) -> "Ends":
-        """Return the ends whose curve is the trace of the whole process, as a superoperator."""
+        """Return the operators whose curve is the trace of the whole process's superoperator."""
         operators.check_width("A process fidelity", num_qubits, limits.GENERATED_GROUP_QUBITS)
         basis = pauli.operators(np.eye(4**num_qubits))
         return cls(basis, basis)

@@ -24,14 +24,30 @@ _MOST_TERMS = 10**8
 
 @dataclass(frozen=True, eq=False)
 class FiniteMemoryExpansion:
-    """The ASF of Λ = qΓ + (1 − q)Φ, split by how many of the m random steps draw Γ.
+    """The mean curve of Λ = qΓ + (1 − q)Φ, split by how many of the m random steps apply Γ.
+
+    :func:`finite_memory_expansion` returns this result.
 
     Attributes:
-        terms: Shape ``(lengths, order + 1)``. Column ℓ is the part from ℓ factors of Γ.
-        weights: The same shape: the probability of ℓ factors, binomial for constant q.
-        total: The sum of the terms at each length.
-        remainder_bound: The probability of more factors than ``order``. Each term is its weight
-            times a probability, so the ASF lies between ``total`` and ``total + remainder_bound``.
+        terms: An array of shape ``(len(lengths), order + 1)``. Column ℓ is the contribution of the
+            shots in which ℓ random steps apply Γ.
+        weights: The probability that ℓ random steps apply Γ, in an array of the same shape. The
+            distribution is binomial for constant q.
+        total: The sum of the terms, with one value per length.
+        remainder_bound: The probability that more than ``order`` random steps apply Γ, with one
+            value per length. Each term is its weight times a probability, so the mean curve lies
+            between ``total`` and ``total + remainder_bound``.
+
+    Example:
+        Two steps with q = 0.1 apply Γ zero, one or two times, with the probabilities 0.81, 0.18 and
+        0.01.
+
+        >>> import numpy as np
+        >>> from qiskit_nmrb import groups, noise, theory
+        >>> memory, group = noise.zz_spectator(0.1), groups.clifford(1)
+        >>> result = theory.finite_memory_expansion(memory, np.eye(2), 0.1, group, [2], order=1)
+        >>> print(result.weights.round(4), result.remainder_bound.round(4))
+        [[0.81 0.18]] [0.01]
     """
 
     terms: np.ndarray
@@ -51,20 +67,36 @@ def finite_memory_expansion(
     state: Any = None,
     measurement: Any = None,
 ) -> FiniteMemoryExpansion:
-    """Return the ASF of ``noise.finite_memory(memory, memoryless, q)`` term by term.
+    """Expand the mean curve of Λ = qΓ + (1 − q)Φ in the number of random steps that apply Γ.
 
-    A recursion on the number of Γ factors replaces the binomial coefficients, so nothing overflows
-    and q, Γ and Φ may change from step to step. The undo step has the whole mixture.
+    The noise is that of :func:`~qiskit_nmrb.noise.finite_memory`. A recursion on the number of Γ
+    factors replaces the paper's binomial coefficients, so nothing overflows, and q, Γ and Φ may
+    change from step to step. The undo step is followed by the whole mixture Λ.
 
     Args:
-        memory: Γ, with the environment's state and the preparation.
-        memoryless: Φ: a channel on the system, or a model with no environment.
-        q: The probability of Γ at each step, or a list of them that repeats.
+        memory: Γ, the noise with memory. It also gives the environment's initial state and the
+            preparation channel.
+        memoryless: Φ, as a channel on the system or a model with no environment.
+        q: The probability of Γ in each step, or a list of probabilities that repeats.
         group: The group that is benchmarked.
-        lengths: The numbers m of random steps.
-        order: The most factors of Γ to keep; all of them by default.
-        state: As for :func:`asf`.
-        measurement: As for :func:`asf`.
+        lengths: The sequence lengths m, which count the random steps.
+        order: The largest number of Γ factors to keep. By default all terms are kept.
+        state: The initial state, as for :func:`asf`.
+        measurement: The measurement operator, as for :func:`asf`.
+
+    Returns:
+        The terms, their probabilities, their sum, and a bound on the omitted terms.
+
+    Example:
+        With all terms kept, the sum is the mean curve of the mixture.
+
+        >>> import numpy as np
+        >>> from qiskit_nmrb import groups, noise, theory
+        >>> memory, group = noise.zz_spectator(0.1), groups.clifford(1)
+        >>> theory.finite_memory_expansion(memory, np.eye(2), 0.1, group, [20]).total.round(4)
+        array([0.9684])
+        >>> theory.asf(noise.finite_memory(memory, np.eye(2), 0.1), group, [20]).round(4)
+        array([0.9684])
     """
     q = checks.listed("q", q) if isinstance(q, Iterable) and np.iterable(q) else q
     parts, mixed = mixture_parts(memory, memoryless, q), finite_memory(memory, memoryless, q)

@@ -29,10 +29,29 @@ def _spam_channel(model: MemoryNoise, length: int, purpose: str) -> Channel:
 
 
 def quality_factors(model: MemoryNoise, group: Group, length: int = 1) -> dict[str, complex]:
-    """Return f_π(Λ_1) ⋯ f_π(Λ_m), where f_π(Λ) = tr(Λ P_π)/tr P_π, for memoryless noise.
+    """Return each irrep's decay over m steps of memoryless noise, f_π(Λ_1) ⋯ f_π(Λ_m).
 
-    A factor is a float unless its irrep is complex. For a repeated irrep it is the mean over the
-    copies.
+    The quality factor ``f_π(Λ) = tr(Λ P_π) / tr P_π`` is the decay factor of the irrep π in one
+    step, where P_π is the irrep's projector. For a repeated irrep, the result is the trace of the
+    :func:`quality_maps` matrix divided by the number of copies.
+
+    Args:
+        model: Noise with no environment qubits, which must not depend on the gate.
+        group: The group that is benchmarked.
+        length: The number m of steps.
+
+    Returns:
+        The product for each irrep's label. It is a float unless the irrep is complex.
+
+    Example:
+        A Z rotation by 0.3 rad preserves Z, and gives X and Y the factor cos 0.3.
+
+        >>> from qiskit.circuit.library import RZGate
+        >>> from qiskit_nmrb import MemoryNoise, groups, theory
+        >>> model = MemoryNoise(RZGate(0.3), num_env_qubits=0)
+        >>> factors = theory.quality_factors(model, groups.dihedral(8))
+        >>> {label: round(factor, 4) for label, factor in factors.items()}
+        {'trivial': 1.0, 'Z': 1.0, 'X,Y': 0.9553}
     """
     _memoryless_steps(model, "quality_factors")
     maps = quality_maps(model, group, length)
@@ -40,13 +59,26 @@ def quality_factors(model: MemoryNoise, group: Group, length: int = 1) -> dict[s
 
 
 def average_gate_fidelity(group: Group, factors: Mapping[str, complex]) -> float:
-    """Return (d + Σ_π f_π tr P_π)/(d (d + 1)) from a quality factor for each irrep's label.
+    """Return the average gate fidelity of memoryless noise, from its quality factors.
 
-    The trivial irrep's factor may be left out if that irrep occurs once: it is then 1.
+    ``F = (d + Σ_π f_π tr P_π) / (d (d + 1))``
+
+    Here d is the system's dimension, and tr P_π is the dimension of the irrep π times its
+    multiplicity.
+
+    Args:
+        group: The group that is benchmarked.
+        factors: The quality factor f_π for each irrep's label, as from :func:`quality_factors`. If
+            the trivial irrep occurs once, its factor may be left out, and is then 1.
+
+    Returns:
+        The average gate fidelity F.
 
     Example:
-        >>> from qiskit_nmrb import groups
-        >>> round(average_gate_fidelity(groups.dihedral(8), {"Z": 1.0, "X,Y": 0.97}), 6)
+        Here F = (2 + 1 + 1 + 2 · 0.97)/6.
+
+        >>> from qiskit_nmrb import groups, theory
+        >>> round(theory.average_gate_fidelity(groups.dihedral(8), {"Z": 1.0, "X,Y": 0.97}), 6)
         0.99
     """
     trivial = checks.instance("group", group, Group).irreps[0]
@@ -60,15 +92,26 @@ def average_gate_fidelity(group: Group, factors: Mapping[str, complex]) -> float
 
 
 def unitarity(model: MemoryNoise) -> float:
-    """Return u = ‖T‖²/(d² − 1), for constant memoryless noise with the traceless block T.
+    """Return the unitarity u = tr(TᵀT)/(d² − 1), which measures how coherent the noise is.
 
-    It is 1 for a coherent error, and the square of the decay factor for depolarizing noise.
+    T is the block of the Pauli transfer matrix that maps traceless operators to traceless
+    operators, and d is the system's dimension.
+
+    Args:
+        model: Constant noise with no environment qubits.
+
+    Returns:
+        The unitarity. It is 1 for a coherent error, and p² for depolarizing noise with the decay
+        factor p.
 
     Example:
+        Amplitude damping by γ = 0.02 has u = (2(1 − γ) + (1 − γ)²)/3.
+
         >>> from qiskit_aer.noise import amplitude_damping_error
-        >>> from qiskit_nmrb import MemoryNoise
-        >>> round(unitarity(MemoryNoise(amplitude_damping_error(0.02), num_env_qubits=0)), 8)
-        0.97346667
+        >>> from qiskit_nmrb import MemoryNoise, theory
+        >>> model = MemoryNoise(amplitude_damping_error(0.02), num_env_qubits=0)
+        >>> round(theory.unitarity(model), 6)
+        0.973467
     """
     step, *later = _memoryless_steps(model, "unitarity")
     if later:
@@ -78,10 +121,30 @@ def unitarity(model: MemoryNoise) -> float:
 
 
 def spam_strength(model: MemoryNoise, length: int = 1) -> float:
-    """Return q = (tr[Λ_0 Λ_{m+1}] − 1)/(d² − 1), for memoryless noise.
+    """Return the factor by which SPAM errors reduce the contrast, for memoryless noise.
 
-    Under a 2-design and constant noise, the averaged protocol's survival is
-    p^m · q · (overlap − 1/d) + 1/d.
+    ``q = (tr[Λ_0 Λ_{m+1}] − 1) / (d² − 1)``
+
+    Λ_0 is the preparation channel, Λ_{m+1} is the noise after the undo step, and d is the system's
+    dimension. For a 2-design and constant noise with the decay factor p, :func:`spam_averaged_asf`
+    equals pᵐ q (overlap − 1/d) + 1/d.
+
+    Args:
+        model: Noise with no environment qubits, which must not depend on the gate.
+        length: The sequence length m. It matters only for time-dependent noise.
+
+    Returns:
+        The factor q, which is 1 without errors.
+
+    Example:
+        Two depolarizing channels give q = 0.98 · 0.9.
+
+        >>> from qiskit_aer.noise import depolarizing_error
+        >>> from qiskit_nmrb import MemoryNoise, theory
+        >>> step, preparation = depolarizing_error(0.02, 1), depolarizing_error(0.1, 1)
+        >>> model = MemoryNoise(step, num_env_qubits=0, preparation=preparation)
+        >>> round(theory.spam_strength(model), 6)
+        0.882
     """
     transfer = _spam_channel(model, checks.integer("length", length, 0), "spam_strength").transfer
     return float((np.trace(transfer) - 1) / (len(transfer) - 1))
@@ -90,9 +153,29 @@ def spam_strength(model: MemoryNoise, length: int = 1) -> float:
 def markovian_process_fidelity(
     model: MemoryNoise, group: Group, lengths: Iterable[int]
 ) -> np.ndarray:
-    """Return 𝔉_m = (d + Σ_π f_{1,π} ⋯ f_{m,π} f_π(Λ_0 Λ_{m+1}) tr P_π)/(d (d + 1)).
+    """Return the :func:`process_fidelity` of memoryless noise, from its :func:`quality_factors`.
 
-    This is :func:`process_fidelity` without an environment: each step contributes a number.
+    ``𝔉_m = (d + Σ_π f_π(Λ_1) ⋯ f_π(Λ_m) f_π(Λ_0 Λ_{m+1}) tr P_π) / (d (d + 1))``
+
+    Here f_π is the quality factor of the irrep π, P_π is its projector, and d is the system's
+    dimension. Λ_0 is the preparation channel, and Λ_i is the noise after step i.
+
+    Args:
+        model: Noise with no environment qubits, which must not depend on the gate.
+        group: The group that is benchmarked.
+        lengths: The sequence lengths m, which count the random steps.
+
+    Returns:
+        𝔉_m, with one value per length.
+
+    Example:
+        Depolarizing noise of 0.01 gives ½ + ½ · 0.99^(m + 1).
+
+        >>> from qiskit_aer.noise import depolarizing_error
+        >>> from qiskit_nmrb import MemoryNoise, groups, theory
+        >>> model = MemoryNoise(depolarizing_error(0.01, 1), num_env_qubits=0)
+        >>> theory.markovian_process_fidelity(model, groups.clifford(1), [0, 99]).round(4)
+        array([0.995, 0.683])
     """
     group, fidelities = checked_pair(model, group), []
     for length in checked_lengths(lengths):
@@ -111,19 +194,31 @@ def interval_error_rate(
 ) -> np.ndarray:
     """Return the error per step between consecutive lengths, under time-dependent memoryless noise.
 
-    For a 2-design, (F_n − 1/d)/(F_m − 1/d) is the product of n − m decay factors, and the result
-    is (d − 1)/d times one less their geometric mean. For process fidelities with no preparation
-    noise, this is exact, and the steps are m + 2 to n + 1. For an ASF the steps are m + 1 to n, and
-    it is exact if the noise after the undo step is unital and the same at both lengths.
+    ``r = (1 − 1/d) (1 − [(F_n − 1/d) / (F_m − 1/d)]^(1/(n − m)))``
+
+    F_m and F_n are the fidelities at the consecutive lengths m < n, and d is the system's
+    dimension. For a 2-design, the ratio is a product of n − m decay factors, so r follows from
+    their geometric mean.
+
+    For process fidelities with no preparation noise, r is exact and describes the steps m + 2 to
+    n + 1. For a mean curve from :func:`asf`, r describes the steps m + 1 to n. It is then exact if
+    the noise after the undo step is unital, and is the same at both lengths.
 
     Args:
-        lengths: Two or more ascending lengths.
-        fidelities: The curve at those lengths, above 1/d.
-        num_qubits: The system's size.
+        lengths: Two or more lengths, in ascending order.
+        fidelities: The curve's value at each length. All values must be above 1/d.
+        num_qubits: The number of system qubits.
+
+    Returns:
+        The error per step r in each interval, in an array of shape ``(len(lengths) - 1,)``.
 
     Example:
-        >>> interval_error_rate([0, 10], [1.0, 0.5 + 0.5 * 0.98**10]).round(6)
-        array([0.01])
+        The decay factor is 0.98 for ten steps, and then 0.9 for ten steps.
+
+        >>> from qiskit_nmrb import theory
+        >>> fidelities = [1.0, 0.5 + 0.5 * 0.98**10, 0.5 + 0.5 * 0.98**10 * 0.9**10]
+        >>> theory.interval_error_rate([0, 10, 20], fidelities).round(6)
+        array([0.01, 0.05])
     """
     dim = 2 ** checks.integer("num_qubits", num_qubits, 1, limits.GROUP_QUBITS)
     gaps = np.diff(checked_lengths(lengths))

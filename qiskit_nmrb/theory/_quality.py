@@ -52,19 +52,29 @@ def environment_map(channel: Channel, num_qubits: int) -> np.ndarray:
 
 
 def quality_maps(model: MemoryNoise, group: Group, length: int = 1) -> dict[str, np.ndarray]:
-    """Return the quality map Q_{m,π} = Q_π(Λ_m) ⋯ Q_π(Λ_1) of each irrep π.
+    """Return each irrep's quality map, which generalises a decay factor to noise with memory.
 
-    Here Q_π(Λ) = tr_S[Λ (1 ⊗ P_π)] / tr P_π, and the twirl of Λ is Σ_π Q_π ⊗ P_π.
+    ``Q_{m,π} = Q_π(Λ_m) ⋯ Q_π(Λ_1)``, where ``Q_π(Λ) = tr_S[Λ (1 ⊗ P_π)] / tr P_π``
+
+    Λ_i is the joint channel after step i, and P_π is the projector onto the irrep π. If no irrep
+    repeats, the average of Λ over the group (its twirl) is Σ_π Q_π ⊗ P_π.
+
+    Args:
+        model: The noise model, which must not depend on the gate.
+        group: The group that is benchmarked.
+        length: The number m of steps.
 
     Returns:
-        For each irrep's label, a d_E² × d_E² matrix in the environment's Pauli basis. An irrep with
-        n copies has n × n such blocks.
+        For each irrep's label, a d_E² × d_E² matrix in the Pauli basis of the environment, whose
+        dimension is d_E. An irrep with n copies has n × n such blocks.
 
     Example:
+        Without an environment, the quality map is the number pᵐ, here 0.9².
+
         >>> from qiskit_aer.noise import depolarizing_error
-        >>> from qiskit_nmrb import MemoryNoise, groups
+        >>> from qiskit_nmrb import MemoryNoise, groups, theory
         >>> model = MemoryNoise(depolarizing_error(0.1, 1), num_env_qubits=0)
-        >>> quality_maps(model, groups.clifford(1), length=2)["traceless"].round(6)
+        >>> theory.quality_maps(model, groups.clifford(1), length=2)["traceless"].round(6)
         array([[0.81]])
     """
     group = checked_pair(model, group)
@@ -78,10 +88,29 @@ def quality_maps(model: MemoryNoise, group: Group, length: int = 1) -> dict[str,
 
 
 def two_design_maps(model: MemoryNoise, step: int = 1) -> tuple[np.ndarray, np.ndarray]:
-    """Return the paper's environment maps Θ and $ for one step's channel.
+    """Return the paper's maps Θ and $ on the environment, for the channel Λ of one step.
 
-    Θ(x) = tr_S Λ(x ⊗ 1/d_S), and $(x) = Σ_μ tr_S(λ_μ) x tr_S(λ_μ)† over Kraus operators λ_μ. The
-    two quality maps of any 2-design are Θ and ($ − Θ)/(d_S² − 1).
+    ``Θ(x) = tr_S Λ(x ⊗ 1/d_S)`` and ``$(x) = Σ_μ tr_S(λ_μ) x tr_S(λ_μ)†``
+
+    The λ_μ are Λ's Kraus operators, and d_S is the system's dimension. For any 2-design, the
+    quality map of the trivial irrep is Θ, and that of the other irrep is ($ − Θ)/(d_S² − 1).
+
+    Args:
+        model: The noise model, which must not depend on the gate.
+        step: The number of the step, counted from 1. It matters only for time-dependent noise.
+
+    Returns:
+        The Pauli transfer matrices of Θ and $, each of shape ``(d_E², d_E²)``.
+
+    Example:
+        Depolarizing noise of 0.1 has the decay factor ($ − Θ)/3 = 0.9.
+
+        >>> from qiskit_aer.noise import depolarizing_error
+        >>> from qiskit_nmrb import MemoryNoise, theory
+        >>> model = MemoryNoise(depolarizing_error(0.1, 1), num_env_qubits=0)
+        >>> theta, dollar = theory.two_design_maps(model)
+        >>> print(theta.round(6), dollar.round(6))
+        [[1.]] [[3.7]]
     """
     steps = dynamics_of(checked_noise(model, "model")).period("two_design_maps")
     channel = steps[(checks.integer("step", step) - 1) % len(steps)]

@@ -1,4 +1,4 @@
-"""The modes of a model's curve."""
+"""The exponential components, or modes, of a model's mean curve."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -24,14 +24,29 @@ _WELL_CONDITIONED = 1e5
 
 @dataclass(frozen=True)
 class ExactMode:
-    """One eigenvalue λ of a quality map. It adds Σ_j c_j C(m, j) λ^(m − j) to the ASF.
+    """One eigenvalue λ of a quality map, with its contribution to the mean curve.
+
+    At length m the mode contributes ``Σ_j c_j C(m, j) λ^(m − j)``, where C is the binomial
+    coefficient. If the quality map is diagonalisable, this sum is the single term c_0 λᵐ.
 
     Attributes:
         irrep: The label of the quality map's irrep.
-        eigenvalue: λ.
-        amplitude: c_0.
-        polynomial: c_1, c_2, …; empty unless the map is not diagonalisable at λ.
-        degeneracy: How often the eigenvalue repeats.
+        eigenvalue: λ, the decay factor per step.
+        amplitude: The coefficient c_0.
+        polynomial: The coefficients c_1, c_2, …. The tuple is empty unless the quality map has a
+            Jordan block at λ.
+        degeneracy: The algebraic multiplicity of the eigenvalue.
+
+    Example:
+        Depolarizing noise of 0.02 gives the mean curve 0.5 + 0.49 · 0.98ᵐ.
+
+        >>> from qiskit_aer.noise import depolarizing_error
+        >>> from qiskit_nmrb import MemoryNoise, groups, theory
+        >>> model = MemoryNoise(depolarizing_error(0.02, 1), num_env_qubits=0)
+        >>> for mode in theory.spectrum(model, groups.clifford(1)).modes:
+        ...     print(f"{mode.irrep}: {mode.amplitude.real:.2f} * {mode.eigenvalue.real:.2f}^m")
+        trivial: 0.50 * 1.00^m
+        traceless: 0.49 * 0.98^m
     """
 
     irrep: str
@@ -43,15 +58,27 @@ class ExactMode:
 
 @dataclass(frozen=True)
 class Spectrum:
-    """The modes of a curve under constant noise.
+    """The modes of a mean curve under constant noise, as :func:`spectrum` returns them.
 
     Attributes:
-        modes: Every irrep's modes, slowest first. Those that the curve hides have amplitude 0.
-        memory_time: The steps in which the environment forgets by a factor of e: −1/ln of Θ's
-            slowest decay factor, among the observables that the system can feel. It is 0 with no
-            coupling, and infinite if one of them is conserved.
-        cannot_rise: Whether each visible mode is constant, or a pure exponential with its
-            eigenvalue in [0, 1] and a non-negative amplitude. ``False`` does not imply a rise.
+        modes: The modes of each irrep in turn, with the slowest decay first within an irrep. A mode
+            that does not appear in the mean curve has the amplitude 0.
+        memory_time: The number of steps in which the environment's memory decays by a factor of e.
+            It is ``−1/ln|λ|``, where λ is the slowest eigenvalue of the map Θ of
+            :func:`two_design_maps`, among the environment's observables that affect the system. It
+            is 0 with no coupling, and infinite if one of those observables is conserved.
+        cannot_rise: Whether each mode that appears in the curve is constant, or is a pure
+            exponential with an eigenvalue in [0, 1] and a non-negative amplitude. ``False`` does
+            not imply that the curve rises.
+
+    Example:
+        A fluctuator that switches 0.005 times per step has a memory of 1/(2 · 0.005) steps.
+
+        >>> from qiskit_nmrb import groups, noise, theory
+        >>> model = noise.telegraph(0.01, switching_rate=0.005)
+        >>> result = theory.spectrum(model, groups.clifford(1))
+        >>> round(result.memory_time), result.cannot_rise
+        (100, True)
     """
 
     modes: tuple[ExactMode, ...]
@@ -84,7 +111,7 @@ def _modes(term: Term) -> Iterator[ExactMode]:
             value, amplitude = complex(values[members].mean()), complex(amplitudes[members].sum())
             yield ExactMode(term.label, value, amplitude, (), int(members.sum()))
         return
-    # Rounding splits a defective eigenvalue, so merge neighbours until the projectors are tame.
+    # Rounding splits a defective eigenvalue, so merge neighbours until the projectors are bounded.
     for radius in 10.0 ** np.arange(-10, 2):
         clusters = _clusters(values, radius)
         projectors = [_projector(matrix, values, members) for members in clusters]
@@ -110,10 +137,10 @@ def _falls(mode: ExactMode) -> bool:
 
 
 def environment_decay(model: MemoryNoise, tolerance: float = 1e-9) -> float:
-    """Return the slowest decay factor, under Θ, of the environment's observables that S can feel.
+    """Return the slowest decay factor, under Θ, of the environment's observables that affect S.
 
-    Those are what the adjoint channel can build from the identity, through matrix elements above
-    ``tolerance``. The identity itself, which never decays, is left out.
+    These observables are generated from the identity by repeated use of the adjoint channel,
+    through matrix elements above ``tolerance``. The identity itself never decays, and is left out.
     """
     step, system = dynamics_of(model).steps[0], 4**model.num_qubits
     theta = environment_map(step, model.num_qubits)
@@ -129,22 +156,36 @@ def environment_decay(model: MemoryNoise, tolerance: float = 1e-9) -> float:
 
 
 def decay_time(decay: float) -> float:
-    """Return the steps in which a factor of ``decay`` a step amounts to 1/e."""
+    """Return the number of steps in which the factor ``decay`` per step accumulates to 1/e."""
     return np.inf if decay > 1 - 1e-12 else 0.0 if decay < 1e-12 else float(-1 / np.log(decay))
 
 
 def spectrum(
     model: MemoryNoise, group: Group, state: Any = None, measurement: Any = None
 ) -> Spectrum:
-    """Return the modes of the ASF under constant noise, F_m = Σ_k a_k λ_k^m.
+    """Decompose the mean curve of constant noise into exponentials, F_m = Σ_k a_k λ_kᵐ.
 
-    The arguments are those of :func:`asf`.
+    The decay factors λ_k are the eigenvalues of the :func:`quality_maps`. They are real, or come in
+    complex conjugate pairs, which make the curve oscillate.
+
+    Args:
+        model: Constant noise.
+        group: The group that is benchmarked.
+        state: The initial state, as for :func:`asf`.
+        measurement: The measurement operator, as for :func:`asf`.
+
+    Returns:
+        The modes with their amplitudes a_k, the memory time, and whether a rise is ruled out.
 
     Example:
-        >>> from qiskit_nmrb import groups, noise
-        >>> found = spectrum(noise.telegraph(0.01, switching_rate=0.005), groups.clifford(1))
-        >>> round(found.memory_time), found.cannot_rise
-        (100, True)
+        A static mixture of two depolarizing channels gives the asymptote and two exponentials.
+
+        >>> from qiskit_aer.noise import depolarizing_error
+        >>> from qiskit_nmrb import groups, noise, theory
+        >>> model = noise.quasi_static([depolarizing_error(0.01, 1), depolarizing_error(0.1, 1)])
+        >>> modes = theory.spectrum(model, groups.clifford(1)).modes
+        >>> [round(mode.eigenvalue.real, 6) for mode in modes if abs(mode.amplitude) > 1e-9]
+        [1.0, 0.99, 0.9]
     """
     group = checked_pair(model, group)
     if len(dynamics_of(model).period("spectrum")) > 1:

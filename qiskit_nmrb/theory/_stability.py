@@ -1,4 +1,4 @@
-"""How far gate dependence can move the curve."""
+"""Bounds on how much the gate dependence of the noise can change the mean curve."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -16,16 +16,35 @@ from ._terms import gate_channels, listed
 
 @dataclass(frozen=True, eq=False)
 class Stability:
-    """The paper's bounds for gates Λ∘G + εΔ_g with ‖Δ_g‖ ≤ 1, and a rank-one measurement.
+    """The paper's bounds on the effect of gate-dependent noise, as :func:`stability` returns them.
+
+    Each noisy gate is written as Λ∘G + εΔ_g with ‖Δ_g‖ ≤ 1, where G is the ideal gate and Λ is
+    gate-independent noise. The bounds assume a measurement operator of rank one. Below, D is the
+    joint dimension of the system and the environment, and each array has one value per length m.
 
     Attributes:
-        epsilon: The least such ε: the largest singular value of Λ_g − Λ, over all g.
-        reference: The gate-independent noise Λ that the bounds compare with.
-        lengths: The lengths that the arrays refer to.
-        mean_bound: √D [(1 + ε√D)^(m+1) − 1], with D = d_E d_S. The ASF moves by no more.
-        variance_bound: Four times that. The variance over sequences moves by no more.
-        mean_first_order: ε (m + 1) D, the main text's form. It is an estimate, not a bound.
-        variance_first_order: Four times that.
+        epsilon: The smallest such ε, which is the largest singular value of Λ_g − Λ over all
+            elements g. Λ_g is the noise after g.
+        reference: The gate-independent noise Λ.
+        lengths: The sequence lengths m.
+        mean_bound: √D [(1 + ε√D)^(m + 1) − 1]. The mean curve differs from that of ``reference`` by
+            at most this amount.
+        variance_bound: Four times ``mean_bound``. It bounds the change of the variance of the
+            survival over sequences.
+        mean_first_order: ε (m + 1) D, the form in the paper's main text. It is an estimate, not a
+            bound.
+        variance_first_order: Four times ``mean_first_order``.
+
+    Example:
+        Over 100 steps on one qubit, a change of 0.01 corresponds to ε = 0.01/(100 · 2) to first
+        order.
+
+        >>> import numpy as np
+        >>> from qiskit_nmrb import MemoryNoise, groups, theory
+        >>> model = MemoryNoise.gate_dependent(lambda gate: np.eye(2), num_env_qubits=0)
+        >>> bounds = theory.stability(model, groups.clifford(1), [99])
+        >>> bounds.tolerated(0.01, first_order=True)
+        array([5.e-05])
     """
 
     epsilon: float
@@ -37,9 +56,17 @@ class Stability:
     variance_first_order: np.ndarray
 
     def tolerated(self, change: float, *, first_order: bool = False) -> np.ndarray:
-        """Return, at each length, an ε that moves the ASF by at most ``change``.
+        """Return an ε that is small enough to change the mean curve by at most δ.
 
-        For the variance, pass a quarter of its allowed change.
+        ``ε = ln(1 + δ/√D) / ((m + 1) √D)``
+
+        Args:
+            change: δ, the largest acceptable change of the mean survival. To limit the change of
+                the variance instead, pass a quarter of its acceptable change.
+            first_order: Whether to return the estimate δ/((m + 1) D) instead, which is not a bound.
+
+        Returns:
+            The tolerated ε, with one value per length.
         """
         root = 2 ** ((self.reference.num_qubits + self.reference.num_env_qubits) / 2)
         scaled = checks.number("change", change, 0) / root
@@ -49,14 +76,35 @@ class Stability:
 def stability(
     model: MemoryNoise, group: Group, lengths: Iterable[int], *, reference: object = None
 ) -> Stability:
-    """Return ε for gate-dependent noise, and the paper's bounds on what it can change.
+    """Measure the gate dependence ε of some noise, and bound its effect on the mean curve.
+
+    The mean survival at length m differs from that of gate-independent noise Λ by at most
+    √D [(1 + ε√D)^(m + 1) − 1]. :class:`Stability` defines the symbols.
 
     Args:
-        model: Gate-dependent noise.
+        model: Noise from :meth:`~qiskit_nmrb.MemoryNoise.gate_dependent`.
         group: The group that is benchmarked.
-        lengths: The numbers m of random steps.
-        reference: The joint channel Λ, or a constant model that has it. The default is the mean
-            of the model's channels over the group.
+        lengths: The sequence lengths m, which count the random steps.
+        reference: The joint channel Λ, or a constant model with that channel. The default is the
+            mean of the model's channels over the group.
+
+    Returns:
+        ε, the reference noise, and the bounds at each length.
+
+    Example:
+        Every gate that is not diagonal gets depolarizing noise of 0.001, and the reference is no
+        noise. Then ε = 0.001 and D = 2.
+
+        >>> import numpy as np
+        >>> from qiskit.quantum_info import PTM
+        >>> from qiskit_nmrb import MemoryNoise, groups, theory
+        >>> def noise_after(gate):
+        ...     p = 1 if np.isclose(gate[0, 0], 1) else 0.999
+        ...     return PTM(np.diag([1, p, p, p]))
+        >>> model = MemoryNoise.gate_dependent(noise_after, num_env_qubits=0)
+        >>> bounds = theory.stability(model, groups.clifford(1), [99], reference=np.eye(2))
+        >>> print(round(bounds.epsilon, 6), bounds.mean_first_order, bounds.mean_bound.round(3))
+        0.001 [0.2] [0.215]
     """
     listed_group = listed(checked_pair(model, group), "stability")
     lengths = checked_lengths(lengths)

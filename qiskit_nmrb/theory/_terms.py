@@ -17,7 +17,7 @@ from ._quality import check_maps, quality_map
 
 
 def check_curve(model: MemoryNoise, group: Group) -> None:
-    """Refuse a curve that is past a limit whatever the state, before any work on it."""
+    """Refuse, before any work, a curve that exceeds a size limit for every initial state."""
     if not dynamics_of(model).is_gate_dependent:
         check_maps(model)
     else:
@@ -34,7 +34,7 @@ def check_fourier(group: Group, size: int) -> ListedAlgebra:
 
 
 def _check_table(order: int, size: int) -> None:
-    """Refuse a matrix for each element if they take more room than eight of the largest."""
+    """Refuse one matrix per element if together they exceed eight matrices of the largest size."""
     check_size("Gate-dependent noise on this group", int(size * (order / 8) ** 0.5))
 
 
@@ -65,9 +65,10 @@ def _columns(irrep: Irrep, vectors: np.ndarray) -> np.ndarray:
 def _twirled_and_last(
     model: MemoryNoise, group: Group, interleaved: int | None
 ) -> tuple[list[Channel], list[Channel]]:
-    """Return the channel that each random element twirls, and that of an undo step in its place.
+    """Return the channels that are twirled, and the channels that can follow the undo step.
 
-    With a gate C, the noise Λ_C C Λ follows g. That is Λ_C C Λ C† after the uniform element C g.
+    With an interleaved gate C, the map Λ_C C Λ follows the random element g. This is the same as
+    the noise Λ_C C Λ C† after the element C g, which is also uniformly distributed.
     """
     dynamics = dynamics_of(model)
     steps = dynamics.period("This result")
@@ -103,12 +104,13 @@ def twirl_terms(
 
 
 def listed(group: Group, purpose: str, most: int = limits.GROUP_ORDER) -> ListedAlgebra:
-    """Return the group if a result that visits each element can handle it."""
+    """Return the group's algebra, if it stores every element and has at most ``most`` of them."""
     algebra = algebra_of(group)
     if not isinstance(algebra, ListedAlgebra) or group.order > most:
         raise NMRBError(
-            f"{purpose} needs a listed group of at most {most:,} elements; {group.name} has "
-            f"{group.order:,}{'' if group.order > most else ' and is not listed'}. "
+            f"{purpose} needs a group that stores the matrices of all its elements, with at most "
+            f"{most:,} elements; {group.name} has "
+            f"{group.order:,}{'' if group.order > most else ' and does not store them'}. "
             "Sample with simulate() instead."
         )
     return algebra

@@ -17,7 +17,7 @@ from ._terms import check_fourier, curve, fourier_terms, listed, noisy_gates
 
 
 def _mean_square(pieces: Iterable[np.ndarray]) -> np.ndarray:
-    """Return the mean of J ⊗ J over matrices J, which come some at a time."""
+    """Return the mean of J ⊗ J over matrices J, which are given in batches."""
     total, count = np.zeros(()), 0
     for matrices in pieces:
         flat = matrices.reshape(len(matrices), -1)
@@ -66,10 +66,31 @@ def sequence_variance(
     state: Any = None,
     measurement: Any = None,
 ) -> np.ndarray:
-    """Return the variance, over random sequences, of a sequence's survival probability.
+    """Return the variance of the survival probability over random sequences.
 
-    Shot noise is not included. The arguments are those of :func:`asf`. System and environment
-    together may have up to three qubits, or two under gate-dependent noise.
+    The variance is ⟨s²⟩ − ⟨s⟩², where s is one sequence's exact survival probability, and the means
+    run over all sequences of a length. Shot noise is not included. System and environment together
+    may have up to three qubits, or up to two under gate-dependent noise.
+
+    Args:
+        model: The noise model.
+        group: The group that is benchmarked.
+        lengths: The sequence lengths m, which count the random steps.
+        state: The initial state, as for :func:`asf`.
+        measurement: The measurement operator, as for :func:`asf`.
+
+    Returns:
+        The variance, with one value per length.
+
+    Example:
+        At length 1, a Z rotation by θ = 1 rad gives s = cos²(θ/2) for two thirds of the Cliffords,
+        and s = 1 for the others. The variance is (2/9) sin⁴(θ/2).
+
+        >>> from qiskit.circuit.library import RZGate
+        >>> from qiskit_nmrb import MemoryNoise, groups, theory
+        >>> model = MemoryNoise(RZGate(1.0), num_env_qubits=0)
+        >>> theory.sequence_variance(model, groups.clifford(1), [1]).round(5)
+        array([0.01174])
     """
     group, lengths = checked_pair(model, group), checked_lengths(lengths)
     ends = Ends.single(group.num_qubits, state, measurement)
@@ -78,22 +99,35 @@ def sequence_variance(
 
 
 def purity(model: MemoryNoise, group: Group, lengths: Iterable[int]) -> np.ndarray:
-    """Return the mean purity tr ρ² of the system after m + 1 random steps: unitarity RB's curve.
+    """Return the system's mean purity tr ρ² after m + 1 random steps, as unitarity RB measures it.
 
-    Under constant memoryless noise and a 2-design it is A + B u^m, with the :func:`unitarity` u.
-    The limits are those of :func:`sequence_variance`.
+    The system starts in ``|0…0⟩``. For constant memoryless noise and a 2-design, the curve is
+    A + B uᵐ, where u is the :func:`unitarity`. The size limits are those of
+    :func:`sequence_variance`.
+
+    Args:
+        model: The noise model.
+        group: The group that is benchmarked.
+        lengths: The sequence lengths m.
+
+    Returns:
+        The mean purity, with one value per length.
 
     Example:
-        >>> from qiskit_nmrb import groups, noise
-        >>> purity(noise.zz_spectator(0.02), groups.clifford(1), [1, 100]).round(3)
-        array([0.997, 0.897])
+        Depolarizing noise of 0.01 has u = 0.99², and gives ½ + ½ u^(m + 1).
+
+        >>> from qiskit_aer.noise import depolarizing_error
+        >>> from qiskit_nmrb import MemoryNoise, groups, theory
+        >>> model = MemoryNoise(depolarizing_error(0.01, 1), num_env_qubits=0)
+        >>> theory.purity(model, groups.clifford(1), [0, 49]).round(3)
+        array([0.99 , 0.683])
     """
     group, lengths = checked_pair(model, group), checked_lengths(lengths)
     check_size("The exact purity", 16 ** (model.num_qubits + model.num_env_qubits))
     algebra, dynamics = listed(group, "The exact purity"), dynamics_of(model)
     if dynamics.is_gate_dependent:
         steps = [_mean_square([noisy_gates(model, group)])]
-    else:  # the purity does not see the frame of the ideal state, in which each step is twirled
+    else:  # The purity is unchanged in the frame of the ideal gates, where each step is twirled.
         steps = [_two_copy_twirl(step, algebra, model.num_env_qubits) for step in dynamics.steps]
     start = _twice(Ends.single(group.num_qubits, None, None).inputs(model))
     every_pauli = _twice(Ends.trace(group.num_qubits).outputs(model, None))

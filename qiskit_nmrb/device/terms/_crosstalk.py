@@ -11,7 +11,11 @@ from .._term import Part, Term
 
 
 class Crosstalk(Term, is_public=False):
-    """The second qubit's pulse may fail or tilt the first qubit, and its 1 alters the readout."""
+    """The effects of preparing a neighbour, which is the second qubit, in 1.
+
+    The neighbour's pulse may fail to excite the neighbour, and may rotate the first qubit. An
+    excited neighbour also changes the first qubit's readout errors.
+    """
 
     name = "crosstalk"
     widths = (2,)

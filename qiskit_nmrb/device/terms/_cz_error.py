@@ -49,19 +49,39 @@ def cz_error(
     gate: str | None = None,
     fixed: Names = (),
 ) -> Device:
-    """Return a miscalibrated CZ. For any other two-qubit gate, use :func:`gate_errors`.
+    """Return a miscalibrated CZ gate. For any other two-qubit gate, use :func:`gate_errors`.
 
-    The gate's Hamiltonian, times its duration, gains −φ n₁n₂ − φ₁n₁ − φ₂n₂ + θ(XX + YY)/2.
+    During the gate, whose duration is T, the Hamiltonian gains
+
+    ``H = [−φ n₁n₂ − φ₁n₁ − φ₂n₂ + θ (XX + YY)/2] / T``
+
+    Here n₁ and n₂ are the number operators of the two qubits. Each angle is 0 by default. If no
+    angle is given, a fit varies all four.
 
     Args:
         first: One physical qubit.
-        second: The other.
-        conditional_phase: φ in radians: the phase of the state 11 beyond π.
-        first_phase: φ₁ in radians: the phase that the first qubit's state 1 gains.
-        second_phase: φ₂ in radians: the same for the second qubit.
-        swap_angle: θ in radians. The states 01 and 10 are swapped with the probability sin²θ.
+        second: The other physical qubit.
+        conditional_phase: φ in radians, the conditional phase of the state 11 beyond π.
+        first_phase: φ₁ in radians, the phase that the first qubit's state 1 gains.
+        second_phase: φ₂ in radians, the phase that the second qubit's state 1 gains.
+        swap_angle: θ in radians. If φ₁ = φ₂, the states 01 and 10 swap with the probability sin²θ.
         gate: The gate's name, if it is not ``"cz"``.
-        fixed: The names of parameters that a fit must leave as they are.
+        fixed: The names of the parameters that a fit must not change.
+
+    Returns:
+        A model with this one term.
+
+    Example:
+        Beside an excited qubit, a Ramsey circuit around the CZ gives 1 with the probability
+        sin²(φ/2).
+
+        >>> from qiskit import QuantumCircuit
+        >>> from qiskit_nmrb import device
+        >>> circuit = QuantumCircuit(2, 1)
+        >>> _ = circuit.x(1), circuit.sx(0), circuit.cz(0, 1), circuit.sx(0), circuit.measure(0, 0)
+        >>> model = device.cz_error(0, 1, conditional_phase=0.2)
+        >>> model.probabilities([circuit], durations=40e-9)[0].round(5)
+        array([0.99003, 0.00997])
     """
     values = or_zeros(
         conditional_phase=conditional_phase,

@@ -32,7 +32,7 @@ def amplitude_change(gate: Gate, space: Space) -> Part:
 
 
 class Drift(Term):
-    """Changes that are constant within a circuit, and follow one course over all circuits."""
+    """Changes that are constant within a circuit, and follow one trajectory over all circuits."""
 
     name = "drift"
     defaults = SIZES
@@ -47,7 +47,7 @@ class Drift(Term):
         return {"course": course.tolist()}
 
     def _course(self) -> tuple[float, ...]:
-        """Return the course with the mean 0 and the mean square 1, between its points too."""
+        """Return the trajectory, scaled so that its linear interpolation has mean 0 and RMS 1."""
         course = np.array(self.options["course"])
         course = (course - np.mean(course[1:] + course[:-1]) / 2) / np.ptp(course)
         before, after = course[:-1], course[1:]
@@ -71,20 +71,43 @@ def drift(
     course: Sequence[float] = (-1, 1),
     fixed: Names = (),
 ) -> Device:
-    """Return errors that depend on when a circuit is run. Add several for several courses.
+    """Return errors that are constant within a circuit, but depend on when the circuit is run.
 
-    Each change is its size times the course, which is shifted and scaled to the mean 0 and the
-    root mean square 1. A negative size reverses the course.
+    The errors are proportional to one trajectory x(t), which is ``course`` shifted and scaled to
+    the mean 0 and the root mean square (RMS) 1. A circuit that runs at the time t has
+
+    - the detuning ``H = 2π σ x(t) n``, where n is the qubit's number operator,
+    - pulses whose Hamiltonian is multiplied by 1 + ε x(t),
+    - depolarizing noise under which X, Y and Z decay at the rate 2 r x(t).
+
+    Each of σ, ε and r is 0 by default, and a negative value reverses the trajectory. For several
+    trajectories, add several drifts.
 
     Args:
         qubit: The physical qubit.
-        sigma: The root-mean-square change of the frequency, in hertz.
-        amplitude_sigma: That of the pulses' amplitude, as a fraction of the amplitude.
-        error_sigma: That of the average infidelity per second, as depolarizing noise. The change is
-            negative part of the time, so add the steady noise that it modulates.
-        course: Values at evenly spaced times from the first circuit to the last, which are joined
-            by straight lines. The default is a steady rise.
-        fixed: The names of parameters that a fit must leave as they are.
+        sigma: σ in hertz, the RMS change of the frequency.
+        amplitude_sigma: ε, the RMS change of the pulses' amplitude, as a fraction of the amplitude.
+        error_sigma: r, the RMS change of the average infidelity per second. The change is negative
+            part of the time, so also add the constant noise that it modulates.
+        course: The trajectory, as values at evenly spaced times from the first circuit to the last.
+            The values are joined by straight lines. The default is a linear rise.
+        fixed: The names of the parameters that a fit must not change.
+
+    Returns:
+        A model with this one term.
+
+    Example:
+        A linear drift goes from −√3σ to +√3σ. A Ramsey circuit with a wait of 2 µs gives 1 with the
+        probability cos²(π · √3σ · 2 µs) at both ends, and with certainty half way.
+
+        >>> from qiskit import QuantumCircuit
+        >>> from qiskit_nmrb import device
+        >>> ramsey = QuantumCircuit(1)
+        >>> _ = ramsey.sx(0), ramsey.delay(2, 0, "us"), ramsey.sx(0), ramsey.measure_all()
+        >>> model = device.drift(0, sigma=50e3)
+        >>> results = model.probabilities([ramsey] * 3, durations=0, times=[0, 30, 60])
+        >>> [round(float(result[1]), 3) for result in results]
+        [0.732, 1.0, 0.732]
     """
     values = {"sigma": sigma, "amplitude_sigma": amplitude_sigma, "error_sigma": error_sigma}
     if all(value is None for value in values.values()):

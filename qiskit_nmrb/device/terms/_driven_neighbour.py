@@ -23,7 +23,7 @@ def degrees_of(gate: Gate) -> int:
 
 
 class DrivenNeighbour(Term):
-    """A two-level system with a share of the drive, which acts on the qubit and its readout."""
+    """A two-level system that gets a fraction of the drive, and affects the qubit and readout."""
 
     name = "driven_neighbour"
 
@@ -83,26 +83,44 @@ def driven_neighbour(
 ) -> Device:
     """Return a hidden two-level system that starts in 0, and that the qubit's pulses also drive.
 
-    Its Hamiltonian is 2π (f + ζ n) m + (c + χZ) H_d. Here n and Z belong to the qubit, m counts the
-    neighbour's excitation, and H_d is the pulse's own drive, acting on the neighbour. The qubit
-    feels the neighbour only through χ, ζ and the readout, so give at least one of those.
+    ``H = 2π (f + ζ n) b†b + (c + χZ) H_d``
+
+    The number operator n and the Pauli Z belong to the qubit, and b is the neighbour's lowering
+    operator. H_d is the X and Y part of the current pulse's Hamiltonian, acting on the neighbour.
+    The neighbour relaxes as in :func:`relaxation`. It affects the qubit's outcomes only through χ,
+    ζ, ``readout_shift`` and ``kicks``. These are absent by default, so give at least one of them.
 
     Args:
         qubit: The physical qubit.
-        frequency: f in hertz: the neighbour's frequency less the drive's.
-        crosstalk: c, the neighbour's share of the drive.
-        cross_resonance: χ, the share that changes sign with the qubit's state.
-        zz_rate: ζ in hertz: how far the excited neighbour raises the qubit's frequency.
+        frequency: f in hertz, the neighbour's frequency minus the drive's.
+        crosstalk: c ≥ 0, the drive's amplitude at the neighbour divided by that at the qubit.
+        cross_resonance: χ, the part of this ratio that changes sign with the qubit's state.
+        zz_rate: ζ in hertz, by which the excited neighbour raises the qubit's frequency.
         readout_shift: How much the excited neighbour adds to the probability of the outcome 1. As
-            with an averaged signal, the sum is not cut off at 0 or 1.
-        t1: The neighbour's lifetime in seconds. By default it is infinite.
-        t2: Its coherence time in seconds. By default it is 2·t1.
-        kicks: Further rotations that stand for the shape of the pulses, such as
-            ``{90: {"XX": 0.01}}``. For each angle of a pulse in degrees, they are angles θ in
-            radians by Pauli P, whose last letter is on the qubit. At the end of a pulse about X,
-            exp(−i Σ θP/2) acts at once, and P turns with the axis of any other pulse. The
-            parameters are named like ``kick_90_XX``.
-        fixed: The names of parameters that a fit must leave as they are.
+            with an averaged signal, the sum is not clipped at 0 or 1.
+        t1: The neighbour's T1 in seconds. By default it is infinite.
+        t2: The neighbour's T2 in seconds. By default it is 2·t1.
+        kicks: Further rotations that model the shape of the pulses, such as ``{90: {"XX": 0.01}}``.
+            Each key is a pulse's angle in degrees. Its value maps two-qubit Paulis P, whose last
+            letter is on the qubit, to angles θ in radians. At the end of a pulse about X,
+            exp(−i Σ θP/2) acts instantly. For a pulse about another axis, P is rotated about Z with
+            that axis. The parameters are named like ``kick_90_XX``.
+        fixed: The names of the parameters that a fit must not change.
+
+    Returns:
+        A model with this one term.
+
+    Example:
+        Two X pulses return the qubit to 0, but excite a resonant neighbour with the probability
+        sin²(cπ) = 0.3455. The readout shift of 0.1 then gives the outcome 1 a tenth as often.
+
+        >>> from qiskit import QuantumCircuit
+        >>> from qiskit_nmrb import device
+        >>> circuit = QuantumCircuit(1)
+        >>> _ = circuit.x(0), circuit.x(0), circuit.measure_all()
+        >>> model = device.driven_neighbour(0, frequency=0, crosstalk=0.2, readout_shift=0.1)
+        >>> model.probabilities([circuit], durations=20e-9)[0].round(4)
+        array([0.9655, 0.0345])
     """
     values = {
         "frequency": frequency,

@@ -57,20 +57,38 @@ def gate_errors(
     pauli_errors: Mapping[str, float] | None = None,
     fixed: Names = (),
 ) -> Device:
-    """Return the errors of one gate, which act while it is played.
+    """Return general errors of one gate, which act while the gate is played.
 
-    If no error is given, the model has all rotations and the depolarization, at zero, for a fit.
+    During the gate, whose duration is T, the Hamiltonian gains ``H = Σ_P θ_P P / (2T)``, where P
+    runs over the Paulis on the gate's qubits. Each P also acts as a jump operator at the rate
+    p_P/T. Depolarizing noise makes every Pauli except the identity decay at the rate λ/T.
+
+    If no error is given, the model has every θ_P and λ at zero, for a fit to vary.
 
     Args:
-        qubits: The gate's physical qubit, or its two qubits in the gate's order.
+        qubits: The gate's physical qubit, or its two qubits in the gate's order. For a symmetric
+            gate such as ``cz``, the errors also act when the order is reversed.
         gate: The gate's name, such as ``"sx"`` or ``"ecr"``.
-        rotations: Angles θ in radians by Pauli P, such as ``{"ZX": 0.01}``. Each adds θP/2 to the
-            gate's Hamiltonian times its duration. As in Qiskit, the last letter is on the first
-            qubit. The parameters are named like ``rotation_ZX``.
-        depolarizing: λ: every Pauli shrinks by the factor exp(−λ) in one gate.
-        pauli_errors: The mean numbers of Pauli errors in one gate, by Pauli. The parameters are
-            named like ``error_X``.
-        fixed: The names of parameters that a fit must leave as they are.
+        rotations: The angles θ_P in radians by Pauli label, such as ``{"ZX": 0.01}``. As in Qiskit,
+            the last letter is on the first qubit. The parameters are named like ``rotation_ZX``.
+        depolarizing: λ ≥ 0. One gate shrinks every Pauli but the identity by the factor exp(−λ).
+        pauli_errors: The mean numbers p_P of Pauli errors per gate, by Pauli label. The parameters
+            are named like ``error_X``.
+        fixed: The names of the parameters that a fit must not change.
+
+    Returns:
+        A model with this one term.
+
+    Example:
+        After 100 X gates with λ = 0.01, the qubit is in 0 with the probability (1 + 1/e)/2.
+
+        >>> from qiskit import QuantumCircuit
+        >>> from qiskit_nmrb import device
+        >>> circuit = QuantumCircuit(1)
+        >>> _ = circuit.x([0] * 100), circuit.measure_all()
+        >>> model = device.gate_errors(0, "x", depolarizing=0.01)
+        >>> model.probabilities([circuit], durations=20e-9)[0].round(4)
+        array([0.6839, 0.3161])
     """
     on = checks.listed("qubits", qubits if isinstance(qubits, Iterable) else [qubits])
     labels = pauli.labels(min(len(on), 2))[1:]

@@ -67,19 +67,41 @@ def leakage(
     drive: float | None = None,
     fixed: Names = (),
 ) -> Device:
-    """Return a third level, which is read as the state 1 is.
+    """Return a third level ``|2⟩`` of a qubit. The readout records this level as 1.
 
-    With an ``anharmonicity`` the level is coherent: pulses drive it, and it relaxes twice as fast
-    as the state 1. Pulses are square here, so use ``drive`` to stand for their shape.
+    The jump operators ``|2⟩⟨0|`` and ``|2⟩⟨1|`` each act at the rate γ_L. The jump operators
+    ``|0⟩⟨2|`` and ``|1⟩⟨2|`` each act at the rate γ_S/2. With an anharmonicity α, the level is
+    coherent, and the Hamiltonian gains
+
+    ``H = 2π α |2⟩⟨2| + d (Ω |2⟩⟨1| + Ω* |1⟩⟨2|) / 2``
+
+    Here Ω is the complex Rabi frequency of the current pulse, in radians per second. Pulses must
+    then have a duration. They are square, so adjust d to account for their real shape. Under
+    :func:`relaxation`, a coherent level decays to 1 twice as fast as 1 decays to 0.
 
     Args:
         qubit: The physical qubit.
-        rate: The rate of jumps to the third level from either other state, per second.
-        seepage: The rate of jumps back, per second, to 0 and 1 alike.
-        anharmonicity: The frequency from 1 to 2 less that from 0 to 1, in hertz. A transmon's is
-            negative.
-        drive: The drive from 1 to 2, over that from 0 to 1. The default is √2.
-        fixed: The names of parameters that a fit must leave as they are.
+        rate: γ_L, the leakage rate per second. The default is 0.
+        seepage: γ_S, the total rate of return per second. The default is 0.
+        anharmonicity: α in hertz, the frequency from 1 to 2 minus the frequency from 0 to 1. It is
+            negative for a transmon.
+        drive: d, the drive's matrix element from 1 to 2 divided by that from 0 to 1. The default is
+            √2. It needs an ``anharmonicity``.
+        fixed: The names of the parameters that a fit must not change.
+
+    Returns:
+        A model with this one term.
+
+    Example:
+        Without seepage, a qubit in 0 has leaked after the time t with the probability
+        1 − exp(−γ_L t) = 1 − exp(−0.1).
+
+        >>> from qiskit import QuantumCircuit
+        >>> from qiskit_nmrb import device
+        >>> circuit = QuantumCircuit(1)
+        >>> _ = circuit.delay(100, 0, "us"), circuit.measure_all()
+        >>> device.leakage(0, rate=1e3).probabilities([circuit], durations=0)[0].round(4)
+        array([0.9048, 0.0952])
     """
     if anharmonicity is None and drive is not None:
         raise NMRBError("The drive of a third level needs its anharmonicity, in hertz.")

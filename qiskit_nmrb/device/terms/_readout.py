@@ -24,7 +24,10 @@ class Readout(Term):
 
     @classmethod
     def template(cls, num_qubits: int, given: Mapping[str, Any]) -> Iterable[Parameter]:
-        """Let a fit pass ½ only from a start beyond it. An inverted readout mimics other signs."""
+        """Bound each probability by ½, unless it is given above ½.
+
+        An inverted readout can imitate other parameters with the opposite sign.
+        """
         for name in ("p1_given_0", "p0_given_1"):
             value = given.get(name)
             value = float(value) if isinstance(value, Real | Estimate) else 0
@@ -49,15 +52,32 @@ def readout(
     *,
     fixed: Names = (),
 ) -> Device:
-    """Return readout error. In a fit, it also takes up any error of state preparation.
+    """Return readout error. In a fit, this term also absorbs any error of state preparation.
 
-    A fit keeps each probability at or below 0.5, unless it is given above that.
+    A qubit that is excited with the probability p is read as 1 with the probability
+
+    ``(1 − p) P(1|0) + p (1 − P(0|1))``
+
+    Both errors are 0 by default. If neither is given, a fit varies both. A fit keeps each error at
+    or below 0.5, unless its given value is above 0.5.
 
     Args:
         qubit: The physical qubit.
-        p1_given_0: The probability that the state 0 is read as 1.
-        p0_given_1: The probability that the state 1 is read as 0.
-        fixed: The names of parameters that a fit must leave as they are.
+        p1_given_0: P(1|0), the probability that the state 0 is read as 1.
+        p0_given_1: P(0|1), the probability that the state 1 is read as 0.
+        fixed: The names of the parameters that a fit must not change.
+
+    Returns:
+        A model with this one term.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> from qiskit_nmrb import device
+        >>> circuit = QuantumCircuit(1)
+        >>> _ = circuit.x(0), circuit.measure_all()
+        >>> model = device.readout(0, p1_given_0=0.01, p0_given_1=0.04)
+        >>> model.probabilities([circuit], durations=0)[0].round(4)
+        array([0.04, 0.96])
     """
     values = or_zeros(p1_given_0=p1_given_0, p0_given_1=p0_given_1)
     term = Readout.of([qubit], values, fixed)

@@ -50,14 +50,33 @@ class Relaxation(Term):
 def relaxation(
     qubit: int, t1: float | None = None, t2: float | None = None, *, fixed: Names = ()
 ) -> Device:
-    """Return decay to the state 0, and dephasing that has no memory.
+    """Return energy decay to the state 0, and dephasing that has no memory.
+
+    ``dρ/dt = D[a]ρ / T1 + (2/T2 − 1/T1) D[n]ρ``
+
+    Here ``D[J]ρ = JρJ† − {J†J, ρ}/2``, a is the qubit's lowering operator, and n = a†a. The excited
+    population decays as exp(−t/T1), and the coherence as exp(−t/T2). An echo does not lengthen this
+    T2. For dephasing that an echo removes, use :func:`slow_dephasing`.
 
     Args:
         qubit: The physical qubit.
-        t1: The lifetime of the state 1, in seconds. By default it is infinite.
-        t2: The lifetime of a superposition, in seconds, which an echo does not lengthen. It is at
-            most 2·t1, and by default exactly that.
-        fixed: The names of parameters that a fit must leave as they are.
+        t1: T1 in seconds. By default it is infinite. Give at least one of ``t1`` and ``t2``.
+        t2: T2 in seconds. It is at most 2·t1, and by default equals 2·t1.
+        fixed: The names of the parameters that a fit must not change.
+
+    Returns:
+        A model with this one term.
+
+    Example:
+        A Ramsey circuit with a wait of T2 gives 1 with the probability (1 + 1/e)/2.
+
+        >>> from qiskit import QuantumCircuit
+        >>> from qiskit_nmrb import device
+        >>> ramsey = QuantumCircuit(1)
+        >>> _ = ramsey.sx(0), ramsey.delay(90, 0, "us"), ramsey.sx(0), ramsey.measure_all()
+        >>> model = device.relaxation(0, t1=120e-6, t2=90e-6)
+        >>> model.probabilities([ramsey], durations=0)[0].round(4)
+        array([0.3161, 0.6839])
     """
     if t1 is None and t2 is None:
         raise NMRBError("relaxation needs t1 or t2, in seconds. For a fit, a rough guess will do.")

@@ -1,4 +1,4 @@
-"""Gaussian noise of the frequency or of the pulses' amplitude, which is slow enough to remember.
+"""Gaussian noise of the frequency or of the pulses' amplitude, with memory between gates.
 
 The noise x has variance 1 and one correlation time. Expanded in N Hermite polynomials of x, the
 average over it is a linear equation, which becomes exact as N grows. That equation is written here
@@ -67,13 +67,33 @@ class SlowAmplitude(_SlowNoise):
 def slow_dephasing(
     qubit: int, sigma: float, correlation_time: float | None = None, *, fixed: Names = ()
 ) -> Device:
-    """Return a frequency that wanders: Gaussian noise with the covariance σ² exp(−|t|/τ).
+    """Return slow Gaussian fluctuations of a qubit's frequency.
+
+    ``H = 2π σ x(t) n``
+
+    Here n is the qubit's number operator. The noise x(t) is a Gaussian (Ornstein–Uhlenbeck) process
+    with the mean 0 and the covariance ``⟨x(t) x(0)⟩ = exp(−|t|/τ)``.
 
     Args:
         qubit: The physical qubit.
         sigma: σ in hertz, the standard deviation of the frequency.
-        correlation_time: τ in seconds. By default the frequency is drawn once for each shot.
-        fixed: The names of parameters that a fit must leave as they are.
+        correlation_time: τ in seconds. By default it is infinite, so the frequency is drawn once
+            per shot.
+        fixed: The names of the parameters that a fit must not change.
+
+    Returns:
+        A model with this one term.
+
+    Example:
+        For infinite τ, a Ramsey circuit with the wait t gives 1 with the probability
+        ½ + ½ exp(−(2πσt)²/2).
+
+        >>> from qiskit import QuantumCircuit
+        >>> from qiskit_nmrb import device
+        >>> ramsey = QuantumCircuit(1)
+        >>> _ = ramsey.sx(0), ramsey.delay(4, 0, "us"), ramsey.sx(0), ramsey.measure_all()
+        >>> device.slow_dephasing(0, sigma=50e3).probabilities([ramsey], durations=0)[0].round(3)
+        array([0.273, 0.727])
     """
     values = {"sigma": sigma, "correlation_time": correlation_time}
     return Device([SlowDephasing.of([qubit], values, fixed)])
@@ -82,13 +102,32 @@ def slow_dephasing(
 def slow_amplitude(
     qubit: int, sigma: float, correlation_time: float | None = None, *, fixed: Names = ()
 ) -> Device:
-    """Return a drive whose amplitude wanders: Gaussian noise with the covariance σ² exp(−|t|/τ).
+    """Return slow Gaussian fluctuations of the amplitude of a qubit's pulses.
+
+    The Hamiltonian of each pulse is multiplied by 1 + σ x(t). The noise x(t) is a Gaussian
+    (Ornstein–Uhlenbeck) process with the mean 0 and the covariance ``⟨x(t) x(0)⟩ = exp(−|t|/τ)``.
 
     Args:
         qubit: The physical qubit.
-        sigma: σ, the standard deviation of the pulses' amplitude, as a fraction of that amplitude.
-        correlation_time: τ in seconds. By default the amplitude is drawn once for each shot.
-        fixed: The names of parameters that a fit must leave as they are.
+        sigma: σ, the standard deviation of the amplitude as a fraction of the amplitude, up to 1.
+        correlation_time: τ in seconds. By default it is infinite, so the amplitude is drawn once
+            per shot.
+        fixed: The names of the parameters that a fit must not change.
+
+    Returns:
+        A model with this one term.
+
+    Example:
+        For infinite τ, ten X pulses return the qubit to 0 with the probability
+        ½ + ½ exp(−(10πσ)²/2).
+
+        >>> from qiskit import QuantumCircuit
+        >>> from qiskit_nmrb import device
+        >>> circuit = QuantumCircuit(1)
+        >>> _ = circuit.x([0] * 10), circuit.measure_all()
+        >>> model = device.slow_amplitude(0, sigma=0.04)
+        >>> model.probabilities([circuit], durations=20e-9)[0].round(3)
+        array([0.727, 0.273])
     """
     values = {"sigma": sigma, "correlation_time": correlation_time}
     return Device([SlowAmplitude.of([qubit], values, fixed)])

@@ -1,4 +1,4 @@
-"""Steady errors that stand for whatever else a qubit's gates do wrong."""
+"""Constant errors that absorb the gate errors which a model's other terms do not describe."""
 
 from collections.abc import Iterator
 

@@ -60,15 +60,38 @@ def transient(
     error_sigma: float | None = None,
     fixed: Names = (),
 ) -> Device:
-    """Return errors that fade as exp(−t/τ) from the start of each circuit. They are no memory.
+    """Return errors that decay as u(t) = exp(−t/τ), where t is the time since the circuit's start.
+
+    A transient is the same in every shot, so it is not memory. At the time t the qubit has
+
+    - the detuning ``H = 2π σ u(t) n``, where n is the qubit's number operator,
+    - pulses whose Hamiltonian is multiplied by 1 + ε u(t),
+    - depolarizing noise under which X, Y and Z decay at the rate 2 r u(t).
+
+    Each of σ, ε and r is 0 by default.
 
     Args:
         qubit: The physical qubit.
-        sigma: The change of the frequency at the start, in hertz.
+        sigma: σ in hertz, the change of the frequency at the start.
         lifetime: τ in seconds. It must be given.
-        amplitude_sigma: The change of the pulses' amplitude at the start, as a fraction of it.
-        error_sigma: The average infidelity per second that depolarizing noise adds at the start.
-        fixed: The names of parameters that a fit must leave as they are.
+        amplitude_sigma: ε, the relative change of the pulses' amplitude at the start.
+        error_sigma: r, the added average infidelity per second at the start.
+        fixed: The names of the parameters that a fit must not change.
+
+    Returns:
+        A model with this one term.
+
+    Example:
+        A Ramsey circuit with the wait t gains the phase φ = 2πστ (1 − exp(−t/τ)), and gives 1 with
+        the probability cos²(φ/2).
+
+        >>> from qiskit import QuantumCircuit
+        >>> from qiskit_nmrb import device
+        >>> ramsey = QuantumCircuit(1)
+        >>> _ = ramsey.sx(0), ramsey.delay(1, 0, "us"), ramsey.sx(0), ramsey.measure_all()
+        >>> model = device.transient(0, sigma=250e3, lifetime=1e-6)
+        >>> model.probabilities([ramsey], durations=0)[0].round(3)
+        array([0.227, 0.773])
     """
     values = {"sigma": sigma, "amplitude_sigma": amplitude_sigma, "error_sigma": error_sigma}
     if all(value is None for value in values.values()):

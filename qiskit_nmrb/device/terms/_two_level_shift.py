@@ -50,20 +50,37 @@ def two_level_shift(
     equilibrium: float | None = None,
     fixed: Names = (),
 ) -> Device:
-    """Return a hidden neighbour, a fluctuator or charge parity: a frequency with two values.
+    """Return a qubit frequency with two values, as from a neighbour, fluctuator or charge parity.
 
-    The qubit's frequency is shifted by −ζ/2 while a hidden level is 0, and by +ζ/2 while it is 1.
-    The level is drawn afresh for each shot.
+    ``H = 2π ζ (s − ½) n``
+
+    Here n is the qubit's number operator, and s is a hidden classical level of 0 or 1, which is
+    drawn anew for each shot. The level switches from 0 to 1 at the rate e/T1, and from 1 to 0 at
+    the rate (1 − e)/T1.
 
     Args:
         qubit: The physical qubit.
         zz_rate: ζ in hertz, the difference of the two frequencies. A fit keeps its sign.
-        t1: The seconds in which the level relaxes: one over the sum of its two rates of switching.
-            By default it never switches within a shot.
-        population: The probability that a shot starts with the level 1. The default is 0.5.
-        equilibrium: The probability of the level 1 after a long time. The default, 0, suits a
+        t1: T1, the relaxation time of the level in seconds. By default the level never switches
+            within a shot.
+        population: The probability that a shot starts with s = 1. The default is 0.5.
+        equilibrium: e, the probability of s = 1 after a long time. The default, 0, suits a
             neighbour that decays. A fluctuator or charge parity has 0.5.
-        fixed: The names of parameters that a fit must leave as they are.
+        fixed: The names of the parameters that a fit must not change.
+
+    Returns:
+        A model with this one term.
+
+    Example:
+        Both frequencies ±ζ/2 give the same Ramsey signal. After the wait t, the outcome is 1 with
+        the probability cos²(πζt/2) = cos²(0.2π).
+
+        >>> from qiskit import QuantumCircuit
+        >>> from qiskit_nmrb import device
+        >>> ramsey = QuantumCircuit(1)
+        >>> _ = ramsey.sx(0), ramsey.delay(4, 0, "us"), ramsey.sx(0), ramsey.measure_all()
+        >>> device.two_level_shift(0, 100e3).probabilities([ramsey], durations=0)[0].round(4)
+        array([0.3455, 0.6545])
     """
     values = {"zz_rate": zz_rate, "t1": t1, "population": population, "equilibrium": equilibrium}
     return Device([TwoLevelShift.of([qubit], values, fixed)])
