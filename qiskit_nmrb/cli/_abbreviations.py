@@ -1,4 +1,4 @@
-"""Keeping the abbreviations of released flags, which later flags would make ambiguous."""
+"""Keeping abbreviations of released flags valid, even where a later flag makes them ambiguous."""
 
 from collections.abc import Sequence
 

@@ -32,17 +32,28 @@ def register(commands: Any) -> None:
         "--asymptote",
         choices=["auto", "free", "fixed"],
         default="auto",
-        help="fixed is 1/d; auto (default) frees it where the data allows",
+        help="the asymptote of the fit: free, fixed at 1/d (d = 2^n for n qubits), or auto, which "
+        "frees it if the data constrains it (default: auto)",
     )
-    add("--gates-per-step", type=float, metavar="X", help="also give the error per gate")
+    add(
+        "--gates-per-step",
+        type=float,
+        metavar="X",
+        help="the mean number of gates per step; also gives the error per gate",
+    )
     add(
         "--interleaved-with",
         metavar="FILE",
-        help="the same experiment with a gate interleaved, read with the same flags; gives the "
-        "gate's error",
+        help="a file of the same experiment with a gate interleaved, which is read with the same "
+        "flags; gives that gate's error",
     )
     add = add_lifetime_arguments(parser)
-    add("--step-duration", type=float, metavar="S", help="of a mean step, unless the file has it")
+    add(
+        "--step-duration",
+        type=float,
+        metavar="S",
+        help="the mean duration of a step, if the file does not record it",
+    )
     add_output_arguments(parser)
 
 

@@ -8,7 +8,15 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ..data import RBData
 
-_ROLES = ("length", "value", "shots", "run", "order", "leaked", "purity")
+_ROLES = {  # with the help text of each role's flag
+    "length": "the column of sequence lengths",
+    "value": "the column of outcomes",
+    "shots": "the column with the number of shots, or 'none'",
+    "run": "the column whose label is equal among correlated sequences, or 'none'",
+    "order": "the column that says when each sequence was measured, or 'none'",
+    "leaked": "the column of leaked shots, or 'none'",
+    "purity": "the column of purities from unitarity RB, or 'none'",
+}
 _PASSED_ON = (
     "shots",
     "gates",
@@ -59,68 +67,115 @@ def add_file_arguments(parser: argparse.ArgumentParser, *, several: bool = False
         help="a table (CSV, xlsx), arrays (NetCDF, HDF5, npz, npy, mat), a pyGSTi data set, a "
         "saved result or other JSON, or a folder that holds one of these",
     )
-    add("--qubits", type=int, metavar="N", help="benchmarked qubits (tables: 1 by default)")
-    add("--shots", type=int, metavar="N", help="shots of each sequence")
-    add("--sequences", type=int, metavar="N", help="sequences behind each mean and its spread")
-    add("--lengths", metavar="M,M,...", help="if the file lacks them: 1,10,30 or START:STOP:STEP")
-    add("--curve", metavar="LABEL", help="one of the file's curves, such as q1 or qubit=q1")
-    add("--gates", metavar="TABLE.csv", help="the pulses of each label in the column 'sequence'")
+    add(
+        "--qubits",
+        type=int,
+        metavar="N",
+        help="the number of benchmarked qubits (default for tables: 1)",
+    )
+    add("--shots", type=int, metavar="N", help="the number of shots per sequence")
+    add(
+        "--sequences",
+        type=int,
+        metavar="N",
+        help="for a table of means with standard deviations or standard errors, the number of "
+        "sequences behind each mean",
+    )
+    add(
+        "--lengths",
+        metavar="M,M,...",
+        help="the sequence lengths, if the file lacks them, as 1,10,30 or START:STOP:STEP",
+    )
+    add("--curve", metavar="LABEL", help="read only this curve of the file, such as q1 or qubit=q1")
+    add(
+        "--gates",
+        metavar="TABLE.csv",
+        help="a gate table with the pulses of each label in the file's column 'sequence'",
+    )
     add(
         "--undo",
         choices=["included", "append"],
-        help="with --gates: append if the undo steps were not recorded",
+        help="with --gates, whether each sequence includes its final undo step, or that step must "
+        "be appended (default: included)",
     )
     add = parser.add_argument_group("to override a guess about the file").add_argument
     add(
         "--values",
         choices=["probability", "percent", "counts", "states", "signal"],
-        help="what the numbers are; states are single shots, and a signal is raw, such as volts",
+        help="what the numbers are; states means the outcomes of single shots, and signal means "
+        "raw readout values such as volts",
     )
     add(
         "--outcome",
         choices=["survival", "failure"],
-        help="failure: the excited population was recorded",
+        help="what the numbers measure; choose failure for the excited population or failed shots",
     )
     add(
         "--layout",
         metavar="LAYOUT",
-        help="a file from the command layout, or a table's shape: long (a row for each sequence), "
-        "wide (a column for each length) or runs (a column for each run)",
+        help="a JSON file from 'qiskit-nmrb layout', or the shape of a table: long (one row per "
+        "sequence), wide (one column per length) or runs (one column per run)",
     )
-    add("--split-by", action="append", metavar="COLUMN", help="its labels are curves; or 'none'")
-    add("--calibration", metavar="STATES", help="of a signal's last points, such as 0,1; or 'none'")
-    for role in _ROLES:
-        add(f"--{role}-column", metavar="NAME", help=None if role in _ROLES[:2] else "or 'none'")
+    add(
+        "--split-by",
+        action="append",
+        metavar="COLUMN",
+        help="a column whose labels divide the rows into curves, or 'none' to guess no such "
+        "column; may be repeated",
+    )
+    add(
+        "--calibration",
+        metavar="STATES",
+        help="the states of the calibration points at the end of a raw signal, such as 0,1, or "
+        "'none'",
+    )
+    for role, about in _ROLES.items():
+        add(f"--{role}-column", metavar="NAME", help=about)
     add(
         "--where",
         type=assignment,
         action="append",
         metavar="COLUMN=VALUE",
-        help="keep only these rows",
+        help="keep only the rows with this value in this column; may be repeated",
     )
     add(
         "--axes",
         metavar="ROLES",
-        help="of an array: NAME=ROLE,... or each ROLE in turn, from length, sequence, shot, qubit, "
-        "pair, outcome, component and curve",
+        help="the roles of an array's axes, as NAME=ROLE,... or as ROLE,... in the order of the "
+        "axes; the roles are length, sequence, shot, qubit, pair, outcome, component (I and "
+        "Q) and curve",
     )
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
-    add("--encoding", metavar="NAME", help="the text encoding")
-    add("--sheet", metavar="NAME", help="the sheet of a workbook")
-    add("--zone", metavar="NAME", help="one zone of a Quantinuum file (default: all, pooled)")
-    add("--interleaved", choices=["yes", "no"], help="which curve of a saved InterleavedRB")
+    add("--encoding", metavar="NAME", help="the text encoding, such as utf-8")
+    add("--sheet", metavar="NAME", help="the sheet to read from a workbook")
+    add(
+        "--zone",
+        metavar="NAME",
+        help="the zone to read from a Quantinuum file (default: all zones, pooled)",
+    )
+    add(
+        "--interleaved",
+        choices=["yes", "no"],
+        help="for a saved interleaved experiment, read only the interleaved curve (yes) or the "
+        "reference (no)",
+    )
 
 
 def add_timing_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the flags for the durations of pulses and idles."""
     add = parser.add_argument_group("timing, in seconds").add_argument
-    add("--pulse-duration", type=float, metavar="S", help="of every pulse; 0 for instant gates")
+    add(
+        "--pulse-duration",
+        type=float,
+        metavar="S",
+        help="the duration of every pulse; 0 for instantaneous gates",
+    )
     add(
         "--duration",
         type=assignment,
         action="append",
         metavar="GATE=S",
-        help="of one gate or pulse; repeat it for each",
+        help="the duration of one gate or pulse, such as sx=36e-9; may be repeated",
     )
     add("--idle", type=float, metavar="S", help="in RB, the wait after each step's pulses")
 
@@ -147,7 +202,7 @@ def add_lifetime_arguments(parser: argparse.ArgumentParser) -> Any:
 
     add = parser.add_argument_group("for the coherence limit, in seconds").add_argument
     for name in ("t1", "t2"):
-        about = f"{name.upper()} of every qubit, or of each with commas between them"
+        about = f"{name.upper()} as one value for all qubits, or one per qubit with commas between"
         add(f"--{name}", type=seconds, metavar="S", help=about)
     return add
 
@@ -155,9 +210,9 @@ def add_lifetime_arguments(parser: argparse.ArgumentParser) -> Any:
 def add_output_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the flags for the forms of a result."""
     add = parser.add_argument
-    add("--json", action="store_true", help="print one JSON object")
-    add("--report", metavar="OUT.html", help="write a self-contained HTML page")
-    add("--title", metavar="TEXT", help="the page's title (default: the file's name)")
+    add("--json", action="store_true", help="print the result as one JSON object")
+    add("--report", metavar="OUT.html", help="write a report as a self-contained HTML page")
+    add("--title", metavar="TEXT", help="the title of the report (default: the file's name)")
 
 
 def _inputs(arguments: argparse.Namespace) -> list[Path]:

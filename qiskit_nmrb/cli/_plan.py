@@ -11,14 +11,18 @@ from ._arguments import assignment, by_name
 from ._messages import complain
 
 _MODELS = """\
-models and their parameters (frequencies in cycles a unit of time; duration is one step's, default
-1):
+models and their parameters, with the optional ones in brackets:
   zz_spectator     zz_rate [duration t1 t2]
   exchange_defect  coupling [duration detuning t1 t2]
   telegraph        amplitude switching_rate [duration]
   quasi_static     depolarizing=P1,P2,... [weights=W1,W2,...]
 
-to plan for learn_noise, with the idle chosen too (in hertz and seconds):
+duration is the time of one step (default: 1). With duration, t1 and t2 in
+seconds, all frequencies are in hertz, and switching_rate is in jumps per second.
+P1,P2,... are depolarizing parameters, of which each shot draws one with the
+probabilities W1,W2,...
+
+to plan an experiment for learn_noise, including its idle (in hertz and seconds):
   neighbour        zz_rate t1 t2
 
 examples:
@@ -31,7 +35,7 @@ _GROUPS = ("clifford", "pauli", "real_clifford", "cnot_dihedral")
 
 def register(commands: Any) -> None:
     """Add the subcommand."""
-    about = "recommend lengths and samples that would show a suspected memory"
+    about = "recommend sequence lengths and numbers of samples that would detect a suspected memory"
     parser = commands.add_parser(
         "plan",
         help=about,
@@ -47,43 +51,70 @@ def register(commands: Any) -> None:
         choices=["zz_spectator", "exchange_defect", "telegraph", "quasi_static", "neighbour"],
         help="the suspected noise on one qubit",
     )
-    add("parameters", nargs="*", type=assignment, metavar="NAME=VALUE", help="its parameters")
-    add("--circuits", type=int, default=300, metavar="N", help="the most circuits (default: 300)")
     add(
-        "--shots", type=int, default=1000, metavar="N", help="shots of each circuit (default: 1000)"
+        "parameters",
+        nargs="*",
+        type=assignment,
+        metavar="NAME=VALUE",
+        help="the model's parameters, which are listed below",
+    )
+    add(
+        "--circuits",
+        type=int,
+        default=300,
+        metavar="N",
+        help="the largest number of circuits (default: 300)",
+    )
+    add(
+        "--shots",
+        type=int,
+        default=1000,
+        metavar="N",
+        help="the number of shots per circuit (default: 1000)",
     )
     add(
         "--depolarizing",
         type=float,
         default=0.0,
         metavar="P",
-        help="ordinary noise to add to each step",
+        help="the parameter of a depolarizing channel to add to each step (default: 0)",
     )
     add(
         "--readout-error",
         type=float,
         default=0.0,
         metavar="P",
-        help="the chance that a measured bit flips",
+        help="the probability that a measured bit flips (default: 0)",
     )
-    add("--group", choices=_GROUPS, default="clifford", help="the group to benchmark")
-    add("--protocol", choices=["standard", "process_fidelity"], default="standard")
+    add(
+        "--group",
+        choices=_GROUPS,
+        default="clifford",
+        help="the group to benchmark (default: clifford)",
+    )
+    add(
+        "--protocol",
+        choices=["standard", "process_fidelity"],
+        default="standard",
+        help="the RB protocol (default: standard)",
+    )
     add(
         "--max-length",
         type=int,
         default=2000,
         metavar="M",
-        help="the longest sequence (default: 2000)",
+        help="the largest sequence length, in steps (default: 2000)",
     )
     add(
         "--trials",
         type=int,
         default=400,
         metavar="N",
-        help="simulated trials behind the power (default: 400)",
+        help="the number of simulated experiments from which the probability of detection is "
+        "estimated (default: 400)",
     )
-    add("--seed", type=int, metavar="N", help="makes the result reproducible")
-    add("--json", action="store_true", help="print one JSON object")
+    add("--seed", type=int, metavar="N", help="a random seed, which makes the result reproducible")
+    add("--json", action="store_true", help="print the result as one JSON object")
 
 
 def _values(arguments: argparse.Namespace, function: Callable[..., Any]) -> dict[str, Any]:

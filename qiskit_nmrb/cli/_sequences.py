@@ -11,13 +11,37 @@ def register(commands: Any) -> None:
     parser = commands.add_parser("sequences", help=about, description=about.capitalize() + ".")
     parser.set_defaults(run=run)
     add = parser.add_argument
-    add("--lengths", required=True, metavar="M,M,...", help="such as 1,10,30, or START:STOP:STEP")
-    add("--samples", type=int, default=30, metavar="N", help="of each length (default: 30)")
-    add("--gates", metavar="TABLE.csv", help="your labels and their pulses (default: 24 Cliffords)")
-    add("--interleaved", metavar="LABEL", help="add as many sequences with this gate interleaved")
-    add("--seed", type=int, metavar="N", help="fixes the sequences and their order")
+    add(
+        "--lengths",
+        required=True,
+        metavar="M,M,...",
+        help="the sequence lengths, as 1,10,30 or START:STOP:STEP",
+    )
+    add(
+        "--samples",
+        type=int,
+        default=30,
+        metavar="N",
+        help="the number of random sequences per length (default: 30)",
+    )
+    add(
+        "--gates",
+        metavar="TABLE.csv",
+        help="a gate table with your labels and their pulses (default: the 24 one-qubit Cliffords)",
+    )
+    add(
+        "--interleaved",
+        metavar="LABEL",
+        help="add an equal number of sequences with this gate interleaved",
+    )
+    add(
+        "--seed",
+        type=int,
+        metavar="N",
+        help="a random seed, which fixes the sequences and their order",
+    )
     add("--qasm", action="store_true", help="write JSON lines of OpenQASM (the default for .jsonl)")
-    add("--out", metavar="FILE", help="where to write them (default: standard output)")
+    add("--out", metavar="FILE", help="the file to write (default: standard output)")
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -25,12 +25,22 @@ def register(commands: Any) -> None:
         "--times",
         metavar="T,T,...",
         type=lambda text: text.split(","),
-        help="of the files, as numbers or ISO dates (default: 0, 1, 2, ... in the order given)",
+        help="when each file was measured, as numbers or ISO dates (default: 0, 1, 2, ... in the "
+        "order given)",
     )
-    add("--time-column", metavar="NAME", help="each value of this column is one run")
+    add(
+        "--time-column",
+        metavar="NAME",
+        help="a column of times; the rows with the same time form one run",
+    )
     add = parser.add_argument
-    add("--learn", action="store_true", help="also follow the parameters that learn finds")
-    add("--seed", type=int, default=0, metavar="N", help="of those searches (default: 0)")
+    add(
+        "--learn",
+        action="store_true",
+        help="also fit a device model to each run, as the command learn does, and follow its "
+        "parameters",
+    )
+    add("--seed", type=int, default=0, metavar="N", help="the random seed for --learn (default: 0)")
     add_timing_arguments(parser)
     add_output_arguments(parser)
 

@@ -1,4 +1,4 @@
-"""``RBData`` and our own file format."""
+"""The data containers ``RBData`` and ``CircuitData``, and their file formats."""
 
 from ._circuit_data import CircuitData
 from ._data import RBData

@@ -14,7 +14,7 @@ def _sums(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
 def _binomial_variances(column: np.ndarray, survival: np.ndarray, shots: np.ndarray) -> np.ndarray:
     """Return the mean of p(1 − p) at each length, estimated from pairs of shots of one sequence.
 
-    Half a failure is added, so that a length at which every shot survived still has a variance.
+    Half a failure is added, so that the variance is not zero at a length where every shot survived.
     """
     total = np.bincount(column, shots)
     pairs = total - np.bincount(column)
@@ -34,13 +34,13 @@ class Cells:
         column: Each cell's index into ``lengths``.
         run: Each cell's run, numbered from 0.
         entry_cell: Each entry's cell.
-        counts: The cells at each length.
-        freedom: The degrees of freedom of their spread.
+        counts: The number of cells at each length.
+        freedom: The degrees of freedom of the variance between the cells of each length.
         means: The mean over cells at each length.
         influences: Each cell's deviation, scaled so that the squares sum to the mean's variance.
         shot_variances: The variance that shot noise alone gives each mean; 0 if shots are unknown.
-        inverse_shots: That variance for each unit of one shot's.
-        shot_evenness: From 0 to 1: how evenly the cells of a length share that variance.
+        inverse_shots: ``shot_variances`` divided by the variance of a single shot.
+        shot_evenness: How evenly the cells of a length contribute to its shot noise, from 0 to 1.
     """
 
     def __init__(
@@ -54,7 +54,7 @@ class Cells:
     ) -> None:
         self.lengths = np.unique(lengths)
         entry_column = np.searchsorted(self.lengths, lengths)
-        if runs is None or runs.min() == runs.max():  # a single label sets no entries apart
+        if runs is None or runs.min() == runs.max():  # one label for all entries means no runs
             self.run = self.entry_cell = np.arange(len(lengths))
             self.column = entry_column
         else:
@@ -83,13 +83,13 @@ class Cells:
         np.divide(self.per_length(shares) ** 2, squares, out=self.shot_evenness, where=squares > 0)
 
     def shifted(self, change: np.ndarray) -> "Cells":
-        """Return the cells with all of each length moved alike."""
+        """Return the cells with the mean at each length shifted by ``change``."""
         moved = copy.copy(self)
         moved.means = self.means + change
         return moved
 
     def around_means(self, count: np.ndarray | int) -> "Cells":
-        """Return the cells, if their spread at each length is about so many fitted means."""
+        """Return the cells with ``count`` degrees of freedom per length used up by fitted means."""
         fitted = copy.copy(self)
         fitted.freedom = self.counts - count
         return fitted

@@ -1,4 +1,4 @@
-"""The outcomes of any circuits, with when each of their gates was played."""
+"""``CircuitData``: the outcomes of arbitrary circuits, with the timing of their gates."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -25,40 +25,49 @@ from ._parts import check_calibrated
 NAME, VERSION = "qiskit-nmrb circuits", 1
 
 _INSTANT_PULSES = (
-    "The RB data has the durations of its steps but not of their pulses, so the pulses were taken "
-    "as instant."
+    "The RB data gives the duration of each step, but not of each pulse, so the pulses were "
+    "assumed to be instantaneous."
 )
-_LEAK_COUNTS = "The RB data's counts of leaked shots were not used. Its survival is as measured."
+_LEAK_COUNTS = (
+    "The RB data's counts of leaked shots were not used, and the survival was not corrected for "
+    "leakage."
+)
 
 
 class CircuitData(Scheduled):
-    """Circuits with their outcomes, for :func:`~qiskit_nmrb.fit_noise`.
+    """Arbitrary circuits with their outcomes and timing, for fitting a device model.
 
-    Data sets add with ``+``, and an :class:`RBData` that has its sequences may be added too.
+    :func:`~qiskit_nmrb.fit_noise` and :func:`~qiskit_nmrb.learn_noise` take this data. Two data
+    sets are joined with ``+``, and an :class:`RBData` that records its sequences may be added too.
     ``data[rows]`` selects circuits by a slice, a mask or a list of indices.
 
     Args:
-        circuits: Circuits of gates, delays, barriers and final measurements, whose qubit q is the
-            physical qubit q. It may also be an :class:`RBData`, which needs no other argument.
+        circuits: Circuits of gates, delays, barriers and final measurements. Qubit q of a circuit
+            is the physical qubit q. This may also be an :class:`RBData`, which has its own outcomes
+            and timing, so that only ``times`` applies.
         counts: For each circuit, a mapping such as ``{"01": 12, ...}`` in Qiskit's order of bits,
-            or an array over all outcomes. Numbers that add up to 1 are an averaged signal, which
-            may stray a little outside 0 to 1.
-        durations: A backend, or the gates' seconds by name, such as ``{"sx": 36e-9}``. One number
-            is for every pulse, and 0 is an instant gate. ``rz`` takes no time.
-        shots: The shots behind an averaged signal, if they are known: one number, or one for each
-            circuit.
-        times: When each circuit was run, in any unit. Only a model with drift needs them.
-        scheduling: Whether gates start as late (``"alap"``) or as soon (``"asap"``) as they can.
+            or an array of shape ``(2ᵇ,)`` for b classical bits. Numbers that add up to 1 are read
+            as probabilities from an averaged signal, and may lie a little outside [0, 1].
+        durations: A backend, or the duration of each gate in seconds, such as ``{"sx": 36e-9}``. A
+            single number applies to every pulse, and 0 means an instantaneous gate. ``rz`` takes no
+            time.
+        shots: The number of shots behind the probabilities, if it is known: one number for all
+            circuits, or one per circuit.
+        times: When each circuit was run, in any unit. Only a model with drift needs the times.
+        scheduling: Whether gates start as late (``"alap"``) or as soon (``"asap"``) as possible.
 
     Attributes:
-        warnings: What was assumed or left out.
+        warnings: What was assumed or left out when the data was built.
 
     Example:
         >>> from qiskit import QuantumCircuit
         >>> circuit = QuantumCircuit(1)
         >>> _ = circuit.x(0), circuit.delay(20, 0, "us"), circuit.measure_all()
-        >>> CircuitData([circuit], [{"0": 180, "1": 820}], durations={"x": 36e-9})
+        >>> data = CircuitData([circuit], [{"0": 180, "1": 820}], durations={"x": 36e-9})
+        >>> data
         <CircuitData: 1 circuit(s) on the qubits [0], up to 2e-05 s long>
+        >>> data.counts
+        [{'0': 180, '1': 820}]
     """
 
     _outcomes: tuple[Outcomes, ...]
@@ -76,7 +85,10 @@ class CircuitData(Scheduled):
     ) -> None:
         if isinstance(circuits, RBData):
             if any(one is not None for one in (counts, durations, shots)) or scheduling != "alap":
-                raise NMRBError("RBData has its own outcomes and timing, so it takes only times.")
+                raise NMRBError(
+                    "RBData has its own outcomes and timing, so the only other argument that "
+                    "applies is times."
+                )
             vars(self).update(vars(of_rb_data(circuits, keeps_order=False)))
             self._runs = self._runs._replace(times=checked_times(times, len(self)))
             return
@@ -92,14 +104,18 @@ class CircuitData(Scheduled):
     def from_experiment(
         cls, result: Any, circuits: Any = None, durations: Any = None, *, scheduling: str = "alap"
     ) -> "CircuitData":
-        """Return the data of any experiment of Qiskit Experiments that gives counts.
+        """Pair the counts of any Qiskit Experiments result with the circuits that were run.
 
         Args:
-            result: Its ``ExperimentData``. That of a parallel or batch experiment will do too.
+            result: The ``ExperimentData``, which may be that of a parallel or batch experiment.
             circuits: The circuits that were run. By default the result's experiment builds and
-                transpiles them again, which gives the pulses that were played.
-            durations: As for the constructor. By default they are those of the result's backend.
-            scheduling: As for the constructor.
+                transpiles them again, so an experiment with random circuits needs an integer seed.
+            durations: A backend, or gate durations in seconds, as for the constructor. The default
+                is the result's backend.
+            scheduling: ``"alap"`` or ``"asap"``, as for the constructor.
+
+        Returns:
+            The circuits that have an outcome, with their counts.
         """
         if not is_result(result):
             raise NMRBError(f"result must be an ExperimentData; got {checks.show(result)}.")
@@ -109,24 +125,32 @@ class CircuitData(Scheduled):
     def read(
         cls, path: Any, durations: Any = None, *, gates: Any = None, scheduling: str = "alap"
     ) -> "CircuitData":
-        """Return the data of a file: one from :meth:`write`, JSON lines, or a pyGSTi data set.
+        """Read a file from :meth:`write`, a file of JSON lines, or a pyGSTi data set.
 
-        Each JSON line holds a circuit in OpenQASM under ``"qasm"``, its ``"counts"``, and perhaps
-        its ``"time"`` and ``"shots"``. docs/fitting.md has the rules for each kind of file.
+        Each JSON line holds an OpenQASM circuit under ``"qasm"`` and its ``"counts"``. It may also
+        hold a ``"time"`` and ``"shots"``. docs/fitting.md gives the rules for each kind of file.
 
         Args:
             path: The file.
-            durations: As for the constructor. A pyGSTi data set needs none, and then has its time
-                counted in layers of gates.
-            gates: For a pyGSTi data set, the matrices of any gates that have no standard name.
-            scheduling: As for the constructor.
+            durations: A backend, or gate durations in seconds, as for the constructor. A file from
+                :meth:`write` takes none. If a pyGSTi data set is given none, its time is counted in
+                layers of gates.
+            gates: For a pyGSTi data set, the unitary matrix of each gate that has no standard name.
+            scheduling: ``"alap"`` or ``"asap"``, as for the constructor. Only JSON lines use it.
+
+        Returns:
+            The file's circuits with their outcomes.
         """
         from ..readers.inner import read_circuit_data
 
         return read_circuit_data(path, durations, gates, scheduling)
 
     def write(self, path: Any) -> None:
-        """Write the data, whole, to a JSON file that :meth:`read` opens."""
+        """Write all of the data to a JSON file that :meth:`read` can open.
+
+        Args:
+            path: The file to write.
+        """
         runs = self._runs
         body = schedules_to_json(runs.schedules) | {
             "survivors": runs.survivors,
@@ -147,14 +171,18 @@ class CircuitData(Scheduled):
 
     @property
     def durations(self) -> np.ndarray:
-        """The time until each circuit's last measurement, in seconds, or else in steps."""
+        """The time until each circuit's last measurement, with shape ``(circuits,)``.
+
+        The unit is seconds, or steps if the gates' durations are unknown.
+        """
         return self._runs.schedules.durations.copy()
 
     @property
     def counts(self) -> list[dict[str, float]]:
-        """Each circuit's counts by bitstring, or its shares if its shots are unknown.
+        """Each circuit's counts by bitstring, or its probabilities if the shots are unknown.
 
-        An RB sequence has the outcome ``"0"`` for survival, and ``"1"`` for all others.
+        A circuit from an :class:`RBData` has two outcomes: ``"0"`` for the shots that survived, and
+        ``"1"`` for all others.
         """
         runs = self._runs
         return [
@@ -223,7 +251,11 @@ def measured_outcomes(data: CircuitData) -> tuple[Outcomes, ...]:
 
 
 def of_rb_data(data: RBData, *, keeps_order: bool) -> CircuitData:
-    """Return RB sequences as circuits. Their order is no time, so it suits them only alone."""
+    """Return RB sequences as circuits.
+
+    With ``keeps_order``, each sequence's rank in the order of measurement serves as its time. A
+    rank is not a real time, so such data must not be joined with other data.
+    """
     check_calibrated(data)
     sequences, table = data._sequences, data._pulses
     if sequences is None and data.purity is None:

@@ -1,4 +1,4 @@
-"""Checking the columns of data, which have one entry a sequence."""
+"""Checking the columns of data, which have one entry per sequence."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -48,7 +48,7 @@ def checked_columns(
 
 
 def checked_expected(expected: Any, count: int, num_qubits: int) -> np.ndarray | None:
-    """Return the expected outcomes of so many entries, or ``None`` if all are 0…0."""
+    """Return the expected outcomes of ``count`` entries, or ``None`` if all are 0…0."""
     if expected is None:
         return None
     (column,) = one_for_each({"expected": expected}, count).values()
@@ -57,7 +57,7 @@ def checked_expected(expected: Any, count: int, num_qubits: int) -> np.ndarray |
 
 
 def one_for_each(columns: dict[str, Any], count: int) -> dict[str, Any]:
-    """Return the columns, if each list among them has an entry for each of so many sequences."""
+    """Return the columns, after checking that each list among them has ``count`` entries."""
     columns = {name: _unpacked(column) for name, column in columns.items()}
     for name, column in columns.items():
         is_list = np.iterable(column) and not isinstance(column, str)

@@ -1,4 +1,4 @@
-"""Finding entries that were copied, unlike those whose counts merely coincide."""
+"""Finding rows that were copied by mistake, as opposed to rows that are equal by chance."""
 
 from collections.abc import Sequence
 
@@ -6,8 +6,8 @@ import numpy as np
 
 from ._numbering import count, first_places, joined, numbered
 
-_CHANCE = 1e-4  # that rows which are alike by accident are called copies
-_LEAST_MULTIPLES = 14  # distinct rows; that all come an even number of times has that chance
+_CHANCE = 1e-4  # the probability of reporting copies when rows are equal only by chance
+_LEAST_MULTIPLES = 14  # distinct rows; for so many, all-even counts are as unlikely as _CHANCE
 _MOST_COMPARED = 200_000  # entries; among more, a few copies do not narrow an interval
 
 

@@ -1,4 +1,4 @@
-"""The outcomes of an RB experiment."""
+"""``RBData``: the outcomes of an RB experiment."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -47,27 +47,31 @@ _COLUMNS = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RBData:
-    """The outcomes of an RB experiment, one entry a sequence.
+    """The outcomes of an RB experiment, with one entry per sequence.
 
     Build it with :meth:`from_experiment`, :meth:`from_arrays`, :meth:`from_sequences`,
-    :meth:`from_dataframe` or :meth:`read`.
+    :meth:`from_dataframe` or :meth:`read`. Each array attribute has shape ``(N,)`` for N sequences.
 
     Attributes:
-        sequence_lengths: Each entry's length.
-        survival: Each entry's share of shots that survived. For a raw signal with no calibration,
-            it is in arbitrary units, and ``provenance["uncalibrated_signal"]`` is true.
-        shots: Each entry's number of shots, or ``None`` if unknown.
-        runs: A number for each entry, equal among correlated entries, or ``None``.
-        order: Each entry's place in the order of acquisition, or ``None`` if unknown.
+        sequence_lengths: The length of each sequence, in random steps.
+        survival: The fraction of each sequence's shots that gave the ideal outcome. A raw signal
+            without calibration is in arbitrary units, and ``provenance["uncalibrated_signal"]`` is
+            then true.
+        shots: The number of shots of each sequence, or ``None`` if it is unknown.
+        runs: The number of each sequence's run, or ``None``. Sequences of one run are correlated,
+            for example because they share their first steps.
+        order: The rank of each sequence in the order of measurement, or ``None`` if it is unknown.
         num_qubits: The number of benchmarked qubits.
-        group: The benchmarked group. ``None`` stands for any 2-design, such as the Cliffords.
-        provenance: Where the data came from and how it was read, as plain JSON.
-        warnings: What was missing or skipped.
-        leaked: Each entry's share of shots that left the qubits' levels, or ``None`` if unknown.
-        purity: In unitarity RB, each entry's unbiased estimate of tr ρ²; otherwise ``None``.
-            ``survival`` is then the fidelity with the ideal state.
-        expected: The outcome that each entry should give, with qubit q as bit q, or ``None`` if it
-            is always 0…0. ``survival`` is the share of shots that gave this outcome.
+        group: The benchmarked group. ``None`` stands for any 2-design, such as the Clifford group.
+        provenance: Where the data came from and how it was read, as plain JSON values.
+        warnings: What was missing, skipped or assumed when the data was read.
+        leaked: The fraction of each sequence's shots that leaked out of the qubits' levels 0 and 1,
+            or ``None`` if it is unknown.
+        purity: In unitarity RB, an unbiased estimate of tr ρ² for each sequence's final state ρ,
+            and otherwise ``None``. In unitarity RB, ``survival`` is the fidelity with the ideal
+            state.
+        expected: The ideal outcome of each sequence, as an integer whose bit q is qubit q. It is
+            ``None`` if the ideal outcome is always 0…0.
 
     Example:
         >>> data = RBData.from_arrays([1, 1, 10, 10], [0.99, 0.97, 0.90, 0.86], shots=100)
@@ -90,7 +94,7 @@ class RBData:
     leaked: np.ndarray | None = None
     purity: np.ndarray | None = None
     _survival_if_leaked: float = 0.0  # the chance that a leaked shot was counted as survived
-    _label: str | None = None  # of what ``survival`` holds, if that is something else
+    _label: str | None = None  # the name of the quantity in ``survival``, if it is another
     expected: np.ndarray | None = None
     _run_ranks: np.ndarray | None = None  # of each run's label, by the run's number
 
@@ -108,21 +112,25 @@ class RBData:
         leaked: ArrayLike | None = None,
         expected: ArrayLike | None = None,
     ) -> "RBData":
-        """Return data of standard RB from arrays with one entry a sequence.
+        """Build the data of standard RB from arrays of shape ``(N,)``, for N sequences.
 
         Args:
-            lengths: The sequence lengths.
-            survival: The fractions that survived. Calibrated values may stray outside [0, 1].
-            shots: The number of shots, for all entries or for each.
+            lengths: The length of each sequence, in random steps.
+            survival: The fraction of each sequence's shots that gave the ideal outcome. Calibrated
+                values may lie up to 0.25 outside [0, 1].
+            shots: The number of shots: one number for all sequences, or one per sequence.
             num_qubits: The number of benchmarked qubits.
-            runs: Labels that are equal among correlated entries, such as sequences that share a
-                prefix.
-            order: When each entry was taken, as a time or a rank. It enables the drift check.
-            group: The benchmarked group, if it is no 2-design.
-            leaked: The fractions that leaked. Both these and ``survival`` are shares of all shots,
-                and a leaked shot has not survived.
-            expected: The outcome that each sequence should give, as a whole number with qubit q
-                as bit q, if some end in a flipped state. ``survival`` counts that outcome.
+            runs: A label for each sequence. Give equal labels to correlated sequences, such as
+                those that share their first steps.
+            order: When each sequence was measured, as a time or a rank. The test for drift uses it.
+            group: The benchmarked group. It is needed only if the group is not a 2-design.
+            leaked: The fraction of each sequence's shots that leaked. Both ``leaked`` and
+                ``survival`` are fractions of all shots, and a leaked shot has not survived.
+            expected: The ideal outcome of each sequence, as an integer whose bit q is qubit q. It
+                is needed only if some sequences end in a state other than 0…0.
+
+        Returns:
+            The data, without the sequences' gates. :func:`~qiskit_nmrb.diagnose` can analyse it.
         """
         num_qubits = checks.integer("num_qubits", num_qubits, 1, MOST_QUBITS)
         columns = checked_columns(lengths, survival, shots, runs, order, leaked)
@@ -147,30 +155,36 @@ class RBData:
         leaked: ArrayLike | None = None,
         expected: ArrayLike | None = None,
     ) -> "RBData":
-        """Return data of standard RB with the gates of each sequence, under a lab's own labels.
+        """Build the data of standard RB from each sequence's gates, under a lab's own labels.
 
         Args:
-            sequences: For each sequence its labels in time order: a list, an array, or a string
-                with spaces between them. A label is a whole number or a string; 3 is ``"3"``.
-            survival: The fractions that survived. Calibrated values may stray outside [0, 1].
-            shots: The number of shots, for all entries or for each.
-            gates: A list, or a mapping from labels, of matrices, Qiskit gates or operators,
-                circuits of pulses, or pulses as text in time order: ``"X90 -Y90"``, and on two
-                qubits ``"X90:0 CZ Y/2:1"``. Or the path of a table with the columns ``gate``,
-                ``pulses`` and perhaps ``duration``.
-            undo: ``"included"`` if each sequence ends with its undo step, which its length does
-                not count. ``"append"`` adds the first of the gates that undoes it.
-            order: When each entry was taken, as a time or a rank.
-            runs: Labels that are equal among correlated entries.
-            durations: Seconds: one number for every pulse, or a mapping from the names of pulses
-                or the labels of gates. ``"X90"`` also stands for ``"-X90"``, and Z rotations take
-                no time unless they are named. Pulses on different qubits run at once.
-            idle: Seconds that are added to every step.
-            group: The benchmarked group, by default the one that the gates generate. Without
-                ``gates``, the labels are the numbers of its elements.
-            leaked: The fractions that leaked, as in :meth:`from_arrays`.
-            expected: Each sequence's outcome, as in :meth:`from_arrays`. The gates that flip the
-                qubits may be among the labels of all sequences, or of none.
+            sequences: For each of N sequences, its labels in time order: a list, an array, or a
+                string with spaces between the labels. A label is an integer or a string, and 3 is
+                the same label as ``"3"``.
+            survival: The fraction of each sequence's shots that gave the ideal outcome, with shape
+                ``(N,)``. Calibrated values may lie up to 0.25 outside [0, 1].
+            shots: The number of shots: one number for all sequences, or one per sequence.
+            gates: The gate table, which says what the labels mean. It is a mapping from labels to
+                gates, a list of gates, or the path of a table with the columns ``gate``, ``pulses``
+                and optionally ``duration``. A gate is a matrix, a Qiskit gate, operator or circuit,
+                or its pulses as text in time order, such as ``"X90 -Y90"`` or, on two qubits,
+                ``"X90:0 CZ Y/2:1"``.
+            undo: ``"included"`` if each sequence ends with its undo step, which does not count
+                towards its length. ``"append"`` adds the first gate of the table that undoes it.
+            order: When each sequence was measured, as a time or a rank.
+            runs: A label for each sequence, which is equal among correlated sequences.
+            durations: Durations in seconds: one number for every pulse, or a mapping from the names
+                of pulses or the labels of gates. ``"X90"`` also stands for ``"-X90"``. Z rotations
+                take no time unless they are named. Pulses on different qubits run in parallel.
+            idle: A wait in seconds that is added to every step.
+            group: The benchmarked group. The default is the group that the gates generate. Without
+                ``gates``, the labels are the numbers of this group's elements.
+            leaked: The fraction of each sequence's shots that leaked, as in :meth:`from_arrays`.
+            expected: The ideal outcome of each sequence, as in :meth:`from_arrays`. The gates that
+                flip the qubits must be listed in all of the flipped sequences, or in none.
+
+        Returns:
+            The data with the sequences' gates, which :func:`~qiskit_nmrb.learn_noise` needs.
 
         Raises:
             NMRBError: If a label is unknown, or a sequence does not undo itself up to a phase.
@@ -204,16 +218,22 @@ class RBData:
         interleaved: bool | None = None,
         curve: str | None = None,
     ) -> "RBData":
-        """Return the data of an ``ExperimentData``, waiting for its jobs if need be.
+        """Extract the data from an ``ExperimentData``, after waiting for its jobs to finish.
 
         Args:
-            result: The result of one of this package's experiments, or of stock ``StandardRB``,
-                ``InterleavedRB`` or ``PurityRB``. Shared prefixes in a stock result are detected.
-            circuits: The circuits of a stock result, in its order, which give the sequences that
-                :func:`learn_noise` needs.
-            interleaved: Which half of an interleaved experiment to take. :func:`diagnose` takes
-                the whole result.
-            curve: One member of a survey or of a parallel experiment, such as ``"qubits=3"``.
+            result: The result of one of this package's experiments, or of Qiskit Experiments'
+                ``StandardRB``, ``InterleavedRB`` or ``PurityRB``. Sequences that share their first
+                steps are recognised as one run.
+            circuits: For a result of Qiskit Experiments' own RB, its circuits in the same order.
+                They give the sequences' gates, which :func:`~qiskit_nmrb.learn_noise` needs.
+            interleaved: For an interleaved experiment, ``True`` takes the interleaved curve and
+                ``False`` the reference. For the gate's error, pass the whole result to
+                :func:`~qiskit_nmrb.diagnose` instead.
+            curve: The member to take from a survey or a parallel experiment, such as
+                ``"qubits=3"``.
+
+        Returns:
+            The data, with one entry per sequence.
         """
         from ..readers.inner import from_experiment_data
 
@@ -221,7 +241,15 @@ class RBData:
 
     @classmethod
     def from_dataframe(cls, frame: "pd.DataFrame", **options: Any) -> "RBData":
-        """Return the data of a long or wide table. The options are those of :meth:`read`."""
+        """Read the data from a pandas table, as :meth:`read` does from a file.
+
+        Args:
+            frame: A table with one row per sequence, one column per length, or one column per run.
+            **options: The options of :meth:`read`, other than those for opening a file.
+
+        Returns:
+            The data. Its ``provenance["read_as"]`` says how the table was understood.
+        """
         from ..readers.inner import from_dataframe
 
         return from_dataframe(frame, options)
@@ -254,52 +282,75 @@ class RBData:
         split_by: Iterable[str] | str | None = None,
         calibration: Iterable[int] | str | None = None,
     ) -> "RBData":
-        """Read a table, a file of arrays, or what pyGSTi, qibocal, Quantinuum or Qiskit saved.
+        """Read a table, a file of arrays, or a file saved by pyGSTi, qibocal, Quantinuum or Qiskit.
 
-        docs/sources.md lists the formats. Nothing that the file names is imported or run.
-        ``provenance["read_as"]`` says how the file was understood. The options override a guess or
-        settle an ambiguity.
+        docs/sources.md lists the formats. No code that the file names is imported or run. The
+        layout of the file is guessed, and the options override a guess or settle an ambiguity.
 
         Args:
             path: The file, or a folder that holds it.
-            num_qubits: The number of benchmarked qubits; 1 for tables by default.
-            shots: The shots of each entry.
-            num_sequences: In a table of means with their spread, the sequences behind each.
-            values: ``"probability"``, ``"percent"``, ``"counts"``, ``"states"`` of single shots, or
-                ``"signal"`` for raw values such as volts.
-            outcome: ``"survival"``, or ``"failure"`` for the excited population or failures.
-            columns: Column names for the roles ``"length"``, ``"value"``, ``"shots"``, ``"run"``,
-                ``"order"``, ``"leaked"`` and ``"purity"``. ``None`` or ``"none"`` turns the guess
-                for a role off. Leaked shots are guessed from a name such as ``p2`` or ``leaked``
-                if the content agrees, and are shares of all shots. A column of tr ρ² makes the
-                data unitarity RB, and is never guessed.
-            where: Keeps the rows whose named columns have these values, such as one qubit's.
-                Signs always count, and case does where two labels differ only in it.
-            layout: A :class:`Layout` or the path of its file. The other options replace its
-                fields. Or just the shape of a table: ``"long"``, ``"wide"`` (a column for each
-                length) or ``"runs"`` (a column for each run).
-            sheet: The sheet of a workbook.
-            zone: One zone of a Quantinuum file; all are pooled by default.
-            interleaved: Which half of a saved interleaved experiment to take.
-            decimal: ``"."`` or ``","``.
-            encoding: The text encoding.
-            gates: What the labels in a table's column ``sequence`` mean, as in
+            num_qubits: The number of benchmarked qubits. For a table, the default is 1.
+            shots: The number of shots per sequence.
+            num_sequences: For a table of means with their standard deviations or standard errors,
+                the number of sequences behind each mean.
+            values: What the numbers are: ``"probability"``, ``"percent"``, ``"counts"``,
+                ``"states"`` for the outcomes of single shots, or ``"signal"`` for raw readout
+                values such as volts.
+            outcome: ``"survival"``, or ``"failure"`` if the file holds the excited population or
+                the number of failures.
+            columns: Maps a role to the name of its column. The usual roles are ``"length"``,
+                ``"value"``, ``"shots"``, ``"run"``, ``"order"``, ``"leaked"`` and ``"purity"``. The
+                name ``None`` or ``"none"`` turns off the guess for that role. A column named like
+                ``p2`` or ``leaked`` is read as leaked shots, out of all shots, if its values are
+                consistent with leakage. A column of tr ρ² makes the data unitarity RB, and is never
+                guessed.
+            where: Maps column names to values, and keeps only the rows that match, such as those of
+                one qubit. Signs always matter. Case matters only where two labels differ in nothing
+                else.
+            layout: A :class:`Layout` or the path of its file, whose fields the other options
+                override. It may also be just the shape of a table: ``"long"`` (one row per
+                sequence), ``"wide"`` (one column per length) or ``"runs"`` (one column per run).
+            sheet: The name of the sheet to read from a workbook.
+            zone: The zone to read from a Quantinuum file. By default all zones are pooled.
+            interleaved: For a saved interleaved experiment, ``True`` takes the interleaved curve
+                and ``False`` the reference.
+            decimal: The decimal mark, ``"."`` or ``","``.
+            encoding: The text encoding, such as ``"utf-8"``.
+            gates: The gate table for the labels in a column ``sequence``, as in
                 :meth:`from_sequences`. The entries then keep the order of the rows.
-            undo: With ``gates``: ``"included"``, the default, or ``"append"``.
-            durations: With ``gates``: the seconds of pulses or gates. They replace a column of
-                durations in the gate table.
-            idle: With ``gates``: seconds that are added to every step.
-            curve: One of the file's curves, by its label, such as ``"qubit=q1"``, or by a value in
-                that, such as ``"q1"``. Without it, the error for a file of several lists them.
-            axes: The roles of an array's axes, by their names or in turn: ``"length"``,
-                ``"sequence"``, ``"shot"``, ``"qubit"``, ``"pair"``, ``"outcome"``, ``"component"``
-                (I and Q) or ``"curve"``.
+            undo: With ``gates``, whether the undo steps are ``"included"``, which is the default,
+                or are to be added (``"append"``).
+            durations: With ``gates``, the durations of pulses or gates in seconds. They override a
+                column of durations in the gate table.
+            idle: With ``gates``, a wait in seconds that is added to every step.
+            curve: The curve to read from a file that holds several. Give its label, such as
+                ``"qubit=q1"``, or a value in the label, such as ``"q1"``.
+            axes: The role of each axis of an array, as a mapping from the axes' names or as a list
+                in their order. The roles are ``"length"``, ``"sequence"``, ``"shot"``, ``"qubit"``,
+                ``"pair"``, ``"outcome"``, ``"component"`` (I and Q) and ``"curve"``.
             lengths: The sequence lengths, if the file lacks them: a list, ``"1,10,30"``, or
                 ``"1:200:10"`` for ``range(1, 200, 10)``.
-            split_by: The columns whose labels are those of different curves. ``"none"`` turns the
-                guess of such columns off.
-            calibration: The states that the last points of a raw signal calibrate, such as
-                ``[0, 1]``, or ``"none"``.
+            split_by: The columns whose labels divide the rows into curves. ``"none"`` turns off the
+                guess of such columns.
+            calibration: If a raw signal ends with calibration points, the state that each point
+                prepares, such as ``[0, 1]``. ``"none"`` says that there are no such points.
+
+        Returns:
+            The data. Its ``provenance["read_as"]`` says how the file was understood.
+
+        Raises:
+            NMRBError: If the file cannot be read, can be read in two ways, or holds several curves
+                and ``curve`` is not given. The message then lists the curves.
+
+        Example:
+            >>> import pathlib, tempfile
+            >>> import pandas as pd
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     path = pathlib.Path(folder, "rb.csv")
+            ...     pd.DataFrame({"depth": [1, 50], "p1": [0.02, 0.11]}).to_csv(path, index=False)
+            ...     data = RBData.read(path)
+            >>> data.lengths, data.means
+            (array([ 1, 50]), array([0.98, 0.89]))
         """
         options = {name: value for name, value in locals().items() if name not in ("cls", "path")}
         from ..readers.inner import read
@@ -307,21 +358,28 @@ class RBData:
         return read(path, options)
 
     def write(self, path: str | PathLike[str]) -> None:
-        """Write the data, whole, as versioned JSON.
+        """Write all of the data to a JSON file that :meth:`read` can open.
 
-        An earlier file of this format is replaced in one step. Any other file at ``path``, such as
-        the table that was read, is first kept under a free name that ends in ``.bak``, with a
+        An existing file of this format is replaced atomically. Any other file at ``path``, such as
+        the table that was read, is first kept under a new name that ends in ``.bak``, with a
         warning.
+
+        Args:
+            path: The file to write.
         """
         from ._format import write_data
 
         write_data(self, path)
 
     def to_dataframe(self) -> "pd.DataFrame":
-        """Return a long table with one row a sequence. It leaves out the gates.
+        """Convert the data to a pandas table, without the sequences' gates.
 
-        Where ``survival`` counts some leaked shots, as in Quantinuum's files, the column
-        ``survival_if_leaked`` gives the chance of that.
+        Returns:
+            A table with one row per sequence. It has the columns ``length`` and ``survival``, or
+            ``signal (a.u.)`` for an uncalibrated signal. Where they are known, it also has
+            ``shots``, ``run``, ``order``, ``leaked``, ``purity`` and ``expected``. If a leaked shot
+            can count as survived, as in Quantinuum's files, ``survival_if_leaked`` is the
+            probability that it does.
         """
         name = "signal (a.u.)" if self.provenance.get(UNCALIBRATED) is True else "survival"
         columns = {"length": self.sequence_lengths, name: self.survival, "shots": self.shots}
@@ -346,9 +404,10 @@ class RBData:
 
     @property
     def sequences(self) -> list[np.ndarray] | None:
-        """Each entry's m + 1 elements of ``group``, in time order, or ``None`` if unknown.
+        """The group elements of each sequence in time order, or ``None`` if they are unknown.
 
-        An interleaved sequence has 2m + 1, with its gates.
+        Each array numbers the elements of ``group``, and has shape ``(m + 1,)`` for the length m.
+        An interleaved sequence includes its interleaved gates, and has shape ``(2m + 1,)``.
         """
         found = self._sequences
         return None if found is None else [found.played(index) for index in range(len(found))]
@@ -362,7 +421,14 @@ class RBData:
         return tuple(settings[index].label for index in np.unique(self._sequences.settings))
 
     def select(self, irrep: str) -> "RBData":
-        """Return the entries of one irrep of character RB."""
+        """Select the sequences that measure one irrep in character RB.
+
+        Args:
+            irrep: One of the labels in ``irreps``.
+
+        Returns:
+            The data of that irrep's curve.
+        """
         if self._sequences is None or not self.irreps:
             raise NMRBError(f"select needs data of character RB; this is {self.protocol} RB.")
         labels = [setting.label for setting in self._sequences.design.settings]
@@ -377,13 +443,13 @@ class RBData:
 
     @property
     def _ranked_runs(self) -> np.ndarray | None:
-        """The runs, numbered in the order of their labels, which two files with those share."""
+        """The runs, numbered in sorted order of their labels, so that two files agree."""
         runs, ranks = self.runs, self._run_ranks
         return runs if runs is None or ranks is None or runs.max() >= len(ranks) else ranks[runs]
 
     @cached_property
     def _valid_slices(self) -> Slices | None:
-        """The slices, unless the outcomes have been replaced by others."""
+        """The time slices, or ``None`` if they do not add up to the current outcomes."""
         slices = self._slices
         return slices if slices and slices.add_up_to(self.survival, self.shots) else None
 
@@ -422,22 +488,23 @@ class RBData:
 
     @property
     def lengths(self) -> np.ndarray:
-        """The distinct lengths, ascending."""
+        """The distinct sequence lengths, in ascending order."""
         return np.unique(self.sequence_lengths)
 
     @property
     def means(self) -> np.ndarray:
         """The mean survival, character signal or process fidelity at each of ``lengths``.
 
-        Sequences with different expected outcomes are averaged apart, and then with equal weights.
+        If the sequences have different ideal outcomes, those of each outcome are averaged first.
+        These averages then enter the mean with equal weights.
         """
         return self._cells.means.copy()
 
     @property
     def standard_errors(self) -> np.ndarray:
-        """The standard errors of ``means``, from the spread between sequences or runs.
+        """The standard error of each of ``means``, from the variance between sequences or runs.
 
-        A length with one entry has only its shot noise, or NaN if the shots are unknown.
+        At a length with only one sequence it is the shot noise, or NaN if the shots are unknown.
         """
         cells = self._cells
         alone = np.nan if self.shots is None else cells.shot_variances

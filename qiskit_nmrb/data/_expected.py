@@ -1,16 +1,17 @@
-"""Sequences that end in different outcomes.
+"""Averaging over sequences whose ideal outcomes differ.
 
-A readout that favours 0 raises the survival of the sequences that should give 0, and lowers that of
-the others by as much. So does leakage. The mean over the expected outcomes, with equal weights, is
-free of both and ends at 1/d. The gap between the outcomes is no scatter between sequences.
+A readout that favours 0 raises the survival of the sequences that should give 0, and lowers the
+survival of the others by as much. So does leakage. The mean over the ideal outcomes, with equal
+weights, is free of both effects and has the asymptote 1/d. The difference between the outcomes must
+not be counted as variance between sequences.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-_MOST_IMBALANCE = 0.1  # by which a qubit's share of expected ones may differ from 1/2
-_MOST_GAP = 0.1  # between two outcomes of several qubits; it moves their floor by under 0.005
+_MOST_IMBALANCE = 0.1  # by which a qubit's fraction of expected ones may differ from 1/2
+_MOST_GAP = 0.1  # between two outcomes of several qubits; it moves the asymptote by under 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,10 +82,11 @@ class Strata:
         )
 
     def _less_offsets(self, values: np.ndarray, means: np.ndarray) -> np.ndarray:
-        """Return values less their outcomes' offsets, as the stratified lengths give those.
+        """Return the values minus each outcome's offset, as measured at the stratified lengths.
 
-        The spread is widened for the error of the offsets, which counts as far as the shares w_j
-        of the k outcomes are uneven: the variance grows by the factor 1 + k Σ_j (w_j − 1/k)².
+        The deviations are scaled up to allow for the error of the offsets. The variance grows by
+        the factor 1 + k Σ_j (w_j − 1/k)², where w_j is the fraction of the entries that have the
+        j-th of the k outcomes.
         """
         known, groups = self.is_stratified, len(self.outcomes)
         offsets = means[known] - means[known].mean(axis=1, keepdims=True)
@@ -105,7 +107,7 @@ class Strata:
         return (means[:, 1] - means[:, 0])[self.column] + 2 * signs * residuals
 
     def fix_the_floor(self, survival: np.ndarray, num_qubits: int) -> bool:
-        """Return whether the balanced mean ends at 1/d, whatever the readout.
+        """Return whether the balanced mean has the asymptote 1/d, whatever the readout error.
 
         Each qubit must end in 1 half of the time. On several qubits, two opposite outcomes cancel
         the readout's bias to first order only, so their survivals must also be alike.

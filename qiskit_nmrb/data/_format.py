@@ -1,4 +1,4 @@
-"""Our own file format, which docs/formats.md describes."""
+"""The file format of ``RBData``, which docs/formats.md describes."""
 
 import json
 from dataclasses import replace
@@ -22,9 +22,8 @@ from ..sequences.inner import (
     with_stored_labels,
 )
 from ._data import RBData, with_gates
-from ._parts import is_uncalibrated
+from ._parts import is_uncalibrated, slices_of, with_slices
 from ._slices import Slices
-from ._timed import slices_of, with_slices
 
 NAME, VERSION = "qiskit-nmrb", 3
 
@@ -43,7 +42,7 @@ def _version_for(data: RBData) -> int:
 
 
 def write_data(data: RBData, path: Any) -> None:
-    """Write ``data``, whole."""
+    """Write all of ``data`` to a JSON file."""
     checks.instance("data", data, RBData)
     columns = {
         "length": data.sequence_lengths,
@@ -153,7 +152,10 @@ def from_document(document: dict[str, Any]) -> RBData:
     if "design" in document:
         design = Design.from_json(document["design"])
         if design.protocol == UNITARITY or data.purity is not None or len(design.halves()) > 1:
-            raise NMRBError("'design' must be of one half of an experiment, and not of a purity.")
+            raise NMRBError(
+                "'design' must describe either the reference or the interleaved curves, and cannot "
+                "be that of unitarity RB."
+            )
         return with_sequences(data, design, entries, document.get("pulses"))
     if "labels" in entries:
         raise NMRBError("The column 'labels' needs a 'design'.")

@@ -1,11 +1,11 @@
-"""Whether groups of entries can be pooled: tests on their lengths and values."""
+"""Statistical tests of whether groups of entries lie on one curve, and so can be pooled."""
 
 import numpy as np
 
 from ._numbering import count, joined, numbered
 
 _LEVEL = 1e-3
-_LEAST_TO_AGREE = 4  # entries at a length, below which a difference is hard to show
+_LEAST_TO_AGREE = 4  # entries at a length, below which a difference is hard to detect
 _FEW_SEQUENCES_LEVEL, _MEANS_LEVEL, _APART_LEVEL = 0.01, 0.1, 0.005
 _LEAST_RUNS = 8  # beyond one in each group, to measure how alike the entries of a run are
 _CLOSE = 0.1  # of the whole decay
@@ -22,9 +22,10 @@ class Groups:
         self._runs = None if runs is None else joined(self._each, numbered(runs))
 
     def differ(self, level: float = _LEVEL, *, by_spread: bool = False) -> bool:
-        """Return the verdict of Kruskal and Wallis's test, on ranks within each length.
+        """Return whether the groups differ, by the Kruskal–Wallis test on ranks within each length.
 
-        With ``by_spread``, a length counts by how far its values lie apart, as in Quade's test.
+        With ``by_spread``, each length is weighted by the rank of its standard deviation, as in
+        Quade's test.
         """
         import pandas as pd
         from scipy.special import chdtrc
@@ -42,7 +43,7 @@ class Groups:
         return bool(chdtrc(max(len(sums) - 1, 1), statistic / self._design_effect(scores)) < level)
 
     def _design_effect(self, scores: np.ndarray) -> float:
-        """Return by what factor the likeness of a run's entries raises the variance of a sum."""
+        """Return the factor by which correlations within runs raise the variance of a sum."""
         each, runs = self._each, self._runs
         if runs is None:
             return 1
@@ -54,19 +55,19 @@ class Groups:
         return max(float(ratio) * count(runs) / freedom, 1)
 
     def are_within(self, share: float) -> bool:
-        """Return whether the groups' mean offsets lie within a share of the whole decay."""
+        """Return whether the groups' mean offsets lie within a fraction of the whole decay."""
         each, lengths, values = self._each, self._lengths, self._values
         means = (np.bincount(lengths, values) / np.bincount(lengths))[lengths]
         offsets = np.bincount(each, values - means) / np.bincount(each)
         return bool(np.ptp(offsets) <= share * np.ptp(means))
 
     def agree(self) -> bool:
-        """Return whether a difference between their curves could have shown, and does not."""
+        """Return whether the data could reveal a difference between the groups, and does not."""
         lengths, cells = count(self._lengths), count(joined(self._each, self._lengths))
         if cells < _LEAST_OVERLAP * lengths:
             return False
         is_many = len(self._values) >= _LEAST_TO_AGREE * lengths
-        if len(self._values) > cells:  # so this is no table of each curve's means
+        if len(self._values) > cells:  # so this is not a table of each curve's means
             return not self.differ(_LEVEL if is_many else _FEW_SEQUENCES_LEVEL)
         if self.are_within(_CLOSE):
             return not self.differ(_LEVEL if is_many else _MEANS_LEVEL)

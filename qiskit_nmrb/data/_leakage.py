@@ -1,4 +1,4 @@
-"""Leaked shots, and the survival without the bend that they give."""
+"""Leaked shots, and the correction that restores a single exponential to the survival."""
 
 from dataclasses import replace
 
@@ -28,8 +28,8 @@ def leak_credit(data: RBData) -> np.ndarray:
 def without_leakage(data: RBData) -> RBData:
     """Return the data with each leaked shot counted as a fully mixed one.
 
-    With leakage the survival is u_m/d + A λ^m, where u_m is the unleaked share (Wood and Gambetta).
-    Adding (1 − u_m)/d leaves the one exponential, and the usual asymptote.
+    With leakage the survival is u_m/d + A λ^m, where u_m is the unleaked fraction at length m (Wood
+    and Gambetta). Adding (1 − u_m)/d leaves a single exponential with the usual asymptote.
     """
     if data.leaked is None:
         return data
@@ -54,7 +54,7 @@ def is_overcounted(data: RBData, tolerance: float) -> bool:
 
 
 def leaked_cells(data: RBData) -> Cells:
-    """Return the independent observations of the leaked share, over all of the data's curves."""
+    """Return the independent observations of the leaked fraction, over all of the curves."""
     assert data.leaked is not None
     gain = np.ones(len(data))
     return Cells(data.sequence_lengths, data.leaked, data.leaked, gain, data.shots, data.runs)

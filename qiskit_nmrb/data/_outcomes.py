@@ -20,8 +20,8 @@ class Outcomes(NamedTuple):
     """What one circuit gave.
 
     Attributes:
-        shares: The share of each outcome that occurred, by its number. In a calibrated signal, a
-            share can be a little outside 0 to 1.
+        shares: The fraction of the shots that gave each outcome, by the outcome's number. In a
+            calibrated signal, a fraction can lie a little outside [0, 1].
         shots: The number of shots, or ``None`` if it is unknown.
     """
 
@@ -38,8 +38,8 @@ def _number_of(key: Any, width: int) -> int:
         return int(text, 16)
     if not re.fullmatch(f"[012]{{{width}}}", text):
         raise NMRBError(
-            f"{checks.show(key)} is no outcome of this circuit, which has {width} classical bit(s) "
-            f"in all, as in {checks.show('0' * width)}."
+            f"{checks.show(key)} is not an outcome of this circuit, which has {width} classical "
+            f"bit(s) in all, as in {checks.show('0' * width)}."
         )
     if "2" in text:
         raise NMRBError(
@@ -99,7 +99,7 @@ def outcomes_of(counts: Sequence[Any], shots: Any, runs: Runs) -> tuple[Outcomes
     """Return a user's counts. If any circuit's are fractions of 1, all are probabilities."""
     count = len(runs.schedules)
     if len(counts) != count:
-        raise NMRBError(f"There are {count} circuit(s), but counts of {len(counts)}.")
+        raise NMRBError(f"There are {count} circuit(s), but counts were given for {len(counts)}.")
     each = checks.listed("shots", shots) if np.iterable(shots) else [shots] * count
     if len(each) != count:
         raise NMRBError(

@@ -16,7 +16,7 @@ _SIGNS = np.array([1.0, -1.0])
 
 
 def _shot_values(offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return what a shot says of each Pauli but the identity, given each qubit's readout offset.
+    """Return one shot's estimate of each non-identity Pauli, given each qubit's readout offset.
 
     Returns:
         The values ``(Pauli, outcome)``, and a mask ``(Pauli, basis)`` of the bases that measure it.

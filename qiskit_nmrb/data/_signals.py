@@ -4,11 +4,11 @@ import warnings
 
 import numpy as np
 
-# Below this distance between the clouds of two states, in standard deviations, more than 7% of the
-# shots would be misread, and their average tells more than their classification does.
+# Below this distance between the clouds of two states, in standard deviations, about 7% or more of
+# the shots would be misread, and their average is more informative than their classification.
 _LEAST_SEPARATION = 3.0
 _MOST_FITTED = 20_000  # shots, to which the classifier is fitted
-_FLATTEST_TRIANGLE = 0.1  # the height of three calibration points, as a share of their base
+_FLATTEST_TRIANGLE = 0.1  # the height of three calibration points, as a fraction of their base
 
 
 def _plane(points: np.ndarray) -> np.ndarray:

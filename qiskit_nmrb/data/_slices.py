@@ -1,7 +1,7 @@
-"""Each entry's counts in slices of time.
+"""Each entry's counts in time slices, which are consecutive, equal parts of its shots.
 
-IBM runs a job shot by shot across its circuits. So the k-th part of every circuit's shots was taken
-at the same time, and the slices of a job show how the device changed while it ran.
+IBM runs a job shot by shot across its circuits. So the k-th part of every circuit's shots was
+measured at the same time, and the time slices of a job show how the device changed while it ran.
 """
 
 from dataclasses import dataclass, replace
@@ -51,7 +51,7 @@ class Slices:
         return replace(self, counts=self.counts[rows], shots=self.shots[rows], jobs=self.jobs[rows])
 
     def merged(self, most: int) -> "Slices":
-        """Return at most so many slices, each made of neighbouring ones."""
+        """Return at most ``most`` slices, each made of neighbouring ones."""
         firsts = np.unique(np.arange(most) * self.count // most)
         counts, shots = (
             np.add.reduceat(part, firsts, axis=1) for part in (self.counts, self.shots)
@@ -80,7 +80,7 @@ class Slices:
         each = np.diff(slice_edges(shots, counts.shape[1]))
         is_count = (counts == np.floor(counts)) & (counts >= 0) & (counts <= each) & (each > 0)
         if counts.shape[1] < 2:
-            raise NMRBError("The slices' counts must have at least two slices an entry.")
+            raise NMRBError("The slices' counts must have at least two slices per entry.")
         slices = cls(np.where(is_count, counts, 0).astype(np.int64), each, jobs)
         if not is_count.all() or not slices.add_up_to(survival, shots):
             raise NMRBError("The slices' counts must be whole numbers that add up to each entry's.")

@@ -1,16 +1,17 @@
-"""Entries that stand in for the sequences behind a mean and its spread."""
+"""Synthetic sequences that reproduce a reported mean and standard deviation."""
 
 import numpy as np
 
 _LEAST_SPREAD = 1e-6
-_MOST_VARIANCE = 0.75  # of that of single shots, whose spread must not pass for that of sequences
+_MOST_VARIANCE = 0.75  # for a beta distribution, as a fraction of a single shot's variance
 
 
 def stand_ins(mean: float, deviation: float, count: int) -> np.ndarray:
-    """Return evenly spaced quantiles that have just this sample mean and deviation.
+    """Return evenly spaced quantiles that have exactly this mean and standard deviation.
 
-    They are a beta distribution's, which stays within [0, 1] under the wide spread of coherent
-    errors. Where none fits, as for a calibrated mean above 1, they are normal.
+    The quantiles are those of a beta distribution, which stays within [0, 1] even for the large
+    variance that coherent errors cause. If no beta distribution fits, as for a calibrated mean
+    above 1, a normal distribution is used.
     """
     from scipy.special import betaincinv, ndtri
 

@@ -29,14 +29,17 @@ from ._parts import (
     has_even_outcomes,
     is_uncalibrated,
     pulses_of,
+    ran_shot_by_shot,
     sequences_of,
+    slices_as_entries,
+    slices_of,
     with_pulses,
+    with_slices,
 )
 from ._purity import PURITY, fidelities_and_purities, label_of, purity_curve
 from ._signals import ground_populations, projected, shots_in_ground
 from ._slices import Slices, slice_count, slice_edges
 from ._stand_ins import stand_ins
-from ._timed import ran_shot_by_shot, slices_as_entries, slices_of, with_slices
 
 __all__ = [
     "CALIBRATION_MARGIN",

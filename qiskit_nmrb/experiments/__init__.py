@@ -1,4 +1,4 @@
-"""Thin Qiskit Experiments classes that join the layers below."""
+"""The experiments and analyses, as Qiskit Experiments classes, and functions that combine them."""
 
 from ..running import Cost
 from ._analysis import CharacterRBAnalysis, NonMarkovianRBAnalysis, ProcessFidelityRBAnalysis

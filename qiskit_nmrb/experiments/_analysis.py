@@ -62,39 +62,56 @@ def halves_of(
 
 
 class NonMarkovianRBAnalysis(BaseAnalysis):
-    """Runs :func:`diagnose`, on our results or on those of stock RB experiments.
+    """An analysis that runs :func:`diagnose`, and reports it as Qiskit Experiments results.
 
-    The results are ``verdict`` (with the column ``summary``), ``p_non_exponential``, ``p_revival``,
-    ``alpha`` and ``EPC``. The verdict, ``alpha`` and ``EPC`` have the column ``warnings``, and the
-    verdict also ``warning_codes``. Numbers have their 95% interval in the columns ``low`` and
-    ``high``, and are NaN where the data does not determine them. The artifact ``diagnosis`` holds
-    every field of the diagnosis, and the options that it was made with. Where the backend states
-    T1, T2 and durations, ``EPC`` has the column ``coherence_limit``.
+    It takes the results of this package's RB experiments, and those of Qiskit Experiments'
+    ``StandardRB``, ``InterleavedRB`` and ``PurityRB``. Each estimate has its 95% interval in the
+    columns ``low`` and ``high``, and is NaN if the data does not determine it. The results are:
 
-    As in stock's ``RBAnalysis``, there is an ``EPG_<gate>`` for each native gate, numbers have a
-    reduced ``chisq``, and the artifacts ``curve_data`` and ``fit_summary`` hold the fit. Where the
-    error cannot be shared among gates, the column ``no_EPG`` of ``EPC`` says why.
+    * ``verdict``, with the columns ``summary``, ``warnings`` and ``warning_codes``.
+    * ``p_non_exponential`` and ``p_revival``: the p-values of the tests for a deviation from a
+      single exponential, and for a rise of the mean curve.
+    * ``alpha`` and ``EPC``: the decay factor and the error per step, with the column ``warnings``.
+      If the backend states T1, T2 and durations, ``EPC`` also has the column ``coherence_limit``.
+    * ``EPG_<gate>``: the error per native gate, as in Qiskit Experiments' ``RBAnalysis``. If the
+      error cannot be divided among the gates, the column ``no_EPG`` of ``EPC`` says why.
+    * For an interleaved experiment: ``gate_error``, with the columns ``systematic_range`` and
+      ``magesan_range``, and also ``interleaved_verdict`` and ``interleaved_alpha``.
+    * For unitarity RB: ``unitarity`` and ``coherent_share``.
+    * If leaked shots were counted: ``leakage``, ``seepage`` and ``error_with_leakage``.
 
-    An interleaved experiment adds ``gate_error`` (with the columns ``systematic_range`` and
-    ``magesan_range``), ``interleaved_verdict`` and ``interleaved_alpha``. Unitarity RB adds
-    ``unitarity`` and ``coherent_share``. Leaked shots add ``leakage``, ``seepage`` and
-    ``error_with_leakage``.
+    The artifact ``diagnosis`` holds every field of the diagnosis, and the options that it depends
+    on. As in ``RBAnalysis``, the artifacts ``curve_data`` and ``fit_summary`` hold the fit, and
+    fitted values have their reduced χ² in the column ``chisq``.
 
-    Options, for ``set_options`` or ``run``:
+    Pass these options to ``set_options`` or ``run``:
 
-    * ``asymptote``, ``significance``: as for :func:`diagnose`.
-    * ``noise``: a model. Its exact curve is drawn, and the result ``monotonicity`` gives the
-      paper's conditions for a rise of its ASF.
-    * ``learn``: whether to run :func:`learn_noise` too, with ``max_env_qubits`` and ``seed``. This
-      adds the results ``learned_verdict`` and ``learned_noise``, an artifact and a figure.
-    * ``circuits``, ``interleaved``: for stock results, as for :meth:`RBData.from_experiment`.
-    * ``gate_error_ratio``: maps gates' names to their assumed relative errors. ``"default"`` is
-      stock's table, and ``None`` gives no EPG.
-    * ``epg_1_qubit``: the analysis results of one-qubit RB. On a pair this adds ``EPC_corrected``,
-      from which the EPG then follows.
-    * ``plot``, ``plot_raw_data``: whether to make figures, and to draw each sequence in them.
-    * ``extra``: further columns for every result.
-    * ``outcome``: accepted as in stock, but only as all zeros.
+    * ``asymptote`` and ``significance``: as for :func:`diagnose`.
+    * ``noise``: a :class:`MemoryNoise`, whose exact mean curve is drawn in the figure. The added
+      result ``monotonicity`` evaluates the paper's conditions for a rise of that curve.
+    * ``learn``: whether to run :func:`learn_noise` too, with the options ``max_env_qubits`` and
+      ``seed``. This adds the results ``learned_verdict`` and ``learned_noise``, the artifact
+      ``learned`` and a figure.
+    * ``circuits`` and ``interleaved``: as for :meth:`RBData.from_experiment`.
+    * ``gate_error_ratio``: maps the names of gates to their assumed relative errors. ``"default"``
+      is the table of ``RBAnalysis``, and ``None`` gives no errors per gate.
+    * ``epg_1_qubit``: the analysis results of one-qubit RB. For two-qubit RB this adds
+      ``EPC_corrected``, from which the errors per gate are then computed.
+    * ``plot`` and ``plot_raw_data``: whether to make figures, and whether to draw each sequence.
+    * ``extra``: a dictionary of further columns for every result.
+    * ``outcome``: accepted for compatibility with ``RBAnalysis``. It must be all zeros.
+
+    Example:
+        >>> from qiskit_aer.noise import depolarizing_error
+        >>> from qiskit_nmrb import MemoryNoise, NonMarkovianRB
+        >>> analysis = NonMarkovianRBAnalysis()
+        >>> analysis.set_options(asymptote="fixed", plot=False)
+        >>> experiment = NonMarkovianRB([0], [1, 10, 30, 60, 100], seed=1)
+        >>> model = MemoryNoise(depolarizing_error(0.02, 1), 0)
+        >>> result = experiment.simulate(model, analysis=analysis)
+        >>> error = result.analysis_results("EPC", dataframe=True).value.item()
+        >>> round(error.nominal_value, 3)
+        0.01
     """
 
     __module__ = "qiskit_nmrb"  # saved results name the class, so its home must never move
@@ -111,7 +128,14 @@ class NonMarkovianRBAnalysis(BaseAnalysis):
         return options
 
     def set_options(self, **fields: Any) -> None:
-        """Change options. They are checked now, since an error during analysis is only logged."""
+        """Change the options of the analysis.
+
+        The values are checked at once, because Qiskit Experiments only logs an error that occurs
+        during an analysis.
+
+        Args:
+            **fields: The new value of each option. The class lists the options.
+        """
         known = [*dict(self.options.items())]
         if fields.get("broadcast"):  # a composite analysis hands every option to every child
             fields = {name: value for name, value in fields.items() if name in known}
@@ -186,7 +210,7 @@ class NonMarkovianRBAnalysis(BaseAnalysis):
             return draw()
 
     def _as_stock(self, result: ExperimentData, found: Diagnosis, own: list[Any]) -> list[Any]:
-        """Return our results, followed by what stock's analysis gives beyond them."""
+        """Return the results ``own``, followed by the further ones that ``RBAnalysis`` gives."""
         options, results = self.options, list(own)
         try:
             for one in per_gate_results(result, found, options):
@@ -206,12 +230,13 @@ class NonMarkovianRBAnalysis(BaseAnalysis):
 
 
 def _warn_of_missing_pulses(data: RBData, model: MemoryNoise) -> None:
-    """A simulator adds an experiment's pulses to its model. The analysis takes one as given."""
+    """Warn if the model lacks the experiment's decoupling, which the analysis does not add."""
     name = data.provenance.get("decoupling")
     if name and lacks_pulses(model, name):
         warn(
             f"The experiment played {name}, but the exact curve and the monotonicity are those of "
-            f"noise without pulses. Pass noise=model.decoupled({name!r}, idle_share=...)."
+            f"the noise model without decoupling pulses. Pass noise=model.decoupled({name!r}, "
+            "idle_share=...)."
         )
 
 
@@ -225,9 +250,23 @@ def warn_of_refusal(analysis: Any, lengths: Sequence[int]) -> None:
 
 
 class CharacterRBAnalysis(NonMarkovianRBAnalysis):
-    """Adds the results ``average_gate_fidelity`` and ``quality_factor_<irrep>``.
+    """The analysis of :class:`CharacterRB`, which extends :class:`NonMarkovianRBAnalysis`.
 
-    A complex factor's value is its real part, and the column ``imaginary`` has the rest.
+    It adds a result ``quality_factor_<irrep>`` with the decay factor of each irrep. The value of a
+    complex factor is its real part, and the column ``imaginary`` has its imaginary part. If all
+    irreps were measured, it also adds ``average_gate_fidelity``.
+
+    Example:
+        >>> from qiskit_aer.noise import depolarizing_error
+        >>> from qiskit_nmrb import CharacterRB, MemoryNoise, groups
+        >>> analysis = CharacterRBAnalysis()
+        >>> analysis.set_options(plot=False)
+        >>> experiment = CharacterRB([0], [1, 10, 30, 60, 100], groups.dihedral(8), seed=1)
+        >>> model = MemoryNoise(depolarizing_error(0.02, 1), 0)
+        >>> result = experiment.simulate(model, analysis=analysis)
+        >>> factor = result.analysis_results("quality_factor_Z", dataframe=True).value.item()
+        >>> round(factor.nominal_value, 2)
+        0.98
     """
 
     __module__ = "qiskit_nmrb"
@@ -241,14 +280,30 @@ class CharacterRBAnalysis(NonMarkovianRBAnalysis):
 
 
 class ProcessFidelityRBAnalysis(NonMarkovianRBAnalysis):
-    """Adds a result ``process_fidelity`` for each length, which is in the column ``length``."""
+    """The analysis of :class:`ProcessFidelityRB`, which extends :class:`NonMarkovianRBAnalysis`.
+
+    It adds one result ``process_fidelity`` per sequence length, with that length in the column
+    ``length``.
+
+    Example:
+        >>> from qiskit_aer.noise import depolarizing_error
+        >>> from qiskit_nmrb import MemoryNoise, ProcessFidelityRB
+        >>> analysis = ProcessFidelityRBAnalysis()
+        >>> analysis.set_options(plot=False)
+        >>> experiment = ProcessFidelityRB([0], [1, 10, 30, 60], seed=1)
+        >>> model = MemoryNoise(depolarizing_error(0.02, 1), 0)
+        >>> result = experiment.simulate(model, analysis=analysis)
+        >>> rows = result.analysis_results("process_fidelity", dataframe=True)
+        >>> {int(row.length): round(row.value.nominal_value, 1) for row in rows.itertuples()}
+        {1: 1.0, 10: 0.9, 30: 0.8, 60: 0.6}
+    """
 
     __module__ = "qiskit_nmrb"
 
     def _protocol_results(self, found: Diagnosis, quality: str) -> Iterator[AnalysisResultData]:
         data = diagnosed_data(found)
         if data.protocol != PROCESS_FIDELITY:
-            return  # a plain survival is no process fidelity
+            return  # a plain survival is not a process fidelity
         (curve,) = found.curves
         freedom = np.maximum(cells_of(data).counts - 1, 1)
         margins = curve.standard_errors * stats.t.isf(_TAIL, freedom)

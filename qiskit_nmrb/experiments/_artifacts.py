@@ -1,4 +1,4 @@
-"""The artifacts ``curve_data`` and ``fit_summary``, in the classes of stock's curve analysis."""
+"""The artifacts ``curve_data`` and ``fit_summary``, in the form that ``RBAnalysis`` gives them."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -25,7 +25,7 @@ class _Series(NamedTuple):
 
 
 def _series(found: Diagnosis) -> Iterator[_Series]:
-    """Yield the curves. Those that stock's analyses have too take stock's names."""
+    """Yield the curves. Those that Qiskit Experiments also fits get its names for them."""
     halves = {"rb_decay": found}
     if found.interleaved is not None:
         halves = {"standard": found, "interleaved": found.interleaved}

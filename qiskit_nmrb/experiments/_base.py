@@ -1,4 +1,4 @@
-"""What the experiments share."""
+"""The base class of the RB experiments: their circuits, metadata and simulation."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -43,10 +43,9 @@ from ._aer import gate_set
 from ._analysis import warn_of_refusal
 from ._configured import Configured
 from ._gate_counts import counts_column
-from ._outcomes import finished, simulated_outcomes
+from ._outcomes import StatedTiming, finished, simulated_outcomes
 from ._record import RECORD_KEYS, Record, lifetimes_of, record_of, recovered, stamp_of
 from ._saving import config_of, restore
-from ._stated_timing import StatedTiming
 from ._stock_calls import check_takes_flips, count_survival
 
 
@@ -85,7 +84,7 @@ class RBExperiment(Configured):
 
     @property
     def analysis(self) -> Any:
-        """The analysis. A stock one is told which outcome survives."""
+        """The analysis. A Qiskit Experiments RB analysis is set to count all zeros as survival."""
         return super().analysis
 
     @analysis.setter
@@ -123,7 +122,10 @@ class RBExperiment(Configured):
                 raise
             builder = build(replace(gates, basis=None))
             if warns:
-                warn(f"basis_gates={sorted(gates.basis)} is ignored. With those alone: {error}")
+                warn(
+                    f"basis_gates={sorted(gates.basis)} is ignored, because the circuits cannot be "
+                    f"built from those gates alone: {error}"
+                )
             return builder
 
     def _submitted(self, metadata: list[dict[str, Any]]) -> bool:
@@ -183,14 +185,19 @@ class RBExperiment(Configured):
         return circuits
 
     def circuits(self) -> list[QuantumCircuit]:
-        """Return the shuffled circuits in the backend's native gates, on qubits 0, 1, …."""
+        """Build the circuits in the backend's native gates.
+
+        Returns:
+            The circuits in the shuffled order in which they run. Their qubits are numbered from 0,
+            and not by their places on the device.
+        """
         return self._build(logical=True)
 
     def _transpiled_circuits(self) -> list[QuantumCircuit]:
         if ignored := sorted(private_parts.changed_transpile_options(self) - {"basis_gates"}):
             warn(
-                f"Transpile options are ignored, but for basis_gates; got {ignored}. Each element "
-                "is synthesised once for the backend's target."
+                f"Transpile options other than basis_gates are ignored; got {ignored}. Each "
+                "element is synthesised once for the backend's target."
             )
         return self._build(logical=False)
 
@@ -198,7 +205,7 @@ class RBExperiment(Configured):
         """Return whether the time for which noise acts in a step follows from its element."""
         if self._company.is_aligned:
             return bool(self._company.step_ticks)
-        # This simulator's noise acts once a step, however long the device's gates are.
+        # This simulator's noise acts once per step, however long the device's gates are.
         return self._setup.extras.pad_steps or not is_memory_simulator(self.backend)
 
     def _played_by(self, builder: CircuitBuilder) -> Record:
@@ -282,23 +289,30 @@ class RBExperiment(Configured):
         report_leakage: bool = False,
         step_duration: float | None = None,
     ) -> ExperimentData:
-        """Run the same sequences with no circuits, all advanced together, and return the result.
+        """Simulate the experiment's sequences under a noise model, without building circuits.
 
         Args:
-            noise: All the noise of a step, including that of any idle time or spectator.
-                With ``decoupling`` it is :meth:`~qiskit_nmrb.MemoryNoise.decoupled`, unless it
-                already is.
-            shots: The shots of each sequence. ``None`` gives exact ``"probabilities"`` in place of
-                ``"counts"``.
-            seed: Fixes the shots. By default the experiment's seed does, if it was given one.
-            analysis: An analysis to run in place of the default, or ``None`` for none.
+            noise: All the noise of one step, including that of any idle or spectator. If the
+                experiment has ``decoupling`` and the model has none,
+                :meth:`~qiskit_nmrb.MemoryNoise.decoupled` is applied to the model.
+            shots: The number of shots per sequence. With ``None``, each outcome holds exact
+                ``"probabilities"`` in place of ``"counts"``.
+            seed: The seed of the shot noise. The default is the experiment's seed, if it was given
+                one.
+            analysis: An analysis to run in place of the default, or ``None`` to run none.
             readout_error: The probability that a measured bit flips, or the pair P(1|0), P(0|1).
-            gate_noise: What follows the interleaved gate in place of the noise of a step: a channel
-                on the system or on ``kron(E, S)``, or a constant :class:`MemoryNoise`.
-            report_leakage: Whether a qubit that has leaked reads as ``"2"``, and not as ``"1"``.
-            step_duration: The seconds that ``noise`` takes for a step, with the experiment's
-                ``idle`` at their end. The result records both, so that learning gives hertz and
-                seconds, and ``decoupling`` acts for the idle's share of the step.
+            gate_noise: The noise that follows the interleaved gate, in place of ``noise``. It is a
+                channel on the system S, a channel on ``kron(E, S)`` with the environment E, or a
+                :class:`MemoryNoise` that is the same in every step.
+            report_leakage: Whether a leaked qubit is read as ``"2"``. Otherwise it is read as
+                ``"1"``.
+            step_duration: The duration in seconds of one step of ``noise``, including the
+                experiment's ``idle`` at its end. The result records both times, so that
+                :func:`~qiskit_nmrb.learn_noise` reports in hertz and seconds. Any ``decoupling``
+                acts during the fraction ``idle / step_duration`` of the step.
+
+        Returns:
+            The ``ExperimentData``, after its analysis has finished.
         """
         setup = self._setup
         if setup.extras.environment is not None:
@@ -333,7 +347,12 @@ class RBExperiment(Configured):
         return finished(self._without_backend(), outcomes, analysis, record)
 
     def config(self) -> ExperimentConfig:
-        """Return what ``from_config`` needs, with the seed, the design and the backend's pulses."""
+        """Describe the experiment so that it can be saved.
+
+        Returns:
+            The configuration for :meth:`from_config`. It includes the seed, the design of the
+            sequences, and the pulses that the backend plays.
+        """
         try:
             record = self._record()
         except NMRBError:  # options that the backend cannot run can still be saved
@@ -342,7 +361,14 @@ class RBExperiment(Configured):
 
     @classmethod
     def from_config(cls, config: ExperimentConfig | Mapping[str, Any]) -> Self:
-        """Return the experiment of a config, with the very design that it had."""
+        """Restore an experiment from its configuration.
+
+        Args:
+            config: What :meth:`config` returned, or a mapping of its fields.
+
+        Returns:
+            An experiment with exactly the same sequences.
+        """
         stored = ExperimentConfig(**config) if isinstance(config, Mapping) else config
         experiment = cls.__new__(cls)
         restore(experiment, stored)

@@ -92,25 +92,27 @@ def _shots_within(seconds: float, design: ChipDesign, rep_delay: float) -> int:
 
 
 class ChipMap(Runnable):
-    """The ZZ rate of every coupling, and the error and its cause on every qubit, in one run.
+    """An experiment that measures the ZZ rates and the qubits' errors of a whole chip in one run.
 
-    Many qubits are probed at once, by Ramsey circuits while all others hold known, random states,
-    and by RB, echoes and trains of pulses while all others rest in 0. The circuits and shots are
-    chosen to fit the budget. docs/chip.md describes the tables, the report and the method.
+    Many qubits are probed at once. In the Ramsey circuits, all other qubits hold known random
+    states, 0 or 1. In the RB sequences, spin echoes and pulse trains, all other qubits rest in 0.
+    The numbers of circuits and shots are chosen to fit a budget of device time. docs/chip.md
+    describes the tables, the report and the method.
 
     Args:
         backend: A device, a fake backend, or the backend of a device model.
-        seconds: The device time to spend, as :meth:`cost` counts it.
-        seed: Fixes the circuits, and on a simulator the shots too.
-        qubits: The region to map; by default the whole chip. Qubits that the backend has not
-            calibrated are left out, and listed in ``left_out``.
+        seconds: The budget of device time in seconds, as :meth:`cost` counts it.
+        seed: The seed of the circuits, and on a simulator of the shot noise too.
+        qubits: The physical qubits to map. The default is the whole chip. Qubits that the backend
+            has not calibrated are left out, and are listed in ``left_out``.
 
     Example:
         >>> from qiskit_ibm_runtime.fake_provider import FakeManilaV2
         >>> from qiskit_nmrb import device
         >>> chip = ChipMap(FakeManilaV2(), seconds=60, seed=1, qubits=[0, 1])
+        >>> chip.analysis.set_options(plot=False)
         >>> result = chip.simulate(device.zz(0, 1, -80e3))
-        >>> ChipMap.couplings(result).zz_rate.round(-3).tolist()
+        >>> ChipMap.couplings(result).zz_rate.round(-3).tolist()  # in hertz
         [-80000.0]
     """
 
@@ -143,7 +145,7 @@ class ChipMap(Runnable):
 
     @property
     def left_out(self) -> list[tuple[str, tuple[int, ...]]]:
-        """What the backend has not calibrated: ``("qubit", (q,))``, or a gate's name and qubits."""
+        """The uncalibrated qubits and gates, each as ``("qubit", (q,))`` or ``(name, (a, b))``."""
         chip = self._design.chip
         qubits: list[tuple[str, tuple[int, ...]]] = [("qubit", (q,)) for q in chip.left_out_qubits]
         return qubits + [(name, tuple(pair)) for name, *pair in chip.left_out_gates]
@@ -185,7 +187,11 @@ class ChipMap(Runnable):
         return {entry.get("tag") for entry in metadata} == {self._tag}
 
     def circuits(self) -> list[QuantumCircuit]:
-        """Return the circuits in their running order, on the backend's physical qubits."""
+        """Build the circuits of the map.
+
+        Returns:
+            The circuits in the order in which they run, on the backend's physical qubits.
+        """
         circuits = self._design.circuits()
         for circuit, metadata in zip(circuits, self._circuit_metadata()):
             circuit.metadata = metadata
@@ -213,16 +219,22 @@ class ChipMap(Runnable):
     def simulate(
         self, model: Device, shots: int | None = None, seed: Any = None, analysis: Any = "default"
     ) -> ExperimentData:
-        """Return the result of the map's circuits under a device model, however large the chip is.
+        """Simulate the map under a device model, for a chip of any size.
 
-        Each qubit is simulated on its own, beside its partners' states. So an outcome has no joint
-        counts, but ``"ones"``: how often each qubit was read as 1.
+        Each qubit is simulated separately, given the states of the qubits that the model couples to
+        it. An outcome therefore has no joint counts. Its entry ``"ones"`` holds the number of shots
+        in which each qubit was read as 1.
 
         Args:
             model: All the noise, on physical qubits. The backend's own noise is not used.
-            shots: The shots of each circuit; by default those that the budget allows.
-            seed: Fixes the shots. By default the experiment's seed does, if it was given one.
-            analysis: An analysis to run in place of the default, or ``None`` for none.
+            shots: The number of shots per circuit. The default is the number that the budget
+                allows.
+            seed: The seed of the shot noise. The default is the experiment's seed, if it was given
+                one.
+            analysis: An analysis to run in place of the default, or ``None`` to run none.
+
+        Returns:
+            The ``ExperimentData``, for :meth:`table` and :meth:`couplings`.
         """
         check_analysis(analysis)
         check_simulable(checks.instance("model", model, Device), self._design.chip.width)
@@ -241,7 +253,12 @@ class ChipMap(Runnable):
         return analysed(result, analysis)
 
     def config(self) -> ExperimentConfig:
-        """Return what ``from_config`` needs to make the same circuits, with no backend."""
+        """Describe the map so that it can be saved.
+
+        Returns:
+            The configuration from which :meth:`from_config` makes the same circuits, even without a
+            backend.
+        """
         design = self._design
         saved = {
             "version": CHIP_VERSION,
@@ -255,7 +272,14 @@ class ChipMap(Runnable):
 
     @classmethod
     def from_config(cls, config: ExperimentConfig | Mapping[str, Any]) -> Self:
-        """Return the map of a config."""
+        """Restore a map from its configuration.
+
+        Args:
+            config: What :meth:`config` returned, or a mapping of its fields.
+
+        Returns:
+            A map with the same circuits.
+        """
         stored = ExperimentConfig(**config) if isinstance(config, Mapping) else config
         saved = stored.kwargs["saved"]
         checks.format_version("The saved map", saved["version"], CHIP_VERSION)
@@ -271,18 +295,30 @@ class ChipMap(Runnable):
 
     @staticmethod
     def table(result: ExperimentData) -> pd.DataFrame:
-        """Return a row for each qubit: its error per Clifford, verdict, cause and correction.
+        """Tabulate each qubit's error per Clifford, verdict, main cause of error and correction.
 
-        docs/chip.md lists the columns. Verdicts and causes allow for the number of qubits.
+        Args:
+            result: The ``ExperimentData`` of a map.
+
+        Returns:
+            A table with one row per qubit, whose columns docs/chip.md lists. The tests behind the
+            verdicts and causes are corrected for the number of qubits.
         """
         return findings_of(result).table()
 
     @staticmethod
     def couplings(result: ExperimentData) -> pd.DataFrame:
-        """Return a row for each coupled pair, and for any other pair that shows crosstalk.
+        """Tabulate the ZZ rates between the qubits.
 
-        The columns are the qubits ``a`` and ``b``; ``zz_rate`` in hertz, with its 95% interval from
-        ``low`` to ``high``; ``is_shown`` and ``p_value``, which allow for the number of pairs; and
-        ``is_coupled``, which is false for crosstalk.
+        Args:
+            result: The ``ExperimentData`` of a map.
+
+        Returns:
+            A table with one row per coupled pair, and one for any other pair whose ZZ rate is
+            statistically significant. The columns ``a`` and ``b`` are the qubits, and
+            ``is_coupled`` says whether the backend couples them. ``zz_rate`` is in hertz, and its
+            95% interval runs from ``low`` to ``high``. ``is_shown`` says whether the rate differs
+            significantly from zero. Both ``is_shown`` and ``p_value`` are corrected for the number
+            of pairs.
         """
         return findings_of(result).couplings()

@@ -1,4 +1,7 @@
-"""An experiment's options, checked again whenever they change."""
+"""An experiment's options, which are checked again whenever they change.
+
+An option can also be changed in place, so snapshots of the options are compared before each use.
+"""
 
 from abc import abstractmethod
 from collections.abc import Mapping
@@ -6,6 +9,8 @@ from dataclasses import fields, replace
 from types import MappingProxyType
 from typing import Any, Self
 
+import numpy as np
+from qiskit.circuit import CircuitInstruction, QuantumCircuit
 from qiskit.providers import Options
 
 from .._core import checks
@@ -23,9 +28,39 @@ from ..sequences.inner import (
 from ._describing import changed_options, described
 from ._record import RecordedJobs
 from ._setup import Setup, digest
-from ._snapshots import CONTAINERS, copied, snapshot
 
 _CIRCUIT_OPTIONS = {option.name: option.default for option in fields(CircuitOptions)}
+CONTAINERS = (list, tuple, dict, np.ndarray, QuantumCircuit)
+
+
+def copied(value: Any) -> Any:
+    """Return an equal value that shares no container with this one."""
+    if isinstance(value, np.ndarray | QuantumCircuit):
+        return value.copy()
+    if type(value) is dict:
+        return {key: copied(item) for key, item in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(map(copied, value))
+    return value
+
+
+def snapshot(value: Any) -> Any:
+    """Return a record of the contents, which equals a later one unless they have changed."""
+    if isinstance(value, np.ndarray):
+        return value.shape, value.dtype.str, value.tobytes()
+    if isinstance(value, QuantumCircuit):  # its own == is slow, and overlooks labels
+        return value.num_qubits, [_instruction(value, item) for item in value.data]
+    if isinstance(value, dict):
+        return snapshot(list(value.items()))
+    if isinstance(value, list | tuple):
+        return [*map(snapshot, value)]
+    return type(value), value
+
+
+def _instruction(circuit: QuantumCircuit, item: CircuitInstruction) -> Any:
+    qubits = [circuit.find_bit(qubit).index for qubit in item.qubits]
+    action = item.operation.definition if item.matrix is None else item.matrix
+    return item.name, item.label, qubits, snapshot(item.params), snapshot(action)
 
 
 class Configured(RecordedJobs):
@@ -48,7 +83,11 @@ class Configured(RecordedJobs):
         """Return the design, and put its options into a form that JSON keeps."""
 
     def set_experiment_options(self, **fields: Any) -> None:
-        """Change options. If one is refused, none changes."""
+        """Change the experiment's options. If any value is refused, no option changes.
+
+        Args:
+            **fields: The new value of each option, such as ``lengths`` or ``num_samples``.
+        """
         self._configure(fields, None)
 
     def _changed_directly(self) -> dict[str, Any]:
@@ -123,7 +162,11 @@ class Configured(RecordedJobs):
         return described(self, list(self.physical_qubits), self._changed_options())
 
     def copy(self) -> Self:
-        """Return a copy whose options can be changed, even in place, apart from these."""
+        """Copy the experiment.
+
+        Returns:
+            A copy whose options can be changed, even in place, without affecting the original.
+        """
         setup, twin = self._setup, super().copy()
         twin.experiment_options.update_options(**copied(setup.options))
         twin._snapshots = {name: snapshot(value) for name, value in twin.experiment_options.items()}

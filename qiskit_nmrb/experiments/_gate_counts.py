@@ -1,8 +1,7 @@
-"""The gates in each circuit's steps, in the form of stock's metadata ``count_ops``.
+"""The gates in each circuit's steps, in the form of Qiskit Experiments' metadata ``count_ops``.
 
-An entry is ``[[physical qubits, name], count]``, without any interleaved gate.
-The list is empty wherever the error per step is not the gates' alone, so that neither stock's
-analysis nor ours can book it on them.
+An entry is ``[[physical qubits, name], count]``, without any interleaved gate. The list is empty if
+the error per step does not come from the gates alone, so that no analysis attributes it to them.
 """
 
 from collections import Counter
@@ -17,8 +16,9 @@ from ..inference.inner import Placed
 from ..sequences.inner import STANDARD, CircuitBuilder, Sequences
 from ._setup import Setup
 
-MOST_QUBITS = 2  # for which the error per step is shared among gates
-# Stock's RBAnalysis refuses circuits without the first key, as it should if they are no plain RB.
+MOST_QUBITS = 2  # for which the error per step is divided among gates
+# Qiskit Experiments' RBAnalysis refuses circuits without the first key, which is right for anything
+# other than standard RB.
 _STOCK_KEY, _OWN_KEY = "count_ops", "gate_counts"
 _WAITS = ("delay", "reset")
 
@@ -65,7 +65,7 @@ def counts_column(setup: Setup, builder: CircuitBuilder | None) -> dict[str, lis
 
 
 def mean_counts(circuits: Sequence[Mapping[str, Any]]) -> dict[Placed, float]:
-    """Return each gate's mean number in a step, from the metadata of our circuits or stock's.
+    """Return each gate's mean number per step, from the metadata of any RB circuits.
 
     Every step has the same weight, so the few steps of a short circuit add little noise.
     """

@@ -20,8 +20,9 @@ from ..inference.inner import (
 from ._gate_counts import MOST_QUBITS, mean_counts
 
 _NO_COUNTS = (
-    "The result has no gate counts that account for a whole step: no circuits ran or were counted, "
-    "or the steps also hold an idle, an environment, padding or a wait for other qubits."
+    "The result has no gate counts that account for a whole step. Either no circuits were run or "
+    "counted, or the steps also hold an idle, an environment circuit, padding or a wait for other "
+    "qubits."
 )
 
 
@@ -100,8 +101,8 @@ def gate_errors_of(result: ExperimentData, found: Diagnosis, options: Any) -> Ga
         raise NMRBError("Errors per gate are given for one or two qubits.")
     if not sees_every_error(data):
         raise NMRBError(
-            "The error per step is no average gate infidelity, which needs a 2-design or "
-            "CharacterRB over all irreps."
+            "The error per step is not the average gate infidelity. Measuring that needs a "
+            "2-design or CharacterRB over all irreps."
         )
     if not (counts := mean_counts(reference)):
         raise NMRBError(_NO_COUNTS)

@@ -42,21 +42,28 @@ class Runnable(BaseExperiment):
         recovery_file: str | os.PathLike[str] | None = None,
         **run_options: Any,
     ) -> ExperimentData:
-        """Submit the jobs, and return a result that fills and is analysed as they finish.
+        """Submit the experiment's jobs.
 
-        An exception that ends the submission, ``KeyboardInterrupt`` included, has the attributes
-        ``job_ids`` and ``job_tag``. The jobs keep running, up to any ``timeout``.
+        If an exception ends the submission, it gets the attributes ``job_ids`` and ``job_tag``, by
+        which the submitted jobs can be found. This includes a ``KeyboardInterrupt``. Those jobs
+        keep running until any ``timeout``.
 
         Args:
-            backend: Where to run, in place of the experiment's backend.
-            sampler: A sampler of your own, as for a ``Batch``. Its options are not changed.
-            analysis: An analysis to run in place of the default, or ``None`` for none.
-            timeout: The seconds after the submission at which unfinished jobs are cancelled. This
-                process must still be running then.
+            backend: The backend to run on, in place of the experiment's backend.
+            sampler: A sampler of your own, such as one in a ``Batch``. Its options are not changed.
+            analysis: An analysis to run in place of the default, or ``None`` to run none.
+            timeout: The time in seconds after the submission at which unfinished jobs are
+                cancelled. This Python process must still be running at that time.
             backend_run: Whether to call ``backend.run`` in place of a sampler.
-            recovery_file: A new file, from which :func:`recover` gives the result in any process.
-            **run_options: ``shots``; a device's ``rep_delay``, ``init_qubits``,
-                ``max_execution_time`` and ``job_tags``; or a simulator's options.
+            recovery_file: The path of a new file, from which :func:`recover` can fetch the result
+                in any process.
+            **run_options: ``shots``, the options of a simulator, or those of a device. A device
+                takes ``rep_delay`` and ``max_execution_time`` in seconds, ``init_qubits`` and
+                ``job_tags``.
+
+        Returns:
+            An ``ExperimentData`` that fills as the jobs finish, and is then analysed. Its method
+            ``block_for_results`` waits for both.
         """
         if backend_run is None:
             backend_run = private_parts.bypasses_sampler(self)
@@ -83,9 +90,17 @@ class Runnable(BaseExperiment):
         sampler: Any = None,
         **run_options: Any,
     ) -> Cost:
-        """Return the circuits, shots, jobs, native gates a step and device time of a run.
+        """Estimate the size and the device time of a run, without submitting anything.
 
-        The arguments are those of :meth:`run`. Nothing is submitted.
+        Args:
+            backend: The backend to run on, in place of the experiment's backend.
+            shots: The number of shots per circuit. The default is what :meth:`run` would use.
+            sampler: A sampler of your own, as for :meth:`run`.
+            **run_options: Further options of the run, as for :meth:`run`.
+
+        Returns:
+            The numbers of circuits, shots and jobs, the native gates per step, and the device time
+            in seconds.
         """
         if shots is not None:
             run_options["shots"] = checked_shots(shots)
@@ -94,16 +109,30 @@ class Runnable(BaseExperiment):
         return twin._planned_run(backend_run, finalize=False).cost(twin._gates_per_step())
 
     def job_info(self, backend: Backend | None = None) -> dict[str, Any]:
-        """Return Qiskit Experiments' summary of the jobs, with their number as in :meth:`cost`."""
+        """Summarise the jobs of a run, as any experiment of Qiskit Experiments does.
+
+        Args:
+            backend: The backend to run on, in place of the experiment's backend.
+
+        Returns:
+            Qiskit Experiments' summary, with the number of jobs that :meth:`cost` gives.
+        """
         return {**super().job_info(backend), "Total number of jobs": self.cost(backend).jobs}
 
     def rebuild(self, jobs: Iterable[Any], analysis: Any = "default") -> ExperimentData:
-        """Return the analysed result of jobs that this experiment submitted, in any process.
+        """Rebuild the result from jobs that this experiment submitted, in this or another process.
 
         Args:
-            jobs: The jobs or their results, in any order. One that is given twice counts once.
-                Failed ones are skipped with a warning.
-            analysis: An analysis to run in place of the default, or ``None`` for none.
+            jobs: The jobs or their results, in any order. A job that is given twice counts once. A
+                failed job is skipped with a warning.
+            analysis: An analysis to run in place of the default, or ``None`` to run none.
+
+        Returns:
+            The ``ExperimentData``, after its analysis has finished.
+
+        Raises:
+            NMRBError: If the jobs hold the circuits of another experiment, or none gave any
+                outcomes.
         """
         check_analysis(analysis)
         downloads = running.downloaded(jobs)
@@ -120,7 +149,7 @@ class Runnable(BaseExperiment):
             )
 
     def _check_restorable(self, circuits: Sequence[QuantumCircuit]) -> None:
-        """Refuse, before any job is paid for, an experiment that :func:`recover` would refuse."""
+        """Refuse, before any job is submitted, an experiment that :func:`recover` would refuse."""
         twin = running.restored(self)
         metadata = [circuit.metadata for circuit in circuits]
         if not isinstance(twin, Runnable) or not twin._submitted(metadata):
@@ -184,16 +213,33 @@ class Runnable(BaseExperiment):
 def recover(
     path: str | os.PathLike[str], service: Any, *, analysis: Any = "default"
 ) -> ExperimentData:
-    """Return the analysed result of a run that was given a ``recovery_file``.
+    """Fetch and analyse the result of a run that was given a ``recovery_file``.
 
-    It waits for jobs that are still queued or running, submits none, and leaves the file as it is.
-    Jobs that failed are skipped with a warning. The file is read with ``ExperimentDecoder``, so
-    open only files that you trust.
+    This waits for jobs that are still queued or running. It submits no job, and does not change the
+    file. A failed job is skipped with a warning. The file is read with ``ExperimentDecoder``, which
+    imports the classes that the file names, so open only files that you trust.
 
     Args:
         path: The file that ``run(recovery_file=path)`` wrote.
         service: The ``QiskitRuntimeService`` of the account and instance that ran the jobs.
-        analysis: An analysis to run in place of the experiment's, or ``None`` for none.
+        analysis: An analysis to run in place of the experiment's, or ``None`` to run none.
+
+    Returns:
+        The ``ExperimentData`` of the run, after its analysis has finished.
+
+    Example:
+        Start a run on a device:
+
+        >>> from qiskit_ibm_runtime import QiskitRuntimeService
+        >>> from qiskit_nmrb import NonMarkovianRB, diagnose
+        >>> experiment = NonMarkovianRB([0], [1, 30, 100, 300, 1000], seed=1)
+        >>> backend = QiskitRuntimeService().least_busy()  # doctest: +SKIP
+        >>> experiment.run(backend, recovery_file="run.json")  # doctest: +SKIP
+
+        Later, in any process:
+
+        >>> result = recover("run.json", QiskitRuntimeService())  # doctest: +SKIP
+        >>> print(diagnose(result))  # doctest: +SKIP
     """
     check_analysis(analysis)
     result = running.recovered_result(path, service, Runnable)

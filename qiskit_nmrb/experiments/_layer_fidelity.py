@@ -1,4 +1,4 @@
-"""``layer_fidelity``: verdicts and intervals for a result of stock ``LayerFidelity``."""
+"""``layer_fidelity``: verdicts and intervals for Qiskit Experiments' ``LayerFidelity``."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -25,24 +25,44 @@ from ..report.inner import html_table
 
 _MOST_NAMED = 5  # subsystems in one warning
 _TOO_SHORT = (
-    f"Fewer than three lengths are {SETTLED_LENGTH} or more, so shorter ones were fitted too. "
-    "Their last Clifford has fewer gates, which bends the curve and biases the fidelity downwards."
+    f"Fewer than three lengths are {SETTLED_LENGTH} or more, so shorter lengths were fitted too. "
+    "Their final Clifford has fewer gates, which makes the curve deviate from a single exponential "
+    "and biases the fidelity downwards."
 )
 Row = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
 class LayerDiagnosis:
-    """What :func:`layer_fidelity` found.
+    """The result of :func:`layer_fidelity`.
+
+    A *subsystem* is a pair of qubits that share a gate in a layer, or a qubit that idles in it.
 
     Attributes:
-        table: A row for each pair or idle qubit of each layer: ``layer``, ``qubits``, ``verdict``,
-            ``p_non_exponential``, ``p_revival``, ``process_fidelity`` with ``low`` and ``high``,
-            and ``warnings``. The p-values are multiplied by the number of rows.
-        fidelity: The product of all rows' process fidelities; stock's ``LF``.
-        layers: That product for each layer; stock's ``SingleLF``.
-        error_per_layered_gate: 1 − fidelity^(1/n) for n two-qubit gates; stock's ``EPLG``.
-        warnings: What limits the layer fidelity.
+        table: One row per subsystem of each layer. The columns are ``layer``, ``qubits``,
+            ``verdict``, ``p_non_exponential``, ``p_revival``, ``process_fidelity`` with its 95%
+            interval from ``low`` to ``high``, and ``warnings``. The p-values are multiplied by the
+            number of rows, which is the Bonferroni correction.
+        fidelity: The layer fidelity F, which is the product of all rows' process fidelities. Qiskit
+            Experiments calls it ``LF``.
+        layers: The same product within each layer. Qiskit Experiments calls it ``SingleLF``.
+        error_per_layered_gate: 1 − F^(1/n), where n is the number of two-qubit gates in all layers.
+            Qiskit Experiments calls it ``EPLG``.
+        warnings: Any reasons to doubt the layer fidelity.
+
+    Example:
+        >>> from qiskit_aer import AerSimulator
+        >>> from qiskit_aer.noise import NoiseModel, depolarizing_error
+        >>> from qiskit_experiments.library.randomized_benchmarking import LayerFidelity
+        >>> basis = ["rz", "sx", "x"]
+    >>> model = NoiseModel(basis_gates=[*basis, "cx"])
+        >>> model.add_all_qubit_quantum_error(depolarizing_error(0.05, 2), "cx")
+        >>> backend = AerSimulator(noise_model=model, seed_simulator=1)
+        >>> gates = {"two_qubit_gate": "cx", "one_qubit_basis_gates": basis}
+        >>> experiment = LayerFidelity([0, 1], [[(0, 1)]], [4, 8, 16, 32], None, 3, 1, **gates)
+        >>> found = layer_fidelity(experiment.run(backend, analysis=None, backend_run=True))
+        >>> found.table.qubits.tolist(), round(found.error_per_layered_gate.value, 2)
+        ([(0, 1)], 0.05)
     """
 
     table: pd.DataFrame
@@ -104,8 +124,8 @@ def _named(rows: Sequence[Row]) -> str:
 def _warnings(rows: Sequence[Row], findings: Sequence[SubsystemFindings]) -> Iterator[str]:
     if bent := [row for row in rows if row["verdict"] in ALARMS]:
         yield (
-            "The layer fidelity is unsound: it assumes one exponential for each subsystem, and "
-            f"that does not fit {_named(bent)}."
+            "The layer fidelity is unreliable. It assumes a single exponential for each pair or "
+            f"idle qubit, and a single exponential does not fit {_named(bent)}."
         )
     if unknown := [row for row, found in zip(rows, findings) if not found.is_determined]:
         yield (
@@ -116,29 +136,49 @@ def _warnings(rows: Sequence[Row], findings: Sequence[SubsystemFindings]) -> Ite
         yield _TOO_SHORT
     elif unclear := [row for row in rows if row["verdict"] == "inconclusive"]:
         yield (
-            "The layer fidelity assumes one exponential for each subsystem, and the data cannot "
-            f"confirm that for {_named(unclear)}. The table's warnings say why."
+            "The layer fidelity assumes a single exponential for each pair or idle qubit, and the "
+            f"data cannot confirm that for {_named(unclear)}. The table's warnings say why."
         )
     codes = [{caveat.code for caveat in found.caveats} for found in findings]
     if short := [row for row, own in zip(rows, codes) if "floor_assumed" in own]:
         yield (
-            f"The data cannot check the floor (asymptote) of {_named(short)}, so the layer "
-            "fidelity assumes that it is near 1/d. The table's warnings say how much that matters."
+            f"The data does not determine the asymptote of {_named(short)}, so the layer fidelity "
+            "assumes that the asymptote is near 1/d, where d = 2 for a qubit and 4 for a pair. The "
+            "table's warnings say how much that matters."
         )
 
 
 def layer_fidelity(
     result: ExperimentData, asymptote: str = "auto", *, significance: float = 0.05
 ) -> LayerDiagnosis:
-    """Return a verdict for each subsystem of a stock ``LayerFidelity`` result, and its fidelity.
+    """Analyse a result of Qiskit Experiments' ``LayerFidelity``, with verdicts and intervals.
 
-    Lengths below 4 are left out, since they lie off the exponential even under memoryless noise.
-    docs/methods.md gives the method, and docs/statistics.md its calibration.
+    Each pair or idle qubit of each layer is tested for a deviation from a single exponential.
+    Lengths below 4 are left out if three other lengths remain, because they deviate from the
+    exponential even for memoryless noise. docs/methods.md gives the method, and docs/statistics.md
+    its calibration.
 
     Args:
-        result: The experiment's result. Stock's analysis need not have run.
-        asymptote: As for :func:`diagnose`, for every subsystem.
-        significance: The rate of false alarms to accept, over the whole table.
+        result: The ``ExperimentData``. The experiment's own analysis need not have run.
+        asymptote: How each fit treats its asymptote, as for :func:`diagnose`.
+        significance: The accepted probability of a false alarm anywhere in the table.
+
+    Returns:
+        The layer fidelity with its interval, and a table with each subsystem's verdict.
+
+    Example:
+        >>> from qiskit_aer import AerSimulator
+        >>> from qiskit_aer.noise import NoiseModel, depolarizing_error
+        >>> from qiskit_experiments.library.randomized_benchmarking import LayerFidelity
+        >>> basis = ["rz", "sx", "x"]
+    >>> model = NoiseModel(basis_gates=[*basis, "cx"])
+        >>> model.add_all_qubit_quantum_error(depolarizing_error(0.05, 2), "cx")
+        >>> backend = AerSimulator(noise_model=model, seed_simulator=1)
+        >>> gates = {"two_qubit_gate": "cx", "one_qubit_basis_gates": basis}
+        >>> experiment = LayerFidelity([0, 1], [[(0, 1)]], [4, 8, 16, 32], None, 3, 1, **gates)
+        >>> result = experiment.run(backend, analysis=None, backend_run=True)
+        >>> round(layer_fidelity(result).fidelity.value, 2)
+        0.95
     """
     checks.choice("asymptote", asymptote, ASYMPTOTES)
     significance = checks.significance(significance)

@@ -20,7 +20,7 @@ _POOR_FIT = 2.0  # shot noise alone gives a misfit of 1
 
 
 def _data_of(result: ExperimentData, state: int) -> RBData:
-    """Return the outcomes beside one state of the neighbours, as those of plain RB."""
+    """Return the outcomes for one state of the neighbours, as those of plain RB."""
     header = dict(result.metadata[METADATA_KEY])
     header["num_circuits"] //= len(header.pop("neighbours")) + 1
     part = ExperimentData()
@@ -40,11 +40,14 @@ def _kilohertz(estimate: Estimate) -> str:
 def _sentence(neighbour: int, found: Coupling, p_value: float) -> str:
     if not found.is_shown:
         return (
-            f"No coupling to qubit {neighbour} is shown ({shown_p(p_value)}); its size is below "
-            f"{found.size.high / 1e3:.3g} kHz."
+            f"No significant coupling to qubit {neighbour} was detected ({shown_p(p_value)}). The "
+            f"magnitude of its ZZ rate is below {found.size.high / 1e3:.3g} kHz."
         )
     if found.rate.low < 0 < found.rate.high:
-        return f"Qubit {neighbour} has a ZZ rate of either sign and size {_kilohertz(found.size)}."
+        return (
+            f"Qubit {neighbour} has a ZZ rate of magnitude {_kilohertz(found.size)}, whose sign is "
+            "undetermined."
+        )
     return f"Qubit {neighbour} has a ZZ rate of {_kilohertz(found.rate)}."
 
 
@@ -52,14 +55,16 @@ def _warnings(couplings: Mapping[int, Coupling]) -> Iterator[str]:
     for neighbour, found in couplings.items():
         if found.size.value > found.max_rate:
             yield (
-                f"The rate of qubit {neighbour} is beyond half a cycle a step, so others that "
-                "differ by whole cycles may fit too. Repeat with a shorter idle."
+                f"The ZZ rate of qubit {neighbour} exceeds half a cycle per step, so rates that "
+                "differ from it by whole cycles per step may fit too. Repeat the experiment with a "
+                "shorter idle."
             )
         if found.misfit > _POOR_FIT:
             yield (
-                f"The model for qubit {neighbour} leaves a misfit of {found.misfit:.3g}, where "
-                "shot noise gives 1, and its interval is widened for that. Errors of gates or "
-                "drift can cause it, but so can a rate beyond the range, or no ZZ coupling at all."
+                f"The model for qubit {neighbour} fits poorly. Its mean squared residual is "
+                f"{found.misfit:.3g} times the variance of shot noise, and the interval of its ZZ "
+                "rate was widened accordingly. The cause may be gate errors, drift, a rate beyond "
+                "the measurable range, or an effect other than a ZZ coupling."
             )
 
 
@@ -101,7 +106,9 @@ class NeighbourAnalysis(BaseAnalysis):
                     max_rate=found.max_rate,
                 )
             )
-        sentences.append(f"A rate beyond ±{max_rate / 1e3:.4g} kHz may look like a lower one.")
+        sentences.append(
+            f"A ZZ rate beyond ±{max_rate / 1e3:.4g} kHz can be mistaken for a lower rate."
+        )
         named = [neighbour for neighbour, found in couplings.items() if found.is_shown]
         words = {"summary": " ".join(sentences), "warnings": warnings}
         return [AnalysisResultData("neighbours", named, extra=words), *rates], []

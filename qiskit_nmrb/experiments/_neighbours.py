@@ -1,4 +1,4 @@
-"""The experiment that names a ZZ-coupled neighbour."""
+"""``NeighbourRB``: the experiment that finds which neighbour has a ZZ coupling to a qubit."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -54,33 +54,45 @@ def neighbours_of(qubit: int, backend: Any, neighbours: Any) -> list[int]:
 
 
 class NeighbourRB(RBExperiment):
-    """Which neighbour shifts a qubit's frequency, and by how much?
+    """An experiment that finds which neighbours shift a qubit's frequency, and their ZZ rates.
 
-    Each Clifford sequence runs with all neighbours in ``|0⟩``, and with each alone in ``|1⟩``, side
-    by side and in random order. docs/methods.md gives the method.
+    Each Clifford sequence runs once with all neighbours in ``|0⟩``, and once with each neighbour
+    alone in ``|1⟩``. These circuits run one after another in a random order, so that drift cannot
+    imitate a coupling. docs/methods.md gives the method.
 
-    The result ``neighbours`` lists those whose coupling is shown, and has the columns ``summary``
-    and ``warnings``. ``ZZ_<qubit>`` is a neighbour's rate in hertz, as in ``noise.zz_spectator``.
-    Its columns are ``low`` and ``high``, ``size_low`` and ``size_high`` for its absolute value,
-    ``is_shown``, ``p_value`` and ``max_rate``. All allow for the number of neighbours.
+    The analysis result ``neighbours`` lists the neighbours whose coupling is statistically
+    significant, and has the columns ``summary`` and ``warnings``. Each result ``ZZ_<qubit>`` is one
+    neighbour's ZZ rate in hertz, defined as in ``noise.zz_spectator``. It has these columns:
+
+    * ``low`` and ``high``: the interval of the rate.
+    * ``size_low`` and ``size_high``: the interval of the rate's absolute value.
+    * ``is_shown`` and ``p_value``: whether the coupling is significant, and its p-value.
+    * ``max_rate``: the rate of half a cycle per step. A higher rate can imitate a lower one.
+
+    The intervals and tests are corrected for the number of neighbours.
 
     Args:
-        qubit: The qubit to benchmark.
-        lengths: Distinct, positive sequence lengths.
+        qubit: The physical qubit to benchmark.
+        lengths: The sequence lengths, as distinct positive integers.
         backend: The backend to run on.
-        num_samples: The sequences at each length.
-        seed: Fixes the sequences and their order, and on a simulator the shots too.
-        idle: The seconds to wait in each step. Rates up to half a cycle a step are told apart.
-        neighbours: The suspects; by default all that the backend couples to the qubit.
-        options: ``environment``, ``environment_qubits``, ``element_circuits``, ``pad_steps`` or
+        num_samples: The number of random sequences per length.
+        seed: The seed of the sequences and their order, and on a simulator of the shot noise too.
+        idle: The wait in each step, in seconds. A longer idle is more sensitive to a weak coupling,
+            but lowers ``max_rate``.
+        neighbours: The physical qubits to test. The default is all that the backend couples to
+            ``qubit``.
+        **options: ``environment``, ``environment_qubits``, ``element_circuits``, ``pad_steps`` or
             ``max_circuits``, as for :class:`NonMarkovianRB`.
 
     Example:
         >>> from qiskit_nmrb import noise
-        >>> experiment = NeighbourRB(1, [1, 5, 10], None, 8, 1, idle=5e-6, neighbours=[0, 2])
-        >>> result = experiment.simulate({2: noise.zz_spectator(30e3, 5e-6, t1=150e-6)})
+        >>> experiment = NeighbourRB(1, [1, 4, 8, 14], seed=1, idle=10e-6, neighbours=[0, 2])
+        >>> result = experiment.simulate({2: noise.zz_spectator(20e3, 10e-6, t1=150e-6)})
         >>> result.analysis_results("neighbours", dataframe=True).value.item()
         [2]
+        >>> rate = result.analysis_results("ZZ_2", dataframe=True).value.item()
+        >>> round(rate.nominal_value, -3)  # in hertz
+        20000.0
     """
 
     __module__ = "qiskit_nmrb"  # saved results name the class, so its home must never move
@@ -119,7 +131,8 @@ class NeighbourRB(RBExperiment):
         setup = super()._checked(given | at_rest, design)
         if (count := setup.each * len(setup.lengths)) < FEWEST_PAIRS:
             raise NMRBError(
-                f"NeighbourRB needs {FEWEST_PAIRS} sequences; lengths and num_samples give {count}."
+                f"NeighbourRB needs at least {FEWEST_PAIRS} sequences; lengths and num_samples "
+                f"give {count}."
             )
         return replace(setup, options=setup.options | {"spectators": ()}, tag=f"{setup.tag}-zz")
 
@@ -199,12 +212,20 @@ class NeighbourRB(RBExperiment):
         *,
         readout_error: Any = 0.0,
     ) -> ExperimentData:
-        """Run the same sequences with no circuits, and return the result.
+        """Simulate the experiment without building circuits. Each step lasts exactly ``idle``.
 
-        ``noise`` maps a neighbour to a model whose one environment qubit it is, such as
-        ``noise.zz_spectator(rate, idle)``, and the qubit itself to any other noise. One model alone
-        is the qubit's own. Here a step lasts exactly ``idle``. The other arguments are those of
-        :meth:`NonMarkovianRB.simulate`.
+        Args:
+            noise: Maps each neighbour to a model whose single environment qubit is that neighbour,
+                such as ``noise.zz_spectator(rate, idle)``. The benchmarked qubit may be a key too,
+                for any other noise. A single model, without a mapping, is that other noise.
+            shots: The number of shots per circuit, or ``None`` for exact probabilities.
+            seed: The seed of the shot noise. The default is the experiment's seed, if it was given
+                one.
+            analysis: An analysis to run in place of the default, or ``None`` to run none.
+            readout_error: The probability that a measured bit flips, or the pair P(1|0), P(0|1).
+
+        Returns:
+            The ``ExperimentData``, after its analysis has finished.
         """
         check_analysis(analysis)
         models = self._checked_models(noise)

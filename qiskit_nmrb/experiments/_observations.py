@@ -1,4 +1,4 @@
-"""What one run, of any kind, says of each of its qubits, pairs or curves."""
+"""The estimates that one run of any kind gives for each of its qubits, pairs or curves."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any, TypeAlias
@@ -98,7 +98,7 @@ def holds_several(run: Run) -> bool:
 
 
 def observations_of(run: Run, learns: bool, seed: int) -> list[Observation] | str:
-    """Return what a run says, or why it says nothing."""
+    """Return a run's estimates, or the reason why it cannot be analysed."""
     try:
         if holds_several(run):
             return [*(_of_map(run) if is_chip_map(run) else _of_survey(run))]

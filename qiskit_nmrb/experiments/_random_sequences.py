@@ -20,26 +20,27 @@ def random_sequences(
     seed: Any = None,
     qasm: bool = False,
 ) -> pd.DataFrame:
-    """Return random RB sequences in the labels of a gate table, with empty columns for outcomes.
+    """Draw random RB sequences for a lab's own control software, as a table to fill in.
 
-    The rows are shuffled, so that drift cannot pass for a decay. Run them in this order. Once
+    The rows are shuffled so that drift cannot imitate a decay, so run them in this order. Once
     ``survival`` is filled in, ``RBData.from_dataframe(table, gates=gates)`` reads the table.
 
     Args:
         lengths: The numbers of random steps, as a list or as text such as ``"1:200:10"``.
-        num_samples: The number of sequences of each length.
-        gates: The lab's gate table, as in ``RBData.from_sequences``. It must have every element of
-            its group. By default it has the 24 Cliffords of one qubit, and each label lists its
-            pulses in time order, as ``X90_mY90`` does.
-        interleaved: The label of a gate. As many sequences again then have it after each random
-            step, and the column ``kind`` tells them from the reference.
-        seed: Fixes the sequences and their order.
+        num_samples: The number of random sequences per length.
+        gates: The lab's gate table, as in ``RBData.from_sequences``. It must have a label for every
+            element of its group. The default is the 24 one-qubit Cliffords, with labels that list
+            their pulses in time order, such as ``X90_mY90``, where ``m`` is a minus sign.
+        interleaved: The label of a gate to interleave. This adds an equal number of sequences that
+            have the gate after each random step. The column ``kind`` says which sequences they are.
+        seed: The seed of the sequences and their order.
         qasm: Whether to add the column ``qasm``, with each sequence in OpenQASM 3.
 
     Returns:
-        A row for each sequence, with its ``order``, its ``length``, and in ``sequence`` its labels
-        in time order. The last label undoes the others. ``survival`` is for the fraction of shots
-        that give 0, and ``shots`` for their number.
+        A table with one row per sequence, and the columns ``order``, ``length`` and ``sequence``. A
+        sequence lists its labels in time order, and the last label undoes the others. Fill the
+        empty column ``survival`` with the fraction of shots that give 0, and ``shots`` with the
+        total number of shots.
 
     Example:
         >>> table = random_sequences([1, 10, 30], num_samples=20, seed=1)

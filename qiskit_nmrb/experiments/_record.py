@@ -1,8 +1,8 @@
-"""The record of how steps were played on a backend, and finding it again for finished jobs.
+"""The record of how steps were played on a backend, and matching it to finished jobs.
 
 A record is plain JSON: the backend's name, the gate counts, the pulses and their durations, and the
-qubits' lifetimes. Each submitted circuit holds its stamp, so a record is never attached to jobs
-that it does not describe.
+qubits' lifetimes. Each submitted circuit holds a hash of the record, called its *stamp*, so a
+record is never attached to jobs that it does not describe.
 """
 
 import hashlib
@@ -27,11 +27,11 @@ _TIMES = ("durations", "idle", "seconds")  # of a table of pulses
 _RESOLUTION = 1e-6  # of a pulse's entries in a stamp
 _REMEDY = "Rebuild from an experiment that has, or was saved with, the backend of the run."
 _NO_GATES = (
-    "The pulses, durations and gate counts of these jobs are not known, so learning will assume "
-    f"rz, sx, x and cx, and steps of equal duration. {_REMEDY}"
+    "The pulses, durations and gate counts of these jobs are not known, so learn_noise will assume "
+    f"the gates rz, sx, x and cx, and steps of equal duration. {_REMEDY}"
 )
 _NO_DURATIONS = (
-    "The durations of these jobs' steps are not known, so learning will assume that they are "
+    "The durations of these jobs' steps are not known, so learn_noise will assume that they are "
     f"equal. {_REMEDY}"
 )
 _MIXED = (
@@ -126,7 +126,7 @@ def recovered(
     backends, gates, timings = (
         {circuit.get(key) for circuit in circuits} for key in ("backend", "gates", "timing")
     )
-    if gates == {None}:  # nothing can be checked, so the experiment's own word stands
+    if gates == {None}:  # nothing can be checked, so the experiment's own record is used
         stated = next((record for record in records if "backend" in record), None)
         return ({}, _NO_GATES) if stated is None else (stated, None)
     record, warning = _matching(records, _only(gates), _only(timings))

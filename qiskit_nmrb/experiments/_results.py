@@ -45,7 +45,7 @@ def error_result(found: Diagnosis, quality: str) -> AnalysisResultData:
 
 
 def verdict_result(name: str, found: Diagnosis) -> AnalysisResultData:
-    """Return a verdict with its words."""
+    """Return a verdict with its summary and warnings."""
     words = {
         "summary": found.summary,
         "warnings": list(found.warnings),

@@ -6,9 +6,8 @@ from qiskit_experiments.framework import BaseExperiment, ExperimentConfig
 
 from .._core import checks
 from ..sequences.inner import Design
-from ._configured import Configured
+from ._configured import Configured, copied
 from ._record import Record
-from ._snapshots import copied
 
 _VERSION = 3  # an experiment is saved as the oldest version that can hold it
 _DEFAULTS_OF_LATER_VERSIONS = {

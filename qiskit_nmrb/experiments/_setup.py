@@ -19,7 +19,7 @@ class Setup:
         options: The options in a form that JSON keeps. The user holds none of these objects.
         design: The protocol, group and settings.
         extras: What the user adds to the circuits.
-        tag: Tells this experiment's circuits from any other's.
+        tag: A hash that distinguishes this experiment's circuits from those of any other.
     """
 
     options: dict[str, Any]

@@ -1,4 +1,4 @@
-"""Code written for ``StandardRB``: its order of arguments, and its analyses."""
+"""Compatibility with ``StandardRB``: its order of arguments, and its analyses."""
 
 import inspect
 from collections.abc import Callable
@@ -25,7 +25,7 @@ def _is_stock_order(later: tuple[Any, ...]) -> bool:
 
 
 def in_either_order(constructor: Constructor) -> Constructor:
-    """Let a constructor take stock's positional arguments too. Its signature stays its own."""
+    """Let a constructor also take ``StandardRB``'s order of positional arguments."""
 
     @wraps(constructor)
     def construct(self: Any, *args: Any, **keywords: Any) -> None:
@@ -49,7 +49,7 @@ def _is_stock(analysis: Any) -> bool:
 
 
 def count_survival(analysis: Any, num_qubits: int) -> None:
-    """Tell a stock analysis which outcome survives, as ``StandardRB`` does. It would count ones."""
+    """Make a Qiskit Experiments RB analysis count all zeros as survival. Its default is ones."""
     if _is_stock(analysis) and analysis.options.get("outcome") is None:
         analysis.set_options(outcome="0" * num_qubits)
 
@@ -58,6 +58,6 @@ def check_takes_flips(analysis: Any) -> None:
     """Refuse an analysis that would take the flipped sequences for failures."""
     if _is_stock(analysis):
         raise NMRBError(
-            f"Stock's {type(analysis).__name__} counts only zeros, so it cannot analyse an "
-            "experiment with flip_half=True."
+            f"Qiskit Experiments' {type(analysis).__name__} counts only zeros, so it cannot "
+            "analyse an experiment with flip_half=True."
         )

@@ -21,33 +21,44 @@ from ..groups import Group
 from ..sequences.inner import check_circuits, checked_switch, distinct_lengths, with_shared_barriers
 from ..simulation.inner import is_memory_simulator
 from ._base import Company
+from ._configured import copied
 from ._describing import described
 from ._protocols import NonMarkovianRB
 from ._record import RecordedJobs
-from ._snapshots import copied
 from ._stock_calls import in_either_order
 from ._survey_table import LEVEL, survey_table
 
 _CONFIG_VERSION = 2  # version 1 names no version
 _MOST_FIGURES = 16
-_NO_ROOM = "A survey has no room for environments or spectators; run those alone."
+_NO_ROOM = (
+    "QubitSurvey does not support an environment or spectators. Use a separate NonMarkovianRB for "
+    "those."
+)
 
 
 class QubitSurvey(RecordedJobs, ParallelExperiment):
-    """:class:`NonMarkovianRB` on many qubits or pairs at once.
+    """An experiment that runs :class:`NonMarkovianRB` on many qubits or pairs at once.
 
-    Each is tested at 5% divided by their number, so that the whole survey raises a false alarm at
-    most 5% of the time. Each has a result of its own in ``child_data()``.
+    Each qubit or pair is a *member* of the survey, and has its own result in ``child_data()``. Each
+    of N members is tested at the significance level 0.05/N, so the probability of a false alarm
+    anywhere in the survey is at most 5%.
 
     Args:
-        physical_qubits: The qubits, or tuples of qubits, to benchmark.
-        lengths: As for :class:`NonMarkovianRB`, like the remaining arguments.
-        align_steps: Whether one barrier ends each step of all members, so that each waits for the
-            slowest. With ``pad_steps=True`` too, all their steps have one duration.
+        physical_qubits: The members, each a qubit or a tuple of qubits.
+        lengths: The sequence lengths, as distinct positive integers.
+        group: The group to benchmark. The default is the Clifford group.
+        backend: The backend to run on.
+        num_samples: The number of random sequences per length and member.
+        seed: The seed of all sequences, and on a simulator of the shot noise too.
+        align_steps: Whether one barrier ends each step of all members, so that every member waits
+            for the slowest. With ``pad_steps=True`` too, all steps have the same duration.
+        **options: The keyword arguments of :class:`NonMarkovianRB`, other than an environment or
+            spectators.
 
     Example:
         >>> from qiskit_nmrb import MemorySimulator, noise
         >>> survey = QubitSurvey([0, 1], [1, 5, 10], num_samples=3, seed=1)
+        >>> survey.analysis.set_options(plot=False, broadcast=True)
         >>> result = survey.run(MemorySimulator(noise.zz_spectator(0.02)), shots=100)
         >>> list(QubitSurvey.table(result).qubits)
         [(0,), (1,)]
@@ -133,7 +144,11 @@ class QubitSurvey(RecordedJobs, ParallelExperiment):
         return twin
 
     def config(self) -> ExperimentConfig:
-        """Return what ``from_config`` needs, with the config of each member."""
+        """Describe the survey so that it can be saved.
+
+        Returns:
+            The configuration for :meth:`from_config`, which includes that of each member.
+        """
         stock = super().config()
         try:
             members = self._in_company().component_experiment()
@@ -153,7 +168,14 @@ class QubitSurvey(RecordedJobs, ParallelExperiment):
 
     @classmethod
     def from_config(cls, config: ExperimentConfig | Mapping[str, Any]) -> "QubitSurvey":
-        """Return the survey of a config."""
+        """Restore a survey from its configuration.
+
+        Args:
+            config: What :meth:`config` returned, or a mapping of its fields.
+
+        Returns:
+            A survey with the same members and sequences.
+        """
         stored = ExperimentConfig(**config) if isinstance(config, Mapping) else config
         kwargs = dict(stored.kwargs)
         checks.format_version("The saved survey", kwargs.pop("version", 1), _CONFIG_VERSION)
@@ -191,7 +213,7 @@ class QubitSurvey(RecordedJobs, ParallelExperiment):
             return circuits
         for index, circuit in enumerate(circuits):
             circuit.metadata["aligned_steps"] = 1
-            # This simulator has no clock, and tells the members apart by their own barriers.
+            # This simulator has no clock, and distinguishes the members by their own barriers.
             if not is_memory_simulator(self.backend):
                 circuits[index] = with_shared_barriers(
                     circuit, circuit.metadata["composite_qubits"]
@@ -244,20 +266,28 @@ class QubitSurvey(RecordedJobs, ParallelExperiment):
 
     @staticmethod
     def table(result: ExperimentData) -> pd.DataFrame:
-        """Return a row for each benchmarked qubit or pair, corrected for their number.
+        """Tabulate the verdict and the error per Clifford of each benchmarked qubit or pair.
 
-        ``result`` may come from any parallel or batch experiment of this package's experiments.
-        Each ``verdict`` is that of :func:`diagnose` on the mean curve, at 5% divided by the number
-        of rows, and the p-values are multiplied by that number. ``warning_codes`` has the kind of
-        each warning, and ``aligned_steps`` says whether a row's steps kept time with the others'.
-        Where the backend states T1, T2 and durations, ``coherence_limit`` is the ``EPC`` that they
-        alone would give.
+        For N rows, each ``verdict`` is that of :func:`diagnose` at the significance level 0.05/N,
+        and the p-values are multiplied by N. Each estimate has its 95% interval in two columns that
+        end in ``_low`` and ``_high``. The columns are:
 
-        Members that were analysed with ``learn=True`` add their own ``learned_verdict``, which is
-        not corrected for their number, and ``p_memory``, which is.
+        * Always: ``qubits``, ``verdict``, ``p_non_exponential``, ``p_revival``, ``EPC``,
+          ``warnings`` and ``warning_codes``. ``aligned_steps`` says whether the member's steps were
+          synchronised with those of the other members.
+        * If the backend states T1, T2 and durations: ``coherence_limit``, which is the ``EPC`` that
+          T1 and T2 alone would cause.
+        * After an analysis with ``learn=True``: ``p_memory``, which is multiplied by N, and
+          ``learned_verdict``, which is not corrected for N.
+        * For interleaved members: ``interleaved_verdict`` and ``gate_error``.
+        * For unitarity RB: ``unitarity`` and ``coherent_share``.
+        * If leaked shots were counted: ``leakage``, ``seepage`` and ``error_with_leakage``.
 
-        Interleaved members add ``interleaved_verdict`` and ``gate_error``, unitarity RB adds
-        ``unitarity`` and ``coherent_share``, and leaked shots add ``leakage``, ``seepage`` and
-        ``error_with_leakage``. Each number has ``_low`` and ``_high``.
+        Args:
+            result: The ``ExperimentData`` of a survey, or of any parallel or batch experiment that
+                consists of this package's RB experiments.
+
+        Returns:
+            A table with one row per member.
         """
         return survey_table(checks.instance("result", result, ExperimentData))

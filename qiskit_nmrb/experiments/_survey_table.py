@@ -26,11 +26,14 @@ WHERE_KNOWN = (
     "error_with_leakage",
 )
 _CORRECTED = Caveat(
-    "not_significant", "The curve deviates, but not significantly among this many qubits."
+    "not_significant",
+    "The mean curve deviates from a single exponential, but the deviation is not significant "
+    "after correcting for the number of qubits tested.",
 )
 _HIDDEN_MEMORY = Caveat(
     "learned_memory",
-    "The single sequences show memory (learned_verdict), which the mean curve need not show.",
+    "Memory was detected in the outcomes of the individual sequences (see learned_verdict). Such "
+    "memory need not be visible in the mean curve.",
 )
 
 Fields = Mapping[str, Any]  # of a diagnosis or a learned model, as an artifact holds them

@@ -49,7 +49,7 @@ def _point(
 
 
 def _measures_every_irrep(design: Design) -> bool:
-    """Return whether the error per step is the average gate infidelity, as stock's EPC is."""
+    """Return whether the error per step is the average gate infidelity, as in ``StandardRB``."""
     group = design.group
     if design.protocol != CHARACTER:
         return algebra_of(group).is_two_design
@@ -69,28 +69,35 @@ def sweep(
     seed: Any = None,
     executor: Any = None,
 ) -> pd.DataFrame:
-    """Simulate and diagnose an experiment's design at every point of a grid of noise parameters.
+    """Simulate and diagnose an experiment at every point of a grid of noise parameters.
 
     Args:
-        experiment: Gives the protocol, group, lengths, samples and any decoupling. Each run draws
-            new sequences.
-        model: Returns the noise from keyword arguments.
-        grid: The values of each argument.
-        shots: The shots of each sequence.
-        repeats: The independent runs at each point.
+        experiment: The experiment whose protocol, group, lengths, number of samples and decoupling
+            to use. Each simulated run draws new sequences. Interleaved RB, unitarity RB,
+            :class:`NeighbourRB` and ``full_sampling=False`` are not supported.
+        model: A function that takes the parameters as keyword arguments, and returns a
+            :class:`MemoryNoise`.
+        grid: Maps each parameter's name to its values. Every combination is simulated.
+        shots: The number of shots per sequence.
+        repeats: The number of independent runs per point.
         readout_error: The probability that a measured bit flips, or the pair P(1|0), P(0|1).
-        seed: Makes the result reproducible, whatever the executor. By default the experiment's
-            seed does, if it was given one.
-        executor: A ``concurrent.futures`` executor or Dask client on which to run the points.
+        seed: The seed of all runs, which gives the same result with any executor. The default is
+            the experiment's seed, if it was given one.
+        executor: A ``concurrent.futures`` executor or a Dask client, to simulate runs in parallel.
 
     Returns:
-        A row for each run, with its parameters, verdict, p-values, and EPC with its interval.
+        A table with one row per run. It has a column for each parameter, and the columns
+        ``repeat``, ``verdict``, ``p_non_exponential``, ``p_revival`` and ``EPC``. The 95% interval
+        of the error per step ``EPC`` runs from ``EPC_low`` to ``EPC_high``.
 
     Example:
-        >>> from qiskit_nmrb import NonMarkovianRB, noise
+        >>> from qiskit_aer.noise import depolarizing_error
+        >>> from qiskit_nmrb import MemoryNoise, NonMarkovianRB
+        >>> def model(strength):
+        ...     return MemoryNoise(depolarizing_error(strength, 1), 0)
         >>> experiment = NonMarkovianRB([0], [1, 10, 30, 60, 100], seed=1)
-        >>> sweep(experiment, noise.zz_spectator, {"zz_rate": [0.01, 0.02]}, repeats=3).shape
-        (6, 8)
+        >>> sweep(experiment, model, {"strength": [0.01, 0.02]}).EPC.round(3).tolist()
+        [0.005, 0.01]
     """
     setup = checks.instance("experiment", experiment, RBExperiment)._setup
     check_diagnosable(setup.lengths)

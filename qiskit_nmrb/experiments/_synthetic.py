@@ -1,4 +1,4 @@
-"""Simulated data, straight from the engine."""
+"""Simulated ``RBData``, made without circuits or an ``ExperimentData``."""
 
 from typing import Any
 

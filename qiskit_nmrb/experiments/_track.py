@@ -26,7 +26,7 @@ _MOST_RUNS = 2000
 
 
 def _time(value: Any) -> Any:
-    """Return a time as a number, or as a date if it is no number."""
+    """Return a time as a number, or as a date if it is not a number."""
     if isinstance(value, str):
         for kind in (int, float):
             try:
@@ -80,7 +80,9 @@ def _curves(dataset: Any, options: Mapping[str, Any]) -> _Curves:
             f"fit_noise gave; got {checks.show(dataset)}."
         )
     if options:
-        raise NMRBError(f"The option {min(options)} is for reading files, and some run is no file.")
+        raise NMRBError(
+            f"The option {min(options)} is for reading files, but one of the runs is not a file."
+        )
     return {"": dataset}
 
 
@@ -109,34 +111,40 @@ def track(
     executor: Any = None,
     **options: Any,
 ) -> Track:
-    """Follow the error rate, and any other parameters, over many runs, and find where they change.
+    """Follow the error rate and other parameters over many runs, and find when they change.
 
-    Each qubit, pair or curve is followed on its own. The chance of any false change point among
-    all of them is at most 5%. docs/tracking.md gives the method.
+    Each qubit, pair or curve is followed separately. The probability of reporting any false change,
+    among all of them, is at most 5%. docs/tracking.md gives the method.
 
     Args:
-        datasets: The runs. Each is a result, which may be of a ``QubitSurvey`` or a ``ChipMap``; a
-            file or a DataFrame; an ``RBData`` or ``CircuitData``; or what :func:`diagnose`,
-            :func:`learn_noise` or :func:`fit_noise` gave for one run.
-        times: When each run was taken, as numbers in any unit or as dates. It may also name a
-            column of the tables, which then hold many runs each. By default the times are those at
-            which the results started, or else 0, 1, 2, ….
-        learn: Whether to run :func:`learn_noise` on each single run, and follow the parameters of
-            its device model too.
-        seed: Fixes the searches of :func:`learn_noise`.
-        executor: A ``concurrent.futures`` executor or Dask client on which to analyse data and
-            files.
-        **options: Those of :meth:`RBData.read`, for every file.
+        datasets: The runs. A run may be an ``ExperimentData``, including that of a ``QubitSurvey``
+            or a ``ChipMap``. It may be a file, a DataFrame, an ``RBData`` or a ``CircuitData``. It
+            may also be what :func:`diagnose`, :func:`learn_noise` or :func:`fit_noise` returned.
+        times: When each run was measured, as numbers in any unit or as dates. If each table holds
+            many runs, give the name of its column of times instead. The default is the start time
+            of each ``ExperimentData``, if all runs have one, and otherwise 0, 1, 2, ….
+        learn: Whether to run :func:`learn_noise` on each run, and follow the parameters of its
+            device model too. This does not apply to surveys and maps.
+        seed: The seed of :func:`learn_noise`.
+        executor: A ``concurrent.futures`` executor or a Dask client, to analyse runs in parallel.
+            It is not used if any run is an ``ExperimentData``.
+        **options: The options of :meth:`RBData.read`, which apply to every file.
 
     Returns:
-        The ``table`` of all estimates, and the ``changes``: the first time of each new level.
+        A ``Track``. Its ``table`` holds all estimates, and its ``changes`` lists the time of the
+        first run after each change.
 
     Example:
+        The error rate doubles from the run at time 4 on:
+
         >>> from qiskit_aer.noise import depolarizing_error
         >>> from qiskit_nmrb import MemoryNoise, NonMarkovianRB
         >>> experiment = NonMarkovianRB([0], [1, 20, 50, 100, 200], num_samples=10, seed=1)
         >>> good, bad = (MemoryNoise(depolarizing_error(p, 1), 0) for p in (0.004, 0.008))
-        >>> results = [experiment.simulate(bad if h >= 4 else good, seed=h) for h in range(7)]
+        >>> results = [
+        ...     experiment.simulate(bad if hour >= 4 else good, seed=hour, analysis=None)
+        ...     for hour in range(7)
+        ... ]
         >>> track(results, times=range(7)).changes
         [4]
     """
@@ -149,7 +157,8 @@ def track(
     runs = [(time, label, run) for time, curves in dated for label, run in curves.items()]
     if learns and any(holds_several(run) for *_, run in runs):
         raise NMRBError(
-            "learn=True is for single runs. A map has its own parameters, and a survey none."
+            "learn=True is for single runs. A ChipMap's parameters are tracked without it, and it "
+            "does not apply to a QubitSurvey."
         )
     # A result cannot be sent to another process.
     sent = None if any(isinstance(run, ExperimentData) for *_, run in runs) else executor

@@ -1,4 +1,4 @@
-"""Other people's files and results as data: load a table, guess its ``Layout``, and apply that."""
+"""Reading other programs' files and results: load a table, guess its ``Layout``, and apply it."""
 
 from ._layout import Layout
 from ._reading import guess_layout

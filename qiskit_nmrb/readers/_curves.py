@@ -22,7 +22,8 @@ class Plan(NamedTuple):
     """The complete layout of a file or of one of its parts, and the reader that applies it.
 
     Attributes:
-        question: What the user must settle, if only the values kept some curves apart.
+        question: A question for the user, if rows were split into curves only because their values
+            differ.
     """
 
     layout: Layout
@@ -30,7 +31,7 @@ class Plan(NamedTuple):
     question: str = ""
 
     def within(self, place: str) -> "Plan":
-        """Return the plan with some words before its account of how it read."""
+        """Return the plan with ``place`` put at the start of its "Read as" text."""
 
         def read() -> tuple[RBData, str]:
             curves, unread = read_each({"": self.read})

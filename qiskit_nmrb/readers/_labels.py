@@ -1,7 +1,7 @@
 """Finding the label that a user means, among a table's cells, its columns or a file's zones.
 
-A label as written always wins. Failing that, one that is merely spelled differently is taken, if
-there is only one. Signs, and marks such as / or ', are never a matter of a value's spelling.
+An exact match always wins. Otherwise a label that is only spelled differently is taken, if there is
+just one such label. Signs, and marks such as / or ', always count as a real difference.
 """
 
 import re
@@ -36,7 +36,7 @@ def label_of(cell: str) -> str:
 
 
 def is_blank(cell: str) -> bool:
-    """Return whether a cell has no label. "-" is one beside "+", and "none" beside a gate."""
+    """Return whether a cell has no label. "-" and "none" can be labels, so they are not blank."""
     return is_missing(cell) and cell.lower() not in ("-", "none")
 
 

@@ -54,35 +54,42 @@ _MAPPINGS = ("roles", "where", "reasons")
 
 @dataclass(frozen=True, kw_only=True)
 class Layout:
-    """How a file is read. A field that is ``None``, and a column with no role, are guessed.
+    """The decisions that say how to read a file.
 
-    :func:`guess_layout` returns one, and ``RBData.read(path, layout=...)`` takes one.
+    :func:`guess_layout` returns a layout, and ``RBData.read(path, layout=...)`` applies one. Any
+    field that is ``None``, and any column without a role, is guessed when the file is read.
 
     Attributes:
         encoding: The encoding of a text file.
-        separator: The character between its cells.
+        separator: The character between the cells of a text file.
         decimal: The decimal mark, ``"."`` or ``","``.
-        sheet: The sheet of a workbook.
-        header: The line of the column names, counted from 1. It is 0 if there is none.
-        shape: ``"long"``, ``"wide"`` (a column for each length) or ``"runs"`` (one for each run).
-        roles: The role of each column or axis, by its name. docs/files.md lists the roles.
-        without: Roles that are not guessed for any column.
-        where: Keeps only the rows whose named columns have these values.
+        sheet: The name of the sheet of a workbook.
+        header: The number of the line with the column names, counted from 1, or 0 if there is none.
+        shape: ``"long"`` (one row per sequence), ``"wide"`` (one column per length) or ``"runs"``
+            (one column per run).
+        roles: Maps the name of each column or axis to its role. docs/files.md lists the roles.
+        without: The roles that must not be guessed for any column.
+        where: Maps column names to values. Only the rows that match are kept.
         lengths: The sequence lengths, if the file does not hold them.
-        values: What the values are: ``"probability"``, ``"percent"``, ``"counts"``, ``"states"``
-            of single shots, or a raw ``"signal"`` such as volts.
-        outcome: Whether the values, or the state 1, stand for ``"survival"`` or ``"failure"``.
-        populations: Whether the values are of one fixed state, whichever outcome is expected.
-        calibration: The states that the last points of a signal calibrate, such as ``(0, 1)``.
-        leak_values: What the numbers of leaked shots are, as for ``values``.
-        leaks_apart: Whether the failures, and any shots summed from them, omit the leaked shots.
+        values: What the numbers are: ``"probability"``, ``"percent"``, ``"counts"``, ``"states"``
+            for the outcomes of single shots, or ``"signal"`` for raw readout values such as volts.
+        outcome: Whether the values stand for ``"survival"`` or ``"failure"``. For single shots, it
+            says what the state 1 stands for.
+        populations: If the sequences have different ideal outcomes, whether the values refer to one
+            fixed state (``True``) or to each sequence's own ideal outcome (``False``).
+        calibration: If a raw signal ends with calibration points, the state that each point
+            prepares, such as ``(0, 1)``.
+        leak_values: The unit of the leaked shots: ``"probability"``, ``"percent"`` or ``"counts"``.
+        leaks_apart: Whether the failures exclude the leaked shots. If so, a number of shots that is
+            summed from the successes and failures excludes them too.
         num_qubits: The number of benchmarked qubits.
-        shots: The shots of each sequence.
-        num_sequences: In a table of means, the number of sequences behind each.
-        undo: Whether each sequence's undo step is ``"included"``, or is one to ``"append"``.
-        zone: One zone of a Quantinuum file.
-        interleaved: Which half of a saved interleaved experiment is read.
-        reasons: Why each field or role was chosen. These have no effect on reading.
+        shots: The number of shots per sequence.
+        num_sequences: For a table of means, the number of sequences behind each mean.
+        undo: Whether each sequence's undo step is ``"included"``, or is to be added (``"append"``).
+        zone: The zone to read from a Quantinuum file.
+        interleaved: For a saved interleaved experiment, whether to read the interleaved curve
+            (``True``) or the reference (``False``).
+        reasons: Why each field or role was chosen. The reasons have no effect on reading.
 
     Example:
         >>> import pandas as pd
@@ -146,13 +153,21 @@ class Layout:
         return _from_dict, (self.to_dict(),)
 
     def stated(self) -> dict[str, Any]:
-        """Return the fields that are not left to be guessed, without the reasons."""
+        """List the fields that are set, and so will not be guessed.
+
+        Returns:
+            The value of each such field by its name, without ``reasons``.
+        """
         found = {one.name: getattr(self, one.name) for one in fields(self) if one.compare}
         empty = [name for name in ("roles", "without", "where") if not found[name]]
         return {name: one for name, one in found.items() if one is not None and name not in empty}
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the layout as plain JSON, with every field."""
+        """Convert the layout to plain JSON values.
+
+        Returns:
+            Every field by its name, together with the file's ``format`` and ``version``.
+        """
         plain: dict[str, Any] = {"format": FORMAT, "version": VERSION}
         for one in fields(self):
             value = getattr(self, one.name)
@@ -160,13 +175,24 @@ class Layout:
         return json.loads(json.dumps(plain, default=str))
 
     def write(self, path: str | PathLike[str]) -> None:
-        """Write the layout as JSON. Any other kind of file at ``path`` is kept as a backup."""
+        """Write the layout to a JSON file.
+
+        Args:
+            path: The file to write. An existing file that is not a layout is kept as a backup.
+        """
         content = as_json(self).encode() + b"\n"
         write_atomically(path, content, lambda old: f'"{FORMAT}"'.encode() in old[:200])
 
     @classmethod
     def read(cls, path: str | PathLike[str]) -> "Layout":
-        """Return the layout that :meth:`write` or ``qiskit-nmrb layout`` wrote."""
+        """Read a layout that :meth:`write` or the command ``qiskit-nmrb layout`` wrote.
+
+        Args:
+            path: The JSON file.
+
+        Returns:
+            The layout.
+        """
         file = as_path(path)
         try:
             content = read_bytes(file)
@@ -206,14 +232,14 @@ def as_layout(given: Any) -> Layout:
         return given if isinstance(given, Layout) else _from_dict(given)
     if not isinstance(given, str | PathLike) or not as_path(given).exists():
         raise NMRBError(
-            f"layout must be {checks.show_each(SHAPES)}, a Layout, or the path of a layout's "
-            f"file; got {checks.show(given)}."
+            f"layout must be {checks.show_each(SHAPES)}, a Layout, or the path of a layout file; "
+            f"got {checks.show(given)}."
         )
     return Layout.read(given)
 
 
 def decided(layout: Layout, reason: str, **choices: Any) -> Layout:
-    """Return the layout with these choices in the fields that are still open."""
+    """Return the layout with these choices in the fields that are still undecided."""
     new = {
         name: choice
         for name, choice in choices.items()

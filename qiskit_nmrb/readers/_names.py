@@ -120,7 +120,7 @@ def length_unit(name: str) -> str | None:
 
 
 def spread_kind(name: str) -> str | None:
-    """Return which measure of spread a name such as "p0_std" or "Std. error" gives."""
+    """Return which kind of uncertainty a name such as "p0_std" or "Std. error" stands for."""
     text = " ".join(words(name))
     return next((kind for kind, one in _SPREADS.items() if re.search(rf"\b({one})\b", text)), None)
 
@@ -131,7 +131,7 @@ def names_a_curve(text: str) -> bool:
 
 
 def is_size_of_sample(name: str, names: Iterable[str]) -> bool:
-    """Return whether a column such as "count" stands beside a mean and a spread, as their n."""
+    """Return whether a column such as "count" is the sample size of a mean and its uncertainty."""
     *stem, last = words(name) or [""]
     if last not in ("count", "size", "n", "k") or not any(map(spread_kind, header := [*names])):
         return False

@@ -70,7 +70,7 @@ def counts_up(cells: Sequence[str]) -> bool:
 
 
 def proven_mark(cells: Iterable[str]) -> str | None:
-    """Return the decimal mark, if the cells show exactly one that cannot be grouping digits."""
+    """Return the decimal mark, if the cells have exactly one mark that cannot group digits."""
     marked = {cell for cell in cells if "." in cell or "," in cell}
     numbers = [_tidy(cell).rstrip("%") for cell in marked if looks_numeric(cell)]
     marks = [
@@ -94,8 +94,8 @@ def _decimal_mark(cells: list[str], whole: bool | None, hint: str | None, name: 
     seen = "," if "," in marked[0] else "."
     if whole is None or (whole and all(re.fullmatch(r"\d+[.,]000", cell) for cell in cells)):
         raise NMRBError(
-            f"In {name}, {checks.show(marked[0])} may have a decimal mark or grouped digits. "
-            "Give the decimal mark with --decimal."
+            f"In {name}, {checks.show(marked[0])} may have a decimal mark or a thousands "
+            "separator. Give the decimal mark with --decimal."
         )
     return _OTHER[seen] if whole else seen
 
@@ -111,7 +111,7 @@ def parse(
     """Return a column's numbers, with NaN for empty cells. A percent sign is dropped.
 
     ``whole`` says whether they should be whole numbers, if that is known, and ``decimal`` is
-    the mark to assume where the cells leave it open.
+    the mark to assume where the cells do not determine it.
     """
 
     def refuse(cell: str) -> NMRBError:

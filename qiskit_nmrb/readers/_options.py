@@ -114,7 +114,7 @@ def check_applies(given: Iterable[str], allowed: Iterable[str], kind: str) -> No
 
 
 def check_needs_gates(layout: Layout, gates: Gates) -> None:
-    """Refuse the options that only the sequences' gates give an effect."""
+    """Refuse the options that have no effect without the sequences' gates."""
     given = gates.stated() | {"undo": layout.undo}
     for name, default in (("undo", "included"), ("durations", None), ("idle", 0)):
         value = given.get(name)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-_SHORT_SHARE = 0.1  # of the entries count as the shortest, with all others of their lengths
+_SHORT_SHARE = 0.1  # the fraction of the entries that count as the shortest, before ties
 _CLEAR_MARGIN = 0.1
 _LONG_ENOUGH = 24  # steps, for a repetition not to be chance
 _LONGEST_PERIOD = 12
@@ -40,6 +40,6 @@ def _is_periodic(steps: Sequence[Any]) -> bool:
 
 
 def mostly_periodic(sequences: Sequence[Sequence[Any]]) -> bool:
-    """Return whether most long sequences repeat a short word, between any other ends."""
+    """Return whether most long sequences repeat a short pattern of gates in their middle."""
     long = [steps for steps in sequences if len(steps) >= _LONG_ENOUGH]
     return 2 * sum(map(_is_periodic, long)) > len(long)

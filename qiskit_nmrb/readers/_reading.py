@@ -1,4 +1,4 @@
-"""Opening a user's file: telling its format, and planning how each of its tables is read."""
+"""Opening a user's file: recognising its format, and planning how to read each of its tables."""
 
 import os
 import re
@@ -18,9 +18,10 @@ from .._core.files import as_path, read_bytes, shown
 from ..data import RBData
 from ..data.inner import SURVIVAL_IF_LEAKED
 from ..groups.inner import from_recipe
-from ._curves import Plan, SeveralCurves, chosen_curve, of_parts
+from ._curves import Plan, SeveralCurves, chosen_curve, of_parts, parts_of_label
 from ._json_text import parse_json
 from ._layout import LEAKED, PURITY, SEPARATORS, Layout, decided
+from ._names import key
 from ._options import Gates, check_applies, from_options
 from ._table import NoDataError
 from .formats import _fixed, _qibocal
@@ -30,9 +31,10 @@ from .load._folder import data_files_in
 from .load._numpy_files import from_npy
 from .load._sizes import check_text_table
 
-_OPENING_BYTES = 2**16  # enough to tell JSON from a table, in UTF-8, UTF-16 or UTF-32
+_OPENING_BYTES = 2**16  # enough to distinguish JSON from a table, in UTF-8, UTF-16 or UTF-32
 _LOCK_FILE = re.compile(r"~\$.*\.xls[xmb]?", re.IGNORECASE)
 _OF_TEXT, _OF_RESULTS = {"encoding", "separator"}, {"zone", "interleaved"}
+Curves = dict[str, RBData | str]  # by label: the data, or why it could not be read
 
 
 def _refuse(layout: Layout, fields: set[str], kind: str) -> None:
@@ -66,9 +68,10 @@ def _of_datasets(datasets: Mapping[str, Any], layout: Layout, gates: Gates) -> P
 
 
 def _has_lengths(matrix: np.ndarray) -> bool:
-    """Return whether a matrix is small enough for a table, and its first row or column can count.
+    """Return whether a matrix is small enough for a table, and its first row or column is lengths.
 
-    A matrix of counts alone must not pass, so the lengths have to ascend from far below their end.
+    A matrix of counts must not be mistaken for one with lengths, so the lengths must ascend and
+    more than double.
     """
     if (
         matrix.ndim != 2
@@ -95,7 +98,8 @@ def _of_arrays(content: bytes, kind: str, layout: Layout, gates: Gates) -> Plan:
         return plan_of_grid([[*map(_grids.as_text, row)] for row in array.tolist()], layout, gates)
     if array.dtype.names is None and not layout.lengths:
         raise NoDataError(
-            f"The array, of shape {array.shape}, does not say its lengths. Pass --lengths."
+            f"The array, of shape {array.shape}, does not hold the sequence lengths. Give them "
+            "with --lengths."
         )
     return _of_datasets({"": dataset_of({"value": array})}, layout, gates)
 
@@ -140,7 +144,7 @@ def _is_json(text: str, name: str) -> bool:
 
 @contextmanager
 def _as_text(opening: bytes, name: str) -> Iterator[None]:
-    """Give the true cause if a file fails because it is no text at all."""
+    """Give the true cause if a file fails because it is not text at all."""
     try:
         yield
     except NMRBError as error:
@@ -175,7 +179,9 @@ def _of_file(file: Path, layout: Layout, gates: Gates) -> Plan:
         _refuse(layout, {*_OF_RESULTS, "sheet"}, "a text table")
         grid, separator = split_text(text, layout, gates)
         del text
-        layout = decided(layout, "It gives the most rows of numbers.", separator=separator)
+        layout = decided(
+            layout, "This separator gives the most rows of numbers.", separator=separator
+        )
         plan = plan_of_grid(grid, layout, gates)
     return plan.within(f"{SEPARATORS[separator]}-separated {encoding} text")
 
@@ -272,18 +278,20 @@ def _settled(plan: Plan) -> Layout:
 
 
 def guess_layout(source: str | PathLike[str] | Any, **options: Any) -> Layout:
-    """Return every decision about how a file would be read, each with its reason.
+    """Work out how a file would be read, and give the reason for each decision.
 
     Args:
-        source: A file, a folder or a DataFrame.
-        **options: Those of ``RBData.read``, which state some of the decisions.
+        source: The path of a file or a folder, or a DataFrame.
+        **options: The options of :meth:`RBData.read`, other than ``curve``. Each option fixes a
+            decision, which is then not guessed.
 
     Returns:
-        The layout, which ``RBData.read(path, layout=...)`` applies to this file or any like it. If
-        a file holds several tables, it has the decisions that they share.
+        The layout. ``RBData.read(path, layout=...)`` applies it to this file, or to another file of
+        the same form. If the file holds several tables, the layout has the decisions on which they
+        agree.
 
     Raises:
-        NMRBError: If two readings are possible. The message names the option for each.
+        NMRBError: If the file can be read in two ways. The message names the option for each way.
 
     Example:
         >>> import pandas as pd
@@ -292,9 +300,34 @@ def guess_layout(source: str | PathLike[str] | Any, **options: Any) -> Layout:
         ({'depth': 'length', 'p1': 'value'}, 'failure')
     """
     if options.get("curve") is not None:
-        raise NMRBError("A layout is that of all curves of a file, so leave out --curve.")
+        raise NMRBError("A layout applies to all curves of a file, so leave out --curve.")
     stated = _without_curve(options)
     if hasattr(source, "columns"):
         return _settled(_of_frame(source, *stated))
     with _naming(file := as_path(source)):
         return _settled(_of_path(file, *stated))
+
+
+def curves_of(source: Any, options: Mapping[str, Any]) -> Curves:
+    """Return all curves of a file or a DataFrame. A lone curve with no label has the label ""."""
+    try:
+        data = (
+            from_dataframe(source, options) if hasattr(source, "columns") else read(source, options)
+        )
+    except SeveralCurves as several:
+        return {**several.curves, **several.unread}
+    return {data.provenance.get("curve", ""): data}
+
+
+def curves_by_time(source: Any, column: str, options: Mapping[str, Any]) -> dict[str, Curves]:
+    """Return the curves of a table for each entry of its column of times."""
+    by_time: dict[str, Curves] = {}
+    others = options.get("split_by") or []
+    split_by = [column, *([others] if isinstance(others, str) else others)]
+    for label, curve in curves_of(source, {**options, "split_by": split_by}).items():
+        parts = dict(parts_of_label(label))
+        title = next((name for name in parts if key(name) == key(column)), "")
+        if not (time := parts.pop(title, "")):
+            raise NMRBError(f"Some rows have no time in the column {column!r}.")
+        by_time.setdefault(time, {})[", ".join(map("=".join, parts.items()))] = curve
+    return by_time

@@ -1,4 +1,4 @@
-"""A table's cells, held a column at a time, so that no step need look at each row in Python."""
+"""A table's cells, held a column at a time, to avoid Python loops over the rows."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -120,7 +120,7 @@ class Table:
         lines: Each row's line in the file, or its number in an array.
         decimal: The decimal mark, if it is known.
         keeps_order: Whether the entries stay in the order of the rows.
-        is_lenient: Whether a cell that is no number counts as empty.
+        is_lenient: Whether a cell that is not a number counts as empty.
         roles: The role of each column, by its title.
         notes: How the table has been read so far.
     """

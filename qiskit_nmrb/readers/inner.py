@@ -3,8 +3,7 @@
 from ._curves import SeveralCurves, parts_of_label
 from ._layout import as_json
 from ._options import whole_numbers
-from ._reading import from_dataframe, read
-from ._series import curves_by_time, curves_of
+from ._reading import curves_by_time, curves_of, from_dataframe, read
 from .formats._circuit_files import read_circuit_data
 from .load._folder import files_read_for
 from .load._gate_file import gates_and_durations

@@ -1,4 +1,4 @@
-"""Jobs, recovery and cost. An experiment holds a run, and does not inherit from it."""
+"""Submitting jobs, collecting and recovering their outcomes, and estimating their cost."""
 
 from ._cost import Cost
 

@@ -44,7 +44,7 @@ class Download:
 
 
 def prepare(result: ExperimentData) -> None:
-    """Make a result collect the jobs that it is given in our way."""
+    """Make a result collect the jobs that it is given with :func:`_collect`."""
     start_job_times(result)
     private_parts.fetch_jobs_with(result, _collect)
 

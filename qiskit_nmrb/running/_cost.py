@@ -1,4 +1,4 @@
-"""What a run will take."""
+"""The size and the device time of a run."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -23,15 +23,24 @@ _INITIALISATION = 50
 
 @dataclass(frozen=True)
 class Cost:
-    """What a run will take.
+    """The size and the device time of a run, as an experiment's ``cost`` method estimates them.
 
     Attributes:
         circuits: The number of circuits.
-        shots: The shots of each.
-        jobs: The number of jobs that they are split into.
-        gates_per_step: The mean number of each native instruction in a step.
-        device_seconds: The circuits' durations, the waits between shots and 2 s to load each job,
-            without queueing. ``None`` if the backend states no durations.
+        shots: The number of shots per circuit.
+        jobs: The number of jobs into which the circuits are split.
+        gates_per_step: The mean number of each native instruction per step, by its name.
+        device_seconds: The device time in seconds, without queueing. It adds up the durations of
+            all shots, the waits between shots, and 2 s to load each job. It is ``None`` if there is
+            no backend, or the backend states no durations.
+
+    Example:
+        >>> from qiskit.providers.fake_provider import GenericBackendV2
+        >>> from qiskit_nmrb import NonMarkovianRB
+        >>> experiment = NonMarkovianRB([0], [1, 10, 30], num_samples=4, seed=1)
+        >>> cost = experiment.cost(GenericBackendV2(2, seed=1), shots=1000)
+        >>> cost.circuits, cost.jobs, round(cost.device_seconds)
+        (12, 1, 5)
     """
 
     circuits: int
@@ -44,8 +53,8 @@ class Cost:
         gates = ", ".join(f"{count:.3g} {name}" for name, count in self.gates_per_step.items())
         time = "unknown" if self.device_seconds is None else f"about {self.device_seconds:.3g} s"
         return (
-            f"{self.circuits} circuits of {self.shots} shots in {self.jobs} job(s); a step has "
-            f"{gates}; device time {time}"
+            f"{self.circuits} circuits of {self.shots} shots in {self.jobs} job(s). Mean gates per "
+            f"step: {gates}. Device time: {time}."
         )
 
 

@@ -25,7 +25,7 @@ def running_times(job: Any, job_result: Any) -> list[float] | None:
     for moments in (lambda: _from_result(job_result), lambda: _from_metrics(job)):
         try:
             seconds = [_posix(moment) for moment in moments()]
-        except Exception:  # neither layout is a promise of the runtime
+        except Exception:  # the runtime guarantees neither layout
             continue
         if seconds:
             return [min(seconds), max(seconds)]
@@ -43,7 +43,7 @@ def add_chunk_times(outcomes: Sequence[dict[str, Any]], job_result: Any) -> None
         for chunk in _chunks(job_result):
             for index in _circuits_of(chunk):
                 moments[index] += [_posix(chunk.start), _posix(chunk.stop)]
-    except Exception:  # the layout is no promise of the runtime
+    except Exception:  # the runtime does not guarantee this layout
         return
     if not all(moments):
         return

@@ -26,9 +26,9 @@ _AER_RUN_ARGUMENTS = ("parameter_binds", "basis_gates")
 _ABSENT = object()
 NO_RESET = (
     "With init_qubits=False the qubits are not reset between shots, so each circuit starts in "
-    "what is left of the previous one's state. The analysis assumes a fresh state: the contrast "
-    "is lost, and the error rate and the verdict may be wrong. Use it only with a rep_delay of "
-    "many times T1."
+    "whatever remains of the previous circuit's final state. The analysis assumes a freshly "
+    "prepared state, so contrast is lost, and the error rate and the verdict may be wrong. Use "
+    "this option only with a rep_delay of many times T1."
 )
 
 
@@ -165,7 +165,7 @@ def _check_classified(given: Mapping[str, Any], sampler: Any) -> None:
 
 
 def _check_names(names: list[str], backend: Any) -> None:
-    """Refuse a name that is no option of a simulator. Aer's ``run`` would pass over it."""
+    """Refuse a name that is not an option of a simulator. Aer's ``run`` would ignore it."""
     if not names:
         return
     from qiskit_aer import AerSimulator
@@ -206,7 +206,10 @@ def _checked_for_device(given: Mapping[str, Any], backend: Any) -> dict[str, Any
 def _check_on_device(of_simulator: list[str], backend: Any) -> None:
     for name in of_simulator:
         if name != "seed_simulator":
-            raise NMRBError(f"The run option {name} is a simulator's; {backend.name} is a device.")
+            raise NMRBError(
+                f"The run option {name} applies only to a simulator, and {backend.name} is a "
+                "device."
+            )
     if of_simulator:
         warn(f"seed_simulator has no effect on the device {backend.name}.")
 
@@ -219,7 +222,7 @@ def _check_beside_sampler(
             raise NMRBError(f"The sampler, a {type(sampler).__name__}, has no option {name}.")
     for name in of_simulator:
         warn(
-            f"The run option {name} has no effect beside a sampler of your own. Set it on the "
+            f"The run option {name} has no effect when you pass your own sampler. Set it on the "
             "sampler or its backend."
         )
     changes = {

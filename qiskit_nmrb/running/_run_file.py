@@ -60,7 +60,7 @@ def restored(experiment: Any) -> Any:
 
 def _refuse_to_replace(content: bytes) -> bool:
     raise NMRBError(
-        "recovery_file exists, and may be all that leads to another run's jobs. Choose another "
+        "recovery_file exists, and may be the only record of another run's jobs. Choose another "
         "name, or remove the file first."
     )
 
@@ -119,7 +119,7 @@ def _parsed(content: bytes) -> RunRecord:
     except (ValueError, RecursionError):
         document = None
     if not isinstance(document, dict) or document.get("format") != NAME:
-        raise NMRBError("This is no file that run(recovery_file=...) wrote.")
+        raise NMRBError("This file was not written by run(recovery_file=...).")
     checks.format_version("The recovery file", document.get("version"), VERSION)
 
     def field(name: str, kind: type) -> Any:

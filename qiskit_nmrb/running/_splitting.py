@@ -37,7 +37,7 @@ def circuits_per_job(shots: int, stated: int | None) -> int:
     """Return the most circuits in a job, given any limit of the backend or the user."""
     if shots > limits.JOB_EXECUTIONS:
         raise NMRBError(
-            f"shots={shots:,} is past the limit of {limits.JOB_EXECUTIONS:,} executions a job."
+            f"shots={shots:,} exceeds the limit of {limits.JOB_EXECUTIONS:,} executions per job."
         )
     most = limits.JOB_EXECUTIONS // shots
     return min(checks.integer("max_circuits", stated), most) if stated else most
@@ -58,8 +58,8 @@ def planned_jobs(
     if lacking := jobs_lacking_lengths(jobs, places):
         warn(
             f"{lacking} of {len(jobs)} jobs cannot hold every length, so a change of the noise "
-            "between jobs can bend the curve. Take fewer shots and more samples, or raise "
-            "max_circuits or max_execution_time if you set them."
+            "between jobs can make the mean curve deviate from a single exponential. Take fewer "
+            "shots and more samples, or raise max_circuits or max_execution_time if you set them."
         )
     return jobs
 
@@ -68,7 +68,7 @@ def split(shares: np.ndarray, places: Sequence[set[Place]]) -> list[range]:
     """Return consecutive ranges of circuits, each with all lengths if the limits allow.
 
     Args:
-        shares: The share ``[circuit, limit]`` that a circuit takes of each limit of a job.
+        shares: The fraction ``[circuit, limit]`` that a circuit takes of each limit of a job.
         places: Those of each circuit. They come in rounds, each of which holds every place once.
     """
     each_member: dict[int, set[Place]] = defaultdict(set)
@@ -100,7 +100,7 @@ def jobs_lacking_lengths(jobs: Sequence[range], places: Sequence[set[Place]]) ->
 
 def _filled(shares: np.ndarray, step: int) -> list[range] | None:
     """Fill each job with blocks of ``step`` circuits. Return ``None`` if a block overfills one."""
-    full = 1 + 1e-9  # n shares of 1/n can round to more than 1
+    full = 1 + 1e-9  # n fractions of 1/n can round to more than 1
     jobs, start, load = [], 0, np.zeros(shares.shape[1])
     for first in range(0, len(shares), step):
         block = shares[first : first + step].sum(axis=0)
@@ -131,7 +131,7 @@ def _time_shares(
         limit = "IBM's limit" if allowed == limits.JOB_SECONDS else "max_execution_time"
         raise NMRBError(
             f"A job of the longest circuit alone takes about {needed:,.1f} s at "
-            f"shots={options.shots:,}, past {limit} of {allowed:,} s. Take fewer shots."
+            f"shots={options.shots:,}, which exceeds {limit} of {allowed:,} s. Take fewer shots."
         )
     return np.minimum(seconds / (TIME_FILLED * (allowed - JOB_OVERHEAD)), 1)
 
@@ -142,7 +142,7 @@ def _instruction_shares(circuits: Sequence[QuantumCircuit]) -> np.ndarray:
     counts = np.array([instructions(circuit) for circuit in circuits])
     if counts.max() > limits.JOB_INSTRUCTIONS:
         raise NMRBError(
-            f"The longest circuit has {counts.max():,} control instructions on one qubit, past "
-            f"IBM's limit of {limits.JOB_INSTRUCTIONS:,} a job. Take shorter lengths."
+            f"The longest circuit has {counts.max():,} control instructions on one qubit, which "
+            f"exceeds IBM's limit of {limits.JOB_INSTRUCTIONS:,} per job. Take shorter lengths."
         )
     return counts / limits.JOB_INSTRUCTIONS

@@ -77,13 +77,18 @@ class Submission:
             warn(f"{error} The run goes on; its jobs have the tag {self.tag}.")
 
     def _find_unanswered(self) -> bool:
-        """Add any job that the service accepted without its ID reaching us."""
+        """Add any job that the service accepted but whose ID never arrived."""
         if self._service is None:
             return False
         try:
             tagged = tagged_jobs(self._service, self.tag)
         except Exception as error:
-            LOG.warning("A job with the tag %s may run unlisted; look for it. %s", self.tag, error)
+            LOG.warning(
+                "A job with the tag %s may have been submitted without its ID being recorded. "
+                "Search the service for this tag. %s",
+                self.tag,
+                error,
+            )
             return False
         known = self.job_ids
         unanswered = [job for job in tagged if job.job_id() not in known]

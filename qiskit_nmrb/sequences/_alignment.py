@@ -1,4 +1,4 @@
-"""Parallel sequences that keep step with each other."""
+"""Synchronising the steps of sequences that run in parallel."""
 
 from collections.abc import Sequence
 

@@ -41,7 +41,7 @@ def _pauli_setting(group: Group, irrep: Irrep) -> Setting | None:
     for place in cheapest:
         fold = Fold(elements, commutation_signs(place, n)[places].astype(float))
         if len(places) < 4**n and fold.filter(group, 1.0 * ~inside).max() > 1e-9:
-            continue  # these Paulis cannot tell this one from a Pauli outside the irrep
+            continue  # the subgroup cannot distinguish this Pauli from one outside the irrep
         letters = labels[place][::-1]
         mask = sum(1 << qubit for qubit, letter in enumerate(letters) if letter != "I")
         even = tuple(k for k in range(2**n) if (k & mask).bit_count() % 2 == 0)
@@ -115,7 +115,7 @@ def character_design(group: Group, irreps: Iterable[str] | None = None) -> tuple
     settings, reasons = [], []
     for irrep in wanted:
         if irrep.multiplicity > 1:
-            why = f"it occurs {irrep.multiplicity} times, and no character tells the copies apart"
+            why = f"it occurs {irrep.multiplicity} times, and no character distinguishes the copies"
         elif irrep is group.irreps[0]:
             why = "its quality factor is 1 for all trace-preserving noise"
         elif setting := _pauli_setting(group, irrep) or _general_setting(group, irrep):

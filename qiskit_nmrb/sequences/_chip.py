@@ -1,4 +1,4 @@
-"""What a map needs to know of a chip: its usable qubits, their couplings and their timing."""
+"""What a ``ChipMap`` needs to know of a chip: its usable qubits, couplings and timing."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
@@ -124,7 +124,9 @@ def chip_of(backend: Any, qubits: Iterable[int] | None) -> Chip:
     """Return the chip of a backend, or of a region of it."""
     target = backend.target
     if lacking := [name for name in _NEEDED if name not in target]:
-        raise NMRBError(f"A map plays {list(_NEEDED)}, and the backend lacks {lacking}.")
+        raise NMRBError(
+            f"A map uses the instructions {list(_NEEDED)}, and the backend lacks {lacking}."
+        )
     wanted = range(target.num_qubits) if qubits is None else qubits
     region = sorted(checks.integers("qubits", wanted, 0, target.num_qubits - 1, distinct=True))
     uncalibrated = uncalibrated_sites(target, region)

@@ -1,8 +1,8 @@
-"""The circuits of a map: which qubits are probed in each, and what they play.
+"""The circuits of a ``ChipMap``: which qubits are probed in each, and which gates they get.
 
-What one qubit plays is a *word*. Its letters are ``s`` for sx, ``x`` for x, ``w`` for the circuit's
-wait, and ``1``, ``2`` and ``3`` for so many quarter turns about Z. docs/chip.md gives the reasons
-for the design.
+The gates of one qubit are written as a string, called a *word*. Its letters are ``s`` for sx, ``x``
+for x, ``w`` for the circuit's wait, and ``1``, ``2`` and ``3`` for Z rotations by that multiple of
+π/2. docs/chip.md gives the reasons for the design.
 """
 
 from collections.abc import Iterator, Mapping

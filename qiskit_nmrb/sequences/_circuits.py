@@ -149,7 +149,7 @@ class CircuitBuilder:
         )
 
     def _measurement(self, basis: Factors, flips: int) -> Instructions:
-        """Return the turn to a basis, an X on each qubit whose bit is set, and the measurement."""
+        """Return the basis rotation, an X on each qubit whose bit is set, and the measurement."""
         turns = []
         for factor in basis:  # one for each qubit, or one for all
             flips, own = divmod(flips, len(factor))

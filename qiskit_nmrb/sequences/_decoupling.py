@@ -20,7 +20,7 @@ _SHARE_DIGITS = 6
 
 
 def played_echo(name: str, idle_share: float) -> Echo:
-    """Return the echo of an experiment, just as its barriers will tell it."""
+    """Return an experiment's decoupling, rounded as in the labels of its barriers."""
     return Echo(name, round(idle_share, _SHARE_DIGITS), is_played=True)
 
 
@@ -38,8 +38,9 @@ def echo_of_label(label: str | None) -> Echo | None:
 def _pulse(native: NativeGates, place: int, axis: str) -> Instructions:
     """Return a π pulse about X or Y.
 
-    The shortest spelling of Y, rz(π) and x, would only turn the frame, and so play every pulse
-    about ±X. A quarter turn there and back leaves the frame alone.
+    The shortest decomposition of Y, rz(π) and x, would only rotate the frame, so every pulse would
+    be played about ±X. Z rotations by −π/2 before and π/2 after the pulse leave the frame
+    unchanged.
     """
     there, back = (native.rotation(place, RZGate(a).to_matrix()) for a in (-np.pi / 2, np.pi / 2))
     if axis == "Y" and all(item.name in VIRTUAL for item in there):
@@ -73,7 +74,7 @@ def _in_samples(name: str, samples: int, busy: int, target: Target | None) -> li
     if busy % grid:
         raise NMRBError(
             f"decoupling={name!r} cannot keep the idle's duration: its pulses take {busy} dt, "
-            f"which is no multiple of {grid} dt, the backend's timing grid."
+            f"which is not a multiple of {grid} dt, the backend's timing grid."
         )
     least = busy + 2 * count * grid * max(ceil(shortest / grid), 1)
     if samples < least:

@@ -1,4 +1,4 @@
-"""What distinguishes the protocols: the two ends of their sequences, and an interleaved gate."""
+"""The design of a protocol: its state preparation, its measurement and any interleaved gate."""
 
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -14,7 +14,6 @@ from ..groups.inner import algebra_of, from_recipe, interleaved_element
 from ..noise import MemoryNoise
 from ..theory import process_fidelity
 from ..theory.inner import Ends, Fold, curve, overlap_line
-from ._weighting import steadied
 
 PROTOCOLS = ("standard", "character", "process_fidelity", "unitarity")
 STANDARD, CHARACTER, PROCESS_FIDELITY, UNITARITY = PROTOCOLS
@@ -34,11 +33,12 @@ def joined(factors: Factors) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """The ends of the sequences of one curve.
+    """The state preparation and measurement of one curve's sequences.
 
     Attributes:
         label: The irrep in character RB; otherwise the name of what is measured.
-        preparation: The unitary that makes the state from |0…0⟩: a factor a qubit, or one matrix.
+        preparation: The unitary that makes the state from |0…0⟩: one factor per qubit, or one
+            matrix.
         basis: In the same form, the unitary whose columns are measured.
         outcomes: The measured outcomes that count as survival.
         fold: In character RB, the elements that join step 1 and their weights.
@@ -61,7 +61,7 @@ class Setting:
 
     @property
     def overlap(self) -> float:
-        """The survival when nothing happens between the ends."""
+        """The survival if the measurement directly follows the state preparation."""
         return float(np.vdot(self.ends.effects, self.ends.states).real)
 
 
@@ -233,7 +233,7 @@ def standard_design(group: Group, state: Any = None) -> Design:
 
 
 def averaged_design(group: Group, state: Any = None, measurement: Any = None) -> Design:
-    """Return RB whose state and measurement are both turned by one random Clifford."""
+    """Return RB whose state and measurement are both rotated by one random Clifford."""
     preparation = preparing("state", state, group.num_qubits)
     basis = (
         preparation
@@ -255,8 +255,8 @@ def unitarity_design(group: Group) -> Design:
     operators.check_width("UnitarityRB", group.num_qubits, limits.UNITARITY_QUBITS)
     if not algebra_of(group).is_two_design:
         raise NMRBError(
-            f"UnitarityRB needs a 2-design, such as the Cliffords; {group.name} is none, so its "
-            "purity decays with several rates."
+            f"UnitarityRB needs a 2-design, such as the Cliffords; {group.name} is not a 2-design, "
+            "so its purity decays with several rates."
         )
     start = preparing("state", None, group.num_qubits)
     settings = (
@@ -282,3 +282,35 @@ def _check_overlap(setting: Setting, group: Group) -> None:
             f"state and measurement have the overlap 1/{dim}, which carries no information: the "
             f"mean survival is then 1/{dim} under any noise. Choose equal states if you can."
         )
+
+
+def steadied(
+    population: np.ndarray, weights: np.ndarray, outcomes: np.ndarray, lengths: np.ndarray
+) -> np.ndarray:
+    """Return character RB's weight × outcome, minus two zero-mean terms that only add variance.
+
+    The first is weight × baseline, where uneven readout has moved the outcomes' baseline from
+    zero. The second vanishes for weights of ±1: it is the part of the product that follows from the
+    weight alone, by a regression on the *other* sequences of that length.
+
+    Args:
+        population: All the weights that could have been drawn.
+        weights: Each sequence's weight.
+        outcomes: Each sequence's survival, less its ideal baseline.
+        lengths: Each sequence's length.
+    """
+    features, everyone = (np.stack([w.real, w.imag], axis=1) for w in (weights, population))
+    column = np.unique(lengths, return_inverse=True)[1]
+
+    def slopes(values: np.ndarray, *, leave_own_out: bool) -> np.ndarray:
+        own = features[:, :, None] * np.column_stack([features, values])[:, None, :]
+        totals = np.zeros((column.max() + 1, 2, 3))
+        np.add.at(totals, column, own)
+        sums = totals[column] - own * leave_own_out
+        ridge = (0.05 if leave_own_out else 1e-9) * np.eye(2)
+        return np.linalg.solve(sums[:, :, :2] + ridge, sums[:, :, 2:])[:, :, 0]
+
+    free = 1 - np.sum(features * slopes(np.ones(len(weights)), leave_own_out=False), axis=1)
+    outcomes = outcomes - free @ outcomes / (free @ free + 1)
+    excess = weights[:, None] * features - population @ everyone / len(population)
+    return weights * outcomes - np.sum(slopes(outcomes, leave_own_out=True) * excess, axis=1)

@@ -68,5 +68,6 @@ def calibration_warning(sites: Iterable[Site]) -> str | None:
     more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
     return (
         f"The circuits use {', '.join(names[:_MOST_NAMED])}{more}, for which the backend states an "
-        "error of 1: not calibrated. The outcomes may be meaningless; choose other qubits."
+        "error of 1, which means not calibrated. The outcomes may be meaningless. Choose other "
+        "qubits."
     )

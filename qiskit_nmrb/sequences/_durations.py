@@ -67,12 +67,14 @@ class _Clock:
 
 
 def _check_names(clock: _Clock, schedules: Mapping[str, Schedule]) -> None:
-    """Refuse a name that can only be a slip. Pulses that the table does not use are none."""
+    """Refuse a name that must be a typing error. A valid but unused pulse name is accepted."""
     played = {p.spelling for parts in schedules.values() for p in parts if isinstance(p, Played)}
     known = {*schedules, *played, *get_standard_gate_name_mapping()}
     for name in clock.by_name:
         if name not in known and spelling_of(name) is None and not name.isdecimal():
-            raise NMRBError(f"durations names {checks.show(name)}, which is no gate and no pulse.")
+            raise NMRBError(
+                f"durations names {checks.show(name)}, which is neither a gate nor a pulse."
+            )
 
 
 def common_wait(schedules: Mapping[str, Schedule]) -> float:
@@ -86,7 +88,7 @@ def common_wait(schedules: Mapping[str, Schedule]) -> float:
 def step_durations(
     schedules: Mapping[str, Schedule], durations: Any, idle: float
 ) -> list[float] | None:
-    """Return the seconds of each labelled step, or ``None`` if nothing tells them."""
+    """Return the seconds of each labelled step, or ``None`` if they are unknown."""
     waits = [[p.seconds for p in parts if isinstance(p, Wait)] for parts in schedules.values()]
     if durations is None and not idle and not all(map(any, waits)):
         return None

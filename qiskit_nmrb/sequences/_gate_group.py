@@ -51,7 +51,7 @@ def _generates(algebra: Algebra, elements: list[int]) -> bool:
 
 
 def _mixes_all_paulis(algebra: TableauAlgebra, elements: list[int]) -> bool:
-    """Return whether the Cliffords generate a 2-design, which RB cannot tell from all of them."""
+    """Return whether the Cliffords generate a 2-design, which in RB acts like the full group."""
     places = np.arange(2 * algebra.num_qubits)
     maps = [algebra.clifford(element).symplectic_matrix for element in set(elements)]
     reached = np.arange(4**algebra.num_qubits) <= 1

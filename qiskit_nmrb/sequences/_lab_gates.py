@@ -22,7 +22,7 @@ class Played(NamedTuple):
 
 
 class Wait(NamedTuple):
-    """A delay, or a barrier, which is one of no length. ``None`` is a length in units of dt."""
+    """A delay, or a barrier as a delay of 0 s. ``seconds`` is ``None`` for a delay in dt."""
 
     qubits: tuple[int, ...]
     seconds: float | None

@@ -63,7 +63,7 @@ _BASES = (
 
 
 def _basis_of(gates: GateSet, qubit: int) -> _Basis:
-    """Return the first of the allowed bases that best meet the noise."""
+    """Return the first of the allowed bases whose gates the noise model covers best."""
 
     def noisy(name: str) -> bool:
         return gates.is_noisy(name, qubit)

@@ -178,8 +178,8 @@ def _supplied(group: Group, value: Any) -> tuple[tuple[str, QuantumCircuit], ...
             element = group.element(Operator(circuit))
         except NMRBError:
             raise NMRBError(
-                f"A circuit in element_circuits, with the gates {[*circuit.count_ops()]}, is no "
-                f"element of {group.name}."
+                f"A circuit in element_circuits, with the gates {[*circuit.count_ops()]}, is not "
+                f"an element of {group.name}."
             ) from None
         except QiskitError as error:  # an opaque gate has no matrix
             if key is None:

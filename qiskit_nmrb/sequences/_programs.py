@@ -25,7 +25,7 @@ class Op(NamedTuple):
 
 
 def from_factors(factors: Iterable[np.ndarray]) -> list[Op]:
-    """Return the program of one matrix a qubit."""
+    """Return the program of one matrix per qubit."""
     return [Op(factor, (qubit,)) for qubit, factor in enumerate(factors)]
 
 
@@ -49,7 +49,7 @@ def from_circuit(circuit: QuantumCircuit) -> list[Op]:
                 )
             except QiskitError as error:
                 raise NMRBError(
-                    f"The instruction {item.name!r} is no gate, reset or delay."
+                    f"The instruction {item.name!r} is not a gate, reset or delay."
                 ) from error
             program += [
                 Op(op.action, tuple(qubits[q] for q in op.qubits)) for op in from_circuit(alone)

@@ -97,9 +97,9 @@ def _written(token: str) -> WrittenPulse:
     named = None if placed is None else _named(placed["name"])
     if placed is None or named is None:
         raise NMRBError(
-            f"{checks.show(token)} is no pulse. Pulses are written like I, X90, -Y90, mY90, X/2 "
-            "and sx, with angles in degrees, or like Rx(pi/2) in radians. On two qubits they are "
-            "like X90:0, CZ, CX:0:1 and ISWAP."
+            f"{checks.show(token)} is not a known pulse. Pulses are written like I, X90, -Y90, "
+            "mY90, X/2 and sx, with angles in degrees, or like Rx(pi/2) in radians. On two qubits "
+            "they are like X90:0, CZ, CX:0:1 and ISWAP."
         )
     spelling, matrix = named
     qubits = tuple(map(int, re.findall(r"\d+", placed["qubits"])))

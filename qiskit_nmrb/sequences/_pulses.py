@@ -1,4 +1,4 @@
-"""The native pulses behind each group element, which the memoryless rivals of learning need."""
+"""The native pulses that make up each group element, which models of pulse errors need."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -75,7 +75,7 @@ class PulseTable:
         words: For each value of ``Sequences.gates``, the numbers of its pulses in time order.
         labels: The labels of the lab's gate table, if there is one. ``words`` then has them all.
         durations: With the keys of ``words``, the seconds of each whole step, if they are known.
-        idle: The seconds of those that every step is known to spend in an idle.
+        idle: The seconds that every step is known to spend in an idle.
         seconds: The duration of each of ``pulses``, if that is known too.
     """
 

@@ -117,7 +117,7 @@ def _with_undo_steps(
     if undone_already(algebra, totals):
         warn(
             "Every sequence undoes itself already, so the undo steps seem to be recorded. An "
-            'identity was appended to each all the same; see undo="included".'
+            'identity was appended to each sequence anyway. To avoid that, pass undo="included".'
         )
     last = algebra.inverse(totals).tolist()
     if table is not None:

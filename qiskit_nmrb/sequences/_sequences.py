@@ -19,7 +19,7 @@ _CHUNK_STEPS = 2**18
 
 
 def _frames(design: Design) -> Algebra:
-    """Return the group whose elements turn the state and the measurement."""
+    """Return the group whose elements rotate the state and the measurement."""
     return algebra_of(clifford(design.group.num_qubits))
 
 
@@ -31,7 +31,7 @@ def _flipped(by_outcome: np.ndarray, masks: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Sequences:
-    """Sequences of one design. All arrays but ``steps`` and ``labels`` have one entry a sequence.
+    """Sequences of one design. All arrays but ``steps`` and ``labels`` are per sequence.
 
     Attributes:
         design: The protocol, group and settings.
@@ -40,7 +40,7 @@ class Sequences:
         steps: The m + 1 elements of each sequence as they are applied, one sequence after another.
             They leave out an interleaved gate, which the setting names.
         folds: In character RB, which of the setting's elements joined step 1.
-        frames: In the averaged protocol, the Clifford that turns state and measurement.
+        frames: In the averaged protocol, the Clifford that rotates the state and the measurement.
         labels: Beside ``steps``, each step's place in the lab's gate table, if there is one.
         expected: The outcome that each sequence should give, where that is not always 0…0.
     """
@@ -132,7 +132,7 @@ class Sequences:
         return counted if self.expected is None else _flipped(counted, self.expected)
 
     def to_json(self) -> dict[str, list[Any]]:
-        """Return plain JSON columns with one entry a sequence."""
+        """Return plain JSON columns with one entry per sequence."""
         group = self.design.group
         columns = {
             "setting": self.settings.tolist(),
@@ -201,7 +201,7 @@ def _undo(group: Algebra, block: np.ndarray, gate: int | None) -> None:
 def _flips(num_qubits: int, num_lengths: int, num_samples: int) -> np.ndarray:
     """Return each sequence's expected outcome, so that each qubit ends in 1 half of the time.
 
-    The outcomes take turns within each length and each round. They are all d of them if each can
+    The outcomes alternate within each length and each round. All d outcomes are used if each can
     occur twice at a length, and otherwise 0…0 and 1…1.
     """
     dim = 2**num_qubits

@@ -19,7 +19,7 @@ def distinct_lengths(values: Any) -> list[int]:
         values = list(islice(values, _MOST_LENGTHS + 1))
         if len(values) > _MOST_LENGTHS:
             raise NMRBError(
-                f"lengths has more than {_MOST_LENGTHS:,} values, which is past the limit of "
+                f"lengths has more than {_MOST_LENGTHS:,} values, which exceeds the limit of "
                 f"{limits.TOTAL_STEPS:,} steps in all."
             )
     return sorted(checks.integers("lengths", values, 1, limits.SEQUENCE_LENGTH, distinct=True))
@@ -34,7 +34,7 @@ def check_total(steps: int, count: int) -> None:
     """Refuse more sequences or steps than memory should hold."""
     if steps > limits.TOTAL_STEPS or count > limits.SEQUENCES:
         raise NMRBError(
-            f"{count:,} sequences with {steps:,} steps in all are past the limits of "
+            f"{count:,} sequences with {steps:,} steps in all exceed the limits of "
             f"{limits.SEQUENCES:,} sequences and {limits.TOTAL_STEPS:,} steps."
         )
 
@@ -57,6 +57,6 @@ def check_circuits(steps: int) -> None:
     """Refuse more steps than can be built as circuits."""
     if steps > limits.CIRCUIT_STEPS:
         raise NMRBError(
-            f"Circuits with {steps:,} steps in all are past the limit of "
-            f"{limits.CIRCUIT_STEPS:,}. simulate() needs no circuits."
+            f"Circuits with {steps:,} steps in all exceed the limit of {limits.CIRCUIT_STEPS:,}. "
+            "simulate() needs no circuits."
         )

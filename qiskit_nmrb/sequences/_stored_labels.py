@@ -49,7 +49,7 @@ def with_stored_labels(sequences: Sequences, pieces: Any, table: PulseTable | No
     elements = [element_of(algebra, u) for u in table.unitaries(algebra.num_qubits).values()]
     if None in elements:
         label = checks.show(table.labels[elements.index(None)])
-        raise NMRBError(f"The pulses of the gate {label} are no element of {algebra.name}.")
+        raise NMRBError(f"The pulses of the gate {label} do not form an element of {algebra.name}.")
     for step in np.flatnonzero(np.array(elements, algebra.dtype)[places] != sequences.steps)[:1]:
         label = checks.show(table.labels[places[step]])
         raise NMRBError(

@@ -111,7 +111,7 @@ class Clock:
         return common
 
     def wait(self, ticks: int) -> tuple[CircuitInstruction, ...]:
-        """Return a delay on every qubit, which lengthens any step by so many ticks."""
+        """Return a delay on every qubit, which lengthens any step by ``ticks``."""
         if not ticks:
             return ()
         delay = Delay(self.seconds(ticks), "s") if self._target.dt is None else Delay(ticks, "dt")

@@ -30,7 +30,7 @@ def products(algebra: Algebra, rows: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def end_as_expected(algebra: Algebra, totals: np.ndarray, expected: np.ndarray | None) -> bool:
-    """Return whether the sequences' own products turn |0…0⟩ into their expected outcomes."""
+    """Return whether the sequences' own products map |0…0⟩ to their expected outcomes."""
     if expected is None:
         return False
     amplitudes = algebra.unitary(totals)[np.arange(len(totals)), expected, 0]
@@ -63,8 +63,8 @@ def check_undone(
         reversed_parts.append("each gate's pulses")
     if reversed_parts:
         hint = (
-            f"All would with {' or '.join(reversed_parts)} reversed. Give them in time order, "
-            "with the first to act first."
+            f"All sequences would undo themselves with {' or '.join(reversed_parts)} reversed. "
+            "Give them in time order, with the first to act first."
         )
     elif _lacks_undo_steps(algebra, totals, table):
         hint = 'If the undo step was not recorded, pass undo="append" (--undo append).'

@@ -1,1 +1,1 @@
-"""A table and its complete ``Layout`` as curves. Nothing here guesses."""
+"""Turning a table and its complete ``Layout`` into curves. Nothing here guesses."""

@@ -33,8 +33,8 @@ Veto = Callable[[Entries], None]
 MEANINGS = {terms.PROBABILITY: "probabilities", PERCENT: "percentages", COUNTS: "counts"}
 _SHAPES = {
     terms.LONG: "long table",
-    terms.WIDE: "wide table, a column a length",
-    terms.RUNS: "wide table, a row a length",
+    terms.WIDE: "wide table with one column per length",
+    terms.RUNS: "wide table with one row per length",
 }
 _MOST_SORTED = 200_000  # entries; for more, sorting takes as long as parsing
 _MOST_NAMED = 8
@@ -55,13 +55,13 @@ def _with_purities(entries: Entries) -> Entries:
     if (column := entries.table.one(PURITY)) is None:
         return entries
     purity = shares_of(entries.table, column, PERCENT if column.says_percent else None, None)
-    most = 8.0**entries.num_qubits  # as in our own files; estimates from few shots stray far
+    most = 8.0**entries.num_qubits  # as in RBData's files; estimates from few shots vary widely
     checks.number_array(f"The column {column}", np.nan_to_num(purity), -most, most)
     return replace(entries, purity=purity)
 
 
 def _without_gaps(entries: Entries) -> Entries:
-    """Return the entries that have all of the leaked shares and purities."""
+    """Return the entries that have a value in each column of leaked shots or purities."""
     for role in (LEAKED, PURITY):
         if (values := getattr(entries, role)) is not None and (is_empty := np.isnan(values)).any():
             if is_empty.all():
@@ -79,16 +79,19 @@ def _warn_of_copies(entries: Entries) -> None:
     if len(copies := copies_among(entries.lengths, entries.survival, others)):
         entries.table.warnings.append(
             f"{len(copies)} entries are duplicates of others, the first on line "
-            f"{entries.table.lines[copies].min()}. They were kept, so the interval may be too "
-            "narrow: remove any that are copies."
+            f"{entries.table.lines[copies].min()}. They were kept, so the confidence interval may "
+            "be too narrow. Remove any rows that were copied by mistake."
         )
 
 
 def _as_stand_ins(entries: Entries, layout: Layout, column: Column) -> Entries:
-    """Return the entries with each mean replaced by sequences that have that mean and spread."""
+    """Return the entries with each mean replaced by sequences of that mean and variance."""
     table, sizes = entries.table, entries.table.one(terms.NUM_SEQUENCES)
     if len(np.unique(entries.lengths)) < len(table) or not (layout.num_sequences or sizes):
-        raise NMRBError(f"The spread in {column} needs one mean a length, and --sequences.")
+        raise NMRBError(
+            f"The uncertainties in {column} can be used only with one mean per length, and with "
+            "the number of sequences behind each mean (--sequences)."
+        )
     counts = np.full(len(table), layout.num_sequences or 0)
     if sizes is not None and layout.num_sequences is None:
         counts = checks.integer_array(str(sizes), table.numbers(sizes, True), 2, limits.SEQUENCES)
@@ -99,17 +102,17 @@ def _as_stand_ins(entries: Entries, layout: Layout, column: Column) -> Entries:
     elif layout.values == COUNTS:
         spreads = spreads / entries.shots
     if line := entries.line_of(~(spreads >= 0)):
-        raise NMRBError(f"{line} has no spread in {column}.")
+        raise NMRBError(f"{line} has a missing or negative uncertainty in {column}.")
     is_of_mean = table.roles[column.title] == SEM
     kind = "standard error" if is_of_mean else "standard deviation"
     values = map(stand_ins, entries.survival, spreads * np.sqrt(counts) ** is_of_mean, counts)
     entries = entries.take(np.repeat(np.arange(len(table)), counts))
     entries = replace(entries, survival=np.concatenate([*values]), runs=None, order=None)
     if line := entries.line_of(np.abs(entries.survival - 0.5) > 0.5 + CALIBRATION_MARGIN):
-        raise NMRBError(f"{line}: {column} is too large for a {kind} of so many sequences.")
+        raise NMRBError(f"{line}: {column} is too large for a {kind} of this number of sequences.")
     entries.table.warnings.append(
-        f"The table has only means and their {kind}. Each sequence shown is a stand-in with that "
-        "mean and spread, and the lengths were taken to be independent."
+        f"The table has only means and their {kind}, so the individual sequences are synthetic "
+        "values that reproduce both. The lengths were assumed to be independent."
     )
     return entries
 
@@ -149,7 +152,7 @@ def _description(table: Table, layout: Layout) -> str:
         if role == terms.IGNORE:
             ignored += [str(column)] * bool(column.name)
         elif column.title in (ROW, COLUMN) and role == terms.RUN:
-            parts.append(f"each {column.title} a run")
+            parts.append(f"each {column.title} is a run")
         elif not is_added and role != terms.CURVE:
             parts.append(f"{role.replace('_', ' ')} from {column}")
     if ignored:
@@ -158,14 +161,14 @@ def _description(table: Table, layout: Layout) -> str:
     if layout.values == terms.SIGNAL:
         parts.append("a raw signal")
     elif layout.values == terms.STATES and not layout.populations:
-        parts.append(f"single shots, where {0 if is_failure else 1} survives")
+        parts.append(f"single shots, where {0 if is_failure else 1} counts as survival")
     elif layout.values == terms.STATES:
-        parts.append("single shots, where the expected outcome survives")
+        parts.append("single shots, where the expected outcome counts as survival")
     else:
-        of = "failure, turned into survival" if is_failure else "survival"
+        of = "failure, converted to survival" if is_failure else "survival"
         parts.append(f"{MEANINGS[layout.values or terms.PROBABILITY]} of {of}")
     if table.one(LEAKED, UNLEAKED) and layout.leaks_apart:
-        parts.append("the failures omit the leaked shots")
+        parts.append("the failures exclude the leaked shots")
     return "; ".join(parts)
 
 

@@ -156,7 +156,8 @@ def _times(table: Table, column: Column) -> np.ndarray | None:
     stamps = pd.to_datetime(pd.Series(column.cells), format="ISO8601", errors="coerce", utc=True)
     if stamps.isna().any():
         table.warnings.append(
-            f"The column {column} is not all numbers or ISO dates, so drift was not checked."
+            f"The column {column} is not all numbers or ISO dates, so the order of measurement is "
+            "unknown and the data was not tested for drift."
         )
         return None
     return np.asarray(stamps.rank().to_numpy()[column.codes])

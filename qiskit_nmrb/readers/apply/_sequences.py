@@ -36,7 +36,8 @@ def _check_lengths(entries: Entries, stated: np.ndarray, steps: np.ndarray) -> N
 def with_gates(entries: Entries, layout: Layout, gates: Gates) -> RBData:
     """Return the data with its sequences, in the order of the rows.
 
-    Interleaved sequences are checked too, but their gates are left out, as for stock results.
+    Interleaved sequences are checked too, but their gates are left out, as for Qiskit Experiments'
+    results.
     """
     table = entries.table
     cells = [*map(label_of, table.having(GATES)[0].text())]
@@ -61,7 +62,9 @@ def with_gates(entries: Entries, layout: Layout, gates: Gates) -> RBData:
     if (column := table.one(LENGTH)) is not None:
         stated = table.numbers(column, True)
         if _is_interleaved(stated, steps, cells):
-            table.notes.append("interleaved, so a step is a random gate and the interleaved one")
+            table.notes.append(
+                "interleaved, so each step is a random gate plus the interleaved gate"
+            )
             arrays: dict[str, Any] = entries.arrays() | {"lengths": stated, "group": data.group}
             return RBData.from_arrays(num_qubits=num_qubits, **arrays)
         _check_lengths(entries, stated, steps)

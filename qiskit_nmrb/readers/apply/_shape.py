@@ -46,7 +46,7 @@ def from_wide(table: Table, columns: list[Column], name: str) -> Table:
 
 
 def with_one_value_column(table: Table) -> Table:
-    """Return the table with its columns of values stacked, and a column that tells them apart."""
+    """Return the table with its columns of values stacked, and a column of their titles."""
     values = table.having(VALUE)
     if len(values) == 1:
         return table

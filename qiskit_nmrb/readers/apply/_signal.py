@@ -27,7 +27,7 @@ def _points(table: Table) -> tuple[Table, np.ndarray]:
     if (component := table.one(COMPONENT)) is not None:
         if component.variety != 2:
             raise NMRBError(
-                f"{component} has {component.variety} entries, and not one I and one Q."
+                f"{component} has {component.variety} entries, but must have two: I and Q."
             )
         parts = side_by_side(table, component)
         real, imaginary = (part.numbers(part.having(VALUE)[0], False) for part in parts)
@@ -102,7 +102,10 @@ def of_signal(table: Table, layout: Layout) -> Entries:
     in_ground = shots_in_ground(entries.lengths, points, states, known)
     entries = entries.take(first_places(sequences))
     if in_ground is None:
-        entries.table.warnings.append("The single shots form no two clouds, so they were averaged.")
+        entries.table.warnings.append(
+            "The single shots do not form two separate clusters in the IQ plane, so they were "
+            "averaged instead of classified as 0 or 1."
+        )
         entries.survival = _averaged(sequences, points)
         return _of_averages(entries, states, known)
     entries.survival = _averaged(sequences, in_ground).real
@@ -110,8 +113,8 @@ def of_signal(table: Table, layout: Layout) -> Entries:
     entries.table.warnings.append(
         "The raw shots were classified by a linear discriminant, trained on the calibration shots."
         if len(known)
-        else "The raw shots were classified by fitting two Gaussian clouds. The cloud that the "
-        "shortest sequences favour was taken to be the state 0."
+        else "The raw shots were classified by fitting two Gaussian clusters in the IQ plane. The "
+        "cluster that holds most shots of the shortest sequences was taken to be the state 0."
     )
     return entries
 
@@ -123,16 +126,16 @@ def _of_averages(entries: Entries, states: np.ndarray, known: np.ndarray) -> Ent
             raise NMRBError("The calibration points of 0 and 1 coincide. See --calibration.")
         entries.survival = ground_populations(entries.survival, states, known)
         warnings.append(
-            f"The raw signal was turned into the population of 0, with {len(known)} calibration "
-            f"point(s) of the states {', '.join(map(str, np.unique(states)))}. Those were not "
-            "fitted as lengths."
+            f"The raw signal was converted to the population of the state 0, using {len(known)} "
+            f"calibration point(s) of the states {', '.join(map(str, np.unique(states)))}. These "
+            "points were left out of the fit."
         )
         return entries
     entries.survival = projected(entries.lengths, entries.survival, entries.num_qubits)
     entries.is_signal = True
     warnings.append(
-        "The values are a raw signal with no calibration points. It was projected onto the axis "
-        "along which it changes, and put in arbitrary units. Its amplitude and its floor are free "
-        "in the fit, and they are no probabilities."
+        "The values are a raw signal with no calibration points. The signal was projected onto the "
+        "axis along which it changes with the length, and is in arbitrary units. Its amplitude and "
+        "asymptote are free parameters of the fit, and are not probabilities."
     )
     return entries

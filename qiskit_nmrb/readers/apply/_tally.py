@@ -87,8 +87,9 @@ def sequences_of(table: Table) -> np.ndarray:
         if length is None or count(sequences) != length.variety or length.variety == len(table):
             return numbered(sequences)
         table.warnings.append(
-            "No column tells the sequences apart, so each row was taken to be the one shot of its "
-            "own. If shots share a sequence, the result is too confident: add a column 'seed'."
+            "No column identifies the sequences, so each row was read as a separate sequence with "
+            "one shot. If several rows are shots of one sequence, the confidence intervals are too "
+            "narrow. In that case, add a column 'seed' that labels each sequence."
         )
         return np.arange(len(table))
     if count(places := joined(sequences, counter.codes)) == len(table):
@@ -97,7 +98,7 @@ def sequences_of(table: Table) -> np.ndarray:
     if table.roles[counter.title] == OUTCOME:
         raise NMRBError(
             f"Line {table.lines[repeats > 0][0]} repeats an outcome of its sequence. Add a column "
-            "'seed' that tells the sequences apart."
+            "'seed' that labels each sequence."
         )
     return numbered(joined(sequences, repeats))
 
@@ -152,7 +153,7 @@ def _of_shots(table: Table, layout: Layout) -> _Items:
 def _of_outcome_rows(table: Table) -> _Items:
     (column,), (outcome,) = table.having(VALUE), table.having(OUTCOME)[:1]
     for own in (outcome, *table.having(terms.LENGTH)):
-        if any(is_empty := [*map(is_missing, own.cells)]):  # the other rows would pass for all
+        if any(is_empty := [*map(is_missing, own.cells)]):  # the row's shots would be lost silently
             line = table.lines[np.array(is_empty)[own.codes]][0]
             raise NMRBError(f"Line {line} has nothing in the column {own}.")
     digits = _digits(table, outcome)
@@ -165,7 +166,7 @@ def _of_outcome_rows(table: Table) -> _Items:
 
 
 def amounts_of(table: Table, column: Column) -> np.ndarray:
-    """Return the counts or shares of one outcome, with NaN for an empty cell."""
+    """Return the counts or fractions of one outcome, with NaN for an empty cell."""
     found = table.numbers(column, None if table.decimal is None else False)
     for line in table.lines[found <= -1][:1]:
         raise NMRBError(f"Line {line} has a negative count.")
@@ -196,7 +197,7 @@ def _of_dictionaries(table: Table) -> _Items:
         except ValueError:
             line = table.lines[column.codes == code][0]
             raise NMRBError(
-                f"Line {line}: {checks.show(cell)} is no dictionary of counts."
+                f"Line {line}: {checks.show(cell)} is not a dictionary of counts."
             ) from None
     codes, numbers, amounts = map(np.array, zip(*items))
     of_cells = sparse.csr_array((amounts, (codes, numbers)), (column.variety, len(kinds)))
@@ -210,7 +211,7 @@ def _width(items: _Items, layout: Layout) -> int:
     if len(widths) > 1 and not items.table.is_lenient:
         raise NMRBError(
             f"The outcomes are of {min(widths)} and of {max(widths)} qubits. Name the column that "
-            "tells their curves apart with --split-by."
+            "distinguishes their curves with --split-by."
         )
     width, stated = max(widths), layout.num_qubits
     is_padded = width > 1 and all(not own.strip("0") or own[0] == "0" for own in items.outcomes)

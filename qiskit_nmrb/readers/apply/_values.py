@@ -1,4 +1,4 @@
-"""From a table's columns of values to the survival and the leaked share of each entry."""
+"""From a table's columns of values to the survival and the leaked fraction of each entry."""
 
 from dataclasses import replace
 
@@ -32,7 +32,7 @@ _NO_SHOTS = "The values are counts, but the number of shots is unknown. Give it 
 def shares_of(
     table: Table, column: Column, unit: str | None, shots: np.ndarray | None
 ) -> np.ndarray:
-    """Return a column's numbers as shares of the shots."""
+    """Return a column's numbers as fractions of the shots."""
     return _as_shares(table.numbers(column, unit == COUNTS), unit, shots)
 
 
@@ -152,7 +152,7 @@ def check_range(entries: Entries, layout: Layout) -> None:
 
 
 def with_leaks(entries: Entries, layout: Layout) -> Entries:
-    """Return the entries with the leaked shares of any such columns. An empty cell gives NaN."""
+    """Return the entries with the leaked fractions of any such columns. An empty cell gives NaN."""
     table = entries.table
     columns = table.having(LEAKED, UNLEAKED)
     if not any(column.has_numbers for column in columns):
@@ -170,7 +170,7 @@ def with_leaks(entries: Entries, layout: Layout) -> Entries:
 
 
 def with_expected(entries: Entries, layout: Layout) -> Entries:
-    """Return the entries with the share of the expected outcome as their survival."""
+    """Return the entries with the fraction of the expected outcome as their survival."""
     expected, table = entries.expected, entries.table
     if expected is None:
         return entries
@@ -185,7 +185,8 @@ def with_expected(entries: Entries, layout: Layout) -> Entries:
     if entries.num_qubits > 1:
         raise NMRBError(
             "The values are of the outcome 0…0, but 'expected' names other outcomes too. Give the "
-            "counts of every outcome, or each sequence's share of its expected one as 'survival'."
+            "counts of every outcome, or a column 'survival' with the fraction of each sequence's "
+            "shots that gave its expected outcome."
         )
     excited = 1 - entries.survival - (0 if entries.leaked is None else entries.leaked)
     if entries.is_signal:

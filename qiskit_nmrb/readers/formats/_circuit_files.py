@@ -1,4 +1,4 @@
-"""Files of circuits with their counts: telling their kinds apart."""
+"""Files of circuits with their counts: recognising the format, and calling its reader."""
 
 import re
 from typing import Any

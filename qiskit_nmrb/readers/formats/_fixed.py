@@ -1,4 +1,7 @@
-"""Plans for the formats of a fixed layout. An option must apply to one, or describe it truly."""
+"""Plans for the file formats whose layout is fixed.
+
+An option is accepted only if the format uses it, or if it agrees with what the file records.
+"""
 
 from collections.abc import Iterable, Mapping
 from functools import partial
@@ -42,7 +45,7 @@ def plan(
         check_agrees(layout, {"num_qubits": data.num_qubits, "shots": data.shots})
         return data, how
 
-    return Plan(decided(layout, f"It is so in {kind}.", **facts), read)
+    return Plan(decided(layout, f"This always holds for {kind}.", **facts), read)
 
 
 def of_json(document: Any, layout: Layout, gates: Gates) -> Plan | None:
@@ -76,6 +79,6 @@ def of_text(text: str, layout: Layout, gates: Gates) -> Plan | None:
 
 
 def of_qibocal(folder: Path, layout: Layout, gates: Gates) -> Plan:
-    """Return the plan for a folder of qibocal's."""
+    """Return the plan for a qibocal folder."""
     reader = partial(_qibocal.from_folder, folder, gates.stated())
-    return plan("a folder of qibocal's", reader, layout, gates, _OF_GATES, {"undo": "append"})
+    return plan("a qibocal folder", reader, layout, gates, _OF_GATES, {"undo": "append"})

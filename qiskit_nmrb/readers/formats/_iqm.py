@@ -28,8 +28,8 @@ _NAME = re.compile(
 _KINDS = {None: "", "clifford": ", kind=reference", "interleaved": ", kind=interleaved"}
 _CLIFFORD, _DIRECT = ("clifford_rb", "interleaved_clifford_rb", "interleaved_rb"), "direct_rb"
 _PER_LAYER = (
-    "a step is one random layer of native gates: the decay and the error per step are per layer, "
-    "and not per Clifford."
+    "a step is one random layer of native gates. The decay factor and the error per step then "
+    "refer to one layer, and not to one Clifford."
 )
 
 Entry = tuple[int, float, int, int]  # the length, survival, shots and number of qubits
@@ -62,13 +62,15 @@ def _curve(entries: list[Entry], benchmark: str | None) -> tuple[RBData, str]:
     lengths, survival, shots, widths = zip(*sorted(entries))
     data = RBData.from_arrays(lengths, survival, shots, widths[0])
     if not starts_high(data.sequence_lengths, data.survival, data.num_qubits):
-        raise NMRBError("Even the shortest circuits do not return to 0, as in Clifford RB.")
+        raise NMRBError(
+            "Even the shortest circuits do not return to 0, as they would in Clifford RB."
+        )
     if benchmark == _DIRECT:
         warning = f"This is direct RB, in which {_PER_LAYER}"
         data = replace(data, warnings=(warning,), provenance={PROTOCOL_NAME: "direct"})
     elif benchmark is None:
         warning = (
-            "The file cannot show whether this is Clifford RB or direct RB, since IQM saves both "
+            "The file does not say whether this is Clifford RB or direct RB, since IQM saves both "
             f"alike and the attribute 'benchmark' is missing. In direct RB, {_PER_LAYER}"
         )
         data = replace(data, warnings=(warning,), provenance={PROTOCOL_NAME: "Clifford or direct"})

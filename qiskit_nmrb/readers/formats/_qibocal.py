@@ -42,13 +42,15 @@ _OPERATION = re.compile(rb"^operation: *['\"]?(\w+)", re.MULTILINE)
 _STANDARD, _SWEEPER = "standard_rb", "standard_rb_sweeper"
 _PULSES_OF_SWEEPER = 2  # for each Clifford; the other protocols play 1.875 or 8.6
 _INTERLEAVED = (
-    "This is an interleaved curve: a step is a Clifford and the gate together. For the gate's "
-    "error, read the reference's folder and pass this one as --interleaved-with."
+    "This is an interleaved curve, so each step is a Clifford plus the interleaved gate. For the "
+    "gate's error, read the folder of the reference curve and pass this folder as "
+    "--interleaved-with."
 )
 _NOT_RANDOM = (
-    "Each sequence repeats one Clifford, as some releases of qibocal made them, so this is not "
-    "randomized benchmarking. Coherent errors add up along such sequences: the error per step is "
-    "not the average gate error, and the curve can bend with no memory."
+    "Each sequence repeats one Clifford, as in some releases of qibocal, so this is not randomized "
+    "benchmarking. Coherent errors add up along such sequences. The error per step is therefore "
+    "not the average gate error, and the curve can deviate from a single exponential even without "
+    "memory."
 )
 _FEWEST_FOR_A_PATTERN = 10  # equal neighbours, which chance does not give
 
@@ -164,7 +166,9 @@ def _curve(
     lengths, order = np.repeat([*by_length], counts), _order(arrays, counts, operation)
     data = RBData.from_arrays(lengths, survival, shots, len(target), order=order)
     if not starts_high(data.sequence_lengths, data.survival, data.num_qubits):
-        raise NMRBError("Even the shortest sequences do not return to 0, as in standard RB.")
+        raise NMRBError(
+            "Even the shortest sequences do not return to 0, as they would in standard RB."
+        )
     how = f"qibocal's standard RB of {checks.show('-'.join(target))}; {shots} shots"
     if "inter" in operation or "fidelity" in settings:
         return replace(data, warnings=(_INTERLEAVED,)), f"{how}; interleaved"
@@ -218,7 +222,7 @@ def from_folder(folder: Path, given: Mapping[str, Any]) -> tuple[RBData, str]:
         one for one in protocols_in(folder) if (_operation(one) or "").startswith(_STANDARD)
     ]
     if not protocols:
-        raise NMRBError("This is a folder of qibocal's, and none of its protocols is standard RB.")
+        raise NMRBError("This is a qibocal folder, but none of its protocols is standard RB.")
     if len(protocols) == 1:
         return _from_protocol(protocols[0], given)
     return only_curve(

@@ -84,7 +84,7 @@ def _unleaked(
     if missing := [place for place, count in survived if count is not None and place not in found]:
         raise NMRBError(f"It lacks {len(missing)} count(s), such as that of {_shown(missing[0])}.")
     if extra := sorted(set(found) - places):
-        raise NMRBError(f"It has a count for {_shown(extra[0])}, which 'survival' has not.")
+        raise NMRBError(f"It has a count for {_shown(extra[0])}, which 'survival' lacks.")
     return found
 
 
@@ -156,8 +156,8 @@ def from_document(document: dict[str, Any], given: Mapping[str, Any]) -> tuple[R
     lengths, survival, leaked = zip(*sorted(entries))
     if len(chosen) > 1:
         warnings.append(
-            f"{len(chosen)} zones were pooled. Zones with different error rates bend the pooled "
-            "curve with no memory; --zone reads one."
+            f"{len(chosen)} zones were pooled. If their error rates differ, the pooled curve "
+            "deviates from a single exponential even without memory. Use --zone to read one zone."
         )
     if "zone" not in given and len(chosen) < len(names):
         warnings.append(f"The zone {_ALL!r} was left out, since it would count the others twice.")

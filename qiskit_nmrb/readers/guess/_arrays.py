@@ -47,7 +47,7 @@ def experiments_in(dataset: xr.Dataset) -> dict[str, xr.Dataset]:
 
 
 def _stated(dataset: xr.Dataset, layout: Layout, role: str) -> list[str]:
-    """Return the variables that were given a role. A name that is no variable's is refused."""
+    """Return the variables that were given a role. An unknown name is refused."""
     titles = [title for title, own in layout.roles.items() if own == role]
     found = [title for title in titles if title in dataset.variables]
     for title in titles if role in (LENGTH, VALUE) and not found else []:
@@ -67,11 +67,12 @@ def _lengths(dataset: xr.Dataset, layout: Layout) -> xr.DataArray | None:
             f"Any of {checks.show_each(found)} may hold the lengths. Name one with --length-column."
         )
     if found and not (dataset[found[0]].ndim and dataset[found[0]].size):
-        raise NMRBError(f"{checks.show(found[0])} is no list of lengths.")
+        raise NMRBError(f"{checks.show(found[0])} is not a list of lengths.")
     if not found and not layout.lengths:
         raise NoDataError(
-            f"None of the variables {checks.show_each(every)} is named as the lengths are, such as "
-            "'length' or 'depth'. Name it with --length-column, or give the lengths with --lengths."
+            f"None of the variables {checks.show_each(every)} has a usual name for the lengths, "
+            "such as 'length' or 'depth'. Name it with --length-column, or give the lengths with "
+            "--lengths."
         )
     return dataset[found[0]] if found else None
 

@@ -65,7 +65,7 @@ def _take_named_axis(draft: Draft, array: xr.DataArray, axis: Column) -> None:
         draft.assign(axis, terms.IGNORE, "It has one entry.")
     elif hint == _PAIR:
         draft.assign(axis, CURVE)
-        draft.decide("The axis is one of pairs.", num_qubits=2)
+        draft.decide("The axis lists pairs of qubits.", num_qubits=2)
     elif hint is None and axis.name and (has_labels or array[axis.name].dtype == bool):
         draft.assign(axis, CURVE, "It has labels.")
     elif hint is not None and hint != _REPEAT and draft.needs(hint):
@@ -96,18 +96,20 @@ def _take_qubits(draft: Draft, axis: Column, name: str, *, has_states: bool) -> 
         if not has_states:
             raise NMRBError(
                 f"{name} holds an average for each qubit, or a raw signal, which does not give the "
-                "chance that all survived together. Save the classified shots, or that chance."
+                "probability that all qubits survived in the same shot. Save the classified single "
+                "shots, or that probability."
             )
         draft.decide("The qubits are a control and its target.", num_qubits=len(labels))
     elif len(labels) == 2 and has_states:
         raise NMRBError(
             f"The qubits {checks.show_each(labels)} may be those of one two-qubit experiment "
-            "(--qubits 2), or each have an experiment of its own (--qubits 1). Say which."
+            "(--qubits 2), or of two one-qubit experiments (--qubits 1). Pass one of these flags."
         )
     elif len(labels) == 2:
         draft.warn(
-            "Each qubit was taken for a one-qubit experiment of its own. If the sequences "
-            "entangled them, these are not their error rates. --qubits 1 confirms the reading."
+            "Each qubit was read as a separate one-qubit experiment. If the sequences entangled "
+            "the qubits, the results are not their error rates. Pass --qubits 1 to confirm that "
+            "they were separate."
         )
 
 

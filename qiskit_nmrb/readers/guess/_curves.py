@@ -19,7 +19,8 @@ from ._pools import LABELS, POOLED, RECORDS
 _FEW_LABELS = 3  # under a name such as "qubit", so few are curves whatever their lengths
 _FEWEST_RUNS = 4  # from so many labels on, a column with one entry for each length may name runs
 _FEW_VALUES = 20  # a column of more that varies within a sequence is a reading, such as a time
-# The share of the rows whose labels must come with a curve. Numbers may be readings.
+# The fraction of the rows whose label must span a whole curve. It is higher for numbers, which may
+# be measured values and not labels.
 _SHARE_OF_WORDS, _SHARE_OF_NUMBERS = 0.8, 0.95
 _LEAST_FILL = 0.7  # of a grid, which a setting fills and a reading does not
 _EVEN_SHARE = 0.8  # of a sweep's points, which have as many rows as its fullest point has
@@ -54,7 +55,7 @@ def _can_be_curves(table: Table, labels: Column, lengths: np.ndarray) -> bool:
 
 
 def _is_record(draft: Draft, column: Column) -> bool:
-    """Return whether a column says when or as what a sequence ran, and not what it measured."""
+    """Return whether a column is bookkeeping, such as a time or a job's ID."""
     text, table = " ".join(names.words(column.name)), draft.table
     if draft.hint(column) in (names.RUN, names.ORDER, names.REPEAT, names.SHOTS):
         return True
@@ -112,7 +113,11 @@ def _take_label(draft: Draft, column: Column, lengths: np.ndarray) -> None:
         if labels.variety <= _FEW_LABELS and any(map(names.names_a_curve, labels.cells)):
             draft.assign(column, CURVE, "Its labels name curves.")
         else:
-            draft.assign(column, IGNORE, "It records when or as what a sequence ran.")
+            draft.assign(
+                column,
+                IGNORE,
+                "It records when a sequence ran, or identifies the sequence or its job.",
+            )
             draft.doubtful[column] = RECORDS
     elif _CURVE_WORDS.search(text):
         draft.assign(column, CURVE)
@@ -148,7 +153,7 @@ def take_labels(draft: Draft) -> None:
 
 
 def take_value_columns(draft: Draft, which: Column, columns: list[Column]) -> None:
-    """Decide whether several columns of values, which ``which`` tells apart, are runs or curves."""
+    """Decide whether several columns of values, labelled by ``which``, are runs or curves."""
     layout, table = draft.layout, draft.table
     stems = {(names.numbered(column.name) or [None])[0] for column in columns}
     are_bare = all(not column.name or looks_numeric(column.name) for column in columns)
@@ -168,7 +173,7 @@ def take_value_columns(draft: Draft, which: Column, columns: list[Column]) -> No
 
 
 def take_shot_labels(draft: Draft) -> None:
-    """Find the further columns that tell sequences apart, where each has several rows."""
+    """Find the further columns that identify the sequences, where each has several rows."""
     table = draft.table
     others = [c for c in table.having(None, IGNORE) if not draft.is_stated(f"roles.{c.title}")]
     if not others:
@@ -180,7 +185,7 @@ def take_shot_labels(draft: Draft) -> None:
         if count(finer) == count(sequences) or draft.hint(column) in names.OUTCOMES or is_stray_gap:
             continue
         if keeps_sequences(table, finer):
-            draft.assign(column, INDEX, "It tells sequences apart.")
+            draft.assign(column, INDEX, "It identifies the sequences.")
             sequences = finer
         elif column.variety <= _FEW_VALUES and column.name and draft.hint(column) is None:
             draft.warn(

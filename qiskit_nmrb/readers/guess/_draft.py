@@ -56,7 +56,7 @@ class Draft:
         return replace(self._fields, roles=self._roles, reasons=reasons | self._reasons)
 
     def decide(self, reason: str, **choices: Any) -> None:
-        """Fill in those of some fields that are still open."""
+        """Set those of the given fields that are still undecided."""
         self._fields = decided(self._fields, reason, **choices)
 
     def revise(self, reason: str, **choices: Any) -> None:

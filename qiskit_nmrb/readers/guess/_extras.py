@@ -1,4 +1,4 @@
-"""Guessing the columns beside the lengths and the values: runs, times, qubits and spreads."""
+"""Guessing the columns beside the lengths and the values: runs, times and uncertainties."""
 
 import re
 
@@ -90,19 +90,22 @@ def _holds_populations(draft: Draft, column: Column) -> bool:
         starts_low = starts_high(others.lengths, others.survival, entries.num_qubits)
     if names_a_state and not starts_low:
         draft.warn(
-            "'expected' was ignored, since it is the same throughout and the outcomes contradict "
-            "it. If every sequence should end flipped, the qubit was not, and the error rate means "
-            "nothing."
+            "The column 'expected' was ignored, because it is the same in every row and the "
+            "outcomes contradict it. If every sequence really should end in a flipped state, the "
+            "flip did not happen and the error rate is meaningless."
         )
     if names_a_state or not starts_low:
         return starts_low
-    opening = f"The flipped sequences start low in {value}"
+    opening = f"The shortest flipped sequences have low values in {value}"
     if _OF_THE_EXPECTED.search(value.name.casefold()):
-        draft.warn(f"{opening}. If that is the population of 0 and no survival, name it p0.")
+        draft.warn(
+            f"{opening}. If that column is the population of the state 0, and not the survival, "
+            "rename it p0."
+        )
         return False
     draft.warn(
-        f"{opening}, so it was taken for the population of 0. If it counts the expected outcome, "
-        "the qubit was not flipped, and the error rate means nothing."
+        f"{opening}, so that column was read as the population of the state 0. If it counts the "
+        "expected outcome instead, the flip did not happen and the error rate is meaningless."
     )
     return True
 
@@ -136,7 +139,7 @@ def check_purity(draft: Draft, *, is_long: bool) -> None:
 
 
 def _spread_column(draft: Draft) -> Column | None:
-    """Return the column that has the spread of the values, if there is one mean at each length."""
+    """Return the column with the values' uncertainty, if there is one mean per length."""
     table, (value,) = draft.table, draft.table.having(VALUE)
     plain = [column.name for column in table.columns if names.spread_kind(column.name) is None]
     others = {word for name in plain for word in names.words(name)} - {*names.words(value.name)}
@@ -165,7 +168,7 @@ def _sizes_column(draft: Draft) -> Column | None:
 
 
 def take_spread(draft: Draft, *, is_long: bool) -> None:
-    """Give their roles to the spread of each mean and to its number of sequences, if both exist."""
+    """Give their roles to each mean's uncertainty and number of sequences, if both exist."""
     table, number = draft.table, draft.layout.num_sequences
     stated = table.one(STD, SEM)
     is_plain = is_long and draft.needs(STD) and draft.layout.values != terms.SIGNAL
@@ -173,19 +176,22 @@ def take_spread(draft: Draft, *, is_long: bool) -> None:
     if column is None:
         if number is not None:
             raise NMRBError(
-                "--sequences needs a table with one mean a length, and a column 'std' or 'sem'."
+                "--sequences needs a table with one mean per length, and a column 'std' or 'sem'."
             )
         return
     sizes = None if number else table.one(NUM_SEQUENCES) or _sizes_column(draft)
     kind, missing = names.spread_kind(column.name), []
     if kind == names.UNCLEAR and stated is None:
-        missing.append("name it 'std' for that between sequences, or 'sem' for that of their mean")
+        missing.append(
+            "name it 'std' for the standard deviation between sequences, or 'sem' for the standard "
+            "error of their mean"
+        )
     if number is None and sizes is None:
         missing.append("give the number of sequences behind each mean with --sequences")
     if table.one(terms.LEAKED, terms.UNLEAKED, PURITY) is not None:
-        missing = ["the leaked shots or purities would need theirs too"]
+        missing = ["the leaked shots or purities would need uncertainties too"]
     if missing:
-        draft.warn(f"The spread in {column} was not used: {', and '.join(missing)}.")
+        draft.warn(f"The uncertainty in {column} was not used: {', and '.join(missing)}.")
         return
     if stated is None:
         draft.assign(column, SEM if kind == names.STANDARD_ERROR else STD)

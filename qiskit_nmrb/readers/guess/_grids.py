@@ -29,7 +29,7 @@ def _expects_length_column(layout: Layout) -> bool:
 
 
 def split_text(text: str, layout: Layout, gates: Gates) -> tuple[_grids.Grid, str]:
-    """Return a text's cells and their separator, which lists of gates must not pass for."""
+    """Return a text's cells and their separator, without splitting its lists of gates."""
     header, separator = header_of_text(text) or (None, None)
     if gates.gates is None:
         if _expects_length_column(layout) and separator != " ":  # a space also splits a title
@@ -47,7 +47,7 @@ def _plan(
     table: Table, header: Header, layout: Layout, gates: Gates, title: str | None = None
 ) -> Plan:
     layout = decided(layout, "It is the last row of names above the data.", header=header.line)
-    layout = decided(layout, "The cells show it.", decimal=table.decimal)
+    layout = decided(layout, "The numbers in the cells use this mark.", decimal=table.decimal)
     if header.shape == RUNS:
         layout = decided(layout, "The header numbers the runs.", shape=RUNS)
     return planned(Draft(table, layout), gates, title, is_wide=header.shape == WIDE)

@@ -57,7 +57,8 @@ def _runs_down(numbers: np.ndarray) -> bool:
 def _wide_or_turned(line: int, header: list[str], below: Grid) -> str:
     """Return the shape of a table whose header is numbers.
 
-    pandas writes the numbers of rows and columns without a name, and those can pass for lengths.
+    pandas writes the numbers of rows and columns without a name, and those can be mistaken for
+    lengths.
     """
     places = [index for index, cell in enumerate(header) if length_in(cell)]
     titles = [header[index] for index in places]
@@ -119,7 +120,7 @@ def _shape_under(header: list[str], below: Grid, length_name: str | None) -> str
             and not is_comment(header)
         ):
             return WIDE
-        # A header of bare numbers shows itself only above fractions.
+        # A header of bare numbers is recognised only if the rows below hold fractions.
         if len(lengths) == len(header) and all(
             any(looks_numeric(c) and not length_in(c) for c in col) for col in zip(*below[:5])
         ):
@@ -254,7 +255,9 @@ def _as_wide_as_its_rows(header: Header, below: Grid) -> Header:
         cells, which = ["", *header.cells], "first column was taken to number the rows"
     else:
         cells, which = [*header.cells, ""], "last column was taken to be the one with no name"
-    return header._replace(cells=cells, warning=f"The header is one name short. The {which}.")
+    return header._replace(
+        cells=cells, warning=f"The header has one name fewer than the rows have cells. The {which}."
+    )
 
 
 def _names_lengths_again(below: Grid) -> bool:
@@ -263,7 +266,7 @@ def _names_lengths_again(below: Grid) -> bool:
 
 
 def _shape_of(header: Header, below: Grid, layout: Layout) -> str:
-    """Return the shape of the table below a header, once the layout and the rows have had a say."""
+    """Return the shape of the table below a header, given the layout and the rows."""
     numbers = [cell for cell in header.cells if length_in(cell)]
     if layout.lengths and (not numbers or counts_up(numbers)):
         return LONG  # any stated shape then says how those lengths run

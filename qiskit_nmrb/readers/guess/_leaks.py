@@ -1,4 +1,4 @@
-"""Guessing the column of leaked shots. Its name suggests it, and its values must bear that out."""
+"""Guessing the column of leaked shots. Its name must suggest leakage, and its values must agree."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -17,7 +17,7 @@ from ._draft import Draft
 
 _SAME_SHARE = 1e-3  # two columns that differ by no more are one, rounded
 _CALIBRATION = 0.02  # by which the mean populations at a length may miss a sum of 1
-_MOST_AT_FIRST = 0.25  # the leaked share at the shortest length
+_MOST_AT_FIRST = 0.25  # the leaked fraction at the shortest length
 _LEAST_GROWTH = 2  # from the shortest length to the longest, where the name proves little
 _MOST_OF_EXCITED = 0.75  # p2/p1 at the longest length; a second qubit would be nearer 1
 
@@ -36,8 +36,8 @@ class _Trial:
         self._kind, self._is_failure = names.leak_kind(title), self._layout.outcome == FAILURE
         if names.is_post_selected(self._value.name):
             raise NMRBError(
-                f"{self._value} seems to be post-selected, and the survival must be a share of all "
-                "shots"
+                f"{self._value} seems to be post-selected, and the survival must be a fraction of "
+                "all shots"
             )
         is_unleaked = self._kind == names.UNLEAKED or table.roles.get(title) == UNLEAKED
         self.role = UNLEAKED if is_unleaked else LEAKED
@@ -57,7 +57,9 @@ class _Trial:
     def _shares(self, column: Column, unit: str) -> np.ndarray:
         shots = self._plain.shots
         if unit == COUNTS and (shots is None or np.any(self._table.numbers(column, True) % 1 > 0)):
-            raise NMRBError("counts must be whole numbers, out of known shots (--shots)")
+            raise NMRBError(
+                "counts must be whole numbers, and the number of shots must be known (--shots)"
+            )
         return shares_of(self._table, column, unit, shots)
 
     def _unit(self, column: Column) -> str:
@@ -94,7 +96,7 @@ class _Trial:
     def _is_apart(self) -> bool:
         """Return whether the failures omit the leaked shots."""
         shots, summed = self._plain.shots, self._table.having(VALUE, REST)
-        if len(summed) > 1 and shots is not None:  # a constant total tells
+        if len(summed) > 1 and shots is not None:  # a constant total decides it
             are_counts = self.unit == COUNTS and self.role == LEAKED
             totals = np.rint(shots * (1 + self._first_shares))
             if are_counts and np.nanmin(totals) == np.nanmax(totals):
@@ -127,7 +129,7 @@ class _Trial:
         return None
 
     def _rest(self, leaked: np.ndarray) -> np.ndarray:
-        """Return the share of the shots that is in neither level."""
+        """Return the fraction of the shots that is in neither level."""
         assert self._other_level is not None
         unrecorded = self._plain.survival if self._is_failure else 1 - self._plain.survival
         rest = unrecorded - self._shares(self._other_level, self._unit(self._other_level))
@@ -214,14 +216,17 @@ class _Trial:
         leaked, survival = self._means(self.leaked), self._means(self._entries.survival)
         excited = 1 - survival - leaked
         if leaked[-1] <= _LEAST_GROWTH * max(leaked[0], 0):
-            return "the leaked share would hardly grow with the length"
+            return "the leaked fraction would hardly grow with the length"
         if np.all(np.abs(excited) < _CALIBRATION):
             return "it may stand for all failures"
         is_like_a_qubit = leaked[-1] > _MOST_OF_EXCITED * excited[-1] or np.any(
             excited > survival + 2 * _CALIBRATION
         )
         if self.may_be_second_qubit and (is_like_a_qubit or not self._draft.is_stated("outcome")):
-            return f"beside {self._value} alone, it may be a second qubit or run"
+            return (
+                f"the only other level in the table is {self._value}, so it may be a second qubit "
+                "or run"
+            )
         return None
 
 
@@ -261,7 +266,7 @@ def _candidates(draft: Draft) -> list[Column]:
     has_level_three = any(names.is_level(column.name, 3) for column in draft.table.columns)
     if (draft.layout.num_qubits or 1) == 1 or not has_level_three:
         kinds.add(names.SECOND_LEVEL)
-    free = draft.free(None, names.VALUE)  # P(f) passes for P with a unit
+    free = draft.free(None, names.VALUE)  # P(f) can be mistaken for P with a unit
     return [c for c in free if names.leak_kind(c.name) in kinds and c.has_numbers]
 
 
@@ -298,8 +303,8 @@ def take_leaks(draft: Draft, *, is_long: bool) -> None:
         _accept(draft, best, trusted[best])
         if trusted[best].may_be_second_qubit:
             draft.warn(
-                f"The column {best} was taken to be leaked shots, and off the survival. If it is a "
-                "second qubit or run, pass --leaked-column none."
+                f"The column {best} was read as leaked shots, and was subtracted from the "
+                "survival. If it is a second qubit or run, pass --leaked-column none."
             )
     for column, doubt in doubts.items():
         draft.warn(

@@ -56,7 +56,7 @@ def take_lengths_in_header(draft: Draft) -> None:
             draft.warn(f"Column {number} holds numbers but names no length, so it was skipped.")
     if [column.name for column in columns] == [*map(str, range(len(columns)))]:
         draft.warn(
-            "The header counts up from 0, and was taken for the lengths. If it only numbers the "
+            "The header counts up from 0, and was read as the lengths. If it only numbers the "
             "columns, give the lengths with --lengths."
         )
     words = [] if first in columns else [first.name, *first.cells]
@@ -102,7 +102,7 @@ def take_length_column(draft: Draft) -> None:
         )
     if column is not None and not has_gates and (unit := names.length_unit(column.name)):
         draft.warn(
-            f"The lengths in {column} do not count Cliffords: a step here is one {unit}, so the "
+            f"The lengths in {column} do not count Cliffords. A step here is one {unit}, so the "
             f"error per step is an error per {unit}."
         )
 
@@ -169,4 +169,7 @@ def take_calibration(draft: Draft) -> None:
     cells = [*map(label_of, column.text(np.flatnonzero(passes == passes[-1])))]
     states = [*takewhile({"0", "1", "2"}.__contains__, reversed(cells))][::-1]
     if len(states) < len(cells) and states == sorted(states) and {"0", "1"} <= set(states):
-        draft.decide("The last lengths fall back to 0 and 1.", calibration=tuple(map(int, states)))
+        draft.decide(
+            "The last entries among the lengths are states, such as 0 and 1.",
+            calibration=tuple(map(int, states)),
+        )

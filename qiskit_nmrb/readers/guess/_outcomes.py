@@ -22,7 +22,7 @@ _STEM = re.compile(
 _AMOUNT = re.compile(r"(n|num)?(counts?|freq|frequency|occurrences?|prob|probability|p|n)")
 _ROUNDING = 0.02
 _LEAST_TREND = 0.05  # of a column's range
-_FLAT = 0.5  # the share of a column's variance between the lengths, below which it shows no decay
+_FLAT = 0.5  # the least fraction of a column's variance between the lengths, for a decay
 _SAME = 2e-3  # by which two columns of one quantity may differ in rounding
 
 
@@ -37,7 +37,7 @@ def numbers_or_nan(table: Table, column: Column) -> np.ndarray:
 def _name_outcomes(stem: str, digits: list[str], hints: set[str | None]) -> bool:
     """Return whether the digits in some names may be outcomes that no other hint covers."""
     width = len(digits[0])
-    if not _STEM.fullmatch(stem):  # then only a full set of bitstrings tells
+    if not _STEM.fullmatch(stem):  # then only a full set of bitstrings is evidence
         are_bits = all(re.fullmatch(f"[01]{{{width}}}", own) for own in digits)
         return are_bits and width > 1 and len(set(digits)) == 2**width
     if width > 1:
@@ -76,8 +76,10 @@ def _take_column_for_each_outcome(draft: Draft, chosen: Column | None) -> bool:
                 )
         if width > 1 and draft.layout.num_qubits not in (None, width):
             raise NMRBError(f"The table is for {width} qubit(s), but --qubits says otherwise.")
-        draft.decide("The outcomes have so many bits.", num_qubits=width if width > 1 else None)
-        draft.decide("The outcome of all zeros survives.", outcome=terms.SURVIVAL)
+        draft.decide(
+            "The outcomes have this number of bits.", num_qubits=width if width > 1 else None
+        )
+        draft.decide("The outcome of all zeros counts as survival.", outcome=terms.SURVIVAL)
         draft.decide("Each outcome has a column.", leaks_apart=table.one(LEAKED) and True)
         return True
     return False
@@ -97,7 +99,7 @@ def _take_row_for_each_outcome(draft: Draft, chosen: Column | None) -> bool:
     if not amounts or not few or count(joined(*few)) == len(table):
         return False
     draft.assign(states[0], OUTCOME)
-    draft.assign(amounts[0], VALUE, "It says how often each outcome came.")
+    draft.assign(amounts[0], VALUE, "It says how often each outcome occurred.")
     return True
 
 
@@ -173,7 +175,7 @@ def _other_curves(draft: Draft, named: Column) -> list[Column]:
 
 
 def _explained(table: Table, values: np.ndarray) -> float:
-    """Return the share of some values' variance that lies between the lengths."""
+    """Return the fraction of the values' variance that lies between the lengths."""
     length, is_filled = table.one(LENGTH, terms.GATES), ~np.isnan(values)
     if length is None or not is_filled.any() or not np.ptp(values := values[is_filled]):
         return 0

@@ -1,4 +1,4 @@
-"""Groups of rows that nothing names. They are pooled, unless their values veto that."""
+"""Groups of rows that no name marks as curves. They are pooled unless their values differ."""
 
 import shlex
 from dataclasses import replace
@@ -45,7 +45,7 @@ def _may_hide_curves(draft: Draft) -> bool:
 
 
 def take_blocks(draft: Draft) -> None:
-    """Add a column for the curves that only a new start of the runs or the lengths gives away."""
+    """Add a column that numbers the blocks of rows, if the runs or the lengths start again."""
     table = draft.table
     if not draft.awaits(BLOCK) and not _may_hide_curves(draft):
         return
@@ -104,7 +104,8 @@ def _keep_apart(draft: Draft, column: Column) -> None:
     draft.assign(column, CURVE, "The values of its groups differ, so they cannot be pooled.")
     draft.question = (
         f"{_described(column)} may differ, so they were not pooled. Pass "
-        f"{_flag('--split-by', column.title)} if they are curves, or {pool} if they are one."
+        f"{_flag('--split-by', column.title)} if they are separate curves, or {pool} if they "
+        "belong to one curve."
     )
     draft.warn(draft.question)
 
@@ -116,7 +117,7 @@ def _judge_labels(draft: Draft, column: Column, groups: list[Groups]) -> None:
     if not (are_same and all(one.agree() for one in groups)):
         _keep_apart(draft, column)
     elif column.title != COLUMN or may_be_qubits:
-        _warn_of_pooling(draft, column, "show no difference, and were pooled")
+        _warn_of_pooling(draft, column, "do not differ significantly, and were pooled")
 
 
 def _judge_turns(draft: Draft, column: Column, groups: list[Groups]) -> None:
@@ -125,7 +126,10 @@ def _judge_turns(draft: Draft, column: Column, groups: list[Groups]) -> None:
         if run is not None and "seed" in names.key(run.name):
             _warn_of_pooling(draft, column, "repeat the length and seed of others, and were pooled")
     elif run is None and len(draft.table) < 2 * count(joined(column.codes, draft.length_codes())):
-        finding = "each pass through the lengths, and the passes differ. They were pooled. If each "
+        finding = (
+            "each go through all the lengths. They differ significantly, but were pooled. If each "
+            "block "
+        )
         _warn_of_pooling(draft, column, finding + "is a run, pass --run-column block")
     else:
         _keep_apart(draft, column)
@@ -141,4 +145,4 @@ def check_pools(draft: Draft) -> None:
         elif kind == _TURNS:
             _judge_turns(draft, column, groups)
         elif any(one.differ(_SURE_LEVEL) for one in groups):
-            _warn_of_pooling(draft, column, "were pooled, although they differ")
+            _warn_of_pooling(draft, column, "were pooled, although they differ significantly")

@@ -43,7 +43,7 @@ class SequenceHeader(NamedTuple):
 
     @property
     def likelihood(self) -> tuple[bool, bool]:
-        """What sets a header above a title that mentions a sequence."""
+        """A score that ranks a real header above a title that only mentions a sequence."""
         return bool(self.hints & _OUTCOMES), bool(self.lists)
 
 
@@ -85,7 +85,10 @@ def find_sequence_header(grid: Grid) -> SequenceHeader | None:
 
 
 def header_of_text(text: str) -> tuple[SequenceHeader, str] | None:
-    """Return the header and its separator. The rows cannot tell that: labels pass for numbers."""
+    """Return the header and its separator.
+
+    The separator is inferred from the header, because the labels of gates can look like numbers.
+    """
     lines = text[:_OPENING_CHARACTERS].split("\n")[:HEADER_WITHIN]
     mentions = [index for index, line in enumerate(lines) if _MENTION.search(line)]
     if not mentions:

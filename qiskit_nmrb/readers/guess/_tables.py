@@ -61,7 +61,7 @@ def _added(draft: Draft, title: str) -> Column | None:
 
 
 def _take_labels(draft: Draft, values: list[Column], *, is_long: bool) -> None:
-    """Decide what tells the sequences, the runs and the curves apart."""
+    """Decide which columns identify the sequences, the runs and the curves."""
     row, which = _added(draft, ROW), _added(draft, COLUMN)
     if draft.layout.lengths:
         _extras.take_runs_and_order(draft)
@@ -126,11 +126,14 @@ def _check_has_effect(draft: Draft) -> None:
         raise NMRBError("--calibration is for a raw signal. If this is one, pass --values signal.")
     if is_signal and layout.outcome is not None:
         raise NMRBError(
-            "--outcome does not apply to a raw signal, whose sense the decay itself shows. If the "
-            "values are probabilities, pass --values probability too."
+            "--outcome does not apply to a raw signal, whose sign is inferred from the decay. If "
+            "the values are probabilities, pass --values probability too."
         )
     if is_signal and table.one(terms.LEAKED, terms.UNLEAKED, terms.STD, terms.SEM):
-        raise NMRBError("Leaked shots and spreads cannot be read beside a raw signal.")
+        raise NMRBError(
+            "Leaked shots, standard deviations and standard errors cannot be read together with a "
+            "raw signal."
+        )
     if table.one(terms.SHOT) is not None and layout.values not in (terms.STATES, SIGNAL):
         raise NMRBError(
             f"{table.one(terms.SHOT)} numbers single shots, but the values are not outcomes such "

@@ -48,11 +48,11 @@ def take_sense(draft: Draft, columns: list[Column]) -> None:
             "failure. Choose one with --value-column."
         )
     if draft.table.one(terms.OUTCOME) is not None or holds_dictionaries(columns[0]):
-        draft.decide("The outcome of all zeros survives.", outcome=SURVIVAL)
+        draft.decide("The outcome of all zeros counts as survival.", outcome=SURVIVAL)
     elif senses:
         draft.decide("The name of the values says so.", outcome=senses.pop())
     elif layout.values == STATES and not draft.table.is_array:
-        draft.decide("The state 0 survives.", outcome=FAILURE)
+        draft.decide("The state 0 counts as survival.", outcome=FAILURE)
     elif layout.outcome is None:
         draft.decide(_UNNAMED, outcome=SURVIVAL)
         is_named = draft.hint(columns[0]) or draft.is_stated(f"roles.{columns[0].title}")
@@ -160,7 +160,7 @@ def _unit(draft: Draft, column: Column, shots: np.ndarray | None) -> tuple[str, 
             f"--shots{', or pass --values percent' * int(may_be_percent)}."
         )
     if is_whole and shots is not None:
-        # Percentages can pass for counts of a survival that is far too low, or of too few shots.
+        # Percentages, if mistaken for counts, give a survival that is far too low or is above 1.
         best = np.nanmax(values / shots)
         is_odd = best > 1 or (best < _LOW_FOR_COUNTS and not is_failure)
         is_odd |= is_failure and names.says_fraction(column.name)
@@ -168,7 +168,7 @@ def _unit(draft: Draft, column: Column, shots: np.ndarray | None) -> tuple[str, 
             return COUNTS, "They are whole numbers, and the shots are known."
     elif 50 < top <= 105 and (shots is None or np.nanmin(shots) > 2 * top or np.all(shots == 100)):
         draft.warn("The values were taken to be percentages; --values overrides this.")
-        return PERCENT, "They are fractions up to about 100."
+        return PERCENT, "They are not all whole numbers, and go up to about 100."
     units = [COUNTS] * is_whole + [PERCENT] * int(may_be_percent) + [SIGNAL]
     raise _ask(f"The values, up to {top:g}, may be counts or percentages, or a signal.", *units)
 
@@ -200,4 +200,7 @@ def take_unit(draft: Draft, *, is_long: bool) -> None:
         unit, reason = _unit(draft, column, shots)
         draft.decide(reason, values=unit)
     if table.one(terms.LEAKED) is not None and table.one(terms.REST) is not None:
-        draft.decide("It is that of the other outcomes.", leak_values=draft.layout.values)
+        draft.decide(
+            "The leaked shots have the same unit as the other outcomes.",
+            leak_values=draft.layout.values,
+        )

@@ -1,4 +1,7 @@
-"""Checks of each curve against what was guessed. They ask, and never change a reading."""
+"""Checks of each curve against the guessed layout.
+
+A failed check raises an error that names the flag to pass. It never changes how a file is read.
+"""
 
 import numpy as np
 
@@ -39,10 +42,10 @@ def _check_raw_outcomes(entries: Entries, layout: Layout) -> None:
         advice = "Check the expected outcomes, and the order of their bits"
     elif chance == 0.5 and share < (1 - _CLEAR_LEAD) / 2:
         other = SURVIVAL if layout.outcome == FAILURE else FAILURE
-        advice = f"If the other one survives, pass --outcome {other}"
+        advice = f"If the other outcome counts as survival, pass --outcome {other}"
     raise NMRBError(
         f"In {entries.table.one(VALUE)}, only {share:.0%} of the shortest sequences' shots give "
-        f"the outcome that was taken to survive. {advice}."
+        f"the outcome that was taken to count as survival. {advice}."
     )
 
 
@@ -69,7 +72,7 @@ def _check_sense(entries: Entries, layout: Layout) -> None:
 
 
 def _check_runs(entries: Entries) -> None:
-    """Refuse a wide table in which a spread, or the like, would pass for a run."""
+    """Refuse a wide table in which a standard deviation or the like would be mistaken for a run."""
     values = entries.survival
     if entries.runs is None or len(np.unique(values)) <= 2:
         return
@@ -83,8 +86,8 @@ def _check_runs(entries: Entries) -> None:
             "A column" if is_column else f"The row on {str(entries.line_of(is_odd[runs])).lower()}"
         )
         raise NMRBError(
-            f"{place} is far below the others at every length, so it is no run of the same curve. "
-            "Remove it, or name it 'std' if it is a spread."
+            f"{place} is far below the others at every length, so it cannot be a run of the same "
+            "curve. Remove it, or name it 'std' if it is a standard deviation."
         )
 
 

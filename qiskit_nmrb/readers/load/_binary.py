@@ -1,4 +1,4 @@
-"""Telling binary formats by their first bytes, and unpacking gzip."""
+"""Recognising binary formats by their first bytes, and unpacking gzip."""
 
 import codecs
 import gzip
@@ -106,7 +106,9 @@ def check_is_readable(content: bytes) -> None:
     if "content.xml" in members:
         raise NMRBError("This is an OpenDocument file. Save it as xlsx or CSV.")
     if "[Content_Types].xml" not in members:
-        raise NMRBError("This is a ZIP archive, and no xlsx workbook or .npz. Unpack it first.")
+        raise NMRBError(
+            "This is a ZIP archive, but not an xlsx workbook or an .npz file. Unpack it first."
+        )
 
 
 def check_is_text(content: bytes) -> None:

@@ -124,11 +124,11 @@ def _seconds(cell: str, title: str) -> float:
     assert named is not None
     number = number_in(written["number"], None)
     if number is None or number < 0:
-        raise NMRBError(f"{checks.show(cell)} is no duration.")
+        raise NMRBError(f"{checks.show(cell)} is not a duration.")
     if re.fullmatch(r"[1-9]\d{0,2},\d{3}", written["number"]):
         raise NMRBError(
-            f"The duration {checks.show(cell)} may have a decimal mark or grouped digits. Write it "
-            "with a decimal point, or with no mark."
+            f"The duration {checks.show(cell)} may have a decimal mark or a thousands separator. "
+            "Write it with a decimal point, or with no mark."
         )
     unit = written["unit"] or named["unit"]
     if unit is None and number >= 1:

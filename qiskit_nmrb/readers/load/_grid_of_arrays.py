@@ -83,7 +83,7 @@ def axis_titles(array: xr.DataArray) -> dict[Any, str]:
 
 
 def column_of_axis(array: xr.DataArray, axis: Any, axes: list[Any]) -> Column:
-    """Return the column of an axis's labels, or of its indices if those do not tell it apart."""
+    """Return the column of an axis's labels, or of its indices if the labels are not distinct."""
     labels = array[axis]
     if axis not in array.coords or len(set(labels.values.tolist())) < labels.size:
         indices = np.arange(labels.size, dtype=np.min_scalar_type(labels.size))

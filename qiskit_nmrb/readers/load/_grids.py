@@ -104,7 +104,7 @@ def decoded(content: bytes, encoding: str | None) -> tuple[str, str]:
         if "\x00" not in text:
             return _with_plain_line_ends(text), name
     raise NMRBError(
-        "The file is no text in a known encoding, and no xlsx workbook. Try --encoding."
+        "The file is neither text in a known encoding nor an xlsx workbook. Try --encoding."
     )
 
 
@@ -196,7 +196,7 @@ def separator_of(text: str) -> str:
     scores = {separator: score(separator) for separator in SEPARATORS}
     if not any(scores.values()):  # as when each row has one number beside words
         scores = {mark: sum(mark in line for line in sample) for mark in "\t;|,"}
-    # Decimal commas can pass for separators, so the comma needs a clear lead.
+    # Decimal commas can be mistaken for separators, so the comma must score clearly highest.
     return next(mark for mark, found in scores.items() if 2 * found > max(scores.values()) - 1)
 
 
@@ -301,6 +301,6 @@ def of_workbook(content: bytes, sheet: str | None, preview: Preview) -> dict[str
         Exception
     ) as error:  # a damaged archive fails in zipfile, zlib, the XML parser or openpyxl
         raise NMRBError(
-            f"The file is no readable xlsx workbook ({type(error).__name__})."
+            f"The file is not a readable xlsx workbook ({type(error).__name__})."
         ) from error
     return {name: grid for name, grid in grids.items() if any(map(any, grid))}

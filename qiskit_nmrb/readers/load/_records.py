@@ -1,4 +1,4 @@
-"""JSON in no program's own format, as a table or as arrays."""
+"""Generic JSON, which is in no known program's format, as a table or as arrays."""
 
 import json
 import re

@@ -165,7 +165,7 @@ def _without_cut_line(table: Table) -> Table:
         return table
     least = min((number for number in numbers if number is not None), default=np.inf)
     is_far_off = (number_in(last, table.decimal) or 0) < least / 2
-    if None in numbers and last:  # a label, which would pass for another curve
+    if None in numbers and last:  # a label, which would be mistaken for another curve
         is_far_off = any(cell.startswith(last) for cell in above)
     found = f"The file ends within line {table.lines[-1]}, with the cell {checks.show(last)}"
     if is_far_off:

@@ -1,4 +1,4 @@
-"""The outcomes of a map of a chip, from its ``ExperimentData``."""
+"""The outcomes of a ``ChipMap``, from its ``ExperimentData``."""
 
 import base64
 from collections.abc import Iterable, Mapping

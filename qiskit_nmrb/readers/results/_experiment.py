@@ -42,7 +42,10 @@ def from_experiment_data(
     if not _is_composite(record) and curve is None:
         return _convert(record, circuits, interleaved)
     if circuits is not None:
-        raise NMRBError("circuits is for the result of one experiment, and not of a composite one.")
+        raise NMRBError(
+            "The argument circuits applies to the result of a single experiment, and not to that "
+            "of a parallel or batch experiment."
+        )
     return chosen_curve(partial(_curves, record, interleaved), curve)
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from ..._core.errors import NMRBError
 from ...data import RBData
 
+# Saved files hold this warning, and as_second_half recognises it by its exact text.
 ONLY_INTERLEAVED = (
     "This is the interleaved curve: the error per step (EPC) and the decay (alpha) are those of a "
     "Clifford and the interleaved gate together. They are not InterleavedRB's EPC, which is the "
@@ -14,7 +15,7 @@ ONLY_INTERLEAVED = (
 
 
 class TwoHalvesError(NMRBError):
-    """The data of one half was asked for, with no word on which."""
+    """A result has a reference and an interleaved curve, and the caller chose neither."""
 
 
 def chosen_half(interleaved: bool | None) -> bool:

@@ -1,4 +1,4 @@
-"""Data from the result of stock ``LayerFidelity``: one curve for each subsystem of each layer."""
+"""Data from Qiskit Experiments' ``LayerFidelity``: one curve per subsystem of each layer."""
 
 from collections import defaultdict
 from collections.abc import Iterator

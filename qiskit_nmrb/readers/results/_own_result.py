@@ -30,7 +30,7 @@ _PROVENANCE = (
 
 
 def _each_once(items: list[Any]) -> list[Any]:
-    """Return our outcomes without those of a job that was added again."""
+    """Return the outcomes without the duplicates from a job that was added twice."""
     first: dict[Any, Any] = {}
     for index, item in enumerate(items):
         job, metadata = item.get("job_id"), item["metadata"]
@@ -113,8 +113,9 @@ def from_own_result(record: Record, num_qubits: int, interleaved: bool | None) -
     checks.format_version("The experiment's metadata", header.get("version"), METADATA_VERSION)
     if "neighbours" in header:
         raise NMRBError(
-            "The result is of NeighbourRB, which runs each sequence beside several states of the "
-            "neighbours, and is no single curve. Its findings are in result.analysis_results()."
+            "The result is of NeighbourRB, which runs each sequence with several states of the "
+            "neighbours, so it is not a single curve. Its findings are in "
+            "result.analysis_results()."
         )
     design = Design.from_json(header.get("design"))
     if design.group.num_qubits != num_qubits:

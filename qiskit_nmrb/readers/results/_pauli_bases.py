@@ -20,7 +20,7 @@ def from_pauli_bases(
     bases: np.ndarray,
     runs: np.ndarray | None,
 ) -> RBData:
-    """Return the data of unitarity RB. Each argument has an entry a circuit, in order of time.
+    """Return the data of unitarity RB. Each argument has one entry per circuit, in time order.
 
     Args:
         counts: The outcomes.
@@ -57,5 +57,9 @@ def from_pauli_bases(
         leaked=None if counts.leaked is None else leaked,
     )
     skipped = np.count_nonzero(~whole)
-    warnings = [f"{skipped} sequence(s) lack a basis, and were left out."] if skipped else []
+    warnings = (
+        [f"{skipped} sequence(s) were not measured in every Pauli basis, and were left out."]
+        if skipped
+        else []
+    )
     return replace(data, purity=purity, warnings=tuple(warnings))

@@ -95,7 +95,7 @@ def outcome_of(key: Any, num_qubits: int) -> int:
     except ValueError:
         outcome = -1
     if not 0 <= outcome < 2**num_qubits:
-        raise NMRBError(f"{checks.show(key)} is no outcome of {num_qubits} qubit(s).")
+        raise NMRBError(f"{checks.show(key)} is not an outcome of {num_qubits} qubit(s).")
     return outcome
 
 
@@ -104,7 +104,7 @@ class Counts:
 
     Attributes:
         shots: Each circuit's shots, or ``None`` for probabilities.
-        leaked: Each circuit's leaked share, or ``None`` if no outcome is a leaked one.
+        leaked: Each circuit's leaked fraction, or ``None`` if no outcome is a leaked one.
     """
 
     def __init__(self, items: list[Any], num_qubits: int) -> None:
@@ -134,7 +134,7 @@ class Counts:
         return table
 
     def filled_in(self, data: RBData, counted: np.ndarray, record: Record) -> RBData:
-        """Return data with these outcomes, and the slices of their single shots if there are any.
+        """Return data with these outcomes, and their time slices if there are single shots.
 
         ``counted`` is a mask ``(circuit, outcome)`` of what survives; later outcomes do not.
         """

@@ -1,4 +1,4 @@
-"""Slices of time, from the single shots of an ``ExperimentData``."""
+"""Time slices, which are consecutive parts of each circuit's shots, from an ``ExperimentData``."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence

@@ -1,4 +1,4 @@
-"""Data from the results of stock ``StandardRB``, ``InterleavedRB`` and ``PurityRB``."""
+"""Data from Qiskit Experiments' ``StandardRB``, ``InterleavedRB`` and ``PurityRB``."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -18,14 +18,14 @@ from ._record import Counts, Record, numbers_in
 
 
 def _runs(record: Record, lengths: np.ndarray) -> np.ndarray | None:
-    """Return each sequence's sample. That extends one sequence through the ascending lengths."""
+    """Return each sequence's run. Without full sampling, a run extends one random sequence."""
     if record.options.get("full_sampling") is True:
         return None
     return np.cumsum(np.diff(lengths, prepend=np.inf) <= 0)
 
 
 def _purity(record: Record, items: list[Any], num_qubits: int) -> RBData:
-    """Return the data of ``PurityRB``, whose sequences are undone and then turned to a basis."""
+    """Return the data of ``PurityRB``, whose sequences are undone and then rotated to a basis."""
     operators.check_width("PurityRB", num_qubits, limits.UNITARITY_QUBITS)
     bases = numbers_in(items, "post_rotation_index", 3**num_qubits - 1)
     lengths, trials = numbers_in(items, "xval"), numbers_in(items, "trial")
@@ -53,8 +53,8 @@ def _with_circuits(data: RBData, record: Record, circuits: list[Any]) -> RBData:
     if not isinstance(record.options.get("seed", 0), int | np.integer):
         warnings.append(
             "The experiment has no integer seed, so each call of its circuits() gives new "
-            "sequences. Learning is meaningless unless the circuits given are the very ones that "
-            "ran."
+            "sequences. The result of learn_noise is meaningless unless the given circuits are "
+            "exactly those that ran."
         )
     return with_gates(replace(data, warnings=tuple(warnings)), sequences, pulses)
 

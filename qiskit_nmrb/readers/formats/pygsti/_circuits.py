@@ -69,8 +69,8 @@ def check_room(steps: int, room: int) -> None:
     """Refuse a circuit that is too long, alone or after those before it."""
     if steps > min(room, limits.SEQUENCE_LENGTH + 1):
         raise NMRBError(
-            f"Written out, the circuits pass the limit of {limits.SEQUENCE_LENGTH:,} steps in one, "
-            f"or {limits.TABLE_CELLS:,} in all."
+            f"Written out, the circuits exceed the limit of {limits.SEQUENCE_LENGTH:,} steps per "
+            f"circuit, or {limits.TABLE_CELLS:,} in all."
         )
 
 
@@ -79,7 +79,7 @@ def parse_circuit(text: str, room: int) -> Circuit:
     gates, _, after = text.partition("@")
     lines = _LINES.fullmatch(after)
     if lines is None and not after.isdigit():  # which numbers the repeats of one circuit
-        raise NMRBError(f"{checks.show('@' + after)} is no list of qubits, such as @(0,1).")
+        raise NMRBError(f"{checks.show('@' + after)} is not a list of qubits, such as @(0,1).")
     labels = (lines and lines[1]) or ""
     steps = _steps(gates, room)
     check_room(len(steps), room)

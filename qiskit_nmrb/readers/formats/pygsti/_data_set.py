@@ -23,9 +23,9 @@ from ._text import REST, Row, rows_of
 _LEAK = re.compile("[012]*2[012]*|[gef]*f[gef]*")
 _NOT_RB = "This pyGSTi data set is not of randomized benchmarking"
 _LIKE_GST = "as in gate set tomography (GST)"
-_FEWEST_SHORT = 5  # circuits from which the surviving outcome is told
+_FEWEST_SHORT = 5  # circuits from which the surviving outcome is inferred
 _AGREEING_SHARE = 0.8  # of those, in which it must be the most frequent
-_LEAST_LEAD = 0.1  # of its mean share over that of a random outcome
+_LEAST_LEAD = 0.1  # of its mean frequency over that of a random outcome
 _FEWEST_CLIFFORDS = 12  # distinct gates, for the steps to be more than a set of native gates
 _LONG_ENOUGH = 16  # steps, for every second one not to be the same by chance
 _NATIVE_STEPS = (
@@ -33,15 +33,15 @@ _NATIVE_STEPS = (
     "Cliffords end. The error per step is that of a layer."
 )
 _INTERLEAVED = (
-    "In some circuits every second gate is the same, as in interleaved RB. All gates count as "
-    "steps, and these circuits were not told from any others."
+    "In some circuits every second gate is the same, as in interleaved RB. Every gate was counted "
+    "as a step, and these circuits were pooled with any others."
 )
 
 Lines = tuple[str, ...]
 
 
 class _Ideal(NamedTuple):
-    """What the gates say: their table if every circuit undoes itself, and each sure outcome."""
+    """The gate table, if every circuit undoes itself, and each circuit's ideal outcome."""
 
     gates: Any
     outcomes: list[str] | None
@@ -115,7 +115,11 @@ def _ideal(circuits: list[list[str]], lines: Lines, given: Mapping[str, Any]) ->
     unitaries = [_gates.ideal_unitary(steps, gates) for steps in circuits]
     outcomes = [*map(_gates.sure_outcome, unitaries)]
     if None in outcomes:
-        return _Ideal(None, None, "gates unknown without --gates, as the standard ones do not undo")
+        return _Ideal(
+            None,
+            None,
+            "gates unknown without --gates, as pyGSTi's standard gates give no definite outcome",
+        )
     sure = [*filter(None, outcomes)]
     if all(map(_gates.is_identity, unitaries)):
         return _Ideal(gates, sure, "pyGSTi's standard gates")
@@ -142,8 +146,8 @@ def _stated_survivor(outcomes: list[str], given: Mapping[str, Any]) -> str | Non
     others = [one for one in outcomes if one != described and not _LEAK.fullmatch(one)]
     if is_failure and len(others) != 1:
         raise NMRBError(
-            f"--outcome failure leaves open which of {checks.show_each(others)} survives. Name "
-            "that one with --value-column instead."
+            f"--outcome failure does not determine which of {checks.show_each(others)} survives. "
+            "Name that one with --value-column instead."
         )
     return others[0] if is_failure else described
 
@@ -166,7 +170,10 @@ def _survivors(
             )
         return [stated] * len(rows)
     has_bits = all(map(_bits_in, rows))
-    ask = f"If it is RB, --value-column names what survives: {checks.show_each(outcomes)}."
+    ask = (
+        "If it is RB, --value-column names the outcome that counts as survival: "
+        f"{checks.show_each(outcomes)}."
+    )
     sure = ideal.outcomes
     if has_bits and sure is None and ideal.gates is not None:
         sure = ["0" * num_qubits] * len(rows)
@@ -250,7 +257,7 @@ def _curve(lines: Lines, every: list[Row], given: Mapping[str, Any]) -> tuple[RB
         )
     which = "each circuit's ideal outcome" if len(set(survivors)) > 1 else checks.show(survivors[0])
     warnings = _warnings(circuits, len(lines), len(every) - len(rows))
-    how = f"pyGSTi data set; {which} survives; {ideal.note}"
+    how = f"pyGSTi data set; {which} counts as survival; {ideal.note}"
     return replace(data, warnings=(*warnings, *data.warnings)), how
 
 

@@ -89,7 +89,7 @@ def _number(cell: str) -> float:
     if cell == "--":  # an outcome that the circuit cannot have
         return 0
     if not _NUMBER.fullmatch(cell) or not math.isfinite(float(cell)):
-        raise NMRBError(f"{checks.show(cell)} is no count.")
+        raise NMRBError(f"{checks.show(cell)} is not a count.")
     return float(cell)
 
 
