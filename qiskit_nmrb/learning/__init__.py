@@ -1,4 +1,4 @@
-"""Single sequences: models, their search and their comparison."""
+"""Analysis of the outcomes of individual circuits: model fits, causes, corrections and spectra."""
 
 from ._causes import Cause
 from ._corrections import Correction

@@ -28,23 +28,22 @@ from ._tape import Tape
 from ._terms import Drift, Steady, Transient, Varying, constant
 
 _AVERAGED = Budget(sequences=600, steps=200_000)
-_MOST_GATES, _MOST_ENTRIES = 256, 2**22  # whose transfer matrices are averaged
-_FORGOTTEN = 1e-3  # a factor per step, below which a part of the state is taken as lost
+# Limits on the number of gates that are averaged, and on the entries of their transfer matrices.
+_MOST_GATES, _MOST_ENTRIES = 256, 2**22
+# Regularises the inverse of the twirl: a component that shrinks below this factor per step is lost.
+_FORGOTTEN = 1e-3
 _SMALL_TURN = 1e-3
 
 
 def _completely_positive(transfer: np.ndarray) -> Channel:
-    """Return a channel without the small negative part that an average of fitted maps can have."""
+    """Return the nearby valid channel. An average of fitted maps can be slightly negative."""
     kraus = Channel(transfer=transfer).kraus
     values, vectors = np.linalg.eigh(np.sum(operators.dagger(kraus) @ kraus, axis=0))
     return Channel(kraus=kraus @ (vectors / np.sqrt(values) @ operators.dagger(vectors)))
 
 
 def _typical_gates(tape: Tape, most: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return at most so many gates, with shares in which every element counts the same.
-
-    If there are more gates, they are taken evenly from all durations.
-    """
+    """Return at most ``most`` gates, with weights that make every group element count equally."""
     alphabet = tape.alphabet
     gates, steps, uses = np.unique(tape.gate_at, return_index=True, return_counts=True)
     elements = alphabet.elements[gates]
@@ -53,7 +52,7 @@ def _typical_gates(tape: Tape, most: int) -> tuple[np.ndarray, np.ndarray]:
     if len(gates) <= most:
         return gates, shares
     durations = np.zeros(len(gates)) if alphabet.durations is None else alphabet.durations[gates]
-    order = np.lexsort([steps, durations])  # the order of first use is a random one
+    order = np.lexsort([steps, durations])  # The order of first use is random.
     chosen = np.searchsorted(shares[order].cumsum(), (np.arange(most) + 0.5) / most)
     return gates[order[chosen]], np.full(most, 1 / most)
 
@@ -65,7 +64,7 @@ class Average:
         model: The model.
         sample: The sequences that were run.
         loss: The typical loss of fidelity per step.
-        echo: An echo to put into the idle of each step.
+        echo: A decoupling sequence to insert into the idle of each step.
     """
 
     def __init__(
@@ -73,9 +72,11 @@ class Average:
     ) -> None:
         self.model = model
         self._arguments = (sample, loss, echo)
-        self._last: tuple[np.ndarray, np.ndarray] | None = None  # parameters, and their step
+        # Caches the last parameters and their result of step().
+        self._last: tuple[np.ndarray, np.ndarray] | None = None
         tape = sample.within(_AVERAGED).tape
-        # Positions count alike, until the signal has fallen to 1/e or the longest sequence ends.
+        # Positions count equally, until the contrast has fallen to 1/e or the longest sequence
+        # ends.
         span = min(tape.lengths.max() + 1, ceil((1 - 2.0**-model.num_qubits) / loss))
         self._courses: dict[str, tuple[np.ndarray, np.ndarray]] = {}
         for name, term in model.terms.items():
@@ -97,7 +98,7 @@ class Average:
         most = min(_MOST_GATES, _MOST_ENTRIES // size**2) if varies else 1
         gates, shares = _typical_gates(tape, most)
 
-        # Each gate acts on each coordinate in turn, in a sequence of one step.
+        # Apply each gate to each basis vector in turn, as a sequence of one step.
         self._outcomes = ModelOutcomes(steady, tape.of_single_steps(gates.repeat(size)), echo)
         self._basis = np.tile(np.eye(size), (len(gates), 1))
         self._ideal = self._steps(steady.split(np.zeros(len(steady.widths))))
@@ -109,7 +110,7 @@ class Average:
         self._courses[name] = (mean, covariance)
 
     def _varying(self, parts: Parts) -> tuple[np.ndarray, np.ndarray]:
-        """Return the mean of the errors that change in time, and the covariance of their turns."""
+        """Return the mean of the time-dependent errors, and the covariance of their rotations."""
         axes = 4**self.model.num_qubits
         mean, covariance = np.zeros(axes), np.zeros((axes - 1, axes - 1))
         for name, (of_shapes, between_shapes) in self._courses.items():
@@ -125,11 +126,12 @@ class Average:
         return last.reshape(-1, self._size, self._size).swapaxes(1, 2)
 
     def _effective(self, steps: np.ndarray) -> np.ndarray:
-        """Return the one error, after every gate, with which RB decays as with these noisy gates.
+        """Return the gate-independent error that gives the same RB decay as these noisy gates.
 
-        A change of frame alters each gate's error but no outcome. Let L and R be the mean errors
-        after and before the gates, and T the twirl of L. Then R T⁻¹ L is the same in every frame,
-        to second order in the errors. If all gates have the same error, R = T and it is that error.
+        A change of frame (a gauge transformation) alters each gate's error, but no outcome. Let L
+        and R be the mean errors after and before the gates, and T the twirl of L. Then R T⁻¹ L is
+        the same in every frame, to second order in the errors. If all gates have the same error,
+        then R = T, and the result is that error.
         """
         after = np.sum(steps @ self._undone, axis=0)
         if len(steps) == 1:
@@ -141,7 +143,7 @@ class Average:
 
     @cached_property
     def sensitivity(self) -> float:
-        """The error that a small detuning makes, over that of the same turn after each gate."""
+        """The error of a small detuning, relative to that of the same rotation after each gate."""
         model = self.model
         if model.time_unit is None:
             return 1.0
@@ -154,7 +156,7 @@ class Average:
         return max((1 - decay) * (dim**2 - 1) / (dim**2 * len(qubits) * _SMALL_TURN**2), 1e-9)
 
     def _parts(self, parameters: np.ndarray) -> Parts:
-        """Return the parameters with no error of preparation, and any environment as general."""
+        """Return the parameters with ideal preparation, and any environment in general form."""
         parts = self.model.split(parameters)
         parts[PREPARATION] = np.zeros_like(parts[PREPARATION])
         if self.model.environment is not None:
@@ -162,7 +164,7 @@ class Average:
         return parts
 
     def step(self, parameters: np.ndarray) -> np.ndarray:
-        """Return the transfer matrix of a mean step's error, on the qubits and what is hidden."""
+        """Return the transfer matrix of a mean step's error, on the qubits and the environment."""
         if self._last is None or not np.array_equal(self._last[0], parameters):
             self._last = (parameters.copy(), self._step(parameters))
         return self._last[1]
@@ -181,7 +183,10 @@ class Average:
         return step
 
     def signal_left(self, parameters: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        """Return tr(Q^steps ρ_E): the Clifford process fidelity, scaled to decay from 1 to 0."""
+        """Return tr(Q^steps ρ_E): the Clifford process fidelity, scaled to decay from 1 to 0.
+
+        Q is the quality map, and ρ_E is the initial state of the environment.
+        """
         width = 4**self.model.num_qubits
         state = self._outcomes.hidden_state(self._parts(parameters))
         joint = len(state) * width
@@ -194,7 +199,11 @@ class Average:
         return states @ self._outcomes.seen[0, :joint:width]
 
     def noise(self, parameters: np.ndarray, *, is_physical: bool = False) -> MemoryNoise:
-        """Return the noise of a mean step. It is smooth in the parameters, or else physical."""
+        """Return the noise of a mean step.
+
+        By default it is a smooth function of the parameters, as derivatives need. With
+        ``is_physical``, it is made completely positive instead.
+        """
         model, parts = self.model, self.model.split(parameters)
         size, environment = model.num_env_qubits, model.environment
         state = None if environment is None else np.diag(environment.weights(parts[ENVIRONMENT]))
@@ -206,7 +215,7 @@ class Average:
         )
 
     def rotation(self, parameters: np.ndarray) -> np.ndarray:
-        """Return the mean Hamiltonian that all gates share, and then the spread of what varies."""
+        """Return the mean Hamiltonian of all gates, then the rms of its time-dependent part."""
         parts = self.model.split(parameters)
         varying, covariance = self._varying(parts)
         mean = varying[:-1]

@@ -1,4 +1,4 @@
-"""The causes of a learned model: from the folds of its verdict to a list with figures."""
+"""The causes of the error in RB data: from the folds of the verdict to a list with estimates."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -16,31 +16,44 @@ from ._names import LEAKAGE, NONE, ZZ
 from ._physical import Physical
 from ._ranking import Ranking, Standing
 from ._reported import Reported
-from ._sample import Budget, Sample
+from ._sample import Budget, Sample, typical_loss
 from ._search import Fit, polished
-from ._signal import typical_loss
 from ._sizes import Sizes
 from ._suspects import TERMS_OF, Fold, Suspects, has, mechanisms
 from ._wandering import with_wandering
 
 _REFITTED = Budget(sequences=6000, steps=500_000, fewest=120)
 NEGLIGIBLE_SHARE = 0.03
-_LEAST_SHARE = 0.005  # less is printed as 0%
+_LEAST_SHARE = 0.005  # A smaller share is printed as 0%.
 
 
 @dataclass(frozen=True, eq=False)
 class Cause:
-    """A physical cause that the data does not rule out. docs/causes.md describes each.
+    """A physical cause of the error that the data does not rule out.
+
+    docs/causes.md describes each cause and its parameters.
 
     Attributes:
         name: ``"none"``, ``"gate_errors"``, ``"drift"``, ``"transient"``, ``"leakage"``,
             ``"two_level_shift"``, ``"slow_dephasing"``, ``"slow_amplitude"``, ``"exchange"``,
-            ``"driven_neighbour"`` or ``"zz"``.
-        parameters: Its sizes, named as in :mod:`qiskit_nmrb.noise`. They are in hertz and seconds
-            if the duration of a step is known, and otherwise in cycles per step and in steps.
-        share: Its share of the error a step.
-        is_alternative: Whether it is only a possibility. The other causes act together.
-        qubit: The system qubit on which an environment acts; ``None`` for other causes.
+            ``"driven_neighbour"`` or ``"zz"``. The name ``"none"`` means ordinary local noise only.
+        parameters: An ``Estimate`` of each parameter, named as in :mod:`qiskit_nmrb.noise` and
+            :mod:`qiskit_nmrb.device`. Frequencies and times are in hertz and seconds if the data
+            has durations, and otherwise in cycles per step and in steps.
+        share: The fraction of the error that would vanish if this cause were removed.
+        is_alternative: Whether the cause is only possible. The causes for which this is false were
+            detected, and act together.
+        qubit: The qubit on which an environment acts, or ``None`` for other causes. For RB data it
+            is an index into the benchmarked qubits, and for a ``CircuitData`` the physical qubit.
+
+    Example:
+        >>> from qiskit_nmrb import NonMarkovianRB, learn_noise, noise
+        >>> experiment = NonMarkovianRB([0], [2, 10, 20], num_samples=50, seed=3)
+        >>> model = noise.zz_spectator(50e3, duration=1e-6)
+        >>> result = experiment.simulate(model, analysis=None, step_duration=1e-6)
+        >>> cause = learn_noise(result, seed=1).causes[0]
+        >>> cause.name, round(cause.parameters["zz_rate"].value, -4)  # in hertz
+        ('two_level_shift', 50000.0)
     """
 
     name: str
@@ -52,12 +65,13 @@ class Cause:
 
 
 class Findings(NamedTuple):
-    """The causes, and how far to trust the first.
+    """The causes, and how far the first cause can be trusted.
 
     Attributes:
-        causes: Those not ruled out, best first.
-        has_signal: Whether the outcomes show a trace of the ideal ones.
-        misfit: The first one's deviance per degree of freedom, if that is significant.
+        causes: The causes that are not ruled out, with the leading cause first.
+        has_signal: Whether the outcomes have contrast.
+        misfit: The deviance per degree of freedom of the first cause's model, or ``None`` if that
+            model fits.
     """
 
     causes: list[Cause]
@@ -67,16 +81,17 @@ class Findings(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """What ``learn_noise`` leaves, from which to work out the causes.
+    """What ``learn_noise`` keeps so that the causes can be computed later.
 
     Attributes:
         folds: The fits of each fold that was held out.
         sample: All sequences.
-        measurement: The noise of measuring.
-        reported: The model behind the verdict.
-        has_signal: Whether the outcomes show that the gates act.
+        measurement: The measurement noise.
+        reported: The model on which the verdict is based.
+        has_signal: Whether the outcomes have contrast.
         has_memory: Whether the verdict is memory.
-        bend_is_open: Whether the mean curve is bent in a way that memory might explain.
+        bend_is_open: Whether undetected memory might explain a deviation of the mean curve from a
+            single exponential.
     """
 
     folds: Sequence[Fold]
@@ -97,7 +112,7 @@ def _standings(evidence: Evidence, leaks: Leaks, bar: Any) -> list[Standing]:
 
 
 def _holding(standing: Standing) -> list[Entry]:
-    """Return the folds' models that hold a cause."""
+    """Return the fits of those folds whose model contains the cause."""
     if standing.name in TERMS_OF:
         return [entry for entry in standing.entries if has(entry.model, standing.name)]
     return [entry for entry in standing.entries if standing.name == NONE or entry.model.mechanism]
@@ -131,7 +146,7 @@ class _Refits:
         return Sizes(fit, sample, self._leakage)
 
     def _with_drift_followed(self, fit: Fit[NoiseModel], sample: Sample) -> Sizes:
-        """Return the sizes of a fit, or of a better one whose course all sequences have found."""
+        """Return the sizes of a fit, or of a refit with a random walk if that fits better."""
         parts = fit.model.split(fit.parameters)
         model, parts, doubt = with_wandering(fit.model, parts, sample, typical_loss(sample))
         followed = polished(model, sample, fit.scatter, model.join(parts), PRECISE)
@@ -156,7 +171,7 @@ def _cause(standing: Standing, sizes: Sizes, duration: float | None) -> Cause:
 
 
 def _measured_leakage(parameters: dict[str, Estimate], sizes: Sizes) -> Cause:
-    """Return leakage as it was counted. Its share carries the errors of both its factors."""
+    """Return leakage from the leak counts. Its share includes the uncertainty of the rate."""
     rate, share = parameters["rate"], sizes.share(LEAKAGE)
     of_rate = share.value * max(rate.high - rate.value, rate.value - rate.low) / rate.value
     share = around(share.value, of_rate + (share.high - share.low) / 2, 0, 1)
@@ -164,12 +179,12 @@ def _measured_leakage(parameters: dict[str, Estimate], sizes: Sizes) -> Cause:
 
 
 def _is_negligible(cause: Cause) -> bool:
-    """Return whether a term is so small that it may only make up for a flaw in the model."""
+    """Return whether a share is so small that it may only compensate for a flawed model."""
     return cause.share.high < NEGLIGIBLE_SHARE or cause.share.value < _LEAST_SHARE
 
 
 def _ordered(causes: list[Cause], duration: float | None, *, has_memory: bool) -> list[Cause]:
-    """Return any environment that matters, other proven causes by share, and then the rest."""
+    """Order the causes: a sizeable environment, other detected causes by share, then the rest."""
     leads = has_memory and causes[0].share.low > NEGLIGIBLE_SHARE
     first, others = (causes[:1], causes[1:]) if leads else ([], causes)
     proven = [cause for cause in others if not cause.is_alternative]
@@ -185,7 +200,7 @@ def _ordered(causes: list[Cause], duration: float | None, *, has_memory: bool) -
 
 
 def find_causes(evidence: Evidence, leaks: Leaks) -> Findings:
-    """Return the causes that the held-out sequences do not rule out."""
+    """Return the causes that cross-validation does not rule out."""
     if not evidence.has_signal:
         return Findings([], has_signal=False)
     leakage = leaks.parameters

@@ -1,4 +1,8 @@
-"""From the parameters of a part of a model to the coefficients of its generators, and back."""
+"""The maps from a model's parameters to the coefficients of its generators, with derivatives.
+
+A *form* is such a map. A *chart* applies a form to particular sequences, and uses the chain rule to
+convert the engine's derivatives by coefficients into derivatives by parameters.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
@@ -17,21 +21,22 @@ class Form(Protocol):
         """Return the coefficients."""
 
     def slopes(self, parameters: np.ndarray) -> np.ndarray:
-        """Return their derivatives ``(coefficient, parameter)``."""
+        """Return the derivatives ``(coefficient, parameter)``."""
 
     def reach(self, is_free: np.ndarray) -> np.ndarray:
-        """Return a mask of the coefficients that can change while the other parameters are 0."""
+        """Return a mask of the coefficients that can be non-zero if only some parameters are."""
 
 
 class Quadratic(NamedTuple):
-    """A form whose coefficients are sums of terms v p q, where q may also be the number 1.
+    """A form whose coefficients are sums of products v p q of parameters p and q. q may be 1.
 
     Attributes:
         shape: The numbers of coefficients and of parameters.
-        rows: Each term's coefficient.
-        left: The index of its p.
-        right: That of its q, or -1. A term with two parameters is listed in both orders.
-        values: Its v.
+        rows: The index of the coefficient to which each product adds.
+        left: The index of each product's p.
+        right: The index of each product's q, or -1 if q is 1. A product of two different parameters
+            is listed in both orders.
+        values: The constant v of each product.
     """
 
     shape: tuple[int, int]
@@ -42,14 +47,14 @@ class Quadratic(NamedTuple):
 
     @classmethod
     def diagonal(cls, is_squared: np.ndarray) -> "Quadratic":
-        """Return the form in which each coefficient is its parameter, or the square of that."""
+        """Return the form in which each coefficient is one parameter, or its square."""
         count = len(is_squared)
         own = np.arange(count)
         return cls((count, count), own, own, np.where(is_squared, own, -1), np.ones(count))
 
     @classmethod
     def joined(cls, forms: Sequence["Quadratic"]) -> "Quadratic":
-        """Return the form with the parameters and the coefficients of all, one after another."""
+        """Return one form that concatenates the parameters and the coefficients of several."""
         terms, row, column = [], 0, 0
         for form in forms:
             right = np.where(form.right < 0, -1, form.right + column)
@@ -77,7 +82,7 @@ class Quadratic(NamedTuple):
         return np.bincount(self.rows[self._is_left(is_free)], minlength=self.shape[0]) > 0
 
     def restricted(self, is_free: np.ndarray) -> "Quadratic":
-        """Return the form of some parameters and of their :meth:`reach`, with the others at 0."""
+        """Return the form of the free parameters and their :meth:`reach`, with the rest at 0."""
         reach, kept = self.reach(is_free), self._is_left(is_free)
         places = np.append(_columns(is_free), -1)
         shape = (int(reach.sum()), int(is_free.sum()))
@@ -86,10 +91,11 @@ class Quadratic(NamedTuple):
 
 
 class Chart(Protocol):
-    """The coefficients of one part of a model, in some sequences.
+    """The coefficients of one part of a model, for a given set of sequences.
 
     Attributes:
-        columns: For each coefficient, the column that its derivative adds to, or -1 for none.
+        columns: For each coefficient, the column of the engine's Jacobian to which its derivative
+            is added, or -1 if the derivative is not needed.
     """
 
     columns: np.ndarray
@@ -98,7 +104,7 @@ class Chart(Protocol):
         """Return the coefficients."""
 
     def chained(self, parameters: np.ndarray, by_column: np.ndarray, rows: slice) -> np.ndarray:
-        """Return some sequences' derivatives by the parameters, from those by the columns."""
+        """Return the derivatives by the parameters, given the derivatives by the columns."""
 
 
 class Constant:
@@ -117,12 +123,15 @@ class Constant:
 
 
 class Shaped:
-    """A chart whose coefficients ``(row, axis)`` are sums of shapes, times their amplitudes.
+    """A chart whose coefficients ``(row, axis)`` are linear combinations of fixed shapes.
+
+    The parameters are the amplitudes of the shapes. A row is a gate, a position or a time.
 
     Args:
         shapes: The shapes ``(row, shape)``.
-        is_free: A mask ``(shape, axis)`` of the amplitudes.
-        row_at: Each sequence's row, if it has only one. All rows then share their columns.
+        is_free: A mask ``(shape, axis)`` of the free amplitudes.
+        row_at: The row of each sequence, if a sequence uses only one row. All rows then use the
+            same columns of the Jacobian.
     """
 
     def __init__(

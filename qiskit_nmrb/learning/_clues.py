@@ -1,4 +1,4 @@
-"""What the circuits and a model's residuals say about where to look for a further term."""
+"""Starting information for the search of a device model: error scales, fringes and drift."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -12,23 +12,25 @@ from ..fitting.inner import Terms, Trial, Trials
 from ._drift import change_of_level, filtered, likeliest_levels, time_bins
 from ._lines import Line, groups_of, scores_of
 
-_SATURATED = 0.25  # a mean error, beyond which longer circuits no longer show its rate
-_FEWEST_SHORT = 10  # circuits that give the rate in any case
-_LEAST_ERROR = 1e-3  # of a mean circuit
-HINT_LEVEL = 0.9  # the p-value of a line that is worth a trial
+# Above this mean error, longer circuits saturate and no longer give the error rate.
+_SATURATED = 0.25
+_FEWEST_SHORT = 10  # This many of the shortest circuits are used for the rate in any case.
+_LEAST_ERROR = 1e-3  # A lower limit on the mean error per circuit.
+HINT_LEVEL = 0.9  # A spectral peak with a p-value below this level is worth a trial.
 _DRIFT_LEVEL = 1e-3
-_LAGS = (1, 4, 16)  # of bins of time, over which residuals are summed
-_WANDERS, _JUMP = np.array([0.3, 0.6, 1.2, 2.4]), 1e-3  # in levels per bin; a chance per bin
+_LAGS = (1, 4, 16)  # The numbers of time bins over which residuals are summed.
+# Steps of the random walk in levels per time bin, and the probability per bin of a jump.
+_WANDERS, _JUMP = np.array([0.3, 0.6, 1.2, 2.4]), 1e-3
 
 
 class Scales(NamedTuple):
-    """The sizes at which one kind of error alone would make all of the circuits' error.
+    """The sizes at which one kind of error alone would cause all of the circuits' error.
 
     Attributes:
-        rate: That of an incoherent error, per second.
-        angle: That of a wrong rotation in each pulse, in radians.
-        frequency: That of a detuning, in hertz.
-        longest: The seconds of the longest circuit.
+        rate: The rate of an incoherent error, per second.
+        angle: The angle of an unwanted rotation in each pulse, in radians.
+        frequency: The size of a detuning, in hertz.
+        longest: The duration of the longest circuit, in seconds.
     """
 
     rate: float
@@ -38,16 +40,16 @@ class Scales(NamedTuple):
 
 
 class Circuits:
-    """What is known before any fit.
+    """What is known about the circuits before any fit.
 
     Args:
         trials: The circuits.
-        fringes: The lines of their Ramsey periodograms.
+        fringes: The peaks of their Ramsey periodograms.
 
     Attributes:
         qubits: The qubits that are pulsed or measured.
-        gates: The distinct gates that can be played wrongly, ordered by their qubits and names.
-        is_deep: Whether some circuit has enough pulses to show their errors.
+        gates: The distinct gates that can have errors, ordered by their qubits and names.
+        is_deep: Whether some circuit has enough pulses to reveal the errors of pulses.
     """
 
     def __init__(self, trials: Trials, fringes: Sequence[Line]) -> None:
@@ -85,7 +87,7 @@ class Circuits:
 
 
 def shows_drift(trials: Trials, trial: Trial) -> bool:
-    """Return whether circuits that were run at about the same time have like residuals."""
+    """Return whether circuits that ran at about the same time have correlated residuals."""
     runs, observed = runs_of(trials.data), trials.observed
     if (times := runs.progress()) is None:
         return False
@@ -103,9 +105,10 @@ def shows_drift(trials: Trials, trial: Trial) -> bool:
 
 
 def likeliest_course(trials: Trials, scans: Sequence[Sequence[Terms]]) -> tuple[int, np.ndarray]:
-    """Return the scan along which a random walk fits best, and its level at evenly spaced times.
+    """Return the scan in which a random walk fits best, and its path at evenly spaced times.
 
-    A scan is a list of models that differ in the size of one error, in equal steps.
+    A scan is a list of models that differ in the size of one error, in equal steps. The path is
+    given as indices into the scan, which may be fractional.
     """
     observed, times = trials.observed, runs_of(trials.data).progress()
     assert times is not None

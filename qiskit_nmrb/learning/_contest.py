@@ -1,4 +1,9 @@
-"""Holding sequences out, and comparing models on them."""
+"""Cross-validation on RB data: the split into folds, and the test between two predictions.
+
+In identifiers, a *contest* is one fold of the cross-validation, and an *entry* is a model that was
+fitted in a fold. A *challenger* is tested against a *rival*. It *wins* if it predicts significantly
+better, and *helps* if it passes the weaker test by which a term is kept.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -10,30 +15,34 @@ from scipy import special
 from ._measurement import Measurement
 from ._model import NoiseModel, Parts
 from ._sample import Budget, Sample, thinned
-from ._search import Fit, Search
-from ._sparse import LEAST_SQUARE, sparse
+from ._search import LEAST_SQUARE, Fit, Search, sparse
 
 SIGNIFICANCE = 0.05
-_LEAST_GAIN = 2 * np.log(1000)  # to beat a rival: a likelihood ratio of 1000
-_HELPFUL_GAIN, _HELPFUL_LEVEL = 2 * np.log(20), 0.15  # for a term to stay in a model
-_LEAST_SHARE = 0.02  # of the held-out deviance, for a model that does not fit to beat a rival
+_LEAST_GAIN = 2 * np.log(1000)  # The fall in deviance needed to win: a likelihood ratio of 1000.
+# The fall in deviance, and the p-value, that are needed to keep a term in a model.
+_HELPFUL_GAIN, _HELPFUL_LEVEL = 2 * np.log(20), 0.15
+# The fall in deviance per held-out sequence that a model needs to win if it does not fit.
+_LEAST_SHARE = 0.02
 _DECISIVE, _PROMISING_GAIN = 1e-3, 2
 _FOLDS, _FOLDS_FOR_FEW = 3, 5
-_FEW_SEQUENCES = 150  # on one qubit; two have four times as much to learn
-_EITHER_SIDE = Budget(sequences=6000, steps=500_000, fewest=80)  # of a fold
-_NONLINEARITY = 1.5  # held-out errors exceed what a linear model would have by up to this factor
+_FEW_SEQUENCES = 150  # On one qubit. The limit is four times as large on two.
+# Limits the training set and the held-out set of a fold separately.
+_EITHER_SIDE = Budget(sequences=6000, steps=500_000, fewest=80)
+# Overfitting raises the held-out errors by up to this factor more than in a linear model.
+_NONLINEARITY = 1.5
 
 
 def has_few_sequences(sample: Sample) -> bool:
-    """Return whether to hold out every sequence in turn, for power, which long ones forbid."""
+    """Return whether sequences are so few, and so short, that every fold should be held out."""
     is_cheap = len(sample.tape.gate_at) <= _EITHER_SIDE.steps
     return is_cheap and len(sample) < _FEW_SEQUENCES * sample.tape.num_qubits**2
 
 
 def folds_of(sample: Sample, runs: np.ndarray | None, rng: np.random.Generator) -> np.ndarray:
-    """Return each entry's fold. Folds share each length evenly, and never split a unit.
+    """Return the fold of each entry. Each length is divided evenly among the folds.
 
-    A unit is a sequence with its repeats, or a run, where runs do not repeat each other.
+    The repeats of a sequence stay in one fold, unless there are too few distinct sequences. Whole
+    runs stay in one fold if the runs do not repeat each other's sequences.
     """
     count = _FOLDS_FOR_FEW if has_few_sequences(sample) and len(sample) < _FEW_SEQUENCES else _FOLDS
     units = sample.tape.identities()
@@ -50,18 +59,19 @@ class Comparison(NamedTuple):
     """How much better one model predicts than another.
 
     Attributes:
-        gain: Twice the logarithm of the likelihood ratio.
-        p_value: That of "it predicts no better".
+        gain: The fall in deviance, which is twice the logarithm of the likelihood ratio.
+        p_value: The p-value of the hypothesis that the first model predicts no better.
     """
 
     gain: float
     p_value: float
 
     def beside_misfit(self, sequences: int) -> "Comparison":
-        """Return the comparison on so many sequences, if the better model does not fit either.
+        """Return the comparison for the case that the better model does not fit either.
 
-        With enough sequences, any further parameter then takes up a sliver of what both models
-        lack. Such a gain is significant, and says nothing of its cause.
+        With enough sequences, any further parameter absorbs a small part of what both models lack.
+        Such a gain is significant, but says nothing about its cause. The gain must therefore also
+        exceed a fixed amount for each of the ``sequences``.
         """
         return self if self.gain >= _LEAST_SHARE * sequences else Comparison(self.gain, 1.0)
 
@@ -82,29 +92,29 @@ class Comparison(NamedTuple):
 
     @property
     def is_promising(self) -> bool:
-        """Whether more sequences might well show an advantage."""
+        """Whether more held-out sequences might make the advantage significant."""
         return self.gain > _PROMISING_GAIN
 
     @property
     def helps(self) -> bool:
-        """Whether the advantage is worth some parameters."""
+        """Whether the advantage is large enough to justify further parameters."""
         return self.gain >= _HELPFUL_GAIN and self.p_value < _HELPFUL_LEVEL
 
 
 def chance_of_no_gain(
     changes: np.ndarray, residuals: np.ndarray, same: np.ndarray, *, is_shot_noise: bool
 ) -> float:
-    """Return the p-value of "a change of a rival's predictions does not improve them".
+    """Return the p-value of the hypothesis that new predictions are no better than old ones.
 
-    It improves them if the outcomes lie more than half way from the old predictions to the new.
-    That share is found by regression. If only shot noise is left, its error is known. Otherwise
-    it comes from the residuals of distinct circuits (HC2), with only as many degrees of freedom
-    as there are circuits that carry weight.
+    The residuals of the old predictions are regressed on the changes. The new predictions are
+    better if the slope exceeds 1/2. If only shot noise is left, the standard error of the slope is
+    known. Otherwise it is estimated from the residuals of distinct circuits (the HC2 estimator).
+    The degrees of freedom are then the effective number of circuits that carry weight, minus one.
 
     Args:
-        changes: The change of each prediction, in standard errors.
-        residuals: Each outcome less the rival's prediction, in standard errors.
-        same: A number for each outcome, which is equal among the repeats of one circuit.
+        changes: Each new prediction minus the old one, in standard errors.
+        residuals: Each outcome minus the old prediction, in standard errors.
+        same: A label for each outcome, which is equal among the repeats of one circuit.
         is_shot_noise: Whether the new predictions leave only shot noise.
     """
     weights, moves = np.bincount(same, changes**2), np.bincount(same, changes * residuals)
@@ -120,14 +130,14 @@ def chance_of_no_gain(
 
 
 class HeldOut:
-    """Sequences on which predictions are scored."""
+    """The held-out sequences, on which predictions are scored."""
 
     def __init__(self, sample: Sample) -> None:
         self.sample = sample
         self._same = sample.tape.identities()
 
     def _scatter(self, predictions: Sequence[np.ndarray]) -> float:
-        """Return the scatter that the best of some predictions leaves."""
+        """Return the smallest scatter that any of the predictions leaves."""
         return min(self.sample.scatter(one, len(one)) for one in predictions)
 
     def best(self, predictions: Sequence[np.ndarray]) -> int:
@@ -151,19 +161,19 @@ class HeldOut:
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """A model that was fitted to a fold's training sequences, and its forecast of the others."""
+    """A model fitted to a fold's training sequences, and its prediction of the held-out ones."""
 
     fit: Fit[NoiseModel]
     forecast: np.ndarray
 
     @property
     def model(self) -> NoiseModel:
-        """The model."""
+        """The model that was fitted."""
         return self.fit.model
 
     @property
     def parts(self) -> Parts:
-        """A copy of its parameters, by part."""
+        """A copy of the fitted parameters, split by part of the model."""
         return self.model.split(self.fit.parameters.copy())
 
 
@@ -197,12 +207,12 @@ class Contest:
     def searched(
         self, model: NoiseModel, starts: Iterable[Parts], *, keep_last: bool = False
     ) -> Entry:
-        """Return the best fit from several starts."""
+        """Return the best fit from several starting points."""
         joined = [*map(model.join, starts)]
         return self._entered(self.search.best(model, joined, keep_last=keep_last))
 
     def refitted(self, model: NoiseModel, near: Entry, changes: Parts | None = None) -> Entry:
-        """Return the fit nearest to the parameters of another model, with some changes."""
+        """Return the local optimum that starts from another fit's parameters, with changes."""
         start = model.join(near.parts | (changes or {}))
         return self._entered(self.search.nearest(model, start, near.fit.scatter))
 
@@ -211,7 +221,7 @@ class Contest:
         return self._entered(sparse(entry.fit, self.search))
 
     def most_probable(self, entries: Sequence[Entry]) -> Entry:
-        """Return the entry that fits the training sequences best for its number of parameters."""
+        """Return the entry with the lowest training deviance plus a penalty per parameter."""
         sample, scatter = self.search.sample, min(entry.fit.scatter for entry in entries)
 
         def criterion(entry: Entry) -> float:
@@ -221,16 +231,16 @@ class Contest:
         return min(entries, key=criterion)
 
     def best(self, entries: Iterable[Entry]) -> Entry:
-        """Return the entry that forecasts best."""
+        """Return the entry that predicts the held-out sequences best."""
         listed = list(entries)
         return listed[self.held_out.best([entry.forecast for entry in listed])]
 
     def compare(self, challenger: Entry, rival: Entry) -> Comparison:
-        """Return how much better the first entry forecasts."""
+        """Return how much better the first entry predicts the held-out sequences."""
         return self.held_out.compare(challenger.forecast, rival.forecast)
 
     def explains(self, entry: Entry, measurement: Measurement) -> bool:
-        """Return whether a model leaves no significant misfit, on either side of the fold."""
+        """Return whether a model fits both the training and the held-out sequences."""
         training, held = self.search.sample, self.held_out.sample
         left = max(len(training) - entry.fit.freedom, 1)
         expected = len(held) * (1 + _NONLINEARITY * min(entry.fit.freedom / left, 0.5))

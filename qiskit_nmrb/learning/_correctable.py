@@ -1,4 +1,4 @@
-"""What both results of ``learn_noise`` say about recalibrating."""
+"""The recalibration advice that both results of ``learn_noise`` provide."""
 
 from abc import ABC, abstractmethod
 from typing import Any
@@ -12,12 +12,12 @@ from ._follow_up import follow_up
 
 
 class Correctable(ABC):
-    """A result with a device model, from which its corrections follow on first use."""
+    """A result with a device model, from which corrections are computed on first use."""
 
     @property
     @abstractmethod
     def _calibration(self) -> Calibration | str:
-        """The model's calibration, or a sentence on why there is none."""
+        """The model's calibration, or a sentence that says why there is none."""
 
     @property
     def _advice(self) -> Advice:
@@ -25,20 +25,23 @@ class Correctable(ABC):
 
     @property
     def corrections(self) -> list[Correction]:
-        """The changes of settings that would lower the error, with the largest gain first.
+        """The changes of calibration settings that would lower the error, largest gain first.
 
-        Each has ``qubits``, a ``setting``, the ``change`` to add and its ``gain``. A change is
-        listed only if it is significant and its sign is known. They are worked out on first use,
-        which takes seconds on one qubit. docs/recalibrating.md says how to apply them.
+        Each :class:`~qiskit_nmrb.learning.Correction` has ``qubits``, a ``setting``, the ``change``
+        to add and its ``gain``. A change is listed only if it is statistically significant and its
+        sign is known. The list is computed on first use, which takes seconds on one qubit.
+        docs/recalibrating.md says how to apply the changes.
         """
         return list(self._advice.corrections)
 
     @property
     def follow_up_circuits(self) -> list[QuantumCircuit]:
-        """The few circuits that would settle an unknown sign, or which of two settings is off.
+        """Circuits that would determine an unknown sign, or which of two settings is wrong.
 
-        The list is empty if nothing is in doubt. Run the circuits without optimising them, add
-        their counts to the data as a ``CircuitData``, and learn again.
+        The list is empty if no correction is ambiguous. It has no circuits for the Pauli rotations
+        of a two-qubit gate, or for a frequency if the data has no durations. Run the circuits
+        without optimising them, add their counts to the data as a ``CircuitData``, and call
+        ``learn_noise`` again.
         """
         if isinstance(self._calibration, str):
             return []
@@ -48,7 +51,7 @@ class Correctable(ABC):
 
     @property
     def correction_summary(self) -> str:
-        """The corrections in words, with what the data leaves open."""
+        """The corrections in words, with what the data does not determine."""
         return wording().correction_summary(self)
 
     def _corrections_as_dict(self) -> dict[str, Any]:

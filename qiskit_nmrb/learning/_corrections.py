@@ -1,4 +1,4 @@
-"""What to recalibrate: the changes of settings that the data shows, or leaves open."""
+"""Which calibration settings to change, by how much, and which changes are ambiguous."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -18,34 +18,59 @@ from ._physical import Physical
 from ._shares import Change, Shares
 from ._tuning import AMPLITUDE, FREQUENCY, Setting, Tuning, settings_of, terms_of
 
-# RB feels the square of a small error, and that square then lies three standard errors from zero.
-_SIGNIFICANT = 6  # standard errors of a change
-# Beside a significant error of the same gate, a second one is felt through their product.
-_BESIDE = 4  # standard errors
-_SEPARATE = 3  # standard errors, at which a change is shown even beside another that acts alike
-_HEAD_START = 1.001  # a factor on the gain, by which a frequency beats a setting that acts alike
-_LEAST_GAIN = 0.01  # of the error that the best settings leave
-_SHAPE = 0.002  # of the largest gain. Shaped pulses make one error pass for that much of another.
+# RB is sensitive to the square of a small error. If a change is six standard errors from zero, its
+# square is three standard errors from zero.
+_SIGNIFICANT = 6  # In standard errors.
+# If the same gate already has a significant error, RB is sensitive to the product of the two.
+_BESIDE = 4  # In standard errors.
+# A change is distinguished from another setting if it stays this many standard errors from zero
+# when both are fitted.
+_SEPARATE = 3
+# A factor on the gain, which prefers the frequency to a setting with the same effect.
+_HEAD_START = 1.001
+_LEAST_GAIN = 0.01  # The least gain, as a fraction of the error that the best settings leave.
+# The least gain, as a fraction of the largest gain. With shaped pulses, one error can imitate this
+# fraction of another.
+_SHAPE = 0.002
 
 
 @dataclass(frozen=True)
 class Correction:
-    """A change of one setting that would lower the error. docs/recalibrating.md has the signs.
+    """A change of one calibration setting that would lower the error.
+
+    docs/recalibrating.md gives the sign conventions.
 
     Attributes:
         qubits: The physical qubit, or the two qubits of a gate.
-        setting: For a qubit, ``"frequency"`` of the drive, or ``"amplitude"`` or ``"phase"`` of
-            its pulses. For a CZ, ``"conditional_phase"``, or ``"first_phase"`` and
-            ``"second_phase"`` of its two qubits. For another gate, a Pauli rotation such as
-            ``"rotation_ZX"``.
-        change: What to add to the setting: hertz for a frequency, a fraction of the present value
-            for an amplitude, and otherwise radians.
+        setting: For a qubit, the ``"frequency"`` of its drive, or the ``"amplitude"`` or
+            ``"phase"`` of its pulses. For a CZ, the ``"conditional_phase"``, or the
+            ``"first_phase"`` or ``"second_phase"`` of its two qubits. For another two-qubit gate, a
+            Pauli rotation such as ``"rotation_ZX"``.
+        change: The amount to add to the setting. It is in hertz for a frequency, a fraction of the
+            present value for an amplitude, and in radians otherwise.
         gain: The fraction of the error that this change alone would remove.
-        error_per_step: The error that this change alone would leave, or ``None`` if the data is not
-            RB.
-        gate: The name of the two-qubit gate, if the setting is one of a gate's.
-        alternative: The change of another setting that would do the same in these circuits, if the
-            data cannot tell which of the two is off. Make only one of the two changes.
+        error_per_step: The error per step that would be left after this change alone, or ``None``
+            if the data is not RB.
+        gate: The name of the two-qubit gate that the setting belongs to, or ``None``.
+        alternative: A change of another setting with the same effect on these circuits, if the data
+            cannot distinguish which of the two settings is wrong. Make only one of the two changes.
+
+    Example:
+        Each pulse over-rotates by 3%, so the amplitude should be lowered by about 3%.
+
+        >>> import numpy as np
+        >>> from qiskit import QuantumCircuit
+        >>> from qiskit_nmrb import CircuitData, device, learn_noise
+        >>> circuits = [QuantumCircuit(1) for _ in range(24)]
+        >>> for count, circuit in enumerate(circuits, 1):
+        ...     _ = circuit.sx([0] * count), circuit.measure_all()
+        >>> exact = device.pulse_error(0, amplitude=0.03).probabilities(circuits, durations=0)
+        >>> rng = np.random.default_rng(1)
+        >>> counts = [rng.multinomial(1000, probabilities) for probabilities in exact]
+        >>> learned = learn_noise(CircuitData(circuits, counts, durations=0), seed=1)
+        >>> correction = learned.corrections[0]
+        >>> correction.qubits, correction.setting, round(correction.change.value, 2)
+        ((0,), 'amplitude', -0.03)
     """
 
     qubits: tuple[int, ...]
@@ -58,13 +83,13 @@ class Correction:
 
 
 class Advice(NamedTuple):
-    """All that the data says of the settings.
+    """All that the data says about the settings.
 
     Attributes:
         corrections: The changes to make, with the largest gain first.
-        unsigned: The changes whose size is known, but whose sign may be the opposite one.
+        unsigned: The changes whose size is known, but whose sign is undetermined.
         gain: The fraction of the error that all of the corrections together would remove.
-        error_per_step: The error that they would leave, in RB.
+        error_per_step: In RB, the error per step that would be left after all corrections.
     """
 
     corrections: tuple[Correction, ...] = ()
@@ -74,16 +99,16 @@ class Advice(NamedTuple):
 
 
 def _as_change(setting: Setting, added: Estimate) -> Estimate:
-    """Return what to add to a setting, given what that adds to the parameter of the model."""
-    if setting.name == FREQUENCY:  # a detuning is the qubit's frequency less the drive's
+    """Convert a change of the model's parameter into the change of the lab's setting."""
+    if setting.name == FREQUENCY:  # A detuning is the qubit's frequency minus the drive's.
         return mapped(added, lambda hertz: -hertz)
-    if setting.name == AMPLITUDE:  # the pulses now turn 1 − x times as far as they should
+    if setting.name == AMPLITUDE:  # The pulses rotate by 1 − x times the intended angle.
         return mapped(added, lambda x: x / (1 - x))
     return added
 
 
 def _is_missing(wanted: Term, known: Sequence[Term]) -> bool:
-    """Return whether a model lacks a term. The 15 rotations of a gate are too many to add."""
+    """Return whether a term should be added. The 15 rotations of a gate are too many to add."""
     own = [term for term in known if set(term.qubits) == set(wanted.qubits)]
     has_rotations = any(name.startswith("rotation_") for term in own for name in term.settings)
     if wanted.name == "gate_errors" or (has_rotations and wanted.name != "detuning"):
@@ -98,10 +123,10 @@ def _standard_errors(estimate: Estimate) -> float:
 
 
 class Calibration:
-    """The advice and the coherence limit that follow from a device model.
+    """The corrections and the coherence limit that follow from a device model.
 
     Attributes:
-        physical: The model.
+        physical: The device model.
         is_rb: Whether all circuits are RB sequences, so that errors can be given per step.
     """
 
@@ -114,7 +139,7 @@ class Calibration:
 
     @cached_property
     def _fitted(self) -> FittedDevice:
-        """The fit, with a term for each setting. Without one, another would seem certain."""
+        """The fit with a term for each setting. Omitting one would narrow the other intervals."""
         known = self.physical.trial.terms
         missing = [one for one in terms_of(self._settings) if _is_missing(one, known)]
         return self.physical.fitted_beside(missing)
@@ -139,7 +164,7 @@ class Calibration:
         return [*map(around, matrix @ tuning.best, margins)]
 
     def _clearances(self, chosen: Sequence[int]) -> np.ndarray:
-        """Return how far each of some changes is above what it needs, as a ratio."""
+        """Return the ratio of each change to its threshold. A ratio of 1 or more is significant."""
         estimates = self._estimates(chosen)
         gains = np.diag(self._tuning.curvature)[chosen] * np.square([*map(float, estimates)])
         least = max(_LEAST_GAIN, _SHAPE * gains.max())
@@ -156,16 +181,16 @@ class Calibration:
         return gain * (_HEAD_START if self._settings[chosen[-1]].name == FREQUENCY else 1)
 
     def _pruned(self, chosen: Iterable[int]) -> list[int]:
-        """Return some settings without the insignificant ones, which go one at a time."""
+        """Return the settings without the insignificant ones, which are dropped one at a time."""
         kept = [*chosen]
         while kept and (clearances := self._clearances(kept)).min() < 1:
             del kept[clearances.argmin()]
         return kept
 
     def _completed(self, chosen: list[int]) -> list[int]:
-        """Return a choice with the other settings of each of its gates, where that gains more.
+        """Return the chosen settings, with the others of each two-qubit gate if that gains more.
 
-        One phase of a CZ can make up for most of the other two, so that neither helps alone.
+        One phase of a CZ can compensate for most of the other two, so that neither helps alone.
         """
         for gate in terms_of([self._settings[one] for one in chosen]):
             own = [index for index, one in enumerate(self._settings) if one.term is gate]
@@ -178,7 +203,8 @@ class Calibration:
     def _significant(self) -> list[int]:
         """Return the settings that forward selection keeps.
 
-        It adds the significant change that gains most, and drops any that this makes needless.
+        Each round adds the significant change that gains most, and drops any change that is then no
+        longer significant.
         """
         chosen: list[int] = []
         untried = [*range(len(self._settings))]
@@ -206,10 +232,11 @@ class Calibration:
         )
 
     def _with_doubts(self, index: int, added: Estimate, chosen: list[int]) -> Correction:
-        """Return a correction that allows for each setting which is not significant.
+        """Return a correction that allows for each setting that was not chosen.
 
-        If the change is shown even beside that setting, its interval covers both cases. If not, the
-        two settings act alike, and the other one is the alternative.
+        If the change stays significant when another setting is fitted too, its interval is widened
+        to cover both cases. Otherwise the two settings have the same effect, and the other setting
+        (the ``rival``) becomes the alternative.
         """
         place, rest = chosen.index(index), [one for one in chosen if one != index]
         beside = {
@@ -250,7 +277,7 @@ class Calibration:
 
     @cached_property
     def advice(self) -> Advice:
-        """What to change."""
+        """The changes to make, and the changes whose sign is undetermined."""
         with single_blas_thread():
             return self._advice()
 

@@ -1,4 +1,4 @@
-"""How strong a coupling could hide in what a fitted model leaves."""
+"""An upper limit on the coupling of an environment that the fitted model might have missed."""
 
 import numpy as np
 from scipy import linalg, special
@@ -11,7 +11,8 @@ from ._sample import Budget, Sample, thinned
 from ._search import Fit
 
 _CONFIDENCE = 0.95
-_MEMORY_SHARE = 0.2  # of the longest length: the least memory time that the limit holds for
+# The limit holds for memory times of at least this fraction of the longest length.
+_MEMORY_SHARE = 0.2
 _PROBED = Budget(sequences=2000, steps=500_000, fewest=120)
 _TURNS = 6
 
@@ -19,7 +20,7 @@ _TURNS = 6
 def _room(
     fit: Fit[NoiseModel], sample: Sample, measurement: Measurement
 ) -> tuple[float, np.ndarray]:
-    """Return the most that a missed effect can add to a sequence's square, and the variances."""
+    """Return the most χ² per sequence that a missed effect could add, and the variances."""
     variances = sample.variances(fit.predicted, max(fit.scatter, measurement.scatter))
     scatter = measurement.scatter * measurement.is_known
     if np.isfinite(measurement.freedom):
@@ -30,7 +31,7 @@ def _room(
     freedom = max(len(sample) - fit.freedom, 1)
     noise = np.mean(sample.variances(fit.predicted, scatter) / variances)
     excess = squares.sum() / freedom - noise
-    # Squares that are low by chance must not shrink the limit to nothing.
+    # A χ² that is low by chance must not shrink the limit to zero.
     margin = special.ndtri(_CONFIDENCE) * max(squares.std(), np.sqrt(2)) / np.sqrt(freedom)
     return max(excess, 0) + margin, variances
 
@@ -38,11 +39,11 @@ def _room(
 def hidden_coupling(
     fit: Fit[NoiseModel], sample: Sample, measurement: Measurement, loss: float, most: float
 ) -> float:
-    """Return the coupling, up to ``most``, at which a further environment would have shown.
+    """Return the coupling, up to ``most``, at which a further environment would be detected.
 
-    Whatever its kind, an environment makes sequences differ in a way that no memoryless term can
-    follow. The faintest kind is made stronger until that would exceed the misfit that is left. So
-    the limit does not depend on a search having found the right kind.
+    Every kind of environment makes sequences differ in a way that no memoryless term can fit. The
+    coupling of the least detectable kind is increased until this effect would exceed the misfit
+    that is left. So the limit does not depend on the search having found the right kind.
     """
     room, variances = _room(fit, sample, measurement)
     lengths = sample.tape.lengths
@@ -69,6 +70,6 @@ def hidden_coupling(
         return float(np.sum((change - absorbed) ** 2) / freedom)
 
     uncoupled, coupling = survival(0), min(np.sqrt(loss) / 3, most)
-    for _ in range(_TURNS):  # outcomes change with the square of the coupling, or more slowly
+    for _ in range(_TURNS):  # Outcomes change with the square of the coupling, or more slowly.
         coupling = min(coupling * (room / (visibility(coupling) + 1e-300)) ** 0.25, most)
     return coupling if visibility(coupling) > 0.8 * room else most

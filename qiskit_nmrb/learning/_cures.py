@@ -1,4 +1,7 @@
-"""The error that the causes' models forecast when the idle is filled with decoupling pulses."""
+"""The error per step that the causes' models predict with dynamical decoupling in the idle.
+
+In identifiers, an *echo* is a decoupling sequence, and a *forecast* is a prediction.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -23,23 +26,42 @@ from ._sizes import Sizes
 from ._suspects import has
 from ._terms import Varying
 
-ECHOED = (SHIFT, DEPHASING, EXCHANGE, DRIFT, TRANSIENT)  # the causes that may act in an idle
-LEAST_SAVING = 0.05  # of the error: a cure that saves less is not said to help
+ECHOED = (SHIFT, DEPHASING, EXCHANGE, DRIFT, TRANSIENT)  # The causes that may act during an idle.
+# Decoupling is said to help only if it removes at least this fraction of the error.
+LEAST_SAVING = 0.05
 
 
 @dataclass(frozen=True)
 class Cure:
-    """What a decoupling sequence in the idle would do. docs/cures.md gives the assumptions.
+    """The predicted effect of a dynamical decoupling sequence in the idle of each step.
+
+    docs/recalibrating.md gives the assumptions.
 
     Attributes:
-        name: ``"XX"`` or ``"XY4"``, as the option ``decoupling`` takes it.
-        error_per_step: The forecast error, if the pulses add none. Where they do not fit into the
-            idle, it is the error as it is.
-        break_even: The average infidelity that each pulse may add before nothing is gained.
-        helps: Whether it saves error under every cause that is not ruled out, and at least 5% of
-            the error under the likeliest.
-        idle_share: The share of a mean step that is idle. It is ``None`` if the data does not say;
-            the forecast is then for a step that is all idle, which is the best case for an echo.
+        name: ``"XX"`` or ``"XY4"``, which is also the value for the option ``decoupling``.
+        error_per_step: The predicted error per step, if the decoupling pulses are perfect. If they
+            do not fit into the idle, it is the error without decoupling.
+        break_even: The average infidelity per decoupling pulse at which nothing would be gained.
+        helps: Whether decoupling lowers the error for every cause that is not ruled out, and by at
+            least 5% for the likeliest cause.
+        idle_share: The fraction of a mean step that is idle, or ``None`` if the data does not say.
+            With ``None``, the prediction assumes that the whole step is idle, which is the best
+            case for decoupling.
+
+    Example:
+        A static shift acts throughout a step, of which 80% is idle. Decoupling cancels the shift
+        during the idle, and so removes most of the error.
+
+        >>> from qiskit_nmrb import NonMarkovianRB, learn_noise, noise
+        >>> experiment = NonMarkovianRB([0], [2, 10, 20], num_samples=50, seed=3, idle=0.8e-6)
+        >>> model = noise.zz_spectator(50e3, duration=1e-6)
+        >>> result = experiment.simulate(model, analysis=None, step_duration=1e-6)
+        >>> learned = learn_noise(result, seed=1)
+        >>> cure = learned.cures[0]
+        >>> cure.name, cure.helps, round(cure.idle_share, 2)
+        ('XX', True, 0.8)
+        >>> cure.error_per_step.value < learned.error_per_step.value / 5
+        True
     """
 
     name: str
@@ -50,14 +72,20 @@ class Cure:
 
 
 class _Forecast(NamedTuple):
-    """The error a step with an echo, and by how much it is lower than without."""
+    """The error per step with decoupling, and by how much decoupling lowers it."""
 
     error: Estimate
     saving: Estimate
 
 
 class Room(NamedTuple):
-    """The idle's share of a mean step, if known; the most pulses that it holds; its seconds."""
+    """The room for decoupling pulses in a step.
+
+    Attributes:
+        idle_share: The fraction of a mean step that is idle, or ``None`` if it is unknown.
+        most_pulses: The number of pulses that fit into the idle.
+        idle: The duration of the idle, in seconds.
+    """
 
     idle_share: float | None
     most_pulses: float
@@ -65,7 +93,7 @@ class Room(NamedTuple):
 
 
 def room_in(data: RBData, step_duration: float | None) -> Room:
-    """Return the recorded idle. A π pulse takes no less time than the quickest of the gates'."""
+    """Return the recorded idle. A π pulse is assumed to last as long as the quickest pulse."""
     table = pulses_of(data)
     if table is None or table.durations is None or step_duration is None:
         return Room(None, np.inf)
@@ -80,11 +108,12 @@ def room_in(data: RBData, step_duration: float | None) -> Room:
 
 
 def _refocused(model: NoiseModel, point: np.ndarray, idle_share: float) -> np.ndarray:
-    """Return parameters without the idle's part of each qubit's detuning, steady or not.
+    """Return parameters without the idle's part of each qubit's detuning, constant or not.
 
-    Errors that follow each gate are out of an echo's reach, so its effect is put in here. Rotations
-    about other axes are left, since they come from the gates. So is Z⊗Z, since both qubits are
-    flipped together. In real time the echo's own pulses do all this.
+    If errors follow each gate, simulated decoupling pulses cannot act on them, so their effect is
+    applied here. Rotations about other axes stay, because they come from the gates. Z⊗Z also stays,
+    because both qubits are flipped together. In real time, the simulated pulses have all these
+    effects themselves.
     """
     if model.time_unit is not None:
         return point
@@ -92,7 +121,7 @@ def _refocused(model: NoiseModel, point: np.ndarray, idle_share: float) -> np.nd
     refocused = point.copy()
     before, after = model.split(point), model.split(refocused)
     for name, term in model.terms.items():
-        if name in (STEADY, DURATION):  # the idle is equally long in all steps
+        if name in (STEADY, DURATION):  # The idle is equally long in all steps.
             after[STEADY][axes] -= idle_share * before[name][axes]
         elif name in TIME_TERMS and isinstance(term, Varying):
             term.amplitudes(after[name])[:, axes] *= 1 - idle_share
@@ -100,7 +129,7 @@ def _refocused(model: NoiseModel, point: np.ndarray, idle_share: float) -> np.nd
 
 
 def _shows_detuning(model: NoiseModel) -> bool:
-    """Return whether a model's Z rotations can be taken for more than errors of its gates."""
+    """Return whether a model's Z rotations can be read as a detuning, and not as gate errors."""
     is_echoed = model.mechanism is not None and model.mechanism.name in ECHOED
     is_varying = is_echoed or has(model, DRIFT) or has(model, TRANSIENT)
     return is_varying or not has(model, GATE_ERRORS)
@@ -117,7 +146,7 @@ def _forecast(sizes: Sizes, echo: Echo) -> _Forecast:
 
 
 def _of_device(physical: Physical, name: str, error: Estimate, room: Room) -> _Forecast:
-    """Return the forecast of a device model, which predicts the same sequences with the echo."""
+    """Return a device model's prediction, from the same sequences with decoupling pulses."""
     saved = physical.shares.of_echo(name, to_ticks(room.idle) if room.idle else None)
     ends = [(error.value, saved.value), (error.low, saved.high), (error.high, saved.low)]
     after = Estimate(*(size * (1 - share) for size, share in ends))
@@ -134,13 +163,13 @@ def _of_cause(cause: Cause, echo: Echo, error: Estimate, room: Room) -> _Forecas
 
 
 def _step_error_of_pulses(echo: Echo, num_qubits: int) -> float:
-    """Return the error a step that the pulses add, for each unit of a pulse's infidelity."""
+    """Return the error per step that the pulses add, per unit of one pulse's infidelity."""
     dim = 2**num_qubits
     return 3 / 2 * dim / (dim + 1) * echo.num_pulses * num_qubits
 
 
 def echoed_cause(causes: Sequence[Cause]) -> Cause | None:
-    """Return the first of the causes that were found which decoupling can act on."""
+    """Return the first detected cause that decoupling can act on, if there is one."""
     return next((c for c in causes if c.name in ECHOED and not c.is_alternative), None)
 
 
@@ -162,7 +191,7 @@ def _cure(name: str, causes: Sequence[Cause], error: Estimate, room: Room, num_q
 
 
 def find_cures(causes: Sequence[Cause], error: Estimate, room: Room, num_qubits: int) -> list[Cure]:
-    """Return each sequence's forecast, given the causes and the error a step without it."""
+    """Return the prediction for each decoupling sequence, given the error per step without it."""
     return (
         [_cure(name, causes, error, room, num_qubits) for name in DECOUPLING_PULSES]
         if causes

@@ -1,4 +1,8 @@
-"""From the folds' forecasts to a verdict."""
+"""The verdict on RB data, from the cross-validated predictions of all folds.
+
+In identifiers, a *rival* is a memoryless model, and a *forecast* is a prediction of held-out
+sequences.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -15,11 +19,12 @@ from ._contest import SIGNIFICANCE, Comparison, Entry, HeldOut
 from ._entrants import Entrants
 from ._measurement import Measurement
 from ._model import CORRELATED, DRIFT, DURATION, ELEMENTS, PULSES, STEADY, TIME_TERMS, TRANSIENT
-from ._sample import Sample
-from ._signal import has_signal, starts_high
+from ._sample import Sample, has_signal, starts_high
 
 MEMORY, MEMORYLESS, UNEXPLAINED = "memory", "memoryless", "unexplained"
-_BENT_CURVE = 1e-4  # the p-value of the mean curve that rules steady memoryless noise out
+# A mean curve whose p-value for a single exponential is below this level rules out constant,
+# memoryless noise.
+_BENT_CURVE = 1e-4
 _RIVALS = {
     STEADY: "one channel",
     PULSES: "a channel for each pulse",
@@ -31,19 +36,35 @@ _RIVALS = {
 }
 _TOGETHER = "the memoryless errors that help"
 
-Role = Callable[[Entrants], Entry]  # picks the model that plays it in a fold
+Role = Callable[[Entrants], Entry]  # Selects one candidate model from the fits of a fold.
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """A model that was fitted to the training sequences, and how it did on the held-out ones.
+    """A model that ``learn_noise`` compared by cross-validation, with its score.
+
+    The model was fitted to the training sequences, and is scored on the held-out sequences.
 
     Attributes:
-        name: What the model contains. A memoryless term comes on top of those that helped before.
-        num_env_qubits: 0 for a memoryless rival.
-        misfit: The deviance per held-out sequence; about 1 if only measurement noise is left.
-        fits: Whether it leaves no significant misfit.
-        predicted: Its prediction for each held-out sequence.
+        name: What the model contains. Each memoryless term is added to the terms that helped before
+            it.
+        num_env_qubits: The number of environment qubits, which is 0 for a memoryless model.
+        misfit: The deviance per held-out sequence. It is about 1 if only measurement noise is left.
+        fits: Whether the model leaves no significant misfit.
+        predicted: The predicted survival of each held-out sequence, in the order of
+            ``LearnedNoise.held_out``.
+
+    Example:
+        With a neighbour that shifts the qubit, a model needs an environment to fit.
+
+        >>> from qiskit_nmrb import NonMarkovianRB, learn_noise, noise
+        >>> experiment = NonMarkovianRB([0], [2, 10, 20], num_samples=50, seed=3)
+        >>> result = experiment.simulate(noise.zz_spectator(0.05), analysis=None)
+        >>> candidates = learn_noise(result, seed=1).candidates
+        >>> for candidate in (candidates[0], candidates[-1]):
+        ...     print(candidate.num_env_qubits, round(candidate.misfit), candidate.fits)
+        0 3 False
+        1 1 True
     """
 
     name: str
@@ -51,6 +72,7 @@ class Candidate:
     misfit: float
     fits: bool
     predicted: np.ndarray = field(repr=False)
+    # Nothing reads these four fields. They are part of the released signature.
     _deviances: np.ndarray = field(repr=False)
     _model: Any = field(repr=False)
     _parameters: np.ndarray = field(repr=False)
@@ -58,7 +80,7 @@ class Candidate:
 
 
 def mean_curve_of(data: RBData) -> Judgement | None:
-    """Return the verdict on the data's mean curve, unless it has too many lengths for one."""
+    """Return the verdict on the mean curve, or ``None`` if there are too many lengths for one."""
     try:
         return judge(data)
     except NMRBError:
@@ -66,10 +88,11 @@ def mean_curve_of(data: RBData) -> Judgement | None:
 
 
 def has_contrast(sample: Sample, scored: Sample, predictions: Iterable[np.ndarray]) -> bool:
-    """Return whether the outcomes show that the gates act.
+    """Return whether the outcomes have enough contrast to show that the gates act.
 
-    They must lean towards the ideal outcomes. Unless they start as high as a good qubit's, some
-    prediction of the ``scored`` sequences must also beat a constant, which fits a dead qubit.
+    The outcomes must be correlated with the ideal outcomes. Unless the shortest sequences have the
+    contrast of a working qubit, one of the ``predictions`` of the ``scored`` sequences must also be
+    significantly better than a constant. A constant is what fits a qubit that does not respond.
     """
     if not has_signal(sample):
         return False
@@ -84,13 +107,14 @@ def _environment_name(size: int) -> str:
 
 
 class Decision:
-    """The verdict on the forecasts of one or more folds, by the table in docs/learning.md.
+    """Combines the folds into a verdict, by the table in docs/learning.md.
 
     Attributes:
-        folds: The models of each fold.
-        rows: The indices of the entries that were held out, ascending.
-        has_signal: Whether the outcomes show that the gates act. If not, nothing is decided.
-        p_memory: The p-value of "some memoryless rival predicts as well as the environment".
+        folds: The fitted models of each fold.
+        rows: The indices of the held-out entries, in ascending order.
+        has_signal: Whether the outcomes have contrast. Without contrast, memory is not tested.
+        p_memory: The p-value of the hypothesis that some memoryless model predicts as well as the
+            model with an environment.
     """
 
     def __init__(self, folds: Sequence[Entrants], sample: Sample, data: RBData) -> None:
@@ -134,17 +158,17 @@ class Decision:
 
     @cached_property
     def mean_curve(self) -> Judgement | None:
-        """The verdict on the mean curve, if there can be one."""
+        """The verdict on the mean curve, or ``None`` if there is none."""
         return mean_curve_of(self._data)
 
     @property
     def environment_wins(self) -> bool:
-        """Whether the environment predicts significantly better than every rival."""
+        """Whether the environment predicts significantly better than every memoryless model."""
         return self.p_memory < SIGNIFICANCE
 
     @property
     def is_clear(self) -> bool:
-        """Whether more folds would hardly change the outcome: a clear win, or no sign of one."""
+        """Whether the environment is clearly better or clearly not, so one fold suffices."""
         contests = self._contests
         return all(c.is_decisive for c in contests) or not all(c.is_promising for c in contests)
 
@@ -154,11 +178,15 @@ class Decision:
 
     @property
     def best(self) -> list[Entry]:
-        """The model behind the verdict, in each fold."""
+        """The model on which the verdict is based, as it was fitted in each fold."""
         return [*map(self._best, self.folds)]
 
     def nested_forecasts(self) -> list[np.ndarray]:
-        """Return the forecasts of the best model's gates, of those and time, and of all of it."""
+        """Return three nested predictions, which are used to split the variance.
+
+        They come from the best model's constant memoryless terms, from all of its memoryless terms,
+        and from the whole model.
+        """
         simpler = [fold.simplified(entry) for fold, entry in zip(self.folds, self.best)]
         return [*map(self._pooled, zip(*simpler)), self._pooled(self.best)]
 
@@ -183,7 +211,7 @@ class Decision:
         )
 
     def rivals(self, measurement: Measurement) -> list[Candidate]:
-        """Return the memoryless candidates. The last is the one to report."""
+        """Return the memoryless candidates. The last one combines all terms that help."""
         return [self._candidate(name, role, measurement) for name, role in self._rivals.items()]
 
     def environments(self, measurement: Measurement) -> Iterator[Candidate]:
@@ -199,17 +227,18 @@ class Decision:
         return any(all(f.environment is f.alone[size] for f in self.folds) for size in sizes)
 
     def environment(self, measurement: Measurement) -> Candidate:
-        """Return the candidate that contests the rivals."""
+        """Return the candidate with an environment that is tested against memoryless ones."""
         name = _environment_name(self.folds[0].environment.model.num_env_qubits)
         name += "" if self._is_alone else " and memoryless errors"
         return self._candidate(name, self._environment, measurement)
 
     @cached_property
     def bend_is_open(self) -> bool:
-        """Whether the mean curve is bent in a way that memory might explain, though none won.
+        """Whether undetected memory might explain a deviation from a single exponential.
 
-        Memory that only changes an incoherent rate looks just like a rate that changes with the
-        step's position, in every sequence. So such a rival does not show that there is no memory.
+        Memory that changes only an incoherent error rate looks, in every sequence, exactly like a
+        rate that depends on the step's position. A good fit with such a rate is therefore no
+        evidence against memory.
         """
         if self.environment_wins or not self.has_signal:
             return False
@@ -223,7 +252,7 @@ class Decision:
         return p_shape is not None and p_shape < _BENT_CURVE
 
     def verdict(self, *, rival_fits: bool) -> str:
-        """Return one of the three verdicts."""
+        """Return the verdict, given whether the best memoryless model fits."""
         if self.environment_wins:
             return MEMORY
         return (

@@ -1,4 +1,4 @@
-"""The terms of a learned device model, as the causes that ``learn_noise`` lists."""
+"""Converts the terms of a learned device model into the causes that ``learn_noise`` lists."""
 
 from collections.abc import Iterator
 
@@ -16,7 +16,7 @@ _OWN_CAUSES = (*REMEMBERING, ZZ, "drift", "transient")
 
 
 def _parameters(term: Term, step: float | None) -> dict[str, Estimate]:
-    """Return a term's fitted parameters. In RB, its rates are per step, as those of ``noise``."""
+    """Return a term's fitted parameters. In RB, rates are per step, as in ``noise``."""
     return {
         name: mapped(one.estimate, lambda rate: rate * step)
         if one.unit == RATE and step
@@ -29,7 +29,7 @@ def _parameters(term: Term, step: float | None) -> dict[str, Estimate]:
 def _of_rotations(
     physical: Physical, error: Estimate | None
 ) -> tuple[dict[str, Estimate], Estimate]:
-    """Return the parameters and the share of all steady rotations, a detuning among them."""
+    """Return the parameters and the share of all constant rotations, including a detuning."""
     share, parameters = physical.share_of("detuning", *OF_GATES), {}
     if error is not None:
         ends = (share.value * error.value, share.low * error.low, share.high * error.high)
@@ -68,11 +68,11 @@ def causes_of(
     *,
     has_memory: bool,
 ) -> list[Cause]:
-    """Return any memory that matters, the other causes by their shares, and then the possible ones.
+    """Return the causes: sizeable memory, other detected causes by share, then possible ones.
 
     Args:
-        physical: The model.
-        step: In RB, the duration of a mean step.
+        physical: The device model.
+        step: In RB, the duration of a mean step in seconds.
         error: In RB, the error per step.
         has_memory: Whether the verdict is memory.
     """

@@ -1,8 +1,11 @@
-"""Finding the course of a drift: a hidden Markov chain over the order of acquisition.
+"""The time dependence of a drift, from a hidden Markov model over the order of acquisition.
 
-Outcomes depend on a rotation mostly through its square, so a local search cannot find where a
-frequency changes its sign, nor where a rate jumps. Each sequence is scored here at every size of
-one error, and the most probable course through those scores becomes a shape for ``Drift``.
+Outcomes depend on a rotation mostly through its square. A local search therefore cannot find where
+a detuning changes its sign, or where a rate jumps. Here each sequence is scored on a grid of sizes
+(*levels*) of one error. The posterior mean of the level at each time becomes a shape for ``Drift``.
+
+In identifiers, a *course* is the trajectory of the error, and a *wander* is the standard deviation
+of one step of its random walk.
 """
 
 from collections.abc import Iterator
@@ -18,39 +21,39 @@ from ._terms import Drift, constant
 
 _MOST_BINS = 256
 _LEVELS = 25
-_WANDERS = np.array([0.01, 0.5, 1.2])  # levels a bin, of a random walk
-_JUMP = 0.005  # the chance, a bin, of a jump to any level
+_WANDERS = np.array([0.01, 0.5, 1.2])  # Steps of the random walk, in levels per time bin.
+_JUMP = 0.005  # The probability per time bin of a jump to any level.
 _LEAST_GAIN = 2 * np.log(1000)
 
 
 class Course(NamedTuple):
-    """The size of the error along one axis, in each bin of time."""
+    """The trajectory of a drift: the size of the error along one axis, in each time bin."""
 
     axis: int
     sizes: np.ndarray
 
 
 def time_bins(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return each sequence's bin of time, and the bins' times."""
+    """Return each sequence's time bin, and the mean time of each bin."""
     ranks = np.unique(times, return_inverse=True)[1]
     bins = ranks * min(_MOST_BINS, ranks.max() + 1) // (ranks.max() + 1)
     return bins, group_means(bins, times)
 
 
 def drift_term(model: NoiseModel, times: np.ndarray, shapes: np.ndarray, loss: float) -> Drift:
-    """Return a drift in these shapes, with priors that let it make all of a model's loss."""
+    """Return a drift with these shapes, and priors wide enough for it to cause all of the loss."""
     return Drift(model.num_qubits, times, shapes, float(np.sqrt(loss)), 2 * loss)
 
 
 def change_of_level(count: int, wanders: np.ndarray, jump: float) -> np.ndarray:
-    """Return the chance ``(wander, from, to)`` of each change among ``count`` levels."""
+    """Return the transition probabilities ``(wander, from, to)`` among ``count`` levels."""
     distances = np.subtract.outer(np.arange(count), np.arange(count))
     walks = np.exp(-0.5 * (distances / wanders[:, None, None]) ** 2)
     return (1 - jump) * walks / walks.sum(axis=2, keepdims=True) + jump / count
 
 
 def filtered(costs: np.ndarray, transitions: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield for each bin the chances of the levels so far, and the log-likelihood that it adds."""
+    """Yield each bin's filtered probabilities and log-likelihood (the forward algorithm)."""
     ahead = np.full(costs.shape[-1], 1 / costs.shape[-1])
     for cost in costs:
         least = cost.min(axis=-1, keepdims=True)
@@ -61,9 +64,9 @@ def filtered(costs: np.ndarray, transitions: np.ndarray) -> Iterator[tuple[np.nd
 
 
 def likeliest_levels(costs: np.ndarray, transition: np.ndarray) -> np.ndarray:
-    """Return Viterbi's path through costs ``(bin, level)``.
+    """Return the most probable path through the costs ``(bin, level)`` (Viterbi's algorithm).
 
-    A mean over paths would not do, since it cancels where the sign is in doubt.
+    A mean over paths would cancel wherever the sign is uncertain.
     """
     moves, totals, origins = -2 * np.log(transition), costs[0], []
     for cost in costs[1:]:
@@ -77,9 +80,9 @@ def likeliest_levels(costs: np.ndarray, transition: np.ndarray) -> np.ndarray:
 
 
 def _smoothed(deviances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the chances ``(bin, wander, axis, level)``, and each chain's gain over a constant.
+    """Return the posterior ``(bin, wander, axis, level)``, and each chain's gain over a constant.
 
-    ``deviances`` are ``(bin, axis, level)``.
+    The shape of ``deviances`` is ``(bin, axis, level)``. The gain is a fall in −2 log L.
     """
     transitions = change_of_level(_LEVELS, _WANDERS, _JUMP)
     each_wander = np.repeat(deviances[:, None], len(_WANDERS), axis=1)
@@ -92,7 +95,7 @@ def _smoothed(deviances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def rotation_axes(num_qubits: int) -> list[int]:
-    """Return the axes of the rotations of one qubit."""
+    """Return the indices of the Pauli axes that rotate a single qubit."""
     labels = pauli.labels(num_qubits)[1:]
     return [axis for axis, label in enumerate(labels) if label.count("I") == num_qubits - 1]
 
@@ -112,7 +115,7 @@ def predictions_by_level(
 
 
 def _levels(fit: Fit[NoiseModel], loss: float) -> dict[int, np.ndarray]:
-    """Return the sizes to try on each axis: every one-qubit rotation, and the rate."""
+    """Return the sizes to try for every one-qubit rotation, and for the error rate."""
     num_qubits = fit.model.num_qubits
     steady = fit.model.split(fit.parameters)[STEADY]
     turns = np.linspace(-2.5, 2.5, _LEVELS) * np.sqrt(loss)
@@ -121,7 +124,7 @@ def _levels(fit: Fit[NoiseModel], loss: float) -> dict[int, np.ndarray]:
 
 
 def find_course(fit: Fit[NoiseModel], sample: Sample, loss: float) -> Course | None:
-    """Return the course of an error that would improve a fit most, if any does clearly."""
+    """Return the trajectory that would improve a fit most, or ``None`` if none clearly does."""
     assert sample.tape.times is not None
     bins, _ = time_bins(sample.tape.times)
     levels = _levels(fit, loss)

@@ -1,4 +1,9 @@
-"""Which models enter one fold's contest, and in which order they build on each other."""
+"""Which general models are fitted in one fold, and how each builds on the earlier fits.
+
+In identifiers, the *entrants* are the candidate models of a fold, and a *rival* is a memoryless
+model. The *plain* model has one error channel for all gates. A model *helps* if it predicts the
+held-out sequences well enough to justify its further parameters (``Comparison.helps``).
+"""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -7,30 +12,70 @@ from itertools import islice
 import numpy as np
 
 from ._contest import Contest, Entry
-from ._detuning import likeliest_defect
 from ._environment import Environment
 from ._measurement import Measurement
-from ._model import ENVIRONMENT, PULSES, STEADY, TIME_TERMS, TRANSIENT, Parts
+from ._model import ENVIRONMENT, PULSES, STEADY, TIME_TERMS, TRANSIENT, NoiseModel, Parts
 from ._readout import Readout
 from ._rivals import Rivals
+from ._sample import Sample, group_means, length_groups
 from ._terms import Pulses, Steady, Transient
 
 _ROUNDING = 1e-9
-_FAINT, _MODERATE = 0.3, 0.5  # couplings to start from, as shares of one that makes all the loss
+# Starting couplings, as fractions of the coupling that would cause all of the error.
+_FAINT, _MODERATE = 0.3, 0.5
+
+_MOST_FREQUENCIES = 100  # Of each sign, in the scan over a defect's detuning.
+
+
+def likeliest_defect(
+    model: NoiseModel, parts: Parts, sample: Sample, rng: np.random.Generator, angle: float
+) -> np.ndarray:
+    """Return a start for the environment: the defect whose detuning best fits the outcomes.
+
+    A local search would miss the detuning. A defect lowers the survival of the sequences whose
+    gates happen to follow its precession. This pattern is correlated with the residuals at each
+    frequency that the lengths resolve.
+    """
+    environment = model.environment
+    assert environment is not None
+    outcomes = model.on(sample.tape)
+    groups = length_groups(sample.tape.lengths, 4)
+
+    def centred(values: np.ndarray) -> np.ndarray:
+        return values - group_means(groups, values)[groups]
+
+    def survival(defect: np.ndarray) -> np.ndarray:
+        return outcomes.predict(model.join(parts | {ENVIRONMENT: defect}))
+
+    uncoupled = survival(np.zeros(len(environment.widths)))
+    residuals = centred(sample.survival - uncoupled)
+
+    def correlation(defect: np.ndarray) -> float:
+        pattern = centred(survival(defect) - uncoupled)
+        return float(pattern @ residuals / (np.linalg.norm(pattern) + 1e-300))
+
+    steps = sample.tape.lengths.max() + 1
+    count = min(steps, _MOST_FREQUENCIES)
+    defects = (
+        environment.exchange(rng, angle, qubit, turn)
+        for qubit in range(model.num_qubits)
+        for turn in np.pi / steps * np.arange(-count, count)
+    )
+    return max(defects, key=correlation)
 
 
 class Entrants:
-    """Fits the memoryless rivals, and environments of up to ``max_env_qubits``.
+    """Fits the memoryless models, and environments of up to ``max_env_qubits`` qubits.
 
-    All models have the timing of ``plain``, the model with one channel. Terms are added one at a
-    time, and stay if they help on the held-out sequences. The search is thorough as long as no
-    model comes down to the noise of ``measurement``. With ``only_shifts`` no general environment
-    is tried, and with ``is_brief`` an environment only stands beside one channel.
+    All models have the timing of ``plain``. Terms are added one at a time, and are kept if they
+    help. More starting points are tried as long as no model fits within the noise of
+    ``measurement``. With ``only_shifts``, only environments that shift the qubit are tried.
+    ``is_brief`` implies ``only_shifts``, and adds the environment to the plain model only.
 
     Attributes:
-        rivals: For each memoryless term, the best model that was found on adding it.
+        rivals: For each memoryless term, the best model that was found by adding the term.
         rival: The simplest memoryless model that no other improves on.
-        alone: For each size of environment, its model with no other term than one channel.
+        alone: For each number of environment qubits, the plain model with that environment.
         environment: The simplest model with an environment that no other improves on.
     """
 
@@ -57,11 +102,13 @@ class Entrants:
         self.rivals = {STEADY: self._plain}
         self.rival = self._grown(self._plain)
         self.alone = {1: self._environment_on(self._plain, 1, is_fresh=True)}
-        # An environment cannot mimic errors of gates, or drift, down to measurement noise.
+        # If neither model fits, search harder for gate errors and drift, which an environment
+        # cannot imitate to within measurement noise.
         if not self._explains(self.rival) and not self._explains(self.alone[1]):
             self.rival = contest.best([self.rival, self._grown(self._plain, is_thorough=True)])
             if self.rival is not self._plain:
-                self.rival = self._grown(self.rival)  # a term may show only beside later ones
+                # A term may help only together with later terms.
+                self.rival = self._grown(self.rival)
         self.rival = self._pruned(self.rival)
         if is_brief:
             self.environment = self.alone[1]
@@ -85,7 +132,7 @@ class Entrants:
 
     @property
     def shift_suffices(self) -> bool:
-        """Whether an environment that only shifts beats the rival, and leaves no misfit."""
+        """Whether the environment only shifts the qubit, and yet helps and fits."""
         entry = self.environment
         assert entry.model.environment is not None
         helps = self.contest.compare(entry, self.rival).helps
@@ -98,7 +145,7 @@ class Entrants:
         self.rivals[name] = self.contest.best([self.rivals.get(name, entry), entry])
 
     def _grown(self, base: Entry, *, is_thorough: bool = False) -> Entry:
-        """Return a model with each further term that helps it."""
+        """Return the model with every further term that helps (forward selection)."""
         for name in self._terms.names_for(base.model):
             if name in base.model.terms:
                 continue
@@ -112,7 +159,7 @@ class Entrants:
         return base
 
     def _pruned(self, entry: Entry) -> Entry:
-        """Return a model without the terms that later ones have made needless."""
+        """Return the model without the terms that later terms have made unnecessary."""
         extras = [name for name in entry.model.terms if name != STEADY]
         if len(extras) + bool(entry.model.environment) > 1:
             for name in extras:
@@ -123,7 +170,7 @@ class Entrants:
     def _starts_on(
         self, base: Entry, environment: Environment, count: int, is_fresh: bool
     ) -> list[Parts]:
-        """Return starts for an environment; if fresh, in place of the base's steady error."""
+        """Return starts for an environment. A fresh start may replace the constant error."""
         share = _FAINT if self._explains(base) else 1 if is_fresh else _MODERATE
         guesses = environment.starts(self.contest.rng, share * self._terms.angle)
         return [
@@ -132,11 +179,12 @@ class Entrants:
         ]
 
     def _in_disguise(self, base: Entry, environment: Environment) -> Parts:
-        """Return the start at which an environment makes the base's steady rotations."""
+        """Return a start in which a shift takes over the constant rotations of ``base``."""
         rotation = base.parts[STEADY][: 4**environment.num_qubits - 1]
         guess = environment.shift(self.contest.rng, rotation)
         parts = base.parts | {ENVIRONMENT: guess}
-        is_left = ~environment.hamiltonian(guess)[:, 1:].any(axis=0)  # it cannot make all
+        # Keep the rotations that a shift cannot make.
+        is_left = ~environment.hamiltonian(guess)[:, 1:].any(axis=0)
         parts[STEADY][: len(rotation)] *= is_left
         return parts
 
@@ -157,7 +205,7 @@ class Entrants:
         return self.contest.searched(model, starts, keep_last=has_classical)
 
     def _environment_on(self, base: Entry, size: int, *, is_fresh: bool) -> Entry:
-        """Return the best environment on top of a memoryless model: a shift, if that will do."""
+        """Return the best environment on top of a memoryless model, preferring a mere shift."""
         contest, qubits = self.contest, base.model.num_qubits
         simple = Environment(qubits, size, self._terms.unit, only_shifts=True)
         starts = [self._in_disguise(base, simple), *self._starts_on(base, simple, qubits, is_fresh)]
@@ -181,7 +229,7 @@ class Entrants:
             return alone
         if rival is self._plain and (self._only_shifts or self._explains(rival)):
             return alone
-        if rival is self._plain:  # the search gets a second chance
+        if rival is self._plain:  # Repeat the search from weaker couplings.
             again = self._general(rival, size, is_fresh=False)
             entries = [self._if_it_helps(again, alone)]
             self.alone[size] = entries[0]
@@ -198,10 +246,11 @@ class Entrants:
         return self._pruned(best) if contest.compare(best, rival).helps else best
 
     def _shift_with_wrong_angles(self, size: int) -> list[Entry]:
-        """Return fits of a shift beside pulses that turn too far, if there are one-qubit pulses.
+        """Return fits of a shift together with over-rotations of the one-qubit pulses.
 
-        Neither may help alone, since a steady detuning interferes with the pulses' error where a
-        mixed shift does not. So the two start together, at first with no other rotation.
+        Neither term may help alone, because a constant detuning interferes with the over-rotation,
+        whereas a shift of random sign does not. So both start together, with the other rotations at
+        first held at zero.
         """
         contest, plain, angle = self.contest, self._plain, self._terms.angle
         examples, qubits = contest.search.sample.tape.alphabet.examples, plain.model.num_qubits
@@ -221,12 +270,13 @@ class Entrants:
         return [lean, contest.refitted(model.freed(), lean)]
 
     def _make_sparse(self) -> None:
-        """Let both sides do without their insignificant parameters."""
+        """Drop the insignificant parameters of the models with and without an environment."""
         contest, dense = self.contest, self.rival
         steady = Steady(dense.model.num_qubits)
         simple = Environment(dense.model.num_qubits, 1, self._terms.unit, only_shifts=True)
         rivals = [contest.sparse(dense)]
-        if dense.model.num_qubits > 1:  # elimination alone often loses its way among so many
+        # With so many parameters, backward elimination alone often ends in a poor optimum.
+        if dense.model.num_qubits > 1:
             diagonal = dense.model.holding({STEADY: steady.off_diagonal()})
             turns = (
                 steady.at_random(contest.rng, 2 * self._terms.angle) for _ in range(self._starts)
@@ -239,7 +289,7 @@ class Entrants:
             model = rival.model.with_environment(simple)
             static = model.holding({ENVIRONMENT: simple.all_but_coupling()})
             starts = [self._in_disguise(rival, simple) for _ in range(2)]
-            # A mixed shift hides the signs of the other rotations, so both are tried.
+            # A shift of random sign hides the signs of the other rotations, so try both signs.
             steady.hamiltonian(starts[1][STEADY])[:] *= -1
             environments.append(
                 contest.most_probable([contest.refitted(static, rival, s) for s in starts])
@@ -250,7 +300,11 @@ class Entrants:
         self.rival = contest.best([dense, contest.most_probable(rivals)])
 
     def _challenge(self) -> None:
-        """Let the rivals learn from the environment, which must not win by a luckier search."""
+        """Refit the memoryless models from the fit with an environment.
+
+        Otherwise the environment could predict better only because its search found a better
+        optimum. ``twin`` is the memoryless model with the environment's mean rotation.
+        """
         richer = self.environment
         twin = self._terms.with_clock_of(richer)
         if not self.contest.compare(richer, twin).is_decisive:
@@ -267,19 +321,19 @@ class Entrants:
 
     @property
     def leader(self) -> Entry:
-        """The environment if it improves on the rival, and otherwise the rival."""
+        """The model with an environment if it helps, and otherwise the memoryless model."""
         return self._if_it_helps(self.environment, self.rival)
 
     @property
     def doubts_timing(self) -> bool:
-        """Whether the leader leaves a misfit, or predicts clearly better in the other timing."""
+        """Whether the best model does not fit, or predicts clearly better in the other timing."""
         if not self._explains(self.leader):
             return True
         return self.contest.compare(self._terms.retimed(self.leader), self.leader).helps
 
     @cached_property
     def rival_at_one_rate(self) -> Entry:
-        """The best rival, if its error rate may not change with the step's position."""
+        """The best memoryless model, with an error rate that is constant along a sequence."""
         rival = self.rival
         masks = {
             name: term.rates()
@@ -289,7 +343,7 @@ class Entrants:
         return self.contest.refitted(rival.model.holding(masks), rival) if masks else rival
 
     def simplified(self, entry: Entry) -> tuple[Entry, Entry]:
-        """Return the best memoryless models within one: with no terms in time, and with them."""
+        """Return the best memoryless submodels, without and with the time-dependent terms."""
         names = set(entry.model.terms)
         return self._best_within(entry, names - set(TIME_TERMS)), self._best_within(entry, names)
 
@@ -297,7 +351,7 @@ class Entrants:
         memoryless = [other for other in self.contest.entries if other.model.environment is None]
         within = [other for other in memoryless if set(other.model.terms) <= names]
         dropped = set(entry.model.terms) - names
-        # A term must not get the credit for an optimum that the search only found beside it.
+        # Refit the submodel, or the dropped terms would get the credit for a better optimum.
         if dropped or all(set(other.model.terms) != names for other in within):
             model = entry.model.with_environment(None).without(dropped)
             within.append(self.contest.refitted(model, entry))
@@ -305,9 +359,10 @@ class Entrants:
 
 
 def plain_models(contest: Contest, readout: Readout, unit: float | None) -> list[Entry]:
-    """Return the model with one channel in each timing that the data allows, the likelier first.
+    """Return the model with one channel in each timing that the data allows, likelier first.
 
-    On a device, noise acts during the pulses too. Simulators often put it after each gate.
+    On a device, noise acts in real time, also during the pulses. Simulators often apply it between
+    the gates.
     """
     rivals = Rivals(contest, unit)
     between = rivals.steady(readout)
@@ -322,11 +377,12 @@ def in_best_timing(
     enter_first: Callable[[Entry], Entrants],
     enter_second: Callable[[Entry], Entrants],
 ) -> Entrants:
-    """Return the entrants of the first timing, or those of the other if they predict better."""
+    """Return the models of the first timing, or of the second if those predict better."""
     first = enter_first(plains[0])
     if len(plains) == 1 or not first.doubts_timing:
         return first
     second, contest = enter_second(plains[1]), first.contest
     best = second if contest.compare(second.leader, first.leader).helps else first
-    best.rival = contest.best([first.rival, second.rival])  # an environment must beat both
+    # The environment is tested against the best memoryless model of both timings.
+    best.rival = contest.best([first.rival, second.rival])
     return best

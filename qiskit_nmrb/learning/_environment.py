@@ -1,4 +1,4 @@
-"""An environment of qubits, as a part of a model: its parameters, and from where to search."""
+"""The general environment of one or two qubits: its parameters and its starting values."""
 
 from collections.abc import Iterator
 from functools import cache
@@ -13,30 +13,37 @@ from ._charts import Quadratic
 from ._generators import Generator, diagonal_coordinates, environment_generator, paulis_on
 from ._terms import RATE_AT_REST, faintness
 
-_COLD, _WEIGHT_WIDTH = -3.0, 5.0  # logarithms of a level's weight: near ground, and the prior's
-_JITTER = 0.15  # of a start's coupling; exact symmetry would hold the search back
-_NEXT_NEIGHBOUR = 0.5  # times the coupling of the one before, in a start
-_OWN_RATES = 9  # parameters of each environment qubit's dissipation
-_FLIP_RATES = np.array([0, 1, 4])  # those of them that move it between its levels, and no more
+# For the logarithm of a level's weight: a start near the ground state, and the prior's width.
+_COLD, _WEIGHT_WIDTH = -3.0, 5.0
+# Random terms of a start, relative to its coupling. An exactly symmetric start would trap the
+# search.
+_JITTER = 0.15
+# In a start, each environment qubit couples this many times as strongly as the one before.
+_NEXT_NEIGHBOUR = 0.5
+_OWN_RATES = 9  # The number of parameters in the dissipation of each environment qubit.
+# The indices of the parameters that only flip the qubit between its levels.
+_FLIP_RATES = np.array([0, 1, 4])
 _X, _Y, _Z = range(3)
 
 
 class Environment:
-    """Qubits that evolve with the system after each step, or for each step's time in ``unit``.
+    """Unmeasured qubits that evolve with the system, once per step or for each step's duration.
 
-    The parameters are those of :func:`environment_generator`, and then the logarithms of the
-    levels' weights, beside 0 for the first level. In this basis the first state is diagonal.
+    The parameters are those of :func:`environment_generator`, followed by the logarithms of the
+    initial weights of the levels, relative to the first level. The basis of the environment is the
+    one in which its initial state is diagonal.
 
     Args:
-        num_qubits: The system's qubits.
-        num_env_qubits: Its own.
-        unit: The seconds of a mean step, if they are known.
-        only_shifts: Whether each qubit can do no more than switch between its levels, and
-            turn each system qubit according to the level. That is a neighbour or a fluctuator.
-            A steady rotation mimics it well, so it shows only in a model with few parameters.
+        num_qubits: The number of system qubits.
+        num_env_qubits: The number of environment qubits.
+        unit: The duration of a mean step in seconds. With ``None``, every step counts the same.
+        only_shifts: Whether each environment qubit can only switch between its levels and rotate
+            each system qubit according to its level, as a neighbour or a fluctuator does. A
+            constant rotation imitates this well, so only a model with few parameters can detect it.
 
     Attributes:
-        reached: The coordinates that its states can have. The engine works in these alone.
+        reached: The Pauli coordinates of the environment that can be non-zero. The engine
+            propagates only these.
     """
 
     modes = 0
@@ -52,7 +59,8 @@ class Environment:
         self._terms = len(self._generator.terms)
         self._cut = len(self._generator.widths)
         widths = np.append(self._generator.widths, np.full(self.dim - 1, _WEIGHT_WIDTH))
-        self._z_rows = (_Z + 1) * 4 ** np.arange(num_env_qubits) - 1  # one for each qubit
+        # The row of Z on each environment qubit.
+        self._z_rows = (_Z + 1) * 4 ** np.arange(num_env_qubits) - 1
         self._is_free = np.ones(len(widths), bool)
         if only_shifts:
             self._is_free[: self._cut] = False
@@ -79,14 +87,14 @@ class Environment:
 
     @property
     def form(self) -> Quadratic:
-        """The coefficients of that term, as a function of the parameters."""
+        """The coefficients of :attr:`term`, as a function of the parameters."""
         return _on_a_device(self.num_qubits, self.num_env_qubits, self.only_shifts)[1]
 
     def _matrix(self, whole: np.ndarray) -> np.ndarray:
         return whole[: self._terms].reshape(self.dim**2 - 1, -1)
 
     def whole(self, parameters: np.ndarray) -> np.ndarray:
-        """Return the parameters of the general environment."""
+        """Return the full parameter vector, with zeros for those that ``only_shifts`` omits."""
         whole = np.zeros(len(self._is_free))
         whole[self._is_free] = parameters
         return whole
@@ -96,11 +104,11 @@ class Environment:
         return np.append(rates, np.zeros(self.dim - 1))
 
     def rest(self) -> np.ndarray:
-        """Return parameters that do next to nothing."""
+        """Return default parameters, whose effect is negligible."""
         return self._rest()[self._is_free]
 
     def hamiltonian(self, parameters: np.ndarray) -> np.ndarray:
-        """Return the coefficients ``(environment's Pauli but I, system's Pauli)``."""
+        """Return the Pauli coefficients ``(environment's Pauli except I, system's Pauli)``."""
         return self._matrix(self.whole(parameters))
 
     def own_hamiltonian(self) -> np.ndarray:
@@ -114,39 +122,39 @@ class Environment:
         return float(np.linalg.norm(self.hamiltonian(parameters)[:, 1:]))
 
     def weights(self, parameters: np.ndarray) -> np.ndarray:
-        """Return the first state's probability of each level."""
+        """Return the initial probability of each level."""
         weights = np.exp(np.clip(np.append(0, parameters[1 - self.dim :]), -50, 50))
         return weights / weights.sum()
 
     def state(self, parameters: np.ndarray) -> np.ndarray:
-        """Return the first state, in the coordinates that are reached."""
+        """Return the initial state, in the coordinates of ``reached``."""
         return self.weights(parameters) @ self._levels[:, self.reached]
 
     def state_slopes(self, parameters: np.ndarray) -> np.ndarray:
-        """Return its derivatives ``(coordinate, parameter)``."""
+        """Return the derivatives ``(coordinate, parameter)`` of the initial state."""
         slopes = np.zeros((len(self.reached), len(parameters)))
         towards = self._levels[1:, self.reached] - self.state(parameters)
         slopes[:, 1 - self.dim :] = towards.T * self.weights(parameters)[1:]
         return slopes
 
     def clock(self, parameters: np.ndarray, positions: np.ndarray) -> np.ndarray:
-        """Return the mean ``(position, Pauli but I)`` of the environment under random gates."""
+        """Return the mean Pauli vector ``(position, Pauli except I)`` under random gates."""
         system = 4**self.num_qubits
         step = self._generator.channel(self.whole(parameters)[: self._cut])[::system, ::system]
         state = self.weights(parameters) @ self._levels * np.sqrt(self.dim)
         return np.array([np.linalg.matrix_power(step, n) @ state for n in positions])[:, 1:]
 
     def _quiet(self, rng: np.random.Generator, angle: float, weight: float) -> np.ndarray:
-        """Return weak random terms, beside which to put a coupling of ``angle``."""
+        """Return a start with weak random terms, to which a coupling of ``angle`` is added."""
         start = self._rest() * faintness(angle)
         start[self._cut :] = weight
         start[: self._terms] = _JITTER * angle * rng.normal(size=self._terms) / np.sqrt(self._terms)
-        # No gate turns the environment, so its own rotations add up, and must start smaller still.
+        # No gate twirls the environment, so its own rotations add up and must start smaller still.
         self._matrix(start)[:, 0] *= faintness(angle)
         return start
 
     def shift(self, rng: np.random.Generator, rotation: np.ndarray) -> np.ndarray:
-        """Return neighbours in either state, which turn the system one way or the other."""
+        """Return a start with fully mixed neighbours, whose state sets the rotation's sign."""
         start = self._quiet(rng, float(np.linalg.norm(rotation)), 0)
         shares = _NEXT_NEIGHBOUR ** np.arange(self.num_env_qubits)
         self._matrix(start)[self._z_rows, 1:] += np.outer(shares / np.linalg.norm(shares), rotation)
@@ -155,9 +163,9 @@ class Environment:
     def exchange(
         self, rng: np.random.Generator, angle: float, qubit: int, turn: float = 0
     ) -> np.ndarray:
-        """Return a defect near its ground state, which swaps excitations with one qubit.
+        """Return a start with a defect near its ground state that swaps excitations with a qubit.
 
-        It precesses by ``turn`` radians a step.
+        The defect precesses by ``turn`` radians per step.
         """
         start = self._quiet(rng, angle, _COLD)
         self._matrix(start)[[_X, _Y], [4**qubit, 2 * 4**qubit]] += angle / np.sqrt(2)
@@ -165,7 +173,7 @@ class Environment:
         return start
 
     def _at_random(self, rng: np.random.Generator, angle: float, speed: float) -> np.ndarray:
-        """Return a random coupling of about ``angle``, and a Hamiltonian of about ``speed``."""
+        """Return a start with a random coupling (``angle``) and own Hamiltonian (``speed``)."""
         start = self._quiet(rng, angle, rng.uniform(_COLD, 0))
         terms = self._matrix(start)
         terms /= _JITTER
@@ -173,7 +181,7 @@ class Environment:
         return start
 
     def classical(self, rng: np.random.Generator, loss: float) -> np.ndarray:
-        """Return a general environment whose first level makes the system noisy."""
+        """Return a start in which the system has Pauli errors only in the environment's level 0."""
         start = self._quiet(rng, np.sqrt(loss) / 30, 0)
         per_level = 3 * self.num_qubits
         first_level = self._cut - per_level * self.dim
@@ -181,7 +189,7 @@ class Environment:
         return start
 
     def all_but_coupling(self) -> np.ndarray:
-        """Return a mask of the parameters without which it is static and fully mixed."""
+        """Return a mask that, if held at zero, leaves the environment static and fully mixed."""
         return (np.arange(len(self._is_free)) >= self._terms)[self._is_free]
 
     def beyond(
@@ -192,9 +200,9 @@ class Environment:
         return np.where(simple._is_free, simple.whole(parameters), jitter)
 
     def faintest(self, coupling: float, memory_time: float) -> np.ndarray:
-        """Return the general environment that single sequences show least, at its coupling.
+        """Return the environment that individual sequences detect least well, at this coupling.
 
-        It starts fully mixed, forgets in ``memory_time`` steps, and couples along all axes alike.
+        It starts fully mixed, relaxes in ``memory_time`` steps, and couples equally along all axes.
         """
         parameters = np.zeros(len(self.widths))
         # The three Pauli jumps of a qubit, each at the rate γ, depolarize it at the rate 4γ.
@@ -205,7 +213,7 @@ class Environment:
         return parameters
 
     def starts(self, rng: np.random.Generator, angle: float) -> Iterator[np.ndarray]:
-        """Yield starts without end: the common physical cases first, then random ones."""
+        """Yield an endless series of starts: the common physical cases first, then random ones."""
         labels = np.array(pauli.labels(self.num_qubits)[1:])
         for qubit in range(self.num_qubits):
             if self.only_shifts:
@@ -228,7 +236,7 @@ def _on_a_device(
     if only_shifts:
         kept = diagonal_coordinates(num_env_qubits, num_qubits)
         basis, frame = basis[:, kept][:, :, kept], None
-    else:  # an exchange of energy keeps its form only if both sides change their frames together
+    else:  # An exchange coupling keeps its form only if both qubits change their frames together.
         levels = [paulis_on([qubit], num_env_qubits)[_Z] for qubit in range(num_env_qubits)]
         frame = commutator(np.sum([*map(pauli.matrix, levels)], axis=0) / 2)
     hidden = Hidden(trace / environment.dim, trace=trace, frame=frame)

@@ -1,8 +1,8 @@
-"""Circuits as filters: how strongly each one feels a weak coupling at each frequency.
+"""Filter functions: how sensitive each circuit is to a weak coupling at each frequency.
 
-To second order, a coupling V to a level at the frequency f adds an error in proportion to
-F(f) = |∫ u(t) e^{2πift} dt|². Here u is the amplitude with which V takes the ideal state to one
-that is orthogonal to it. docs/spectrum.md lists V for each channel.
+To second order, a coupling V to a level at the frequency f adds an error in proportion to F(f) = |∫
+u(t) e^{2πift} dt|². Here u(t) is the matrix element of V between the ideal state at the time t and
+an orthogonal state. docs/causes.md lists V for each channel.
 """
 
 from collections.abc import Iterator, Sequence
@@ -18,12 +18,14 @@ from ..device.inner import TICKS, Gate, Program, Segment
 FREQUENCY, AMPLITUDE, EXCHANGE = "frequency", "amplitude", "exchange"
 DRIVE, CROSS_RESONANCE = "drive", "cross_resonance"
 LEAKAGE, TWO_PHOTON = "leakage", "two_photon_leakage"
-CLASSICAL = (FREQUENCY, AMPLITUDE)  # real noise, which holds f and −f alike
+CLASSICAL = (FREQUENCY, AMPLITUDE)  # Real-valued noise, whose spectrum is equal at f and −f.
 
-_FEWEST_SLOTS, _MOST_SLOTS_IN_ALL = 2048, 2**21  # in the longest circuit, and in all circuits
-_ROUNDING = 0.02  # of a slot, by which a duration may miss the grid
-_MULTIPLE = 64  # of the number of frequencies, so that they can be joined in fours
-_MAIN_WAIT = 0.8  # of a Ramsey circuit's duration
+# The grid may have the first number of slots per circuit, or the second in all, whichever is more.
+_FEWEST_SLOTS, _MOST_SLOTS_IN_ALL = 2048, 2**21
+_ROUNDING = 0.02  # The fraction of a slot by which a duration may miss the grid.
+# The number of frequencies is a multiple of this, so that they can repeatedly be joined in fours.
+_MULTIPLE = 64
+_MAIN_WAIT = 0.8  # In a Ramsey circuit, one wait fills more than this fraction of the duration.
 _LOWERING, _NUMBER = np.array([[0, 1], [0, 0]], complex), np.diag([0, 1]).astype(complex)
 
 
@@ -54,11 +56,11 @@ def _half_of(segment: Segment, qubits: Sequence[int]) -> np.ndarray:
 
 
 class Grid(NamedTuple):
-    """Equal slots of time.
+    """A time grid of equal slots.
 
     Attributes:
-        slot: Their duration.
-        length: Their number in the longest circuit.
+        slot: The duration of a slot.
+        length: The number of slots in the longest circuit.
         is_exact: Whether every pulse and idle lasts for a whole number of slots.
     """
 
@@ -68,7 +70,7 @@ class Grid(NamedTuple):
 
     @property
     def frequencies(self) -> np.ndarray:
-        """The frequencies of a transform, in its order: two for each that the circuits resolve."""
+        """The frequencies in FFT order, oversampled by a factor of at least two."""
         return fft.fftfreq(
             _MULTIPLE * fft.next_fast_len(-(-2 * self.length // _MULTIPLE)), self.slot
         )
@@ -83,7 +85,9 @@ class Ramsey(NamedTuple):
 
 
 class Filters:
-    """The ideal course of some circuits on a few qubits. Arrays run over all their segments.
+    """The ideal evolution of some circuits on a few qubits, and their filter functions.
+
+    Arrays run over the segments of all circuits.
 
     Attributes:
         qubits: The physical qubits.
@@ -137,7 +141,7 @@ class Filters:
         return self._totals(np.abs(self._played(qubit)[0]) ** 2)
 
     def _away(self, operator: np.ndarray, qubit: int) -> np.ndarray:
-        """Return the amplitudes ``(state, segment)`` with which an operator leaves the course."""
+        """Return an operator's matrix elements ``(state, segment)`` out of the ideal state."""
         middles, _ = self._unitaries
         moved = middles[:, :, 0] @ _on(operator, self.qubits.index(qubit), len(self.qubits)).T
         return np.einsum("nij,ni->jn", middles[:, :, 1:].conj(), moved)
@@ -145,7 +149,7 @@ class Filters:
     def amplitudes(self, qubit: int) -> Iterator[tuple[str, np.ndarray]]:
         """Yield each channel with the integral of u over each segment ``(state, segment)``.
 
-        Whatever takes up an excitation keeps its own phase when the qubit's frame changes.
+        A system that absorbs an excitation keeps its own phase when the qubit's frame changes.
         """
         drive, frame = self._played(qubit)
         back = np.exp(-1j * frame)
@@ -162,7 +166,7 @@ class Filters:
 
     @cached_property
     def grid(self) -> Grid:
-        """The coarsest grid that holds every segment, or else the finest that is affordable."""
+        """The coarsest grid that fits every segment, or else the finest within the size limit."""
         longest = self.durations.max()
         most = max(_FEWEST_SLOTS, _MOST_SLOTS_IN_ALL // len(self.durations))
         seconds = np.unique(self._seconds[self._seconds > 0])
@@ -174,9 +178,10 @@ class Filters:
 
     @cached_property
     def _slots(self) -> tuple[np.ndarray, np.ndarray]:
-        """For each edge of a slot, the segment that it cuts and the share that lies before it."""
+        """For each edge of a slot, the segment that it cuts and the fraction before the cut."""
         grid, count = self.grid, len(self.durations)
-        shift = 1 / TICKS + 1e-6 * grid.slot  # an instant pulse on an edge is in the later slot
+        # An instantaneous pulse on an edge belongs to the later slot.
+        shift = 1 / TICKS + 1e-6 * grid.slot
         edges = np.minimum(np.arange(grid.length + 1) * grid.slot - shift, self.durations[:, None])
         offsets = np.arange(count) * (grid.length + 2) * grid.slot
         ends = self._begins + self._seconds + offsets[self._circuit]
@@ -187,7 +192,7 @@ class Filters:
         return cut, (np.clip(shares, 0, 1) * is_inside).astype(np.float32)
 
     def powers(self, amplitudes: np.ndarray) -> np.ndarray:
-        """Return F ``(circuit, frequency)`` at the grid's frequencies, in any unit."""
+        """Return F ``(circuit, frequency)`` at the grid's frequencies, in arbitrary units."""
         cut, shares = self._slots
         total = np.zeros((len(cut), len(self.grid.frequencies)), np.float32)
         for row in amplitudes.conj() / (np.abs(amplitudes).max() or 1):
@@ -197,9 +202,9 @@ class Filters:
         return total
 
     def rhythms(self, qubit: int) -> np.ndarray:
-        """Return the spectrum of the instants at which each circuit's bursts of pulses begin.
+        """Return the spectrum of the times at which each circuit's bursts of pulses begin.
 
-        Its peaks away from 0 are where side bands lie. With no idles, every pulse counts.
+        Its peaks away from 0 give the offsets of side bands. Without idles, every pulse counts.
         """
         is_pulse, grid = self._played(qubit)[0] != 0, self.grid
         places = np.flatnonzero(is_pulse)
@@ -213,9 +218,9 @@ class Filters:
         return np.abs(fft.fft(counts)) ** 2
 
     def ramsey(self) -> Ramsey:
-        """Return how each circuit of one qubit feels a detuning in its longest wait.
+        """Return how each one-qubit circuit responds to a detuning during its longest wait.
 
-        The swing is 0 unless that wait fills most of the circuit.
+        The amplitude (``swing``) is 0 unless that wait fills most of the circuit.
         """
         middles, wholes = self._unitaries
         is_idle = np.array([not one.kind.gates for one in self._program.segments])

@@ -1,4 +1,4 @@
-"""``fit_noise``: the parameters of a given model, of either kind."""
+"""``fit_noise``: fit the parameters of a given device model or noise function."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, overload
@@ -16,7 +16,7 @@ from ._parametric import FittedNoise, fit_function
 
 
 def circuits_or_sequences(data: Any) -> CircuitData | RBData:
-    """Return the data of an argument. A result gives its circuits, unless it was simulated."""
+    """Return the data to fit. A result gives its circuits, unless it is simulated or untimed."""
     if isinstance(data, CircuitData | RBData):
         return data
     if not is_result(data):
@@ -57,38 +57,43 @@ def fit_noise(
     seed: Any = None,
     executor: Any = None,
 ) -> FittedDevice | FittedNoise:
-    """Fit a model's parameters, and the readout error, to the outcome of each circuit.
+    """Fit the parameters of a given model, and the readout error, to each circuit's outcomes.
 
-    A model from :mod:`qiskit_nmrb.device` is fitted to any circuits, in real time, starting from
-    its own values. docs/fitting.md describes the result and the method.
+    A model from :mod:`qiskit_nmrb.device` can be fitted to any circuits. Its noise acts in real
+    time, and the fit starts from the model's own values. docs/fitting.md describes the result and
+    the method.
 
-    A function that returns the noise of one step is fitted to RB sequences. Leaked shots that were
-    counted are then taken as fully mixed ones, as in :func:`learn_noise`, unless the noise holds
-    leakage itself: a level of its environment that resets the system.
+    A function that returns the noise of one step can be fitted to RB sequences. If leaked shots
+    were counted, each is taken as a fully mixed shot, as in :func:`learn_noise`. This is not done
+    if the noise models leakage itself, with a level of its environment that resets the system.
 
     Args:
-        data: A :class:`CircuitData`; an :class:`RBData` that has its sequences; or an
-            ``ExperimentData``. A function takes only RB, as :func:`learn_noise` does.
-        model: A device model; or a function that returns constant noise from keyword arguments, as
-            those of :mod:`qiskit_nmrb.noise` do. Include the ordinary local noise in it.
-        guess: Only for a function: a non-zero first value for each argument to fit. It should be
-            right to a factor of about four, and the fit keeps its sign.
-        seed: Fixes the random starts. For a device model, the default is a fixed seed.
-        executor: A ``concurrent.futures`` executor or Dask client on which to run the starts.
+        data: A :class:`CircuitData`, an :class:`RBData` that holds its sequences, or an
+            ``ExperimentData``. If ``model`` is a function, the data must be RB data of the kind
+            that :func:`learn_noise` takes.
+        model: A device model, or a function that returns constant noise from keyword arguments, as
+            the functions of :mod:`qiskit_nmrb.noise` do. The model should include the ordinary
+            local noise, such as relaxation.
+        guess: Only for a function: a non-zero starting value for each argument to fit, in that
+            argument's unit. It should be right to within a factor of about four. The fit keeps its
+            sign.
+        seed: The seed of the random starting points. For a device model, the default is a fixed
+            seed.
+        executor: A ``concurrent.futures`` executor or a Dask client on which to run the fits from
+            the starting points in parallel.
 
     Returns:
-        A ``FittedDevice`` for a device model, and a ``FittedNoise`` for a function.
+        A ``FittedDevice`` for a device model, and a :class:`~qiskit_nmrb.learning.FittedNoise` for
+        a function. Both hold an ``Estimate`` of each parameter in ``parameters``.
 
     Example:
         >>> from qiskit_nmrb import NonMarkovianRB, device, noise
         >>> experiment = NonMarkovianRB([0], [2, 10, 40], seed=1)
-        >>> result = experiment.simulate(noise.zz_spectator(20e3, 1e-6), step_duration=1e-6)
+        >>> model = noise.zz_spectator(20e3, duration=1e-6)
+        >>> result = experiment.simulate(model, analysis=None, step_duration=1e-6)
         >>> fitted = fit_noise(result, device.two_level_shift(0, zz_rate=10e3))
-        >>> round(fitted.parameters["two_level_shift(0).zz_rate"].value, -3)
+        >>> round(fitted.parameters["two_level_shift(0).zz_rate"].value, -3)  # in hertz
         20000.0
-        >>> fitted = fit_noise(result, noise.zz_spectator, {"zz_rate": 0.01}, seed=1)
-        >>> round(fitted.parameters["zz_rate"].value, 3)  # in cycles per step
-        0.02
     """
     if not isinstance(model, Device):
         if isinstance(data, CircuitData):
@@ -98,7 +103,9 @@ def fit_noise(
             )
         return fit_function(data, model, guess, seed, executor)
     if guess is not None:
-        raise NMRBError("A device model takes no guess, since its own values are the start.")
+        raise NMRBError(
+            "A device model takes no guess, because the fit starts from the model's own values."
+        )
     return fit_device(
         circuits_or_sequences(data), model, checks.seed(0 if seed is None else seed), executor
     )

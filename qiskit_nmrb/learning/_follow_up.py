@@ -1,8 +1,8 @@
-"""The few circuits that settle the sign of a correction, or which of two settings is off.
+"""Follow-up circuits that determine the sign of a correction, or which of two settings is wrong.
 
-RB feels only the square of a small error. Each of these circuits adds one error up to about an
-eighth of a turn, and ends on the equator, where the outcome is linear in that error. Each has a
-twin with the opposite sign, so that readout error cancels.
+RB is sensitive only to the square of a small error. Each of these circuits amplifies one error to
+about π/4 and ends on the equator of the Bloch sphere, where the outcome is linear in the error. The
+circuits come in pairs (*twins*) with opposite signs, so that readout error cancels.
 """
 
 from collections.abc import Iterator, Sequence
@@ -15,18 +15,19 @@ from qiskit.circuit.library import CZGate
 from ._corrections import Advice
 from ._tuning import AMPLITUDE, CZ_PHASES, FREQUENCY, PHASE
 
-_TURN = np.pi / 4  # radians, to which an error is added up
+_TURN = np.pi / 4  # The angle to which an error is amplified, in radians.
 _MOST_REPEATS = 50
-_PAIR_TURN = 4 * np.sqrt(2) / np.pi  # of an X90 and its inverse, for each radian of phase error
+# The rotation that an X90 pulse and its inverse make together, per radian of phase error.
+_PAIR_TURN = 4 * np.sqrt(2) / np.pi
 
 
 def _repeats(angle: float) -> int:
-    """Return how often to repeat an error of some radians."""
+    """Return how many repeats amplify an error of ``angle`` radians to about π/4."""
     return int(np.clip(round(_TURN / angle), 1, _MOST_REPEATS))
 
 
 def _twins(start: QuantumCircuit, qubit: int) -> Iterator[QuantumCircuit]:
-    """Yield a circuit followed by a quarter turn about +Y, and by one about −Y."""
+    """Yield the circuit followed by a π/2 rotation about Y, once with each sign."""
     for sign in (1, -1):
         circuit = start.copy()
         circuit.rz(sign * np.pi / 2, qubit)
@@ -60,7 +61,7 @@ def _of_phase(qubit: int, angle: float) -> Iterator[QuantumCircuit]:
 
 
 def _of_cz(qubits: Sequence[int], angle: float, name: str) -> Iterator[QuantumCircuit]:
-    """Yield Ramsey circuits on each qubit around repeated gates, beside each state of the other."""
+    """Yield Ramsey circuits on each qubit around repeated CZs, for both states of the other."""
     definition = QuantumCircuit(2, name=name)
     definition.cz(0, 1)
     gate = CZGate() if name == "cz" else definition.to_gate()
@@ -73,14 +74,17 @@ def _of_cz(qubits: Sequence[int], angle: float, name: str) -> Iterator[QuantumCi
 
 
 def _largest_phase(advice: Advice, qubits: tuple[int, ...], gate: str | None) -> float:
-    """Return the largest error of a CZ. Its repeats add up all of them, and none may wrap round."""
+    """Return the largest phase error of a CZ. Repeats amplify all phases, and none may wrap."""
     listed = [*advice.corrections, *advice.unsigned]
     listed += [one.alternative for one in listed if one.alternative]
     return max(abs(one.change.value) for one in listed if (one.qubits, one.gate) == (qubits, gate))
 
 
 def follow_up(advice: Advice, longest: float | None) -> list[QuantumCircuit]:
-    """Return circuits for what is in doubt, given the seconds of the longest that was run."""
+    """Return circuits for the ambiguous corrections.
+
+    No wait exceeds ``longest``, the duration in seconds of the longest circuit that was run.
+    """
     doubtful = [*advice.unsigned, *(one for one in advice.corrections if one.alternative)]
     doubtful += [one.alternative for one in doubtful if one.alternative]
     circuits: list[QuantumCircuit] = []

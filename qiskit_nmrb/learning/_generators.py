@@ -1,4 +1,4 @@
-"""Channels exp(L) that are completely positive for all values of their parameters."""
+"""Lindbladians L whose channels exp(L) are completely positive for all parameter values."""
 
 from collections.abc import Iterable, Sequence
 from functools import cache, cached_property
@@ -19,7 +19,7 @@ def paulis_on(qubits: Iterable[int], num_qubits: int) -> list[str]:
 
 
 def z_axis(num_qubits: int, qubit: int) -> int:
-    """Return the place of a qubit's Z among the Paulis of a Hamiltonian."""
+    """Return the index of a qubit's Z among the Pauli terms of a Hamiltonian."""
     *_, z = paulis_on([qubit], num_qubits)
     return pauli.labels(num_qubits).index(z) - 1
 
@@ -33,7 +33,7 @@ def _hermitian_basis(size: int) -> np.ndarray:
 
 @cache
 def _rate_form(size: int) -> Quadratic:
-    """Return the coefficients of T T† in that basis, from the entries of a triangular T."""
+    """Return the map from the entries of a triangular T to T T† in the Hermitian basis."""
     units = np.eye(size * size).reshape(-1, size, size)
     directions = np.tril(units) + 1j * np.triu(units, 1).swapaxes(1, 2)
     products = np.einsum("pij,qkj->ikpq", directions, directions.conj(), optimize=True)
@@ -45,18 +45,19 @@ def _rate_form(size: int) -> Quadratic:
 
 
 class Generator:
-    """A Lindbladian: Hamiltonian terms, then blocks of jumps with a positive matrix of rates.
+    """A Lindbladian with Hamiltonian terms and blocks of jump operators.
 
-    A block's rates are T T† for a triangular T, whose entries are the parameters.
+    The rate matrix of a block is T T†, which is always positive. The entries of the triangular
+    matrix T are the parameters.
 
     Args:
-        terms: The Hamiltonian's Pauli labels, each with the width of its coefficient's prior.
+        terms: The Hamiltonian's Pauli labels, each with the width of the prior on its coefficient.
         blocks: Lists of jump operators, each with the width of the prior on its entries of T.
-        together: Jump operators that share one rate, which is then the last.
+        together: Jump operators that have one common rate, whose parameter comes last.
 
     Attributes:
-        basis: The matrices of which the Lindbladian is a sum.
-        form: Their coefficients, as a function of the parameters.
+        basis: The matrices of which the Lindbladian is a linear combination.
+        form: The coefficients of that combination, as a function of the parameters.
     """
 
     def __init__(
@@ -80,7 +81,7 @@ class Generator:
         self.widths = np.array(
             [*terms.values(), *(w for jumps, w in blocks for _ in range(len(jumps) ** 2))]
         )
-        # Where a rate is zero so is its gradient, so a fit must start with every rate a little on.
+        # The gradient vanishes where a rate is zero, so a fit starts with these entries above zero.
         self.diagonal = np.concatenate(
             [np.zeros(len(terms)), *(np.eye(size).ravel() for size in sizes)]
         )
@@ -92,12 +93,12 @@ class Generator:
         return Blocks.of(self.basis)
 
     def family(self, first: int, times: np.ndarray) -> Exponentials:
-        """Return exp(tL) at each time, given where its coefficients begin among all."""
+        """Return exp(tL) at each time. The coefficients of L begin at the index ``first``."""
         count = len(self.basis)
         return Exponentials(self._blocks, first + np.arange(count), np.outer(times, np.ones(count)))
 
     def channel(self, parameters: np.ndarray) -> np.ndarray:
-        """Return the transfer matrix of exp(L)."""
+        """Return the Pauli transfer matrix of exp(L)."""
         return linalg.expm(np.tensordot(self.form.coefficients(parameters), self.basis, 1))
 
 
@@ -107,7 +108,7 @@ def _jumps(labels: Iterable[str]) -> list[np.ndarray]:
 
 @cache
 def system_generator(num_qubits: int) -> Generator:
-    """Return any Hamiltonian, any dissipation of each qubit, and depolarization of several."""
+    """Return the generator with any Hamiltonian, local dissipation and joint depolarization."""
     labels = pauli.labels(num_qubits)[1:]
     blocks = [(_jumps(paulis_on([qubit], num_qubits)), 0.1) for qubit in range(num_qubits)]
     return Generator(dict.fromkeys(labels, 0.1), blocks, _jumps(labels) if num_qubits > 1 else ())
@@ -115,13 +116,13 @@ def system_generator(num_qubits: int) -> Generator:
 
 @cache
 def correlated_generator(num_qubits: int) -> Generator:
-    """Return any dissipation of the system. Its many rates have narrow priors."""
+    """Return the generator with any dissipation of the system. Its rates have narrow priors."""
     return Generator({}, [(_jumps(pauli.labels(num_qubits)[1:]), 0.01)])
 
 
 @cache
 def preparation_generator(num_qubits: int) -> Generator:
-    """Return small rotations and depolarisation of each prepared qubit."""
+    """Return the generator of small rotations and Pauli errors of each prepared qubit."""
     labels = [label for qubit in range(num_qubits) for label in paulis_on([qubit], num_qubits)]
     return Generator(dict.fromkeys(labels, 0.03), [(_jumps([label]), 0.03) for label in labels])
 

@@ -1,7 +1,8 @@
-"""Data whose noise changed while a job ran, with an entry for each slice of time.
+"""Splitting each entry into time slices, if the noise drifted while a job ran.
 
-Pooled over a job, a frequency that wanders from shot to shot looks just like an environment. In
-slices it is drift, which a rival can follow.
+A time slice holds a consecutive part of a circuit's shots. If all shots are pooled, a frequency
+that fluctuates slowly from shot to shot looks exactly like an environment. In time slices it
+appears as drift, which a memoryless model can fit.
 """
 
 from dataclasses import replace
@@ -15,11 +16,12 @@ from ..inference.inner import SliceTest
 from ._decision import Candidate
 
 _DRIFT_LEVEL = 0.01
-_MOST_A_JOB, _MOST_IN_ALL = 8, 16  # slices; each job gets at least two
+# The most time slices per job and in all. Each job still gets at least two.
+_MOST_A_JOB, _MOST_IN_ALL = 8, 16
 
 
 def _slices_a_job(data: RBData) -> int:
-    """Return into how many slices to cut each entry; 1 if the noise was steady."""
+    """Return the number of time slices for each entry, which is 1 if no drift is detected."""
     slices = slices_of(data)
     if slices is None:
         return 1
@@ -31,13 +33,13 @@ def _slices_a_job(data: RBData) -> int:
 
 
 class InTime:
-    """The entries to learn from.
+    """The data as it is fitted, with the maps back to the original entries.
 
     Attributes:
-        data: The data, with each entry cut into slices if its noise drifted within a job, and with
-            each leaked shot counted as a fully mixed one.
-        count: The slices of each entry; 1 if it is whole.
-        drifts: Whether the noise drifted within a job. The data may be too large to cut.
+        data: The data, with each entry split into time slices if the noise drifted within a job,
+            and with each leaked shot counted as a fully mixed shot.
+        count: The number of time slices per entry, which is 1 if entries are not split.
+        drifts: Whether the noise drifted within a job, even if the data is too large to split.
     """
 
     def __init__(self, whole: RBData) -> None:
@@ -49,27 +51,30 @@ class InTime:
         self._entry, part = np.divmod(np.arange(len(whole) * self.count), self.count)
         self.data = whole
         if slices is not None and self.count > 1:
-            # The slices take turns to come first, so that a thinned sample holds all of them.
+            # Rotate the order of the slices from entry to entry, so that a subsample contains all
+            # of them.
             part = (part + self._entry) % self.count
             self.data = slices_as_entries(whole, slices.merged(self.count), self._entry, part)
         elif slices is not None and np.ptp(slices.jobs):
-            self.data = replace(whole, order=slices.jobs)  # a job's circuits run at one time
+            # All circuits of a job count as simultaneous.
+            self.data = replace(whole, order=slices.jobs)
         self._credit = leak_credit(self.data)
         shots = self.data.shots
         self.data = without_leakage(self.data)
-        if self.count > 1:  # a slice gets its entry's leaked share, which makes it no more precise
+        # A slice gets the leaked fraction of its whole entry, which does not make it more precise.
+        if self.count > 1:
             self.data = replace(self.data, shots=shots)
 
     def entries(self, rows: np.ndarray) -> np.ndarray:
-        """Return the whole entries that these rows of ``data`` belong to, ascending."""
+        """Return the sorted indices of the original entries of these rows of ``data``."""
         return np.unique(self._entry[rows])
 
     def pooled(self, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """Return each of those entries' mean of values for the rows."""
+        """Return the mean of the rows' values within each original entry."""
         index = np.unique(self._entry[rows], return_inverse=True)[1]
         return np.bincount(index, values) / np.bincount(index)
 
     def whole(self, candidate: Candidate, rows: np.ndarray) -> Candidate:
-        """Return a candidate with one prediction for each whole entry, as that was measured."""
+        """Return the candidate with one prediction per original entry, including any leakage."""
         predicted = candidate.predicted - self._credit[rows]
         return replace(candidate, predicted=self.pooled(predicted, rows))

@@ -1,4 +1,4 @@
-"""What a learned model says that does not depend on the environment's basis."""
+"""The estimates of a learned model that do not depend on the basis of its environment."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -20,7 +20,26 @@ from ._tape import Tape
 
 @dataclass(frozen=True)
 class Eigenvalue:
-    """An eigenvalue of a learned quality map: its modulus, and its turn in cycles a step."""
+    """An eigenvalue λ = decay × exp(2πi × frequency) of a learned quality map.
+
+    It contributes a term in proportion to λᵐ to the mean curve at the length m.
+
+    Attributes:
+        decay: The modulus of λ, which is the decay factor per step.
+        frequency: The phase of λ in cycles per step, from −0.5 to 0.5.
+
+    Example:
+        A depolarizing channel of strength 0.01 has the single decay factor 0.99.
+
+        >>> from qiskit_aer.noise import depolarizing_error
+        >>> from qiskit_nmrb import MemoryNoise, NonMarkovianRB, learn_noise
+        >>> experiment = NonMarkovianRB([0], [1, 10, 30], num_samples=50, seed=3)
+        >>> model = MemoryNoise(depolarizing_error(0.01, 1), num_env_qubits=0)
+        >>> learned = learn_noise(experiment.simulate(model, analysis=None), seed=1)
+        >>> (eigenvalue,) = learned.spectrum["traceless"]
+        >>> round(eigenvalue.decay.value, 3), eigenvalue.frequency.value
+        (0.99, 0.0)
+    """
 
     decay: Estimate
     frequency: Estimate
@@ -29,19 +48,19 @@ class Eigenvalue:
 def margins(
     function: Callable[[np.ndarray], np.ndarray], point: np.ndarray, root: np.ndarray
 ) -> np.ndarray:
-    """Return the linearised 95% half-widths of a vector function, given a covariance's root."""
+    """Return the linearised 95% half-widths of a vector function, for the covariance R Rᵀ."""
     centre = function(point)
     slopes = [(function(point + step) - centre) / 1e-4 for step in 1e-4 * root.T]
     return NORMAL_QUANTILE * np.linalg.norm(slopes, axis=0)
 
 
 def probed_steps(longest: int) -> np.ndarray:
-    """Return the numbers of steps at which to look at the signal, from 1 upwards."""
+    """Return the numbers of steps at which the contrast is evaluated, from 1 upwards."""
     return np.unique(np.geomspace(1, longest + 1, 25).round().astype(int))
 
 
 def mean_error(left: np.ndarray, steps: np.ndarray, num_qubits: int) -> float:
-    """Return the error a step until the signal is down by 1/e, from what is left after steps."""
+    """Return the mean error per step until the contrast, ``left`` after ``steps``, is 1/e."""
     lost = np.maximum.accumulate(-np.log(np.clip(np.append(1, left), 1e-9, 1)))
     until = np.interp(1, lost, np.append(0, steps))
     return (1 - 2.0**-num_qubits) * -np.expm1(-min(lost[-1], 1) / until)
@@ -60,19 +79,20 @@ def _eigenvalues(noise: MemoryNoise, group: Group) -> dict[str, np.ndarray]:
 def invariants(
     average: Average, parameters: np.ndarray, inside: np.ndarray, root: np.ndarray, tape: Tape
 ) -> dict[str, Any]:
-    """Return the figures of a model, with intervals that are linearised at ``inside``."""
+    """Return the estimates of a model, with intervals that are linearised at ``inside``."""
     model, group = average.model, tape.alphabet.group
     longest = tape.lengths.max()
     steps = probed_steps(longest)
     spectra = _eigenvalues(average.noise(parameters), group)
-    tolerance = 1 / (longest + 1)  # weaker couplings do not act within a sequence
+    tolerance = 1 / (longest + 1)  # A weaker coupling has no effect within a sequence.
 
     def quantities(point: np.ndarray) -> np.ndarray:
         noise, parts = average.noise(point), model.split(point)
         left = average.signal_left(point, steps)
         found = [
             mean_error(left, steps, model.num_qubits),
-            (1 - 2.0**-model.num_qubits) * (1 - left[0]),  # as if the environment were always fresh
+            # The error of the first step is the error with an environment that is always reset.
+            (1 - 2.0**-model.num_qubits) * (1 - left[0]),
             0 if model.environment is None else model.environment.coupling(parts[ENVIRONMENT]),
             environment_decay(noise, tolerance),
             *model.readout.flip_rates(parts[READOUT]),

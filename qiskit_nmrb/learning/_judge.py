@@ -1,4 +1,4 @@
-"""Comparing device models on one data set: by their size, and by cross-validation."""
+"""Comparison of device models on one data set, by penalised deviance and by cross-validation."""
 
 import numpy as np
 from scipy import stats
@@ -10,17 +10,17 @@ from ._models import hidden_count, named
 
 _FOLDS = 3
 _MISFIT_LEVEL = 0.002
-_LARGE_GAIN = 0.15  # of the deviance that is left
+_LARGE_GAIN = 0.15  # A gain in deviance per point from which the signed-rank test is used as well.
 
-# By how much the deviance must fall, in units of its mean per point, to pay for a model's size.
+# Penalties for the size of a model, in units of the mean deviance per point.
 _EACH_PARAMETER = 6
-_EACH_HIDDEN_TERM = 6  # for the search over its sizes and frequencies
-_EACH_COURSE = 40  # of a drift, which is chosen to fit
+_EACH_HIDDEN_TERM = 6  # For the search over its sizes and frequencies.
+_EACH_COURSE = 40  # For the trajectory of a drift, which is chosen to fit.
 _WIDER_READOUT = 8
 
 
 def price(trial: Trial) -> float:
-    """Return what is added to a model's deviance for its size."""
+    """Return the penalty that is added to a model's deviance for its size."""
     readouts = named(trial.terms, Readout.name)
     return (
         _EACH_PARAMETER * trial.freedom
@@ -31,7 +31,7 @@ def price(trial: Trial) -> float:
 
 
 def _folds(trials: Trials, rng: np.random.Generator) -> np.ndarray:
-    """Return each circuit's fold. Folds share all durations, and repeats stay together."""
+    """Return each circuit's fold. Each fold covers all durations, and repeats stay together."""
     same = runs_of(trials.data).schedules.identities
     same = same if same.max() >= _FOLDS else np.arange(len(same))
     durations = trials.data.durations[np.unique(same, return_index=True)[1]]
@@ -41,7 +41,7 @@ def _folds(trials: Trials, rng: np.random.Generator) -> np.ndarray:
 
 
 class Judge:
-    """Scores the fits of some circuits."""
+    """Scores and compares the fits of device models to the same circuits."""
 
     def __init__(self, trials: Trials, rng: np.random.Generator) -> None:
         self._trials, self._observed = trials, trials.observed
@@ -62,13 +62,14 @@ class Judge:
         return observed.chance_of(residuals @ residuals, freedom, trial.predicted) > _MISFIT_LEVEL
 
     def gain(self, better: np.ndarray, worse: np.ndarray) -> float:
-        """Return the fall of the deviance, in units of any misfit that is left."""
+        """Return the fall in deviance, divided by any misfit that the better model leaves."""
         misfit = min(self.misfit(better), self.misfit(worse))
-        floor = 0.1 if self._observed.is_signal.all() else 1  # a signal's scatter is a guess
+        # The scatter of an averaged signal is only an estimate, so its misfit may be below 1.
+        floor = 0.1 if self._observed.is_signal.all() else 1
         return (self._trials.deviance(worse) - self._trials.deviance(better)) / max(misfit, floor)
 
     def advantage(self, new: Trial, old: Trial) -> float:
-        """Return how much better a model fits, less the price of its further size."""
+        """Return how much better the new model fits, minus the increase in the penalty."""
         return self.gain(new.predicted, old.predicted) - price(new) + price(old)
 
     def forecast(self, trial: Trial) -> np.ndarray:
@@ -90,8 +91,8 @@ class Judge:
         fitted_gain = self.gain(new.predicted, old.predicted)
         if by_size.is_decisive or fitted_gain < _LARGE_GAIN * observed.points:
             return by_size
-        # A few circuits may carry most of so large a gain, or be badly predicted when they are
-        # held out. The ranks of the circuits' held-out gains show it all the same.
+        # A few circuits may carry most of such a large gain, or be badly predicted when they are
+        # held out. A signed-rank test of the circuits' held-out gains is robust to both.
         ours, theirs = (
             np.log1p(np.bincount(same, observed.deviances(one, scatter)))
             for one in (challenger, rival)
@@ -100,7 +101,7 @@ class Judge:
         return Comparison(fitted_gain, min(2 * by_rank, 2 * p_value, 1))
 
     def confirms(self, new: Trial, old: Trial) -> bool:
-        """Return whether cross-validation bears a change out. New memory needs more evidence."""
+        """Return whether cross-validation confirms a change. Added memory needs more evidence."""
         if price(new) <= price(old):
             return True
         found = self.compare(new, old)

@@ -1,4 +1,4 @@
-"""Measured leakage: models are fitted to the survival without it, and predict that with it."""
+"""Counted leakage. Models are fitted with its effect removed, and predictions put it back."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -18,12 +18,12 @@ _ROUNDING = 1e-9
 
 
 def has_leaks(data: RBData) -> bool:
-    """Return whether any shot was seen to leak."""
+    """Return whether any shot was recorded as leaked."""
     return data.leaked is not None and bool(data.leaked.any())
 
 
 def holds_leakage(noise: MemoryNoise) -> bool:
-    """Return whether a level of the environment flags leakage: it lasts, and resets the system."""
+    """Return whether noise models leakage: a persistent environment level resets the system."""
     levels, system = 2**noise.num_env_qubits, 4**noise.num_qubits
     step = dynamics_of(noise).steps[0].transfer.reshape(levels**2, system, levels**2, system)
     flags = pauli.coordinates(np.array([*map(np.diag, np.eye(levels))])).real[1:]
@@ -44,17 +44,17 @@ class Leaks:
 
     @cached_property
     def diagnosis(self) -> Diagnosis:
-        """The fit of its mean curves, with the leakage and the seepage."""
+        """The fit of the data's mean curves, which gives the leakage and the seepage."""
         return diagnose(self._data)
 
     @property
     def are_counted(self) -> bool:
-        """Whether the readout told leaked shots from others."""
+        """Whether the readout distinguished leaked shots from others."""
         return self._data.leaked is not None
 
     @property
     def parameters(self) -> dict[str, Estimate]:
-        """The leakage and the seepage a step; nothing unless the leaked share clearly grows."""
+        """The leakage and the seepage per step. It is empty unless leakage is significant."""
         if not has_leaks(self._data):
             return {}
         rate, seepage = self.diagnosis.leakage, self.diagnosis.seepage
@@ -63,7 +63,7 @@ class Leaks:
         return {"rate": rate, "seepage": seepage}
 
     def _expected(self, lengths: np.ndarray) -> np.ndarray:
-        """Return the mean leaked share at any lengths. One length alone shows no seepage."""
+        """Return the mean leaked fraction at any lengths. With one length, seepage is ignored."""
         own = self._data
         assert own.leaked is not None
         fit = leakage_fit(self.diagnosis) if len(own.lengths) > 1 else None
@@ -72,7 +72,7 @@ class Leaks:
         return np.clip(fit.values(lengths), 0, 1)
 
     def as_measured(self, predicted: np.ndarray, data: RBData) -> np.ndarray:
-        """Return the survival of some data, from that with its leaked shots counted as mixed."""
+        """Convert a survival that counts leaked shots as fully mixed into the one as measured."""
         own = self._data
         if not has_leaks(own):
             return predicted

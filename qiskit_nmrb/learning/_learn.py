@@ -1,4 +1,4 @@
-"""``learn_noise``: does an environment predict unseen sequences better than models without?"""
+"""``learn_noise``: test for memory by cross-validating models with and without an environment."""
 
 from dataclasses import replace
 from functools import partial
@@ -22,7 +22,6 @@ from ..inference.inner import (
 )
 from ..readers.inner import as_data
 from . import _warnings
-from ._budget import budget
 from ._causes import Evidence
 from ._contest import Contest, Entry, folds_of, has_few_sequences
 from ._decision import MEMORY, Decision
@@ -30,7 +29,7 @@ from ._entrants import Entrants, in_best_timing, plain_models
 from ._in_time import InTime
 from ._invariants import Eigenvalue
 from ._learned_noise import Lead, LearnedNoise
-from ._measurement import Measurement, from_repeats, measurement_of
+from ._measurement import Measurement, budget, from_repeats, measurement_of
 from ._models import named
 from ._of_circuits import LearnedDevice, learn_device
 from ._of_sequences import DeviceEntry, DeviceSearch
@@ -41,7 +40,7 @@ from ._rivals import Rivals
 from ._sample import Sample, check_learnable, sample_of
 from ._suspects import Fold
 
-_LARGE = 2000  # sequences
+_LARGE = 2000  # The number of sequences from which the data counts as large.
 _OF_A_BEATEN_MODEL = (
     "model_does_not_fit",
     "bent_curve",
@@ -60,11 +59,15 @@ def _decided(
     starts: int,
     executor: Any,
 ) -> Decision:
-    """Hold out one fold, and each other in turn if sequences are few or the outcome is unclear.
+    """Cross-validate the general models, and return their comparison.
 
-    On large data, the search for a device model is far quicker than that for a general environment.
-    So a general environment is tried only in the likelier timing, and not at all if the device
-    model has a driven neighbour and beats every rival.
+    One fold is held out first. The other folds are held out in turn if there are few sequences, or
+    if the first result is unclear.
+
+    On large data, the search for a device model is far quicker than the search for a general
+    environment. The full search for a general environment then runs only in the likelier timing. It
+    is skipped if the device model has a driven neighbour and predicts significantly better than
+    every memoryless model.
     """
     rng = np.random.default_rng(seed)
     fold_of = folds_of(sample, data.runs if len(sample) == len(data) else None, rng)
@@ -97,7 +100,7 @@ def _decided(
 
 
 def _without_values(figures: dict[str, Any]) -> dict[str, Any]:
-    """Return the figures of a model that was fitted to outcomes with no signal."""
+    """Return the estimates marked as undetermined, for outcomes that have no contrast."""
     unknown = Estimate(np.nan, 0, 1)
     any_eigenvalue = Eigenvalue(unknown, Estimate(np.nan, -0.5, 0.5))
     return figures | {
@@ -143,35 +146,58 @@ def learn_noise(
     t1: Any = None,
     t2: Any = None,
 ) -> LearnedNoise | LearnedDevice:
-    """Find the physical causes of the error, and say whether the noise has memory.
+    """Find the physical causes of the error, and test whether the noise has memory.
 
-    Models with and without memory are fitted to some circuits and scored on the others. The verdict
-    is ``"memory"`` if one with memory predicts significantly better than every memoryless rival,
-    ``"memoryless"`` if none does and a rival leaves no significant misfit, and otherwise
-    ``"unexplained"``. docs/learning.md gives the method, and docs/statistics.md its calibration.
+    Models with and without memory are compared by cross-validation: each is fitted to some of the
+    circuits, and scored on its predictions of the others. The verdict is one of three.
+
+    - ``"memory"``: a model with memory predicts significantly better than every memoryless model.
+    - ``"memoryless"``: no model with memory does, and a memoryless model fits the outcomes. Weaker
+      memory is not ruled out.
+    - ``"unexplained"``: any other case, such as outcomes that no memoryless model fits.
+
+    docs/learning.md gives the method, and docs/statistics.md its calibration.
 
     Args:
-        data: RB sequences on one or two qubits with their outcomes: the ``ExperimentData`` of any
-            of the three protocols, or an :class:`RBData`, such as :meth:`RBData.from_sequences`
-            makes. Numbers of shots are optional. It may also be a :class:`CircuitData`.
-        max_env_qubits: The largest general environment to try on RB data: 1 or 2 qubits.
-        seed: Fixes the held-out circuits and the random starts.
-        starts: How many starts each search for a general environment gets.
-        executor: A ``concurrent.futures`` executor or Dask client on which to run those starts.
-        t1: For the coherence limit of RB data, T1 in seconds: one number, or one for each qubit. By
-            default it is what the backend stated, or else it is fitted.
-        t2: The same for T2.
+        data: RB sequences on one or two qubits with their outcomes, or any circuits with their
+            counts as a :class:`CircuitData`. RB data is the ``ExperimentData`` of an RB experiment,
+            or an :class:`RBData` that holds its sequences, such as :meth:`RBData.from_sequences`
+            makes. The numbers of shots are optional. At least 24 sequences or circuits are needed.
+        max_env_qubits: For RB data, the number of qubits in the largest general environment to try,
+            which is 1 or 2.
+        seed: The seed of the split into folds and of the random starting points.
+        starts: For RB data, the largest number of starting points in each search for a general
+            environment.
+        executor: For RB data, a ``concurrent.futures`` executor or a Dask client on which to run
+            the fits from those starting points in parallel.
+        t1: For the coherence limit of RB data, T1 in seconds, as one number or one per qubit. By
+            default, the value that the backend stated is used, and otherwise T1 is fitted.
+        t2: T2 in seconds, given in the same way as ``t1``.
 
     Returns:
-        A ``LearnedNoise`` for RB data, and a ``LearnedDevice`` for a ``CircuitData``. Both have a
-        ``verdict``, ``causes``, ``corrections`` and a ``device``.
+        A :class:`~qiskit_nmrb.learning.LearnedNoise` for RB data, and a
+        :class:`~qiskit_nmrb.learning.LearnedDevice` for a ``CircuitData``. Both have a ``verdict``,
+        ``causes``, ``corrections`` and a ``device``.
+
+    Example:
+        An unmeasured neighbour shifts the qubit's frequency by 0.05 cycles per step.
+
+        >>> from qiskit_nmrb import NonMarkovianRB, noise
+        >>> experiment = NonMarkovianRB([0], [2, 10, 20], num_samples=50, seed=3)
+        >>> result = experiment.simulate(noise.zz_spectator(0.05), analysis=None)
+        >>> learned = learn_noise(result, seed=1)
+        >>> learned.verdict, round(learned.error_per_step.value, 3)
+        ('memory', 0.004)
     """
     max_env_qubits = checks.integer("max_env_qubits", max_env_qubits, 1, 2)
     starts = checks.integer("starts", starts, 1, 1000)
     seed = checks.seed(seed)
     if isinstance(data, CircuitData):
         if t1 is not None or t2 is not None:
-            raise NMRBError("t1 and t2 give an error per step, so they are only for RB data.")
+            raise NMRBError(
+                "t1 and t2 set the coherence limit per step, so they apply only to RB data. "
+                "Leave them out for a CircuitData."
+            )
         return learn_device(data, seed)
     data = with_lifetimes(as_data("data", data), t1, t2)
     check_calibrated(data)
@@ -179,9 +205,10 @@ def learn_noise(
 
 
 def _figures_of_device(learned: LearnedNoise, physical: Physical) -> LearnedNoise:
-    """Return a result with the readout error and the error per step of a device model.
+    """Return the result with its readout error and error per step taken from a device model.
 
-    That model follows the data's own steps, so it gives the average error only for Cliffords.
+    The device model is averaged over the data's own steps. Its error per step is the average error
+    only for Clifford sequences, so other sequences keep the value of the general model.
     """
     (readout,) = named(physical.fitted.device.terms, "readout")
     up, down = (readout.settings[name].estimate for name in ("p1_given_0", "p0_given_1"))
@@ -195,7 +222,7 @@ def _figures_of_device(learned: LearnedNoise, physical: Physical) -> LearnedNois
 def _with_device(
     learned: LearnedNoise, decision: Decision, measurement: Measurement, in_time: InTime
 ) -> LearnedNoise:
-    """Return a result, with the device model as its best one if that model leads the contest."""
+    """Return the result, updated if a device model with memory is the best in cross-validation."""
     assert learned._search is not None
     physical = learned._search.found
     if not physical.remembers:

@@ -1,4 +1,7 @@
-"""From filters and errors to a correlation at each frequency, and to its significant lines."""
+"""The correlation of errors with filter functions at each frequency, and its significant peaks.
+
+In identifiers, a *line* is a spectral peak.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -11,31 +14,37 @@ from ._contest import SIGNIFICANCE
 from ._filters import CLASSICAL, DRIVE, Ramsey
 from ._sample import length_groups
 
-_FEWEST_IN_A_GROUP, _USUAL_GROUP, _MOST_GROUPS = 10, 30, 40  # of circuits of like duration
-_GAP = 1.2  # the ratio of two successive durations that starts a new group
-_FEWEST_IN_A_WINDOW = 16  # frequencies, whose median is the background
+# For the groups of circuits of similar duration.
+_FEWEST_IN_A_GROUP, _USUAL_GROUP, _MOST_GROUPS = 10, 30, 40
+_GAP = 1.2  # A new group starts where successive durations differ by more than this ratio.
+_FEWEST_IN_A_WINDOW = 16  # The fewest frequencies in the running median that gives the background.
 _MOST_RESOLUTIONS = 4
-_OF_A_NORMAL = 1.4826  # its standard deviation, over its median absolute deviation
-_SIDE_BAND = 1.5  # the rhythm's height over its usual level, from which it makes side bands
-_STRONGEST_SIDE_BAND = 2  # times the rhythm's coherence: the largest correlation of a side band
-_ALIAS = 0.85  # of a line's correlation, which a side band needs to be its equal
-_NEARER = 0.2  # the handicap of the highest frequency, so that of two aliases the lower one leads
+# The standard deviation of a Gaussian, divided by its median absolute deviation.
+_OF_A_NORMAL = 1.4826
+# The pulse times cause side bands where their spectrum exceeds its median by this factor.
+_SIDE_BAND = 1.5
+# The correlation of a side band is at most this times the coherence of the pulse times.
+_STRONGEST_SIDE_BAND = 2
+# A side band with more than this fraction of its peak's correlation is listed as an alias.
+_ALIAS = 0.85
+_NEARER = 0.2  # A penalty at the highest frequency, so that the lower of two aliases is reported.
 _RAMSEY_OVERSAMPLING, _MOST_RAMSEY_FREQUENCIES = 4, 4000
 
 
 @dataclass(frozen=True)
 class Line:
-    """A frequency at which a channel's filter predicts the error.
+    """A spectral peak: a frequency at which a channel's filter function predicts the error.
 
     Attributes:
-        channel: The channel. docs/spectrum.md lists them, with the causes that they point to.
-        frequency: Its distance from the drive, in hertz, or in cycles per step if the data has no
-            durations.
-        p_value: The chance of so strong a line at any frequency of any channel, if there is none.
+        channel: The kind of coupling. docs/causes.md lists the channels and their causes.
+        frequency: The offset from the drive frequency, in hertz, or in cycles per step if the data
+            has no durations.
+        p_value: The probability that chance gives so strong a peak at any frequency of any channel.
         qubit: The physical qubit.
-        correlation: That of the error with the filter, above the background.
-        width: The line's full width at half its height, in the unit of ``frequency``.
-        aliases: Side bands that are nearly as strong, so that the line could lie there as well.
+        correlation: The correlation of the error with the filter function, above the background.
+        width: The full width at half maximum, in the unit of ``frequency``.
+        aliases: The frequencies of side bands that are nearly as strong, any of which could be the
+            true frequency.
     """
 
     channel: str
@@ -49,15 +58,17 @@ class Line:
 
 @dataclass(frozen=True, eq=False)
 class Channel:
-    """The spectrum of one way in which noise can couple to a qubit.
+    """The spectrum for one kind of coupling between noise and a qubit.
 
     Attributes:
-        name: The channel.
+        name: The name of the channel.
         qubit: The physical qubit.
-        frequencies: The frequencies, ascending.
-        correlations: At each, the correlation across circuits of the error with the filter.
-        background: The smooth part of those, which errors of single pulses make.
-        standard_error: The scatter about the background that chance gives.
+        frequencies: The frequencies in ascending order, in hertz, or in cycles per step if the data
+            has no durations.
+        correlations: At each frequency, the correlation across circuits between the error and the
+            filter function.
+        background: The smooth part of the correlations, which errors of single pulses cause.
+        standard_error: The standard deviation of the correlations about the background by chance.
     """
 
     name: str
@@ -71,12 +82,12 @@ class Channel:
 
     @property
     def is_periodogram(self) -> bool:
-        """Whether it comes from Ramsey fringes, and not from circuits with one right outcome."""
+        """Whether the spectrum comes from Ramsey fringes, and not from filter functions."""
         return self._rhythm is None
 
 
 def groups_of(durations: np.ndarray) -> np.ndarray:
-    """Return each circuit's group of like durations. In RB, these follow the lengths."""
+    """Return each circuit's group of similar durations. In RB, the groups follow the lengths."""
     order = np.argsort(durations, kind="stable")
     ranked = durations[order]
     clusters = length_groups(
@@ -92,9 +103,10 @@ def groups_of(durations: np.ndarray) -> np.ndarray:
 
 
 def scores_of(errors: np.ndarray, sizes: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """Return errors as normal scores within each group, less what a circuit's sizes predict.
+    """Return the errors as normal scores within each group, after regressing out ``sizes``.
 
-    Errors have long tails, and their ranks do not. So chance gives Gaussian correlations.
+    Errors have long tails, but their ranks do not. So correlations that arise by chance are
+    Gaussian.
     """
     scores = np.zeros(len(errors))
     for group in range(groups.max() + 1):
@@ -116,11 +128,12 @@ def _coarser(values: np.ndarray) -> np.ndarray:
 
 
 class Rhythm(NamedTuple):
-    """The spectrum of the times at which pulses are played, in a transform's order.
+    """The spectrum of the times at which pulses are played, in FFT order.
 
     Attributes:
-        power: Its mean over the circuits.
-        coherence: The mean of each circuit's own, as a fraction of that at the frequency 0.
+        power: The mean power spectrum of the circuits.
+        coherence: The mean of the circuits' power spectra, each divided by its value at frequency
+            0.
     """
 
     power: np.ndarray
@@ -128,7 +141,7 @@ class Rhythm(NamedTuple):
 
     @classmethod
     def at_each_resolution(cls, powers: np.ndarray) -> Iterator["Rhythm"]:
-        """Yield the rhythm of some circuits, and coarser ones while those resolve the steps."""
+        """Yield this spectrum at coarser and coarser resolution, while it resolves the steps."""
         for left in reversed(range(_MOST_RESOLUTIONS)):
             rhythm = cls(powers.mean(axis=0), np.mean(powers / (powers[:, :1] + 1e-30), axis=0))
             yield rhythm
@@ -138,14 +151,15 @@ class Rhythm(NamedTuple):
 
     @property
     def window(self) -> int:
-        """About the frequencies in one step rate. Errors of single pulses vary more slowly."""
+        """Roughly the number of frequencies per step rate. The background varies more slowly."""
         return int(3 * self.power[0] / self.power.mean())
 
 
 def standardised(name: str, powers: np.ndarray, groups: np.ndarray) -> Iterator[np.ndarray]:
-    """Yield a channel's filters at one resolution after another, standardised in each group.
+    """Yield a channel's filters at coarser and coarser resolution, standardised in each group.
 
-    Noise that forgets within a circuit makes a wide line, which a coarse filter predicts better.
+    Noise that decorrelates within a circuit gives a wide peak, which a coarse filter predicts
+    better.
     """
     if name in CLASSICAL:
         powers = powers + np.roll(powers[:, ::-1], 1, axis=1)
@@ -153,7 +167,7 @@ def standardised(name: str, powers: np.ndarray, groups: np.ndarray) -> Iterator[
         found = np.empty_like(powers)
         for group in range(groups.max() + 1):
             own = powers[groups == group]
-            floor = 1e-4 * own.mean() + 1e-30  # a constant filter must not magnify rounding
+            floor = 1e-4 * own.mean() + 1e-30  # A constant filter must not magnify rounding errors.
             own -= own.mean(axis=0)
             found[groups == group] = own / (np.sqrt(np.mean(own**2, axis=0)) + floor)
         yield found
@@ -163,7 +177,7 @@ def standardised(name: str, powers: np.ndarray, groups: np.ndarray) -> Iterator[
 def channel_of(
     name: str, qubit: int, slot: float, powers: np.ndarray, scores: np.ndarray, rhythm: Rhythm
 ) -> Channel:
-    """Return a channel's spectrum from its standardised filters, given the grid's slot."""
+    """Return a channel's spectrum from its standardised filters, given a slot's duration."""
     correlations = (scores.astype(np.float32) @ powers).astype(float) / len(scores)
     window = min(max(rhythm.window, 2 * _FEWEST_IN_A_WINDOW), len(correlations) - 1) | 1
     background = ndimage.median_filter(correlations, window, mode="wrap")
@@ -195,7 +209,7 @@ def periodogram(name: str, qubit: int, circuits: Ramsey, errors: np.ndarray) -> 
 
 
 def _peaks(channel: Channel, trials: int, level: float) -> Iterator[Line]:
-    """Yield the significant peaks. One on the flank of another counts only by its own rise."""
+    """Yield the significant peaks. On the flank of another peak, only the prominence counts."""
     excess, count = channel.correlations - channel.background, len(channel.frequencies)
     is_mirrored = channel.frequencies[0] == 0
     before, after = (excess[::-1], excess[::-1]) if is_mirrored else (excess, excess)
@@ -203,7 +217,8 @@ def _peaks(channel: Channel, trials: int, level: float) -> Iterator[Line]:
     first = count - is_mirrored
     least = -special.ndtri(level / trials) * channel.standard_error
     spacing = channel.frequencies[1] - channel.frequencies[0]
-    for sign in (1, -1) if channel.name == DRIVE else (1,):  # a readout can shift either way
+    # The readout can be shifted in either direction.
+    for sign in (1, -1) if channel.name == DRIVE else (1,):
         places, found = signal.find_peaks(sign * padded, height=least, prominence=least, width=0)
         for place, rise, width in zip(places, found["prominences"], found["widths"]):
             if first <= place < first + count:
@@ -221,7 +236,7 @@ def _peaks(channel: Channel, trials: int, level: float) -> Iterator[Line]:
 
 
 def _is_side_band(line: Line, channel: Channel, centre: float) -> bool:
-    """Return whether the rhythm of the steps could make a line from one at another frequency."""
+    """Return whether the timing of the pulses could make this peak from a peak at ``centre``."""
     if channel._rhythm is None:
         return False
     rhythm, spacing = channel._rhythm, channel.frequencies[1] - channel.frequencies[0]
@@ -232,7 +247,7 @@ def _is_side_band(line: Line, channel: Channel, centre: float) -> bool:
 
 
 def _centre_of(peak: Line, channel: Channel, stronger: Sequence[Line]) -> Line | None:
-    """Return a stronger line to which a peak belongs: as that line itself, or as a side band."""
+    """Return a stronger peak of which this peak is a duplicate or a side band, if there is one."""
     for other in (one for one in stronger if one.qubit == peak.qubit):
         if abs(peak.frequency - other.frequency) <= max(peak.width, other.width):
             if other.channel == peak.channel:
@@ -245,14 +260,14 @@ def _centre_of(peak: Line, channel: Channel, stronger: Sequence[Line]) -> Line |
 
 
 def _is_alias(peak: Line, line: Line) -> bool:
-    """Return whether a side band is new, and nearly as strong as its line."""
+    """Return whether a side band is not yet listed, and is nearly as strong as its main peak."""
     is_new = all(abs(peak.frequency - f) > line.width for f in (line.frequency, *line.aliases))
     is_strong = abs(peak.correlation) > _ALIAS * abs(line.correlation)
     return bool(line.frequency) and peak.channel == line.channel and is_new and is_strong
 
 
 def lines_of(channels: Sequence[Channel], level: float = SIGNIFICANCE) -> list[Line]:
-    """Return the lines whose p-values are below a level, strongest first."""
+    """Return the peaks whose p-values are below ``level``, strongest first."""
     channels = [one for channel in channels for one in (channel, *channel._coarser)]
     trials = sum(len(one.frequencies) * (1 + (one.name == DRIVE)) for one in channels)
 
@@ -264,7 +279,7 @@ def lines_of(channels: Sequence[Channel], level: float = SIGNIFICANCE) -> list[L
     peaks = [(peak, one) for one in channels for peak in _peaks(one, trials, level)]
     lines: list[Line] = []
     for found, channel in sorted(peaks, key=strength, reverse=True):
-        # Any steady error makes side bands of the frequency 0, and one may be its highest peak.
+        # Any constant error causes side bands of the frequency 0, and one may be its highest peak.
         peak = replace(found, frequency=0.0) if _is_side_band(found, channel, 0) else found
         centre = _centre_of(peak, channel, lines)
         if centre is None:

@@ -1,7 +1,8 @@
-"""Small physical environments: terms of a device, in parameters that suit a search.
+"""Small physical environments (*mechanisms*): device terms, reparametrised for the fit to RB.
 
-Couplings are the Pauli coefficients of :mod:`qiskit_nmrb.noise`, in radians per mean step. As in
-every model, a rate is the square of its parameter. The terms' unit of time is a mean step.
+Couplings are Pauli coefficients of the Hamiltonian, as in :mod:`qiskit_nmrb.noise`, in radians per
+mean step. As in every general model, a rate is the square of its parameter. The terms' unit of time
+is a mean step.
 """
 
 from abc import ABC, abstractmethod
@@ -13,8 +14,10 @@ import numpy as np
 from ..device.inner import Coefficients, Term, system_of
 from ._names import DEPHASING, EXCHANGE, LEAKAGE, SHIFT
 
-_NUDGE = 1e-30j  # an imaginary step gives the derivative of an analytic function, exact to rounding
-_COUPLING_WIDTH, _DETUNING_WIDTH, _ROOT_WIDTH, _BIAS_WIDTH = 0.1, 0.5, 0.3, 1.0  # of the priors
+# The complex-step method gives the derivative of an analytic function, exact to rounding.
+_NUDGE = 1e-30j
+# The widths of the priors.
+_COUPLING_WIDTH, _DETUNING_WIDTH, _ROOT_WIDTH, _BIAS_WIDTH = 0.1, 0.5, 0.3, 1.0
 _ROOT_AT_REST = 0.03
 
 
@@ -34,13 +37,13 @@ def _coefficients_of(term: Term, modes: int) -> Coefficients:
 
 
 class Mechanism(ABC):
-    """An environment that acts on one system qubit, for each step's time in ``unit``.
+    """A physical environment of one system qubit. ``unit`` is a mean step's duration in seconds.
 
     Attributes:
-        name: The cause that it stands for, which is also the name of its term.
-        labels: What each parameter is.
-        widths: The widths of their priors.
-        modes: The number of modes of a hidden variable that is expanded.
+        name: The name of the cause, which is also the name of its device term.
+        labels: The name of each parameter.
+        widths: The widths of the parameters' priors.
+        modes: The number of modes in which a continuous hidden variable is expanded.
     """
 
     name: str
@@ -56,12 +59,12 @@ class Mechanism(ABC):
 
     @property
     def term(self) -> Term:
-        """The term of a device."""
+        """The corresponding device term."""
         return _free_term(self.name, self.qubit, self._term_parameters)
 
     @property
     def form(self) -> "Mechanism":
-        """The coefficients of that term, as a function of the parameters."""
+        """The coefficients of :attr:`term`, as a function of the parameters."""
         return self
 
     def coefficients(self, parameters: np.ndarray) -> np.ndarray:
@@ -71,19 +74,19 @@ class Mechanism(ABC):
         return _coefficients_of(term, self.modes).at(ordered)
 
     def slopes(self, parameters: np.ndarray) -> np.ndarray:
-        """Return their derivatives ``(coefficient, parameter)``."""
+        """Return the derivatives ``(coefficient, parameter)``."""
         return _slopes(self.coefficients, parameters)
 
     def reach(self, is_free: np.ndarray) -> np.ndarray:
-        """Return a mask of all coefficients, since there are too few to be worth leaving out."""
+        """Return a mask of all coefficients. They are too few for omitting any to save time."""
         return np.ones(len(self.coefficients(self.rest())), bool)
 
     def state_slopes(self, parameters: np.ndarray) -> np.ndarray:
-        """Return the first state's derivatives ``(coordinate, parameter)``."""
+        """Return the derivatives ``(coordinate, parameter)`` of the initial state."""
         return _slopes(self.state, parameters)
 
     def rest(self) -> np.ndarray:
-        """Return parameters that do nothing, but with every rate a little on."""
+        """Return default parameters: no coupling, and every rate slightly above zero."""
         return np.array([_ROOT_AT_REST * label.startswith("root") for label in self.labels])
 
     def own_hamiltonian(self) -> np.ndarray:
@@ -92,23 +95,23 @@ class Mechanism(ABC):
 
     @abstractmethod
     def starts(self, coupling: float, precession: float, rate: float) -> Iterator[np.ndarray]:
-        """Yield starts with about this coupling, own Hamiltonian and rate of forgetting."""
+        """Yield starts with about this coupling, own Hamiltonian and relaxation rate."""
 
     @abstractmethod
     def state(self, parameters: np.ndarray) -> np.ndarray:
-        """Return the first state of what is hidden."""
+        """Return the initial state of the environment."""
 
     @abstractmethod
     def _coordinates(self, parameters: np.ndarray) -> dict[str, float]:
-        """Return the term's parameters, with rates for times."""
+        """Return the device term's parameters, with each lifetime given as a rate."""
 
     @abstractmethod
     def physical(self, parameters: np.ndarray) -> dict[str, float]:
-        """Return the arguments of the library's model: in cycles a step, with rates for times."""
+        """Return the reported parameters: frequencies in cycles per step, lifetimes as rates."""
 
 
 class Shift(Mechanism):
-    """H = c Z⊗Z, with a qubit that starts in a mix of its levels and switches between them."""
+    """H = c Z⊗Z, with an environment qubit that starts in a mixture and switches its level."""
 
     name = SHIFT
     labels = ("coupling", "bias", "root of down", "root of up")
@@ -135,7 +138,7 @@ class Shift(Mechanism):
         }
 
     def mean_shift(self, parameters: np.ndarray, steps: int) -> float:
-        """Return the mean coefficient of the qubit's Z, over shots and the first steps."""
+        """Return the coefficient of the qubit's Z, averaged over shots and the first steps."""
         coupling, bias, down, up = parameters
         rate = down**2 + up**2 + 1e-12
         settled = (down**2 - up**2) / rate
@@ -171,7 +174,7 @@ class Dephasing(Mechanism):
 
 
 class Exchange(Mechanism):
-    """H = c (X⊗X + Y⊗Y) − δ Z⊗1, with a defect that relaxes, dephases and may start warm."""
+    """H = c (X⊗X + Y⊗Y) − δ Z⊗1, with a defect that relaxes, dephases and may start excited."""
 
     name = EXCHANGE
     labels = ("coupling", "detuning", "root of down", "root of dephasing", "root of warmth")
@@ -202,7 +205,7 @@ class Exchange(Mechanism):
 
 
 class Leakage(Mechanism):
-    """Random jumps of the last qubit to a third level and back. There, every qubit reads as 1."""
+    """Random jumps of the last qubit to a third level and back. After a leak, all read as 1."""
 
     name = LEAKAGE
     labels = ("root of leakage", "root of seepage")

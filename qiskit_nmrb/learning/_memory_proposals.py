@@ -1,4 +1,4 @@
-"""The hidden subsystems that may be added to a device model, and their further parameters."""
+"""The terms with memory that may be added to a device model, with their starting values."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -18,23 +18,26 @@ from ._models import changed, detuning_of, named, tuned, value_of, without
 from ._names import AMPLITUDE_NOISE, DEPHASING, EXCHANGE, LEAKAGE, NEIGHBOUR, SHIFT
 from ._proposals import MOST_FRINGES, SIZES, Proposal, Proposals
 
-_SLOW_AND_FAST = (0.3, 3.0)  # e-folds in the longest circuit
-_EQUILIBRIA = (0.1, 0.5, 0.9)  # of a two-level shift that switches
-_RARE = (0.04, 0.15)  # populations of the rarer state of an uneven shift
-# That state may be far off, and then fits only in a narrow range of rates.
-_UNEVEN_RATES = np.geomspace(0.5, 16, 24)  # in units of the detuning that makes all the error
+_SLOW_AND_FAST = (0.3, 3.0)  # Starting relaxation rates, in units of 1 / (longest circuit).
+# Starting equilibrium populations of a two-level shift that switches.
+_EQUILIBRIA = (0.1, 0.5, 0.9)
+_RARE = (0.04, 0.15)  # Starting populations of the rarer state of an uneven shift.
+# The rarer state may be far detuned, and then fits only in a narrow range of rates.
+# In units of the detuning that would cause all of the error.
+_UNEVEN_RATES = np.geomspace(0.5, 16, 24)
 _MOST_UNEVEN_STARTS = 3
 _PARTS_OF_A_DETUNING = (0.3, 0.9)
 _MOST_LINES, _MOST_SHIFTS, _MOST_ANGLES = 3, 3, 2
-# A neighbour that the pulses turn far is no weak coupling, and shows in other channels too.
+# A neighbour that the pulses rotate strongly is not a weak coupling, and appears in several
+# channels.
 _OF_A_NEIGHBOUR = (_filters.DRIVE, _filters.CROSS_RESONANCE, _filters.EXCHANGE)
-_OFFSETS = (0, -0.2, 0.2)  # of a start from a line's centre, as fractions of its width
-_WIDTHS = 3  # a short lifetime, times the width of the line
-_ANHARMONICITIES = (-330e6, -270e6, -210e6)  # of transmons, in hertz
+_OFFSETS = (0, -0.2, 0.2)  # Starting offsets from the centre of a peak, as fractions of its width.
+_WIDTHS = 3  # A short starting lifetime is this number divided by the width of the peak.
+_ANHARMONICITIES = (-330e6, -270e6, -210e6)  # Typical values for transmons, in hertz.
 
 
 def _strongest(lines: Sequence[Line], *channels: str) -> list[Line]:
-    """Return the strongest distinct lines in some channels."""
+    """Return the strongest distinct spectral peaks in some channels."""
     kept: list[Line] = []
     for line in lines:
         is_new = all(abs(line.frequency - one.frequency) > one.width for one in kept)
@@ -44,13 +47,13 @@ def _strongest(lines: Sequence[Line], *channels: str) -> list[Line]:
 
 
 class MemoryProposals(Proposals):
-    """The changes that add a hidden subsystem, or free further parameters of one."""
+    """The proposals that add a hidden subsystem, or free further parameters of one."""
 
     def _lifetimes(self) -> list[float]:
         return [self._scales.longest / folds for folds in _SLOW_AND_FAST]
 
     def _shifted(self, qubit: int) -> list[Terms]:
-        """Return starts with a further shift, which may have passed for other dephasing."""
+        """Return starts with a further shift, which other dephasing may have imitated."""
         terms, scales = self._terms, self._scales
         known, detuning = named(terms, SHIFT, qubit), detuning_of(terms, qubit)
         rates = [2 * size * scales.frequency for size in SIZES]
@@ -80,7 +83,7 @@ class MemoryProposals(Proposals):
         ]
 
     def shift(self, qubit: int) -> Iterator[Proposal]:
-        """Yield a further two-level shift, unless the qubit has its fill."""
+        """Yield a further two-level shift, unless the qubit already has the most allowed."""
         if (count := len(named(self._terms, SHIFT, qubit))) < _MOST_SHIFTS:
             yield Proposal(SHIFT, (qubit,), partial(self._shifted, qubit), count)
 
@@ -106,30 +109,30 @@ class MemoryProposals(Proposals):
         return [starts[place] for place in np.argsort(deviances)[:_MOST_UNEVEN_STARTS]]
 
     def uneven(self) -> Iterator[Proposal]:
-        """Yield shifts that are seldom in one of their states, as a warm neighbour is.
+        """Yield shifts that are seldom in one of their states, like a thermally excited qubit.
 
-        An even shift may gain nothing there, and so never gets a population.
+        A shift with equal populations may not improve the fit, so its population is never freed.
         """
         for qubit in self._trials.data.qubits:
             if len(named(self._terms, SHIFT, qubit)) < _MOST_SHIFTS:
                 yield Proposal(SHIFT, (qubit,), partial(self._unevenly_shifted, qubit), "uneven")
 
     def _tuned_or_not(self, qubit: int) -> list[Terms]:
-        """Return the model, and the same without Z rotations, which may stand in for slow noise."""
+        """Return the model, and a copy without Z rotations, which may imitate slow noise."""
         in_tune = tuned(self._terms, qubit, 0)
         for term in named(in_tune, "pulse_error", qubit):
             in_tune = changed(in_tune, term, phase=0)
         return [self._terms, in_tune]
 
     def _sigma(self, qubit: int) -> float:
-        """Return the spread of a qubit's frequency from which to start, in hertz."""
+        """Return the starting standard deviation of a qubit's frequency, in hertz."""
         scales = self._scales
         return 0.2 / scales.longest if self._circuits.fringes(qubit) else scales.frequency / 2
 
     def forgetting(self) -> Iterator[Proposal]:
-        """Yield shifts and dephasing that forget within a circuit.
+        """Yield shifts and dephasing whose correlation time is shorter than a circuit.
 
-        Where they forget quickly, their static forms gain nothing, and so never get a lifetime.
+        The static forms of such noise may not improve the fit, so their lifetimes are never freed.
         """
         lifetime = min(self._lifetimes())
         for qubit in self._trials.data.qubits:
@@ -155,7 +158,7 @@ class MemoryProposals(Proposals):
             yield self._adding([device.slow_amplitude(qubit, sigma)], None, bases)
 
     def _across(self, line: Line) -> Iterator[tuple[float, float]]:
-        """Yield frequencies in a line with lifetimes. A short one smooths the likelihood."""
+        """Yield frequencies across a peak, with lifetimes. A short one smooths the likelihood."""
         for offset in _OFFSETS:
             yield (
                 line.frequency + offset * line.width,
@@ -213,7 +216,7 @@ class MemoryProposals(Proposals):
             yield self._adding(levels, "coherent")
 
     def _kicks(self, qubit: int) -> dict[str, float]:
-        """Return the kicks of a driven neighbour that no other parameter stands for."""
+        """Return the kicks (rotations per pulse) of a neighbour that no other parameter covers."""
         angles = sorted({degrees_of(gate) for gate in self._circuits.pulses(qubit)})
         known = {f"kick_{angles[0]}_{label}" for label in ("XI", "YI")}
         labels = [label for label in pauli.labels(2) if label[0] != "I"]
@@ -237,7 +240,7 @@ class MemoryProposals(Proposals):
             yield "t2", [{"t2": min(value_of(term, "t1"), times[0])}]
 
     def _as_defect(self, neighbour: Term) -> Iterator[Terms]:
-        """Yield exchange in place of a driven neighbour, whose cross resonance can mimic it."""
+        """Yield exchange in place of a driven neighbour, whose cross resonance can imitate it."""
         lifetime = min(value_of(neighbour, "t1"), self._scales.longest)
         for size in SIZES:
             values = (size * self._scales.frequency / 2, value_of(neighbour, "frequency"), lifetime)
@@ -245,7 +248,7 @@ class MemoryProposals(Proposals):
             yield without(self._terms, neighbour) + defect.terms
 
     def refinements(self) -> Iterator[Proposal]:
-        """Yield the changes of a term with memory, which mostly free further parameters."""
+        """Yield the changes of each term with memory. Most of them free further parameters."""
         for term in self._terms:
             place = named(self._terms, term.name).index(term)
             for name, each in self._further_parameters(term):
@@ -260,17 +263,18 @@ class MemoryProposals(Proposals):
                     EXCHANGE, term.qubits, partial(self._as_defect, term), (place, "was")
                 )
             if term.name == NEIGHBOUR and not any("kick" in name for name in term.settings):
-                # Alone, the kicks would also stand in for the errors of the qubit's own pulses.
+                # Fit each pulse's own error too, or the kicks would absorb those errors.
                 _, base = self._with_errors_of_each_pulse(term.qubits[0])
                 kicked = term.with_values(**self._kicks(term.qubits[0]))
-                held = replace(kicked.settings["cross_resonance"], is_fixed=True)  # they include it
+                # The kicks include the cross resonance.
+                held = replace(kicked.settings["cross_resonance"], is_fixed=True)
                 start = tuple(kicked.with_settings([held]) if one is term else one for one in base)
                 yield Proposal(NEIGHBOUR, term.qubits, partial(list, [start]), (place, "kicks"))
 
     def new_terms(
         self, lines: Sequence[Line], period: float | None, *, may_leak: bool
     ) -> Iterator[Proposal]:
-        """Yield new hidden subsystems, given the residuals' lines and the period of those."""
+        """Yield further hidden subsystems, given the residuals' peaks and their alias period."""
         for qubit in self._trials.data.qubits:
             own = [line for line in lines if line.qubit == qubit]
             yield from self._of_lines(qubit, own)

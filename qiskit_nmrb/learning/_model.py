@@ -1,4 +1,4 @@
-"""Models of a whole experiment: preparation, memoryless errors, an environment and readout."""
+"""General models of an RB experiment: preparation, memoryless errors, environment and readout."""
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -20,7 +20,8 @@ from ._readout import Effects, Readout
 from ._tape import Tape
 from ._terms import HELD_WIDTH, RATE_AT_REST, Term
 
-# The memoryless terms, in the order in which they act in a step.
+# The memoryless terms, in the order in which they act in a step. STEADY is the constant channel of
+# all gates. CLOCK is a transient with a given shape, such as the mean rotation of an environment.
 PULSES, ELEMENTS, DURATION, TRANSIENT, CLOCK, DRIFT, CORRELATED, STEADY = TERMS = (
     "pulses",
     "elements",
@@ -31,20 +32,21 @@ PULSES, ELEMENTS, DURATION, TRANSIENT, CLOCK, DRIFT, CORRELATED, STEADY = TERMS 
     "correlated",
     "steady",
 )
-GATE_TERMS = (PULSES, ELEMENTS, DURATION)  # those that depend on the step's gate
+GATE_TERMS = (PULSES, ELEMENTS, DURATION)  # The terms that depend on the step's gate.
 TIME_TERMS = (TRANSIENT, CLOCK, DRIFT)
 ENVIRONMENT, PREPARATION, READOUT = "environment", "preparation", "readout"
 
-_MOST_KEPT_STEPS = 500_000  # of a tape whose engine is kept for the next call
+# The engine is cached only for sequences with at most this many steps in all.
+_MOST_KEPT_STEPS = 500_000
 
 Parts = dict[str, np.ndarray]
 
 
 def raised(parameters: np.ndarray, floors: np.ndarray) -> np.ndarray:
-    """Return parameters of at least these sizes, at which to work out intervals.
+    """Return the parameters with their magnitudes raised to at least ``floors``.
 
-    A rate is the square of a parameter. Where it is fitted as zero it has no slope, and its
-    uncertainty would be left out.
+    Rates are squared parameters, so their gradient vanishes at zero. The covariance is computed at
+    the raised values, or it would leave out the uncertainty of a rate that was fitted as zero.
     """
     return np.copysign(np.maximum(np.abs(parameters), floors), parameters)
 
@@ -62,23 +64,24 @@ class Preparation:
         return preparation_generator(self._num_qubits)
 
     def rest(self) -> np.ndarray:
-        """Return parameters that do next to nothing."""
+        """Return default parameters, whose effect is negligible."""
         return RATE_AT_REST * self.widths * self.generator.diagonal
 
 
 @dataclass(frozen=True, eq=False)
 class NoiseModel:
-    """Some memoryless terms, and perhaps an environment on top of them.
+    """A general model: memoryless terms, and optionally an environment.
 
     Attributes:
-        num_qubits: The system's qubits.
-        readout: The kind of readout.
+        num_qubits: The number of system qubits.
+        readout: The model of the readout error.
         terms: The memoryless terms by name, in the order in which they act.
-        environment: The environment, if there is one.
-        held: For some of the parts, a mask of the parameters that are held at zero.
+        environment: The general environment, if there is one.
+        held: For some parts of the model, a mask of the parameters that are held at zero.
         mechanism: A small physical environment, in place of the general one.
-        time_unit: The seconds of a mean step, if the noise acts in real time, during the pulses
-            too. Otherwise the gates are instant, and the noise follows each of them.
+        time_unit: The duration of a mean step in seconds, if the noise acts in real time, also
+            during the pulses. With ``None``, the gates are instantaneous and the noise follows
+            each.
     """
 
     num_qubits: int
@@ -91,12 +94,12 @@ class NoiseModel:
 
     @property
     def surroundings(self) -> Environment | Mechanism | None:
-        """The environment of either kind."""
+        """The general environment or the physical one, whichever the model has."""
         return self.environment or self.mechanism
 
     @property
     def num_env_qubits(self) -> int:
-        """The general environment's qubits; 0 if there is none."""
+        """The number of qubits of the general environment, or 0 if there is none."""
         return 0 if self.environment is None else self.environment.num_env_qubits
 
     @cached_property
@@ -111,7 +114,7 @@ class NoiseModel:
 
     @cached_property
     def places(self) -> dict[str, slice]:
-        """Where each part's parameters are."""
+        """The slice of the parameter vector that belongs to each part."""
         edges = np.cumsum([0, *(len(part.widths) for part in self._parts.values())]).tolist()
         return dict(zip(self._parts, map(slice, edges, edges[1:])))
 
@@ -123,18 +126,18 @@ class NoiseModel:
 
     @cached_property
     def widths(self) -> np.ndarray:
-        """The widths of the priors."""
+        """The standard deviations of the Gaussian priors."""
         widths = np.concatenate([part.widths for part in self._parts.values()])
         return np.where(self.is_held, HELD_WIDTH, widths)
 
     @cached_property
     def roots(self) -> np.ndarray:
-        """A mask of the parameters whose squares are rates. At rest, all others are zero."""
+        """A mask of the parameters whose squares are rates. All others default to zero."""
         return self.join({READOUT: self.readout.roots}) != 0
 
     @cached_property
     def untwirled(self) -> np.ndarray:
-        """A mask of the environment's own Hamiltonian."""
+        """A mask of the environment's own Hamiltonian, which the random gates do not twirl."""
         mask = np.zeros(len(self.widths), bool)
         if self.surroundings is not None:
             mask[self.places[ENVIRONMENT]] = self.surroundings.own_hamiltonian()
@@ -144,7 +147,7 @@ class NoiseModel:
         return {name: self.held[name] for name in set(self.held) - set(names)}
 
     def with_terms(self, terms: Mapping[str, Term]) -> "NoiseModel":
-        """Return the model with these terms added, or in place of those of their names."""
+        """Return the model with these terms, which replace any terms of the same names."""
         joined = {**self.terms, **terms}
         ordered = {name: joined[name] for name in TERMS if name in joined}
         return replace(self, terms=ordered, held=self._held_but(terms))
@@ -175,26 +178,29 @@ class NoiseModel:
         return {name: parameters[place] for name, place in self.places.items()}
 
     def join(self, parts: Parts) -> np.ndarray:
-        """Return all parameters. Parts that are not given are at rest, and others are left out."""
+        """Return the parameter vector. Missing parts get defaults, and unknown ones are ignored."""
         own = (parts[name] if name in parts else part.rest() for name, part in self._parts.items())
         return np.where(self.is_held, 0, np.concatenate([*own]))
 
     def off_the_boundary(self, parameters: np.ndarray, loss: float) -> np.ndarray:
-        """Return nearby parameters at which no rate is zero, or large beside the loss a step."""
+        """Return nearby parameters at which no rate is zero, for computing the covariance.
+
+        Each rate is raised to a lower limit that is small compared with the ``loss`` per step.
+        """
         floors = {
             name: part.rest() * min(0.5, 7 * np.sqrt(loss)) for name, part in self._parts.items()
         }
         return raised(parameters, self.join(floors | {READOUT: self.readout.rest() / 2}))
 
     def on(self, tape: Tape) -> "ModelOutcomes":
-        """Return the outcomes that the model gives some sequences."""
+        """Return an object that predicts the survival of these sequences."""
         is_small = len(tape.gate_at) <= _MOST_KEPT_STEPS
         return _last_outcomes(self, tape) if is_small else ModelOutcomes(self, tape)
 
 
 @cache
 def _system(num_qubits: int, with_steady: bool, term: DeviceTerm | None, modes: int) -> System:
-    """Return the qubits with the terms that act in time: any steady error, then any environment."""
+    """Return the qubits with the terms that act continuously: constant error and environment."""
     qubits, terms = range(num_qubits), [term] if term else []
     if with_steady:
         terms.insert(0, Lindbladian.spanned_by(qubits, system_generator(num_qubits).basis))
@@ -203,7 +209,7 @@ def _system(num_qubits: int, with_steady: bool, term: DeviceTerm | None, modes: 
 
 @cache
 def _seen(system: System) -> np.ndarray:
-    """Return the matrix that takes a joint state to that of the qubits, as it is measured."""
+    """Return the matrix that traces out the environment. A leaked system reads as all ones."""
     dim = 2 ** len(system.qubits)
     trace, joint = system.populations.sum(axis=0), system.size - system.size % dim**2
     ones = pauli.coordinates(np.diag(np.eye(dim)[-1])).real
@@ -212,13 +218,13 @@ def _seen(system: System) -> np.ndarray:
 
 
 class ModelOutcomes:
-    """The survival of some sequences under a model, perhaps with an echo in each step's idle.
+    """The survival of some sequences under a model, optionally with decoupling in each idle.
 
-    A joint state is a row of the qubits' coordinates for each coordinate of the environment. Those
-    of a leaked qubit come last.
+    A joint state lists the Pauli coordinates of the qubits for each coordinate of the environment.
+    The coordinates of a leaked qubit come last.
 
     Attributes:
-        seen: The matrix that takes a joint state to that of the qubits.
+        seen: The matrix that takes a joint state to the state of the qubits.
         is_real_time: Whether the noise acts during the pulses, which needs the steps' durations.
     """
 
@@ -232,7 +238,8 @@ class ModelOutcomes:
         system = _system(model.num_qubits, self.is_real_time, *of_hidden)
         self.seen = _seen(system)
 
-        # The system's coefficients come first, and end with the number 1 of its ideal gates.
+        # The coefficients of ``system`` come first. They end with a constant 1, which multiplies
+        # the generators of the ideal gates.
         self._charts: dict[str, Chart] = {}
         if self.is_real_time:
             steady = system_generator(model.num_qubits).form
@@ -266,7 +273,7 @@ class ModelOutcomes:
 
     @cached_property
     def _columns(self) -> tuple[np.ndarray, list[slice]]:
-        """The column of each coefficient's derivative, and the columns of each chart."""
+        """The column of each coefficient's derivative, and the columns of each model part."""
         columns, places, first = [], [], 0
         for chart in self._charts.values():
             columns.append(np.where(chart.columns < 0, -1, first + chart.columns))
@@ -278,7 +285,7 @@ class ModelOutcomes:
         return self._joined([c.coefficients(parts[name]) for name, c in self._charts.items()], 1)
 
     def hidden_state(self, parts: Parts) -> np.ndarray:
-        """Return the environment's first state."""
+        """Return the initial state of the environment."""
         hidden = self._model.surroundings
         return np.ones(1) if hidden is None else hidden.state(parts[ENVIRONMENT])
 
@@ -291,7 +298,7 @@ class ModelOutcomes:
         return np.pad(joint, ((0, 0), (0, leaked))) if leaked else joint
 
     def last_states(self, parts: Parts, first: np.ndarray) -> np.ndarray:
-        """Return each sequence's last joint state, given its first."""
+        """Return the final joint state of each sequence, given its initial state."""
         return self._engine.forwards(self._coefficients(parts), first)
 
     def predict(self, parameters: np.ndarray) -> np.ndarray:
@@ -301,7 +308,7 @@ class ModelOutcomes:
         return np.einsum("nj,nj->n", last @ self.seen.T, self._effects.at(parts[READOUT]))
 
     def jacobian(self, parameters: np.ndarray) -> np.ndarray:
-        """Return the survival's derivatives ``(sequence, parameter)``, by those not held."""
+        """Return the survival's derivatives ``(sequence, parameter)`` for the free parameters."""
         model, parts = self._model, self._model.split(parameters)
         effects = (self._effects.at(parts[READOUT]) @ self.seen)[:, None]
         column_of, columns = self._columns
@@ -332,4 +339,5 @@ class ModelOutcomes:
         return jacobian
 
 
-_last_outcomes = lru_cache(maxsize=1)(ModelOutcomes)  # a search runs one model many times in a row
+# A search evaluates the same model many times in a row.
+_last_outcomes = lru_cache(maxsize=1)(ModelOutcomes)

@@ -1,4 +1,4 @@
-"""Device models as tuples of terms: the ordinary one, and the changes that a search makes."""
+"""Helpers that build, query and change device models, which are held as tuples of terms."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -15,7 +15,7 @@ _USUAL_MODES = 4
 
 
 def named(terms: Iterable[Term], name: str, qubit: int | None = None) -> list[Term]:
-    """Return the terms of one kind, perhaps only those of one qubit."""
+    """Return the terms of one kind, optionally only those that act on one qubit."""
     return [one for one in terms if one.name == name and qubit in (None, *one.qubits)]
 
 
@@ -25,7 +25,7 @@ def without(terms: Terms, *dropped: Term) -> Terms:
 
 
 def changed(terms: Terms, term: Term, **values: float) -> Terms:
-    """Return a model in which one term has these values, which are then free."""
+    """Return the model with new values for one term. These parameters become free."""
     return tuple(one.with_values(**values) if one is term else one for one in terms)
 
 
@@ -35,7 +35,7 @@ def value_of(term: Term, name: str) -> float:
 
 
 def tuned(terms: Terms, qubit: int, frequency: float) -> Terms:
-    """Return a model with a qubit's detuning set."""
+    """Return the model with a qubit's detuning set to ``frequency``, in hertz."""
     known = named(terms, "detuning", qubit)
     if not known:
         return terms + device.detuning(qubit, frequency).terms
@@ -48,16 +48,16 @@ def detuning_of(terms: Terms, qubit: int) -> float:
 
 
 def not_below_zero(term: Term) -> Term:
-    """Return a term whose error rates cannot be negative, which could only hide another error."""
+    """Return the term with its rates bounded at zero. A negative rate could hide another error."""
     return term.with_settings(
         replace(one, low=0) for one in term.settings.values() if one.unit == RATE
     )
 
 
 def ordinary(trials: Trials, circuits: Circuits) -> Terms:
-    """Return the terms that every qubit has.
+    """Return the starting model, with the ordinary terms that every qubit has.
 
-    T1 and pure dephasing are two terms here, so that neither rate can be negative.
+    T1 and pure dephasing are separate terms here, so that neither rate can be negative.
     """
     scales, model = circuits.scales, Device()
     slowest = min(scales.rate, 1 / scales.longest) if not circuits.is_deep else scales.rate
@@ -72,9 +72,9 @@ def ordinary(trials: Trials, circuits: Circuits) -> Terms:
 
 
 def with_usual_readout(terms: Terms, mean: float | None = None) -> Terms:
-    """Return a model with a prior that each qubit's 1 is misread about as often as its 0 is.
+    """Return the model with a prior that P(0|1) is about equal to P(1|0), or to ``mean``.
 
-    RB barely shows the first of those errors, which could otherwise stand in for a slow decay.
+    RB is barely sensitive to P(0|1). Without the prior, this error could imitate a slow decay.
     """
 
     def with_prior(term: Term) -> Term:
@@ -86,7 +86,10 @@ def with_usual_readout(terms: Terms, mean: float | None = None) -> Terms:
 
 
 def with_last_added(terms: Terms) -> Terms:
-    """Return a model in which a last term is added into an earlier one with the same label."""
+    """Return the model with its last term merged into an earlier term of the same label.
+
+    Only pulse errors and constant errors are merged, by adding their parameters.
+    """
     *others, last = terms
     earlier = next((term for term in others if term.label == last.label), None)
     if earlier is None or last.name not in ("pulse_error", Steady.name):
@@ -109,7 +112,7 @@ def forgets(term: Term) -> bool:
 
 
 def work_per_pulse(terms: Terms, qubits: Sequence[int], modes: Mapping[str, int]) -> int:
-    """Return about the entries of a propagator of some qubits, and of all that terms couple in."""
+    """Estimate the number of entries in a propagator of the qubits and all that they couple to."""
     coupled = next(one for one in joined([qubits, *(t.qubits for t in terms)]) if qubits[0] in one)
     own, work = [term for term in terms if term.qubits[0] in coupled], 1
     for qubit in coupled:

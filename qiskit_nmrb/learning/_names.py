@@ -1,4 +1,4 @@
-"""The names of the causes. All but ``none`` are also the names of terms of a device."""
+"""The names of the causes. Every name except ``none`` is also the name of a device term."""
 
 NONE, GATE_ERRORS = "none", "gate_errors"
 SHIFT, DEPHASING, AMPLITUDE_NOISE = "two_level_shift", "slow_dephasing", "slow_amplitude"

@@ -1,4 +1,4 @@
-"""The search for a device model on RB data, and how its model fares against the rivals."""
+"""The search for a device model on RB data, and its comparison with the general models."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -15,14 +15,14 @@ from ._physical import Physical
 
 
 class DeviceSearch:
-    """Searches on first use.
+    """The search for a device model of RB sequences, which runs on first use.
 
     Args:
         data: The sequences.
-        seed: Fixes the search.
+        seed: The seed of the search.
         may_leak: Whether leakage is among the terms to try.
-        may_be_instant: Whether the noise may follow each gate, as in a simulator. A model with
-            instant pulses is then searched for too.
+        may_be_instant: Whether the noise may follow each gate, as in a simulator. The search is
+            then repeated with instantaneous pulses.
     """
 
     def __init__(
@@ -36,18 +36,18 @@ class DeviceSearch:
         return DeviceSearch(self._data, self._seed, may_leak=self._may_leak, may_be_instant=True)
 
     def _as_circuits(self, data: RBData) -> CircuitData:
-        """Return any sequences on the qubits of the model."""
+        """Return RB data as circuits on the physical qubits of the learned data."""
         qubits = self._data.provenance.get("physical_qubits", range(data.num_qubits))
         provenance = {**data.provenance, "physical_qubits": list(qubits)}
         return of_rb_data(replace(data, provenance=provenance), keeps_order=True)
 
     @cached_property
     def found(self) -> Physical:
-        """The result of the whole search."""
+        """The result of the search over all kinds of terms."""
         return self.among(None)
 
     def among(self, suspects: Collection[str] | None) -> Physical:
-        """Return the result of a search. It is quicker if it tries only some kinds of causes."""
+        """Return the result of a search, which is quicker if ``suspects`` limits the causes."""
         search = partial(Physical, seed=self._seed, may_leak=self._may_leak, suspects=suspects)
         in_real_time, table = search(self._as_circuits(self._data)), pulses_of(self._data)
         if not self._may_be_instant or table is None or not any(table.seconds or ()):
@@ -64,29 +64,30 @@ class DeviceSearch:
 
     @property
     def has_run(self) -> bool:
-        """Whether the search has been made."""
+        """Whether the search over all kinds of terms has run."""
         return "found" in vars(self)
 
     def suits(self, data: RBData) -> bool:
-        """Return whether some sequences record their pulses, and count time as the model does."""
+        """Return whether the data has no decoupling, and has the same unit of time as the model."""
         is_timed = [
             getattr(pulses_of(one), "durations", None) is not None for one in (data, self._data)
         ]
         return "decoupling" not in data.provenance and is_timed[0] == is_timed[1]
 
     def predict(self, data: RBData, *, is_own: bool) -> np.ndarray:
-        """Return the survival of some sequences, which may be those that were learned from."""
+        """Return the survival of some sequences. ``is_own`` says that they are the learned ones."""
         circuits = self.found.data if is_own else self._as_circuits(data)
         return np.array([one[0] for one in self.found.fitted.predict(circuits)])
 
 
 class DeviceEntry:
-    """A device model with memory, as a further contestant on the held-out sequences.
+    """A device model with memory, as a further candidate in the cross-validation.
 
     Attributes:
-        candidate: Its forecast and its misfit.
-        p_memory: The p-value of "some memoryless rival predicts as well".
-        leads: Whether it beats every rival, and is not beaten by the general environment.
+        candidate: The model's held-out predictions and misfit.
+        p_memory: The p-value of the hypothesis that some memoryless model predicts as well.
+        leads: Whether the model predicts significantly better than every memoryless model, and not
+            significantly worse than the general environment.
     """
 
     def __init__(self, physical: Physical, decision: Decision, measurement: Measurement) -> None:

@@ -1,4 +1,4 @@
-"""The likelihood of a model of RB sequences: its maximum, and the covariance there."""
+"""Maximum-likelihood fitting of a model of RB sequences, and the covariance of its parameters."""
 
 from typing import Protocol
 
@@ -8,9 +8,9 @@ from ..fitting.inner import ROUGH, Optimum, Priors, maximise
 from ._sample import Sample, group_means, length_groups
 from ._tape import Tape
 
-_GROUP_FOR_MISFIT = 20  # sequences
-_NEGLIGIBLE = 1e-6  # of a prior's information
-_USUAL_LENGTH = 50  # up to which all parameters are damped alike
+_GROUP_FOR_MISFIT = 20  # The fewest sequences in a group of lengths whose misfit is estimated.
+_NEGLIGIBLE = 1e-6  # Information below this fraction of the prior's is ignored.
+_USUAL_LENGTH = 50  # Up to this length, all parameters are damped equally.
 
 
 class Outcomes(Protocol):
@@ -20,15 +20,15 @@ class Outcomes(Protocol):
         """Return each sequence's survival."""
 
     def jacobian(self, parameters: np.ndarray) -> np.ndarray:
-        """Return its derivatives ``(sequence, parameter)``."""
+        """Return the derivatives ``(sequence, parameter)`` of the survival."""
 
 
 class Model(Protocol):
-    """Noise whose parameters have Gaussian priors at 0."""
+    """A noise model whose parameters have Gaussian priors with mean 0."""
 
     @property
     def widths(self) -> np.ndarray:
-        """The widths of the priors."""
+        """The standard deviations of the priors."""
 
     @property
     def roots(self) -> np.ndarray:
@@ -36,10 +36,10 @@ class Model(Protocol):
 
     @property
     def untwirled(self) -> np.ndarray:
-        """A mask of the rotations that add up over a sequence, since no gate turns their axes."""
+        """A mask of the rotations that add up over a sequence, because no gate twirls them."""
 
     def on(self, tape: Tape) -> Outcomes:
-        """Return the outcomes that it gives some sequences."""
+        """Return an object that predicts the survival of these sequences."""
 
 
 class _Survival:
@@ -75,9 +75,9 @@ def climb(
     iterations: int,
     tolerance: float = ROUGH,
 ) -> Optimum:
-    """Return the nearest maximum of a model's likelihood."""
-    # Long sequences feel an untwirled rotation far more than the rest. Damped alike, it would be
-    # the only parameter to move.
+    """Return the local maximum of the likelihood, including the priors, from one start."""
+    # Long sequences are far more sensitive to an untwirled rotation than to other parameters. With
+    # equal damping, it would be the only parameter to move.
     stiffness = np.where(model.untwirled, max(sample.tape.lengths.max() / _USUAL_LENGTH, 1), 1)
     priors = Priors(model.widths, stiffness, model.roots)
     likelihood = _Survival(model.on(sample.tape), sample, scatter)
@@ -85,12 +85,12 @@ def climb(
 
 
 def whitened(model: Model, tape: Tape, parameters: np.ndarray, variances: np.ndarray) -> np.ndarray:
-    """Return the Jacobian of outcomes in standard errors, by parameters in prior widths."""
+    """Return the Jacobian with outcomes in standard errors and parameters in prior widths."""
     return model.on(tape).jacobian(parameters) * variances[:, None] ** -0.5 * model.widths
 
 
 def fitted_freedom(optimum: Optimum) -> float:
-    """Return how many parameters the data decides, and not the priors."""
+    """Return the effective number of parameters that the data determines, and not the priors."""
     assert optimum.information is not None
     matters = np.diag(optimum.information) > _NEGLIGIBLE
     values = np.maximum(np.linalg.eigvalsh(optimum.information[np.ix_(matters, matters)]), 0)
@@ -100,9 +100,10 @@ def fitted_freedom(optimum: Optimum) -> float:
 def covariance_root(
     model: Model, sample: Sample, scatter: float, predicted: np.ndarray, linearise_at: np.ndarray
 ) -> np.ndarray:
-    """Return a root R of the parameters' covariance R Rᵀ.
+    """Return a matrix R for which R Rᵀ is the covariance of the parameters.
 
-    It carries the scatter, and is widened by the misfit of any lengths that stray further.
+    This sandwich estimate includes the scatter. It is widened for any group of lengths whose
+    residuals are larger than the variances predict.
     """
     jacobian = whitened(model, sample.tape, linearise_at, sample.variances(predicted, scatter))
     values, vectors = np.linalg.eigh(jacobian.T @ jacobian)
@@ -113,7 +114,7 @@ def covariance_root(
     left = np.maximum(group_means(groups, 1 - leverages), 0.1)
     misfits = np.maximum(group_means(groups, sample.squares(predicted, scatter)) / left, 1)
     inner = along.T @ (along * misfits[groups, None]) + np.diag((values + 1) ** -2)
-    # Cholesky's method needs entries of one size.
+    # Rescale to a unit diagonal, for a stable Cholesky decomposition.
     scales = np.sqrt(np.diag(inner))
     root = np.linalg.cholesky(inner / np.outer(scales, scales) + 1e-9 * np.eye(len(scales)))
     return model.widths[:, None] * (vectors * scales) @ root

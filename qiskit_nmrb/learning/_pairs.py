@@ -1,4 +1,4 @@
-"""Sequences that ran twice, beside a neighbour in 0 and in 1, and the model of both outcomes."""
+"""Sequences that ran twice, with a neighbour in 0 and in 1, and the model of both outcomes."""
 
 import copy
 from collections import defaultdict
@@ -14,10 +14,12 @@ from ..fitting.inner import LeastSquares
 from ._sample import checked_sequences
 
 FEWEST_PAIRS = 12
-_EXACT_SHOTS = 10**6  # stand for exact probabilities
-_DECAYS = np.geomspace(0.02, 30, 16)  # in the longest sequence, for a first guess
+_EXACT_SHOTS = 10**6  # The number of shots that is assumed for exact probabilities.
+# Decay exponents in the longest sequence that are tried for the first guess.
+_DECAYS = np.geomspace(0.02, 30, 16)
 _MOST_ANGLES = 500
-_RESOLUTION = 0.4  # the radians by which the longest sequence's error moves between two angles
+# The change in the longest sequence's error angle between two grid points, in radians.
+_RESOLUTION = 0.4
 
 # In the model, the qubit is 0 and its neighbour is 1.
 DETUNING, SHIFT = "detuning(0).frequency", "zz(0, 1).zz_rate"
@@ -26,7 +28,7 @@ _DECAY = "steady(0).depolarizing"
 _MISREAD_0, _MISREAD_1 = "readout(0).p1_given_0", "readout(0).p0_given_1"
 _FLIP = Gate("x", (1,), 0, (np.pi, 0, 0))
 
-_WIDTHS = {  # of the priors, which are centred on an ideal qubit
+_WIDTHS = {  # The widths of the priors, which are centred on an ideal qubit.
     "relaxation(0).t1": 1.0,
     "relaxation(0).t2": 1.0,
     _DECAY: 1.0,
@@ -44,7 +46,7 @@ _WIDTHS = {  # of the priors, which are centred on an ideal qubit
 
 
 def _terms() -> list[Term]:
-    """Return the model. The values here only say which parameters are free."""
+    """Return the model's terms. The values given here only mark which parameters are free."""
     of_the_qubit = device.detuning(0) + device.relaxation(0, 1, 1) + device.pulse_error(0, 0)
     physical = of_the_qubit + device.readout(0) + device.zz(0, 1) + device.relaxation(1, 1)
     return [*physical.terms, Steady.free([0]), Crosstalk.free([0, 1])]
@@ -69,16 +71,17 @@ class Pairs:
 
     Args:
         reference: The outcomes with the neighbour in 0.
-        excited: Those with it in 1.
-        idle: The seconds of a step, if the data records no durations.
+        excited: The outcomes with the neighbour in 1.
+        idle: The duration of a step in seconds, used if the data records no durations.
 
     Attributes:
         survival: The outcomes ``(state, sequence)``.
-        variances: Those of their shots.
-        step_duration: The seconds of a mean step.
-        has_pulse_times: Whether the pulses' durations are known. If not, they count as instant.
-        angles: A grid of turns a step, fine enough to find each optimum.
-        column: The place of each parameter, which is an angle or a loss per step.
+        variances: The variances of the outcomes from shot noise.
+        step_duration: The duration of a mean step, in seconds.
+        has_pulse_times: Whether the pulses' durations are known. If not, pulses are instantaneous.
+        angles: A grid of rotation angles in radians per step, fine enough to find each optimum.
+        column: The index of each parameter. Frequencies are in radians per step, and rates per
+            step.
     """
 
     def __init__(self, reference: RBData, excited: RBData, idle: float) -> None:
@@ -86,8 +89,8 @@ class Pairs:
         both = sorted(first.keys() & second.keys())
         if len(both) < FEWEST_PAIRS:
             raise NMRBError(
-                f"A ZZ rate needs {FEWEST_PAIRS} distinct sequences with an outcome for both "
-                f"states of the neighbour; there are {len(both)}."
+                f"A ZZ rate needs at least {FEWEST_PAIRS} distinct sequences that were measured "
+                f"for both states of the neighbour, but the data has {len(both)}."
             )
         halves = [
             _pooled(data, [rows[key] for key in both])
@@ -113,7 +116,7 @@ class Pairs:
         self.angles = np.linspace(-np.pi, np.pi, 2 * int(count) + 1)
         alone = LeastSquares(device.detuning(0).terms, in_0, step)
         self._steady = np.array([2 * alone.predict(angle) - 1 for angle in self.angles[:, None]])
-        # A neighbour that relaxed at once could hide any coupling, so its rate needs a scale.
+        # A neighbour that relaxed at once could hide any coupling, so its decay rate needs a prior.
         slowest = self.pooled().first_guess()[self.column[_DECAY]] + 1 / self._totals.max()
         self._widths = _WIDTHS | {NEIGHBOUR_DECAY: 2 * slowest}
 
@@ -122,18 +125,18 @@ class Pairs:
 
     @property
     def squares(self) -> LeastSquares:
-        """The χ² of the outcomes of state 0, and then of state 1."""
+        """The least-squares problem for the outcomes of state 0, followed by those of state 1."""
         return self._model.of(self.survival.ravel(), np.sqrt(self.variances).ravel(), self._widths)
 
     def pooled(self) -> "Pairs":
-        """Return pairs in which both outcomes of a sequence are their mean."""
+        """Return a copy in which both outcomes of each sequence are replaced by their mean."""
         twin = copy.copy(self)
         twin.survival = np.tile(self.survival.mean(axis=0), (2, 1))
         twin.variances = np.tile(self.variances.mean(axis=0), (2, 1))
         return twin
 
     def first_guess(self) -> np.ndarray:
-        """Return the parameters of the steady turn and even decay that fit state 0 best."""
+        """Return the detuning and the depolarizing rate that fit state 0 best, as parameters."""
         survival, weights = self.survival[0], 1 / self.variances[0]
         mean = np.average(survival, weights=weights)
         guesses = []
@@ -156,7 +159,7 @@ class Pairs:
         return self._model.point(min(guesses, key=lambda pair: pair[1])[0])
 
     def changed(self, parameters: np.ndarray, detuning: float | None, shift: float) -> np.ndarray:
-        """Return parameters with another shift within ±π, and perhaps another detuning."""
+        """Return parameters with a new shift, wrapped into ±π, and optionally a new detuning."""
         changed = parameters.copy()
         if detuning is not None:
             changed[self.column[DETUNING]] = detuning

@@ -1,4 +1,4 @@
-"""Fitting a noise model in its own parameters."""
+"""Fitting the arguments of a user's function that returns the noise of one step."""
 
 import copy
 from collections.abc import Callable, Mapping
@@ -33,21 +33,31 @@ from ._tape import Tape
 from ._warnings import NO_CONTRAST, about_floor, about_leakage, about_scatter
 
 _NUDGE = 1e-6
-_READOUT = slice(-2, None)  # the parameters after those of the model
+_READOUT = slice(-2, None)  # The two readout parameters follow those of the user's model.
 _OUT_OF_RANGE = (QiskitError, ValueError, ArithmeticError)
 
 
 @dataclass(frozen=True, eq=False)
 class FittedNoise(Printable):
-    """What :func:`fit_noise` found.
+    """The result of :func:`~qiskit_nmrb.fit_noise` for a function that returns a step's noise.
 
     Attributes:
-        parameters: Each parameter with its interval, which is widened by any misfit. Its value is
-            NaN if the data bounds it on neither side.
-        readout_error: P(1|0) and P(0|1), which also absorb preparation error.
-        misfit: The deviance per degree of freedom; about 1 if only measurement noise is left.
-        warnings: What limits the result.
-        noise: The model at the fitted values.
+        parameters: An ``Estimate`` of each fitted argument, in the unit in which the function takes
+            it. Any misfit widens the interval. The value is NaN if the data gives neither a lower
+            nor an upper bound, or has no contrast.
+        readout_error: The probabilities P(1|0) and P(0|1), which also absorb errors of state
+            preparation.
+        misfit: The deviance per degree of freedom. It is about 1 if only measurement noise is left.
+        warnings: Sentences on what limits the result.
+        noise: The noise that the function returns for the fitted values.
+
+    Example:
+        >>> from qiskit_nmrb import NonMarkovianRB, fit_noise, noise
+        >>> experiment = NonMarkovianRB([0], [2, 10, 40], num_samples=10, seed=1)
+        >>> result = experiment.simulate(noise.zz_spectator(0.02), analysis=None)
+        >>> fitted = fit_noise(result, noise.zz_spectator, {"zz_rate": 0.01}, seed=1)
+        >>> round(fitted.parameters["zz_rate"].value, 3)  # in cycles per step
+        0.02
     """
 
     parameters: dict[str, Estimate]
@@ -58,7 +68,7 @@ class FittedNoise(Printable):
 
 
 class _ParametricModel:
-    """A user's model. The parameters are logarithms of its arguments over their guesses."""
+    """A user's model. Each parameter is log(argument / guess)."""
 
     def __init__(
         self, build: Callable[..., MemoryNoise], guess: dict[str, float], readout: Readout
@@ -78,7 +88,7 @@ class _ParametricModel:
         values = {
             name: guess * np.exp(x) for (name, guess), x in zip(self._guess.items(), parameters)
         }
-        with collected_warnings():  # the search tries extreme values on purpose
+        with collected_warnings():  # The search tries extreme values on purpose.
             return checked_noise(self._build(**values), "What model returns")
 
     def least_cost(
@@ -89,7 +99,7 @@ class _ParametricModel:
         pinned: int | None = None,
         shift: float = 0,
     ) -> float:
-        """Return the least deviance, perhaps with one argument held at e^shift times its value."""
+        """Return the least deviance, optionally with one argument fixed at e^shift × its value."""
         model, start = self, start.copy()
         if pinned is not None:
             name = [*self._guess][pinned]
@@ -111,9 +121,9 @@ class _ParametricModel:
 
 
 class _Channels(Family):
-    """The preparation and the step of a user's model, whose slopes are found by nudging it.
+    """The preparation and the step of a user's model, with derivatives by finite differences.
 
-    The preparation takes the qubits' state, filled up with zeros, to the first joint state.
+    The preparation maps the qubits' state, padded with zeros, to the initial joint state.
     """
 
     def __init__(self, model: _ParametricModel) -> None:
@@ -163,7 +173,8 @@ class _ParametricOutcomes:
         try:
             last = self._engine.forwards(parameters, self._first)
         except _OUT_OF_RANGE:
-            return np.full(len(self._first), -1.0)  # the optimiser steps back
+            # An impossible survival makes the optimiser step back.
+            return np.full(len(self._first), -1.0)
         return np.einsum("nj,nj->n", last @ self._seen.T, self._effects.at(parameters[_READOUT]))
 
     def jacobian(self, parameters: np.ndarray) -> np.ndarray:
@@ -210,7 +221,7 @@ def fit_function(
         best = fit.parameters
         inside = raised(best, starts[0])
         root = covariance_root(fitted, sample, fit.scatter, fit.predicted, inside)
-        # An interval on a logarithmic scale never reaches zero, so the two extremes are tried too.
+        # An interval on a logarithmic scale never reaches zero, so test both extremes directly.
         limit = fitted.least_cost(sample, fit.scatter, best) + NORMAL_QUANTILE**2
         parameters, open_ended = {}, []
         for index, (name, value) in enumerate(first.items()):
@@ -247,9 +258,12 @@ def fit_function(
     warnings = [*data.warnings, *about_model, *(caveat.text for caveat in caveats)]
     if measurement.is_known and not measurement.explains(sample, fit.predicted, freedom):
         warnings.append(
-            f"The model does not fit (misfit {misfit:.3g}), so its parameters are only indicative."
+            "The model does not fit the outcomes. Its deviance per degree of freedom is "
+            f"{misfit:.3g}, whereas measurement noise alone would give about 1. Treat the fitted "
+            "parameters as rough indications only."
         )
     warnings += [
-        f"The data does not determine {name}; it may only bound it." for name in open_ended
+        f"The data does not determine {name}. Use only the ends of its interval, as bounds."
+        for name in open_ended
     ]
     return FittedNoise(parameters, (up, down), misfit, tuple(warnings), noise)

@@ -1,4 +1,4 @@
-"""The device model that a search chose, refitted to all circuits, with each term's share."""
+"""The device model that the search chose, refitted to all circuits, with each term's share."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -29,22 +29,23 @@ FEWEST_CIRCUITS = 24
 
 
 def check_searchable(data: CircuitData) -> None:
-    """Refuse circuits that are too few to hold some out, or too wide to search."""
+    """Raise an error if the circuits are too few to cross-validate, or have too many qubits."""
     if len(data) < FEWEST_CIRCUITS:
         raise NMRBError(
-            f"Learning needs {FEWEST_CIRCUITS} circuits, so that some can be held out; this data "
-            f"has {len(data)}. fit_noise fits a given model to any number."
+            f"Learning needs at least {FEWEST_CIRCUITS} circuits for cross-validation, but this "
+            f"data has {len(data)}. To fit a given model to fewer circuits, use fit_noise."
         )
     schedules = runs_of(data).schedules
     pulsed = {q for step in schedules.steps for _, g in step.events if g.excites for q in g.qubits}
     if len(used := sorted(pulsed | {*data.qubits})) > _MOST_QUBITS:
         raise NMRBError(
-            f"Learning searches the terms of at most {_MOST_QUBITS} qubits, and these circuits use "
-            f"{checks.show(used)}. fit_noise fits a given model to more."
+            f"Learning searches the terms of at most {_MOST_QUBITS} qubits, but these circuits use "
+            f"the qubits {checks.show(used)}. To fit a given model to more qubits, use fit_noise."
         )
     if (width := max(map(len, schedules.bits))) > _MOST_QUBITS:
         raise NMRBError(
-            f"Learning takes circuits of at most {_MOST_QUBITS} classical bits; one has {width}."
+            f"Learning takes circuits of at most {_MOST_QUBITS} classical bits, but one circuit "
+            f"has {width}."
         )
 
 
@@ -67,7 +68,7 @@ def terms_as_dicts(model: Device) -> list[dict[str, Any]]:
 
 
 def _joined(terms: Terms) -> Terms:
-    """Return a model with one term for each qubit's relaxation, and one for its steady errors."""
+    """Return the model with one relaxation term and one constant error term for each qubit."""
     for qubit in {term.qubits[0] for term in named(terms, "relaxation")}:
         decay, dephasing = named(terms, "relaxation", qubit)
         whole = decay
@@ -82,20 +83,21 @@ def _joined(terms: Terms) -> Terms:
 
 
 class Physical:
-    """Searches for a device model. All but the search itself is worked out on first use.
+    """Searches for a device model. Everything except the search is computed on first use.
 
     Args:
         data: The circuits.
-        seed: Fixes the search.
+        seed: The seed of the search.
         may_leak: Whether leakage is among the terms to try.
-        suspects: The only kinds of hidden or changing terms to try, if the causes are known.
+        suspects: If the causes are known, the only kinds of terms with memory or time dependence
+            that are tried.
 
     Attributes:
         data: The circuits.
         selection: The search.
-        trial: The model that it chose.
-        alternatives: Other models that fit as well.
-        lines_left: The significant lines in its residuals.
+        trial: The model that the search chose.
+        alternatives: Other models that fit equally well.
+        lines_left: The significant spectral peaks in the model's residuals.
     """
 
     def __init__(
@@ -123,7 +125,7 @@ class Physical:
 
     @property
     def has_driven_neighbour(self) -> bool:
-        """Whether the model has a driven neighbour, which no general environment can stand for."""
+        """Whether the model has a driven neighbour, which no general environment can imitate."""
         return bool(named(self.trial.terms, NEIGHBOUR))
 
     @property
@@ -137,7 +139,7 @@ class Physical:
         return is_rb(runs_of(self.data))
 
     def beats(self, other: "Physical") -> bool:
-        """Return whether this model scores better than another one of the same outcomes."""
+        """Return whether this model has a lower penalised deviance than another of this data."""
 
         def score(physical: Physical) -> float:
             trial = physical.selection.whole.as_given(physical.trial.terms)
@@ -146,7 +148,7 @@ class Physical:
         return score(self) < score(other)
 
     def distances_from_ideal(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return each circuit's total variation distance, as measured and as the model has it."""
+        """Return each circuit's total variation distance from ideal: measured, and predicted."""
         whole = self.selection.whole
         ideal, entry = whole.as_given(()).predicted, whole.observed.entry
         model = whole.as_given(self.device.terms).predicted
@@ -162,7 +164,7 @@ class Physical:
             return self.selection.whole.nearest([self.trial.terms]).terms
 
     def forecast(self, fold_of: np.ndarray) -> np.ndarray:
-        """Return the probability of each circuit's first outcome, as fitted to the other folds."""
+        """Return the cross-validated probability of each circuit's first outcome."""
         whole, key = self.selection.whole, fold_of.tobytes()
         if key not in self._forecasts:
             with single_blas_thread():
@@ -199,7 +201,7 @@ class Physical:
         return fit_device(self.data, Device([*_joined(terms), *added]), 0, None, is_near=True)
 
     def fitted_instead(self, other: Alternative) -> Term:
-        """Return the first term that an alternative adds, fitted with intervals."""
+        """Return the first term that an alternative model adds, fitted with intervals."""
         terms = _joined(other.trial.terms)
         fitted = fit_device(self.data, Device(terms), 0, None, is_near=True)
         return fitted.device.terms[terms.index(other.added[0])]
@@ -222,9 +224,9 @@ class Physical:
         return Device(sorted(terms, key=lambda term: -float(term.share or 0)))
 
     def against_no_memory(self) -> tuple[Comparison, Trial]:
-        """Return how much better the model predicts than the best without memory, and that one."""
+        """Return the comparison with the best memoryless model, and that memoryless model."""
         selection = self.selection
-        with single_blas_thread(), search_progress("Searching for rivals") as selection.bar:
+        with single_blas_thread(), search_progress("Fitting without memory") as selection.bar:
             rival = selection.rival_of(self.trial)
             found = selection.judge.compare(self.trial, rival)
         selection.release()

@@ -1,8 +1,11 @@
-"""RB sequences as a program for the device engine, in either of two timings.
+"""Translates RB sequences and a general model into a program for the device engine.
 
-In *real time*, each step is its schedule, and the device's terms act throughout. *Between gates*,
-as in the paper, each gate is ideal and instant, and the terms then act for the step's duration.
-In both, further errors of the system can follow each gate or each pulse.
+There are two timings. In *real time*, each step is a schedule of pulses, and the device's terms act
+throughout. *Between gates*, as in the paper, each gate is ideal and instantaneous, and the terms
+then act for the step's duration. In both timings, further errors can follow each gate or each
+pulse.
+
+In identifiers, a *course* is an error whose size changes from step to step.
 """
 
 from collections.abc import Mapping
@@ -31,9 +34,10 @@ def axes_of(num_qubits: int) -> np.ndarray:
 
 @lru_cache(maxsize=256)
 def axes_after(num_qubits: int, segment: Segment = _MEAN_STEP) -> Blocks:
-    """Return those generators as errors after a segment, if they act throughout it.
+    """Return the generators of :func:`axes_of`, moved from within a segment to its end.
 
-    An error G beside the pulses A is the error ∫ exp(sA) G exp(−sA) ds after them, to first order.
+    To first order, an error G that acts during pulses with the generator A equals the error ∫
+    exp(sA) G exp(−sA) ds after the pulses, where s runs from 0 to 1.
     """
     qubits, axes = range(num_qubits), axes_of(num_qubits)
     pulses = np.zeros(axes.shape[1:])
@@ -47,11 +51,11 @@ def axes_after(num_qubits: int, segment: Segment = _MEAN_STEP) -> Blocks:
 
 
 class Program:
-    """Collects the errors of a model, and then makes the engine for some sequences.
+    """Collects the errors of a model, and then builds the engine for some sequences.
 
     Args:
         tape: The sequences.
-        system: The qubits, with the terms that act in time. Its unit of time is a mean step.
+        system: The qubits, with the terms that act continuously. Its unit of time is a mean step.
     """
 
     def __init__(self, tape: Tape, system: System) -> None:
@@ -62,16 +66,18 @@ class Program:
         self._after_gates: list[np.ndarray] = []
         self._after_pulses: dict[Kind, int] = {}
         self._courses: list[tuple[np.ndarray, np.ndarray]] = []
-        self._course_of: dict[int, int] = {}  # by the first propagator of each of its families
+        # The index of a time-dependent error, keyed by the first propagator of each of its
+        # families.
+        self._course_of: dict[int, int] = {}
 
     def _added(self, family: Family) -> int:
-        """Return the number of a new family's first propagator."""
+        """Add a family of propagators, and return the index of its first propagator."""
         self._families.append(family)
         self._count += len(family)
         return self._count - len(family)
 
     def after_gates(self, family: Family, at: np.ndarray) -> None:
-        """Let each gate be followed by the propagator at its index, or with -1 by none."""
+        """Apply the propagator ``at[gate]`` after each gate, or none where that is -1."""
         self._after_gates.append(np.where(at < 0, -1, self._added(family) + at)[:, None])
 
     def after_pulses(self, family: Family, kinds: list[Kind]) -> None:
@@ -80,16 +86,16 @@ class Program:
         self._after_pulses |= {kind: first + index for index, kind in enumerate(kinds)}
 
     def throughout(self, sources: np.ndarray, at: np.ndarray) -> None:
-        """Let errors act along :func:`axes_of`, whose sizes change from step to step.
+        """Add errors along :func:`axes_of` whose sizes change from step to step.
 
         Args:
             sources: The indices ``(row, axis)`` of the sizes among the coefficients.
-            at: Each step's row.
+            at: The row of each step.
         """
         self._courses.append((sources, at))
 
     def _courses_after(self, segment: Segment) -> list[int]:
-        """Return each course's propagator for its first row."""
+        """Return the propagator of each time-dependent error after a segment, for its row 0."""
         firsts = []
         for index, (sources, _) in enumerate(self._courses):
             blocks = axes_after(self.tape.num_qubits, segment)
@@ -120,7 +126,7 @@ class Program:
         return spelling if echo is None else spelling.echoed(echo, self.tape.num_qubits)
 
     def in_real_time(self, unit: float, echo: Echo | None) -> np.ndarray:
-        """Return each gate's propagators, given the seconds of a mean step."""
+        """Return each gate's propagators. ``unit`` is the duration of a mean step in seconds."""
         spelling = self._with(self.tape.alphabet.in_time(unit), echo)
         return np.hstack([self._spelled(spelling, with_courses=True), *self._after_gates])
 
@@ -140,7 +146,7 @@ class Program:
         return np.hstack(words)
 
     def engine(self, words: np.ndarray, preparation: Family) -> Engine:
-        """Return the engine, in which one more propagator comes before each sequence."""
+        """Return the engine, with the error of preparation inserted before each sequence."""
         tape, first = self.tape, self._added(preparation)
         is_used = words >= 0
         letters, lengths = words[is_used].astype(np.int32), is_used.sum(axis=1)
@@ -160,7 +166,7 @@ class Program:
 def _move_along(
     tokens: np.ndarray, course_of: Mapping[int, int], rows: list[np.ndarray], counts: np.ndarray
 ) -> None:
-    """Move each propagator of a course from its first row to that of its step, in place."""
+    """Shift each propagator of a time-dependent error from row 0 to its step's row, in place."""
     if course_of:
         which = np.full(max(tokens.max(initial=0), *course_of) + 1, -1, np.int8)
         which[[*course_of]] = [*course_of.values()]

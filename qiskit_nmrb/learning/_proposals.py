@@ -1,4 +1,4 @@
-"""The terms that may be added to a device model, each with the values from which to start."""
+"""The memoryless terms that may be added to a device model, with their starting values."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -18,22 +18,24 @@ from ._clues import Circuits, likeliest_course
 from ._models import detuning_of, named, not_below_zero, tuned, value_of, with_last_added, without
 from ._names import SHIFT, ZZ
 
-SIZES = (0.3, 1.0)  # of a new error, as fractions of the size that makes all the error
-_INCOHERENT_LEFT = 0.4  # of the incoherent rates, which may have stood in for a new term
+# Starting sizes of an added error, as fractions of the size that would cause all of the error.
+SIZES = (0.3, 1.0)
+# The fraction of the incoherent rates that a start keeps, as they may have imitated the added term.
+_INCOHERENT_LEFT = 0.4
 MOST_FRINGES, _MOST_PULSE_NAMES = 4, 8
 _SHAKEN_STARTS = 3
-_SAME_RATE = 0.15  # the relative difference of two shifts that one coupling may explain
+_SAME_RATE = 0.15  # Two shifts within this relative difference may be one ZZ coupling.
 _DRIFT_LEVELS = np.linspace(-3, 3, 41)
 
 
 class Proposal(NamedTuple):
-    """A changed model.
+    """A change of a model that the search can try.
 
     Attributes:
-        kind: The kind of term that it adds or changes.
+        kind: The kind of term that is added or changed.
         qubits: The qubits whose terms change.
-        starts: Returns the model with each set of values from which to start.
-        detail: What tells it from other proposals of its kind.
+        starts: A function that returns the changed model with each set of starting values.
+        detail: What distinguishes the proposal from others of its kind.
     """
 
     kind: str
@@ -43,12 +45,12 @@ class Proposal(NamedTuple):
 
     @property
     def key(self) -> tuple[object, ...]:
-        """What it tries, which stays the same while other terms change."""
+        """An identifier of the proposal, which stays the same while other terms change."""
         return self.kind, self.qubits, self.detail
 
 
 def _phases_of(rotations: Term) -> Device:
-    """Return the error of a CZ that has the diagonal part of some Pauli rotations."""
+    """Return the CZ error that equals the diagonal part of some Pauli rotations."""
     both, first, second = (value_of(rotations, f"rotation_{one}") for one in ("ZZ", "IZ", "ZI"))
     qubits, gate = rotations.qubits, rotations.options["gate"]
     return device.cz_error(
@@ -57,11 +59,11 @@ def _phases_of(rotations: Term) -> Device:
 
 
 class Proposals:
-    """The base of the changes that are worth a trial.
+    """The base class of the generators of proposals.
 
     Args:
         trials: The circuits to fit.
-        circuits: What is known of them.
+        circuits: What is known about the circuits before any fit.
         terms: The model to change.
     """
 
@@ -70,7 +72,7 @@ class Proposals:
         self._scales = circuits.scales
 
     def _calmer(self, terms: Terms, qubits: Sequence[int]) -> Terms:
-        """Return a model with less incoherent noise, which may have stood in for a new term."""
+        """Return the model with less incoherent noise, which may have imitated an added term."""
         most = np.inf if self._circuits.is_deep else 0.5 / self._scales.longest
         return tuple(
             term.with_settings(
@@ -85,7 +87,7 @@ class Proposals:
     def _adding(
         self, additions: Sequence[Device], detail: object = None, bases: Sequence[Terms] = ()
     ) -> Proposal:
-        """Return the proposal of further terms. It also starts with less incoherent noise."""
+        """Return the proposal to add terms. Each start is also tried with less incoherent noise."""
         qubits = tuple(sorted({qubit for term in additions[0].terms for qubit in term.qubits}))
 
         def starts() -> list[Terms]:
@@ -96,7 +98,7 @@ class Proposals:
         return Proposal(additions[0].terms[0].name, qubits, starts, detail)
 
     def _with_errors_of_each_pulse(self, qubit: int) -> tuple[Terms, Terms]:
-        """Return the model with an amplitude and a phase for each pulse, and with any rotation."""
+        """Return two models, with an amplitude and a phase per pulse, or any rotation per pulse."""
         pulses = {gate.name: gate for gate in self._circuits.pulses(qubit)}
         has_any = any(term.qubits == (qubit,) for term in named(self._terms, "gate_errors"))
         if has_any or not self._circuits.is_deep or len(pulses) > _MOST_PULSE_NAMES:
@@ -113,7 +115,7 @@ class Proposals:
 
 
 class MemorylessProposals(Proposals):
-    """The changes that add no hidden subsystem."""
+    """The proposals that add no hidden subsystem."""
 
     def _of_readout(self, qubit: int) -> Iterator[Proposal]:
         for term in named(self._terms, Readout.name, qubit):
@@ -134,7 +136,7 @@ class MemorylessProposals(Proposals):
             yield Proposal("pulse_error", (qubit,), partial(self._shared, general), "simpler")
 
     def _shared(self, general: Sequence[Term]) -> Iterator[Terms]:
-        """Yield one error of all pulses in place of the rotations of each."""
+        """Yield the model with one error for all pulses, in place of a rotation for each."""
         (qubit,) = general[0].qubits
         pulses = {gate.name: gate for gate in self._circuits.pulses(qubit)}
         ideal = np.array([pulses[term.options["gate"]].rotation for term in general])
@@ -144,9 +146,9 @@ class MemorylessProposals(Proposals):
         yield without(self._terms, *general) + shared.terms
 
     def _shaken(self, model: Terms, kind: str) -> Iterator[Terms]:
-        """Yield a model, and then others with random changes to the terms of one kind.
+        """Yield the model, and then copies with random changes to the added terms of one kind.
 
-        Outcomes depend on the squares of small rotations, so a fit cannot leave zero by itself.
+        Outcomes depend on the squares of small rotations, so a fit cannot move away from zero.
         """
         yield model
         rng, size = np.random.default_rng(0), min(SIZES[0] * self._scales.angle, 0.1)
@@ -195,7 +197,7 @@ class MemorylessProposals(Proposals):
             yield self._adding([Device([not_below_zero(*one.terms)]) for one in additions])
 
     def _drifting(self, qubit: int) -> list[Terms]:
-        """Return the model with a drift of whichever error a random walk fits best."""
+        """Return the model with a drift of the error for which a random walk fits best."""
         scales, axes, scans = self._scales, [], []
         for base in (self._terms, self._calmer(self._terms, [qubit])):
             at_zero = tuned(base, qubit, 0)
@@ -227,7 +229,9 @@ class MemorylessProposals(Proposals):
                 yield self._adding([device.gate_errors(qubits, name, None, angle**2)], name)
             is_cz = name.lower().endswith("cz")
             if general := [term for term in own if "rotation_ZZ" in term.settings]:
-                if is_cz:  # its few phases may do, once all rotations have found the way
+                # The few phases of a CZ error may suffice, once the fit of all rotations has found
+                # the optimum.
+                if is_cz:
                     simpler = without(self._terms, *general) + _phases_of(general[0]).terms
                     yield Proposal("cz_error", qubits, partial(list, [simpler]), "simpler")
                 continue
@@ -262,7 +266,7 @@ class MemorylessProposals(Proposals):
                 yield start + device.zz(*pair, raised - resting).terms
 
     def couplings(self) -> Iterator[Proposal]:
-        """Yield ZZ couplings. To each of its qubits alone, one looks like a two-level shift."""
+        """Yield ZZ couplings. On each of its qubits alone, ZZ looks like a two-level shift."""
         for pair in combinations(self._circuits.qubits, 2):
             if any(term.qubits == pair for term in named(self._terms, ZZ)):
                 continue
@@ -278,7 +282,7 @@ class MemorylessProposals(Proposals):
                 yield Proposal(ZZ, pair, partial(self._coupled, pair, shifts), shifts)
 
     def new_terms(self, *, shows_drift: bool) -> Iterator[Proposal]:
-        """Yield the changes of single qubits and of gates, given whether the residuals drift."""
+        """Yield the proposals for single qubits and gates, given whether the residuals drift."""
         for qubit in self._circuits.qubits:
             yield from self._of_readout(qubit)
             yield from self._of_pulses(qubit)

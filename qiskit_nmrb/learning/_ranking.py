@@ -1,4 +1,4 @@
-"""Which causes the held-out sequences leave standing, by the rules in docs/learning.md."""
+"""Which causes cross-validation does not rule out, by the rules in docs/learning.md."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
@@ -11,16 +11,17 @@ from ._names import NONE
 from ._sample import Sample
 from ._suspects import TERMS_OF, Suspects, has
 
-Entries = Sequence[Entry]  # one model, as it was fitted in each fold
+Entries = Sequence[Entry]  # One model, as it was fitted in each fold.
 
 
 class Standing(NamedTuple):
-    """A cause that is not ruled out.
+    """A cause that is not ruled out (that is left *standing*).
 
     Attributes:
-        name: The cause.
-        entries: The model that holds it.
-        is_alternative: Whether it is a mere possibility, and no proven part of the best model.
+        name: The name of the cause.
+        entries: The model that contains the cause, as it was fitted in each fold.
+        is_alternative: Whether the cause is only possible, and not a significant part of the best
+            model.
     """
 
     name: str
@@ -61,13 +62,13 @@ class Ranking:
             yield left.pop(self._held_out.best([self._forecast(one.entries) for one in left]))
 
     def _parts_of(self, best: Entries) -> list[Standing]:
-        """Return the memoryless causes that help a model, by what it loses without each."""
+        """Return the memoryless causes that help a model, ordered by the loss without each."""
         losses = {cause: self._compare(best, self._without(best, cause)) for cause in TERMS_OF}
         ranked = sorted(losses, key=lambda cause: -losses[cause].gain)
         return [Standing(c, best, not losses[c].wins) for c in ranked if losses[c].helps]
 
     def _memory_beside(self, best: Entries) -> list[Standing]:
-        """Return the environments that add something, and that a model does not beat."""
+        """Return the other environments that help, and are not significantly worse than this."""
         return [
             standing
             for standing in self._memory
@@ -77,7 +78,7 @@ class Ranking:
         ]
 
     def _leading_memory(self) -> Standing | None:
-        """Return the best environment that improves on the rivals, if no general one beats it."""
+        """Return the best physical environment that helps, unless the general one is better."""
         general = [suspects.fold.environment for suspects in self._folds]
         for standing in self._best_first(self._memory):
             is_beaten = self._compare(general, standing.entries).wins
@@ -86,7 +87,7 @@ class Ranking:
         return None
 
     def _make_sparse(self) -> None:
-        """Let the environments do without insignificant parameters, as the general one may."""
+        """Drop the insignificant parameters of the physical environments, as of the general."""
 
         def lean(suspects: Suspects, entry: Entry) -> Entry:
             return suspects.contest.sparse(entry)
@@ -94,7 +95,7 @@ class Ranking:
         self._memory = [one._replace(entries=self._each(lean, one.entries)) for one in self._memory]
 
     def with_memory(self) -> list[Standing]:
-        """Return the causes where the verdict is memory; none if no small model holds up."""
+        """Return the causes for the verdict memory. There are none if no physical model suits."""
         if (leader := self._leading_memory()) is None:
             self._make_sparse()
             leader = self._leading_memory()
@@ -104,7 +105,7 @@ class Ranking:
         return [leader, *others, *self._parts_of(leader.entries)]
 
     def _substitutes(self, first: str, listed: set[str]) -> Iterator[Standing]:
-        """Yield the memoryless causes that would do in place of the first."""
+        """Yield the memoryless causes that could replace the first cause."""
         for cause in [cause for cause in TERMS_OF if cause not in listed]:
             entries = [suspects.in_place_of(cause, first) for suspects in self._folds]
             if not any(has(entry.model, cause) for entry in entries):
@@ -114,14 +115,15 @@ class Ranking:
                 yield Standing(cause, entries, True)
 
     def without_memory(self) -> list[Standing]:
-        """Return the causes where no environment has won."""
+        """Return the causes for any verdict other than memory."""
         parts = self._parts_of(self._rival)
         ordinary = [suspects.ordinary for suspects in self._folds]
         others = self._memory_beside(self._rival)
         if all(part.is_alternative for part in parts):
             if not (parts and self._compare(self._rival, ordinary).wins):
                 return [Standing(NONE, ordinary, False), *self._best_first([*parts, *others])]
-            parts[0] = parts[0]._replace(is_alternative=False)  # together they are significant
+            # The parts are significant together.
+            parts[0] = parts[0]._replace(is_alternative=False)
         first = next(part.name for part in parts if not part.is_alternative)
         others += self._substitutes(first, {part.name for part in parts})
         return [*parts, *self._best_first(others)]

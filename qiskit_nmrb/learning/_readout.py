@@ -1,4 +1,4 @@
-"""The readout error of a fitted model."""
+"""The readout error of a general model."""
 
 from dataclasses import dataclass
 
@@ -10,11 +10,11 @@ from ._tape import Tape
 
 @dataclass(frozen=True)
 class Readout:
-    """Bits that flip from 0 to 1 at one rate, and from 1 to 0 at another.
+    """Independent bit flips, with one probability for 0 → 1 and another for 1 → 0.
 
     Attributes:
-        is_calibrated: Whether outcomes are rescaled signals. A calibration can overshoot, so the
-            rates may then be negative.
+        is_calibrated: Whether the outcomes are rescaled signals. A calibration can overshoot, so
+            the flip probabilities may then be negative.
     """
 
     is_calibrated: bool = False
@@ -36,7 +36,7 @@ class Readout:
 
     @property
     def least_rate(self) -> float:
-        """The lowest rate that there can be."""
+        """The lower bound of the flip probabilities."""
         return -0.5 if self.is_calibrated else 0
 
     def rest(self) -> np.ndarray:
@@ -51,7 +51,7 @@ class Readout:
 
 
 class Effects:
-    """Each sequence's survival as an effect on the qubits, under a readout error."""
+    """The POVM element of each sequence's survival, including the readout error."""
 
     def __init__(self, readout: Readout, tape: Tape) -> None:
         self._readout = readout
@@ -65,7 +65,8 @@ class Effects:
             true & recorded,
         ]
         self._fates = np.bitwise_count(fates).reshape(4, -1).T
-        # The effect of a true outcome that is recorded as one that counts.
+        # For each pair of outcomes, the POVM element of the true one if the recorded one is
+        # survival.
         pairs = np.einsum("nts,nr->nstr", tape.outcomes, tape.counted)
         self._pairs = np.ascontiguousarray(pairs.reshape(*pairs.shape[:2], -1))
 
@@ -75,14 +76,14 @@ class Effects:
         return (np.concatenate([flips, 1 - flips], axis=-1)[..., None, :] ** self._fates).prod(-1)
 
     def at(self, parameters: np.ndarray) -> np.ndarray:
-        """Return the effects' coordinates."""
+        """Return the Pauli coordinates of each sequence's POVM element."""
         count, system, pairs = self._pairs.shape
         flat = self._pairs.reshape(-1, pairs) @ self._confusion(parameters)
         return flat.reshape(count, system)
 
     def slopes(self, parameters: np.ndarray, rows: slice, last: np.ndarray) -> np.ndarray:
-        """Return the survival's derivatives ``(sequence, parameter)``, given the last states."""
+        """Return the survival's derivatives ``(sequence, parameter)``, given the final states."""
         by_confusion = np.einsum("ns,nsc->nc", last, self._pairs[rows])
-        # An imaginary step gives the derivative of an analytic function, exact to rounding.
+        # The complex-step method gives the derivative of an analytic function, exact to rounding.
         steps = parameters + 1e-30j * np.eye(len(parameters))
         return by_confusion @ self._confusion(steps).imag.T / 1e-30

@@ -1,4 +1,4 @@
-"""The model that is reported: refitted to all sequences, with its figures and its predictions."""
+"""The general model that is reported: its refit to all sequences, estimates and predictions."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,16 +13,15 @@ from ._invariants import invariants, margins
 from ._measurement import Measurement
 from ._model import DRIFT, NoiseModel
 from ._optimise import covariance_root
-from ._sample import Sample
+from ._sample import Sample, typical_loss
 from ._search import Fit, polished
-from ._signal import typical_loss
 from ._tape import Tape
 
-_TIMES = (np.arange(16) + 0.5) / 16  # over which drift is averaged
+_TIMES = (np.arange(16) + 0.5) / 16  # The times over which drift is averaged.
 
 
 class Reported:
-    """The best of some folds' fits, refitted to a whole sample."""
+    """The best of the folds' fits, refitted to the whole sample."""
 
     def __init__(self, fits: Sequence[Fit[NoiseModel]], sample: Sample) -> None:
         self._sample = sample
@@ -52,12 +51,12 @@ class Reported:
         average = Average(fit.model, sample, loss)
         figures = invariants(average, fit.parameters, inside, root, sample.tape)
 
-        # An environment that stays in one state only turns the system, as a steady error does.
+        # An environment that stays in one state only rotates the system, as a constant error does.
         known = figures["coupling"].high
         if fit.model.environment is None:
             turns = np.abs(average.rotation(fit.parameters))
             known = np.linalg.norm(turns + margins(average.rotation, inside, root))
-        # No coupling can exceed that which alone would make all the error.
+        # No coupling can exceed the one that alone would cause all of the error.
         error = max(figures["error_per_step"].high, figures["error_without_memory"].high)
         most = np.sqrt(error * (1 + 2.0**-fit.model.num_qubits) / min(average.sensitivity, 1))
         hidden = hidden_coupling(fit, sample, measurement, loss, most)
@@ -71,7 +70,7 @@ class Reported:
         return all(np.array_equal(getattr(tape, name), getattr(own, name)) for name in names)
 
     def predict(self, tape: Tape) -> np.ndarray:
-        """Return the survival of any sequences."""
+        """Return the survival of any sequences. Drift is averaged, except in the fitted data."""
         tapes = [tape]
         if DRIFT in self.fit.model.terms and not self._is_own(tape):
             tapes = [replace(tape, times=np.full(len(tape), time)) for time in _TIMES]

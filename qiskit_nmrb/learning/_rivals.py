@@ -1,4 +1,4 @@
-"""Adding each memoryless term to a model: how wide its priors are, and where its search starts."""
+"""The priors and the starting points with which each memoryless term is added to a model."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -24,21 +24,23 @@ from ._readout import Readout
 from ._terms import Correlated, Elements, Pulses, Steady, Term, Transient, position_bins
 from ._wandering import with_wandering
 
-_MOST_GATES = 200  # that get an error each
-_ELEMENT_SIZES = (0.5, 0.12)  # of the angle that would explain all loss, on each axis
-_TRANSIENT_BINS, _CLOCK_BINS = 16, 256  # of one step
-_LONGEST_TRANSIENT = 32  # steps
-_SMOOTH_DRIFTS = 3  # cosines
-_FEW_TIMES = 16  # so many get as many cosines as give each its own error
+_MOST_GATES = 200  # The most distinct gates that each get their own error.
+# Prior widths on each axis, as fractions of the size that would cause all of the loss.
+_ELEMENT_SIZES = (0.5, 0.12)
+_TRANSIENT_BINS, _CLOCK_BINS = 16, 256  # The number of bins that are one step wide.
+_LONGEST_TRANSIENT = 32  # In steps.
+_SMOOTH_DRIFTS = 3  # The number of cosines in a smooth drift.
+# With at most this many distinct times, enough cosines are used to give each time its own error.
+_FEW_TIMES = 16
 _COURSES = 3
 
 
 class Rivals:
-    """Fits the memoryless terms that the data allows, each on top of a given model.
+    """Fits the memoryless models (the *rivals* of an environment), one added term at a time.
 
     Attributes:
-        angle: The norm of a Hamiltonian that would explain most of the loss.
-        unit: The seconds of a mean step, if they are known.
+        angle: The norm of a Hamiltonian that would cause most of the loss, in radians per step.
+        unit: The duration of a mean step in seconds, or ``None`` if it is unknown.
     """
 
     def __init__(self, contest: Contest, unit: float | None) -> None:
@@ -65,15 +67,15 @@ class Rivals:
 
     def names_for(self, model: NoiseModel) -> list[str]:
         """Return the terms that can be added, in the order in which to try them."""
-        # In real time, the steady error already acts for each step's duration.
+        # In real time, the constant error already acts for each step's duration.
         return [name for name in self._names if name != DURATION or model.time_unit is None]
 
     def afresh(self, base: Entry) -> Parts:
-        """Return a model's parameters without its steady error, which may stand for another."""
+        """Return the parameters with the constant error reset, as it may imitate another term."""
         return base.parts | {STEADY: self._steady.at_random(self._contest.rng, self.angle / 10)}
 
     def steady(self, readout: Readout, time_unit: float | None = None) -> Entry:
-        """Return the model with one channel, which with a unit of time acts in real time."""
+        """Return the fit of one channel. With ``time_unit``, the channel acts in real time."""
         terms = {STEADY: self._steady}
         model = NoiseModel(self._tape.num_qubits, readout, terms, time_unit=time_unit)
         angles = self.angle * np.array([0.3, 1, 1, 1, 1, 2])
@@ -81,7 +83,7 @@ class Rivals:
         return self._contest.searched(model, starts)
 
     def retimed(self, entry: Entry) -> Entry:
-        """Return a model in real time if it has its noise between the gates, and the reverse."""
+        """Return a model refitted in the other timing: in real time, or between the gates."""
         model, parts = entry.model, entry.parts
         if DURATION in parts:
             is_rate = model.split(model.roots)[STEADY]
@@ -92,7 +94,7 @@ class Rivals:
         return self._contest.searched(retimed, [parts])
 
     def added(self, name: str, base: Entry, *, is_thorough: bool) -> Entry:
-        """Return a model with one more term. A thorough search also starts far from its optimum."""
+        """Return the fit with one more term. A thorough search also tries distant starts."""
         ways: dict[str, Callable[[Entry, bool], Entry]] = {
             DURATION: self._duration,
             PULSES: self._pulses,
@@ -147,14 +149,14 @@ class Rivals:
     def _transient(self, base: Entry, is_thorough: bool) -> Entry:
         longest = int(self._tape.lengths.max())
         bins = position_bins(longest, _TRANSIENT_BINS)
-        # Time constants double up to the longest transient, and then quadruple.
+        # The lifetimes double up to _LONGEST_TRANSIENT, and then quadruple.
         lifetimes = [1.0]
         while 3 * lifetimes[-1] < longest:
             lifetimes.append(lifetimes[-1] * (2 if lifetimes[-1] < _LONGEST_TRANSIENT else 4))
         term = Transient(
             self._tape.num_qubits, bins, np.exp(-bins[:, None] / lifetimes), 10 * self._loss
         )
-        # A qubit that settles most often does so in its frequency.
+        # The commonest transient is a settling of the qubit's frequency, so start along Z.
         guesses = [term.at_random(self._contest.rng, self.angle / 10) for _ in range(2)]
         for guess, sign in zip(guesses, (1, -1)):
             term.amplitudes(guess)[:3, 2] += sign * self.angle
@@ -188,11 +190,12 @@ class Rivals:
         return self._contest.best(entries)
 
     def with_clock_of(self, richer: Entry) -> Entry:
-        """Return a model's memoryless twin: its environment becomes a mere clock.
+        """Return the memoryless model that has the same mean rotation as an environment.
 
-        An environment that relaxes or precesses turns the system, on average, by an amount that
-        depends on the step's position. So does a transient, with no memory. The twin keeps that
-        mean and may rescale it, but has none of the correlations that only an environment carries.
+        An environment that relaxes or precesses causes a mean rotation that depends on the step's
+        position. A transient does the same without memory. The returned model has this mean
+        rotation as its ``CLOCK`` term, with a free amplitude. It lacks the correlations between
+        steps that only an environment can cause.
         """
         environment, parts = richer.model.environment, richer.parts
         assert environment is not None

@@ -1,4 +1,4 @@
-"""Sequences with their measured outcomes, and how far those stray from their probabilities."""
+"""RB sequences with their measured outcomes: the deviance, subsampling and the rough decay rate."""
 
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -11,27 +11,34 @@ from .._core import limits
 from .._core.errors import NMRBError
 from ..data import RBData
 from ..data.inner import pulses_of, sequences_of
+from ..inference.inner import LEAST_HEIGHT
 from ..sequences.inner import Sequences
 from ._tape import Tape
 
 _FEWEST_SEQUENCES = 24
 _EDGE = 1e-7
-_COUNTLESS = 10**8  # shots whose noise is nothing beside the least scatter
-_LEAST_SCATTER = 3e-4  # of outcomes that have no shots, so that exact ones can be fitted too
+# Stands for an unknown number of shots. Its shot noise is negligible beside _LEAST_SCATTER.
+_COUNTLESS = 10**8
+# The least scatter of outcomes without shots, so that exact probabilities can be fitted too.
+_LEAST_SCATTER = 3e-4
+
+_FAINTEST = 0.02  # The smallest contrast from which a decay rate is computed.
+_LEAST_SIGNAL = 0.05
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Outcomes of variance p(1 − p)/shots + scatter², for the probability p of their sequence.
+    """Sequences, and outcomes with the variance p(1 − p)/shots + scatter² at the probability p.
 
-    That is the variance of a binomial count on the wider range from −a to 1 + a, where a(1 + a) =
-    shots × scatter². So one deviance serves counts, averaged signals and all between.
+    This is the variance of a binomial count on the wider range from −a to 1 + a, where a(1 + a) =
+    shots × scatter². So one deviance serves for counts, averaged signals and all cases in between.
 
     Attributes:
         tape: The sequences.
-        survival: Their outcomes.
-        shots: Their numbers of shots; a huge number if unknown.
-        least_scatter: 0 for outcomes that can be counts. Others cannot be weighed without some.
+        survival: The measured survival of each sequence.
+        shots: The number of shots of each sequence, or a huge number if it is unknown.
+        least_scatter: The lower limit of the scatter. It is 0 if the outcomes can be counts. Other
+            outcomes need some scatter to have a finite weight.
     """
 
     tape: Tape
@@ -53,11 +60,11 @@ class Sample:
         return replace(self, tape=tape, survival=self.survival[rows], shots=self.shots[rows])
 
     def within(self, budget: "Budget") -> "Sample":
-        """Return a part that keeps to a budget."""
+        """Return a subsample that keeps within the limits of a budget."""
         return self.take(thinned(np.arange(len(self)), self.tape.lengths, budget))
 
     def deviances(self, predicted: np.ndarray, scatter: float) -> np.ndarray:
-        """Return twice each entry's log-likelihood ratio, which is about 1 for a right model."""
+        """Return each entry's deviance, which is about 1 on average for a correct model."""
         margin = np.sqrt(0.25 + self.shots * scatter**2) - 0.5
         width = 1 + 2 * margin
         p = np.fmin(np.fmax((predicted + margin) / width, _EDGE), 1 - _EDGE)  # NaN counts as 0
@@ -65,7 +72,7 @@ class Sample:
         return np.maximum(2 * self.shots * (rel_entr(seen, p) + rel_entr(1 - seen, 1 - p)), 0)
 
     def variances(self, predicted: np.ndarray, scatter: float) -> np.ndarray:
-        """Return the variance of each outcome. A tenth of a shot may always go the other way."""
+        """Return each outcome's variance. p is kept a tenth of a shot away from 0 and 1."""
         edge = 0.1 / self.shots
         p = np.clip(predicted, edge, 1 - edge)
         return p * (1 - p) / self.shots + scatter**2
@@ -75,7 +82,7 @@ class Sample:
         return (self.survival - predicted) ** 2 / self.variances(predicted, scatter)
 
     def scatter(self, predicted: np.ndarray, freedom: float) -> float:
-        """Return the scatter at which the squares sum to their degrees of freedom."""
+        """Return the scatter at which χ² equals its degrees of freedom."""
         residuals = (self.survival - predicted) ** 2
         variances = self.variances(predicted, 0)
         freedom = max(freedom, 1)
@@ -90,12 +97,12 @@ class Sample:
 
 
 class Budget(NamedTuple):
-    """How much of a sample a part of the work may take.
+    """Limits on the size of a subsample, which bound the time of a computation.
 
     Attributes:
-        sequences: The most sequences.
-        steps: The most steps, beyond those of the fewest sequences.
-        fewest: So many are taken evenly from all lengths, however long they are.
+        sequences: The largest number of sequences.
+        steps: The largest number of steps, not counting the steps of the ``fewest`` sequences.
+        fewest: The number of sequences that are taken evenly from all lengths in any case.
     """
 
     sequences: int
@@ -104,7 +111,7 @@ class Budget(NamedTuple):
 
 
 def thinned(rows: np.ndarray, lengths: np.ndarray, budget: Budget) -> np.ndarray:
-    """Return some of the rows, of all lengths. To save steps, the longest are thinned first."""
+    """Return a subset of the rows that covers all lengths. The longest are thinned first."""
     by_length = rows[np.argsort(lengths[rows], kind="stable")]
     steps = lengths[by_length] + 1
     most = min(budget.sequences / len(rows), 1)
@@ -118,7 +125,7 @@ def thinned(rows: np.ndarray, lengths: np.ndarray, budget: Budget) -> np.ndarray
 
 
 def length_groups(lengths: np.ndarray, least: int) -> np.ndarray:
-    """Return each entry's group of neighbouring lengths. A group has at least so many entries."""
+    """Return each entry's group of neighbouring lengths, with ``least`` or more entries each."""
     _, column, counts = np.unique(lengths, return_inverse=True, return_counts=True)
     groups = np.empty(len(counts), int)
     group = filled = 0
@@ -135,19 +142,59 @@ def group_means(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.bincount(groups, values) / np.maximum(np.bincount(groups), 1)
 
 
+def _signal(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
+    """Return the mean length of each group of lengths, and its contrast relative to the ideal."""
+    tape = sample.tape
+    floor = tape.counted.mean(axis=1)
+    ideal = tape.ideal_survival() - floor
+    groups = length_groups(tape.lengths, max(len(tape) // 40, 4))
+    left = group_means(groups, ideal * (sample.survival - floor))
+    return group_means(groups, tape.lengths), left / (group_means(groups, ideal**2) + 1e-9)
+
+
+def has_signal(sample: Sample) -> bool:
+    """Return whether the shortest sequences have any contrast."""
+    _, signal = _signal(sample)
+    return bool(signal[0] > _LEAST_SIGNAL)
+
+
+def starts_high(sample: Sample) -> bool:
+    """Return whether the shortest sequences have the contrast of a working qubit."""
+    _, signal = _signal(sample)
+    return bool(signal[0] >= LEAST_HEIGHT)
+
+
+def typical_loss(sample: Sample) -> float:
+    """Return the rough loss of fidelity per step, which sets the scale of starts and priors.
+
+    It is measured up to the length at which about half of the contrast is left.
+    """
+    lengths, signal = _signal(sample)
+    signal = np.maximum(signal, _FAINTEST)
+    end = int(np.argmax(np.append(signal[:-1] < 0.6 * signal[0], True)))
+    # There is only one group of lengths, or the decay is already well advanced at the first.
+    if end == 0 or signal[0] < 0.5:
+        end, rate = 0, -np.log(signal[0]) / (lengths[0] + 1)
+    else:
+        rate = np.log(signal[0] / signal[end]) / (lengths[end] - lengths[0])
+    rate = np.clip(rate, 0.01 / (lengths[end] + 1), 0.3)
+    return float(rate * (1 - 2.0**-sample.tape.num_qubits))
+
+
 def checked_sequences(data: RBData) -> Sequences:
-    """Return the sequences of data whose outcomes a model can predict."""
+    """Return the data's sequences, or raise an error if no model can predict their outcomes."""
     sequences = sequences_of(data)
     if data.purity is not None or (sequences is not None and sequences.design.gate is not None):
         raise NMRBError(
-            "Learning takes neither unitarity RB nor interleaved sequences. Of an interleaved "
-            "experiment it takes the reference: RBData.from_experiment(result, interleaved=False)."
+            "Learning takes neither unitarity RB nor interleaved sequences. For an interleaved "
+            "experiment, pass its reference sequences: RBData.from_experiment(result, "
+            "interleaved=False)."
         )
     if sequences is None:
         raise NMRBError(
-            "Learning needs the gates of each sequence, and this data has only their outcomes. "
-            "Use RBData.from_sequences, a table with a sequence column and --gates, a result of "
-            "NonMarkovianRB, or for StandardRB, RBData.from_experiment(result, circuits=...)."
+            "Learning needs the gates of each sequence, but this data has only their outcomes. "
+            "Use RBData.from_sequences, a table with a sequence column and --gates, or a result "
+            "of NonMarkovianRB. For StandardRB, use RBData.from_experiment(result, circuits=...)."
         )
     if data.num_qubits > 2:
         raise NMRBError(
@@ -163,19 +210,21 @@ def checked_sequences(data: RBData) -> Sequences:
 
 
 def check_learnable(data: Any) -> None:
-    """Refuse data that no model can be fitted to."""
+    """Raise an error if no model can be fitted to the data."""
     checked_sequences(data)
     if len(data) < _FEWEST_SEQUENCES:
-        raise NMRBError(f"Learning needs {_FEWEST_SEQUENCES} sequences; this data has {len(data)}.")
+        raise NMRBError(
+            f"Learning needs at least {_FEWEST_SEQUENCES} sequences, but this data has {len(data)}."
+        )
 
 
 def tape_of(data: Any) -> Tape:
-    """Return those sequences, ready for the engine."""
+    """Return the data's sequences in the form that the engine needs."""
     return Tape.of(checked_sequences(data), pulses_of(data), data.order)
 
 
 def sample_of(data: Any) -> Sample:
-    """Return the sequences and outcomes of data that a model can be fitted to."""
+    """Return the data's sequences and outcomes, after checking that they can be fitted."""
     check_learnable(data)
     tape = tape_of(data)
     if data.shots is None:

@@ -1,7 +1,9 @@
-"""Which terms a device model needs: forward selection, checked by cross-validation.
+"""Forward selection of the terms of a device model, checked by cross-validation.
 
-The ordinary terms are fitted first. Each round then tries the terms that the residuals point to,
-and keeps the best if it also predicts held-out circuits better. docs/learning.md has the rules.
+The ordinary terms are fitted first. Each round then tries the terms that the residuals suggest, and
+keeps the best if it also predicts held-out circuits better. docs/learning.md has the rules.
+
+In identifiers, a *line* is a spectral peak, and a *heavy* model is slow to simulate.
 """
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -34,32 +36,34 @@ from ._proposals import MemorylessProposals, Proposal
 from ._sample import Budget, thinned
 from ._spectrometer import Spectrometer
 
-_SEARCHED = Budget(sequences=1200, steps=30_000, fewest=100)  # here a step is a pulse
+# Here the budget counts pulses as steps.
+_SEARCHED = Budget(sequences=1200, steps=30_000, fewest=100)
 _MOST_CHANGES, _MOST_SWAPS = 24, 3
-_FAR_OFF, _FAINT_HINTS = 2, 10  # a misfit at which so many lines of mere chance are put up with
+# Above the misfit _FAR_OFF, weaker peaks are tried, of which _FAINT_HINTS may be due to chance.
+_FAR_OFF, _FAINT_HINTS = 2, 10
 _CALIBRATION = ("detuning", "pulse_error")
-_LARGE_DETUNING = 0.2  # of the detuning that would make all of the error
+_LARGE_DETUNING = 0.2  # As a fraction of the detuning that would cause all of the error.
 
-# Differences of deviance, in units of its mean per point.
-_ALIKE = 2 * np.log(20)  # two models that differ by less fit alike
-_WORTH_REFINING = 60  # a substitute that is no further behind gets its further parameters
-_OUTCLASSED = 150  # a kind of term that was so far behind is no substitute for the winner
+# Differences in deviance, in units of the mean deviance per point.
+_ALIKE = 2 * np.log(20)  # Two models that differ by less fit equally well.
+_WORTH_REFINING = 60  # A substitute that is worse by less gets its further parameters.
+_OUTCLASSED = 150  # A term that was worse by more is not tried as a substitute.
 
-# The work of a prediction is its pulses times the entries of a propagator.
+# The work of a prediction is the number of pulses times the number of entries of a propagator.
 _LIGHT, _HEAVY, _VERY_HEAVY, _TOO_HEAVY = 5e6, 3e7, 1e8, 5e8
-_OF_A_SCAN = 8  # times as much, since each wait has a propagator of its own
-_OF_A_TRANSIENT = 16  # times as much, for its four modes
-_STRONG_LINE = 0.15  # the correlation of a line in the residuals that is worth a heavy model
+_OF_A_SCAN = 8  # A factor for scans, in which each wait has its own propagator.
+_OF_A_TRANSIENT = 16  # A factor for the four modes of a transient.
+_STRONG_LINE = 0.15  # The correlation of a residual peak that justifies a heavy model.
 
 
 @dataclass(frozen=True, eq=False)
 class Alternative:
-    """Another model that fits as well.
+    """Another model that fits as well as the chosen model.
 
     Attributes:
-        replaced: The term of the chosen model that it lacks.
-        added: Its own terms in that one's place.
-        trial: The whole model.
+        replaced: The term of the chosen model that this model lacks.
+        added: The terms that take its place.
+        trial: The fit of the whole model.
     """
 
     replaced: Term
@@ -68,22 +72,22 @@ class Alternative:
 
 
 class Selection:
-    """Searches for the terms of one data set.
+    """Selects the terms of a device model for one data set.
 
     Args:
         data: The circuits and their outcomes.
-        rng: Fixes the folds and the random starts.
+        rng: Determines the folds and the random starts.
         bar: A progress bar, which counts the models.
         may_leak: Whether leakage is among the terms to try.
-        suspects: The only kinds of hidden or changing terms to try, in a quick search of RB data.
+        suspects: For a quick search, the only kinds of hidden or time-dependent terms to try.
 
     Attributes:
-        circuits: What is known of the circuits before any fit.
+        circuits: What is known about the circuits before any fit.
         whole: All circuits, whose residuals give the spectrum.
-        trials: The circuits to which each model is fitted. Large data is thinned.
-        judge: Scores those fits.
+        trials: The circuits to which each model is fitted. Large data is subsampled.
+        judge: Scores the fits to ``trials``.
         ordinary: The fit of the terms that every qubit has.
-        period: That modulo which frequencies are known, if there is one.
+        period: The spacing between the aliases of a frequency, or ``None`` if there are none.
     """
 
     def __init__(
@@ -106,7 +110,7 @@ class Selection:
         channels = self._spectrometer.channels() if self._needs_lines else []
         fringes = [one for one in channels if one.is_periodogram]
         self.circuits = Circuits(self.trials, lines_of(fringes, HINT_LEVEL))
-        # A scan gives each qubit's own lines far more cheaply than a model that couples them.
+        # In a scan, fit each qubit's own peaks first, which is far cheaper than a coupled model.
         self._may_couple = self.circuits.is_deep or len(self.circuits.qubits) == 1
         self._lines: dict[Trial, list[Line]] = {}
         self._fits: dict[tuple[object, ...], Trial | None] = {}
@@ -134,7 +138,7 @@ class Selection:
             self.trials.scatter = self.whole.scatter = max(left, self.whole.observed.least_scatter)
 
     def lines_left(self, trial: Trial) -> list[Line]:
-        """Return the lines in a model's residuals that are worth a trial, strongest first."""
+        """Return the peaks in a model's residuals that are worth a trial, strongest first."""
         if not self._needs_lines:
             return []
         if trial not in self._lines:
@@ -153,7 +157,7 @@ class Selection:
         return factor * pulses * work_per_pulse(terms, qubits, current.modes)
 
     def _is_worth(self, start: Terms, qubits: Sequence[int], current: Trial) -> bool:
-        """Return whether to fit a model. One that would take far longer needs a strong clue."""
+        """Return whether to fit a model. A heavy model needs strong evidence in the residuals."""
         work = self._work(start, qubits, current)
         if work < _HEAVY:
             return True
@@ -178,11 +182,11 @@ class Selection:
             starts = [starts[np.argmin([*map(trials.deviance, trials.predictions(starts))])]]
         trial = trials.nearest(starts, qubits, is_staged=len(starts) > 1)
         if starts[0][-1].is_expanded and self.judge.advantage(trial, current) > 0:
-            trial = trials.nearest([trial.terms], qubits)  # its values may now need more modes
+            trial = trials.nearest([trial.terms], qubits)  # The fitted values may need more modes.
         return trial
 
     def _tried(self, proposal: Proposal, current: Trial) -> Trial | None:
-        """Return the fit of a change of a model, unless that is too large."""
+        """Return the fit of a proposal, or ``None`` if it is skipped or cannot be fitted."""
         key = (current, proposal.key)
         if key not in self._fits:
             self.bar.set_postfix_str(f"trying {proposal.kind}", refresh=False)
@@ -219,9 +223,9 @@ class Selection:
             yield from memoryless.couplings()
 
     def _last_resorts(self, trial: Trial) -> list[Proposal]:
-        """Return the changes that are tried only if nothing else helps a model with a misfit.
+        """Return the proposals that are tried only if nothing else helps a model with a misfit.
 
-        A shift that relaxes can mimic a transient, so it is tried only where a transient was too.
+        A shift that relaxes can imitate a transient, so it is tried only where a transient was too.
         """
         if self.judge.fits(trial) or not self._may_couple:
             return []
@@ -233,7 +237,7 @@ class Selection:
         ]
 
     def _may_try(self, proposal: Proposal, current: Trial) -> bool:
-        """Return whether a search that is limited to some suspects tries a change."""
+        """Return whether a proposal is allowed, if the search is limited to some causes."""
         if self._suspects is None or len(proposal.qubits) > 1:
             return True
         if proposal.kind in (*REMEMBERING, *IN_TIME):
@@ -243,10 +247,10 @@ class Selection:
     def _improved(
         self, current: Trial, proposals: Iterable[Proposal], promise: dict[object, float]
     ) -> Trial | None:
-        """Return the best confirmed change of a model, if there is one.
+        """Return the best change of a model that cross-validation confirms, if there is one.
 
-        ``promise`` holds the last advantage of each proposal. One that promises less than the
-        best so far is not fitted again.
+        ``promise`` holds the advantage that each proposal had when it was last fitted. A proposal
+        is not refitted if that advantage is below the best of this round.
         """
         found: list[tuple[float, Proposal, Trial]] = []
         allowed = [one for one in proposals if self._may_try(one, current)]
@@ -271,7 +275,7 @@ class Selection:
         return None
 
     def _pruned(self, trial: Trial, names: Collection[str]) -> Trial:
-        """Return a model without the terms of some kinds that it no longer needs."""
+        """Return the model without those terms of some kinds that do not outweigh their penalty."""
         for place in reversed(range(len(trial.terms))):
             if trial.terms[place].name in names:
                 simpler = self._without(trial, trial.terms[place])
@@ -279,9 +283,9 @@ class Selection:
         return trial
 
     def _afresh(self, trial: Trial) -> Trial:
-        """Return a model, or a better one whose ordinary terms were searched for from the start.
+        """Return the model, or a better one whose ordinary terms are refitted from new starts.
 
-        They were first fitted without the other terms, and may have settled on a wrong fringe.
+        Those terms were first fitted alone, and may be stuck in a wrong local optimum.
         """
         kept = tuple(term for term in trial.terms if term.name in (*REMEMBERING, *IN_TIME))
         is_light = self._work(trial.terms, self.circuits.qubits, trial) < _LIGHT
@@ -292,7 +296,7 @@ class Selection:
         return fresh if self.judge.advantage(fresh, trial) > _ALIKE else trial
 
     def grown(self, trial: Trial, *, with_memory: bool) -> Trial:
-        """Return a model with every change that helps. A last round tries all of them again."""
+        """Return the model with every change that helps. The last round retries all proposals."""
         promise: dict[object, float] = {}
         for _ in range(_MOST_CHANGES):
             is_whole_round = not promise
@@ -301,7 +305,8 @@ class Selection:
                 better = self._improved(trial, self._last_resorts(trial), promise)
             if better is not None:
                 if self.judge.gain(better.predicted, trial.predicted) > self.trials.observed.points:
-                    promise.clear()  # the deviance has halved, which can bring any term to light
+                    # The deviance has halved, so any term may have become significant.
+                    promise.clear()
                 trial = better
                 self._weigh_by(trial)
             elif not is_whole_round:
@@ -316,7 +321,7 @@ class Selection:
     # Other explanations.
 
     def _refined(self, trial: Trial, kind: str) -> Trial:
-        """Return a model with each further parameter of one kind of term that it gains by."""
+        """Return the model with each further parameter of one kind of term that improves it."""
         for key in [one.key for one in self._memory(trial).refinements() if one.kind == kind]:
             for proposal in [one for one in self._memory(trial).refinements() if one.key == key]:
                 richer = self._tried(proposal, trial)
@@ -333,12 +338,13 @@ class Selection:
         yield from self._memory(rest).new_terms(lines, self.period, may_leak=self._may_leak)
         if term.name in (SHIFT, DEPHASING) and forgets(term):
             yield from self._memory(rest).forgetting()
-        if term.name in (LEAKAGE, "transient"):  # each can mimic the few shots that are far off
+        # Each can imitate the few shots that an uneven shift moves far off.
+        if term.name in (LEAKAGE, "transient"):
             yield from self._memory(rest).uneven()
         yield from (one for one in memoryless.new_terms(shows_drift=drifts) if one.kind in IN_TIME)
 
     def _substitutes(self, trial: Trial, term: Term) -> Iterator[Trial]:
-        """Yield the fits with another kind of term in place of one, or with two shifts."""
+        """Yield fits in which a term is replaced by another kind of term, or by two shifts."""
         rest = self._without(trial, term)
         for proposal in self._in_place_of(term, rest):
             may_be_two = (term.name, proposal.kind) == (DEPHASING, SHIFT)
@@ -357,13 +363,13 @@ class Selection:
                     yield both
 
     def _may_be_replaced(self, trial: Trial, term: Term) -> bool:
-        """Return whether to look for a substitute. None has the kicks of a driven neighbour."""
+        """Return whether to look for a substitute. No other term imitates a neighbour's kicks."""
         rest = without(trial.terms, term)
         has_kicks = any(name.startswith("kick_") for name in term.settings)
         return not has_kicks and self._work(rest, term.qubits, trial) < _HEAVY
 
     def _alternatives(self, trial: Trial, names: Collection[str]) -> list[Alternative]:
-        """Return the other models that fit as well, in place of the terms of some kinds."""
+        """Return the models that fit as well with a substitute for a term of these kinds."""
         return [
             Alternative(term, other.terms[len(trial.terms) - 1 :], other)
             for term in trial.terms
@@ -373,9 +379,9 @@ class Selection:
         ]
 
     def best(self) -> tuple[Trial, list[Alternative]]:
-        """Return the best model without any needless term, and those that fit as well.
+        """Return the best model without any unnecessary term, and the models that fit as well.
 
-        A search among suspects keeps all ordinary terms, and looks for no other model.
+        A search that is limited to some causes keeps all ordinary terms, and finds no alternatives.
         """
         if self._suspects is not None:
             return self.grown(self.ordinary, with_memory=True), []
@@ -387,18 +393,20 @@ class Selection:
             if not swaps_left or max(gains, default=0) <= 0:
                 break
             trial = others[np.argmax(gains)].trial
-        trial = self._pruned(trial, [Steady.name])  # first, since relaxation can do its work
+        # Prune this first, since relaxation can replace it.
+        trial = self._pruned(trial, [Steady.name])
         kinds = {term.name for term in trial.terms} - {"relaxation", Readout.name, Steady.name}
         if sum(term.name == "gate_errors" and len(term.qubits) == 1 for term in trial.terms) > 1:
-            kinds.remove("gate_errors")  # a change of frame can move one pulse's error to another
+            # A change of frame can move the error of one pulse to another.
+            kinds.remove("gate_errors")
         trial = self._pruned(trial, kinds)
         return trial, others + self._alternatives(trial, _CALIBRATION)
 
     def with_likely_shifts(self, trial: Trial) -> Trial:
-        """Return a model with each two-level shift that fits better than a detuning alone.
+        """Return the model with each two-level shift that fits better than a detuning alone.
 
-        Short sequences feel only the mean square of a qubit's frequency. So a shift that
-        cross-validation cannot confirm passes for a larger detuning.
+        Short sequences are sensitive only to the mean square of a qubit's frequency. A shift that
+        cross-validation cannot confirm is therefore mistaken for a larger detuning.
         """
         least = _LARGE_DETUNING * self.circuits.scales.frequency
         for qubit in self.circuits.qubits:
@@ -413,7 +421,7 @@ class Selection:
         return trial
 
     def rival_of(self, trial: Trial) -> Trial:
-        """Return the best model without memory, grown from a model's own other terms or afresh."""
+        """Return the best memoryless model, starting from a fit's other terms or the ordinary."""
         own = tuple(term for term in trial.terms if term.name not in REMEMBERING)
         stripped = self.trials.nearest([own])
         start = stripped if self.judge.advantage(stripped, self.ordinary) > 0 else self.ordinary

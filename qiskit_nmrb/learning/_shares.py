@@ -1,8 +1,8 @@
-"""The error that a device model gives some circuits, and how much of it each term makes.
+"""The error of some circuits under a device model, and the share of each term in that error.
 
-A circuit's error is one minus the fidelity of its last state with the ideal one, so it holds no
-readout error. The total error is the rate at which that fidelity decays, until it has fallen
-to 1/e.
+A circuit's error is one minus the fidelity of its final state with the ideal state, so it excludes
+readout error. The total error is the rate at which this fidelity decays, until it has fallen to
+1/e.
 """
 
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -29,19 +29,22 @@ from ..inference.inner import around
 from ..noise.inner import DECOUPLING_PULSES
 from ._sample import Budget, thinned
 
-_FOLLOWED = Budget(sequences=1200, steps=100_000, fewest=100)  # here a step is a pulse
-_FOR_MARGINS = 48  # circuits
-_GROUP = 8  # circuits of like duration, whose fidelities are averaged
-_LOST = 0.03  # of the signal. Less is not told from none.
-_NUDGE = 1e-3  # of a standard error
+# Here the budget counts pulses as steps.
+_FOLLOWED = Budget(sequences=1200, steps=100_000, fewest=100)
+_FOR_MARGINS = 48  # The number of circuits from which the widths of intervals are computed.
+_GROUP = 8  # The number of circuits of similar duration whose fidelities are averaged.
+_LOST = 0.03  # A smaller contrast cannot be distinguished from zero, and is raised to this value.
+_NUDGE = 1e-3  # The step of finite differences, in standard errors.
 _MODE_TOLERANCE = 2e-3
-_SAMPLING = 0.03  # the relative standard error of the mean coherent error of the followed circuits
+# The relative standard error of the mean coherent error, from using only a sample of circuits.
+_SAMPLING = 0.03
 
-Change = Callable[[np.ndarray], np.ndarray]  # of a model's coordinates
+# Maps the coordinates of a model to those of a changed model.
+Change = Callable[[np.ndarray], np.ndarray]
 
 
 class Decay:
-    """The loss of fidelity in some circuits, which are ordered by their durations."""
+    """The loss of fidelity in some circuits, which must be ordered by their durations."""
 
     def __init__(self, terms: Sequence[Term], runs: Runs) -> None:
         self.predictor = predictor = Predictor(terms, runs, runs.progress())
@@ -49,7 +52,7 @@ class Decay:
             predictor.refine(predictor.coordinates, _MODE_TOLERANCE)
         perfect = np.zeros(len(predictor.parameters))
         self._ideal = [batch.states_of_qubits(perfect) for batch in predictor.batches]
-        self._steps = np.diff(runs.schedules.starts) - 2  # without preparing and measuring
+        self._steps = np.diff(runs.schedules.starts) - 2  # Excludes preparation and measurement.
         self._mixed = np.ones(len(runs.schedules))
         for group in predictor.groups:
             self._mixed[group.circuits] /= 2 ** len(group.qubits)
@@ -82,7 +85,7 @@ class Decay:
         return max(float(sum(each)), 1e-12)
 
     def deviations(self, coordinates: np.ndarray) -> np.ndarray:
-        """Return the part of each last Bloch vector that is perpendicular to the ideal one."""
+        """Return the part of each final Bloch vector that is perpendicular to the ideal vector."""
         parts = []
         for batch, ideal in zip(self.predictor.batches, self._ideal):
             vectors = batch.states_of_qubits(coordinates)[:, 1:]
@@ -111,10 +114,10 @@ def is_rb(runs: Runs) -> bool:
 
 
 def _reshuffled(runs: Runs) -> Runs:
-    """Return more RB sequences of the same lengths, whose steps are drawn from all of these.
+    """Return more RB sequences of the same lengths, with steps drawn from the given sequences.
 
-    The coherent error of a few hundred sequences strays from its mean by a tenth. A fidelity needs
-    no undo step, so any steps will do.
+    The coherent error of a few hundred sequences deviates from its mean by about 10%. A fidelity
+    with the ideal state needs no undo step, so the steps can be shuffled freely.
     """
     count = len(runs.schedules)
     runs = runs.take(np.resize(np.arange(count), max(count, _FOLLOWED.sequences)))
@@ -143,11 +146,11 @@ def _with_echo(step: Step, name: str, qubits: Sequence[int], idle: int | None) -
 
 
 class Shares:
-    """Ratios of errors under a fitted model, with linearised intervals.
+    """Computes the shares of a fitted model's terms, and gains, with linearised intervals.
 
     Args:
         terms: The model.
-        root: A matrix R, for which R Rᵀ is the covariance of its coordinates.
+        root: A matrix R for which R Rᵀ is the covariance of the model's coordinates.
         runs: The circuits.
     """
 
@@ -163,11 +166,11 @@ class Shares:
         self._whole = self._along(self._decays[1])
 
     def _along(self, error: Callable[[np.ndarray], float]) -> np.ndarray:
-        """Return an error at the best point, and then after each small move."""
+        """Return an error at the best fit, and after a small step along each column of R."""
         return np.array([error(self._best), *(error(self._best + move) for move in self._moves)])
 
     def _saved(self, decays: Sequence[Decay], change: Change) -> Estimate:
-        """Return the fraction of the error that goes, in other circuits or with other values."""
+        """Return the fraction of the error that vanishes with other circuits or parameters."""
         many, few = decays
         left = many(change(self._best)) / self._decays[0](self._best)
         best, *moved = self._along(lambda point: few(change(point))) / self._whole
@@ -181,7 +184,7 @@ class Shares:
         return partial(np.multiply, is_kept)
 
     def raising(self, amounts: Mapping[tuple[Term, str], float]) -> Change:
-        """Return the change that raises some parameters."""
+        """Return the change that adds these amounts to some parameters."""
         added = np.zeros(len(self._best))
         for (term, name), amount in amounts.items():
             added[self._index[term][name]] = amount
@@ -205,7 +208,7 @@ class Shares:
         return Estimate(*np.clip([saved.value, saved.low, saved.high], 0, 1))
 
     def of_echo(self, name: str, idle: int | None) -> Estimate:
-        """Return the fraction of the error that an echo would save, given the idle's ticks."""
+        """Return the fraction of the error that decoupling removes. ``idle`` is in ticks."""
         decays = []
         for runs in self._runs:
             qubits = sorted({qubit for qubit in runs.schedules.bits[0] if qubit is not None})

@@ -1,4 +1,4 @@
-"""How large each cause in a fitted model is: its parameters, and its share of the error."""
+"""The size of each cause in a general model: its parameters, and its share of the error."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -18,9 +18,8 @@ from ._mechanisms import Shift
 from ._model import DRIFT, ENVIRONMENT, STEADY, TRANSIENT, NoiseModel
 from ._names import GATE_ERRORS, LEAKAGE, NONE, ZZ
 from ._optimise import covariance_root
-from ._sample import Budget, Sample
+from ._sample import Budget, Sample, typical_loss
 from ._search import Fit
-from ._signal import typical_loss
 from ._suspects import TERMS_OF
 from ._terms import Drift, Elements, Pulses, Steady, Transient, Varying
 
@@ -28,20 +27,23 @@ FREQUENCIES = ("zz_rate", "sigma", "coupling", "detuning", "drive_sigma")
 TIMES = ("t1", "t2", "correlation_time")
 
 _FOLLOWED = Budget(sequences=600, steps=200_000)
-_MOSTLY_ZZ = 0.8  # of the sum of squares of the terms that couple two qubits
-_QUIET_SHARE = 0.1  # of the time, in which a drifting error rate counts as undisturbed
+# The fraction of the sum of squared two-qubit terms that ZZ must exceed to be named.
+_MOSTLY_ZZ = 0.8
+_QUIET_SHARE = 0.1  # A drifting error rate is measured from this quantile of its values over time.
 
 Function = Callable[[np.ndarray], float]
 
 
 class Sizes:
-    """The figures of a fit, with linearised intervals.
+    """Computes the parameters and shares of the causes in one fit, with linearised intervals.
+
+    A ``point`` is a parameter vector of the model. A ``local`` vector omits the mechanism.
 
     Args:
         fit: A model that was fitted to ``sample``.
         sample: Sequences and their outcomes.
-        leakage: The leakage a step that was measured, and so is no part of the model.
-        doubt: The least and the largest factor by which other likely courses of a drifting
+        leakage: The leakage per step that was counted directly, and so is not part of the model.
+        doubt: The smallest and the largest factor by which other likely trajectories of a drifting
             rotation would change its size.
     """
 
@@ -79,14 +81,15 @@ class Sizes:
         return float(sample.deviances(fit.predicted, measurement.scatter).sum() / left)
 
     def estimate(self, function: Function, low: float = 0, high: float = np.inf) -> Estimate:
-        """Return a function of the parameters, with an interval between two bounds."""
+        """Return the estimate of a function of the parameters, clipped to two bounds."""
         (margin,) = margins(lambda point: np.array([function(point)]), self._inside, self._root)
         return around(function(self.fit.parameters), margin, low, high)
 
     def _norm(self, function: Callable[[np.ndarray], np.ndarray]) -> Estimate:
-        """Return the length of a vector that is linear in the parameters.
+        """Return the estimated norm of a vector that is linear in the parameters.
 
-        Noise across the vector only lengthens it, so the low end allows for that too.
+        Noise perpendicular to the vector can only increase the norm. Its variance is therefore
+        subtracted at the low end of the interval, and added at the high end.
         """
         point = self.fit.parameters
         vector = function(point).ravel()
@@ -107,7 +110,7 @@ class Sizes:
         return float((1 - 1 / self._dim) * (1 - np.diag(self._average.step(local))[1:].mean()))
 
     def error(self, point: np.ndarray, echo: Echo | None = None) -> float:
-        """Return the error per step as ``LearnedNoise`` defines it, perhaps with an echo."""
+        """Return the error per step as ``LearnedNoise`` defines it, optionally with decoupling."""
         if self._model.mechanism is None and echo is None:
             return self._local_error(self._local_part(point))
         if echo not in self._averages:
@@ -122,11 +125,11 @@ class Sizes:
         return mechanism.physical(self._model.split(point)[ENVIRONMENT])["rate"]
 
     def _whole_error(self, point: np.ndarray) -> float:
-        """Return the error with leakage, of which L₁ is leakage's part (Wood and Gambetta)."""
+        """Return the error with leakage, to which leakage contributes L₁ (Wood and Gambetta)."""
         return max(self.error(point) + self._leaked(point) / self._dim, 1e-300)
 
     def _with_mean_shift(self, point: np.ndarray) -> np.ndarray:
-        """Return the local parameters, with a shift's mean added to the steady detuning."""
+        """Return the local parameters, with a shift's mean added to the constant detuning."""
         mechanism, local = self._model.mechanism, self._local_part(point)
         if isinstance(mechanism, Shift):
             shift = mechanism.mean_shift(self._model.split(point)[ENVIRONMENT], self._span)
@@ -134,11 +137,11 @@ class Sizes:
         return local
 
     def _of_mechanism(self, point: np.ndarray) -> float:
-        """Return the error that goes with the mechanism. A steady detuning is no part of it."""
+        """Return the error that the mechanism adds, not counting the mean of its shift."""
         return self.error(point) - self._local_error(self._with_mean_shift(point))
 
     def _tuned(self, local: np.ndarray) -> np.ndarray:
-        """Return the local parameters if no gate turned the system wrongly."""
+        """Return the local parameters with every time-independent rotation removed."""
         tuned = local.copy()
         parts, is_root = self._local.split(tuned), self._local.split(self._local.roots)
         for name, term in self._local.terms.items():
@@ -158,7 +161,7 @@ class Sizes:
         return self._local_error(local) - self._local_error(self._tuned(local))
 
     def _of_gates(self, point: np.ndarray) -> float:
-        """Return the error that would go with those rotations, while any mechanism stays."""
+        """Return the error that would vanish without the gates' rotations. A mechanism stays."""
         local, tuned = self._with_mean_shift(point), point.copy()
         parts = self._model.split(tuned)
         for name, change in self._local.split(self._tuned(local) - local).items():
@@ -166,22 +169,22 @@ class Sizes:
         return self.error(point) - self.error(tuned)
 
     def _entangling(self, point: np.ndarray) -> dict[str, float]:
-        """Return the Pauli terms on both qubits of the Hamiltonian that all gates share."""
+        """Return the two-qubit Pauli terms of the Hamiltonian that is common to all gates."""
         *rotation, _ = self._average.rotation(self._local_part(point))
         labels = pauli.labels(self._model.num_qubits)[1:]
         return {label: size for label, size in zip(labels, rotation) if "I" not in label}
 
     @property
     def has_zz(self) -> bool:
-        """Whether Z⊗Z makes most of the steady coupling of two qubits, and is significant."""
+        """Whether Z⊗Z makes most of the constant coupling of two qubits, and is significant."""
         terms = self._entangling(self.fit.parameters)
         if terms.get("ZZ", 0) ** 2 <= _MOSTLY_ZZ * sum(size**2 for size in terms.values()):
             return False
         rate = self.parameters(ZZ, None)["zz_rate"]
-        return rate.low > rate.value / 2  # it is four standard errors from zero
+        return rate.low > rate.value / 2  # This is about four standard errors from zero.
 
     def _of_zz(self, point: np.ndarray) -> float:
-        """Return the error that would go with the steady Z⊗Z."""
+        """Return the error that would vanish without the constant Z⊗Z."""
         local = self._local_part(point)
         tuned, axis = local.copy(), pauli.labels(2).index("ZZ") - 1
         self._local.split(tuned)[STEADY][axis] -= self._entangling(point)["ZZ"]
@@ -189,7 +192,7 @@ class Sizes:
 
     @cached_property
     def _shapes(self) -> dict[str, np.ndarray]:
-        """The shapes of drift for each sequence, and of transients along the longest one."""
+        """The shapes of drift in each sequence, and of transients at each position."""
         shapes = {}
         for name, term in self._model.terms.items():
             if isinstance(term, Transient):
@@ -198,13 +201,13 @@ class Sizes:
             elif isinstance(term, Drift):
                 table, row_at = term.in_sequences(self._followed)
                 shapes[name] = table[row_at] - table[row_at].mean(axis=0)
-        # Every row counts alike, so evenly spaced ones stand for many.
+        # All rows have equal weight, so an evenly spaced subset suffices.
         return {
             name: rows[:: -(-len(rows) // _FOLLOWED.sequences)] for name, rows in shapes.items()
         }
 
     def _course(self, cause: str, point: np.ndarray) -> np.ndarray:
-        """Return the errors ``(time, axis)``: drift less its mean, or a transient less its end."""
+        """Return the errors ``(time, axis)``: drift minus its mean, a transient minus its limit."""
         parts, courses = self._model.split(point), []
         for name, term in self._model.terms.items():
             if name in TERMS_OF[cause] and isinstance(term, Varying):
@@ -220,7 +223,7 @@ class Sizes:
         return float(coherent + (1 - 1 / self._dim) * (rates.mean() - quiet))
 
     def share(self, cause: str) -> Estimate:
-        """Return the share of the error that a cause makes."""
+        """Return the fraction of the error per step that would vanish without a cause."""
         if cause == NONE:
             return Estimate(1, 1, 1)
         errors: dict[str, Function] = {
@@ -235,7 +238,7 @@ class Sizes:
         return _widened(share, self._doubt**2, 1) if cause == DRIFT else share
 
     def _changes(self, cause: str) -> dict[str, Estimate]:
-        """Return the root-mean-square changes of frequency, of other rotations and of the error."""
+        """Return the rms changes of the frequency, of the other rotations and of the error."""
         qubits = range(self._model.num_qubits)
         shifts = [z_axis(len(qubits), qubit) for qubit in qubits]
         drives = [axis for axis in range(self._dim**2 - 1) if axis not in shifts]
@@ -284,7 +287,7 @@ class Sizes:
 
 
 def _widened(size: Estimate, factors: np.ndarray, most: float) -> Estimate:
-    """Return a size whose interval also carries an uncertain factor, from one end to the other."""
+    """Return the estimate with the uncertainty of a factor added to its interval in quadrature."""
     below, above = np.hypot(
         [size.value - size.low, size.high - size.value], size.value * (factors - 1)
     )

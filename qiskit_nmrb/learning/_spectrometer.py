@@ -1,4 +1,4 @@
-"""Which circuits of a data set give a spectrum, with their filters ready for any residuals."""
+"""Selects the circuits that give a spectrum, and keeps their filter functions for any residuals."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -13,14 +13,15 @@ from ._filters import FREQUENCY, Filters, Grid, Ramsey
 from ._lines import Channel, Rhythm, channel_of, groups_of, periodogram, scores_of, standardised
 
 FEWEST_CIRCUITS, FEWEST_WAITS = 20, 10
-MOST_QUBITS = 3  # that gates couple
-_MOST_CIRCUITS, _MOST_SEGMENTS, _MOST_ENTRIES = 8000, 20_000, 2**23  # the last, of unitaries
-_CERTAIN = 0.999  # the ideal probability of a circuit's one right outcome
+MOST_QUBITS = 3  # The most qubits that gates may couple.
+# The last limit is on the total number of entries of the stored unitaries.
+_MOST_CIRCUITS, _MOST_SEGMENTS, _MOST_ENTRIES = 8000, 20_000, 2**23
+_CERTAIN = 0.999  # A circuit has one correct outcome if its ideal probability exceeds this.
 _LEAST_SWING = 0.05
 
 
 def _affordable(program: Program, dim: int) -> np.ndarray:
-    """Return the circuits that keep to the limits of size, thinned evenly if need be."""
+    """Return the circuits that keep within the limits of size, evenly subsampled if necessary."""
     counts = np.diff(program.starts)
     rows = np.flatnonzero((counts > 0) & (counts <= _MOST_SEGMENTS))
     excess = max(len(rows) / _MOST_CIRCUITS, counts[rows].sum() * dim**2 / _MOST_ENTRIES, 1)
@@ -42,7 +43,7 @@ class _Fringes:
 
 
 class _Echoes:
-    """Some circuits that ideally have one outcome. Repeats count as one circuit."""
+    """Circuits that ideally have one outcome, such as RB sequences. Repeats are averaged."""
 
     def __init__(
         self, rows: np.ndarray, right: np.ndarray, same: np.ndarray, filters: Filters
@@ -95,11 +96,11 @@ def _probes(group: Group, batch: Batch) -> Iterator[_Fringes | _Echoes]:
 
 
 class Spectrometer:
-    """Gives the spectrum of some data, and of what any model leaves of it.
+    """Computes the spectrum of some data, or of the residuals of any model.
 
     Attributes:
-        period: That modulo which frequencies are known, if all times lie on one grid.
-        left_out: The sets of coupled qubits that are too large.
+        period: The spacing between the aliases of a frequency, if all times lie on one grid.
+        left_out: The sets of coupled qubits that are too large to be analysed.
     """
 
     def __init__(self, data: CircuitData) -> None:
@@ -116,7 +117,7 @@ class Spectrometer:
         self.period = 1 / min(grid.slot for grid in grids) if is_on_a_grid else None
 
     def channels(self, predicted: Sequence[np.ndarray] | None = None) -> list[Channel]:
-        """Return the channels of the data, or of its residuals from each circuit's prediction."""
+        """Return the spectra of the data, or of its residuals from each circuit's prediction."""
         fitted = [Outcomes(dict(enumerate(one)), None) for one in predicted or ()]
         return [
             channel

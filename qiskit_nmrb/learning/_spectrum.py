@@ -1,4 +1,4 @@
-"""``noise_spectrum``: at which frequencies, and through which channel, noise makes the error."""
+"""``noise_spectrum``: at which frequencies, and through which couplings, noise causes error."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -24,17 +24,38 @@ from ._spectrometer import FEWEST_CIRCUITS, FEWEST_WAITS, MOST_QUBITS, Spectrome
 
 @dataclass(frozen=True, eq=False)
 class NoiseSpectrum(Printable):
-    """What :func:`~qiskit_nmrb.noise_spectrum` found. :func:`qiskit_nmrb.report.figure` draws it.
+    """The result of :func:`~qiskit_nmrb.noise_spectrum`.
+
+    :func:`qiskit_nmrb.report.figure` plots the spectrum. A *channel* is one kind of coupling
+    between the noise and a qubit. docs/causes.md lists them.
 
     Attributes:
-        lines: The significant lines, strongest first. Each has a ``channel``, a ``frequency``, a
-            ``p_value``, a ``qubit``, a ``correlation`` and a ``width``.
+        lines: The significant spectral peaks, strongest first. Each has a ``channel``, a ``qubit``,
+            a ``frequency``, a ``width`` (the full width at half maximum), a ``correlation``, a
+            ``p_value`` and a tuple of ``aliases``.
         channels: The spectrum of each channel of each qubit. Each has a ``name``, a ``qubit``, and
             the arrays ``frequencies``, ``correlations`` and ``background``.
-        period: Frequencies are known only modulo this, because all pulses and idles lie on one grid
-            of time. It is ``None`` if they do not.
+        period: The spacing between aliases, in the unit of the frequencies. If all pulses and idles
+            last multiples of one time step, frequencies are known only modulo this value.
+            Otherwise, and for Ramsey circuits alone, it is ``None``.
         is_timed: Whether frequencies are in hertz. If not, they are in cycles per step.
-        warnings: What limits the result.
+        warnings: Sentences on what limits the result.
+
+    Example:
+        The Ramsey fringes of a qubit with two frequencies have two peaks.
+
+        >>> from qiskit import QuantumCircuit
+        >>> from qiskit_nmrb import CircuitData, device
+        >>> circuits = [QuantumCircuit(1) for _ in range(30)]
+        >>> for wait, circuit in enumerate(circuits):
+        ...     _ = circuit.sx(0), circuit.delay(wait, 0, "us"), circuit.sx(0)
+        ...     circuit.measure_all()
+        >>> model = device.detuning(0, 150e3) + device.two_level_shift(0, 80e3)
+        >>> exact = model.probabilities(circuits, durations=0)
+        >>> counts = [(1000 * probabilities).round().astype(int) for probabilities in exact]
+        >>> spectrum = noise_spectrum(CircuitData(circuits, counts, durations=0))
+        >>> sorted(round(line.frequency, -4) for line in spectrum.lines)  # in hertz
+        [110000.0, 190000.0]
     """
 
     lines: list[Line]
@@ -58,23 +79,28 @@ def _prediction(model: Any, data: CircuitData | RBData, circuits: CircuitData) -
 
 
 def noise_spectrum(data: Any, model: Any = None) -> NoiseSpectrum:
-    """Return the spectrum of the noise, with its significant lines. Nothing is fitted.
+    """Compute the spectrum of the noise and find its significant peaks, without fitting a model.
 
-    Each circuit filters the noise in its own way. So a weak coupling at the frequency f shows as a
-    correlation, across circuits, between their errors and their filters at f. Ramsey circuits give
-    their periodogram. docs/spectrum.md has the channels and the method.
+    Each circuit has a filter function, which says how sensitive the circuit is to noise at each
+    frequency. A weak coupling at the frequency f therefore causes a correlation, across circuits,
+    between the errors and the filter functions at f. Ramsey circuits give their periodogram
+    instead. docs/causes.md lists the kinds of coupling, and docs/learning.md gives the method.
 
     Args:
-        data: RB data with its sequences, a :class:`CircuitData`, or an ``ExperimentData``. Only
-            Ramsey circuits, and circuits that ideally have one outcome, are used.
-        model: A device model, its fit by :func:`fit_noise`, or a result of :func:`learn_noise`.
-            With one, the spectrum is that of the residuals, and shows what the model lacks.
+        data: An :class:`RBData` that holds its sequences, a :class:`CircuitData`, or an
+            ``ExperimentData``. Only Ramsey circuits, and circuits that ideally have one outcome,
+            are used.
+        model: Optionally a device model, its fit by :func:`fit_noise`, or a result of
+            :func:`learn_noise`. The spectrum is then computed from the model's residuals, and shows
+            what the model lacks.
 
     Returns:
-        A ``NoiseSpectrum``. Its frequencies are distances from the drive, in hertz. They are in
-        cycles per step if the data has no durations.
+        A :class:`~qiskit_nmrb.learning.NoiseSpectrum`. Its frequencies are offsets from the drive
+        frequency, in hertz, or in cycles per step if the data has no durations.
 
     Example:
+        A static neighbour gives a peak at zero in the noise of the qubit's frequency.
+
         >>> from qiskit_nmrb import NonMarkovianRB, noise
         >>> experiment = NonMarkovianRB([0], [20, 40], num_samples=100, seed=1)
         >>> result = experiment.simulate(noise.zz_spectator(0.02), seed=1, analysis=None)
@@ -90,12 +116,14 @@ def noise_spectrum(data: Any, model: Any = None) -> NoiseSpectrum:
         channels = spectrometer.channels(predicted)
     if not channels:
         raise NMRBError(
-            f"A spectrum needs {FEWEST_CIRCUITS} distinct circuits with pulses that ideally have "
-            f"one outcome, as in RB, or Ramsey circuits with {FEWEST_WAITS} waits. They must take "
-            f"time, and their gates may couple at most {MOST_QUBITS} qubits."
+            f"A spectrum needs at least {FEWEST_CIRCUITS} distinct circuits that have pulses and "
+            f"ideally give one outcome, as in RB, or Ramsey circuits with at least {FEWEST_WAITS} "
+            "different waits. The circuits must have a non-zero duration, and their gates may "
+            f"couple at most {MOST_QUBITS} qubits."
         )
     warnings = tuple(
-        f"The qubits {list(qubits)} were left out, because gates may couple at most {MOST_QUBITS}."
+        f"The qubits {list(qubits)} were left out, because gates couple them all. A spectrum can "
+        f"be computed for at most {MOST_QUBITS} coupled qubits."
         for qubits in spectrometer.left_out
     )
     is_timed = runs_of(circuits).schedules.is_timed

@@ -1,4 +1,8 @@
-"""The gates of RB sequences as words, whose letters are pulses and stretches of time."""
+"""Decomposition of each gate of an RB sequence into pulses and time segments.
+
+In identifiers, a *letter* is one such piece, and a *word* is the list of letters of one gate. A
+*spelling* has a word for each gate, and the *alphabet* is the set of distinct gates.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -14,7 +18,7 @@ from ..groups.inner import algebra_of
 from ..noise.inner import DECOUPLING_PULSES, Echo
 from ..sequences.inner import UNKNOWN_PULSE, VIRTUAL, PulseTable
 
-_WHOLE = 1 - 1e-6  # the share of a pulse at which it has ended
+_WHOLE = 1 - 1e-6  # A pulse has ended once this fraction of it has been played.
 
 
 class Kind(NamedTuple):
@@ -24,15 +28,15 @@ class Kind(NamedTuple):
     qubits: tuple[int, ...]
 
 
-Letter = Segment | Kind | int  # a number stands for an ideal, instant gate in a table
+Letter = Segment | Kind | int  # An integer is the index of an ideal, instantaneous gate in a table.
 
 
 class Spelling(NamedTuple):
-    """A word for each gate.
+    """The decomposition of each gate into letters.
 
     Attributes:
-        letters: The distinct letters. Segments have their times in units of a mean step.
-        words: The letters ``(gate, place)`` of each gate, filled up with -1.
+        letters: The distinct letters. The durations of segments are in units of a mean step.
+        words: The indices ``(gate, position)`` of each gate's letters, padded with -1.
     """
 
     letters: list[Letter]
@@ -48,7 +52,7 @@ class Spelling(NamedTuple):
         return cls([*numbers], np.array(padded, np.int32))
 
     def echoed(self, echo: Echo, num_qubits: int) -> "Spelling":
-        """Return the spelling with an echo in the idle with which each word ends."""
+        """Return the spelling with decoupling pulses in the idle at the end of each word."""
         letters, words = [*self.letters], self.words.copy()
         gates, ends = np.arange(len(words)), np.count_nonzero(words >= 0, axis=1) - 1
         last = words[gates, ends]
@@ -88,12 +92,12 @@ class Alphabet:
     """The distinct gates of some sequences.
 
     Attributes:
-        group: The group that they belong to.
-        elements: Each gate's element of it.
-        ideal: Each gate's transfer matrix.
-        names: What tells each gate from all others, in any data: its element and its label.
-        durations: Each gate's seconds, or ``None`` if unknown.
-        has_timed_pulses: Whether it is also known how long each pulse lasts, and some take time.
+        group: The group that the gates belong to.
+        elements: The group element of each gate.
+        ideal: The Pauli transfer matrix of each gate.
+        names: Each gate's element and label, which identify the gate in any data set.
+        durations: Each gate's duration in seconds, or ``None`` if durations are unknown.
+        has_timed_pulses: Whether the duration of each pulse is known too, and not all are zero.
     """
 
     def __init__(self, group: Group, keys: list[int], elements: np.ndarray, table: PulseTable):
@@ -120,7 +124,7 @@ class Alphabet:
 
     @cached_property
     def by_pulse(self) -> tuple[Spelling, Fixed]:
-        """The gates as instant pulses, and the table of those with the virtual gates before."""
+        """The gates as instantaneous pulses, and the matrices of those with their virtual gates."""
         pieces: dict[tuple[int, ...], int] = {(): 0}
 
         def letters(word: tuple[int, ...]) -> Iterator[Letter]:
@@ -143,7 +147,7 @@ class Alphabet:
         return spelling, Fixed(pauli.transfer_of_unitaries(unitaries))
 
     def in_time(self, unit: float) -> Spelling:
-        """Return the gates as they are scheduled, given the seconds of a mean step."""
+        """Return the gates as scheduled. ``unit`` is the duration of a mean step in seconds."""
         if unit not in self._in_time:
             count = self.group.num_qubits
             steps = steps_of(self._table, self._keys, range(count))
@@ -151,9 +155,9 @@ class Alphabet:
         return self._in_time[unit]
 
     def times(self, unit: float | None) -> tuple[np.ndarray, np.ndarray]:
-        """Return the distinct durations in a unit of seconds, and each gate's index into them.
+        """Return the distinct durations in multiples of ``unit``, and each gate's index into them.
 
-        With no unit, or no durations, every gate lasts for the time 1.
+        Without a unit or without durations, every gate lasts for the time 1.
         """
         if unit is None or self.durations is None:
             return np.ones(1), np.zeros(len(self.names), int)

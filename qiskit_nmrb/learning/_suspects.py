@@ -1,4 +1,7 @@
-"""The model of each cause in one fold. They build on the fits that decided the verdict."""
+"""Fits the model of each candidate cause (a *suspect*) in one fold of the cross-validation.
+
+The fits start from the general models that decided the verdict.
+"""
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
@@ -30,8 +33,10 @@ from ._sample import Sample
 # The terms of each memoryless cause. All other terms are ordinary local noise.
 TERMS_OF = {GATE_ERRORS: (PULSES, ELEMENTS), DRIFT: (DRIFT,), TRANSIENT: (TRANSIENT, CLOCK)}
 
-_SLOW, _FAST = 0.3, 5.0  # e-folds of an environment's memory in the longest sequence, in a start
-_DEEP_DECAY = 1.0  # loss in the longest sequence, beyond which Gaussian noise needs more modes
+# Starting relaxation rates of an environment, in units of 1 / (longest sequence).
+_SLOW, _FAST = 0.3, 5.0
+# If the loss in the longest sequence exceeds this, Gaussian noise needs more modes.
+_DEEP_DECAY = 1.0
 
 
 def has(model: NoiseModel, cause: str) -> bool:
@@ -41,7 +46,7 @@ def has(model: NoiseModel, cause: str) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Fold:
-    """What is kept of a contest. The attributes are those of ``Contest`` and ``Entrants``."""
+    """The fits that are kept from one fold. See ``Contest`` and ``Entrants`` for the fields."""
 
     is_held: np.ndarray
     entries: tuple[Entry, ...]
@@ -51,14 +56,14 @@ class Fold:
 
     @classmethod
     def of(cls, entrants: Entrants) -> "Fold":
-        """Return the fits of a finished contest, without its executor and its progress bar."""
+        """Return the fits of a finished fold, without its executor and its progress bar."""
         contest = entrants.contest
         fits = (entrants.rival, entrants.alone[1], entrants.environment)
         return cls(contest.is_held, tuple(contest.entries), *fits)
 
 
 def mechanisms(sample: Sample, loss: float, *, with_leakage: bool) -> list[Mechanism]:
-    """Return the environments to try."""
+    """Return the physical environments to try."""
     num_qubits, unit = sample.tape.num_qubits, sample.tape.mean_duration()
     is_deep = loss * sample.tape.lengths.max() > _DEEP_DECAY
     modes = 4 if num_qubits > 1 else 16 if is_deep else 8
@@ -74,14 +79,14 @@ class Suspects:
 
     def __init__(self, fold: Fold, sample: Sample, measurement: Measurement, bar: Any) -> None:
         self.fold = fold
-        # The starts need no seed of their own: they follow from fits that had one.
+        # A fixed seed suffices, because the starts follow from fits that used the user's seed.
         self.contest = Contest(sample, fold.is_held, np.random.default_rng(0), None, bar)
         self._measurement = measurement
         self._terms = Rivals(self.contest, sample.tape.mean_duration())
         self._memoryless = [entry for entry in fold.entries if entry.model.environment is None]
 
     def within(self, entry: Entry, dropped: Collection[str] = ()) -> Entry:
-        """Return the best memoryless model with an entry's terms, but for some."""
+        """Return the best memoryless model that uses only an entry's terms, except ``dropped``."""
         model = entry.model.with_mechanism(None).without(dropped)
         names = set(model.terms)
         if all(set(other.model.terms) != names for other in self._memoryless):
@@ -89,7 +94,7 @@ class Suspects:
         return self.contest.best(e for e in self._memoryless if set(e.model.terms) <= names)
 
     def without(self, entry: Entry, cause: str) -> Entry:
-        """Return an entry without a memoryless cause."""
+        """Return an entry refitted without a memoryless cause."""
         if not has(entry.model, cause):
             return entry
         simpler = self.contest.refitted(entry.model.without(TERMS_OF[cause]), entry)
@@ -104,7 +109,7 @@ class Suspects:
         return self.within(self.fold.rival, [name for own in TERMS_OF.values() for name in own])
 
     def in_place_of(self, cause: str, other: str) -> Entry:
-        """Return the best rival with one memoryless cause in place of another."""
+        """Return the best memoryless model with ``cause`` in place of the cause ``other``."""
         base, (term, *_) = self.without(self.fold.rival, other), TERMS_OF[cause]
         known = [e for e in self._memoryless if has(e.model, cause) and not has(e.model, other)]
         if term in self._terms.names_for(base.model) and not any(
@@ -114,13 +119,13 @@ class Suspects:
         return self.contest.best(known or [base])
 
     def _is_promising(self, general: Entry) -> bool:
-        """Return whether a general environment, which can mimic any other, shows some gain."""
+        """Return whether a general environment, which can imitate any other, gains anything."""
         if self.contest.compare(self.fold.rival, general).wins:
             return False
         return self.contest.compare(general, self.within(general)).is_promising
 
     def _starts(self, mechanism: Mechanism, general: Entry) -> Iterator[Parts]:
-        """Yield starts at a general environment's figures, and at the size of all the loss."""
+        """Yield starts from a general environment's values, and one that causes all the loss."""
         environment, parts = general.model.environment, general.parts
         assert environment is not None
         coupling = environment.coupling(parts[ENVIRONMENT])
@@ -128,7 +133,7 @@ class Suspects:
         steps = self.contest.search.sample.tape.lengths.max() + 1
         for guess in mechanism.starts(coupling, precession, _SLOW / steps):
             yield parts | {ENVIRONMENT: guess}
-        # The general environment's mean may have been offset by a steady detuning.
+        # In the general model, a constant detuning may have cancelled the environment's mean shift.
         tuned = general.parts
         tuned[STEADY][z_axis(mechanism.num_qubits, mechanism.qubit)] = 0
         for guess in mechanism.starts(coupling, 0, _FAST / steps):
@@ -147,9 +152,9 @@ class Suspects:
         return entry
 
     def with_each(self, tried: list[Mechanism]) -> list[Entry]:
-        """Return each mechanism's model: beside one channel, or beside the terms that helped.
+        """Return each mechanism's fit, with one channel or with the memoryless terms that helped.
 
-        Where no environment is promising, the best rival stands in for them all.
+        If no general environment is promising, the best memoryless model is returned for each.
         """
         contest, alone, general = self.contest, self.fold.alone, self.fold.environment
         has_terms = len(general.model.terms) > 1

@@ -1,4 +1,4 @@
-"""Sequences as the models read them: gates, times and ends, in Pauli coordinates."""
+"""RB sequences in the form that the general models need: gate indices and Pauli coordinates."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,15 +13,17 @@ from ._spelling import Alphabet
 
 @dataclass(frozen=True, eq=False)
 class Tape:
-    """Sequences, ready for the engine. Every array but ``gate_at`` has one entry a sequence.
+    """A set of sequences, with the gates of all sequences concatenated like one tape.
+
+    Every array except ``gate_at`` has one entry per sequence.
 
     Attributes:
-        alphabet: Their distinct gates.
+        alphabet: The distinct gates.
         lengths: The number m of random steps.
         gate_at: Each step's index into the alphabet, one sequence after another.
-        times: The place in the order of acquisition, from 0 to 1, or ``None`` if unknown.
-        states: The first state on the system.
-        outcomes: The effect for each outcome ``(sequence, outcome, coordinate)``.
+        times: The position in the order of acquisition, from 0 to 1, or ``None`` if unknown.
+        states: The initial state of the system.
+        outcomes: The POVM element of each outcome ``(sequence, outcome, coordinate)``.
         counted: 1 for each outcome that counts as survival.
     """
 
@@ -37,7 +39,7 @@ class Tape:
     def of(
         cls, sequences: Sequences, pulses: PulseTable | None = None, order: np.ndarray | None = None
     ) -> "Tape":
-        """Return the tape of sequences. Pulses that are not given are rz, sx, x and cx."""
+        """Return the tape of sequences. By default, the gates consist of rz, sx, x and cx."""
         keys, firsts, gate_at = np.unique(sequences.gates, return_index=True, return_inverse=True)
         table = pulses or PulseTable.default(sequences)
         alphabet = Alphabet(sequences.design.group, keys.tolist(), sequences.steps[firsts], table)
@@ -47,7 +49,7 @@ class Tape:
         times = None
         if order is not None and np.ptp(order) > 0:
             times = (order - order.min()) / np.ptp(order)
-        # A worker receives contiguous copies, and must round exactly as this process does.
+        # Worker processes receive contiguous copies. Use the same layout, so that they round alike.
         return cls(
             alphabet,
             sequences.lengths,
@@ -68,7 +70,7 @@ class Tape:
 
     @cached_property
     def starts(self) -> np.ndarray:
-        """Where each sequence begins in ``gate_at``, and then where the last one ends."""
+        """The index in ``gate_at`` at which each sequence begins, followed by the total length."""
         return np.append(0, np.cumsum(self.lengths + 1))
 
     def for_each_step(self, values: np.ndarray) -> np.ndarray:
@@ -76,11 +78,11 @@ class Tape:
         return np.repeat(values, self.lengths + 1)
 
     def positions(self) -> np.ndarray:
-        """Return each step's place in its sequence, from 0."""
+        """Return each step's position in its sequence, counted from 0."""
         return np.arange(len(self.gate_at)) - self.for_each_step(self.starts[:-1])
 
     def mean_duration(self) -> float | None:
-        """Return the mean seconds of a step, if they are known."""
+        """Return the mean duration of a step in seconds, or ``None`` if it is unknown."""
         durations = self.alphabet.durations
         return None if durations is None else float(durations[self.gate_at].mean()) or None
 
@@ -103,7 +105,7 @@ class Tape:
         )
 
     def of_single_steps(self, gates: np.ndarray) -> "Tape":
-        """Return a sequence for each of some gates alone, with the ends of the first sequence."""
+        """Return a one-step sequence for each gate, prepared and measured like sequence 0."""
         ends = (self.states, self.outcomes, self.counted)
         states, outcomes, counted = (np.broadcast_to(e[0], (len(gates), *e[0].shape)) for e in ends)
         return Tape(
@@ -111,7 +113,7 @@ class Tape:
         )
 
     def identities(self) -> np.ndarray:
-        """Return a number for each sequence, which is equal among those that are the same."""
+        """Return a label for each sequence, which is equal for identical sequences."""
         parts = zip(
             np.split(self.gate_at, self.starts[1:-1]), self.states, self.outcomes, self.counted
         )

@@ -1,4 +1,4 @@
-"""The memoryless errors that a model can hold. Each adds channels on the system to a program."""
+"""The memoryless terms of a general model. Each adds channels on the system to a ``Program``."""
 
 import copy
 from abc import ABC, abstractmethod
@@ -16,26 +16,27 @@ from ._program import Program, axes_after
 from ._spelling import Kind
 from ._tape import Tape
 
-RATE_AT_REST = 0.1  # of its prior's width: where a rate is zero, so is its gradient
-HELD_WIDTH = 1e-9  # of the prior of a parameter that is held at zero
-_DETAILS = 64  # cosines of a random walk
-_PARTS_OF_A_BIN = 4  # to which the times of a drift are rounded
+# The default of a rate's parameter, in prior widths. At zero, its gradient would vanish.
+RATE_AT_REST = 0.1
+HELD_WIDTH = 1e-9  # The prior width of a parameter that is held at zero.
+_DETAILS = 64  # The number of cosines that represent a random walk.
+_PARTS_OF_A_BIN = 4  # The times of a drift are rounded to this many parts of a bin.
 _BINS_AN_OCTAVE = 8
-_USUAL_ANGLE = 0.05  # radians a step: the strength of noise that the parameters at rest suit
+_USUAL_ANGLE = 0.05  # The strength of noise that the default parameters suit, in radians per step.
 
 
 def faintness(angle: float) -> float:
-    """Return the factor by which starts are scaled down, where errors have about this angle."""
+    """Return the factor by which starts are scaled down if the errors have about this angle."""
     return min(1, angle / _USUAL_ANGLE)
 
 
 class Term(ABC):
-    """A kind of error, whose parameters have Gaussian priors at 0, of these ``widths``."""
+    """A kind of error. Its parameters have Gaussian priors with mean 0 and these ``widths``."""
 
     widths: np.ndarray
 
     def rest(self) -> np.ndarray:
-        """Return parameters that do next to nothing."""
+        """Return default parameters, whose effect is negligible."""
         return np.zeros(len(self.widths))
 
     @abstractmethod
@@ -44,11 +45,15 @@ class Term(ABC):
 
     @abstractmethod
     def placed(self, program: Program, first: int, is_free: np.ndarray) -> Chart:
-        """Add the term to a program, and return its coefficients, which begin at ``first``."""
+        """Add the term to a program, and return its chart. Its coefficients begin at ``first``."""
 
 
 class Steady(Term):
-    """A Lindbladian on the system. It acts once a step, or for each step's time in ``unit``."""
+    """A constant Lindbladian on the system.
+
+    It acts once per step. If ``unit`` gives the duration of a mean step in seconds, it acts in
+    proportion to each step's duration instead.
+    """
 
     def __init__(self, num_qubits: int, unit: float | None = None) -> None:
         self._num_qubits = num_qubits
@@ -67,12 +72,12 @@ class Steady(Term):
         return parameters[: len(self._generator.terms)]
 
     def depolarizing(self, loss: float) -> np.ndarray:
-        """Return parameters with equal Pauli errors alone, which lose this much fidelity a step."""
+        """Return parameters with only equal Pauli errors, for this loss of fidelity per step."""
         diagonal, dim = self._generator.diagonal, 2**self._num_qubits
         return diagonal * np.sqrt(loss * (1 + 1 / dim) / diagonal.sum())
 
     def off_diagonal(self) -> np.ndarray:
-        """Return a mask of all but shifts of levels and Pauli errors, which idle qubits have."""
+        """Return a mask of all parameters except the level shifts and the Pauli error rates."""
         mask = self._generator.diagonal == 0
         self.hamiltonian(mask)[:] = [bool(label.strip("IZ")) for label in self._generator.terms]
         return mask
@@ -99,7 +104,7 @@ class Correlated(Steady):
 
 @cache
 def _pulse_basis(qubits: tuple[int, ...], num_qubits: int) -> tuple[Blocks, np.ndarray]:
-    """Return the generators of rotations, then of Pauli errors and decay, and which are rates."""
+    """Return the generators of rotations, Pauli errors and decay, and a mask of the rates."""
     paulis = np.array([*map(pauli.matrix, paulis_on(qubits, num_qubits))])
     own = ([*map(pauli.matrix, paulis_on([qubit], num_qubits))] for qubit in qubits)
     jumps = np.array([*paulis, *((x + 1j * y) / 2 for x, y, _ in own)])
@@ -130,7 +135,7 @@ class Pulses(Term):
         return np.where(self._is_rate, self.rest() * faintness(angle), turns)
 
     def over_rotations(self) -> np.ndarray:
-        """Return the direction in which all one-qubit pulses turn further: a common fault."""
+        """Return the direction in parameter space in which all one-qubit pulses over-rotate."""
         direction = np.zeros(len(self.widths))
         for index, unitary in enumerate(self._examples.values()):
             if len(unitary) == 2:
@@ -154,8 +159,9 @@ class Pulses(Term):
 class Varying(Term):
     """A rotation and a change of the error rate that vary from step to step, in given shapes.
 
-    The parameters are the amplitudes ``(shape, axis)``. The axes are the Paulis of a Hamiltonian,
-    and then the rate. That may fall as well as rise, which only makes a rival harder to beat.
+    The parameters are the amplitudes ``(shape, axis)``. The axes are the Pauli terms of a
+    Hamiltonian, followed by the error rate. The change of the rate may be negative. This only makes
+    the memoryless model more flexible, and so the test for memory more conservative.
     """
 
     def __init__(self, num_qubits: int, shapes: int, angle: float, rate: float) -> None:
@@ -182,7 +188,7 @@ class Varying(Term):
 
 
 class Elements(Varying):
-    """An error of each gate's own. A gate that is not among ``names`` has none."""
+    """A separate error for each gate. A gate that is not among ``names`` has none."""
 
     def __init__(self, num_qubits: int, names: Sequence[Hashable], angle: float, rate: float):
         super().__init__(num_qubits, len(names), angle, rate)
@@ -198,7 +204,7 @@ class Elements(Varying):
 
 
 def position_bins(longest: int, exact: int) -> np.ndarray:
-    """Return the first position of each bin: ``exact`` bins of one step, then ever wider ones."""
+    """Return the first position of each bin: ``exact`` bins of one step, then widening bins."""
     octaves = max(np.log2((longest + 1) / exact), 0)
     wide = exact * 2 ** np.arange(0, octaves, 1 / _BINS_AN_OCTAVE)
     return np.append(np.arange(min(exact, longest + 1)), wide.astype(int))
@@ -208,7 +214,7 @@ class Transient(Varying):
     """Errors that depend on the step's position in its sequence.
 
     Args:
-        num_qubits: The system's qubits.
+        num_qubits: The number of system qubits.
         bins: The first position of each bin. The last bin has no end.
         shapes: The shapes ``(bin, shape)``.
         rate: The width of the prior on the change of the error rate.
@@ -234,19 +240,19 @@ class Transient(Varying):
 
 
 def constant(num_qubits: int) -> Transient:
-    """Return the term whose parameters are an error along each axis that never changes."""
+    """Return the term whose parameters are a constant error along each axis."""
     return Transient(num_qubits, np.zeros(1), np.ones((1, 1)), 1)
 
 
 class Drift(Varying):
-    """Errors that are constant in a sequence, and depend on when it was measured.
+    """Errors that are constant within a sequence, and depend on when it was measured.
 
     Args:
-        num_qubits: The system's qubits.
-        times: Rising times, between which the shapes are straight.
+        num_qubits: The number of system qubits.
+        times: Ascending times, between which the shapes are interpolated linearly.
         shapes: The shapes ``(time, shape)``.
-        angle: The width of the prior on the rotations.
-        rate: That on the change of the error rate.
+        angle: The width of the prior on the rotations, in radians per step.
+        rate: The width of the prior on the change of the error rate.
     """
 
     def __init__(
@@ -257,7 +263,10 @@ class Drift(Varying):
         self.shapes = shapes
 
     def with_details(self, axis: int, step: float) -> "Drift":
-        """Return the term with cosines for a random walk of one axis, with this step a time."""
+        """Return the term with added cosines, whose priors describe a random walk on one axis.
+
+        ``step`` is the standard deviation of the walk between two successive times.
+        """
         numbers = np.arange(1, min(len(self.times), _DETAILS))
         detailed = copy.copy(self)
         detailed.shapes = np.hstack([self.shapes, np.cos(np.pi * self.times[:, None] * numbers)])

@@ -1,8 +1,9 @@
-"""The changes of a device's settings that would make the error of some circuits least.
+"""The changes of a device's settings that would minimise the error of some circuits.
 
 A change x is a further term that is added to the model. Near the best x, a circuit's infidelity is
-|r|²/2, where r is the part of its last state that points away from the ideal state. So the best x
-solves a problem of least squares, whichever terms hold the errors. docs/learning.md has the method.
+|r|²/2, where r is the part of its final state that is perpendicular to the ideal state. So the best
+x solves a least-squares problem, whichever terms contain the errors. docs/learning.md has the
+method.
 """
 
 from collections.abc import Iterator, Sequence
@@ -21,16 +22,19 @@ from ._shares import Decay, undecayed
 FREQUENCY, AMPLITUDE, PHASE = "frequency", "amplitude", "phase"
 CZ_PHASES = ("conditional_phase", "first_phase", "second_phase")
 
-_FOLLOWED = Budget(sequences=600, steps=30_000, fewest=50)  # here a step is a pulse
-_ITERATIONS = 3  # of the Gauss-Newton method
-_DAMPING = 0.01  # keeps a step from running along settings that act almost alike
-_RIDGE = 1e-6  # keeps the matrix of settings that act exactly alike invertible
-_TURN = 1e-5  # radians in the longest circuit, by which a setting is moved for its derivative
-_NUDGE = 1e-4  # of a standard error
+# Here the budget counts pulses as steps.
+_FOLLOWED = Budget(sequences=600, steps=30_000, fewest=50)
+_ITERATIONS = 3  # Of the Gauss–Newton method.
+_DAMPING = 0.01  # Limits the step along combinations of settings that almost cancel.
+_RIDGE = 1e-6  # Keeps the matrix invertible if two settings have exactly the same effect.
+# The step of a setting's finite difference, as the angle in radians that it adds to the longest
+# circuit.
+_TURN = 1e-5
+_NUDGE = 1e-4  # The step of a model parameter's finite difference, in standard errors.
 
 
 class Setting(NamedTuple):
-    """Something that a lab calibrates: one parameter of a term that is added to the model."""
+    """A quantity that a lab calibrates: one parameter of a term that is added to the model."""
 
     term: Term
     name: str
@@ -42,7 +46,7 @@ class Setting(NamedTuple):
 
 
 def settings_of(qubits: Sequence[int], gates: Sequence[Gate]) -> Iterator[Setting]:
-    """Yield the frequency of each qubit, and the settings of these gates. All are at zero."""
+    """Yield the frequency of each qubit and the settings of these gates, each with the value 0."""
     for qubit in qubits:
         yield Setting(device.detuning(qubit).terms[0], FREQUENCY)
         pulses = {gate.name for gate in gates if gate.qubits == (qubit,) and gate.drive}
@@ -71,16 +75,16 @@ class Tuning:
 
     Args:
         terms: The fitted model.
-        settings: What may be changed.
+        settings: The settings that may be changed.
         runs: The circuits.
-        root: A matrix R, for which R Rᵀ is the covariance of the model's coordinates.
+        root: A matrix R for which R Rᵀ is the covariance of the model's coordinates.
         others: The coordinates of other solutions that fit as well.
 
     Attributes:
         best: The best change of each setting.
-        root: The same matrix R for those changes.
+        root: A matrix R for which R Rᵀ is the covariance of the best changes.
         others: The best changes ``(setting, solution)`` under the other solutions.
-        curvature: The matrix H, for which the error rises by the fraction (x − best)ᵀH(x − best).
+        curvature: The matrix H for which the error rises by the fraction (x − best)ᵀH(x − best).
     """
 
     def __init__(
@@ -94,11 +98,12 @@ class Tuning:
         keys = [(term, name) for term in terms + terms_of(settings) for name in term.settings]
         self._places = [keys.index(setting) for setting in settings]
         self._padding = len(keys) - len(root)
-        # The first guess undoes the model's own term of each setting's kind.
+        # The first guess cancels the model's own term of each setting's kind.
         wanted = [(one.term.label, one.name) for one in settings]
         own = [(term.label, name) for term, name in keys[: len(root)]]
         self._undoing = -np.array([[one == key for key in own] for one in wanted], float)
-        # Decay to the state 0 also tilts a state, which no setting should make up for.
+        # Decay towards 0 also tilts a state. No setting should compensate for that, so omit
+        # relaxation.
         self._is_kept = np.array([term.name != "relaxation" for term, _ in keys])
 
         fitted = coordinates_of(terms)
@@ -131,7 +136,7 @@ class Tuning:
         moved = [self._residuals(coordinates, changes + step) for step in np.diag(self._steps)]
         slopes = (np.array(moved) - here) / self._steps[:, None]
         self._gram = slopes @ slopes.T
-        # A setting that these circuits do not feel is left alone.
+        # Regularise, so that a setting to which these circuits are insensitive is not changed.
         floor = (_TURN / self._steps) ** 2 * _RIDGE
         damped = self._gram + np.diag(_DAMPING * np.diag(self._gram) + floor)
         self._newton = -np.linalg.solve(damped, slopes)
@@ -147,7 +152,7 @@ class Tuning:
         return changes
 
     def _along(self, fitted: np.ndarray, root: np.ndarray) -> np.ndarray:
-        """Return how the best changes move ``(setting, column)`` along each column of a matrix."""
+        """Return the derivatives ``(setting, column)`` of the best changes along each column."""
         here = self._improved(fitted, self.best)
         moved = [
             self._improved(fitted + move, self.best + self._undoing @ move)
@@ -156,7 +161,7 @@ class Tuning:
         return (np.array(moved) - here).T / _NUDGE
 
     def restricted(self, chosen: Sequence[int]) -> np.ndarray:
-        """Return the matrix from the best changes of all settings to those of some alone."""
+        """Return the matrix that maps the best changes of all settings to those of a subset."""
         sizes = np.sqrt(np.diag(self.curvature))
         scaled = self.curvature / np.outer(sizes, sizes)
         solved = np.linalg.solve(scaled[np.ix_(chosen, chosen)], scaled[[*chosen]])

@@ -1,8 +1,9 @@
-"""Following one rotation that wanders widely and fast, such as a frequency on a random walk.
+"""Fitting one rotation that drifts widely and quickly, such as a frequency on a random walk.
 
-A model without it has taken the wandering for steady errors, beside which no course fits. So the
-steady errors are set aside, and each axis is tried with every rate of depolarizing in their place.
-The chain with the largest likelihood gives the course.
+A model without this drift absorbs it into its constant errors, and no trajectory fits on top of
+those. So the constant errors are replaced by depolarizing noise, and every rotation axis is tried
+with a grid of depolarizing rates. The hidden Markov chain with the largest likelihood gives the
+trajectory.
 """
 
 from itertools import product
@@ -23,22 +24,22 @@ from ._model import DRIFT, STEADY, NoiseModel, Parts
 from ._sample import Sample
 from ._terms import Steady
 
-_LEVELS = np.linspace(-3.2, 3.2, 65)  # in units of the root of the loss a step
-_WANDERS = np.array([0.5, 1, 2])  # levels a bin, of a random walk
-_JUMP = 1e-4  # the chance, a bin, of a jump to any level
-_STEADY_SHARES = np.linspace(0.05, 0.95, 10)  # of the loss
+_LEVELS = np.linspace(-3.2, 3.2, 65)  # In units of the square root of the loss per step.
+_WANDERS = np.array([0.5, 1, 2])  # Steps of the random walk, in levels per time bin.
+_JUMP = 1e-4  # The probability per time bin of a jump to any level.
+_STEADY_SHARES = np.linspace(0.05, 0.95, 10)  # Fractions of the loss that are depolarizing.
 _DRAWN_COURSES = 400
-_SCATTERS = (0.004, 0.012, 0.04)  # of the outcomes, beyond shot noise
+_SCATTERS = (0.004, 0.012, 0.04)  # Standard deviations of the outcomes beyond shot noise.
 
 
 class _Wandering(NamedTuple):
-    """A rotation's course, and the steady noise beside it.
+    """The trajectory of a drifting rotation, and the constant noise that goes with it.
 
     Attributes:
-        axis: The rotation's axis.
-        sizes: Its size in each bin of time.
+        axis: The axis of the rotation.
+        sizes: The Hamiltonian's coefficient in each time bin, in radians per step.
         step: The standard deviation of its change from bin to bin.
-        steady_share: The share of the loss that is left to steady, incoherent errors.
+        steady_share: The fraction of the loss that is left to constant, incoherent errors.
         doubt: As in :class:`Start`.
     """
 
@@ -50,14 +51,15 @@ class _Wandering(NamedTuple):
 
 
 class Start(NamedTuple):
-    """A model whose drift is one wandering rotation.
+    """A model whose drift is one rotation on a random walk, with starting values.
 
     Attributes:
         model: The model.
         parts: Parameters near its optimum.
-        doubt: The factors by which the spreads of 95% of the likely courses differ from this one's.
-            Outcomes barely tell a stretch of the course from its mirror image, and no interval
-            about one optimum can show that.
+        doubt: A 95% range for the standard deviation of trajectories from the posterior, as factors
+            of that of the most probable trajectory. Outcomes barely depend on the sign of the
+            rotation during any stretch of time, and an interval around one optimum misses this
+            ambiguity.
     """
 
     model: NoiseModel
@@ -66,13 +68,13 @@ class Start(NamedTuple):
 
 
 def _costs(sample: Sample, predicted: np.ndarray, scatter: float) -> np.ndarray:
-    """Return −2 log L ``(level, sequence)``. A level stands for all sizes up to half way on."""
+    """Return −2 log L ``(level, sequence)``, with the grid's rounding variance Δp²/12 added."""
     variances = sample.variances(predicted, scatter) + np.gradient(predicted, axis=0) ** 2 / 12
     return (sample.survival - predicted) ** 2 / variances + np.log(variances)
 
 
 def _drawn_levels(costs: np.ndarray, transition: np.ndarray) -> np.ndarray:
-    """Return paths ``(bin, draw)`` from the posterior, drawn from the last bin backwards."""
+    """Return paths ``(bin, draw)`` from the posterior, sampled from the last bin backwards."""
     rng, paths = np.random.default_rng(0), []
     onwards = np.ones((_DRAWN_COURSES, len(transition)))
     for chances, _ in reversed([*filtered(costs, transition)]):
@@ -85,7 +87,7 @@ def _drawn_levels(costs: np.ndarray, transition: np.ndarray) -> np.ndarray:
 def _likeliest(
     model: NoiseModel, parts: Parts, sample: Sample, bins: np.ndarray, loss: float
 ) -> _Wandering:
-    """Return the wandering rotation that would best stand in for a model's steady errors."""
+    """Return the drifting rotation that best replaces a model's constant errors."""
     parts = parts | {STEADY: np.zeros_like(parts[STEADY])}
     mixed, sizes = 2.0**-model.num_qubits, _LEVELS * np.sqrt(loss)
     levels = dict.fromkeys(rotation_axes(model.num_qubits), sizes)
@@ -100,7 +102,8 @@ def _likeliest(
     cases = [*product(levels, _STEADY_SHARES, _SCATTERS)]
     costs = np.stack([binned_costs(*case) for case in cases], axis=1)
     transitions = change_of_level(len(sizes), _WANDERS, _JUMP)
-    # The first bin is the same for every wander, and so has no axis for it.
+    # The first bin does not depend on the size of the walk, so its term is broadcast over that
+    # axis.
     likelihoods = sum((added for _, added in filtered(costs, transitions)), np.zeros((1, 1)))
     wander, best = np.unravel_index(likelihoods.argmax(), likelihoods.shape)
     axis, steady_share, _ = cases[best]
@@ -112,7 +115,7 @@ def _likeliest(
 
 
 def with_wandering(base: NoiseModel, parts: Parts, sample: Sample, loss: float) -> Start:
-    """Return a model with one wandering rotation in place of any drift that it has."""
+    """Return the model with one rotation on a random walk, in place of any drift that it has."""
     assert sample.tape.times is not None
     bins, times = time_bins(sample.tape.times)
     found = _likeliest(base.without([DRIFT]), parts, sample, bins, loss)

@@ -1,4 +1,4 @@
-"""A neighbour's ZZ rate, and whether it has one, from outcomes beside each of its states."""
+"""The estimate and the test of a neighbour's ZZ rate, from RB with the neighbour in 0 and in 1."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,28 +13,32 @@ from ..inference import Estimate
 from ._pairs import DETUNING, NEIGHBOUR_DECAY, SHIFT, Pairs
 
 _SWAPS, _SWAPS_AT_ONCE = 9999, 1000
-_SMALL_SHIFTS = np.geomspace(0.01, 0.7, 8)  # of the grid's spacing
-_LEAST_AMPLITUDE = 0.3  # of a shift's pattern, which is only a guess
-_OPTIMA = 2  # of a scan, to start from
-_SAME_OPTIMUM = 1e-3  # radians
-_ALIASES = (-2, -1, 1, 2)  # whole cycles a step
-_ALIAS_EVIDENCE = 4  # the standard errors by which an alias must fit better
-_END_TOLERANCE = 0.03  # of the last stride towards an interval's end
-_LEAST_FREEDOM = 4  # shot noise is known, however few sequences carry the weight
-_PULSE_ALLOWANCE = 1 / 3  # of the gates' share of a step, if the pulses' own durations are unknown
+_SMALL_SHIFTS = np.geomspace(0.01, 0.7, 8)  # In units of the grid's spacing.
+# The smallest amplitude that is fitted to a shift's pattern, which is only approximate.
+_LEAST_AMPLITUDE = 0.3
+_OPTIMA = 2  # The number of minima of a scan that are used as starts.
+_SAME_OPTIMUM = 1e-3  # In radians per step.
+_ALIASES = (-2, -1, 1, 2)  # In whole cycles per step.
+_ALIAS_EVIDENCE = 4  # The number of standard errors by which an alias must fit better.
+# The precision of an interval's end, as a fraction of the last stride towards it.
+_END_TOLERANCE = 0.03
+_LEAST_FREEDOM = 4  # Shot noise is known, however few sequences carry the weight.
+# If pulse durations are unknown, intervals widen by this times the gates' fraction of a step.
+_PULSE_ALLOWANCE = 1 / 3
 
 
 @dataclass(frozen=True)
 class Coupling:
-    """What the outcomes say of one neighbour. Rates are in hertz.
+    """The ZZ coupling to one neighbour.
 
     Attributes:
-        rate: ζ. The interval covers all that fits, so both signs if the data allows both.
-        size: Its absolute value.
-        p_value: That of "no coupling".
-        is_shown: Whether that is below the level.
-        misfit: The mean squared residual, in units of the shots' variance.
-        max_rate: The rate of half a cycle a step, beyond which one may look like a lower one.
+        rate: The ZZ rate ζ in hertz. Its interval covers every rate that fits, so it includes both
+            signs if the data allows both.
+        size: The absolute value of the ZZ rate, in hertz.
+        p_value: The p-value of the hypothesis of no coupling.
+        is_shown: Whether the coupling is statistically significant.
+        misfit: The reduced χ², with the variances of shot noise.
+        max_rate: Half a cycle per step, in hertz. A larger rate can be mistaken for a smaller one.
     """
 
     rate: Estimate
@@ -50,7 +54,7 @@ def _cost(fit: Optimum) -> float:
 
 
 def _patterns(pooled: Pairs) -> np.ndarray:
-    """Return the differences ``(shift, sequence)`` between the states that some shifts make."""
+    """Return the difference ``(shift, sequence)`` between the two states for a grid of shifts."""
     guess, squares, column = pooled.first_guess(), pooled.squares, pooled.column
     starts = [pooled.changed(guess, sign * guess[column[DETUNING]], 0) for sign in (1, -1)]
     model = min((squares.least(start, column[SHIFT]) for start in starts), key=_cost).parameters
@@ -62,11 +66,12 @@ def _patterns(pooled: Pairs) -> np.ndarray:
 
 
 def _p_of_swaps(pairs: Pairs, rng: np.random.Generator) -> float:
-    """Return the p-value of "the neighbour's state changes nothing", whatever else the noise is.
+    """Return the p-value of a permutation test that the neighbour's state changes nothing.
 
-    The two states of a sequence ran in random order, so they could then as well be swapped. The
-    score is how much better some shift explains their differences than none does, and all that it
-    uses besides those differences is the same after any swap.
+    The two states of a sequence ran in random order, so under this hypothesis their outcomes can be
+    swapped. The statistic is how much better the best shift explains the differences than no shift
+    does. Apart from the differences, it uses only quantities that a swap leaves unchanged. So the
+    test is valid whatever the other noise is.
     """
     variances = pairs.variances.sum(axis=0)
     patterns = _patterns(pairs.pooled())
@@ -79,7 +84,7 @@ def _p_of_swaps(pairs: Pairs, rng: np.random.Generator) -> float:
         return np.max(2 * amplitudes * overlaps - amplitudes**2 * norms, axis=1)
 
     seen = scores(np.ones((1, len(pairs))))[0]
-    seen -= 1e-9 * abs(seen)  # a tie must count, whatever the rounding
+    seen -= 1e-9 * abs(seen)  # A tie must count, whatever the rounding.
     as_high = 0
     for start in range(0, _SWAPS, _SWAPS_AT_ONCE):
         signs = rng.choice([-1.0, 1.0], (min(_SWAPS_AT_ONCE, _SWAPS - start), len(pairs)))
@@ -89,7 +94,7 @@ def _p_of_swaps(pairs: Pairs, rng: np.random.Generator) -> float:
 
 def _scanned_starts(pairs: Pairs) -> Iterator[np.ndarray]:
     """Yield the best shifts on the grid, for either sign of the reference's detuning."""
-    from scipy import signal  # it loads scipy.stats, which analysing a file never needs
+    from scipy import signal  # This loads scipy.stats, which the analysis of a file never needs.
 
     guess, squares = pairs.first_guess(), pairs.squares
     for detuning in {guess[pairs.column[DETUNING]], -guess[pairs.column[DETUNING]]}:
@@ -100,7 +105,7 @@ def _scanned_starts(pairs: Pairs) -> Iterator[np.ndarray]:
 
 
 def _optima(pairs: Pairs) -> list[Optimum]:
-    """Return the distinct fits, best first. Small turns hide their signs, so all are tried."""
+    """Return the distinct fits, best first. Small rotations hide their signs, so try them all."""
     squares, turns = pairs.squares, [pairs.column[DETUNING], pairs.column[SHIFT]]
     fits = [*map(squares.least, _scanned_starts(pairs))]
     best = min(fits, key=_cost).parameters
@@ -116,9 +121,9 @@ def _optima(pairs: Pairs) -> list[Optimum]:
 
 
 def _with_aliases(pairs: Pairs, optima: list[Optimum]) -> list[Optimum]:
-    """Return the fits with those of rates beyond half a cycle a step, if one is clearly better.
+    """Return the fits, with aliases beyond half a cycle per step if one fits clearly better.
 
-    Whole cycles show mainly in the shots in which the neighbour decays part-way through a step.
+    Aliases differ mainly in the shots in which the neighbour decays part of the way through a step.
     """
     best = optima[0]
     starts = np.tile(best.parameters, (len(_ALIASES), 1))
@@ -129,14 +134,14 @@ def _with_aliases(pairs: Pairs, optima: list[Optimum]) -> list[Optimum]:
 
 
 class _Profile:
-    """The least squares at each shift, in units that allow for what the model misses.
+    """The profile of χ² over the shift, rescaled to allow for misfit.
 
-    The unit is the largest of shot noise, the mean misfit, and the misfit of the sequences that
-    tell most of the shift, with the two outcomes of each taken together.
+    χ² is divided by the largest of 1, the mean misfit, and the misfit of the sequences that are
+    most sensitive to the shift. For the last, the two outcomes of each sequence are taken together.
 
     Attributes:
-        shift: The best shift, in radians a step.
-        misfit: The mean squared residual, in units of the shots' variance.
+        shift: The best shift, in radians per step.
+        misfit: The reduced χ², with the variances of shot noise.
     """
 
     def __init__(self, pairs: Pairs) -> None:
@@ -167,7 +172,7 @@ class _Profile:
 
     @property
     def p_uncoupled(self) -> float:
-        """The p-value of no shift."""
+        """The p-value of the hypothesis of no shift."""
         return float(2 * special.stdtr(self._freedom, -self._distance(self._uncoupled)))
 
     def _moved(self, fit: Optimum, shift: float) -> Optimum:
@@ -176,7 +181,7 @@ class _Profile:
         return self._squares.least(start, self._column)
 
     def _end(self, fit: Optimum, direction: int, limit: float) -> float:
-        """Return how far the shift can move from a fit before it is ruled out."""
+        """Return the first shift that is ruled out, moving from a fit in one direction."""
         longest = self._pairs.angles[1] - self._pairs.angles[0]
         stride = min(limit * self._error, longest / 2)
         first = fit.parameters[self._column]
@@ -209,10 +214,10 @@ class _Profile:
 
 
 def coupling_of(pairs: Pairs, idle: float, level: float, rng: np.random.Generator) -> Coupling:
-    """Return the coupling, with a test and an interval that are each wrong at most so often.
+    """Return the coupling, with a test at ``level`` and an interval of coverage 1 − ``level``.
 
-    It is shown only if the neighbour's state changes the outcomes, and the model needs a shift for
-    that, beyond a change in the qubit's preparation and readout.
+    The coupling is significant only if two tests agree. The neighbour's state must change the
+    outcomes, and a change in the qubit's preparation and readout must not suffice to explain that.
     """
     with single_blas_thread():
         profile = _Profile(pairs)

@@ -1,1 +1,1 @@
-"""The analysis of a map of a chip: each qubit on its own, and then all of them together."""
+"""The analysis of a chip map: first each qubit separately, and then all qubits together."""

@@ -1,7 +1,8 @@
-"""Which qubits shift a qubit's fringes, and is there a hidden shift beside them?
+"""Finds the qubits that shift a qubit's Ramsey fringes, and any two-level shift or slow dephasing.
 
-The fit starts with the shortest waits, whose phases are too small to wrap around, and takes in
-longer ones in stages. At each stage it may add a hidden shift, or a qubit that is not coupled.
+The fit starts with the shortest waits, whose phases are too small to wrap around, and adds longer
+waits in stages. Each stage may add a hidden two-level shift, or an *outsider*: a qubit that is not
+a neighbour in the coupling map. The *partners* of a qubit are its neighbours and these outsiders.
 """
 
 from dataclasses import dataclass
@@ -12,39 +13,44 @@ from scipy import special
 
 from ..._core.estimate import Estimate
 from ...inference.inner import clipped, mapped
-from ._counts import CountFit, Measured
+from ._counts import CountFit, Holding, Measured
 from ._fringes import EACH_PARTNER, FIRST_PARTNER, HIGHEST, At, Fringes
-from ._holding import Holding
 
 MEGA = 1e6
-_FIRST_STAGE, _GROWTH = 0.15, 2.2  # the longest time of the first stage, and from stage to stage
-_FEWEST_CIRCUITS = 10  # in a stage
+# The longest time of the first stage in microseconds, and its growth from stage to stage.
+_FIRST_STAGE, _GROWTH = 0.15, 2.2
+_FEWEST_CIRCUITS = 10  # In each stage.
 _MOST_OUTSIDERS = 6
-_OUTSIDER_LEVEL = 1e-5  # the p-value at which a qubit that is not coupled joins the model
-_WORTH_KEEPING = 12  # the deviance, in units of the misfit, by which a hidden shift must fit better
-_SCAN_STEP = 0.2  # between shifts, in cycles during the longest time
-# The population of the higher frequency, and by how many shifts the lower lies above the one found.
+_OUTSIDER_LEVEL = 1e-5  # The p-value below which an outsider is added to the model.
+_WORTH_KEEPING = 12  # The fall in deviance, divided by the misfit, that a hidden shift must give.
+_SCAN_STEP = 0.2  # The spacing of the scanned shifts, in cycles during the longest time.
+# Each start gives the population of the higher frequency, and the offset of the lower frequency
+# from the fitted detuning, in units of the shift.
 _SHIFT_STARTS = ((0.5, -0.5), (0.15, 0), (0.4, 0), (0.6, -1), (0.85, -1))
-_LEAST_POPULATION = 0.05  # below it, a second frequency may be a neighbour's thermal excitation
-_LEAST_FADING = 0.05  # of the fringes within T2 or the longest time, for slow dephasing to count
-_POOR_FIT = 1.5  # a smaller misfit is put up with, however significant
+# Below this population, a second frequency may be a neighbour's thermal excitation.
+_LEAST_POPULATION = 0.05
+# Slow dephasing counts only if it reduces the fringes by this fraction within T2 or the longest
+# time.
+_LEAST_FADING = 0.05
+_POOR_FIT = 1.5  # A smaller misfit is accepted even if it is statistically significant.
 _NO_SHIFT = (At.SHIFT,)
 
 
 @dataclass(frozen=True)
 class FringeFindings:
-    """What one qubit's fringes say. Estimates are in hertz.
+    """The results of one qubit's Ramsey circuits. Each ``Estimate`` is in hertz.
 
     Attributes:
-        detuning: The mean frequency less the drive's, while all mapped qubits are in 0.
-        p_detuning: The p-value of no detuning.
-        zz_rates: The ZZ rate in megahertz of each partner, by its place among the chip's qubits.
-        shift: The difference of the two frequencies of a hidden shift, if one is shown.
-        population: The probability of the higher of them.
-        sigma: The width of slow Gaussian dephasing, if that is shown.
-        p_memory: The p-value of neither, allowing for the search over the shift's size.
+        detuning: The qubit's mean frequency minus the drive's, while all mapped qubits are in 0.
+        p_detuning: The p-value of the hypothesis of no detuning.
+        zz_rates: Each partner's ZZ rate in megahertz, keyed by its index among the chip's qubits.
+        shift: The difference between the two frequencies of a hidden shift, if one is detected.
+        population: The probability of the higher of the two frequencies.
+        sigma: The standard deviation of the frequency under slow dephasing, if that is detected.
+        p_memory: The p-value of the hypothesis that there is neither a shift nor slow dephasing. It
+            allows for the search over the size of the shift.
         misfit: The deviance per degree of freedom.
-        fits: Whether that is small, or may be shot noise alone.
+        fits: Whether the misfit is small, or consistent with shot noise.
     """
 
     detuning: Estimate
@@ -59,7 +65,7 @@ class FringeFindings:
 
 
 class _Model(NamedTuple):
-    """A fit, with the qubits whose ZZ rates it holds."""
+    """A fit, with the qubits whose ZZ rates it includes."""
 
     partners: list[int]
     fit: CountFit
@@ -69,7 +75,7 @@ class _Model(NamedTuple):
         return bool(self.fit.parameters[At.SHIFT])
 
     def gain_over(self, other: "_Model") -> float:
-        """Return by how much deviance it beats another, in units of its own misfit."""
+        """Return the fall in deviance from another model, divided by this model's misfit."""
         return (other.fit.cost - self.fit.cost) / max(self.fit.misfit, 1)
 
 
@@ -79,7 +85,7 @@ def _fitted(fringes: Fringes, partners: list[int], start: np.ndarray) -> _Model:
 
 
 def _likeliest_outsider(fringes: Fringes, model: _Model) -> tuple[int, float]:
-    """Return the qubit whose states best explain the residuals, and the p-value of that alone."""
+    """Return the qubit whose states best explain the residuals, and its uncorrected p-value."""
     fit = model.fit
     jacobian, residuals = fit.linearised
     slopes = jacobian[:, At.DETUNING, None] * fringes.populations
@@ -104,9 +110,10 @@ def _with_outsiders(fringes: Fringes, model: _Model, most: int) -> _Model:
 
 
 def _shift_start(fringes: Fringes, model: _Model) -> np.ndarray:
-    """Return the best of many hidden shifts, in place of the model's own and its slow dephasing.
+    """Return the best start from a scan of shifts, in place of any shift or slow dephasing.
 
-    The frequency that the model has found is either the middle of the two, or one of them.
+    The model's fitted detuning is taken either as the middle of the two frequencies, or as one of
+    them.
     """
     start = model.fit.parameters.copy()
     start[[At.VARIANCE, At.SHIFT]] = 0
@@ -116,7 +123,7 @@ def _shift_start(fringes: Fringes, model: _Model) -> np.ndarray:
     shifts = np.arange(step, HIGHEST + step, step)
     signal = fringes.ones / fringes.shots - start[At.MIDDLE] - start[At.SAG] * fringes.relaxed
     half = np.exp(-1j * np.pi * np.outer(shifts, fringes.times))
-    # The fringes of a frequency that lies so many shifts above the one that was found.
+    # The fringes at offsets from the fitted detuning, in units of the shift.
     lines = {above: (plain * half ** round(2 * above)).real for above in (-1, -0.5, 0, 0.5, 1)}
     gains = []
     for population, lower in _SHIFT_STARTS:
@@ -135,7 +142,7 @@ def _with_shift(fringes: Fringes, model: _Model) -> _Model:
 
 
 def _without_shift(fringes: Fringes, model: _Model) -> _Model:
-    """Return the best fit with slow dephasing in the shift's place, or with its main line alone."""
+    """Return the better fit with the shift replaced by slow dephasing or by its main frequency."""
     shift, population = model.fit.parameters[[At.SHIFT, At.POPULATION]]
     blurred, main = model.fit.parameters.copy(), model.fit.parameters.copy()
     blurred[At.VARIANCE] += population * (1 - population) * shift**2
@@ -174,7 +181,8 @@ def _p_of_shift(fringes: Fringes, model: _Model) -> float:
     if not model.has_shift or min(population, 1 - population) < _LEAST_POPULATION:
         return 1.0
     gain = max(model.gain_over(_without_shift(fringes, model)), 0)
-    searched = 2 * HIGHEST * fringes.times.max()  # the frequencies that the times tell apart
+    # The number of frequencies that the waits resolve.
+    searched = 2 * HIGHEST * fringes.times.max()
     return min(1.0, searched * float(special.fdtrc(2, model.fit.freedom, gain / 2)))
 
 
@@ -193,7 +201,7 @@ def _p_of_sigma(fringes: Fringes, model: _Model) -> float:
 def fringe_findings(
     fringes: Fringes, neighbours: list[int], holding: Holding, level: float
 ) -> FringeFindings:
-    """Return what a qubit's fringes say at some level, given the places of its neighbours."""
+    """Return the results at a significance ``level``. ``neighbours`` indexes the chip's qubits."""
     model = _searched(fringes, neighbours, holding)
     fit, detuning = model.fit, model.fit.measured(At.DETUNING)
     variance = clipped(fit.measured(At.VARIANCE).estimate(MEGA**2), 0, np.inf)

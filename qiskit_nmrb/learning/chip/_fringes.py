@@ -1,12 +1,14 @@
-"""The Ramsey fringes of one qubit beside others in known states, in closed form.
+"""The Ramsey fringes of one qubit, in closed form, while other qubits are in known states.
 
-After a time t the qubit's coherence is
+After a time t, the qubit's coherence is
+    c = exp(−Γt − 2π²σ²t² − 2πiΔt) × h(t) × Π (1 − s + s g(t)).
+Γ is the dephasing rate, σ is the standard deviation of slow frequency noise, and Δ is the detuning.
+h is the beat of a hidden two-level shift. The product runs over the *partners*, which are the
+qubits that shift this qubit's frequency. s is the probability that a partner starts in 1, and g is
+the mean phase factor that the partner causes while it relaxes.
 
-    c = exp(−Γt − 2π²σ²t² − 2πiΔt) × h(t) × Π (1 − s + s g(t)),
-
-where h is the beat of a hidden two-level shift. The product is over the qubit's partners: s is the
-probability that one starts in 1, and g the mean phase that it gives while it relaxes. A test holds
-this form to the device model. Times are in microseconds, and frequencies in megahertz.
+A test checks this formula against the device model. Times are in microseconds, and frequencies in
+megahertz.
 """
 
 from dataclasses import dataclass, replace
@@ -20,27 +22,27 @@ from ...fitting.inner import Priors
 from ...sequences.inner import BLOCKS
 from ._counts import CountFit
 
-HIGHEST = 2.0  # megahertz. The shortest waits tell frequencies apart up to about this.
+HIGHEST = 2.0  # In megahertz. The shortest waits distinguish frequencies up to about this value.
 
 
 class At(IntEnum):
-    """The places of the parameters.
+    """The indices of the parameters.
 
-    The blocks' offsets follow. Then each partner has two: its ZZ rate, and the logarithm of the
-    factor by which its decay differs from the one that was measured.
+    The frequency offsets of the blocks follow. Then each partner has two parameters: its ZZ rate,
+    and the logarithm of the ratio of its decay rate to the measured rate.
     """
 
-    MIDDLE = 0  # the chance of reading 1 once the fringes have faded
-    SWING = 1  # their amplitude at first
+    MIDDLE = 0  # The probability of reading 1 once the fringes have decayed.
+    SWING = 1  # The initial amplitude of the fringes.
     RATE = 2  # Γ
-    VARIANCE = 3  # σ², of slow dephasing
-    DETUNING = 4  # Δ, the mean frequency while all partners are in 0
-    SHIFT = 5  # the difference of the two frequencies of the hidden shift
-    POPULATION = 6  # the probability of the higher one
-    LAG = 7  # the time that the shape of the pulses adds
-    UNPREPARED = 8  # the probability that a partner starts in the wrong state
-    PHASE = 9  # the angle that the Z rotations during the two pulses add
-    SAG = 10  # how far the middle moves as the qubit relaxes, if its pulses turn too far
+    VARIANCE = 3  # σ², of slow dephasing.
+    DETUNING = 4  # Δ, the mean detuning while all partners are in 0.
+    SHIFT = 5  # The difference between the two frequencies of the hidden shift.
+    POPULATION = 6  # The probability of the higher frequency.
+    LAG = 7  # The time that the shape of the pulses adds.
+    UNPREPARED = 8  # The probability that a partner starts in the wrong state.
+    PHASE = 9  # The angle that the Z rotations during the two pulses add.
+    SAG = 10  # How far MIDDLE moves as the qubit relaxes, if its pulses over-rotate.
 
 
 FIRST_PARTNER, EACH_PARTNER = len(At) + BLOCKS - 1, 2
@@ -59,15 +61,16 @@ _PRIORS = {
     At.PHASE: (0, 0.1, -np.inf, np.inf),
     At.SAG: (0, 0.05, -np.inf, np.inf),
 }
-_OFFSET = (0, 0.003, -np.inf, np.inf)  # how far the frequency wanders from job to job
+# The prior on the fluctuation of the frequency from job to job.
+_OFFSET = (0, 0.003, -np.inf, np.inf)
 _ZZ_RATE = _PRIORS[At.DETUNING]
 _WIDEST_FACTOR = 5
-_OFFSETS = linalg.helmert(BLOCKS)  # offsets that leave the mean frequency as it is
-_PINNED = 1e-12  # the width of the prior of a parameter that is left out
+_OFFSETS = linalg.helmert(BLOCKS)  # A basis of the offsets that leave the mean frequency unchanged.
+_PINNED = 1e-12  # The prior width of a parameter that is held at zero.
 
 
 def _beat(shift: np.ndarray, population: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """Return h: the mean phase of a two-level shift, about the mean frequency."""
+    """Return h: the mean phase factor of a two-level shift, relative to the mean frequency."""
     turn = -2j * np.pi * shift * times
     return np.exp(-population * turn) * (1 - population + population * np.exp(turn))
 
@@ -77,14 +80,14 @@ class Fringes:
     """One qubit's Ramsey circuits.
 
     Attributes:
-        times: The time for which its phase grows in each.
-        phases: The angle of the Z rotation before the second pulse.
-        blocks: The block of each.
+        times: The time for which the qubit's phase accumulates in each circuit, in microseconds.
+        phases: The angle of the Z rotation before the second pulse, in radians.
+        blocks: The block that each circuit belongs to.
         relaxed: The probability that the qubit, if it was in 1, relaxes during the wait.
         populations: The probability ``(circuit, qubit)`` that each of the chip's qubits is in 1.
-        decays: For each of those qubits, 1/T1 and the standard error of its logarithm.
-        ones: The shots that were read as 1.
-        shots: All shots.
+        decays: For each of the chip's qubits, 1/T1 and the standard error of its logarithm.
+        ones: The number of shots that were read as 1.
+        shots: The total number of shots.
     """
 
     times: np.ndarray
@@ -97,14 +100,14 @@ class Fringes:
     shots: np.ndarray
 
     def until(self, time: float) -> "Fringes":
-        """Return the circuits that last at most so long."""
+        """Return the circuits whose times are at most ``time``."""
         rows = self.times <= time
         return replace(
             self, **{name: one[rows] for name, one in vars(self).items() if name != "decays"}
         )
 
     def coherence(self, partners: list[int], parameters: np.ndarray) -> np.ndarray:
-        """Return c ``(..., circuit)``, turned by each circuit's Z rotation."""
+        """Return c ``(..., circuit)``, including each circuit's Z rotation."""
         of = np.moveaxis(parameters[..., None], -2, 0)
         times = np.maximum(self.times + of[At.LAG], 0)
         offsets = parameters[..., len(At) : FIRST_PARTNER] @ _OFFSETS[:, self.blocks]
@@ -121,14 +124,14 @@ class Fringes:
         return coherence
 
     def chances(self, partners: list[int], parameters: np.ndarray) -> np.ndarray:
-        """Return the chance of reading 1 ``(..., circuit)``."""
+        """Return the probability of reading 1 ``(..., circuit)``."""
         middle = parameters[..., At.MIDDLE, None] + parameters[..., At.SAG, None] * self.relaxed
         return middle + parameters[..., At.SWING, None] * self.coherence(partners, parameters).real
 
     def fit(
         self, partners: list[int], start: np.ndarray, *, without: tuple[At, ...] = ()
     ) -> CountFit:
-        """Return the nearest fit. The parameters in ``without`` are held at 0."""
+        """Return the local optimum from ``start``. The parameters in ``without`` are held at 0."""
         rows = [*_PRIORS.values(), *[_OFFSET] * (BLOCKS - 1)]
         for partner in partners:
             rows += [_ZZ_RATE, (0, self.decays[partner, 1], -_WIDEST_FACTOR, _WIDEST_FACTOR)]

@@ -1,4 +1,4 @@
-"""The findings of a whole map, and their form in a result."""
+"""Analyses all qubits of a chip map, and stores the findings in the experiment's result."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -13,19 +13,26 @@ from ..._core.words import listed
 from ...inference.inner import plain
 from ...readers.inner import CHIP_VERSION, ChipOutcomes, chip_outcomes, is_chip_map
 from ...sequences.inner import RAMSEY, Chip
-from ._couplings import COUPLING_COLUMNS, Row, coupling_rows
-from ._holding import Holding
+from ._counts import Holding
 from ._qubit import QubitFindings, QubitOutcomes, held, qubit_findings
-from ._verdicts import LEVEL, QUBIT_COLUMNS, failed_row, qubit_row
+from ._verdicts import (
+    COUPLING_COLUMNS,
+    LEVEL,
+    QUBIT_COLUMNS,
+    Row,
+    coupling_rows,
+    failed_row,
+    qubit_row,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
 
 CHIP_ARTIFACT = "chip_map"
-_FEWEST_FRINGES = 20  # Ramsey circuits that probe a qubit
+_FEWEST_FRINGES = 20  # The fewest Ramsey circuits that each qubit needs.
 _DEAD = (
-    "It is read as 1 hardly more often after an X pulse than without one. Its readout may be dead "
-    "or inverted, or its pulses may not reach it."
+    "The qubit is read as 1 hardly more often after an X pulse than without one. Its readout may "
+    "be broken or inverted, or its pulses may not reach it."
 )
 
 
@@ -38,13 +45,13 @@ def _frame(rows: list[Row], columns: tuple[str, ...]) -> "pd.DataFrame":
 
 @dataclass(frozen=True, eq=False)
 class ChipFindings:
-    """What a map found.
+    """The findings of a chip map.
 
     Attributes:
         chip: The chip.
         qubits: A row for each qubit, as plain JSON.
-        pairs: A row for each coupled pair, and for each other pair that shows crosstalk.
-        warnings: What was left out or lost.
+        pairs: A row for each coupled pair, and for each other pair with a significant ZZ rate.
+        warnings: Sentences on the qubits, gates and circuits that are missing from the map.
     """
 
     chip: Chip
@@ -53,15 +60,15 @@ class ChipFindings:
     warnings: list[str]
 
     def table(self) -> "pd.DataFrame":
-        """Return the rows of the qubits."""
+        """Return a table with a row for each qubit."""
         return _frame(self.qubits, QUBIT_COLUMNS)
 
     def couplings(self) -> "pd.DataFrame":
-        """Return the rows of the pairs."""
+        """Return a table with a row for each pair."""
         return _frame(self.pairs, COUPLING_COLUMNS).astype({"is_shown": bool, "is_coupled": bool})
 
     def to_json(self) -> dict[str, Any]:
-        """Return the findings as a result's artifact holds them."""
+        """Return the findings in the form in which a result's artifact stores them."""
         return vars(self) | {"chip": self.chip.to_json(), "version": CHIP_VERSION}
 
     @classmethod
@@ -81,7 +88,7 @@ def _findings_or_reason(
     try:
         return qubit_findings(outcomes, holding, decays, level)
     except (NMRBError, np.linalg.LinAlgError) as error:
-        return f"Its outcomes cannot be fitted. {error}"
+        return f"The qubit's outcomes cannot be fitted. {error}"
 
 
 def _warnings(outcomes: ChipOutcomes, failed: list[int]) -> Iterator[str]:
@@ -93,14 +100,14 @@ def _warnings(outcomes: ChipOutcomes, failed: list[int]) -> Iterator[str]:
         gates = listed(
             [f"{name}({first}, {second})" for name, first, second in chip.left_out_gates]
         )
-        yield f"These gates are not calibrated: {gates}. A map needs no two-qubit gate."
+        yield (f"These gates are not calibrated: {gates}. The map does not use two-qubit gates.")
     if failed:
         yield f"These qubits could not be analysed: {listed([*map(str, failed)])}."
     if outcomes.missing:
         total = outcomes.missing + len(outcomes.probes)
         yield (
-            f"{outcomes.missing} of {total} circuits gave no outcomes. The intervals are wider for "
-            "it, and with few circuits a cause can be missed or mistaken."
+            f"{outcomes.missing} of {total} circuits gave no outcomes, so the intervals are wider. "
+            "With few circuits, a cause can be missed or mistaken for another."
         )
 
 
@@ -110,7 +117,7 @@ def _shown_rates(pairs: list[Row], qubit: int) -> dict[int, float]:
 
 
 def analyse_map(result: Any, executor: Any = None) -> ChipFindings:
-    """Return the findings of a map's outcomes, with one task for each qubit."""
+    """Analyse a map's outcomes. Each qubit is a separate task for the ``executor``."""
     outcomes = chip_outcomes(result)
     chip, count = outcomes.chip, len(outcomes.chip.qubits)
     each = [
@@ -120,8 +127,8 @@ def analyse_map(result: Any, executor: Any = None) -> ChipFindings:
     fewest = min(len(one.where(is_probed=True, kinds={RAMSEY}).probes) for one in each)
     if fewest < _FEWEST_FRINGES:
         raise NMRBError(
-            f"Too few circuits gave outcomes: some qubit has {fewest} Ramsey circuits, and needs "
-            f"{_FEWEST_FRINGES}. Fetch the other jobs with recover or rebuild."
+            f"Too few circuits gave outcomes. One qubit has only {fewest} Ramsey circuits, and "
+            f"needs at least {_FEWEST_FRINGES}. Fetch the other jobs with recover or rebuild."
         )
     with single_blas_thread():
         holdings = [*map(held, each)]
@@ -141,7 +148,7 @@ def analyse_map(result: Any, executor: Any = None) -> ChipFindings:
 
 
 def findings_of(result: Any) -> ChipFindings:
-    """Return the findings that a map's result holds, or else analyse it now."""
+    """Return the findings that a map's result stores, or analyse the result if it has none."""
     if is_chip_map(result):
         for artifact in result.block_for_results().artifacts():
             if artifact.name == CHIP_ARTIFACT:

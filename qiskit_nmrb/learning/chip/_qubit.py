@@ -1,4 +1,4 @@
-"""All that a map measures of one qubit. It needs nothing of the others but their states and T1."""
+"""The analysis of one qubit of a chip map. Of the others, it needs only their states and T1."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -15,23 +15,24 @@ from ...fitting.inner import fit_device
 from ...inference import diagnose
 from ...inference.inner import coherence_limit, mapped, only_if
 from ...sequences.inner import RAMSEY, RB, VARIANTS, Chip, Probe, clifford_words
+from ._counts import Holding, holding_of
 from ._fringe_search import MEGA, FringeFindings, fringe_findings
 from ._fringes import Fringes
-from ._holding import Holding, holding_of
 
-_PULSES_AS_WAIT = 4 / np.pi  # how many of its own durations a square π/2 pulse adds, with its twin
+# The two square π/2 pulses of a Ramsey circuit together add this many pulse durations to the wait.
+_PULSES_AS_WAIT = 4 / np.pi
 
 
 @dataclass(frozen=True, eq=False)
 class QubitOutcomes:
-    """One qubit's part of a map.
+    """One qubit's outcomes in a chip map.
 
     Attributes:
         chip: The chip.
-        place: The qubit's place among the chip's qubits.
+        place: The qubit's index among the chip's qubits.
         probes: The circuits.
-        ones: The shots of each that read this qubit as 1.
-        shots: All shots.
+        ones: The number of shots of each circuit in which this qubit was read as 1.
+        shots: The total number of shots of each circuit.
     """
 
     chip: Chip
@@ -52,7 +53,7 @@ class QubitOutcomes:
 
     @property
     def waits(self) -> np.ndarray:
-        """The seconds of each circuit's wait."""
+        """The duration of each circuit's wait, in seconds."""
         return self.chip.tick * np.array([probe.wait for probe in self.probes])
 
     def where(self, *, is_probed: bool, kinds: set[str]) -> "QubitOutcomes":
@@ -67,7 +68,7 @@ class QubitOutcomes:
 
 
 class Benchmark(NamedTuple):
-    """What a qubit's RB sequences say, with the verdict on their mean curve."""
+    """The error per Clifford from a qubit's RB sequences, and the verdict on their mean curve."""
 
     error: Estimate
     verdict: str
@@ -77,17 +78,17 @@ class Benchmark(NamedTuple):
 
 @dataclass(frozen=True)
 class QubitFindings:
-    """What one qubit's circuits say.
+    """The results for one qubit.
 
     Attributes:
-        holding: Its readout errors and decay.
-        fringes: Its frequencies.
+        holding: The readout errors and the decay rate.
+        fringes: The detuning, the ZZ rates and any memory, from the Ramsey circuits.
         t1: T1 in seconds.
-        t2: T2 in seconds, under an echo.
-        amplitude: The fraction by which its sx pulses turn too far.
+        t2: T2 in seconds, measured with an echo.
+        amplitude: The fraction by which the sx pulses over-rotate.
         phase: The Z rotation during each sx pulse, in radians.
-        step: The seconds of its mean Clifford.
-        benchmark: Its RB.
+        step: The mean duration of a Clifford gate, in seconds.
+        benchmark: The results of RB.
     """
 
     holding: Holding
@@ -101,13 +102,13 @@ class QubitFindings:
 
 
 def held(outcomes: QubitOutcomes) -> Holding:
-    """Return a qubit's readout errors and decay."""
+    """Return a qubit's readout errors and decay rate."""
     own = outcomes.where(is_probed=False, kinds={RAMSEY})
     return holding_of(np.array(own.roles, int), MEGA * own.waits, own.ones, own.shots)
 
 
 def fringes_of(outcomes: QubitOutcomes, decays: np.ndarray) -> Fringes:
-    """Return a qubit's Ramsey circuits, given the decay of every qubit as a partner."""
+    """Return a qubit's Ramsey circuits, given every qubit's ``decay_as_partner``."""
     own = outcomes.where(is_probed=True, kinds={RAMSEY})
     roles = np.array([[*probe.roles] for probe in own.probes])
     populations = np.where(roles == "0", 0, np.where(roles == "1", 1, 0.5))
@@ -127,7 +128,7 @@ def fringes_of(outcomes: QubitOutcomes, decays: np.ndarray) -> Fringes:
 def _local_parameters(
     outcomes: QubitOutcomes, holding: Holding, frequency: float
 ) -> dict[str, Estimate]:
-    """Return T2 and the pulses' errors, from a device model of the echoes and the trains."""
+    """Return T2 and the pulse errors, from a device model of the echoes and the pulse trains."""
     kinds = {probe.kind for probe in outcomes.probes} - {RAMSEY, RB}
     own, qubit = outcomes.where(is_probed=True, kinds=kinds), outcomes.qubit
     words = [*map(Probe.word, own.probes, own.roles)]
@@ -153,14 +154,15 @@ def _benchmark(outcomes: QubitOutcomes, level: float, times: dict[str, object]) 
     lengths, blocks = zip(*((probe.size, probe.block) for probe in own.probes))
     data = RBData.from_arrays(lengths, survival, own.shots, order=blocks, expected=expected)
     found = diagnose(data, significance=level)
-    limit = coherence_limit(replace(data, provenance=times))  # there is none for instant pulses
+    # Instantaneous pulses have no coherence limit.
+    limit = coherence_limit(replace(data, provenance=times))
     return Benchmark(found.error_per_step, found.verdict, limit or 0.0, found.warnings)
 
 
 def qubit_findings(
     outcomes: QubitOutcomes, holding: Holding, decays: np.ndarray, level: float
 ) -> QubitFindings:
-    """Return what a qubit's circuits say. Memory and misfits are tested at the given level."""
+    """Analyse one qubit's circuits. Memory and misfit are tested at the significance ``level``."""
     chip, pulses = outcomes.chip, outcomes.chip.pulses(outcomes.qubit)
     neighbours = [*map(chip.qubits.index, chip.neighbours(outcomes.qubit))]
     with single_blas_thread():
