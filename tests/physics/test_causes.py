@@ -49,6 +49,7 @@ def test_a_cause_that_makes_half_of_the_error_has_that_share(name):
     assert near(learned(name).causes[0].share, 0.5)
 
 
+@pytest.mark.usefixtures("blank_images")
 def test_known_durations_give_hertz_and_every_output_leads_with_the_cause(tmp_path):
     name = "shift, unequal steps"
     found = learned(name)

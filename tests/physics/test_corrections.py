@@ -91,6 +91,7 @@ def test_a_detuning_and_an_over_rotation_get_their_signs_sizes_and_gains(learned
     assert learned.follow_up_circuits == []
 
 
+@pytest.mark.usefixtures("blank_images")
 def test_the_corrections_lead_the_text_the_page_and_the_json(learned, tmp_path):
     assert str(learned).startswith("Change           Raise the drive frequency of qubit 0 by ")
     report.write_html(learned, tmp_path / "page.html")

@@ -1,7 +1,6 @@
 """The search for the terms of a device, against independent simulators and closed forms."""
 
 import json
-import os
 import pickle
 import sys
 from dataclasses import replace
@@ -185,7 +184,6 @@ def test_the_phases_of_a_cz_are_its_diagonal_rotations():
     )
 
 
-@pytest.mark.skipif("TQDM_DISABLE" in os.environ, reason="progress is switched off")
 def test_a_long_search_logs_its_progress_without_a_terminal(monkeypatch, capsys):
     monkeypatch.delitem(sys.modules, "ipykernel", raising=False)  # other tests import it
     monkeypatch.setattr(tasks, "LOG_INTERVAL", 0)

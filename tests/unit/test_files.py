@@ -52,6 +52,7 @@ def test_an_empty_file_and_a_file_of_the_same_kind_are_replaced(write):
         write(link)
 
 
+@pytest.mark.usefixtures("blank_images")
 def test_files_of_the_first_release_are_replaced_with_no_backup():
     data, page, found = Path("data"), Path("page"), diagnose(DATA)
     data.write_bytes((STORED / "data-v1.json").read_bytes())
@@ -78,6 +79,7 @@ def test_files_of_the_first_release_are_replaced_with_no_backup():
     ],
     ids=range(9),
 )
+@pytest.mark.usefixtures("blank_images")
 def test_other_data_is_replaced_but_kept_under_a_free_name(write, content):
     Path("link").symlink_to("data")
     Path("data.bak").write_text("taken")
