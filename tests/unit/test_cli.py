@@ -9,7 +9,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from benchmarks.plain import draw, one_qubit_cliffords
-from qiskit_nmrb import NonMarkovianRB, RBData, diagnose, noise, report
+from qiskit_nmrb import NonMarkovianRB, RBData, diagnose, learn_noise, noise, report
 from qiskit_nmrb.cli import main
 from qiskit_nmrb.cli._demo import _is_figure
 from tests.models import INPUTS, MEASURED, STORED
@@ -126,6 +126,7 @@ def test_a_report_replaces_no_file_of_a_folder_that_is_read(run, tmp_path):
     assert (folder / "data.json").read_bytes() == before
 
 
+@pytest.mark.usefixtures("blank_images")
 def test_a_report_keeps_a_backup_of_another_file(run, file, tmp_path):
     (notes := tmp_path / "notes.txt").write_text("mine")
     status, _, err = run("analyze", file, "--shots", 500, "--report", notes)
@@ -136,6 +137,7 @@ def test_a_report_keeps_a_backup_of_another_file(run, file, tmp_path):
     )
 
 
+@pytest.mark.usefixtures("blank_images")
 def test_file_names_cannot_steer_the_terminal(run, file, tmp_path):
     page = tmp_path / "\x1b[2J.html"
     status, out, _ = run("analyze", file, "--shots", 500, "--report", page)
@@ -252,8 +254,16 @@ def lab_files(tmp_path_factory):
 
 
 @pytest.mark.slow
-def test_learn_prints_json_and_writes_a_report(run, lab_files, tmp_path):
-    page = tmp_path / "page.html"
+def test_learn_prints_json_and_writes_a_report(run, lab_files, tmp_path, monkeypatch):
+    page, results = tmp_path / "page.html", {}
+
+    def learn_once(data, *arguments, **options):
+        key = repr((data.survival.tolist(), arguments, options))
+        if key not in results:
+            results[key] = learn_noise(data, *arguments, **options)
+        return results[key]
+
+    monkeypatch.setattr("qiskit_nmrb.learning.learn_noise", learn_once)
     status, out, _ = run("learn", *lab_files, "--json", "--report", page, "--title", MARKUP)
     found = json.loads(out)
     assert (status, found["verdict"], found["step_duration"]) == (0, "memory", pytest.approx(4e-8))

@@ -1,6 +1,7 @@
 """Circuits and jobs on fake backends. No service is contacted."""
 
 import json
+from functools import cache
 
 import numpy as np
 import pytest
@@ -60,7 +61,7 @@ def fractional():
 
 DEVICES = {
     "cx": lambda: MANILA,
-    "ecr": fake_provider.FakeSherbrooke,
+    "ecr": cache(fake_provider.FakeSherbrooke),
     "cz": fake_provider.FakeTorino,
     "rzz": fractional,
 }
@@ -71,17 +72,24 @@ def device(request):
     return request.param, DEVICES[request.param]()
 
 
+@cache
+def widened(entries, on, num_qubits):
+    """A gate's matrix on all qubits."""
+    gate = np.frombuffer(entries, complex).reshape(2 ** len(on), -1)
+    return Operator(np.eye(2**num_qubits)).compose(gate, on).data
+
+
 def stretches(circuit, qubits):
     """The unitary between each pair of barriers, with the label of the barrier that ends it."""
-    found, stretch = [], QuantumCircuit(len(qubits))
+    identity = np.eye(2 ** len(qubits))
+    found, stretch = [], identity
     for item in circuit.data:
         if item.name == "barrier":
             found.append((item.label, Operator(stretch)))
-            stretch = QuantumCircuit(len(qubits))
+            stretch = identity
         elif item.name != "measure":
-            stretch.append(
-                item.operation, [qubits.index(circuit.find_bit(q).index) for q in item.qubits]
-            )
+            on = tuple(qubits.index(circuit.find_bit(q).index) for q in item.qubits)
+            stretch = widened(item.matrix.tobytes(), on, len(qubits)) @ stretch
     return found, Operator(stretch)
 
 
@@ -124,7 +132,7 @@ def test_native_circuits(device, group, pair):
 
 
 def test_a_pair_against_the_ecr_direction_needs_no_more_gates():
-    backend = fake_provider.FakeSherbrooke()
+    backend = DEVICES["ecr"]()
     a, b = next(iter(backend.target["ecr"]))
     assert not backend.target.instruction_supported("ecr", (b, a))
     for pair in ([a, b], [b, a]):

@@ -1,6 +1,7 @@
 """The table of a survey agrees with its members, and with ``diagnose``."""
 
 import json
+from functools import cache
 
 import numpy as np
 import pytest
@@ -38,6 +39,20 @@ def borderline(count):
     return members, outcomes
 
 
+@cache
+def diagnosed(count):
+    """Return whether each borderline qubit alone raises an alarm, and its verdict among all."""
+    _, outcomes = borderline(count)
+    own, wanted = [], []
+    for rows in np.split(np.array(outcomes), count):
+        lengths = [one["metadata"]["composite_metadata"][0]["xval"] for one in rows]
+        survival = [one["counts"]["0"] / 1000 for one in rows]
+        data = RBData.from_arrays(lengths, survival, 1000, order=range(len(rows)))
+        own.append(diagnose(data).verdict in ALARMS)
+        wanted.append(diagnose(data, significance=0.05 / count).verdict)
+    return own, wanted
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("flatten", [False, True])
 def test_each_verdict_is_that_of_diagnose_at_the_corrected_level(flatten):
@@ -46,13 +61,7 @@ def test_each_verdict_is_that_of_diagnose_at_the_corrected_level(flatten):
     result = ExperimentData(experiment=batch)
     result.add_data(outcomes)
     table = QubitSurvey.table(batch.analysis.run(result))
-    own, wanted = [], []
-    for rows in np.split(np.array(outcomes), count):
-        lengths = [one["metadata"]["composite_metadata"][0]["xval"] for one in rows]
-        survival = [one["counts"]["0"] / 1000 for one in rows]
-        data = RBData.from_arrays(lengths, survival, 1000, order=range(len(rows)))
-        own.append(diagnose(data).verdict in ALARMS)
-        wanted.append(diagnose(data, significance=0.05 / count).verdict)
+    own, wanted = diagnosed(count)
     assert table.verdict.tolist() == wanted
     taken_back = [was and verdict not in ALARMS for was, verdict in zip(own, wanted)]
     assert ["not_significant" in codes for codes in table.warning_codes] == taken_back
