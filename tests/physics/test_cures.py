@@ -13,7 +13,8 @@ from qiskit_nmrb import RBData, learn_noise, report
 from qiskit_nmrb.data.inner import pulses_of, sequences_of, with_gates
 
 CELL = cures.Cell(is_gaussian=False, idle=200e-9, angle=2 * cures.ANGLE)
-SMALL = {"lengths": (1, 10, 25, 50, 90), "samples": 12}
+# With fewer than 150 sequences, learning would repeat its fits for each of five folds.
+SMALL = {"lengths": (1, 10, 25, 50, 90), "samples": 30}
 
 
 def learned_from(noise, design):
@@ -59,6 +60,7 @@ def test_what_acts_outside_the_idle_stays():
 
 def test_steps_with_no_room_are_not_cured():
     learned = with_idle(neighbour(), 0)
+    vars(learned)["_calibration"] = neighbour()._calibration  # spares the same search again
     assert [cure.error_per_step for cure in learned.cures] == [learned.error_per_step] * 2
     assert "records no idle" in learned.cure_summary
     assert "too short for it" in with_idle(neighbour(), 10e-9).cure_summary
@@ -83,6 +85,7 @@ def test_of_ordinary_noise_only_a_detuning_goes(axis, helps):
     assert all(word in learned.cure_summary for word in words)
 
 
+@pytest.mark.usefixtures("blank_images")
 def test_the_reports_give_the_cure_after_the_cause(tmp_path):
     learned = neighbour()
     names = [line.split("  ")[0] for line in report.text(learned).splitlines() if line[0] != " "]

@@ -160,7 +160,7 @@ def test_no_model_gives_figures_for_a_dead_qubit(level, tmp_path):
 
 @pytest.mark.slow
 def test_a_cause_with_no_share_of_the_error_is_no_finding():
-    (ordinary,) = learn_noise(trial(depolarizing(0.01), 1, samples=5), seed=1).causes[:1]
+    (ordinary,) = learn_noise(trial(depolarizing(0.01), 1, samples=15), seed=1).causes[:1]
     for share, names in [(0.001, ["none", "transient"]), (0.2, ["transient"])]:
         transient = replace(ordinary, name="transient", share=Estimate(share, 0, 0.4))
         causes = _ordered([transient], None, has_memory=False)

@@ -46,6 +46,7 @@ from tests.models import (
 )
 
 C1, SHORT = groups.clifford(1), [1, 5, 10, 20, 35, 50, 80]
+ONE_FOLD = 22  # samples of SHORT. With fewer, learning repeats its fits for each of five folds.
 LOCAL = depolarizing_error(0.002, 1)
 needs_measurements = pytest.mark.skipif(not MEASURED.is_dir(), reason="no measured data is here")
 
@@ -97,7 +98,11 @@ def test_telegraph_noise_through_the_analysis_option():
 @pytest.mark.slow
 def test_a_stock_result_with_its_circuits():
     stock = StandardRB(
-        [0], SHORT, num_samples=15, seed=1, backend=MemorySimulator(MemoryNoise(EXCHANGE), seed=1)
+        [0],
+        SHORT,
+        num_samples=ONE_FOLD,
+        seed=1,
+        backend=MemorySimulator(MemoryNoise(EXCHANGE), seed=1),
     )
     result = stock.run(shots=1000, analysis=None, backend_run=True)
     with pytest.raises(NMRBError, match="gates of each sequence"):
@@ -111,7 +116,7 @@ def test_a_stock_result_with_its_circuits():
 def test_over_rotated_pulses_are_no_memory():
     errors = NoiseModel()
     errors.add_all_qubit_quantum_error(coherent_unitary_error(Operator(RXGate(0.1))), "sx")
-    result = NonMarkovianRB([0], SHORT, num_samples=20, seed=1).run(
+    result = NonMarkovianRB([0], SHORT, num_samples=ONE_FOLD, seed=1).run(
         AerSimulator(noise_model=errors), shots=1000, analysis=None
     )
     learned = learn_noise(RBData.from_experiment(result), seed=1)

@@ -64,7 +64,8 @@ def result_of(capsys, *words):
 
 @pytest.mark.slow
 def test_a_labs_sequences_give_the_planted_cause(capsys):
-    words = ["--lengths", "1,10,30,60,100", "--samples", "20", "--seed", "1", "--out", "run.csv"]
+    # With fewer than 150 sequences, learning would repeat its fits for each of five folds.
+    words = ["--lengths", "1,10,30,60,100", "--samples", "30", "--seed", "1", "--out", "run.csv"]
     assert main(["sequences", "--gates", GATES, *words]) == 0
     assert main(["analyze", "run.csv"]) == 2
     assert "values is empty" in capsys.readouterr().err
