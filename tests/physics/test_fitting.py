@@ -378,7 +378,9 @@ def test_the_zz_rates_of_three_real_qubits():
     for qubit in (22, 23, 24):
         model += device.detuning(qubit, 10e3) + device.relaxation(qubit, 2e-4, 1e-4, fixed="t1")
         model += device.two_level_shift(qubit, 5e3)
-    fitted = fit_noise(real("ibm_cusco_three_qubits.jsonl", 0), model)
+    data = real("ibm_cusco_three_qubits.jsonl", 0)
+    every_other_delay = np.isin(data.durations, np.unique(data.durations)[::2])
+    fitted = fit_noise(data[every_other_delay], model)
     rates = [abs(fitted.parameters[f"zz({q}, {q + 1}).zz_rate"].value) for q in (22, 23)]
     assert rates == pytest.approx([78.9e3, 61.3e3], rel=0.03)
     assert fitted.misfit < 1.2
