@@ -97,7 +97,7 @@ def test_the_samples_keep_their_times_leaks_and_qubits():
 def test_any_layout_at_any_error_rate_reads_rightly_or_asks(tmp_path):
     asked = []
 
-    @settings(max_examples=60, phases=[Phase.generate])
+    @settings(max_examples=20, phases=[Phase.generate])  # benchmarks/layouts.py tries 1000
     @given(st.integers(0, 3999))
     def write_and_read(seed):
         style, figures = layouts.one_trial(np.random.default_rng(seed), tmp_path)
