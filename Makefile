@@ -56,6 +56,7 @@ studies: $(VENV)/has-package
 	$(BIN)/python -m benchmarks.recalibration > benchmarks/results/recalibration.md
 	$(BIN)/python -m benchmarks.unseen_circuits > benchmarks/results/unseen_circuits.md
 	$(BIN)/python -m benchmarks.chip > benchmarks/results/chip.md
+	$(BIN)/python -m benchmarks.dephasing > benchmarks/results/dephasing.md
 	$(BIN)/python -m benchmarks.tracking > benchmarks/results/tracking.md
 
 tutorials: $(VENV)/has-extras

@@ -73,13 +73,16 @@ def _forecast(cures: Sequence[Cure], cause: Cause | None, room: Room) -> Iterato
 
 def _sentences(cures: Sequence[Cure], findings: Findings, room: Room) -> Iterator[str]:
     cause = echoed_cause(findings.causes)
+    has_room = room.most_pulses >= min(map(len, DECOUPLING_PULSES.values()))
+    if room.idle_share and not has_room:
+        yield "Decoupling cannot help these steps, since their idle is too short for it."
+        return
     if cause is None and not any(cure.helps for cure in cures):
         yield from _out_of_reach(findings.causes)
-    elif room.most_pulses >= min(map(len, DECOUPLING_PULSES.values())):
+    elif has_room:
         yield from _forecast(cures, cause, room)
     else:
-        lack = "their idle is too short for it" if room.idle_share else "the data records no idle"
-        yield f"Decoupling cannot help these steps, since {lack}."
+        yield "Decoupling cannot help these steps, since the data records no idle."
         return
     if findings.misfit is not None:
         yield "The model of the cause does not fit, so check this with a run that uses decoupling."

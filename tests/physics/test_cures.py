@@ -11,6 +11,7 @@ from qiskit import QuantumCircuit
 from benchmarks import cures, plain
 from qiskit_nmrb import RBData, learn_noise, report
 from qiskit_nmrb.data.inner import pulses_of, sequences_of, with_gates
+from qiskit_nmrb.report.inner import cure_summary
 
 CELL = cures.Cell(is_gaussian=False, idle=200e-9, angle=2 * cures.ANGLE)
 # With fewer than 150 sequences, learning would repeat its fits for each of five folds.
@@ -65,6 +66,13 @@ def test_steps_with_no_room_are_not_cured():
     assert "records no idle" in learned.cure_summary
     assert "too short for it" in with_idle(neighbour(), 10e-9).cure_summary
     assert "With XX" not in report.text(learned)
+
+
+def test_a_short_idle_is_the_reason_whatever_the_cause():
+    short = with_idle(neighbour(), 10e-9)
+    ordinary = replace(short._findings, causes=[replace(short.causes[0], name="none")])
+    summary = cure_summary(short.cures, ordinary, short._data, short.step_duration)
+    assert "too short" in summary
 
 
 def test_decoupled_data_gets_no_forecast():

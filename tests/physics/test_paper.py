@@ -1,4 +1,4 @@
-"""The paper's further results. Its counterexamples run from docs/corrections.md."""
+"""The paper's further results. Its counterexamples run from docs/paper.md."""
 
 import numpy as np
 import pytest

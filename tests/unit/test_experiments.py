@@ -29,7 +29,14 @@ from tests.models import KICK, SPIN, depolarizing, static_mix, value_of
 PROTOCOLS = [NonMarkovianRB, CharacterRB, ProcessFidelityRB]
 
 
-@pytest.mark.parametrize("name", ["MemoryNoise", "NonMarkovianRB", "CharacterRB", "QubitSurvey"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        name
+        for name in qiskit_nmrb.__all__
+        if getattr(getattr(qiskit_nmrb, name), "__module__", None) == "qiskit_nmrb"
+    ],
+)
 def test_examples_of_classes_whose_module_is_the_package(name):
     """Collection by file skips these, because they claim the top level as their home."""
     owner, runner = getattr(qiskit_nmrb, name), doctest.DocTestRunner()
