@@ -1,4 +1,4 @@
-"""`learn_noise` and `fit_noise` on measured data, for docs/statistics.md, which names the files' sources."""
+"""`learn_noise` and `fit_noise` on measured data, whose sources docs/statistics.md names."""
 
 import argparse
 import time

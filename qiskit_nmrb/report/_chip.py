@@ -93,8 +93,8 @@ def chip_summary(found: ChipFindings) -> str:
     shown = Counter(row["is_coupled"] for row in worst_pairs(found))
     sentences = [f"The median error per Clifford is {np.median(errors):.2e}."] if errors else []
     sentences += [
-        f"A ZZ rate was detected for {shown[True]} of {len(found.chip.pairs)} coupled pairs, and for "
-        f"{shown[False]} pair(s) with no coupler.",
+        f"A ZZ rate was detected for {shown[True]} of {len(found.chip.pairs)} coupled pairs, and "
+        f"for {shown[False]} pair(s) with no coupler.",
         f"Memory from other sources was detected on {verdicts['memory']} of "
         f"{len(found.qubits)} qubit(s).",
     ]
