@@ -6,7 +6,7 @@ from numpy.polynomial import legendre
 from ._fit import Fit
 from ._misfit import leftover
 
-SHAPES = "a second exponential or a cubic term"
+SHAPES = "a second exponential or of a cubic polynomial"
 # The stated power is 80%. The variances are only estimates, so the calculation aims higher.
 _POWER = 0.9
 

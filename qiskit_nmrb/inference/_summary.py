@@ -31,11 +31,11 @@ def _verdict_sentence(judgement: Judgement, data: RBData) -> str:
         model += " after correcting for the measured leakage"
     if judgement.verdict == EXPONENTIAL:
         return (
-            f"No significant deviation from {model} was found ({shown_p(judgement.p_shape)}). The "
-            f"test has at least 80% power to detect {SHAPES} that moves the mean curve away from "
-            f"the fit by {judgement.detectable:.2g}. This result does not prove that the noise "
-            "has no memory, because some couplings to an environment leave the mean curve "
-            "exponential."
+            f"No significant deviation from {model} was found ({shown_p(judgement.p_shape)}). "
+            f"A deviation of {judgement.detectable:.2g} in the mean curve would have been found "
+            f"with a probability of at least 80%, if it had the shape of {SHAPES}. This result "
+            "does not prove that the noise has no memory, because some couplings to an "
+            "environment leave the mean curve exponential."
         )
     revival = judgement.revival
     if revival is None or judgement.verdict == NON_EXPONENTIAL:

@@ -55,8 +55,8 @@ def summary(
     """Return the verdict in words, with the scores of the best models with and without memory."""
     least = min(rival.misfit for rival in rivals)
     scores = (
-        f"The misfit (reduced χ²) on held-out sequences is {environment.misfit:.3g} with "
-        f"{environment.name}, and {least:.3g} with the best memoryless model. Measurement noise "
+        f"The misfit (reduced χ²) on held-out sequences is {environment.misfit:.3g} for the best "
+        f"model with memory, and {least:.3g} for the best memoryless model. Measurement noise "
         "alone gives about 1."
     )
     if verdict == MEMORY:

@@ -7,8 +7,9 @@ import numpy as np
 from ..inference import Estimate
 from ..inference.inner import coherence_limit
 from ..learning import LearnedDevice, LearnedNoise
-from ..learning.inner import LEAST_SAVING, calibration_of, learned_data
+from ..learning.inner import LEAST_SAVING, calibration_of, leading_device, learned_data
 from ._corrections import advice_in_words
+from ._terms import rotations_summary
 
 Row = tuple[str, str]
 _NO_CAUSE = "No cause was found"
@@ -29,12 +30,14 @@ def leading_rows(learned: LearnedNoise | LearnedDevice) -> list[Row]:
     """
     sentences, remarks = advice_in_words(learned)
     cure = [("Decoupling", learned.cure_summary)] if isinstance(learned, LearnedNoise) else []
-    closing = [("Settings", remarks)] if remarks else []
+    closing = [("Calibration", remarks)] if remarks else []
     if not sentences:
         return [("Cause", learned.cause_summary), *cure, *closing]
     cause = learned.cause_summary.replace(
         _NO_CAUSE, "Apart from these settings, no cause was found"
     )
+    if leading_device(learned) is None and (calibration := calibration_of(learned)):
+        cause = f"{cause} {rotations_summary(calibration.physical)}".rstrip()
     changes, place = [("Change", sentence) for sentence in sentences], 0
     if isinstance(learned, LearnedNoise):
         rival = _gain_of_decoupling(learned) - LEAST_SAVING
@@ -72,5 +75,6 @@ def limit_rows(learned: LearnedNoise | LearnedDevice) -> Iterator[Row]:
         yield (
             "Coherence limit",
             f"{size} per step from the fitted T1 and T2. RB can hardly distinguish relaxation from "
-            "other incoherent errors, so give t1 and t2 if you have measured them.",
+            "other incoherent errors, so this does not show that T1 and T2 limit the qubit. To "
+            "check that, measure them separately, and give them as t1 and t2.",
         )

@@ -31,7 +31,7 @@ from ._terms import title_of_kind
 
 TITLES = {
     NONE: "ordinary local noise",
-    GATE_ERRORS: "gate errors",
+    GATE_ERRORS: "miscalibration",
     DRIFT: "drift",
     TRANSIENT: "a transient",
     LEAKAGE: "leakage",
@@ -75,7 +75,7 @@ def _with_size(cause: Cause, evidence: Evidence) -> str:
     tape = evidence.sample.tape
     details = [f"{cause.share.low:.0%} to {cause.share.high:.0%} of the error"]
     if cause.name == GATE_ERRORS:
-        details = [f"whose unwanted rotations make {details[0]}"]
+        details.insert(0, "unwanted rotations from the gates or a detuning")
     if name := _main_parameter(cause):
         size = cause.parameters[name].value
         scale, unit = unit_of(name, size, is_timed=tape.mean_duration() is not None)

@@ -93,8 +93,8 @@ def chip_summary(found: ChipFindings) -> str:
     shown = Counter(row["is_coupled"] for row in worst_pairs(found))
     sentences = [f"The median error per Clifford is {np.median(errors):.2e}."] if errors else []
     sentences += [
-        f"A ZZ rate was detected for {shown[True]} of {len(found.chip.pairs)} coupled pairs, and "
-        f"for {shown[False]} pair(s) with no coupler.",
+        f"A ZZ rate was detected for {shown[True]} of {len(found.chip.pairs)} pairs with a "
+        f"coupler, and for {shown[False]} pair(s) without one.",
         f"Memory from other sources was detected on {verdicts['memory']} of "
         f"{len(found.qubits)} qubit(s).",
     ]
@@ -107,7 +107,7 @@ def describe_chip(found: ChipFindings) -> str:
     """Return what was mapped, in a line."""
     chip = found.chip
     qubits = f"{len(chip.qubits)} of the {chip.width} qubits of {chip.name}"
-    return f"{qubits}, and {len(chip.pairs)} coupled pair(s)"
+    return f"{qubits}, and {len(chip.pairs)} pair(s) with a coupler"
 
 
 def _pair_name(pair: Cells) -> str:
@@ -126,8 +126,9 @@ def chip_rows(found: ChipFindings) -> Iterator[Row]:
             f"Error per Clifford {_figure(row, 'EPC')}, with a coherence limit of {_limit(row)}. "
             f"{_advice(row)}",
         )
-    if remembering := [str(row["qubit"]) for row in found.qubits if row["verdict"] == "memory"]:
-        yield "Memory", f"Qubit(s) {listed(remembering)}"
+    for verdict in ("memory", "unexplained"):
+        if qubits := [str(row["qubit"]) for row in found.qubits if row["verdict"] == verdict]:
+            yield verdict.capitalize(), f"Qubit(s) {listed(qubits)}"
 
 
 def _details(found: ChipFindings, row: Cells) -> Iterator[Row]:

@@ -8,6 +8,7 @@ from ..learning.inner import (
     DRIFT,
     ECHOED,
     EXCHANGE,
+    GATE_ERRORS,
     LEAST_SAVING,
     TRANSIENT,
     Findings,
@@ -39,7 +40,13 @@ def _best(cures: Sequence[Cure]) -> Cure:
 
 def _out_of_reach(causes: Sequence[Cause]) -> Iterator[str]:
     found = [cause for cause in causes if not cause.is_alternative]
-    yield f"Neither XX nor XY4 decoupling is expected to help against {_titles(found)}."
+    if any(cause.name == GATE_ERRORS for cause in found):
+        yield (
+            "No gain from decoupling is predicted. Decoupling would cancel a detuning during the "
+            "idle, but recalibration removes a detuning without any further pulses."
+        )
+    else:
+        yield f"Neither XX nor XY4 decoupling is expected to help against {_titles(found)}."
     if possible := [cause for cause in causes if cause.name in ECHOED]:
         yield f"Decoupling during an idle might help if the cause is {_titles(possible)} instead."
 

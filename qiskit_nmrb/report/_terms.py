@@ -124,6 +124,15 @@ def _described(part: Part, *, is_timed: bool) -> str:
     return f"{part.title} ({size + ', ' if size else ''}{part.share.value:.0%})"
 
 
+def rotations_summary(physical: Physical) -> str:
+    """Return the detunings and gate errors of a device model, with their sizes and shares."""
+    parts = [part for part in parts_of(physical) if named_any(part.terms, ("detuning", *OF_GATES))]
+    if not parts:
+        return ""
+    described = [_described(part, is_timed=physical.is_timed) for part in parts]
+    return f"A device model attributes the miscalibration to {listed(described)}."
+
+
 def _of_alternative(other: Alternative) -> str:
     old, new = _KINDS[other.replaced.name], _KINDS[other.added[0].name]
     title = "two two-level shifts" if len(other.added) > 1 else new.title

@@ -11,7 +11,7 @@ from .._core.errors import NMRBError
 from .._core.printing import Printable
 from .._core.words import listed
 from ..data import RBData
-from ..data.inner import PROTOCOL_NAME
+from ..data.inner import PROTOCOL_NAME, pulses_of
 from ..fitting import FittedDevice
 from ..inference import Diagnosis, Estimate, Track
 from ..inference.inner import NOT_DETERMINED, diagnosed_data, per_gate, shown_p
@@ -207,8 +207,8 @@ def _readout_rows(learned: LearnedNoise) -> Iterator[Row]:
         floor = f", which puts the curve's asymptote near {level:.2f}"
     yield (
         "Readout error",
-        f"P(1|0) = {up.value:.1%} and P(0|1) = {down.value:.1%}{floor}. The fit assumes that both "
-        "errors are a few percent, unless the data shows otherwise.",
+        f"P(1|0) = {up.value:.1%} and P(0|1) = {down.value:.1%}{floor}. These values are "
+        "only rough, since the fit assumes a few percent unless the data shows otherwise.",
     )
 
 
@@ -230,12 +230,14 @@ def learned_rows(learned: LearnedNoise) -> Iterator[Row]:
     if math.isfinite(limit) and not leading_device(learned):
         yield (
             "Coupling limit",
-            f"at most {limit:.2g} radians per step{_as_zz_rate(limit, duration)}",
+            f"upper limit of {limit:.2g} radians per step{_as_zz_rate(limit, duration)}",
         )
     if not leading_device(learned):
         yield from _readout_rows(learned)
     if duration is not None:
-        yield "Mean step", f"{duration * 1e9:,.4g} ns"
+        table = pulses_of(learned_data(learned))
+        idle = f", including an idle of {table.idle * 1e9:,.4g} ns" if table and table.idle else ""
+        yield "Mean step", f"{duration * 1e9:,.4g} ns{idle}"
     if learned.scatter:
         yield (
             "Scatter",
@@ -251,6 +253,7 @@ def _learning_rows(learned: LearnedNoise) -> Iterator[Row]:
         return
     shares = [f"{share:.0%} {SOURCES[name]}" for name, share in learned.budget.items()]
     yield "Variance", f"Sequences of the same length differ. Their variance is {listed(shares)}."
+    yield "Cross-validation", "Each memoryless model includes the terms above it that helped."
     for candidate in learned.candidates:
         yield "Cross-validation", f"misfit {candidate.misfit:.3g} with {candidate.name}"
 
