@@ -55,7 +55,7 @@ def test_known_durations_give_hertz_and_every_output_leads_with_the_cause(tmp_pa
     found = learned(name)
     assert near(found.causes[0].parameters["zz_rate"], study.true_value(name, 0))
     assert "kHz" in found.cause_summary
-    assert "a neighbour and a fluctuator look the same" in found.cause_summary
+    assert "neighbouring qubit and a two-level fluctuator would both cause" in found.cause_summary
     assert report.text(found).startswith("Cause ")
     fields = json.loads(json.dumps(found.to_dict(), allow_nan=False))
     assert [*fields][:3] == ["correction_summary", "corrections", "cause_summary"]
@@ -68,7 +68,7 @@ def test_known_durations_give_hertz_and_every_output_leads_with_the_cause(tmp_pa
 def test_a_coupling_that_is_not_on_the_list_gets_no_name():
     assert learned("Z⊗X").verdict == "memory"
     assert learned("Z⊗X").causes == []
-    assert "general environment" in learned("Z⊗X").cause_summary
+    assert "general model of an environment" in learned("Z⊗X").cause_summary
 
 
 def test_a_steady_coupling_of_two_qubits_is_zz_only_along_that_axis():
@@ -109,7 +109,7 @@ def test_beside_a_shift_the_share_of_rotations_is_what_tuning_would_remove():
 
 
 def test_none_says_what_it_leaves_open():
-    assert "leakage (not counted)" in learned("none").cause_summary
+    assert "leakage (not measured)" in learned("none").cause_summary
 
 
 def test_a_random_walk_of_the_frequency_is_followed():

@@ -80,9 +80,9 @@ def test_each_qubit_gets_its_verdict_cause_and_correction(planted):
     table = ChipMap.table(planted).set_index("qubit")
     assert [*table.verdict] == ["memoryless", "memoryless", "memory", "memoryless", "not_analysed"]
     assert [*table.cause] == ["zz", "zz", "two_level_shift", "pulse_error", ""]
-    assert table.correction[0].startswith("Qubit 1 shifts it by 480 kHz.")
-    assert table.further_corrections[1] == ["Raise its drive frequency by 150 kHz."]
-    assert table.correction[3].startswith("Lower the amplitude of its pulses by 3.")
+    assert table.correction[0].startswith("Qubit 1 shifts this qubit's frequency by 480 kHz ")
+    assert table.further_corrections[1] == ["Raise the qubit's drive frequency by 150 kHz."]
+    assert table.correction[3].startswith("Lower the amplitude of the qubit's pulses by 3.")
     assert covers(table.loc[2], "hidden_shift", 60e3)
     assert covers(table.loc[2], "detuning", (0.3 - 0.5) * 60e3)
     assert covers(table.loc[3], "amplitude", 0.04)

@@ -93,7 +93,7 @@ def test_a_detuning_and_an_over_rotation_get_their_signs_sizes_and_gains(learned
 
 @pytest.mark.usefixtures("blank_images")
 def test_the_corrections_lead_the_text_the_page_and_the_json(learned, tmp_path):
-    assert str(learned).startswith("Change           Raise the drive frequency of qubit 0 by ")
+    assert str(learned).startswith("Change            Raise the drive frequency of qubit 0 by ")
     report.write_html(learned, tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text()
     assert page.index("Raise the drive") < page.index("Lower the amplitude") < page.index('"cause"')
@@ -141,7 +141,7 @@ def test_ramsey_in_one_quadrature_gives_no_sign_until_the_follow_up_is_added():
     unsure = learn_noise(data, seed=0)
     assert unsure.corrections == []
     assert "off by 40 kHz" in unsure.correction_summary
-    assert "do not show the sign" in unsure.correction_summary
+    assert "do not determine the sign" in unsure.correction_summary
     (one,) = learn_noise(data + measured(terms, unsure.follow_up_circuits), seed=0).corrections
     assert is_near(one.change, -40e3)
 
@@ -286,5 +286,5 @@ def test_the_command_gives_the_limit_and_says_when_it_is_above_the_error(tmp_pat
     times = ["--t1", "1e-5", "--t2", "1e-5", "--step-duration", "1e-6"]
     assert main(["analyze", str(path), *times]) == 0
     text = " ".join(capsys.readouterr().out.split())
-    assert f"{(1 - np.exp(-0.1)) / 2:.2e} per step from T1 and T2 alone, which exceeds" in text
+    assert f"{(1 - np.exp(-0.1)) / 2:.2e} per step from T1 and T2 alone. This exceeds" in text
     assert diagnose(RBData.read(path)).coherence_limit is None

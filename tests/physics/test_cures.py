@@ -50,7 +50,7 @@ def test_a_neighbour_is_cured_as_in_a_run_of_the_circuits():
     saved = learned.error_per_step.value - four.error_per_step.value
     assert four.break_even.value == pytest.approx(saved / 4, rel=0.1)
     assert two.break_even.value == pytest.approx(2 * four.break_even.value, rel=1e-3)
-    assert learned.cure_summary.startswith("XX decoupling in the idle should cut")
+    assert learned.cure_summary.startswith("XX decoupling in the idle should lower the error")
 
 
 def test_what_acts_outside_the_idle_stays():
@@ -70,7 +70,7 @@ def test_steps_with_no_room_are_not_cured():
 
 def test_a_short_idle_is_the_reason_whatever_the_cause():
     short = with_idle(neighbour(), 10e-9)
-    ordinary = replace(short._findings, causes=[replace(short.causes[0], name="none")])
+    ordinary = short._findings._replace(causes=[replace(short.causes[0], name="none")])
     summary = cure_summary(short.cures, ordinary, short._data, short.step_duration)
     assert "too short" in summary
 
@@ -89,7 +89,7 @@ def test_of_ordinary_noise_only_a_detuning_goes(axis, helps):
     error = learned.cures[0].error_per_step
     expected = plain.DEPOLARIZING / 2 + (not helps) * 0.12**2 / 6
     assert error.value == pytest.approx(expected, abs=error.high - error.low)
-    words = ["steady detuning", "all idle"] if helps else ["Neither XX nor XY4"]
+    words = ["constant detuning", "whole step is idle"] if helps else ["Neither XX nor XY4"]
     assert all(word in learned.cure_summary for word in words)
 
 
@@ -97,7 +97,7 @@ def test_of_ordinary_noise_only_a_detuning_goes(axis, helps):
 def test_the_reports_give_the_cure_after_the_cause(tmp_path):
     learned = neighbour()
     names = [line.split("  ")[0] for line in report.text(learned).splitlines() if line[0] != " "]
-    assert names[:2] == ["Cause", "Cure"]
+    assert names[:2] == ["Cause", "Decoupling"]
     assert names.index("Found") < names.index("With XY4") < names.index("Error per step")
     fields = json.loads(json.dumps(learned.to_dict(), allow_nan=False))
     assert [*fields][2:6] == ["cause_summary", "causes", "cure_summary", "cures"]

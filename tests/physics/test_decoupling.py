@@ -224,7 +224,7 @@ def test_an_exact_curve_without_the_pulses_is_noticed():
     model = noise.zz_spectator(0.08)
     experiment = NonMarkovianRB([0], [1, 3, 6], num_samples=3, seed=1, idle=1e-6, decoupling="XX")
     experiment.analysis.set_options(noise=model, plot=False)
-    with pytest.warns(NMRBWarning, match="noise without pulses"):
+    with pytest.warns(NMRBWarning, match="noise model without decoupling pulses"):
         experiment.simulate(model)
     for whole in (model.decoupled("XX"), MemoryNoise(RZZGate(0.1))):
         experiment.analysis.set_options(noise=whole)

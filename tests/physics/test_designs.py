@@ -76,7 +76,7 @@ def test_a_floor_that_drifts_between_runs():
     assert covers(found.error_per_step, 0.30)
     assert 0.2 < found.error_per_step.low < found.error_per_step.high < 0.45
     assert says(found, "The runs differ")
-    assert says(found, "The curve ends at 0.5")
+    assert says(found, "The fitted asymptote is 0.5")
 
 
 @pytest.mark.parametrize("runs", [4, 8, 40])
@@ -94,7 +94,7 @@ def test_a_drifting_floor_in_few_runs_or_without_its_run_column():
     few = diagnose(RBData.from_dataframe(table[table.run % 3 == 0], num_qubits=2))
     assert few.error_per_step.value == pytest.approx(0.3, rel=0.2)
     short = table[table.length <= 5].drop(columns="run")
-    assert says(diagnose(RBData.from_dataframe(short, num_qubits=2)), "seem to belong to runs")
+    assert "too_smooth" in diagnose(RBData.from_dataframe(short, num_qubits=2)).warning_codes
 
 
 @pytest.mark.skipif(not MEASURED.is_dir(), reason="other people's data is not in this repository")
@@ -147,7 +147,7 @@ def test_a_curve_that_has_barely_begun_does_not_level_off():
 def test_a_curve_that_has_decayed_at_once_is_not_called_flipped():
     found = diagnose(RBData.read(INPUTS / "strong_exchange.csv"))
     assert found.verdict == "inconclusive"
-    assert says(found, "has decayed by length 2")
+    assert says(found, "has already decayed by length 2")
     assert np.isnan(found.error_per_step.value)
     assert not says(found, "outcome")
 

@@ -178,7 +178,7 @@ def test_a_noise_model_is_exact_without_memory():
 
 
 def test_a_noise_model_says_that_no_echo_undoes_its_neighbour():
-    with pytest.warns(NMRBWarning, match=r"two_level_shift\(0\) starts afresh.*no echo"):
+    with pytest.warns(NMRBWarning, match=r"two_level_shift\(0\) is reset for every gate.*no echo"):
         model = device.two_level_shift(0, 100e3).noise_model(0)
     each_half = np.cos(np.pi * 100e3 * 3e-6)
     assert on_aer(model, ramsey(6e-6, echo=True))[0] == pytest.approx(

@@ -73,7 +73,7 @@ def test_unequal_samples_and_shots():
 def test_a_static_mixture_shows_its_two_modes():
     found = diagnose(trial(static_mix(0.002, 0.04), 1, lengths=[*STANDARD_LENGTHS, 400, 800, 1500]))
     assert (found.verdict, found.min_env_dimension) == ("non_exponential", 2)
-    assert "no longer a sound summary" in found.summary
+    assert "a single error rate does not describe it" in found.summary
     for mode, decay in zip(found.modes, [0.998, 0.96], strict=True):
         assert mode.identified
         assert near(mode.decay, decay)
@@ -188,7 +188,7 @@ def test_the_asymptote_is_freed_only_where_the_data_allows():
     assert near(diagnose(short).decay, 0.999)
     forced = diagnose(long, "fixed", significance=0.001)
     assert forced.verdict == "exponential"
-    assert any("contradicts the fixed asymptote" in warning for warning in forced.warnings)
+    assert any("fixed at 0.5, but the data contradicts" in warning for warning in forced.warnings)
 
 
 def test_a_slow_mode_that_passes_for_an_asymptote_is_not_called_exponential():
@@ -269,7 +269,7 @@ def misses(estimates, truth):
 def test_very_uneven_readout_is_allowed_for():
     found = [diagnose(trial(depolarizing(0.001), s, readout=(0.01, 0.1))) for s in range(40)]
     assert misses([one.error_per_step for one in found], 5e-4) <= at_most(0.05, 40)
-    assert "the intervals allow for" in report.text(found[0])
+    assert "The intervals allow for any asymptote" in " ".join(report.text(found[0]).split())
 
 
 @pytest.mark.slow

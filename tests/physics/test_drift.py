@@ -171,7 +171,7 @@ def test_a_stock_result_and_a_survey_have_slices_too():
     _, _, backend = make(device=tripling)
     stock = StandardRB([0], [1, 10, 30, 60], backend, num_samples=5, seed=1)
     found = diagnose(RBData.from_experiment(stock.run(shots=400, analysis=None)))
-    assert warns(found, "drifted during the run")
+    assert warns(found, "The noise drifted while the data was taken")
 
     survey = QubitSurvey([0, 2], [1, 10, 30, 60], backend=backend, num_samples=5, seed=1)
     members = survey.run(shots=400).block_for_results().child_data()
@@ -200,7 +200,7 @@ def test_drift_in_character_rb(group):
     memories = np.where(rng.random(chances.shape) < chances, "0", "1").tolist()
     found = diagnose(RBData.from_experiment(result_with(experiment, memories)))
     assert found.verdict not in ALARMS
-    assert warns(found, "drifted during the run")
+    assert warns(found, "The noise drifted while the data was taken")
     report.figure(found)
 
 
@@ -312,7 +312,7 @@ def test_learning_follows_a_frequency_that_wanders_from_shot_to_shot():
     data = data_of("the frequency wanders")
     learned = learn_noise(data, seed=0)
     assert learned.verdict != "memory"
-    assert warns(learned, "8 slices of time")
+    assert warns(learned, "8 time slices")
     assert learned.budget["time"] > learned.budget["gates"]
     assert len(learned.held_out) == len(learned.candidates[0].predicted) < len(data)
     shot_variances = data.survival * (1 - data.survival) / data.shots

@@ -1,6 +1,7 @@
 """No number that the data does not support. benchmarks/evidence.py is the full study."""
 
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -114,7 +115,7 @@ def test_an_analysis_gives_nan_too():
 
 def test_the_file_with_a_high_floor(printed):
     warning = warning_of(printed("analyze floor_0.8.csv"), "floor_assumed")
-    assert "to 0.80 fit too" in warning
+    assert re.search(r"Asymptotes from \S+ to 0\.80, .* also fit the data", warning)
     assert "to 2.0e-03" in warning  # the truth
 
 
@@ -132,7 +133,7 @@ def test_learning_says_that_it_assumes_the_floor():
     )
     warning = warning_of(vars(learned), "floor_assumed")
     assert float(warning.split("e-03. Add")[0].split()[-1]) == pytest.approx(4, abs=0.5)
-    assert "floor near 0.49" in " ".join(report.text(learned).split())
+    assert "puts the curve's asymptote near 0.49" in " ".join(report.text(learned).split())
 
 
 @pytest.mark.slow
@@ -227,5 +228,5 @@ def test_the_file_of_qualibrate(printed):
 def test_the_file_of_iqm_that_may_be_direct_rb(printed):
     fields = printed("analyze iqm_direct.nc")
     assert holds(fields["decay"], 0.98)
-    assert "cannot show whether this is Clifford RB or direct RB" in warning_of(fields, "data")
+    assert "does not say whether this is Clifford RB or direct RB" in warning_of(fields, "data")
     assert "standard RB" not in report.text(diagnose(RBData.read("iqm_direct.nc")))

@@ -123,7 +123,8 @@ def test_a_combination_is_named_with_its_value():
         [fitted.parameters[name].value for name in (FREQUENCY, "zz(0, 1).zz_rate")]
     ).all()
     (sentence,) = fitted.undetermined
-    value, margin = map(float, sentence.removesuffix(".").split(" = ")[1].split(" ± "))
+    stated = sentence.removesuffix(" Hz (95% interval).").split(" = ")[1]
+    value, margin = map(float, stated.split(" ± "))
     assert f"only {FREQUENCY} + zz(0, 1).zz_rate" in sentence
     assert abs(value - 60e3) < 2 * margin + 5 < 200
 
@@ -209,7 +210,7 @@ def test_a_curved_ridge_is_not_given_as_a_sum():
     fitted = fit_noise(data, device.relaxation(0, 5e-5))
     assert covers(fitted.parameters["relaxation(0).t1"], 1e-4)
     assert fitted.undetermined == (
-        "The data cannot tell relaxation(0).t1 and readout(0).p1_given_0 apart.",
+        "The data does not determine relaxation(0).t1 and readout(0).p1_given_0 separately.",
     )
 
 
@@ -236,7 +237,7 @@ def test_a_change_of_frame_is_named_and_spoils_no_other_angle():
     assert near(too_far, 0.02)
     assert too_far.high - too_far.low < 5e-3
     assert np.isnan(fitted.parameters["gate_errors(0, rx).rotation_Y"].value)
-    assert "rx).rotation_Y and gate_errors(0, ry).rotation_X apart" in fitted.undetermined[0]
+    assert "rx).rotation_Y and gate_errors(0, ry).rotation_X separately" in fitted.undetermined[0]
 
 
 def test_a_model_with_nothing_free_is_only_scored():
@@ -258,7 +259,7 @@ def test_an_averaged_signal_has_its_scatter_estimated():
     data = CircuitData(circuits, np.column_stack([1 - ones, ones]), DURATIONS)
     fitted = fit_noise(data, device.detuning(0) + device.relaxation(0, t2=4e-5))
     assert near(fitted.parameters[FREQUENCY], 50e3)
-    scatter = float(fitted.warnings[0].split("scatter of ")[1].split()[0])
+    scatter = float(fitted.warnings[0].split("a standard deviation of ")[1].split(",")[0])
     assert scatter == pytest.approx(0.03, rel=4 / np.sqrt(2 * len(circuits)))
 
 
@@ -328,7 +329,7 @@ def test_rb_without_durations_counts_time_in_steps():
     assert "Hz" not in str(fitted)
     for call, message in [
         (lambda: fit_noise(result, device.detuning(2, 5e4)), "makes no sense"),
-        (lambda: fit_noise(result, device.detuning(0)), "physical qubits"),
+        (lambda: fit_noise(result, device.detuning(0)), "physical qubit numbers"),
         (lambda: fit_noise(result, device.detuning(2), {"frequency": 1}), "no guess"),
         (lambda: fitted.predict([decay(0)], 0), "counts time in steps"),
         (lambda: fit_noise([decay(0)], device.detuning(0)), "must be a CircuitData"),

@@ -114,11 +114,14 @@ def test_aer_equals_simulate_beside_local_noise_and_leakage(dephasing):
     ("call", "message"),
     [
         (lambda: noise.gaussian_dephasing(50e3), "also give duration"),
-        (lambda: noise.gaussian_dephasing(0.3), "1.88 rad a step"),
+        (lambda: noise.gaussian_dephasing(0.3), "1.88 rad per step"),
         (lambda: noise.gaussian_dephasing(0.01, 1, 1e-6), "1/correlation_time"),
         (lambda: noise.one_over_f_dephasing(0.01, (1, 1e3)), "top of band"),
         (lambda: noise.one_over_f_dephasing(0.01, (1e-11, 0.1)), "10 decades"),
-        (lambda: noise.one_over_f_dephasing(0.01, (1e-8, 1e-5)), "so slow"),
+        (
+            lambda: noise.one_over_f_dephasing(0.01, (1e-8, 1e-5)),
+            "so low that no fluctuator switches",
+        ),
     ],
 )
 def test_a_model_warns_once_outside_its_range(call, message):

@@ -210,7 +210,7 @@ def test_curves_that_miss_a_gates_error_give_no_range_for_it(kind, options, sees
     found = diagnose(
         experiment.simulate(depolarizing(0.001), 1000, 1, None, gate_noise=RZGate(0.2))
     )
-    assert any("miss some kinds of error" in text for text in found.warnings) != sees_it
+    assert ("gate_misses_errors" in found.warning_codes) != sees_it
     assert ("Systematic range" in report.text(found)) == sees_it
     if sees_it:
         assert found.gate_error_range[0] < 2 / 3 * np.sin(0.1) ** 2 < found.gate_error_range[1]
@@ -228,7 +228,7 @@ def test_a_gates_own_leakage_is_named(rate):
     experiment = NonMarkovianRB([0], STANDARD_LENGTHS, None, None, 10, 1, interleaved=XGate())
     options = {"gate_noise": noise.leakage(rate, 0), "report_leakage": True, "analysis": None}
     found = diagnose(experiment.simulate(noise.leakage(0.001, 0.01), **options))
-    stated = re.findall(r"The gate leaks, with a probability of (\S+)", " ".join(found.warnings))
+    stated = re.findall(r"The gate leaks with a probability of (\S+)", " ".join(found.warnings))
     assert [*map(float, stated)] == pytest.approx([rate] if rate else [], rel=0.15)
 
 
@@ -273,7 +273,7 @@ def test_memory_makes_the_estimate_unsound():
     result = experiment.simulate(static_mix(0.002, 0.04))
     row = result.analysis_results("gate_error", dataframe=True).iloc[0]
     assert row.quality == "bad"
-    assert "unsound: the reference and the interleaved curves" in row.warnings[0]
+    assert "unreliable, because the reference and the interleaved curves" in row.warnings[0]
 
 
 def test_a_gate_that_echoes_a_neighbour_has_no_error_rate():
@@ -281,7 +281,7 @@ def test_a_gate_that_echoes_a_neighbour_has_no_error_rate():
     model = noise.zz_spectator(0.02).with_local_noise(depolarizing_error(0.001, 1))
     found = diagnose(experiment.simulate(model, analysis=None))
     assert found.gate_error.high < 0
-    assert any("echo" in warning for warning in found.warnings)
+    assert "refocus" in found.warnings[found.warning_codes.index("gate_error_negative")]
 
 
 def decay_of(channel):

@@ -83,7 +83,7 @@ def test_single_shots_of_a_device_are_marginalised_like_the_counts(on_aer):
 def test_memory_is_found_in_its_subsystem_alone():
     found = layer_fidelity(synthetic(slow=0.3, lengths=LONG, shots=2000))
     assert list(found.table.verdict) == ["non_exponential"] + ["exponential"] * 4
-    assert "unsound" in found.warnings[0]
+    assert "is unreliable" in found.warnings[0]
     assert "[0, 1] in layer 0" in found.warnings[0]
 
 

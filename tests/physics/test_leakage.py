@@ -72,10 +72,10 @@ def test_a_bend_that_leakage_explains_is_no_evidence_of_memory():
     found = [diagnose(measured(cell, seed)) for seed in range(12)]
     calm = [one for one in found if one.verdict not in ALARMS]
     assert len(found) - len(calm) <= at_most(0.05, len(found))
-    assert all("measured leakage explains that" in one.summary for one in calm)
+    assert all("measured leakage explains this deviation" in one.summary for one in calm)
     assert diagnose(replace(measured(cell), leaked=None)).verdict == "non_exponential"
     assert "Seepage" in report.text(calm[0])
-    assert report.figure(calm[0]).axes[-1].get_ylabel() == "leaked share"
+    assert report.figure(calm[0]).axes[-1].get_ylabel() == "leaked fraction"
 
 
 def test_memory_beside_leakage_is_still_found():
@@ -83,7 +83,7 @@ def test_memory_beside_leakage_is_still_found():
     survival, leaked = (np.mean([getattr(h, n) for h in halves], 0) for n in ("survival", "leaked"))
     found = diagnose(RBData.from_arrays(M, survival, 2000, leaked=leaked))
     assert found.verdict == "non_exponential"
-    assert "beyond the measured leakage" in found.summary
+    assert "after correcting for the measured leakage" in found.summary
 
 
 @given(

@@ -282,7 +282,7 @@ def test_the_readout_error_of_a_device_does_not_reach_the_flags():
 def test_samplers_are_refused_since_they_would_misread_a_leak():
     backend = MemorySimulator(LEAKY, report_leakage=True)
     experiment = NonMarkovianRB([0], [1], num_samples=2, seed=1)
-    with pytest.raises(NMRBError, match="without a sampler"):
+    with pytest.raises(NMRBError, match="Use neither a sampler"):
         experiment.run(sampler=BackendSamplerV2(backend=backend))
     stock = StandardRB([0], [1], seed=1).run(backend, analysis=None).block_for_results()
     with pytest.raises(NMRBError, match="backend_run=True"):

@@ -171,8 +171,8 @@ def test_drift_is_followed_in_its_own_data_and_averaged_in_other_data():
 def test_outcomes_that_belong_to_other_sequences_get_a_warning():
     learned = learned_from("shuffled outcomes")
     assert (learned.verdict, learned.misfit > 5) == ("unexplained", True)
-    assert warns(learned, "predict nothing")
-    assert not warns(learned_from("coherent"), "predict nothing")
+    assert "gates_predict_nothing" in learned.warning_codes
+    assert "gates_predict_nothing" not in learned_from("coherent").warning_codes
 
 
 @pytest.mark.slow
@@ -186,7 +186,7 @@ def test_failures_taken_for_survivals_decide_nothing():
 def test_a_static_mix_is_not_called_memoryless_though_a_transient_fits_it():
     learned = learn_noise(trial(static_mix(0.002, 0.04), 1), seed=1)
     assert learned.verdict != "memoryless"
-    assert warns(learned, "mean curve is bent") == (learned.verdict == "unexplained")
+    assert ("bent_curve" in learned.warning_codes) == (learned.verdict == "unexplained")
 
 
 @pytest.mark.slow

@@ -44,7 +44,7 @@ def test_three_levels_leak_as_the_rate_equation_says():
 
 def test_measured_leakage_is_no_memory():
     assert learned().verdict == "memoryless"
-    assert any("leakage was allowed for" in warning for warning in learned().warnings)
+    assert "leakage_as_noise" in learned().warning_codes
     assert near(learned().error_per_step, (1 - DECAY) / 2)
 
 
@@ -71,7 +71,7 @@ def test_fit_noise_allows_for_leakage_unless_its_model_holds_it():
         data, lambda p: MemoryNoise(depolarizing_error(p, 1), 0), {"p": 0.01}, seed=0
     )
     assert near(fitted.parameters["p"], 1 - DECAY)
-    assert "leakage was allowed for" in fitted.warnings[0]
+    assert "treats the measured leakage as depolarizing noise" in fitted.warnings[0]
 
     def model(rate):
         return flagged(rate, TRUTH.seepage).with_local_noise(local)

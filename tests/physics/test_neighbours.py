@@ -56,7 +56,7 @@ def test_the_neighbour_is_named_with_its_signed_rate():
     assert is_near(table.loc["ZZ_2"], -20e3)
     assert table.high["ZZ_2"] - table.low["ZZ_2"] < 3e3
     assert table.low["ZZ_1"] <= 0 <= table.high["ZZ_1"] <= table.size_high["ZZ_1"] < 5e3
-    assert "No coupling to qubit 1 is shown" in table.summary["neighbours"]
+    assert "No significant coupling to qubit 1 was detected" in table.summary["neighbours"]
 
 
 def test_the_neighbours_decay_tells_a_rate_from_its_alias():
@@ -102,7 +102,7 @@ def test_simulate_gives_each_neighbour_its_own_model():
     assert table.value["neighbours"] == [0, 2]
     assert is_near(table.loc["ZZ_0"], 25e3)
     assert is_near(table.loc["ZZ_2"], -15e3)
-    with pytest.raises(NMRBError, match="no single curve"):
+    with pytest.raises(NMRBError, match="not a single curve"):
         RBData.from_experiment(result)
 
 
@@ -154,7 +154,7 @@ def confirming(**options):
         (lambda: confirming(neighbours=[0]), "is benchmarked"),
         (lambda: confirming(neighbours=[5], backend=Star()), "from 0 to 2"),
         (lambda: confirming(idle=0), "idle must be above zero"),
-        (lambda: confirming(num_samples=2), "needs 12 sequences"),
+        (lambda: confirming(num_samples=2), "needs at least 12 sequences"),
         (lambda: confirming(spectators={2: "+"}), "takes no spectators"),
         (lambda: confirming(decoupling="XX"), "no decoupling: the pulses would cancel"),
         (lambda: confirming(group=groups.pauli(1)), "no group but the Cliffords"),
@@ -168,7 +168,7 @@ def confirming(**options):
         (lambda: plan(zz_rate=1e4, t1=1e-4, t2=3e-4), "at most 2·t1"),
         (lambda: plan(zz_rate=1e4, t1=150, t2=120), "in seconds"),
         (lambda: plan(zz_rate=0, backend=Star()), "above zero"),
-        (lambda: plan(zz_rate=1e8, backend=Star()), "no room for an idle"),
+        (lambda: plan(zz_rate=1e8, backend=Star()), "no time for an idle"),
     ],
 )
 def test_bad_input_is_refused(call, message):

@@ -106,7 +106,7 @@ def test_scores_hold_nothing_of_a_circuit_s_size(errors, seed):
 
 
 def test_what_gives_no_spectrum_is_refused(driven):
-    with pytest.raises(NMRBError, match="needs 20 distinct circuits"):
+    with pytest.raises(NMRBError, match="needs at least 20 distinct circuits"):
         noise_spectrum(CircuitData(driven)[:10])
     with pytest.raises(NMRBError, match="model must be a device model"):
         noise_spectrum(driven, "fit")

@@ -112,7 +112,7 @@ def test_outcomes_that_ignore_the_circuits_get_no_cause():
     data = ramsey_data(device.readout(0, 0.49, 0.48), [0])
     learned = learn_noise(data, seed=0)
     assert (learned.verdict, learned.causes) == ("unexplained", [])
-    with pytest.raises(NMRBError, match="needs 24 circuits"):
+    with pytest.raises(NMRBError, match="needs at least 24 circuits"):
         learn_noise(data[:20])
 
 

@@ -152,7 +152,7 @@ def test_a_sequence_that_lacks_a_basis_is_left_out():
     part.add_data(whole.data()[1:])
     data = RBData.from_experiment(part)
     assert len(data) == 5
-    assert "1 sequence(s) lack a basis" in data.warnings[1]
+    assert "1 sequence(s) were not measured in every Pauli basis" in data.warnings[1]
 
 
 def test_what_gives_no_unitarity_is_refused():
@@ -172,5 +172,5 @@ def test_a_unitarity_experiment_survives_saving(tmp_path):
     RBData.from_experiment(loaded).write(tmp_path / "data.json")
     found = diagnose(RBData.read(tmp_path / "data.json"))
     assert found.to_dict() == diagnose(result).to_dict()
-    assert "Coherent share" in report.text(found)
+    assert "Coherent part" in report.text(found)
     assert [axes.get_ylabel() for axes in report.figure(found, noise=DAMPING).axes][2] == "purity"

@@ -123,7 +123,7 @@ def test_two_qubits_are_one_experiment_or_two_only_if_something_says_so():
         read(shots_of().mean("shot"), num_qubits=2)
     apart = curves(shots_of().mean("shot"))
     assert holds(apart["qubit=q1"], SURVIVAL[0])
-    assert "--qubits 1 confirms" in apart["qubit=q1"].warnings[0]
+    assert "--qubits 1 to confirm" in apart["qubit=q1"].warnings[0]
 
 
 def test_pairs_as_quantum_machines_saves_them():
@@ -195,8 +195,8 @@ def test_quantify_s_points_are_in_order_of_time_unless_all_are_batched(in_coordi
 @pytest.mark.parametrize(
     ("attributes", "words"),
     [
-        ({}, "cannot show"),
-        ({"benchmark": "direct_rb"}, "per layer"),
+        ({}, "does not say whether"),
+        ({"benchmark": "direct_rb"}, "refer to one layer"),
         ({"benchmark": "clifford_rb"}, None),
     ],
 )
@@ -300,8 +300,8 @@ REFUSED = {
     "counts without shots": (averages("counts", COUNTS), "--shots"),
     "square": ({"m": M, "p": SURVIVAL[0, :5]}, "which axis.*--axes"),
     "unnamed shots": ({"m": M, "state": BITS[0]}, "--axes"),
-    "npy without lengths": (npy(SURVIVAL[0]), "does not say its lengths"),
-    "npy of counts": (npy(COUNTS), "does not say its lengths"),
+    "npy without lengths": (npy(SURVIVAL[0]), "does not hold the sequence lengths"),
+    "npy of counts": (npy(COUNTS), "does not hold the sequence lengths"),
     "npy of objects": (npy(np.array([{}])), "never unpickled"),
     "npz of objects": ({"data": np.array({"m": M})}, "never unpickled"),
     "npy cut short": (npy(M)[:-3], "damaged"),

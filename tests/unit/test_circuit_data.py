@@ -218,7 +218,7 @@ def test_a_labs_pulses_keep_their_own_durations_and_their_sense():
     whole = RBData.from_sequences(
         [["c", "c"]], [1], gates=gates, durations=dict.fromkeys(gates, 1e-7)
     )
-    assert "taken as instant" in (data + whole).warnings[0]
+    assert "assumed to be instantaneous" in (data + whole).warnings[0]
 
 
 def test_a_results_outcomes_find_their_circuits_in_any_order():
@@ -319,7 +319,10 @@ def chain(count):
         ),
         (lambda: CircuitData([QuantumCircuit(1)], [{"0": 1}], 0), "measures no qubit"),
         (lambda: CircuitData([], [], 0), "must not be empty"),
-        (lambda: CircuitData([decay(0)], [{"0": 1}] * 2, 0), "1 circuit.s., but counts of 2"),
+        (
+            lambda: CircuitData([decay(0)], [{"0": 1}] * 2, 0),
+            "1 circuit.s., but counts were given for 2",
+        ),
         (lambda: CircuitData([decay(0)], [{"10": 1}], 0), "has 1 classical bit"),
         (lambda: CircuitData([decay(0)], [{"2": 1}], 0), "leaked"),
         (lambda: CircuitData([decay(0)], [{"0": 0}], 0), "no shots"),

@@ -89,7 +89,7 @@ def test_plan_shows_the_warning_of_a_model(run):
     words = "plan zz_spectator zz_rate=50e3 --circuits 12 --trials 10 --seed 1 --max-length 8"
     status, _, err = run(*words.split())
     assert (status, err.count("\n")) == (0, 1)
-    assert err.startswith("qiskit-nmrb: warning: With duration=1, zz_rate is 5e+04 cycles a step")
+    assert err.startswith("qiskit-nmrb: warning: With duration=1, zz_rate is 5e+04 cycles per step")
     assert json.loads(run(*words.split(), "--json")[1])["warnings"][0] in err
 
 

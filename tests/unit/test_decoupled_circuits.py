@@ -122,7 +122,7 @@ def test_other_experiments_take_the_option():
         (MANILA, {"idle": 1e-7}, "too short for decoupling='XY4'.* at least 1152 dt"),
         (device([20, 20], 300, 90, dt=None), {}, r"need more than 1.2e-06 s"),
         (device([20, 20], None, 90), {}, r"needs the duration of \['rz', 'x'\]"),
-        (device([16, 16], 17, 96, granularity=16), {}, "68 dt, which is no multiple of 16"),
+        (device([16, 16], 17, 96, granularity=16), {}, "68 dt, which is not a multiple of 16"),
     ],
 )
 def test_what_cannot_be_played_is_refused(backend, options, reason):

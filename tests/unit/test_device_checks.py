@@ -104,7 +104,7 @@ def test_each_member_of_a_survey_is_checked():
     client, _, backend = make()
     for options, message in [
         (waiting_flip(100, 0), "timing grid"),
-        ({"spectators": {4: "1"}}, "no room"),
+        ({"spectators": {4: "1"}}, "does not support an environment or spectators"),
     ]:
         survey = QubitSurvey([0, 2], [2], backend=backend)
         survey.component_experiment(1).set_experiment_options(**options)

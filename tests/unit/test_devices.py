@@ -304,7 +304,7 @@ def test_jobs_stay_under_the_limit_and_mix_the_lengths():
     assert (cost.circuits, cost.jobs) == (30, 3)
     readout = MANILA.target["measure"][0,].duration
     assert cost.device_seconds == pytest.approx(3 * 2 + 30 * 10**6 * (250e-6 + readout), rel=1e-3)
-    assert "device time unknown" in str(experiment.cost(AerSimulator()))
+    assert "Device time: unknown" in str(experiment.cost(AerSimulator()))
 
 
 @pytest.mark.parametrize(

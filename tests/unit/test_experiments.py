@@ -66,7 +66,7 @@ def test_examples_of_classes_whose_module_is_the_package(name):
         ({"idle": 160}, "idle_unit='dt'"),
         ({"spectators": {0: "1"}}, "benchmarked"),
         ({"environment": QuantumCircuit(2)}, "must act on 1"),
-        ({"element_circuits": [TGate()]}, "no element"),
+        ({"element_circuits": [TGate()]}, "not an element"),
     ],
 )
 def test_bad_arguments(protocol, changes, message):
@@ -206,6 +206,6 @@ def test_stock_composites(composite):
 def test_learning_without_enough_data_keeps_the_diagnosis():
     experiment = NonMarkovianRB([0], [1, 5], num_samples=3, seed=1)
     experiment.analysis.set_options(learn=True)
-    with pytest.warns(NMRBWarning, match="Learning needs 24"):
+    with pytest.warns(NMRBWarning, match="Learning needs at least 24"):
         result = experiment.simulate(depolarizing(0.01))
     assert value_of(result, "verdict") == "inconclusive"

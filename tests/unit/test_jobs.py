@@ -107,7 +107,7 @@ def test_a_samplers_own_options_stand_where_the_run_states_none():
         ({"init_qubits": "no"}, "init_qubits must be"),
         ({"max_execution_time": 0}, "max_execution_time must be"),
         ({"job_tags": "mine"}, "job_tags must be a list"),
-        ({"shots": 10**5, "max_execution_time": 20}, "past max_execution_time of 20 s"),
+        ({"shots": 10**5, "max_execution_time": 20}, "exceeds max_execution_time of 20 s"),
     ],
 )
 def test_wrong_options_are_refused_before_any_job(options, message, with_sampler):
@@ -121,7 +121,7 @@ def test_options_that_cannot_act_where_the_run_goes():
     _, _, backend = make()
     with pytest.raises(NMRBError, match="meas_type must be 'classified'"):
         small().run(sampler=SamplerV2(backend, {"execution": {"meas_type": "kerneled"}}))
-    with pytest.raises(NMRBError, match="method is a simulator's"):
+    with pytest.raises(NMRBError, match="method applies only to a simulator"):
         small().run(backend, method="statevector")
     with pytest.raises(NMRBError, match="BackendSamplerV2, has no option rep_delay"):
         small().run(sampler=BackendSamplerV2(backend=AerSimulator()), rep_delay=1e-4)
@@ -221,7 +221,7 @@ def test_jobs_are_split_by_the_instructions_of_each_qubit(monkeypatch):
 
 def test_a_circuit_that_ibm_would_cancel_is_refused_but_may_be_simulated():
     experiment = small(idle=1e-3)
-    with pytest.raises(NMRBError, match="past IBM's limit of 10,800 s"):
+    with pytest.raises(NMRBError, match="exceeds IBM's limit of 10,800 s"):
         experiment.run(make()[2], shots=2 * 10**6)
     assert experiment.cost(AerSimulator(target=FakeManilaV2().target), 2 * 10**6).jobs == 2
 

@@ -157,7 +157,7 @@ def tomography(powers, gate="Gx"):
         ([BITS, *rows("{bad} {good}", "Gk{}")], "--value-column"),
         ([BITS, *rows(), "Gc0Gc0 99"], "Line 22.*1 number"),
         ([BITS, "Gc0Gc0 99 1 7"], "3 number"),
-        ([BITS, "Gc0Gc0 1 000 5"], "'000' is no count"),
+        ([BITS, "Gc0Gc0 1 000 5"], "'000' is not a count"),
         ([BITS, "Gc0Gc0 0.9 0.05"], "number of shots"),
         ([BITS, "Gc0(Gc0 9 1"], "not closed"),
         ([BITS, "Gc0)^2 9 1"], "cannot be read"),

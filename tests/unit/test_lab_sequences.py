@@ -228,7 +228,7 @@ def circuit_with(add):
         ([[0]], None, {}, "pass gates"),
         ([[0]], TABLE, {"undo": "yes"}, "undo must be one of"),
         ([[0]], {0: "I", "0": "X"}, {}, "label '0' twice"),
-        ([[0]], ["I", "X90 W90"], {}, "gate '1' .*'W90' is no pulse"),
+        ([[0]], ["I", "X90 W90"], {}, "gate '1' .*'W90' is not a known pulse"),
         ([[0]], ["I", "X(90)"], {}, "without brackets"),
         ([[0]], ["I", "X90 CZ"], {}, "gate '1' .*must name its qubit"),
         ([[0]], [ONE, np.eye(4)], {}, "gate '0' .*others on 2"),
@@ -242,7 +242,7 @@ def circuit_with(add):
         ([[0]], [ONE, H, T], {}, "up to '2' form no group"),
         ([[0]], [ONE, T], {"group": groups.clifford(1)}, "'1' is not an element"),
         ([[0]], ["I", "Y90"], {"durations": {"I": 1}}, "gate '1' nor its pulse 'Y90'"),
-        ([[0]], ["I"], {"durations": {"I": 1, "X9O": 1}}, "'X9O', which is no gate"),
+        ([[0]], ["I"], {"durations": {"I": 1, "X9O": 1}}, "'X9O', which is neither a gate"),
         ([[0]], ["I"], {"idle": -1}, "idle"),
     ],
 )

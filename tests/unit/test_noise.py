@@ -131,7 +131,7 @@ SPEEDS = {
     "detuning": lambda f, t: noise.exchange_defect(0, t, detuning=f),
     "amplitude": lambda f, t: noise.telegraph(f, 0, t),
     "eigenvalues": lambda f, t: noise.hamiltonian(np.pi * f * (ZZ + 40 * np.eye(4)), t),
-    "spread": lambda f, t: noise.lindbladian(np.pi * f * ZZ, [0.1 * LOWER], t),
+    "range": lambda f, t: noise.lindbladian(np.pi * f * ZZ, [0.1 * LOWER], t),
     "1/t1": lambda f, t: noise.zz_spectator(0, t, t1=1 / (2 * np.pi * f)),
     "1/t2": lambda f, t: noise.exchange_defect(0, t, t2=1 / (2 * np.pi * f)),
     "switching_rate": lambda f, t: noise.telegraph(0, 2 * np.pi * f, t),
@@ -149,7 +149,9 @@ def test_every_model_warns_above_half_a_cycle_a_step(name, duration):
 
 
 def test_hertz_and_seconds_without_a_duration_give_one_warning_with_the_cause():
-    with pytest.warns(NMRBWarning, match=r"5e\+04 cycles.*2e\+04 a step.*give duration") as caught:
+    with pytest.warns(
+        NMRBWarning, match=r"5e\+04 cycles.*2e\+04 per step.*give duration"
+    ) as caught:
         noise.zz_spectator(50e3, t1=50e-6)
     assert len(caught) == 1
     with pytest.warns(NMRBWarning, match="alias"):

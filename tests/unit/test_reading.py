@@ -204,7 +204,7 @@ def test_timestamps_give_the_order(read):
         (LONG, {"zone": "0"}, "does not apply"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(1, 99)), {}, "an image.*from_arrays"),
         (workbook(a=ROWS, b=ROWS), {}, "'sheet=a', 'sheet=b'.*--curve"),
-        (workbook(a=ROWS)[:900], {}, "no readable xlsx"),
+        (workbook(a=ROWS)[:900], {}, "not a readable xlsx"),
         (json.dumps(ZONES), {"num_qubits": 1}, "for 2 qubit"),
         (json.dumps(ZONES), {"zone": "9"}, "no zone"),
         (json.dumps(ZONES)[:-9], {}, "damaged"),

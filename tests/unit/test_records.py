@@ -77,7 +77,7 @@ def test_pulses_that_are_not_known_are_not_invented(saved_with):
     with pytest.warns(NMRBWarning, match="pulses, durations and gate counts .* not known"):
         rebuilt = saved.rebuild(jobs, None)
     assert record(rebuilt) == {"backend": backend.name}
-    assert "learning will assume" in RBData.from_experiment(rebuilt).warnings[0]
+    assert "learn_noise will assume" in RBData.from_experiment(rebuilt).warnings[0]
     saved.backend = backend
     assert record(saved.rebuild(jobs, None)) == record(result)
 

@@ -299,7 +299,7 @@ def test_an_experiment_that_could_not_be_recovered_is_refused_before_it_runs(tmp
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format": "qiskit-nmrb"}, "no file that run"),
+        ({"format": "qiskit-nmrb"}, "not written by run"),
         ({"version": 2}, "Upgrade"),
         ({"job_ids": "job0"}, "job_ids must be a list"),
         ({"job_tag": ""}, "job_tag must not be empty"),

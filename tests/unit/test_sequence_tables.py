@@ -145,11 +145,11 @@ def test_gate_files(text):
         ("0,I\n1,X90", "No header"),
         ("gate,pulses\n", "no gates"),
         ("gate,pulses\n0,I\n0,X", "Line 3: The label '0' is there twice"),
-        ("gate,pulses\n0,I\n1,#NAME?", "Line 3: The gate '1' .*is no pulse"),
+        ("gate,pulses\n0,I\n1,#NAME?", "Line 3: The gate '1' .*is not a known pulse"),
         ("gate,pulses\n0,X90,Y90", "Line 2: .*Separate pulses by spaces"),
         ("gate,pulses,durations\n0,I,20", "duration_ns"),
         ("gate,pulses,duration_dt\n0,I,20", "unit of the durations"),
-        ("gate;pulses;duration_ns\n0;I;1,000", "grouped digits"),
+        ("gate;pulses;duration_ns\n0;I;1,000", "thousands separator"),
     ],
 )
 def test_errors_in_gate_files(text, message):

@@ -123,7 +123,7 @@ def test_a_pair_agrees_with_stock_with_and_without_its_one_qubit_gates(two_qubit
     singles = in_parallel.analysis_results(dataframe=True)
     corrected = rows(again(ours, epg_1_qubit=singles))
     assert is_near(corrected.loc["EPG_cx"], CX_ERROR)
-    assert not any("one-qubit" in text for text in corrected.warnings["EPG_cx"])
+    assert not any("one-qubit gates" in text for text in corrected.warnings["EPG_cx"])
     by_stock = rows(again(ours, RBAnalysis, outcome="00", epg_1_qubit=singles))
     ratios = [
         (1 - 4 / 3 * r.value["EPC_corrected"].n) / r.value["alpha"].n for r in (corrected, by_stock)

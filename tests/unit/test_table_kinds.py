@@ -80,7 +80,7 @@ def curves_of(read, *arguments):
         ("n_gates", {}, 2e-3 / 1.875, 7, "error per gate"),
         ("per_shot_index", {}, 1.9e-3, 56, None),
         ("mean_std", {}, 2e-3, 7, "--sequences"),
-        ("mean_std", {"num_sequences": 8}, 2e-3, 56, "stand-in"),
+        ("mean_std", {"num_sequences": 8}, 2e-3, 56, "sequences are synthetic"),
         ("short_lengths", {}, 7.5e-4, 30, None),
     ],
 )
@@ -113,7 +113,7 @@ def test_a_header_that_only_numbers_the_columns_needs_the_lengths():
 def test_a_header_that_is_one_name_short(read):
     data = RBData.read(INPUTS / "short_header.dat")
     assert (data.lengths[0], data.means[0]) == (2, 0.99005)
-    assert "one name short. The last" in data.warnings[0]
+    assert "one name fewer than the rows have cells. The last" in data.warnings[0]
     as_r_writes_it = csv(A, index=True).removeprefix(",")
     assert entries(read(as_r_writes_it)) == entries(A)
 
@@ -187,10 +187,10 @@ def test_records_of_a_run_are_no_labels(read):
 @pytest.mark.parametrize(
     ("text", "warning"),
     [
-        (csv(by_length(A)) + csv(by_length(LIKE_A)), "no difference"),
+        (csv(by_length(A)) + csv(by_length(LIKE_A)), "do not differ significantly"),
         (csv(A.assign(job="a"), B.assign(job="b")), "although they differ"),
         (csv(A, LIKE_A), "repeat the length and seed"),
-        (csv(A, B, columns=["length", "survival"]), "passes differ"),
+        (csv(A, B, columns=["length", "survival"]), "through all the lengths. They differ"),
         (csv(A, A[:5]), "duplicates"),
         (csv(A.assign(qubits="(0, 1)")), "--qubits"),
     ],
@@ -415,8 +415,8 @@ def test_a_doubted_outcome_names_the_flag_that_reads_it(read, frame, flag):
         (csv(outcomes(*PAIRS).drop(columns=["01", "10"])), {}, "--shots"),
         (csv(LAYOUTS["an outcome a row"][0].drop(columns="seed")), {}, "column 'seed'"),
         (csv(A, header=False), {}, "no header.*--length-column"),
-        ("1,0.99,0.01\n20,0.9,0.02\n50,0.8,0.02\n", {"layout": "runs"}, "no run"),
-        (csv(A), {"num_sequences": 8}, "one mean a length"),
+        ("1,0.99,0.01\n20,0.9,0.02\n50,0.8,0.02\n", {"layout": "runs"}, "cannot be a run"),
+        (csv(A), {"num_sequences": 8}, "one mean per length"),
         (csv(A[KEYS].assign(memory="0000000000")), {}, "may hold 10 shots"),
     ],
     ids=range(9),

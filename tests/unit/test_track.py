@@ -175,7 +175,7 @@ def test_runs_with_no_error_rate_are_named(runs):
 def test_too_few_runs_get_a_table_and_a_warning(runs):
     found = track(runs[2:4])
     assert (len(found.table), found.changes) == (2, [])
-    assert "need 4 runs" in found.warnings[0]
+    assert "needs at least 4 runs" in found.warnings[0]
 
 
 def test_the_command_takes_files_or_a_column(runs, tmp_path, capsys):
