@@ -253,7 +253,7 @@ def about_device(physical: Physical) -> Iterator[Caveat]:
             "even_shift",
             "A two-level shift was fitted with both levels equally likely, since unequal "
             "populations fit no better. If the populations are unequal, the true zz_rate is "
-            "larger than reported.",
+            "larger than the reported interval.",
         )
     if lines := physical.lines_left:
         places = [

@@ -230,7 +230,7 @@ def learned_rows(learned: LearnedNoise) -> Iterator[Row]:
     if math.isfinite(limit) and not leading_device(learned):
         yield (
             "Coupling limit",
-            f"upper limit of {limit:.2g} radians per step{_as_zz_rate(limit, duration)}",
+            f"95% upper limit of {limit:.2g} radians per step{_as_zz_rate(limit, duration)}",
         )
     if not leading_device(learned):
         yield from _readout_rows(learned)
