@@ -31,7 +31,8 @@ def _verdict_sentence(judgement: Judgement, data: RBData) -> str:
         model += " after correcting for the measured leakage"
     if judgement.verdict == EXPONENTIAL:
         return (
-            f"No significant deviation from {model} was found ({shown_p(judgement.p_shape)}). "
+            f"The mean curve does not deviate significantly from {model} "
+            f"({shown_p(judgement.p_shape)}). "
             f"A deviation of {judgement.detectable:.2g} in the mean curve would have been found "
             f"with a probability of at least 80%, if it had the shape of {SHAPES}. This result "
             "does not prove that the noise has no memory, because some couplings to an "

@@ -95,7 +95,7 @@ def chip_summary(found: ChipFindings) -> str:
     sentences += [
         f"A ZZ rate was detected for {shown[True]} of {len(found.chip.pairs)} pairs with a "
         f"coupler, and for {shown[False]} pair(s) without one.",
-        f"Memory from other sources was detected on {verdicts['memory']} of "
+        f"Memory from an unmeasured source was detected on {verdicts['memory']} of "
         f"{len(found.qubits)} qubit(s).",
     ]
     if verdicts["unexplained"]:
@@ -128,7 +128,7 @@ def chip_rows(found: ChipFindings) -> Iterator[Row]:
         )
     for verdict in ("memory", "unexplained"):
         if qubits := [str(row["qubit"]) for row in found.qubits if row["verdict"] == verdict]:
-            yield verdict.capitalize(), f"Qubit(s) {listed(qubits)}"
+            yield verdict.capitalize(), f"Qubit(s) {listed(qubits)}. The table has the details."
 
 
 def _details(found: ChipFindings, row: Cells) -> Iterator[Row]:

@@ -42,8 +42,8 @@ def _out_of_reach(causes: Sequence[Cause]) -> Iterator[str]:
     found = [cause for cause in causes if not cause.is_alternative]
     if any(cause.name == GATE_ERRORS for cause in found):
         yield (
-            "No gain from decoupling is predicted. Decoupling would cancel a detuning during the "
-            "idle, but recalibration removes a detuning without any further pulses."
+            "No gain from decoupling is predicted. If the miscalibration includes a detuning "
+            "during an idle, decoupling would cancel that part, but so would recalibration."
         )
     else:
         yield f"Neither XX nor XY4 decoupling is expected to help against {_titles(found)}."

@@ -21,6 +21,7 @@ from ..learning.inner import (
 )
 
 _INCOHERENT = ("relaxation", Steady.name)
+_LEAST_NAMED = 0.01  # of the error
 
 
 class _Kind(NamedTuple):
@@ -118,18 +119,21 @@ def parts_of(physical: Physical) -> list[Part]:
     return sorted(parts, key=lambda part: -part.share.value)
 
 
-def _described(part: Part, *, is_timed: bool) -> str:
+def _described(part: Part, *, is_timed: bool, of_what: str = "") -> str:
     first, *others = part.terms
     size = "" if others or first.name in _INCOHERENT else _size(first, is_timed=is_timed)
-    return f"{part.title} ({size + ', ' if size else ''}{part.share.value:.0%})"
+    return f"{part.title} ({size + ', ' if size else ''}{part.share.value:.0%}{of_what})"
 
 
 def rotations_summary(physical: Physical) -> str:
     """Return the detunings and gate errors of a device model, with their sizes and shares."""
-    parts = [part for part in parts_of(physical) if named_any(part.terms, ("detuning", *OF_GATES))]
-    if not parts:
+    described = [
+        _described(part, is_timed=physical.is_timed, of_what=" of the error")
+        for part in parts_of(physical)
+        if named_any(part.terms, ("detuning", *OF_GATES)) and part.share.value >= _LEAST_NAMED
+    ]
+    if not described:
         return ""
-    described = [_described(part, is_timed=physical.is_timed) for part in parts]
     return f"A device model attributes the miscalibration to {listed(described)}."
 
 

@@ -78,7 +78,7 @@ def gate_rows(found: Diagnosis) -> Iterator[Row]:
     yield (
         "Systematic range",
         f"{_range(found.gate_error_range)} for any memoryless noise. The range of Magesan et al. "
-        f"is {_range(found.magesan_range)}, but coherent errors can exceed it.",
+        f"is {_range(found.magesan_range)}, but a coherent error can lie outside it.",
     )
 
 
@@ -96,7 +96,10 @@ def _leakage_rows(found: Diagnosis, shares: dict[str, Estimate]) -> Iterator[Row
         limit = f"; below {found.seepage.high:.2e} per step" if found.seepage.high < 1 else ""
         yield "Seepage", f"none detected{limit}"
     if _is_determined(found.error_with_leakage):
-        yield "With leakage", with_share(found.error_with_leakage, "error_with_leakage_per_gate")
+        yield (
+            "With leakage",
+            "error " + with_share(found.error_with_leakage, "error_with_leakage_per_gate"),
+        )
 
 
 def rate_rows(found: Diagnosis, gates_per_step: float | None) -> Iterator[Row]:
@@ -162,16 +165,16 @@ def _curve_rows(found: Diagnosis, gates_per_step: float | None) -> Iterator[Row]
             turn = (
                 f", frequency {mode.frequency:.3g} cycles per step" if mode.frequency.high else ""
             )
-            doubt = "" if mode.identified else "; not identified"
+            doubt = "" if mode.identified else ". The data does not determine this mode."
             yield (
                 "Mode",
-                f"{mode.curve}: decay {near_one(mode.decay)}{turn}, amplitude "
+                f"curve {mode.curve!r}: decay factor {near_one(mode.decay)}{turn}, amplitude "
                 f"{mode.amplitude:.2g}{doubt}",
             )
         yield (
             "Environment",
-            f"dimension at least {found.min_env_dimension}, if constant noise with memory is the "
-            "cause",
+            "If memory causes these modes, the environment has a dimension of at least "
+            f"{found.min_env_dimension}.",
         )
 
 
