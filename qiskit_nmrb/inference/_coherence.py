@@ -48,7 +48,8 @@ def with_lifetimes(data: RBData, t1: Any, t2: Any, step_duration: Any = None) ->
     if _step_duration(data) is None:
         raise NMRBError(
             "The coherence limit needs the mean duration of a step, and this data has no "
-            "durations. Give step_duration in seconds, or the durations of the gates."
+            "durations. Give step_duration (--step-duration) in seconds, or the durations of "
+            "the gates."
         )
     return data
 

@@ -93,7 +93,8 @@ def unchecked(data: RBData, judgement: Judgement) -> Iterator[Caveat]:
         yield Caveat(
             "drift_unchecked",
             "Drift was not checked, because the data does not say when each sequence was "
-            "measured. Drift can make the mean curve non-exponential, as memory does.",
+            "measured. Drift can make the mean curve non-exponential, as memory does. To check "
+            "for drift, add a column 'order' or 'timestamp'.",
         )
     elif ran_shot_by_shot(data) and slices_of(without_leakage(data)) is None:
         yield Caveat(
@@ -227,7 +228,8 @@ def _on_the_assumed_floor(data: RBData, found: Findings) -> Iterator[Caveat]:
         "The data does not determine the asymptote of the curve, so the error per step assumes an "
         f"asymptote near {found.curve.asymptote:.3g}. Asymptotes from {lowest.floor:.2f} to "
         f"{highest.floor:.2f}, which a very asymmetric readout error can cause, also fit the "
-        f"data. They would give {what} from {least:.1e} to {most:.1e}. Add longer sequences, or "
+        f"data. They would give {what} from {least:.1e} to {most:.1e}. The reported interval does "
+        "not include this uncertainty. To remove it, add longer sequences, or "
         "end half of the sequences in the flipped state (flip_half=True, or a column 'expected').",
     )
 

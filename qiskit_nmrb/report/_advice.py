@@ -7,12 +7,24 @@ import numpy as np
 from ..inference import Estimate
 from ..inference.inner import coherence_limit
 from ..learning import LearnedDevice, LearnedNoise
-from ..learning.inner import LEAST_SAVING, calibration_of, leading_device, learned_data
+from ..learning.inner import (
+    DEPHASING,
+    LEAST_SAVING,
+    SHIFT,
+    calibration_of,
+    leading_device,
+    learned_data,
+)
 from ._corrections import advice_in_words
-from ._terms import rotations_summary
+from ._terms import breakdown
 
 Row = tuple[str, str]
 _NO_CAUSE = "No cause was found"
+_WITHOUT_CHANGES = "This prediction is for the present calibration, without the changes."
+_LEARN_AGAIN = (
+    "A fluctuating frequency can have a much larger share once the settings are corrected, so "
+    "learn again after the changes."
+)
 _OF_PULSES = ("amplitude", "phase")
 
 
@@ -20,6 +32,19 @@ def _gain_of_decoupling(learned: LearnedNoise) -> float:
     """Return the fraction of the error that the best decoupling would remove, if it helps."""
     errors = [cure.error_per_step.value for cure in learned.cures if cure.helps]
     return 1 - min(errors) / learned.error_per_step.value if errors else -np.inf
+
+
+def _cause_beside_changes(learned: LearnedNoise | LearnedDevice) -> str:
+    """Return the cause of a result that has corrections, with the model that they come from."""
+    sentences = [
+        learned.cause_summary.replace(_NO_CAUSE, "Apart from these settings, no cause was found")
+    ]
+    found = [cause.name for cause in learned.causes if not cause.is_alternative]
+    if leading_device(learned) is None and (calibration := calibration_of(learned)):
+        sentences.append(breakdown(calibration.physical, found))
+    if SHIFT in found or DEPHASING in found:
+        sentences.append(_LEARN_AGAIN)
+    return " ".join(filter(None, sentences))
 
 
 def leading_rows(learned: LearnedNoise | LearnedDevice) -> list[Row]:
@@ -33,11 +58,9 @@ def leading_rows(learned: LearnedNoise | LearnedDevice) -> list[Row]:
     closing = [("Calibration", remarks)] if remarks else []
     if not sentences:
         return [("Cause", learned.cause_summary), *cure, *closing]
-    cause = learned.cause_summary.replace(
-        _NO_CAUSE, "Apart from these settings, no cause was found"
-    )
-    if leading_device(learned) is None and (calibration := calibration_of(learned)):
-        cause = f"{cause} {rotations_summary(calibration.physical)}".rstrip()
+    cause = _cause_beside_changes(learned)
+    if isinstance(learned, LearnedNoise) and any(one.helps for one in learned.cures):
+        cure = [("Decoupling", f"{learned.cure_summary} {_WITHOUT_CHANGES}")]
     changes, place = [("Change", sentence) for sentence in sentences], 0
     if isinstance(learned, LearnedNoise):
         rival = _gain_of_decoupling(learned) - LEAST_SAVING

@@ -41,6 +41,12 @@ TITLES = {
     **{name: title_of_kind(name) for name in (NEIGHBOUR, AMPLITUDE_NOISE, ZZ)},
 }
 _MAIN = {SHIFT: "zz_rate", ZZ: "zz_rate", DEPHASING: "sigma", EXCHANGE: "coupling", LEAKAGE: "rate"}
+_MEANINGS = {  # of the parameters whose names could mislead
+    (SHIFT, "zz_rate"): ", the distance between the two frequencies",
+    (SHIFT, "t1"): ", the time between switches",
+    (EXCHANGE, "t1"): ", of the defect",
+    (EXCHANGE, "t2"): ", of the defect",
+}
 _LOOKS_THE_SAME = {
     SHIFT: "A neighbouring qubit and a two-level fluctuator would both cause such a shift.",
     DEPHASING: "Several weakly coupled neighbours or fluctuators would look the same.",
@@ -94,7 +100,7 @@ def _untested(causes: Sequence[Cause], evidence: Evidence, leaks: Leaks) -> Iter
     if NONE in names:
         yield "a cause too weak to detect"
     if evidence.has_memory and evidence.sample.tape.times is None:
-        yield "drift (not checked)"
+        yield "drift (which could not be checked)"
 
 
 def _sentences(
@@ -147,20 +153,23 @@ def cause_summary(
     return " ".join(_sentences(findings, evidence, leaks, shares))
 
 
-def _parameter(name: str, estimate: Estimate, *, is_timed: bool) -> str:
+def _parameter(name: str, estimate: Estimate, meaning: str, *, is_timed: bool) -> str:
     """Return a parameter with its unit. A time that may be infinite gets only its lower limit."""
     is_open = math.isinf(estimate.high)
     scale, unit = unit_of(name, estimate.low if is_open else estimate.value, is_timed=is_timed)
     scaled = mapped(estimate, lambda value: value / scale)
     size = f"above {scaled.low:.3g}" if is_open else format(scaled, ".3g")
-    return f"{name} {size} {unit}".rstrip()
+    return f"{name} {size} {unit}".rstrip() + meaning
 
 
 def cause_rows(learned: LearnedNoise) -> Iterator[tuple[str, str]]:
     """Yield each cause with its share and its parameters."""
     is_timed = learned.step_duration is not None
     for cause in learned.causes:
-        sizes = [_parameter(*pair, is_timed=is_timed) for pair in cause.parameters.items()]
+        sizes = [
+            _parameter(name, size, _MEANINGS.get((cause.name, name), ""), is_timed=is_timed)
+            for name, size in cause.parameters.items()
+        ]
         if cause.name != "none":
             sizes.insert(0, f"{cause.share:.0%} of the error")
         title = title_of(cause, learned_data(learned).num_qubits)

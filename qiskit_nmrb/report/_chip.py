@@ -17,6 +17,10 @@ Cells = Mapping[str, Any]
 
 _MOST_OFFENDERS = 10
 _MOST_IN_TEXT = 5
+_REMARKS = {
+    "memory": "The table's columns hidden_shift and slow_dephasing give the sizes.",
+    "unexplained": "The table's column warnings gives the reason. Repeat the map to confirm it.",
+}
 # Each estimate for a qubit: its name in words, and its unit.
 _FIGURES = {
     "EPC": ("Error per Clifford", ""),
@@ -68,10 +72,13 @@ def _advice(row: Cells) -> str:
     """Return a qubit's leading cause with its share and its correction, or why there is none."""
     if row["verdict"] == "not_analysed":
         return " ".join(row["warnings"])
+    doubt = " The model does not fit this qubit." * (row["verdict"] == "unexplained")
     if row["cause"] == "none":
-        return "No cause other than relaxation was detected."
-    cause = f"{row['share']:.0%} of the error comes from {title_of_kind(row['cause'])}"
-    return f"In a Clifford followed by an idle of 1 µs, {cause}. {row['correction']}"
+        return f"No cause other than relaxation was detected.{doubt}"
+    return (
+        f"Leading cause: {title_of_kind(row['cause'])}. {row['correction']} Together with an idle "
+        f"of 1 µs, a Clifford gets {row['share']:.0%} of its error from this cause.{doubt}"
+    )
 
 
 def worst_qubits(found: ChipFindings) -> list[Cells]:
@@ -126,14 +133,14 @@ def chip_rows(found: ChipFindings) -> Iterator[Row]:
             f"Error per Clifford {_figure(row, 'EPC')}, with a coherence limit of {_limit(row)}. "
             f"{_advice(row)}",
         )
-    for verdict in ("memory", "unexplained"):
+    for verdict, remark in _REMARKS.items():
         if qubits := [str(row["qubit"]) for row in found.qubits if row["verdict"] == verdict]:
-            yield verdict.capitalize(), f"Qubit(s) {listed(qubits)}. The table has the details."
+            yield verdict.capitalize(), f"Qubit(s) {listed(qubits)}. {remark}"
 
 
 def _details(found: ChipFindings, row: Cells) -> Iterator[Row]:
     if row["verdict"] != "not_analysed":
-        yield "Leading cause", _advice(row)
+        yield "Finding", _advice(row)
         yield from (("Also", correction) for correction in row["further_corrections"])
         for name, (title, _) in _FIGURES.items():
             if row[f"{name}_low"] is not None:

@@ -101,6 +101,9 @@ def _remarks(advice: Advice, circuits: int, physical: Physical) -> Iterator[str]
         return
     if len(corrections) > 1:
         yield f"Together, these changes {_effect(advice)}."
+    if corrections and advice.error_per_step is not None and advice.gain < 1:
+        present = advice.error_per_step.value / (1 - advice.gain)
+        yield f"The percentages refer to the device model's own error per step, {present:.2e}."
     for one in advice.unsigned:
         yield (
             f"T{_subject(one)[1:]} is off by {_size(one, is_timed=is_timed)}, which makes "

@@ -1,6 +1,6 @@
 """A learned device model in words: what makes the error, and what else it could be."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from .._core.estimate import Estimate
@@ -125,16 +125,20 @@ def _described(part: Part, *, is_timed: bool, of_what: str = "") -> str:
     return f"{part.title} ({size + ', ' if size else ''}{part.share.value:.0%}{of_what})"
 
 
-def rotations_summary(physical: Physical) -> str:
-    """Return the detunings and gate errors of a device model, with their sizes and shares."""
+def breakdown(physical: Physical, causes: Collection[str]) -> str:
+    """Return the terms of the device model behind the corrections, with their sizes and shares.
+
+    A term that is neither a miscalibration nor relaxation is named only if it is among ``causes``.
+    """
+    kinds = ("detuning", *OF_GATES, *_INCOHERENT, *causes)
     described = [
         _described(part, is_timed=physical.is_timed, of_what=" of the error")
         for part in parts_of(physical)
-        if named_any(part.terms, ("detuning", *OF_GATES)) and part.share.value >= _LEAST_NAMED
+        if named_any(part.terms, kinds) and part.share.value >= _LEAST_NAMED
     ]
     if not described:
         return ""
-    return f"A device model attributes the miscalibration to {listed(described)}."
+    return f"The changes come from a separate device model, which finds {listed(described)}."
 
 
 def _of_alternative(other: Alternative) -> str:

@@ -27,9 +27,9 @@ from ._track import track_rows
 _WIDTH = 100
 SOURCES = {  # of the variance between sequences
     "measurement": "measurement noise",
-    "gates": "memoryless gate errors",
-    "time": "drift or a transient",
-    "memory": "memory",
+    "gates": "predicted by constant errors without memory",
+    "time": "predicted by drift or a transient",
+    "memory": "predicted only with memory",
     "unexplained": "unexplained",
 }
 
@@ -173,7 +173,8 @@ def _curve_rows(found: Diagnosis, gates_per_step: float | None) -> Iterator[Row]
             )
         yield (
             "Environment",
-            "If memory causes these modes, the environment has a dimension of at least "
+            "The modes are the terms of a fit to the mean curve. Do not quote them if the "
+            "lengths are few. If memory causes them, the environment has a dimension of at least "
             f"{found.min_env_dimension}.",
         )
 
@@ -225,7 +226,13 @@ def learned_rows(learned: LearnedNoise) -> Iterator[Row]:
     if learned.coupling is not None and _is_determined(learned.coupling):
         as_rate = _as_zz_rate(learned.coupling.value, duration)
         if not leading_device(learned):  # whose error is not that of the general environment
-            yield "Without memory", f"error per step {learned.error_without_memory:.2e}"
+            yield (
+                "Without memory",
+                (
+                    f"error per step {learned.error_without_memory:.2e} if the environment were "
+                    "reset, not removed, after every step"
+                ),
+            )
         yield "Coupling", f"{learned.coupling:.3g} radians per step{as_rate}"
     if learned.memory_time is not None and not leading_device(learned):
         yield "Memory time", _in_steps(learned.memory_time)

@@ -1,6 +1,7 @@
 """Corrections and the coherence limit, against independent simulators and closed forms."""
 
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -100,6 +101,16 @@ def test_the_corrections_lead_the_text_the_page_and_the_json(learned, tmp_path):
     stored = json.loads(json.dumps(learned.to_dict(), allow_nan=False))
     assert stored["corrections"][0]["change"]["value"] == learned.corrections[0].change.value
     assert stored["coherence_limit"]["value"] == pytest.approx(1.25e-3, rel=0.02)
+
+
+def test_the_text_names_the_physics_behind_a_miscalibration(learned):
+    text = " ".join(str(learned).split())
+    pattern = r"a detuning \(frequency (\S+) kHz.*pulse errors \(amplitude (\S+)%"
+    assert [*map(float, re.search(pattern, text).groups())] == pytest.approx([80, 3], rel=0.1)
+    (present,) = re.findall(r"own error per step, (\S+)\. ", text)
+    first = learned.corrections[0]
+    assert float(present) * (1 - first.gain) == pytest.approx(first.error_per_step.value, rel=0.01)
+    assert "decoupling is expected to help against" not in text  # an echo does cancel a detuning
 
 
 def test_a_well_calibrated_qubit_gets_no_advice():
