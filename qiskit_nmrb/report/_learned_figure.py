@@ -1,6 +1,5 @@
 """The figure of a learned model: its decay, its causes, its spectra and its predictions."""
 
-import textwrap
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -108,11 +107,10 @@ def _forecasts(learned: Learned) -> Iterator[_Forecast]:
             yield _Forecast(title, forecast, selection.trials.observed.shares)
         return
     measured = learned_data(learned).survival[learned.held_out]
-    for has_memory, side in ((False, "Best memoryless"), (True, "With memory")):
+    for has_memory, side in ((False, "Best memoryless model"), (True, "Best model with memory")):
         own = [one for one in learned.candidates if bool(one.num_env_qubits) == has_memory]
         best = min(own, key=lambda one: one.misfit)
-        name = textwrap.shorten(best.name, 48, placeholder="…")
-        title = f"{side}\n{name}\nmisfit {best.misfit:.3g} (measurement noise alone: 1)"
+        title = f"{side}\nmisfit {best.misfit:.3g} (measurement noise alone: 1)"
         yield _Forecast(title, best.predicted, measured)
 
 

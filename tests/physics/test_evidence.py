@@ -132,7 +132,7 @@ def test_learning_says_that_it_assumes_the_floor():
         RBData.read(INPUTS / "learn_floor_0.8.csv", gates=INPUTS / "gates.csv"), seed=0
     )
     warning = warning_of(vars(learned), "floor_assumed")
-    assert float(warning.split("e-03. Add")[0].split()[-1]) == pytest.approx(4, abs=0.5)
+    assert float(warning.split("e-03. The reported")[0].split()[-1]) == pytest.approx(4, abs=0.5)
     assert "puts the curve's asymptote near 0.49" in " ".join(report.text(learned).split())
 
 
