@@ -55,7 +55,7 @@ class LayerDiagnosis:
         >>> from qiskit_aer.noise import NoiseModel, depolarizing_error
         >>> from qiskit_experiments.library.randomized_benchmarking import LayerFidelity
         >>> basis = ["rz", "sx", "x"]
-    >>> model = NoiseModel(basis_gates=[*basis, "cx"])
+        >>> model = NoiseModel(basis_gates=[*basis, "cx"])
         >>> model.add_all_qubit_quantum_error(depolarizing_error(0.05, 2), "cx")
         >>> backend = AerSimulator(noise_model=model, seed_simulator=1)
         >>> gates = {"two_qubit_gate": "cx", "one_qubit_basis_gates": basis}
@@ -171,7 +171,7 @@ def layer_fidelity(
         >>> from qiskit_aer.noise import NoiseModel, depolarizing_error
         >>> from qiskit_experiments.library.randomized_benchmarking import LayerFidelity
         >>> basis = ["rz", "sx", "x"]
-    >>> model = NoiseModel(basis_gates=[*basis, "cx"])
+        >>> model = NoiseModel(basis_gates=[*basis, "cx"])
         >>> model.add_all_qubit_quantum_error(depolarizing_error(0.05, 2), "cx")
         >>> backend = AerSimulator(noise_model=model, seed_simulator=1)
         >>> gates = {"two_qubit_gate": "cx", "one_qubit_basis_gates": basis}
