@@ -27,16 +27,15 @@ lint: $(VENV)/has-extras
 docs: $(VENV)/has-extras
 	$(BIN)/sphinx-build -q -W --keep-going docs build/docs
 
-bench: $(VENV)/has-package
+bench: $(VENV)/has-extras
 	$(BIN)/python -m benchmarks.speed > benchmarks/results/speed.md
 	$(BIN)/python -m benchmarks.limits
 	$(BIN)/python -m benchmarks.device_speed > benchmarks/results/device_speed.md
 	$(BIN)/python -m benchmarks.learning_speed 6c4a340 > benchmarks/results/learning_speed.md
-	$(BIN)/python -m benchmarks.search_speed 6c4a340 > benchmarks/results/search_speed.md
 	$(BIN)/python -m benchmarks.large_table > benchmarks/results/large_table.md
 	$(BIN)/python -m benchmarks.chip_speed > benchmarks/results/chip_speed.md
 
-studies: $(VENV)/has-package
+studies: $(VENV)/has-extras
 	$(BIN)/python -m benchmarks.designs > benchmarks/results/designs.md
 	$(BIN)/python -m benchmarks.calibration > benchmarks/results/calibration.md
 	$(BIN)/python -m benchmarks.evidence > benchmarks/results/evidence.md
