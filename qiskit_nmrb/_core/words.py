@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+Row = tuple[str, str]  # the label and the text of a printed row
 _MULTIPLES = {
     "Hz": ((1e6, "MHz"), (1e3, "kHz"), (1.0, "Hz")),
     "s": ((1.0, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns")),

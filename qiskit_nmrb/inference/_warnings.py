@@ -229,7 +229,8 @@ def _on_the_assumed_floor(data: RBData, found: Findings) -> Iterator[Caveat]:
         f"asymptote near {found.curve.asymptote:.3g}. Asymptotes from {lowest.floor:.2f} to "
         f"{highest.floor:.2f}, which a very asymmetric readout error can cause, also fit the "
         f"data. They would give {what} from {least:.1e} to {most:.1e}. The reported interval does "
-        "not include this uncertainty. To remove it, add longer sequences, or "
+        "not allow for all of these asymptotes, so quote a range that covers both that interval "
+        "and these values. To determine the asymptote, add longer sequences, or "
         "end half of the sequences in the flipped state (flip_half=True, or a column 'expected').",
     )
 

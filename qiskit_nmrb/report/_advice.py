@@ -4,11 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._core.words import Row
 from ..inference import Estimate
 from ..inference.inner import coherence_limit
 from ..learning import LearnedDevice, LearnedNoise
 from ..learning.inner import (
     DEPHASING,
+    GATE_ERRORS,
     LEAST_SAVING,
     SHIFT,
     calibration_of,
@@ -18,12 +20,10 @@ from ..learning.inner import (
 from ._corrections import advice_in_words
 from ._terms import breakdown
 
-Row = tuple[str, str]
-_NO_CAUSE = "No cause was found"
 _WITHOUT_CHANGES = "This prediction is for the present calibration, without the changes."
 _LEARN_AGAIN = (
     "A fluctuating frequency can have a much larger share once the settings are corrected, so "
-    "learn again after the changes."
+    "learn again after the changes. It may then look like a small detuning of unknown sign."
 )
 _OF_PULSES = ("amplitude", "phase")
 
@@ -34,12 +34,23 @@ def _gain_of_decoupling(learned: LearnedNoise) -> float:
     return 1 - min(errors) / learned.error_per_step.value if errors else -np.inf
 
 
-def _cause_beside_changes(learned: LearnedNoise | LearnedDevice) -> str:
-    """Return the cause of a result that has corrections, with the model that they come from."""
-    sentences = [
-        learned.cause_summary.replace(_NO_CAUSE, "Apart from these settings, no cause was found")
-    ]
+def _cause_beside_settings(learned: LearnedNoise | LearnedDevice) -> str:
+    """Return the cause of a result in which some setting is off, which the cause may leave out."""
+    summary = learned.cause_summary
     found = [cause.name for cause in learned.causes if not cause.is_alternative]
+    if leading_device(learned) is not None or GATE_ERRORS in found:
+        return summary
+    return f"Apart from the calibration, {summary[0].lower()}{summary[1:]}"
+
+
+def _cause_beside_changes(learned: LearnedNoise | LearnedDevice) -> str:
+    """Return the cause of a result that has corrections, with the model that they come from.
+
+    If memory is established, that model's term for it is named even if it is only a possible cause.
+    """
+    sentences = [_cause_beside_settings(learned)]
+    has_memory = learned.verdict == "memory"
+    found = [cause.name for cause in learned.causes if has_memory or not cause.is_alternative]
     if leading_device(learned) is None and (calibration := calibration_of(learned)):
         sentences.append(breakdown(calibration.physical, found))
     if SHIFT in found or DEPHASING in found:
@@ -57,7 +68,10 @@ def leading_rows(learned: LearnedNoise | LearnedDevice) -> list[Row]:
     cure = [("Decoupling", learned.cure_summary)] if isinstance(learned, LearnedNoise) else []
     closing = [("Calibration", remarks)] if remarks else []
     if not sentences:
-        return [("Cause", learned.cause_summary), *cure, *closing]
+        calibration = calibration_of(learned)
+        is_off = calibration is not None and calibration.advice.unsigned
+        cause = _cause_beside_settings(learned) if is_off else learned.cause_summary
+        return [("Cause", cause), *cure, *closing]
     cause = _cause_beside_changes(learned)
     if isinstance(learned, LearnedNoise) and any(one.helps for one in learned.cures):
         cure = [("Decoupling", f"{learned.cure_summary} {_WITHOUT_CHANGES}")]

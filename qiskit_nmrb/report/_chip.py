@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .._core.words import listed, multiple_of
+from .._core.words import Row, listed, multiple_of
 from ..learning.inner import ChipFindings, findings_of
 from ..readers.inner import is_chip_map
 from ._terms import title_of_kind
 
-Row = tuple[str, str]
 Cells = Mapping[str, Any]
 
 _MOST_OFFENDERS = 10

@@ -27,6 +27,10 @@ _LIKELY_SHIFT = (
     "neighbour. The evidence is too weak to list the shift as a cause, but the recommended changes "
     "take it into account."
 )
+_SHIFT_INSTEAD = (
+    "The drive may instead be correct: a two-level shift of twice this size, for example from a "
+    "neighbour, would look the same."
+)
 
 
 def _subject(one: Correction) -> str:
@@ -109,11 +113,13 @@ def _remarks(advice: Advice, circuits: int, physical: Physical) -> Iterator[str]
             f"T{_subject(one)[1:]} is off by {_size(one, is_timed=is_timed)}, which makes "
             f"{max(one.gain, 0):.0%} of the error, but these circuits do not determine the sign."
         )
+        if one.setting == FREQUENCY:  # if both signs fit, so does their mixture
+            yield _SHIFT_INSTEAD
         yield from _of_alternative(one, is_timed=is_timed)
     if circuits:
         yield (
-            f"To resolve this, run the {circuits} short circuits in follow_up_circuits, add their "
-            "counts to this data, and learn again."
+            f"To resolve this, run the {circuits} short circuits that the result's attribute "
+            "follow_up_circuits gives in Python, add their counts to this data, and learn again."
         )
     elif advice.unsigned:
         yield "Longer sequences would determine the sign."

@@ -20,6 +20,10 @@ from ..noise.inner import DECOUPLING_PULSES
 from ._causes import TITLES
 
 _OF_FREQUENCY = "This assumes that every Z error is a frequency shift that lasts through the idle."
+_OF_A_DETUNING = (
+    "The gain comes from an apparent detuning. Recalibration would also remove it, unless it is "
+    "really a frequency that fluctuates."
+)
 _ASSUMED = {
     DRIFT: _OF_FREQUENCY,
     TRANSIENT: _OF_FREQUENCY,
@@ -73,7 +77,7 @@ def _forecast(cures: Sequence[Cure], cause: Cause | None, room: Room) -> Iterato
         if len(pulses) > room.most_pulses:
             yield f"The idle is too short for {name}."
     if cause is None:
-        yield "The gain comes from a constant detuning, which recalibration would also remove."
+        yield _OF_A_DETUNING
     elif cause.name in _ASSUMED:
         yield _ASSUMED[cause.name]
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from .._core.words import multiple_of
+from .._core.words import Row, multiple_of
 from ..device.inner import HERTZ, Readout, Term, labels_of, unit_suffix, with_unit
 from ..fitting import FittedDevice
 from ..fitting.inner import fitted_in_seconds
@@ -12,8 +12,6 @@ from ..inference.inner import NOT_DETERMINED, shown_p
 from ..learning import LearnedDevice, LearnedNoise, NoiseSpectrum
 from ..learning.inner import about_period, leading_device
 from ._terms import parts_of
-
-Row = tuple[str, str]
 
 
 def fitted_rows(fitted: FittedDevice) -> Iterator[Row]:

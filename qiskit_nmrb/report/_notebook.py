@@ -5,7 +5,8 @@ from html import escape
 
 from .._core import checks
 from .._core.printing import Printable
-from ._text import Row, rows_of
+from .._core.words import Row
+from ._text import rows_of
 
 # What only ``print`` and the HTML report give.
 _OF_A_DIAGNOSIS = {"", "Asymptote", "Tests"}

@@ -5,11 +5,12 @@ from collections.abc import Iterable, Iterator
 from os import PathLike
 
 from .._core import checks
+from .._core.words import Row
 from ..inference import Diagnosis
 from ..inference.inner import ALARMS, CurveSet, diagnosed_data
 from ._figure import figure
 from ._html import encoded, write_page
-from ._text import Row, _aligned, describe, gate_rows, rate_rows
+from ._text import _aligned, describe, gate_rows, rate_rows
 
 _FIGURES = ("Error per step", "Error per gate", "Leakage", "Unitarity")
 _NOT_ANALYSED = "not analysed"

@@ -9,7 +9,7 @@ from typing import Any
 from .._core import checks
 from .._core.errors import NMRBError
 from .._core.printing import Printable
-from .._core.words import listed
+from .._core.words import Row, listed
 from ..data import RBData
 from ..data.inner import PROTOCOL_NAME, pulses_of
 from ..fitting import FittedDevice
@@ -32,8 +32,6 @@ SOURCES = {  # of the variance between sequences
     "memory": "predicted only with memory",
     "unexplained": "unexplained",
 }
-
-Row = tuple[str, str]
 
 
 def near_one(estimate: Estimate) -> str:

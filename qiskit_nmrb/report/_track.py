@@ -8,9 +8,9 @@ import numpy as np
 from scipy import special
 
 from .._core import checks
+from .._core.words import Row
 from ..inference import Track
 from ..inference.inner import ALARMS, FEWEST_RUNS, TRACKED_ERROR, Series
-from ._chip import Row
 from ._figures import AS_WRITTEN, BLACK, BLUE, VERMILION, new_figure
 
 if TYPE_CHECKING:

@@ -1,5 +1,6 @@
 """What other folders may use of ``report/``, beyond its public names. None of it is public."""
 
+from .._core.words import Row
 from ._causes import cause_summary
 from ._chip import chip_summary
 from ._chip_figure import chip_figure
@@ -9,7 +10,7 @@ from ._figures import BLACK, BLUE, GREEN, GREY, VERMILION, draw_curve, new_figur
 from ._notebook import html_table, notebook_table
 from ._several import curves_text, write_curves_html
 from ._terms import device_summary
-from ._text import Row, own_rows, text
+from ._text import own_rows, text
 
 __all__ = [
     "BLACK",

@@ -131,6 +131,15 @@ def test_a_shift_that_the_search_missed_does_not_pass_for_a_larger_detuning(lear
     assert "two-level shift" not in learned.correction_summary
 
 
+def test_a_weak_shift_beside_a_large_detuning_is_not_called_the_main_cause():
+    case = Case({("frequency", QUBIT): -110e3}, 55e3)
+    learned = learn_noise(drawn(case, shaped.DESIGN), seed=0)
+    words = " ".join(str(learned).split())
+    assert learned.verdict == "memory"
+    assert "Apart from the calibration, the likeliest cause is a two-level shift" in words
+    assert "small detuning of unknown sign" in words
+
+
 def test_without_idles_a_detuning_may_be_a_phase_error_and_the_follow_up_settles_it():
     truth = device.pulse_error(0, phase=0.08) + device.relaxation(0, 90e-6, 60e-6)
     backend = truth.backend(DURATIONS, seed=1)
@@ -155,6 +164,18 @@ def test_ramsey_in_one_quadrature_gives_no_sign_until_the_follow_up_is_added():
     assert "do not determine the sign" in unsure.correction_summary
     (one,) = learn_noise(data + measured(terms, unsure.follow_up_circuits), seed=0).corrections
     assert is_near(one.change, -40e3)
+
+
+def test_a_shift_that_imitates_a_detuning_of_unknown_sign_is_offered_and_the_follow_up_finds_it():
+    terms = [("two_level_shift", (0, 80e3), {}), ("relaxation", (0, 90e-6, 60e-6), {})]
+    data = measured(terms, fringes(angles=[0], count=30))
+    unsure = learn_noise(data, seed=0)
+    assert "off by 40 kHz" in unsure.correction_summary
+    assert "a two-level shift of twice this size" in unsure.correction_summary
+    settled = learn_noise(data + measured(terms, unsure.follow_up_circuits), seed=0)
+    assert settled.corrections == []
+    assert settled.causes[0].name == "two_level_shift"
+    assert is_near(settled.causes[0].parameters["zz_rate"], 80e3)
 
 
 @pytest.mark.parametrize(

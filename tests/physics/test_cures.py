@@ -89,7 +89,7 @@ def test_of_ordinary_noise_only_a_detuning_goes(axis, helps):
     error = learned.cures[0].error_per_step
     expected = plain.DEPOLARIZING / 2 + (not helps) * 0.12**2 / 6
     assert error.value == pytest.approx(expected, abs=error.high - error.low)
-    words = ["constant detuning", "whole step is idle"] if helps else ["Neither XX nor XY4"]
+    words = ["apparent detuning", "whole step is idle"] if helps else ["Neither XX nor XY4"]
     assert all(word in learned.cure_summary for word in words)
 
 
