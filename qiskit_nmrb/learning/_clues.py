@@ -1,6 +1,5 @@
 """Starting information for the search of a device model: error scales, fringes and drift."""
 
-import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -85,16 +84,6 @@ class Circuits:
     def fringes(self, qubit: int) -> list[float]:
         """Return the frequencies of a qubit's Ramsey fringes, strongest first."""
         return [line.frequency for line in self._fringes if line.qubit == qubit]
-
-    def lowest_alias(self, frequency: float) -> float:
-        """Return the frequency nearest to zero that evenly spaced waits confuse with this one.
-
-        Deep circuits have pulses between their waits, so their frequency is returned unchanged.
-        """
-        spacings = np.diff(np.unique(runs_of(self._trials.data).schedules.durations.round(13)))
-        if self.is_deep or not len(spacings):
-            return frequency
-        return math.remainder(frequency, 1 / np.median(spacings))
 
 
 def shows_drift(trials: Trials, trial: Trial) -> bool:

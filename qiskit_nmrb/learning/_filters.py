@@ -220,11 +220,16 @@ class Filters:
     def ramsey(self) -> Ramsey:
         """Return how each one-qubit circuit responds to a detuning during its longest wait.
 
-        The amplitude (``swing``) is 0 unless that wait fills most of the circuit.
+        Delays with no pulse between them form one wait. The amplitude (``swing``) is 0 unless that
+        wait fills most of the circuit.
         """
         middles, wholes = self._unitaries
-        is_idle = np.array([not one.kind.gates for one in self._program.segments])
-        waits = self._seconds * is_idle[self._program.tokens]
+        segments = self._program.segments
+        is_idle = np.array([not any(gate.excites for gate in one.kind.gates) for one in segments])
+        is_waiting = is_idle[self._program.tokens]
+        begins_anew = ~is_waiting | (np.diff(self._circuit, prepend=-1) != 0)
+        wait_of = np.cumsum(begins_anew)
+        waits = np.bincount(wait_of, self._seconds * is_waiting)[wait_of] * is_waiting
         longest = np.lexsort([waits, self._circuit])[self._program.starts[1:] - 1]
         onward = np.einsum("nj,nij->ni", wholes[:, 0], middles[longest].conj())
         by_0, by_1 = (onward * middles[longest, :, 0]).T

@@ -61,10 +61,6 @@ class MemoryProposals(Proposals):
             rates = [cycles / scales.longest for cycles in (0.5, 1, 2, 3, 4)]
         starts = [*product([terms, tuned(terms, qubit, 0)], rates)]
         starts.append((tuned(terms, qubit, 0), 2 * abs(detuning) or rates[0]))
-        # A few waits off the grid can make an alias the best detuning of a model without the shift.
-        if (lowest := self._circuits.lowest_alias(detuning)) != detuning:
-            starts.append((tuned(terms, qubit, 0), 2 * abs(lowest)))
-            starts += product([tuned(terms, qubit, lowest)], rates)
         for one, other in combinations(self._circuits.fringes(qubit)[:MOST_FRINGES], 2):
             starts.append((tuned(terms, qubit, (one + other) / 2), abs(one - other)))
             for side in (0.5, -0.5) if known else ():

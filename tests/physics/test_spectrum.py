@@ -94,6 +94,26 @@ def test_ramsey_fringes_give_both_frequencies_of_a_shift():
     assert sorted(line.frequency for line in lines) == pytest.approx([-65e3, -35e3], abs=1e3)
 
 
+@pytest.mark.parametrize("between", ["barrier", "id", "z"])
+def test_a_ramsey_wait_may_be_written_as_several_delays(between):
+    circuits, waits = [], np.linspace(0, 60e-6, 41)
+    for wait in waits:
+        circuit = QuantumCircuit(1, 1)
+        circuit.sx(0)
+        circuit.delay(wait / 3, 0, "s")
+        getattr(circuit, between)(0)
+        circuit.delay(2 * wait / 3, 0, "s")
+        circuit.sx(0)
+        circuit.measure(0, 0)
+        circuits.append(circuit)
+    phases = 2 * np.pi * 100e3 * waits + np.pi * (between == "z")
+    ones = np.random.default_rng(0).binomial(1000, np.cos(phases / 2) ** 2)
+    counts = [{"0": 1000 - one, "1": one} for one in ones.tolist()]
+    (line,) = noise_spectrum(CircuitData(circuits, counts, {"sx": 0, "id": 0, "z": 0})).lines
+    assert line.channel == "frequency"
+    assert line.frequency == pytest.approx(100e3, abs=1e3)
+
+
 @given(st.lists(st.floats(0, 1), min_size=20, max_size=80), st.integers(0, 100))
 @settings(max_examples=25)
 def test_scores_hold_nothing_of_a_circuit_s_size(errors, seed):
