@@ -1,5 +1,6 @@
 """Corrections and the coherence limit, against independent simulators and closed forms."""
 
+import copy
 import json
 import re
 from dataclasses import replace
@@ -34,6 +35,8 @@ from qiskit_nmrb.learning._follow_up import follow_up
 from qiskit_nmrb.learning._of_sequences import DeviceSearch
 from qiskit_nmrb.learning._physical import Physical
 from qiskit_nmrb.learning._tuning import CZ_PHASES, Setting, Tuning, settings_of
+from qiskit_nmrb.learning.inner import calibration_of
+from qiskit_nmrb.report._advice import leading_rows
 from tests.circuits import DURATIONS, fringes, measured
 
 SHORT = replace(shaped.DESIGN, lengths=(1, 10, 30, 60, 120), samples=30)
@@ -131,13 +134,43 @@ def test_a_shift_that_the_search_missed_does_not_pass_for_a_larger_detuning(lear
     assert "two-level shift" not in learned.correction_summary
 
 
-def test_a_weak_shift_beside_a_large_detuning_is_not_called_the_main_cause():
+@pytest.fixture(scope="module")
+def weak_shift():
+    """Return what is learned from a shift of 55 kHz beside a detuning of −110 kHz."""
     case = Case({("frequency", QUBIT): -110e3}, 55e3)
-    learned = learn_noise(drawn(case, shaped.DESIGN), seed=0)
-    words = " ".join(str(learned).split())
-    assert learned.verdict == "memory"
+    return learn_noise(drawn(case, shaped.DESIGN), seed=0)
+
+
+def test_a_weak_shift_beside_a_large_detuning_is_not_called_the_main_cause(weak_shift):
+    words = " ".join(str(weak_shift).split())
+    assert weak_shift.verdict == "memory"
     assert "Apart from the calibration, the likeliest cause is a two-level shift" in words
     assert "small detuning of unknown sign" in words
+
+
+def test_a_weak_shift_is_not_called_the_main_cause_beside_a_detuning_of_unknown_sign(
+    weak_shift, monkeypatch
+):
+    unsigned = Advice(unsigned=tuple(weak_shift.corrections))
+    monkeypatch.setattr(calibration_of(weak_shift), "advice", unsigned)
+    rows = dict(leading_rows(weak_shift))
+    assert "Change" not in rows
+    assert rows["Cause"].startswith("Apart from the calibration, the likeliest cause is")
+    monkeypatch.setattr(calibration_of(weak_shift), "advice", Advice())
+    assert dict(leading_rows(weak_shift))["Cause"].startswith("The likeliest cause is")
+
+
+@pytest.mark.parametrize(("verdict", "is_named"), [("memory", True), ("unexplained", False)])
+def test_a_possible_shift_is_named_beside_the_changes_only_if_memory_is_established(
+    weak_shift, verdict, is_named, monkeypatch
+):
+    possible = [replace(cause, is_alternative=True) for cause in weak_shift.causes]
+    doubtful = copy.copy(weak_shift)
+    vars(doubtful)["verdict"] = verdict
+    monkeypatch.setattr(type(doubtful), "causes", possible)
+    _, terms = dict(leading_rows(doubtful))["Cause"].split("device model, which finds")
+    assert "a detuning" in terms
+    assert ("a two-level shift" in terms) == is_named
 
 
 def test_without_idles_a_detuning_may_be_a_phase_error_and_the_follow_up_settles_it():
